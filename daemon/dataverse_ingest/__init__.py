@@ -1,0 +1,1 @@
+"""Publishes BagIt deposits in Dataverse, exactly as deposited and exactly once."""

@@ -1,0 +1,3 @@
+from dataverse_ingest.cli import main
+
+main(prog_name="dataverse-ingest")

@@ -1,0 +1,55 @@
+"""The command line: one module for each command, holding a click command named `command` and no logic."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dataverse_ingest.common.errors import Deferred, IngestError, SettingsError
+from dataverse_ingest.common.text import printable
+
+COMMANDS = "run check new reseal status retry audit doctor preserve convert sandbox demo".split()  # noqa: SIM905
+
+BAD, TRY_LATER, BAD_SETTINGS = 1, 75, 78
+
+
+class _Commands(click.Group):
+    """Loads a command only when it is asked for, and turns our errors into messages and exit codes."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (IngestError, OSError) as error:
+            for line in str(error).split("\n"):
+                click.echo(f"error: {printable(line)}", err=True)
+            ctx.exit(
+                BAD_SETTINGS if isinstance(error, SettingsError) else TRY_LATER if isinstance(error, Deferred) else BAD
+            )
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.option(
+    "--config",
+    type=click.Path(path_type=Path),
+    default="/etc/dataverse-ingest/config.yml",
+    show_default=True,
+    metavar="FILE",
+    help="The settings.",
+)
+@click.version_option(package_name="dataverse-ingest")
+@click.pass_context
+def main(ctx: click.Context, config: Path) -> None:
+    """Publishes BagIt deposits in Dataverse, exactly as deposited and exactly once.
+
+    Exit codes: 0 all well, 1 a deposit or check was bad, 2 usage, 75 try later, 78 settings.
+    """
+    ctx.obj = config

@@ -1,0 +1,64 @@
+"""Text as people save and type it."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Collection
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What other code pages, or a mix with UTF-8, look like when they are read as Western European.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][¡£¥¯³¹¼¾¿][A-Za-z]|[ÂÃ][\xa0-¿]|â€|\ufffd")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_CANDIDATES = 2000
+
+WESTERN = "cp1252"
+
+
+def decode(content: bytes, declared: str | None = None) -> tuple[str, str]:
+    """The text of a file and its encoding. Raises ValueError, with the fix, if that cannot be told."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if not encoding and content[:2].count(0) == 1:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = encoding or declared or "utf-8"
+    try:
+        return content.decode(encoding), encoding
+    except UnicodeError as error:
+        if encoding != "utf-8":
+            raise ValueError(f"is not valid {encoding}; save it as UTF-8") from error
+    text = content.decode(WESTERN, "replace")
+    if odd := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise ValueError(f"line {line} is not UTF-8, and its encoding (code page) cannot be told; save it as UTF-8")
+    return text, WESTERN
+
+
+def lines(text: str) -> list[str]:
+    """Unlike str.splitlines, leaves U+2028 and its kind alone: they can be part of a file name."""
+    return re.split(r"\r\n|\n|\r", text)
+
+
+def printable(text: str) -> str:
+    """The text on one line, unable to steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if len(text) <= 300 else f"'{text[:300]}...'"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(word: str, known: Collection[str], otherwise: str = "", cutoff: float = 0.6) -> str:
+    """The end of a message: the known word that was probably meant, or else other advice."""
+    by_lower = {each.lower(): each for each in known} if len(known) <= _MOST_CANDIDATES else {}
+    if close := difflib.get_close_matches(word[:300].lower(), by_lower, n=1, cutoff=cutoff):
+        return f"; did you mean {quoted(by_lower[close[0]])}?"
+    return f"; {otherwise}" if otherwise else ""

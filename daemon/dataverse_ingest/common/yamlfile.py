@@ -1,0 +1,220 @@
+"""YAML with every scalar kept as the text that was typed, and with the line that it was typed on.
+
+PyYAML's own loaders turn `no`, `1.10` and `2020-01-31` into other types, hide repeated keys and expand aliases
+without bound, so the tree is built here from the parser's events.
+"""
+
+import datetime
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import yaml
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.text import quoted, suggestion
+
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NOTHING = {"", "~", "null", "Null", "NULL"}
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SURROGATE_PAIR = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
+
+
+class Node:
+    """One value. The typed readers put what is wrong in the report and return a harmless stand-in."""
+
+    __slots__ = ("file", "key_line", "line", "report", "value")
+
+    def __init__(self, value: "str | list[Node] | dict[str, Node] | None", place: Place, report: Report) -> None:
+        self.value = value
+        self.file, self.line = place
+        self.key_line = self.line
+        self.report = report
+
+    @classmethod
+    def of(cls, value: Any, place: Place, report: Report) -> "Node":
+        """A tree for plain values that came from something other than YAML."""
+        if isinstance(value, Mapping):
+            return cls({key: cls.of(item, place, report) for key, item in value.items()}, place, report)
+        if isinstance(value, list | tuple):
+            return cls([cls.of(item, place, report) for item in value], place, report)
+        return cls(None if value is None else str(value), place, report)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.file, self.line)
+
+    @property
+    def key_place(self) -> Place:
+        return Place(self.file, self.key_line)
+
+    def problem(self, message: str) -> None:
+        self.report.problem(self.place, message)
+
+    def text(self) -> str:
+        if isinstance(self.value, list | dict):
+            self.problem(f"expected one text, not {self._kind()}; put quotes around text that holds ': ' or '['")
+            return ""
+        return self.value or ""
+
+    def flag(self) -> bool:
+        return _FLAGS.get(self.choice(_FLAGS, "true or false") or "", False)
+
+    def choice(self, options: Collection[str], listing: str = "") -> str | None:
+        typed = self.text().strip()
+        if found := next((option for option in options if option.lower() == typed.lower()), None):
+            return found
+        self.problem(f"{quoted(typed)} is not allowed here; write {listing or 'one of: ' + ', '.join(options)}")
+        return None
+
+    def date(self) -> datetime.date | None:
+        typed = self.text().strip()
+        try:
+            return datetime.datetime.strptime(typed, "%Y-%m-%d").date()
+        except ValueError:
+            self.problem(f"{quoted(typed)} is not a date; write it as YYYY-MM-DD")
+            return None
+
+    def items(self) -> "list[Node]":
+        """A lone value serves for a list."""
+        if isinstance(self.value, list):
+            return self.value
+        return [] if self.value is None else [self]
+
+    def mapping(self) -> "dict[str, Node]":
+        if isinstance(self.value, dict):
+            return self.value
+        if self.value is not None:
+            self.problem(f"expected 'key: value' lines, not {self._kind()}")
+        return {}
+
+    def keys(self, *known: str, required: Collection[str] = (), noun: str = "key") -> "dict[str, Node]":
+        """The entries that have a value, under the spellings given here, whatever their letter case or dashes."""
+        spellings, found = (*required, *known), {}
+        for typed, node in self.mapping().items():
+            key = typed if typed in spellings else next((k for k in spellings if _bare(k) == _bare(typed)), None)
+            if key is None:
+                advice = suggestion(typed, spellings, f"use one of: {', '.join(sorted(spellings)[:30])}")
+                self.report.problem(node.key_place, f"unknown {noun} {quoted(typed)}{advice}")
+            elif key in found:
+                self.report.problem(node.key_place, f"{quoted(key)} is given twice; remove one")
+            elif node.value is not None:
+                found[key] = node
+        if not isinstance(self.value, str | list):
+            for key in required:
+                if key not in found:
+                    self.problem(f"'{key}' is missing; add it")
+        return found
+
+    def _kind(self) -> str:
+        if isinstance(self.value, str):
+            return quoted(self.value)
+        return "a list" if isinstance(self.value, list) else "'key: value' lines"
+
+
+def parse_yaml(file: str, content: bytes, report: Report) -> Node | None:
+    """The file's one document; None, and a problem in the report, if it cannot be read."""
+    text = report.decode(file, content)
+    if text is None:
+        return None
+    try:
+        try:
+            return _Builder(file, text, report).document()
+        except yaml.MarkedYAMLError as error:
+            if "Unicode character escape" not in str(error.problem):
+                raise
+            # JSON writes an emoji as two escapes, which YAML does not take.
+            joined = _SURROGATE_PAIR.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)
+            return _Builder(file, joined, report).document()
+    except _Refused as error:
+        report.problem(*error.args)
+    except yaml.MarkedYAMLError as error:
+        place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
+        advice = "indent with spaces, not tabs, and put quotes around text that holds ': '"
+        report.problem(place, f"not valid YAML ({error.problem}); {advice}")
+    except yaml.YAMLError:
+        odd = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text)
+        place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
+        report.problem(place, f"holds the control character {quoted(odd[0] if odd else '?')}; remove it")
+    return None
+
+
+def _bare(key: str) -> str:
+    return key.lower().replace("_", "").replace("-", "")
+
+
+class _Refused(Exception):
+    pass
+
+
+class _Builder:
+    def __init__(self, file: str, text: str, report: Report) -> None:
+        self.file, self.report = file, report
+        self.events: Iterator[Any] = yaml.parse(text, Loader=_Loader)
+        self.anchors: dict[str, tuple[Node, int]] = {}
+        self.values = 0
+        self.size = 0  # Of the document so far, with its aliases written out.
+        self.aliased = 0
+
+    def document(self) -> Node:
+        starts = (event for event in self.events if isinstance(event, yaml.DocumentStartEvent))
+        root = Node(None, Place(self.file, 1), self.report)
+        for _ in starts:
+            node = self.node(next(self.events), 0)
+            if root.value is None:
+                root = node
+            elif node.value is not None:
+                raise _Refused(node.place, "a second YAML document starts here; remove the '---' above it")
+        return root
+
+    def node(self, event: Any, depth: int) -> Node:
+        place = Place(self.file, event.start_mark.line + 1)
+        self.values += 1
+        if depth > limits.YAML_DEPTH:
+            raise _Refused(place, f"is nested more than {limits.YAML_DEPTH} levels deep, which is over the limit")
+        if self.values > limits.YAML_VALUES:
+            raise _Refused(place, f"has more than {limits.YAML_VALUES:,} values, which is over the limit")
+        if isinstance(event, yaml.AliasEvent):
+            return self.alias(event.anchor or "", place)
+        size_before, node = self.size, Node(None, place, self.report)
+        self.size += 32
+        if isinstance(event, yaml.ScalarEvent):
+            self.size += len(event.value)
+            node.value = event.value if event.style or event.value not in _NOTHING else None
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node.value = list(self.children(depth))
+        else:
+            node.value = self.entries(self.children(depth))
+        if event.anchor:
+            self.anchors[event.anchor] = node, self.size - size_before
+        return node
+
+    def children(self, depth: int) -> Iterator[Node]:
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            yield self.node(event, depth + 1)
+
+    def entries(self, children: Iterator[Node]) -> dict[str, Node]:
+        own: dict[str, Node] = {}
+        merged: dict[str, Node] = {}
+        for key in children:
+            name, value = key.text(), next(children)
+            value.key_line = key.line
+            if name == "<<":
+                for source in reversed(value.items()):
+                    merged |= source.mapping()
+            elif name in own:
+                key.problem(f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); remove one")
+            else:
+                own[name] = value
+        return merged | own if merged else own
+
+    def alias(self, name: str, place: Place) -> Node:
+        if name not in self.anchors:
+            raise _Refused(place, f"the alias {quoted('*' + name)} refers to nothing above it; if it is text, quote it")
+        node, size = self.anchors[name]
+        self.size += size
+        self.aliased += size
+        if self.aliased > limits.YAML_ALIAS_CHARACTERS:
+            raise _Refused(place, "its aliases expand to more than the limit; write the values out")
+        return Node(node.value, place, self.report)

@@ -1,0 +1,153 @@
+"""The settings file. docs/settings.md describes every key."""
+
+import itertools
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+from urllib.parse import urlsplit
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Report, SettingsError
+from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.config.archives import Archive, Preservation
+from dataverse_ingest.config.build import DERIVED, Seconds, build
+from dataverse_ingest.config.dans import DansSettings
+from dataverse_ingest.config.http import Http
+from dataverse_ingest.config.secrets import read_token
+
+
+@dataclass
+class Repository:
+    url: str
+    token_file: Path | None = None
+    token_env: str | None = None
+    late_answer: Seconds = 10
+    timeout: Seconds = 60
+    lock_timeout: Seconds = 3600
+    max_backoff: Seconds = 180
+    max_publications: int = 16
+    direct_upload: Literal["auto", "always", "never"] = "auto"
+    ca_file: Path | None = None
+    name: str = field(default="", metadata=DERIVED)
+
+    def __post_init__(self) -> None:
+        self.url = self.url.rstrip("/").removesuffix("/api")
+        parts = urlsplit(self.url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError(f"the url {quoted(self.url)} must look like https://dataverse.example.org")
+        if parts.username or parts.query:
+            raise ValueError("the url may not hold a user, a password or a query")
+        if self.token_file and self.token_env:
+            raise ValueError("give token_file or token_env, not both")
+        if not self.timeout or not self.max_backoff:
+            raise ValueError("timeout and max_backoff must be more than 0s")
+
+    def token(self) -> str:
+        return read_token(f"repository '{self.name}'", self.token_file, self.token_env, self.name)
+
+
+@dataclass
+class Also:
+    repository: str
+    collection: str
+
+
+class Destination(NamedTuple):
+    """One place that an area's deposits go to. The journal knows it by its name."""
+
+    name: str
+    repository: str
+    collection: str
+
+
+@dataclass
+class Area:
+    inbox: Path
+    outbox: Path
+    repository: str
+    collection: str
+    also: list[Also] = field(default_factory=list)
+    mode: Literal["watch", "on-request"] = "watch"
+    publish: Literal["major", "minor", "draft", "review"] = "major"
+    bags: Literal["strict", "lenient"] = "strict"
+    names: Literal["reject", "repair"] = "reject"
+    tabular_ingest: bool = False
+    updates: Literal["collection", "any", "none"] = "collection"
+    settle: Seconds = 10
+    grace: Seconds = 300
+    replacement_folders: list[Path] = field(default_factory=list)
+    dans: DansSettings = field(default_factory=DansSettings)
+    name: str = field(default="", metadata=DERIVED)
+    destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)
+
+    def __post_init__(self) -> None:
+        self.destinations = []
+        for each in (Also(self.repository, self.collection), *self.also):
+            used = [d.collection for d in self.destinations if d.repository == each.repository]
+            if each.collection in used:
+                raise ValueError(f"'also' repeats collection '{each.collection}' of '{each.repository}'; remove it")
+            name = f"{each.repository}/{each.collection}" if used else each.repository
+            self.destinations.append(Destination(name, each.repository, each.collection))
+
+
+@dataclass
+class Settings:
+    state_dir: Path
+    repositories: dict[str, Repository] = field(default_factory=dict)
+    areas: dict[str, Area] = field(default_factory=dict)
+    archives: dict[str, Archive] = field(default_factory=dict)
+    preservation: Preservation = field(default_factory=Preservation)
+    http: Http | None = None
+
+    def __post_init__(self) -> None:
+        for section in (self.repositories, self.areas, self.archives):
+            for name, each in section.items():
+                each.name = name
+
+    def area(self, name: str) -> Area:
+        if name not in self.areas:
+            advice = suggestion(name, self.areas, f"the areas are: {', '.join(self.areas) or 'none'}")
+            raise SettingsError(f"there is no area {quoted(name)}{advice}")
+        return self.areas[name]
+
+
+def load_settings(file: Path) -> Settings:
+    """Raises SettingsError with every problem of the file."""
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(limits.SMALL_FILE_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(f"cannot read the settings in {file}: {error.strerror}; name them with --config") from None
+    if len(content) > limits.SMALL_FILE_BYTES:
+        raise SettingsError(f"{file} is over the limit of 1 MiB; is it the right file?")
+    report = Report()
+    root = parse_yaml(str(file), content, report)
+    settings: Settings | None = build(Settings, root, file.absolute().parent) if root else None
+    for conflict in _conflicts(settings) if settings else ():
+        report.problem(str(file), conflict)
+    if report.problems or not settings:
+        raise SettingsError("\n".join(map(str, report.problems)))
+    return settings
+
+
+def _conflicts(settings: Settings) -> list[str]:
+    users = [(f"area '{a.name}'", d.repository) for a in settings.areas.values() for d in a.destinations]
+    users += [(f"archive '{each.name}'", each.repository) for each in settings.archives.values()]
+    found = [
+        f"{user} names the unknown repository {quoted(name)}"
+        + suggestion(name, settings.repositories, "add it under 'repositories'")
+        for user, name in users
+        if name not in settings.repositories
+    ]
+    inboxes = [(f"the inbox of '{area.name}'", area.inbox.resolve()) for area in settings.areas.values()]
+    others = [(f"the outbox of '{area.name}'", area.outbox.resolve()) for area in settings.areas.values()]
+    others += [(f"the folder of archive '{each.name}'", each.folder.resolve()) for each in settings.archives.values()]
+    others.append(("state_dir", settings.state_dir.resolve()))
+    pairs = [*itertools.permutations(inboxes, 2), *itertools.product(inboxes, others)]
+    found += [
+        f"{other} lies in {inbox}; give it a folder of its own"
+        for (inbox, outer), (other, inner) in pairs
+        if inner.is_relative_to(outer)
+    ]
+    return found

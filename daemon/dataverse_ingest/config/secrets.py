@@ -1,0 +1,30 @@
+"""Tokens, which are read anew whenever they may have changed, and never shown."""
+
+import os
+from pathlib import Path
+
+from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.common.text import decode
+
+
+def read_token(owner: str, file: Path | None, variable: str | None, credential: str) -> str:
+    """From the file, the environment variable, or else the systemd credential."""
+    if variable:
+        source, token = f"the environment variable {variable}", os.environ.get(variable, "")
+    else:
+        if not file and (credentials := os.environ.get("CREDENTIALS_DIRECTORY")):
+            file = Path(credentials, credential)
+        if not file:
+            advice = f"set token_file or token_env, or load a systemd credential named '{credential}'"
+            raise SettingsError(f"{owner} has no token; {advice}")
+        source = str(file)
+        try:
+            token, _ = decode(file.read_bytes())
+        except OSError as error:
+            raise SettingsError(f"{owner}: cannot read the token in {file}: {error.strerror}") from None
+        except ValueError:
+            token = ""
+    token = token.strip()
+    if not token or not all("!" <= character <= "~" for character in token):
+        raise SettingsError(f"{owner}: {source} must hold the token, and nothing else")
+    return token

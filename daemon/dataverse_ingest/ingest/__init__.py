@@ -1,0 +1,1 @@
+"""Checks a deposit, says what its dataset should be, and closes the difference."""

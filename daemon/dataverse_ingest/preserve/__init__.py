@@ -1,0 +1,1 @@
+"""Datasets into archival packages, and those back into deposits."""
