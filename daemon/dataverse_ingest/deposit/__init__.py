@@ -1,0 +1,1 @@
+"""Reads a deposit, in whichever form, into one model."""

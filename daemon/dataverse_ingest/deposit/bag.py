@@ -1,0 +1,160 @@
+"""A BagIt bag, checked in full."""
+
+import hashlib
+import re
+import shlex
+from collections.abc import Collection
+from functools import cached_property
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.folder import Folder, Stamp
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.deposit import tags
+from dataverse_ingest.deposit.payload import Payload, measure_all
+from dataverse_ingest.deposit.tags import ALGORITHMS, Declaration, Tag, nfc
+
+_MANIFEST = re.compile(r"(tag)?manifest-([\w-]+)\.txt")
+_CLUTTER = re.compile(r"(?:^|/)(?:\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini)$", re.IGNORECASE)
+# Making the same bag again changes these, and so does DANS's service while it works.
+_NOT_CONTENT = re.compile(r"bagit\.txt|bag-info\.txt|_tasks\.yml|(tag)?manifest-[\w-]+\.txt")
+
+
+def is_clutter(path: str) -> bool:
+    """Whether a file manager left this file, unasked."""
+    return bool(_CLUTTER.search(path))
+
+
+class Bag:
+    """The bag `name` in `folder`, whose files are given by their paths from the bag's root. Call `verify` first."""
+
+    def __init__(self, folder: Folder, name: str, files: dict[str, Stamp], report: Report) -> None:
+        self.folder, self.name, self.report = folder, name, report
+        self.files: dict[str, Payload] = {}  # By path from the bag's root, in NFC.
+        self.payload: dict[str, Payload] = {}  # What may be sent, by path from data/.
+        self.algorithms: list[str] = []  # Of the payload manifests, strongest first.
+        self.declared = Declaration()
+        for path, stamp in sorted(files.items()):
+            normal = nfc(path)
+            if re.search(r"[\ud800-\udfff]", path):
+                report.problem(self.where(path), "its name is not UTF-8; rename it and make the bag again")
+            elif normal in self.files:
+                report.problem(self.where(path), "two files have this name, in two Unicode spellings; rename one")
+            else:
+                self.files[normal] = Payload(folder, self.where(path), stamp, normal)
+
+    def where(self, path: str) -> str:
+        """How messages name a file of this bag."""
+        return f"{self.name}/{path}" if self.name else path
+
+    def read(self, path: str, limit: int) -> bytes | None:
+        """A tag file's content; None if it is absent, or over the limit, which is a problem."""
+        file = self.files.get(path)
+        if file and file.size > limit:
+            self.report.problem(self.where(path), f"is over the limit of {limit // limits.MIB} MiB; make it smaller")
+            return None
+        return file.read() if file else None
+
+    def text(self, path: str, limit: int) -> str | None:
+        content = self.read(path, limit)
+        return None if content is None else self.report.decode(self.where(path), content, self.declared.encoding)
+
+    @cached_property
+    def info(self) -> list[Tag]:
+        text = self.text("bag-info.txt", limits.SMALL_FILE_BYTES)
+        return tags.parse_tags(self.where("bag-info.txt"), text or "", self.report)
+
+    def tags(self, name: str) -> list[Tag]:
+        return [tag for tag in self.info if tag.name.lower() == name.lower()]
+
+    @cached_property
+    def digest(self) -> str:
+        """Stands for what the bag asks for."""
+        digest, algorithm = hashlib.sha256(), (*self.algorithms, "sha256")[0]
+        for path, file in self.files.items():
+            if path.startswith("data/"):
+                if path[5:] in self.payload:
+                    digest.update(f"{path}\0{file.checksum(algorithm)}\0".encode())
+            elif not _NOT_CONTENT.fullmatch(path) and not is_clutter(path):
+                digest.update(f"{path}\0{file.checksum('sha256')}\0".encode())
+        return digest.hexdigest()
+
+    def verify(self, *, lenient: bool = False, also: Collection[str] = ()) -> None:
+        """Reads each file once, and takes the checksums named in `also` on the way."""
+        declaration = self.read("bagit.txt", limits.SMALL_FILE_BYTES)
+        if declaration is not None:
+            self.declared = tags.parse_declaration(self.where("bagit.txt"), declaration, self.report)
+        elif "bagit.txt" not in self.files:
+            message = "is missing, so this folder is no bag; `dataverse-ingest new` makes a deposit from a plain folder"
+            self.report.problem(self.where("bagit.txt"), message, half_copied=True)
+        manifests, tag_manifests = self._manifests()
+        self._verify_payload(manifests, lenient, also)
+        self._verify_tag_files(tag_manifests, lenient)
+        if (fetch := self.text("fetch.txt", limits.MANIFEST_BYTES)) is not None:
+            tags.check_fetch_list(self.where("fetch.txt"), fetch, self.declared, self.files, self.report)
+        actual = f"{sum(file.size for file in self.payload.values())}.{len(self.payload)}"
+        for oxum in self.tags("Payload-Oxum"):
+            if oxum.value != actual and not self.report.half_copied:
+                self.report.warn(oxum.place, f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}")
+
+    def _manifests(self) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
+        payload: dict[str, dict[str, str]] = {}
+        tag: dict[str, dict[str, str]] = {}
+        for found in filter(None, map(_MANIFEST.fullmatch, self.files)):
+            file, algorithm = found[0], found[2].lower().replace("-", "")
+            if algorithm not in ALGORITHMS:
+                self.report.problem(self.where(file), f"its algorithm is unknown; use one of {', '.join(ALGORITHMS)}")
+            elif (text := self.text(file, limits.MANIFEST_BYTES)) is not None:
+                listed = tags.parse_manifest(self.where(file), text, algorithm, self.declared, self.files, self.report)
+                (tag if found[1] else payload)[algorithm] = listed
+        if not any(path.startswith("manifest-") for path in self.files):
+            message = "has no payload manifest, such as manifest-sha256.txt; make the bag again"
+            self.report.problem(self.name, message, half_copied=True)
+        self.algorithms = [name for name in ALGORITHMS if name in payload]
+        return payload, tag
+
+    def _verify_payload(self, manifests: dict[str, dict[str, str]], lenient: bool, also: Collection[str]) -> None:
+        stale = self.report.warn if lenient else self.report.problem
+        for path in sorted({path for listed in manifests.values() for path in listed}):
+            if not path.startswith("data/"):
+                self.report.problem(
+                    self.where(path), "is in a payload manifest, but lies outside data/; remove the line"
+                )
+            elif path not in self.files:
+                stale(self.where(path), "is in the manifest, but missing from the bag; add it", half_copied=True)
+        for path, file in self.files.items():
+            if not path.startswith("data/"):
+                continue
+            omitting = [name for name, listed in manifests.items() if path not in listed]
+            unlisted = len(omitting) == len(manifests)
+            if unlisted and is_clutter(path):
+                self.report.warn(self.where(path), "was left by a file manager and is in no manifest; it is not sent")
+                continue
+            if omitting and (unlisted or self.declared.version == "1.0"):
+                message = f"is not listed in manifest-{omitting[0]}.txt; remove it, or make the bag again"
+                stale(self.where(path), message, half_copied=self._manifest_looks_cut(omitting[0], manifests))
+            self.payload[path[5:]] = file
+        measure_all(self.payload.values(), {*manifests, *also})
+        for file in self.payload.values():
+            for name, listed in manifests.items():
+                if listed.get(file.name, file.checksums[name]) != file.checksums[name]:
+                    message = f"its checksum differs from manifest-{name}.txt; copy it again, or make the bag again"
+                    self.report.problem(self.where(file.name), message, half_copied=True)
+                    break
+
+    def _manifest_looks_cut(self, algorithm: str, manifests: dict[str, dict[str, str]]) -> bool:
+        counts = [tag.value.partition(".")[2] for tag in self.tags("Payload-Oxum")]
+        return not manifests[algorithm] or any(n.isdecimal() and int(n[:9]) > len(manifests[algorithm]) for n in counts)
+
+    def _verify_tag_files(self, manifests: dict[str, dict[str, str]], lenient: bool) -> None:
+        stale = self.report.warn if lenient else self.report.problem
+        reseal = f"if that was meant, run: dataverse-ingest reseal {shlex.quote(self.name or '.')}"
+        faults = {}
+        for algorithm, listed in manifests.items():
+            for path, checksum in listed.items():
+                if path not in self.files:
+                    faults[path] = f"is in tagmanifest-{algorithm}.txt, but missing from the bag; {reseal}"
+                elif path != "_tasks.yml" and self.files[path].checksum(algorithm) != checksum:
+                    faults[path] = f"was changed after bagging (it differs from tagmanifest-{algorithm}.txt); {reseal}"
+        for path, fault in faults.items():
+            stale(self.where(path), fault, half_copied=True)

@@ -1,0 +1,140 @@
+"""What a deposit asks for, whichever form it came in. Paths are those in the dataset."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.deposit.payload import Payload
+
+
+class Delete(NamedTuple):
+    path: str
+    place: Place
+
+
+class Send(NamedTuple):
+    """New bytes for a path, which must be free ("add"), taken ("replace"), or may be either ("put")."""
+
+    path: str
+    payload: Payload
+    place: Place
+    mode: Literal["add", "replace", "put"] = "put"
+    restricted: bool | None = None
+    group: str = ""  # Files of different groups never share a request.
+    unpack: bool = False  # Dataverse may unpack or regroup it.
+
+
+class Move(NamedTuple):
+    source: str
+    target: str
+    place: Place
+
+
+class Moves(NamedTuple):
+    """In order; if a target is then still taken, all at once."""
+
+    moves: list[Move]
+
+
+class Mirror(NamedTuple):
+    """These files are the whole version: the dataset's own are kept, moved, replaced or deleted to match."""
+
+    files: list[Send]
+
+
+class Describe(NamedTuple):
+    """What is None stays as it is."""
+
+    path: str
+    place: Place
+    description: str | None = None
+    categories: tuple[str, ...] | None = None
+    restricted: bool | None = None
+    tab_ingest: bool | None = None
+
+
+class Embargo(NamedTuple):
+    paths: list[tuple[str, Place]]
+    until: datetime.date
+    reason: str
+    place: Place
+    skip_released: bool = False  # Otherwise it is a problem if one of the files has been published.
+
+
+FileEdit = Delete | Send | Moves | Mirror | Describe | Embargo
+
+
+class TypedField(NamedTuple):
+    """A metadata field as it was typed. Only the collection's field list can tell what it means.
+
+    The value is a text, a mapping of child fields to texts, or a list of either.
+    """
+
+    name: str
+    value: Node
+    place: Place
+
+
+@dataclass
+class Metadata:
+    place: Place
+    fields: list[TypedField] | None  # None: they stay as they are.
+    # By the keys of a Dataverse version. The licence is a name, URI or SPDX id. What is left out stays.
+    terms: dict[str, Node] = field(default_factory=dict)
+    dataset_type: str | None = None
+
+
+class FieldEdit(NamedTuple):
+    action: Literal["add", "replace", "delete"]
+    field: TypedField
+
+
+class Role(NamedTuple):
+    assignee: str
+    role: str
+    place: Place
+
+
+class Finish(NamedTuple):
+    """The state that the version is left in."""
+
+    action: Literal["major", "minor", "draft", "review", "migrated"] = "draft"
+    place: Place | None = None  # None if the area's setting chose it.
+    date: datetime.date | None = None  # The earlier release date of a migrated version.
+
+
+@dataclass
+class Instructions:
+    """One bag: one wanted version."""
+
+    bag: str
+    digest: str
+    metadata: Metadata | None = None
+    field_edits: list[FieldEdit] = field(default_factory=list)
+    file_edits: list[FileEdit] = field(default_factory=list)
+    revoke: list[Role] = field(default_factory=list)
+    grant: list[Role] = field(default_factory=list)
+    finish: Finish = field(default_factory=Finish)
+    expect_state: str | None = None  # "draft" or "released"
+    expect_collection_role: Role | None = None
+    expect_dataset_role: Role | None = None
+    resumed: bool = False  # Another service began this bag, so any of its edits may have been made already.
+    done: bool = False  # Another service finished it.
+    unreadable: bool = False  # An instruction file could not be parsed, so what seems to be missing may not be.
+
+
+class Target(NamedTuple):
+    pid: str
+    place: Place
+
+
+@dataclass
+class Order:
+    """A whole deposit: successive versions of one dataset."""
+
+    versions: list[Instructions]
+    updates: Target | None = None
+    import_as: Target | None = None  # Counts only if the dataset is new.
+    sword_token: str | None = None

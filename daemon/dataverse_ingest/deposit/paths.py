@@ -1,0 +1,61 @@
+"""Paths as depositors type them in instruction files."""
+
+from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.model import Describe
+from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.deposit.tags import nfc
+
+_FILE_KEYS = ("path", "label", "directoryLabel", "description", "categories", "restrict", "restricted", "tabIngest")
+
+
+def tidy_path(typed: str) -> str:
+    return "/".join(part for part in nfc(typed).split("/") if part not in ("", "."))
+
+
+def read_path(node: Node) -> str:
+    typed = node.text()
+    path = tidy_path(typed)
+    if not path or typed.startswith("/") or ".." in path.split("/"):
+        node.problem(f"{quoted(typed)} is no path inside the dataset; write it relative to data/, without '..'")
+        return ""
+    return path
+
+
+def find_payload(bag: Bag, path: str, node: Node) -> Payload | None:
+    if path and path not in bag.payload:
+        # A suggestion costs a search of the payload, and after this many one more will not help.
+        known = bag.payload if len(node.report.problems) < 50 else ()
+        message = (
+            f"{quoted(path)} is not in the bag's data/ folder{suggestion(path, known, 'add it, or mend the path')}"
+        )
+        node.problem(message)
+    return bag.payload.get(path)
+
+
+def read_file_metadata(node: Node) -> Describe | None:
+    """One entry of files.yml or of updateFileMetas."""
+    keys = node.keys(*_FILE_KEYS)
+    if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():
+        if isinstance(node.value, dict):
+            node.problem("name the file by 'path', or by 'label' and 'directoryLabel'")
+        return None
+    named = keys.get("path") or keys["label"]
+    folder = keys["directoryLabel"].text() if "directoryLabel" in keys else ""
+    path = read_path(named)
+    if path and folder.strip():
+        path = read_path(Node(f"{folder.lstrip('/')}/{path}".lstrip("/"), named.place, named.report))
+    restrictions = {keys[key].flag() for key in ("restrict", "restricted") if key in keys}
+    if len(restrictions) > 1:
+        node.problem("'restrict' and 'restricted' contradict each other; keep one")
+    categories = (item.text().strip() for item in keys["categories"].items()) if "categories" in keys else None
+    described = Describe(
+        path,
+        named.place,
+        description=keys["description"].text().strip() if "description" in keys else None,
+        categories=None if categories is None else tuple(sorted(set(filter(None, categories)))),
+        restricted=max(restrictions, default=None),
+        tab_ingest=keys["tabIngest"].flag() if "tabIngest" in keys else None,
+    )
+    return described if path else None

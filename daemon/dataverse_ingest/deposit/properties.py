@@ -1,0 +1,75 @@
+"""deposit.properties: read as people save it, and edited without disturbing the rest."""
+
+import datetime
+import re
+
+import javaproperties
+
+from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.text import decode, lines, quoted
+
+PROPERTIES = "deposit.properties"
+# What we write. A change in these is no change of the deposit.
+OUR_KEYS = ("state.label", "state.description", "identifier.doi", "identifier.urn")
+
+# A Windows path such as C:\users, which Java's syntax would take for a broken escape.
+_BROKEN_ESCAPE = re.compile(r"(?<!\\)((?:\\\\)*)\\u(?![0-9A-Fa-f]{4})")
+
+
+class Properties:
+    """Keys match in any letter case, and values are trimmed."""
+
+    def __init__(self, content: bytes = b"", report: Report | None = None) -> None:
+        self.text = (report or Report()).decode(PROPERTIES, content) or ""
+        self.pairs = [(key.strip(), value.strip()) for key, value in _load(self.text)]
+
+    def all(self, key: str) -> list[str]:
+        return [value for each, value in self.pairs if each.lower() == key.lower() and value]
+
+    def get(self, key: str) -> str | None:
+        return next(reversed(self.all(key)), None)
+
+    def place(self, key: str) -> Place:
+        numbers = [n for n, line in enumerate(lines(self.text), 1) if line.strip().lower().startswith(key.lower())]
+        return Place(PROPERTIES, numbers[-1] if numbers else None)
+
+    def theirs(self) -> list[tuple[str, str]]:
+        return [pair for pair in self.pairs if pair[0].lower() not in OUR_KEYS]
+
+    def created(self, report: Report) -> float | None:
+        typed = self.get("creation.timestamp")
+        if typed is None:
+            report.warn(PROPERTIES, "has no creation.timestamp; the time of arrival decides the deposit's turn")
+            return None
+        try:
+            # Java may add the zone's name, as in +01:00[Europe/Amsterdam].
+            return datetime.datetime.fromisoformat(typed.strip("\"'").partition("[")[0].upper()).timestamp()
+        except (ValueError, OverflowError):
+            message = f"creation.timestamp {quoted(typed)} is not ISO 8601; write it like 2026-01-31T09:30:00Z"
+            report.problem(self.place("creation.timestamp"), message)
+            return None
+
+
+def update_properties(folder: Folder, values: dict[str, str]) -> None:
+    """Sets keys, atomically. A file that cannot be read is left as it is, so nothing of the depositor's is lost."""
+    content = folder.peek(PROPERTIES)
+    if content is None and ((folder.path / PROPERTIES).is_symlink() or (folder.path / PROPERTIES).exists()):
+        return
+    try:
+        text, encoding = decode(content or b"")
+    except ValueError:
+        text, encoding = (content or b"").decode("latin-1"), "latin-1"
+    if encoding.startswith("utf"):
+        encoding = "utf-8"  # Without a mark, and never UTF-16: Java programs read this file too.
+    file = javaproperties.PropertiesFile.loads(_BROKEN_ESCAPE.sub(r"\1\\\\u", text))
+    for key in list(file):
+        if key not in values and key.lower() in values:
+            del file[key]
+    if any(file.get(key) != value for key, value in values.items()):
+        file.update(values)
+        folder.write(PROPERTIES, file.dumps().encode(encoding))
+
+
+def _load(text: str) -> list[tuple[str, str]]:
+    return javaproperties.loads(_BROKEN_ESCAPE.sub(r"\1\\\\u", text), object_pairs_hook=list)

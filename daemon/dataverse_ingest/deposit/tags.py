@@ -1,0 +1,121 @@
+"""The text files of BagIt: the declaration, bag-info.txt, manifests and fetch.txt."""
+
+import codecs
+import hashlib
+import re
+import unicodedata
+from collections.abc import Container
+from typing import NamedTuple
+
+from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.text import lines, quoted
+
+ALGORITHMS = ("sha512", "sha384", "sha256", "sha224", "sha1", "md5")  # Strongest first.
+
+_DECLARATION = re.compile(
+    rb"BagIt-Version:[ \t]*(1\.0|0\.9[3-7])[ \t]*[\r\n]+Tag-File-Character-Encoding:[ \t]*([\w.:-]+)\s*", re.IGNORECASE
+)
+_MANIFEST_LINE = re.compile(r"[ \t]*([0-9A-Fa-f]+)[ \t]+(.+)", re.DOTALL)
+_ESCAPE = re.compile(r"%(25|0A|0D)", re.IGNORECASE)
+
+
+class Declaration(NamedTuple):
+    version: str = "1.0"
+    encoding: str = "utf-8"
+
+
+class Tag(NamedTuple):
+    name: str
+    value: str
+    place: Place
+
+
+def nfc(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
+    if found := _DECLARATION.fullmatch(content):
+        try:
+            b"  ".decode(found[2].decode(), "ignore")  # Refuses codecs that are not for text.
+            return Declaration(found[1].decode(), codecs.lookup(found[2].decode()).name)
+        except (LookupError, UnicodeError):
+            report.problem(file, f"the encoding {quoted(found[2].decode())} is unknown; use UTF-8")
+    elif content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        report.problem(file, "starts with a byte-order mark (BOM), which BagIt forbids; save it as UTF-8 without one")
+    else:
+        wanted = "'BagIt-Version: 1.0' (or 0.97) and 'Tag-File-Character-Encoding: UTF-8'"
+        report.problem(file, f"must hold exactly the two lines {wanted}", half_copied=not content)
+    return Declaration()
+
+
+def parse_tags(file: str, text: str, report: Report) -> list[Tag]:
+    tags: list[Tag] = []
+    for number, line in enumerate(lines(text), 1):
+        name, colon, value = line.partition(":")
+        if not line.strip():
+            continue
+        # An indented Updates-Dataset is not taken for a folded line: overlooking it would make a second dataset.
+        if line[0] in " \t" and tags and name.strip().lower() != "updates-dataset":
+            tags[-1] = tags[-1]._replace(value=f"{tags[-1].value} {line.strip()}".strip())
+        elif colon and name.strip():
+            tags.append(Tag(name.strip(), value.strip(), Place(file, number)))
+        else:
+            report.problem(Place(file, number), f"{quoted(line)} is no tag; write it as 'Name: value'")
+    return tags
+
+
+def parse_manifest(
+    file: str, text: str, algorithm: str, declared: Declaration, on_disk: Container[str], report: Report
+) -> dict[str, str]:
+    """Checksums by path from the bag's root, in NFC."""
+    checksums: dict[str, str] = {}
+    length, untidy = 2 * hashlib.new(algorithm, usedforsecurity=False).digest_size, False
+    rows = lines(text)
+    for number, line in enumerate(rows, 1):
+        if not line.strip():
+            continue
+        place, found = Place(file, number), _MANIFEST_LINE.fullmatch(line)
+        if not found or len(found[1]) != length:
+            message = f"{quoted(line)} is not a {algorithm} checksum followed by a path; make the bag again"
+            report.problem(place, message, half_copied=number == len(rows))
+            continue
+        typed = found[2].removeprefix("*").removeprefix("./")
+        untidy |= typed != found[2]
+        path, checksum = _listed_path(typed, declared, on_disk, place, report), found[1].lower()
+        if path is None:
+            continue
+        if path in checksums:
+            harmless = checksums[path] == checksum and declared.version != "1.0"
+            (report.warn if harmless else report.problem)(place, f"{quoted(path)} is listed twice; remove one line")
+        checksums.setdefault(path, checksum)
+    if untidy:
+        report.warn(file, "has paths that start with '*' or './'; they were read without")
+    return checksums
+
+
+def check_fetch_list(file: str, text: str, declared: Declaration, on_disk: Container[str], report: Report) -> None:
+    for number, line in enumerate(lines(text), 1):
+        place, parts = Place(file, number), line.split(None, 2)
+        if len(parts) == 3:
+            path = _listed_path(parts[2].removeprefix("./"), declared, on_disk, place, report)
+            if path is not None and path not in on_disk:
+                message = f"{quoted(path)} is not in the bag, and nothing is downloaded; put the file in the bag"
+                report.problem(place, message, half_copied=True)
+        elif parts:
+            report.problem(place, f"{quoted(line)} is not a URL, a length and a path; mend or remove the line")
+
+
+def _listed_path(
+    typed: str, declared: Declaration, on_disk: Container[str], place: Place, report: Report
+) -> str | None:
+    path = nfc(typed)
+    if path.startswith(("/", "~/")) or ".." in path.split("/"):
+        report.problem(place, f"the path {quoted(typed)} leaves the bag; remove the line")
+        return None
+    if "%" not in path:
+        return path
+    # Only 1.0 has escapes, but tools write them in 0.97 and forget them in 1.0: the disk decides.
+    decoded = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), path)
+    likely, other = (decoded, path) if declared.version == "1.0" else (path, decoded)
+    return other if likely not in on_disk and other in on_disk else likely
