@@ -1,0 +1,1 @@
+"""The only code that speaks HTTP to Dataverse. Its quirks end here."""

@@ -1,0 +1,224 @@
+"""The calls on datasets. Each method that writes makes exactly one request."""
+
+import datetime
+import json
+import posixpath
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from dataverse_ingest.config import Repository
+from dataverse_ingest.dataverse.answers import FileAnswer, version_record
+from dataverse_ingest.dataverse.connection import Connection
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
+from dataverse_ingest.dataverse.records import Assignment, DatasetMetadata, FileChange, FileEmbargo, Version
+from dataverse_ingest.dataverse.site import Site, segment
+
+# Each call costs the server time for every file that the dataset has; this is a generous allowance for one.
+SECONDS_PER_FILE = 0.05
+
+
+class Rights(NamedTuple):
+    edit: bool
+    publish: bool
+    manage_roles: bool
+
+
+class _Content(msgspec.Struct, rename="camel"):
+    id: int
+    type: str
+    publication_date: str | None = None
+
+
+class Dataverse:
+    """A dataset is named by its id or its PID. `size` is the number of files in it, and stretches the time-out."""
+
+    def __init__(self, repository: Repository) -> None:
+        self.repository = repository
+        self.connection = Connection(repository)
+        self.site = Site(self.connection)
+        self._absent_calls: set[str] = set()
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def landing_page(self, pid: str) -> str:
+        return f"{self.repository.url}/dataset.xhtml?persistentId={segment(pid)}"
+
+    def status_url(self, pid: str) -> str:
+        return f"{self.repository.url}/api/datasets/:persistentId?persistentId={segment(pid)}"
+
+    # Reading
+
+    def version(self, dataset: int | str, number: str = ":latest", *, files: bool = True, size: int = 0) -> Version:
+        """One call: the version with its files costs a third of the file list alone."""
+        path, params = locate(dataset)
+        params |= {"returnOwners": "true"} | ({} if files else {"excludeFiles": "true"})
+        work = size * SECONDS_PER_FILE
+        return _version(self.connection.read(f"{path}/versions/{number}", dict[str, msgspec.Raw], work=work, **params))
+
+    def find(self, dataset: int | str, *, files: bool = False) -> Version | None:
+        try:
+            return self.version(dataset, files=files)
+        except NotFound:
+            return None
+
+    def versions(self, dataset: int | str) -> list[Version]:
+        """Newest first, without their files."""
+        path, params = locate(dataset)
+        listed = self.connection.read(f"{path}/versions", list[dict[str, msgspec.Raw]], excludeFiles="true", **params)
+        return [_version(each) for each in listed]
+
+    def locks(self, dataset: int | str) -> list[str]:
+        path, params = locate(dataset)
+        return [lock["lockType"] for lock in self.connection.read(f"{path}/locks", **params)]
+
+    def rights(self, dataset: int) -> Rights:
+        told = self.connection.read(f"/datasets/{dataset}/userPermissions")
+        return Rights(told["canEditDataset"], told["canPublishDataset"], told["canManageDatasetPermissions"])
+
+    def roles(self, dataset: int) -> list[Assignment]:
+        return [
+            Assignment(each["assignee"], each["_roleAlias"], each["id"], each["definitionPointId"] != dataset)
+            for each in self.connection.read(f"/datasets/{dataset}/assignments")
+        ]
+
+    def files_left(self, dataset: int) -> tuple[int | None, int | None]:
+        """How many more files and bytes the dataset may take; None where there is no limit, or it is not told."""
+        if self.site.version() < (6, 9):
+            return None, None
+        try:
+            told = self.connection.read(f"/datasets/{dataset}/uploadlimits").get("uploadLimits", {})
+        except Refused:
+            return None, None
+        return told.get("numberOfFilesRemaining"), told.get("storageQuotaRemaining")
+
+    def unpublished(self, collection: str) -> list[int]:
+        """Ids, newest first. Unlike search, this reads the database, so a new draft is there at once."""
+        listed = self.connection.read(f"/dataverses/{segment(collection)}/contents", list[_Content], work=120)
+        return sorted((x.id for x in listed if x.type == "dataset" and not x.publication_date), reverse=True)
+
+    def search_field(self, field: str, value: str) -> list[str]:
+        """The PIDs of the datasets whose field has this value, as far as the index knows."""
+        phrase = value.replace("\\", "\\\\").replace('"', '\\"')
+        found = self.connection.read("/search", q=f'{field}:"{phrase}"', type="dataset", per_page=1000)
+        return list(dict.fromkeys(item["global_id"] for item in found["items"]))
+
+    # Datasets
+
+    def create(self, collection: str, metadata: DatasetMetadata, extras: "Extras", pid: str | None) -> tuple[int, str]:
+        body: dict[str, Any] = {"datasetVersion": _body(metadata, extras)}
+        if extras.dataset_type:
+            body["datasetType"] = extras.dataset_type
+        path = f"/dataverses/{segment(collection)}/datasets{'/:import' if pid else ''}"
+        made = self.connection.write("POST", path, json=body, params={"pid": pid, "release": "no"} if pid else {})
+        return made["id"], made["persistentId"]
+
+    def put_metadata(self, dataset: int, metadata: DatasetMetadata, extras: "Extras", size: int) -> DatasetMetadata:
+        """Returns the metadata as the server tidied them."""
+        path, shape = f"/datasets/{dataset}/versions/:draft", dict[str, msgspec.Raw]
+        answer = self.connection.write("PUT", path, shape, json=_body(metadata, extras), work=size * SECONDS_PER_FILE)
+        answer.pop("files", None)
+        return _version(answer).metadata
+
+    def discard_draft(self, dataset: int, size: int) -> None:
+        self._write("DELETE", f"/datasets/{dataset}/versions/:draft", size)
+
+    def grant(self, dataset: int, role: Assignment) -> None:
+        self._write("POST", f"/datasets/{dataset}/assignments", json={"assignee": role.assignee, "role": role.role})
+
+    def revoke(self, dataset: int, role: Assignment) -> None:
+        self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
+
+    def publish(self, dataset: int, kind: str, size: int) -> None:
+        params = {"type": kind, "assureIsIndexed": "true"}
+        self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params)
+
+    def release_migrated(self, dataset: int, date: datetime.date, size: int) -> None:
+        body = json.dumps({"http://schema.org/datePublished": date.isoformat()})
+        headers = {"Content-Type": "application/ld+json"}
+        self._write("POST", f"/datasets/{dataset}/actions/:releasemigrated", size, content=body, headers=headers)
+
+    def submit_for_review(self, dataset: int, size: int) -> None:
+        self._write("POST", f"/datasets/{dataset}/submitForReview", size)
+
+    # Files
+
+    def deletes_in_bulk(self) -> bool:
+        return self.site.version() >= (6, 6) and "deleteFiles" not in self._absent_calls
+
+    def changes_in_bulk(self) -> bool:
+        return self.site.version() >= (6, 7) and "files/metadata" not in self._absent_calls
+
+    def delete_files(self, dataset: int, ids: Sequence[int], size: int) -> None:
+        self._in_bulk("PUT", dataset, "deleteFiles", list(ids), size)
+
+    def delete_file(self, file: int, size: int) -> None:
+        self._write("DELETE", f"/files/{file}", size)
+
+    def change_files(self, dataset: int, changes: Sequence[FileChange], size: int) -> None:
+        body = [{"dataFileId": change.file.id, **_file_json(change)} for change in changes]
+        self._in_bulk("POST", dataset, "files/metadata", body, size)
+
+    def change_file(self, change: FileChange, size: int) -> None:
+        """Either the restriction or the rest: older servers take them in separate calls."""
+        if change.restricted is not None:
+            self._write("PUT", f"/files/{change.file.id}/restrict", size, content=json.dumps(change.restricted))
+        else:
+            parts = {"jsonData": (None, json.dumps(_file_json(change)))}
+            self._write("POST", f"/files/{change.file.id}/metadata", size, files=parts)
+
+    def set_embargo(self, dataset: int, embargo: FileEmbargo, ids: Sequence[int], size: int) -> None:
+        body: dict[str, Any] = {"dateAvailable": embargo.until.isoformat(), "fileIds": list(ids)}
+        if embargo.reason or self.site.version() < (6, 10):  # Needed before 6.10; from 6.11 it may not be blank.
+            body["reason"] = embargo.reason
+        self._write("POST", f"/datasets/{dataset}/files/actions/:set-embargo", size, json=body)
+
+    def _in_bulk(self, method: str, dataset: int, call: str, body: list[Any], size: int) -> None:
+        try:
+            self._write(method, f"/datasets/{dataset}/{call}", size, json=body)
+        except NoSuchCall:
+            self._absent_calls.add(call)
+            raise
+
+    def _write(self, method: str, path: str, size: int = 0, **options: Any) -> None:
+        """For calls whose answers say nothing that the next look at the dataset does not."""
+        self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options)
+
+
+class Extras(NamedTuple):
+    """Sent with the metadata, but not compared: servers differ in whether they keep them."""
+
+    dataset_type: str | None = None
+    version_note: str | None = None
+
+
+def locate(dataset: int | str) -> tuple[str, dict[str, str]]:
+    """A dataset's path and query."""
+    if isinstance(dataset, int):
+        return f"/datasets/{dataset}", {}
+    return "/datasets/:persistentId", {"persistentId": dataset}
+
+
+def _body(metadata: DatasetMetadata, extras: Extras) -> dict[str, Any]:
+    return metadata.as_json() | ({"versionNote": extras.version_note} if extras.version_note else {})
+
+
+def _version(answer: dict[str, msgspec.Raw]) -> Version:
+    files = msgspec.json.decode(answer.pop("files", b"[]"), type=list[FileAnswer])
+    return version_record({key: msgspec.json.decode(value) for key, value in answer.items()}, files)
+
+
+def _file_json(change: FileChange) -> dict[str, Any]:
+    keys: dict[str, Any] = {
+        "description": change.description,
+        "categories": change.categories,
+        "restrict": change.restricted,
+    }
+    if change.path is not None:
+        path = change.path
+        if change.file.path != change.file.shown_path:
+            path = posixpath.splitext(path)[0] + ".tab"
+        keys["directoryLabel"], keys["label"] = posixpath.split(path)
+    return {key: value for key, value in keys.items() if value is not None}

@@ -1,0 +1,114 @@
+"""Sorts files into requests, so that Dataverse stores each one as it is, in as few writes as possible."""
+
+import posixpath
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import BinaryIO, Protocol
+
+from dataverse_ingest.common.limits import MIB
+from dataverse_ingest.dataverse import names
+
+LARGE = 32 * MIB  # From here on a file is faster bare than in a zip.
+_SHAPEFILE = {".shp", ".shx", ".dbf", ".prj"}
+
+
+class Content(Protocol):
+    @property
+    def size(self) -> int: ...
+    def open(self) -> BinaryIO: ...
+    def chunks(self, start: int = 0, length: int | None = None) -> Iterator[bytes]: ...
+    def checksum(self, algorithm: str) -> str: ...
+
+
+class Outgoing(Protocol):
+    """A file to be sent."""
+
+    path: str
+    restricted: bool
+    description: str
+    categories: tuple[str, ...]
+    tab_ingest: bool
+    group: str
+
+    @property
+    def content(self) -> Content: ...
+
+
+@dataclass
+class ZipLimits:
+    """A site's own limits cannot be read, so they are learnt from its refusals."""
+
+    files: int = 1000
+    size: int = 1024 * MIB
+
+    def halve(self, parcel: Sequence[Outgoing], refusal: str) -> None:
+        if stated := re.search(r"number of files.*limit \((\d+)\)", refusal):
+            self.files = max(1, min(int(stated[1]), len(parcel) - 1))
+        elif size := sum(file.content.size for file in parcel) // 2:
+            self.size = size
+        else:
+            self.files = max(1, len(parcel) // 2)
+
+
+def parcels(files: Sequence[Outgoing], limits: ZipLimits) -> Iterator[list[Outgoing]]:
+    """Each list is one request: a zip, or a single file."""
+    shapes = {stem for stem, parts in _by_stem([file.path for file in files]).items() if parts >= _SHAPEFILE}
+    kinds: dict[tuple[object, ...], list[Outgoing]] = defaultdict(list)
+    for file in files:
+        if file.content.size > LARGE or not names.survives_zip(file.path):
+            yield [file]
+        else:
+            # A zip that holds a whole shapefile set is regrouped, so the .shp travels apart.
+            apart = file.path.lower().endswith(".shp") and _stem(file.path) in shapes
+            kinds[file.restricted, file.tab_ingest, file.group, apart].append(file)
+    for kind in kinds.values():
+        parcel: list[Outgoing] = []
+        size = 0
+        for file in kind:
+            if parcel and (len(parcel) >= limits.files or size + file.content.size > limits.size):
+                yield parcel
+                parcel, size = [], 0
+            parcel.append(file)
+            size += file.content.size
+        yield parcel
+
+
+def may_be_unpacked(path: str, content: Content) -> bool:
+    """Whether Dataverse might open this file if it came alone. It goes by the first bytes as well as the name."""
+    with content.open() as stream:
+        return stream.read(2) in (b"PK", b"\x1f\x8b") or path.lower().endswith((".zip", ".gz"))
+
+
+def unpacked_paths(path: str, content: Content) -> list[str] | None:
+    """What Dataverse will probably make of a file that it may unpack; None if it leaves the file alone."""
+    folder, name = posixpath.split(path)
+    if name.lower().endswith(".fits.gz"):
+        return [path[:-3]]
+    if name.lower().endswith((".xlsx", ".docx", ".pptx", ".odt", ".ods", ".odp", ".jar", ".epub", ".kmz", ".npz")):
+        return None
+    try:
+        with content.open() as stream, zipfile.ZipFile(stream) as archive:
+            members = [names.unzipped_path(each.filename) for each in archive.infolist() if not each.is_dir()]
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return None
+    members = [member for member in members if not names.vanishes_in_zip(member)]
+    shapes = {stem for stem, parts in _by_stem(members).items() if parts >= _SHAPEFILE}
+    members = [f"{posixpath.splitext(m)[0]}.zip" if _stem(m) in shapes else m for m in members]
+    # A folder that is stated in the call overrides those of the members.
+    return list(dict.fromkeys(posixpath.join(folder, posixpath.basename(m)) if folder else m for m in members)) or None
+
+
+def _stem(path: str) -> str:
+    """Without the folder: some versions of Dataverse take parts from different folders for one set."""
+    return posixpath.splitext(posixpath.basename(path))[0].lower()
+
+
+def _by_stem(paths: list[str]) -> dict[str, set[str]]:
+    stems = defaultdict(set)
+    for path in paths:
+        if (extension := path[-4:].lower()) in _SHAPEFILE:
+            stems[_stem(path)].add(extension)
+    return stems

@@ -1,0 +1,185 @@
+"""What a server says of itself, remembered for a few minutes."""
+
+import re
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import quote
+
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.dataverse.answers import hashlib_name
+from dataverse_ingest.dataverse.connection import Connection
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
+from dataverse_ingest.dataverse.records import Assignment
+
+T = TypeVar("T")
+
+OLDEST = (6, 3)
+_REMEMBER_SECONDS = 300
+
+
+class FieldType(NamedTuple):
+    name: str
+    block: str
+    type_class: str  # primitive, compound or controlledVocabulary
+    multiple: bool
+    type: str  # TEXT, DATE, URL, ...
+    required: bool
+    vocabulary: tuple[str, ...]
+    children: dict[str, "FieldType"]
+    title: str = ""
+
+
+class Licence(NamedTuple):
+    name: str
+    uri: str
+    spdx: str | None
+
+
+class Account(NamedTuple):
+    identifier: str
+    superuser: bool
+
+
+class Contact(NamedTuple):
+    name: str
+    email: str
+    affiliation: str | None
+
+
+class Collection(NamedTuple):
+    alias: str
+    released: bool
+    requires_files: bool
+    may_add: bool
+
+
+def segment(text: str) -> str:
+    """A user's text as one step of a URL's path."""
+    return quote(text, safe="").replace(".", "%2E") if text.strip(".") == "" else quote(text, safe="")
+
+
+class Site:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._known: dict[tuple[str, ...], tuple[float, Any]] = {}
+
+    def forget(self, older_than: float = 0) -> bool:
+        """Tells whether anything was forgotten."""
+        stale = [key for key, (when, _) in self._known.items() if time.monotonic() - when >= older_than]
+        for key in stale:
+            del self._known[key]
+        return bool(stale)
+
+    def version(self) -> tuple[int, int]:
+        found = re.search(r"(\d+)\.(\d+)", self._read("/info/version")["version"])
+        return (int(found[1]), int(found[2])) if found else OLDEST
+
+    def account(self) -> Account:
+        answer = self._read("/users/:me")
+        return Account(answer["identifier"], answer["superuser"])
+
+    def algorithm(self) -> str:
+        """The checksum of new files, by hashlib's name."""
+        return hashlib_name(self._read("/files/fixityAlgorithm")["message"])
+
+    def embargo_months(self) -> int:
+        """0: embargoes are off. -1: no limit."""
+
+        def ask() -> int:
+            try:
+                return int(self._connection.read("/info/settings/:MaxEmbargoDurationInMonths")["message"])
+            except (NotFound, ValueError):
+                return 0
+
+        return self._remembered(("embargo",), ask)
+
+    def licences(self) -> list[Licence]:
+        listed = self._read("/licenses")
+        return [Licence(x["name"], x["uri"], x.get("rightsIdentifier")) for x in listed if x.get("active", True)]
+
+    def collection(self, alias: str) -> Collection:
+        try:
+            answer = self._read(f"/dataverses/{segment(alias)}")
+        except (NotFound, NotPermitted) as error:
+            raise Failed(f"collection '{alias}' cannot be used ({error.message}); check the area's settings") from None
+        rights = self._read(f"/dataverses/{segment(alias)}/userPermissions")
+        requires_files = answer.get("effectiveRequiresFilesToPublishDataset", False)
+        return Collection(answer["alias"], answer.get("isReleased", True), requires_files, rights["canAddDataset"])
+
+    def fields(self, alias: str) -> dict[str, FieldType]:
+        def ask() -> dict[str, FieldType]:
+            path = f"/dataverses/{segment(alias)}/metadatablocks"
+            blocks = self._connection.read(path, returnDatasetFieldTypes="true")
+            fields = {n: _field_type(f, block["name"]) for block in blocks for n, f in block["fields"].items()}
+            children = {child for field in fields.values() for child in field.children}
+            # Older servers list a child a second time, beside its parent.
+            return {name: field for name, field in fields.items() if name not in children}
+
+        return self._remembered(("fields", alias), ask)
+
+    def collection_roles(self, alias: str) -> list[Assignment]:
+        """Never remembered: a role that was revoked must count at once. It takes more than a curator."""
+        listed = self._connection.read(f"/dataverses/{segment(alias)}/assignments")
+        return [Assignment(each["assignee"], each["_roleAlias"], each["id"]) for each in listed]
+
+    def lacks_role(self, alias: str) -> bool:
+        """True only if the server says so; older ones do not tell."""
+        return self._says_absent("/roles/:alias", alias=alias)
+
+    def lacks_assignee(self, assignee: str) -> bool:
+        """True only if the server says so; most keep the admin API closed."""
+        return "/" not in assignee and self._says_absent(f"/admin/assignee/{segment(assignee)}")
+
+    def contact(self, user: str) -> Contact | None:
+        """None if the admin API is closed. Raises NotFound if there is no such user."""
+        try:
+            answer = self._perhaps(f"/admin/authenticatedUsers/{segment(user)}")
+        except Refused as error:
+            raise NotFound(error.status, error.message) from None
+        return answer and Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
+
+    def _says_absent(self, path: str, **params: str) -> bool:
+        def ask() -> bool:
+            try:
+                self._perhaps(path, **params)
+            except Refused:
+                return True
+            return False
+
+        return self._remembered((path, *params.values()), ask)
+
+    def _perhaps(self, path: str, **params: str) -> Any:
+        """For a call that a site may have closed, in any of many ways. Raises Refused only for "not found"."""
+        try:
+            return self._connection.read(path, **params)
+        except Refused as error:
+            if error.status in (400, 404) and re.search(r"(role|user)\b.*not found", error.message, re.IGNORECASE):
+                raise
+        except Outage:
+            self._connection.read("/users/:me")  # Raises in turn if the whole server is away.
+        return None
+
+    def _read(self, path: str) -> Any:
+        return self._remembered((path,), lambda: self._connection.read(path))
+
+    def _remembered(self, key: tuple[str, ...], ask: Callable[[], T]) -> T:
+        self.forget(_REMEMBER_SECONDS)
+        if key not in self._known:
+            self._known[key] = time.monotonic(), ask()
+        value: T = self._known[key][1]
+        return value
+
+
+def _field_type(field: dict[str, Any], block: str) -> FieldType:
+    return FieldType(
+        field["name"],
+        block,
+        field["typeClass"],
+        field["multiple"],
+        field["type"],
+        field.get("isRequired", False),
+        tuple(field.get("controlledVocabularyValues", ())),
+        {name: _field_type(child, "") for name, child in field.get("childFields", {}).items()},
+        field.get("title", ""),
+    )

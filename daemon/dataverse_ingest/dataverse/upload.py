@@ -1,0 +1,111 @@
+"""Sends files through Dataverse itself, streamed, without temporary files."""
+
+import datetime
+import json
+import posixpath
+import re
+import secrets
+import stat
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from dataverse_ingest.common.limits import MIB
+from dataverse_ingest.dataverse.answers import FilesAnswer
+from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
+from dataverse_ingest.dataverse.connection import Connection
+from dataverse_ingest.dataverse.parcels import Content, Outgoing, may_be_unpacked
+from dataverse_ingest.dataverse.records import RemoteFile
+
+SLOWEST_BYTES_PER_SECOND = 2 * MIB  # At which the server may unpack, hash and store what it has received.
+
+
+def add(connection: Connection, dataset: int, parcel: Sequence[Outgoing], size: int) -> list[RemoteFile]:
+    path = f"/datasets/{dataset}/add"
+    if len(parcel) == 1:
+        return _send_one(connection, path, parcel[0], file_json(parcel[0]), size)
+    first = parcel[0]
+    # These go to every member, so they are stated only if all members agree.
+    shared: dict[str, Any] = {"restrict": first.restricted, "tabIngest": first.tab_ingest}
+    if all(file.description == first.description for file in parcel):
+        shared["description"] = first.description
+    if all(file.categories == first.categories for file in parcel):
+        shared["categories"] = first.categories
+    body = _zipped((file.path, file.content) for file in parcel)
+    return _post(connection, path, shared, "files.zip", body, None, _work(parcel, size))
+
+
+def replace(connection: Connection, old: int, file: Outgoing, size: int) -> list[RemoteFile]:
+    """States all of the file's metadata, because a replacement forgets them, its restriction too."""
+    return _send_one(connection, f"/files/{old}/replace", file, file_json(file) | {"forceReplace": True}, size)
+
+
+def add_to_unpack(connection: Connection, dataset: int, file: Outgoing, size: int) -> list[RemoteFile]:
+    """States no label, which would go to every member."""
+    folder, name = posixpath.split(file.path)
+    metadata = {"restrict": file.restricted, "tabIngest": file.tab_ingest, "directoryLabel": folder or None}
+    path, content = f"/datasets/{dataset}/add", file.content
+    return _post(connection, path, metadata, _part_name(name), content.chunks(), content.size, _work([file], size))
+
+
+def file_json(file: Outgoing) -> dict[str, Any]:
+    folder, name = posixpath.split(file.path)
+    keys = {"label": name, "description": file.description, "categories": file.categories}
+    keys |= {"directoryLabel": folder} if folder else {}
+    return keys | {"restrict": file.restricted, "tabIngest": file.tab_ingest}
+
+
+def _send_one(connection: Connection, path: str, file: Outgoing, keys: dict[str, Any], size: int) -> list[RemoteFile]:
+    name, content, work = _part_name(posixpath.basename(file.path)), file.content, _work([file], size)
+    if may_be_unpacked(file.path, content):  # Only the outer zip is opened.
+        return _post(connection, path, keys, "wrapper.zip", _zipped([(name, content)]), None, work)
+    return _post(connection, path, keys, name, content.chunks(), content.size, work)
+
+
+def _part_name(name: str) -> str:
+    """The type is guessed from this name, and anything but ASCII is garbled. The real name goes in `label`."""
+    plain = re.sub(r"[^A-Za-z0-9._-]", "_", name)[-200:]
+    return f"_{plain}" if plain.startswith(("._", ".DS_Store")) else plain
+
+
+def _work(parcel: Sequence[Outgoing], size: int) -> float:
+    return (size + len(parcel)) * SECONDS_PER_FILE + sum(f.content.size for f in parcel) / SLOWEST_BYTES_PER_SECOND
+
+
+def _zipped(members: Iterable[tuple[str, Content]]) -> Iterator[bytes]:
+    from stream_zip import ZIP_AUTO, stream_zip  # Brings a cipher library that an idle daemon can do without.
+
+    when = datetime.datetime(2000, 1, 1)
+    # Deflate at level 0 costs nothing, and servers before 6.5 cannot read a stored member of unstated size.
+    entries = ((name, when, stat.S_IFREG | 0o644, ZIP_AUTO(c.size, level=0), c.chunks()) for name, c in members)
+    return iter(stream_zip(entries, chunk_size=256 * 1024))
+
+
+def _post(
+    connection: Connection,
+    path: str,
+    metadata: dict[str, Any],
+    name: str,
+    body: Iterator[bytes],
+    length: int | None,
+    work: float,
+) -> list[RemoteFile]:
+    boundary = secrets.token_hex(16)
+    stated = json.dumps({key: value for key, value in metadata.items() if value is not None})
+    kind = "application/zip" if length is None else "application/octet-stream"
+    head = (
+        f'--{boundary}\r\nContent-Disposition: form-data; name="jsonData"\r\n\r\n{stated}\r\n'
+        f'--{boundary}\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n'
+        f"Content-Type: {kind}\r\n\r\n"
+    ).encode()
+    tail = f"\r\n--{boundary}--\r\n".encode()
+    headers = {"Content-Type": f"multipart/form-data; boundary={boundary}"}
+    if length is not None:
+        headers["Content-Length"] = str(len(head) + length + len(tail))
+
+    def form() -> Iterator[bytes]:
+        yield head
+        yield from body
+        yield tail
+
+    answer = connection.write("POST", path, FilesAnswer, content=form(), headers=headers, work=work)
+    return [each.record() for each in answer.files]
