@@ -1,0 +1,27 @@
+"""Tells a DANS bag from the other forms, and reads it into an order."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dataverse_ingest.config import Area
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.model import Order
+
+DATASET_XML, FILES_XML = "metadata/dataset.xml", "metadata/files.xml"
+
+
+class Server(NamedTuple):
+    dataverse: Dataverse
+    collection: str
+    pid_of_token: Callable[[str], str | None]  # By our ledger, leaving out the deposit that is being read.
+
+
+def is_dans(deposit: Deposit, area: Area) -> bool:
+    return area.dans.require_dans_bag or any(DATASET_XML in bag.files for bag in deposit.bags[:1])
+
+
+def read_dans_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
+    """Problems go to the deposit's report. Without a server, the rules that need one are left out."""
+    deposit.report.problem("", "DANS bags cannot be read yet")
+    return Order([])
