@@ -1,0 +1,43 @@
+"""`dataverse-ingest sandbox`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("sandbox")
+@click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free one.")
+@click.option("--pace", type=click.Choice(["real"]), help="Take as long over each call as a real server.")
+@click.option("--server-version", default="6.8", show_default=True, help="The Dataverse to imitate: 6.3 to 6.11.")
+@click.option(
+    "--blocks",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    multiple=True,
+    help="Further metadata blocks (TSV or JSON) for the collection 'dans'. May be repeated.",
+)
+@click.option(
+    "--publish-seconds",
+    type=click.FloatRange(min=0),
+    default=1.0,
+    show_default=True,
+    help="How long a publication holds its lock.",
+)
+def command(port: int, pace: str | None, server_version: str, blocks: tuple[Path, ...], publish_seconds: float) -> None:
+    """Run a stand-in Dataverse on loopback, for trials and tests."""
+    from dataverse_ingest.sandbox import Sandbox
+    from dataverse_ingest.sandbox.foreground import serve
+
+    try:
+        box = Sandbox(
+            port=port,
+            pace=pace,
+            version=server_version,
+            blocks=blocks,
+            publish_seconds=publish_seconds,
+            keep_requests=False,
+        )
+        serve(box, click.echo)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from error
+    except OSError as error:
+        raise click.UsageError(f"Cannot start on port {port}: {error.strerror}. Try --port 0.") from error

@@ -1,0 +1,56 @@
+"""Downloading files."""
+
+from urllib.parse import quote
+
+from aiohttp.web import Response
+
+from ..additions import object_key
+from ..answers import Refusal, download
+from ..bundle import write_bundle
+from ..calls import NO_ENDPOINT, Call, framework_error, route
+from ..model import DataFile, now
+
+
+def _permitted_file(call: Call) -> DataFile:
+    try:
+        file = call.file()
+    except Refusal:
+        raise framework_error(call.request, 404, NO_ENDPOINT) from None
+    dataset = file.dataset
+    published = any(version.state == "RELEASED" and file.id in version.files for version in dataset.versions)
+    embargoed = file.embargo and file.embargo["dateAvailable"] > now().date().isoformat()
+    is_open = published and not file.restricted and not embargoed
+    if not is_open and not call.may("DownloadFile" if published else "ViewUnpublishedDataset", dataset):
+        raise framework_error(call.request, 403, "Not authorized to access this object via this API endpoint.")
+    return file
+
+
+@route("GET /access/datafile/{file}")
+def datafile(call: Call) -> Response:
+    file = _permitted_file(call)
+    table, name, kind = file.table, file.dataset.newest_entry(file).label, file.content_type
+    if table and call.request.query.get("format") != "original":
+        return download(call.request, table.rows, _named(kind, name), table.header)
+    if table:
+        name, kind = table.original_name, table.original_type
+    if not file.dataset.collection.direct_upload:
+        return download(call.request, file.blob, _named(kind, name))
+    bucket, key = call.site.bucket, object_key(file.dataset, file.storage_id)
+    bucket.objects.setdefault(key, file.blob)  # It may have come through Dataverse.
+    return Response(status=303, headers={"Location": bucket.sign("GET", key, **{"response-content-type": kind})})
+
+
+@route("GET /access/datafile/bundle/{file}")
+def bundle(call: Call) -> Response:
+    file = _permitted_file(call)
+    if not file.table:
+        raise Refusal(500)
+    entry = file.dataset.newest_entry(file)
+    blob = write_bundle(call.site.store, entry, file.table)
+    stream = open(blob.parts[0], "rb")  # noqa: SIM115 (aiohttp closes it when it has been sent)
+    blob.delete()
+    return Response(body=stream, headers={"Content-Type": _named("application/zip", "bundle.zip")})
+
+
+def _named(content_type: str, name: str) -> str:
+    return f'{content_type}; name="{quote(name)}";charset=UTF-8'

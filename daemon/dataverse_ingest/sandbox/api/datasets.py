@@ -1,0 +1,146 @@
+"""Reading a dataset and its versions; changing or deleting its draft."""
+
+import re
+from dataclasses import replace
+
+from aiohttp.web import Response
+
+from .. import drafts, render
+from ..answers import Refusal, ok
+from ..calls import JSON, Call, route
+from ..metadata import in_order, parse_fields, parse_version
+from ..model import Dataset, Value, Version
+from ..validation import check_terms, validate
+
+PERMISSIONS = (
+    "ViewUnpublishedDataset",
+    "EditDataset",
+    "PublishDataset",
+    "ManageDatasetPermissions",
+    "DeleteDatasetDraft",
+)
+
+
+def find_version(call: Call, dataset: Dataset, *, deaccessioned: bool = False) -> Version:
+    name, found = call.args["version"], _select(call, dataset, call.args["version"], deaccessioned)
+    if not found:
+        raise Refusal(404, f"Dataset version {name} of dataset {dataset.id} not found")
+    return found
+
+
+def _select(call: Call, dataset: Dataset, name: str, deaccessioned: bool = False) -> Version | None:
+    if name == ":draft":
+        call.require("ViewUnpublishedDataset", dataset)
+        return dataset.draft
+    if name == ":latest" and dataset.draft and call.may("ViewUnpublishedDataset", dataset):
+        return dataset.draft
+    shown = deaccessioned and (call.flag("excludeFiles") or call.may("EditDataset", dataset))
+    listed = [each for each in dataset.versions if each.state == "RELEASED" or (shown and each.state != "DRAFT")]
+    if name in (":latest", ":latest-published"):
+        return listed[-1] if listed else None
+    if not (number := re.fullmatch(r"(\d+)(?:\.(\d+))?", name)):
+        raise Refusal(400, f"Illegal version identifier '{name}'")
+    return next((each for each in listed if each.number == (int(number[1]), int(number[2] or 0))), None)
+
+
+@route("GET /datasets/{dataset}", cost="version with files")
+def describe(call: Call) -> Response:
+    dataset = call.dataset()
+    if not dataset.published:
+        call.require("ViewUnpublishedDataset", dataset)
+    answer = render.dataset(call.site, dataset, with_owners=call.flag("returnOwners"))
+    if latest := _select(call, dataset, ":latest"):
+        answer["latestVersion"] = render.version(call.site, dataset, latest)
+    return ok(answer)
+
+
+@route("GET /datasets/{dataset}/userPermissions")
+def permissions(call: Call) -> Response:
+    return ok({f"can{name}": call.may(name, call.dataset()) for name in PERMISSIONS})
+
+
+@route("GET /datasets/{dataset}/uploadlimits", since=(6, 9))
+def upload_limits(call: Call) -> Response:
+    dataset, limit = call.dataset(), call.site.settings.file_limit
+    if not call.may("EditDataset", dataset):
+        raise Refusal(403, "This API call requires EditDataset permission.")
+    return ok({"uploadLimits": {} if limit is None else {"numberOfFilesRemaining": limit - len(dataset.files)}})
+
+
+@route("GET /datasets/{dataset}/versions", cost="version with files")
+def versions(call: Call) -> Response:
+    dataset, with_files = call.dataset(), not call.flag("excludeFiles")
+    editor = call.may("EditDataset", dataset)
+    listed = [each for each in reversed(dataset.versions) if editor or each.state == "RELEASED"]
+    return ok([render.version(call.site, dataset, each, with_files=with_files) for each in listed[call.page()]])
+
+
+@route("GET /datasets/{dataset}/versions/{version}", cost="version with files")
+def version(call: Call) -> Response:
+    dataset = call.dataset()
+    found = find_version(call, dataset, deaccessioned=call.flag("includeDeaccessioned"))
+    answer = render.version(
+        call.site, dataset, found, with_files=not call.flag("excludeFiles"), with_owners=call.flag("returnOwners")
+    )
+    if call.flag("excludeMetadataBlocks") and call.site.settings.release >= (6, 6):
+        del answer["metadataBlocks"]
+    return ok(answer)
+
+
+@route("GET /datasets/{dataset}/versions/{version}/files", cost="files")
+def files(call: Call) -> Response:
+    found = find_version(call, call.dataset(), deaccessioned=call.flag("includeDeaccessioned"))
+    listed = sorted(found.files.values(), key=lambda entry: entry.label)
+    return ok([render.entry(entry, found) for entry in listed[call.page()]], totalCount=len(listed))
+
+
+@route("PUT /datasets/{dataset}/versions/{version}", cost="edit", consumes=JSON)
+def put_draft(call: Call) -> Response:
+    if call.args["version"] != ":draft":
+        raise Refusal(400, "Only the :draft version can be updated")
+    site, dataset, given = call.site, call.dataset(), call.json()
+    metadata = parse_version(site, given, "Error parsing dataset version: ")
+    if given.get("files"):
+        raise Refusal(400, "You may not add files via this api.")
+    if dataset.draft:
+        check_terms(metadata, dataset.latest.files.values())
+        drafts.save(call, dataset, metadata=metadata)
+    else:  # Another command opens the draft, and it looks at no lock.
+        call.require("EditDataset", dataset)
+        validate(site, dataset.collection, metadata, dataset.latest.files.values())
+        site.open_draft(dataset).metadata = metadata
+    return ok(render.version(site, dataset, dataset.latest))
+
+
+@route("DELETE /datasets/{dataset}/versions/{version}", cost="edit")
+def delete_draft(call: Call) -> Response:
+    if call.args["version"] != ":draft":
+        raise Refusal(400, "Only the :draft version can be deleted")
+    site, dataset = call.site, call.dataset()
+    if not dataset.draft:
+        raise Refusal(401, "This is NOT a DRAFT version")
+    call.require("DeleteDatasetDraft", dataset)
+    drafts.check_locks(call, dataset)
+    for file in [each for each in dataset.files.values() if not each.published]:
+        site.discard(file)
+    if len(dataset.versions) == 1:
+        del site.datasets[dataset.id], site.pids[dataset.pid]
+    else:
+        dataset.versions.pop()
+        site.touch(dataset)
+    return ok(f"Draft version of dataset {call.args['dataset']} deleted")
+
+
+@route("PUT /datasets/{dataset}/editMetadata", cost="edit")
+def edit_metadata(call: Call) -> Response:
+    dataset, given = call.dataset(), call.json()
+    before = dataset.latest.metadata
+    values = {value.field: value for value in before.values}
+    for new in parse_fields(call.site, given.get("fields", [given]), check_types=False):
+        old = values.get(new.field)
+        if not old or call.flag("replace"):
+            values[new.field] = new
+        elif new.field.multiple:  # A single field that is filled stays as it is, with 200.
+            values[new.field] = Value(new.field, tuple(dict.fromkeys(old.texts + new.texts)), old.rows + new.rows)
+    draft = drafts.save(call, dataset, metadata=replace(before, values=in_order(values.values())))
+    return ok(render.version(call.site, dataset, draft))

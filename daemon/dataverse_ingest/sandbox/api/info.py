@@ -1,0 +1,61 @@
+"""What the installation says about itself and its accounts."""
+
+from datetime import timedelta
+
+from aiohttp.web import Response
+
+from .. import render
+from ..answers import Refusal, ok
+from ..calls import Call, route
+from ..model import now
+
+
+@route("GET /info/version", checks_token=False)
+def version(call: Call) -> Response:
+    return ok({"version": call.site.settings.version, "build": None})
+
+
+@route("GET /info/settings/:MaxEmbargoDurationInMonths", checks_token=False)
+def embargo_limit(call: Call) -> Response:
+    if call.site.settings.embargo_months is None:
+        raise Refusal(404, "Setting :MaxEmbargoDurationInMonths not found")
+    return ok(str(call.site.settings.embargo_months))
+
+
+@route("GET /files/fixityAlgorithm", checks_token=False)
+def fixity_algorithm(call: Call) -> Response:
+    return ok(call.site.settings.checksum)
+
+
+@route("GET /licenses", checks_token=False)
+def licences(call: Call) -> Response:
+    return ok([render.licence(call.site, each, listed=True) for each in call.site.licences])
+
+
+@route("GET /metadatablocks/{block}", checks_token=False)
+def block(call: Call) -> Response:
+    if not (found := call.site.blocks.get(call.args["block"])):
+        raise Refusal(404, f"Can't find metadata block '{call.args['block']}'")
+    return ok(render.block(call.site, found, with_fields=True))
+
+
+@route("GET /users/:me")
+def me(call: Call) -> Response:
+    if not call.user:
+        raise Refusal(400, "User with token null not found.")
+    return ok(render.user(call.user))
+
+
+@route("GET /users/token")
+def token(call: Call) -> Response:
+    call.account()
+    return ok(f"Token {call.record.token} expires on {now() + timedelta(days=365):%Y-%m-%d %H:%M:%S}.0")
+
+
+@route("GET /admin/authenticatedUsers/{name}", checks_token=False)
+def account(call: Call) -> Response:
+    if not call.site.settings.admin_api:
+        raise Refusal(503, "Endpoint blocked. Please contact the dataverse administrator.")
+    if not (found := call.site.users.get(call.args["name"])):
+        raise Refusal(400, f"User {call.args['name']} not found.")
+    return ok(render.user(found))

@@ -1,0 +1,220 @@
+"""Publishing, review, locks, and what can be done to a version after its release."""
+
+import asyncio
+from datetime import UTC, datetime
+
+from aiohttp.web import Response
+
+from .. import render
+from ..answers import Refusal, ok
+from ..calls import JSON, Call, route
+from ..faults import Fault
+from ..model import DataFile, Dataset, Lock, Version, now
+from ..site import Site
+from ..validation import check_terms, validate
+from .datasets import find_version
+
+FINALIZING, CORRUPTED = "finalizePublication", "FileValidationFailed"
+SUPERUSERS = "This API end point can be used by superusers only."
+
+
+@route("POST /datasets/{dataset}/actions/:publish", cost="publish")
+def publish(call: Call) -> Response:
+    site, kind = call.site, call.request.query.get("type", "").lower()
+    if kind not in ("major", "minor"):
+        raise Refusal(400, f"Illegal 'type' parameter value '{kind}'. It needs to be either 'major' or 'minor'.")
+    user, dataset = call.account(), call.dataset()
+    version = dataset.latest
+    check_terms(version.metadata, version.files.values())
+    if call.flag("assureIsIndexed") and not site.catch_up(dataset):
+        raise Refusal(409, "Dataset is awaiting indexing")
+    call.require("PublishDataset", dataset)
+    _check_publishable(dataset, minor=kind == "minor")
+    validate(site, dataset.collection, version.metadata)
+    version.number = _next_number(dataset, minor=kind == "minor")
+    dataset.locks[FINALIZING] = Lock(
+        FINALIZING, user.name, "Publishing the dataset; Validating Datafiles Asynchronously"
+    )
+    site.start(_finalize(site, dataset, site.faults.draw(call.record, ["publication-fails", "lock-goes-early"])))
+    return ok(render.dataset(site, dataset))
+
+
+def _check_publishable(dataset: Dataset, *, minor: bool) -> None:
+    collection, metadata = dataset.collection, dataset.latest.metadata
+    if not collection.released:
+        message = f"This dataset may not be published because its host dataverse ({collection.alias})"
+        raise Refusal(403, f"{message} has not been published.")
+    if not metadata.licence and not metadata.terms.get("termsOfUse", "").strip():
+        raise Refusal(
+            409, "Dataset must have a valid license or Custom Terms Of Use configured before it can be published."
+        )
+    if dataset.locks.keys() & {"Workflow", "Ingest", FINALIZING, "EditInProgress"}:
+        raise Refusal(403, f"This dataset is locked. Reason: {','.join(dataset.locks)}. Please try publishing later.")
+    if CORRUPTED in dataset.locks:
+        raise Refusal(403, "This dataset cannot be published because some files have been found missing or corrupted.")
+    if not dataset.draft:
+        message = f"Latest version of dataset {dataset.key.partition('/')[2]} is already released."
+        raise Refusal(403, f"{message} Only draft versions can be released.")
+    if minor and len(dataset.versions) == 1:
+        raise Refusal(403, "Cannot publish as minor version. Re-try as major release.")
+    if minor and not _is_minor(dataset):
+        raise Refusal(403, "Cannot release as minor version. Re-try as major release.")
+    if collection.requires_files and not dataset.files:
+        raise Refusal(403, "Published datasets should contain at least one data file.")
+
+
+def _is_minor(dataset: Dataset) -> bool:
+    before = dataset.versions[-2:-1]
+    return bool(before) and before[0].state == "RELEASED" and before[0].files.keys() == dataset.latest.files.keys()
+
+
+def _next_number(dataset: Dataset, *, minor: bool) -> tuple[int, int]:
+    major, step = max((each.number for each in dataset.versions[:-1] if each.number), default=(0, 0))
+    return (major, step + 1) if minor else (major + 1, 0)
+
+
+def _are_intact(version: Version, files: list[DataFile]) -> bool:
+    """A major version has every file of the dataset checked, also those that only earlier versions list."""
+    is_minor = bool(version.number and version.number[1])
+    return is_minor or all(file.blob.digest(file.checksum_type) == file.checksum for file in files)
+
+
+async def _finalize(site: Site, dataset: Dataset, fault: Fault | None) -> None:
+    version = dataset.latest
+    intact, _ = await asyncio.gather(
+        asyncio.to_thread(_are_intact, version, list(dataset.files.values())),
+        asyncio.sleep(site.settings.publish_seconds + site.pace.finalizing(dataset)),
+    )
+    lock = dataset.locks.pop(FINALIZING, None)
+    if not intact:
+        dataset.locks[CORRUPTED] = Lock(CORRUPTED, lock.user if lock else "", "FILE VALIDATION ERROR")
+    elif not fault or fault.kind == "lock-goes-early":
+        if fault:
+            await asyncio.sleep(fault.seconds)
+        if dataset.draft is version:
+            _release(site, dataset, now())
+
+
+def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
+    version = dataset.latest
+    site.touch(dataset)
+    version.state, version.released, version.updated = "RELEASED", moment, now()
+    if version.number == (1, 0):
+        dataset.published = moment
+    dataset.access_requests = version.metadata.access_requests
+    dataset.locks.pop("InReview", None)
+    for entry in version.files.values():
+        entry.file.published, entry.file.restricted = entry.file.published or moment, entry.restricted
+
+
+@route(
+    "POST /datasets/{dataset}/actions/:releasemigrated",
+    cost="finalize",
+    consumes=("application/ld+json", "application/json-ld"),
+)
+def release_migrated(call: Call) -> Response:
+    """Done when it answers. It asks for no licence, waits for no lock, and picks the version number itself."""
+    call.require_superuser("Only superusers can release migrated datasets")
+    site, dataset = call.site, call.dataset()
+    version = dataset.latest
+    try:
+        given = call.json(400, "Unable to set publication date")
+        keys = ["http://schema.org/datePublished", *(["schema:datePublished"] if "@context" in given else [])]
+        moment = datetime.fromisoformat(next(given[key] for key in keys if key in given)).replace(tzinfo=UTC)
+    except (StopIteration, ValueError, TypeError):
+        raise Refusal(400, "Unable to set publication date (http://schema.org/datePublished)") from None
+    failed = Refusal(500, "Dataset Version Update failed. Changes are still in the DRAFT version.")
+    try:
+        validate(site, dataset.collection, version.metadata, version.files.values())
+    except Refusal:
+        raise failed from None
+    version.number = version.number or _next_number(dataset, minor=_is_minor(dataset))
+    if not _are_intact(version, list(dataset.files.values())):
+        dataset.locks[CORRUPTED] = Lock(CORRUPTED, call.account().name, "FILE VALIDATION ERROR")
+        raise failed
+    _release(site, dataset, moment)
+    return ok(render.dataset(site, dataset))
+
+
+@route("POST /datasets/{dataset}/submitForReview")
+def submit_for_review(call: Call) -> Response:
+    dataset = call.dataset()
+    call.require("EditDataset", dataset)
+    validate(call.site, dataset.collection, dataset.latest.metadata, dataset.latest.files.values())
+    if not dataset.draft:
+        raise Refusal(
+            403, "Latest version of dataset is already released. Only draft versions can be submitted for review."
+        )
+    if "InReview" in dataset.locks:
+        raise Refusal(403, "You cannot submit this dataset for review because it is already in review.")
+    dataset.locks["InReview"] = Lock("InReview", call.account().name)
+    call.site.touch(dataset)
+    return ok({"inReview": True, "message": f"Dataset id {dataset.id} has been submitted for review."})
+
+
+@route("POST /datasets/{dataset}/returnToAuthor")
+def return_to_author(call: Call) -> Response:
+    dataset, needed = call.dataset(), "You must supply JSON with a reason for returning the dataset (reasonForReturn)."
+    if not call.json(400, needed)["reasonForReturn"]:
+        raise Refusal(400, needed)
+    call.require("PublishDataset", dataset)
+    if not dataset.locks.pop("InReview", None):
+        raise Refusal(
+            403, "This dataset cannot be return to the author(s) because the latest version is not In Review."
+        )
+    call.site.touch(dataset)
+    return ok({"inReview": False, "message": f"Dataset id {dataset.id} has been sent back to the author(s)."})
+
+
+@route("GET /datasets/{dataset}/locks", checks_token=False)
+def locks(call: Call) -> Response:
+    dataset, kind = call.dataset(), call.request.query.get("type")
+    return ok([render.lock(dataset, each) for each in dataset.locks.values() if kind in (None, each.type)])
+
+
+@route("POST /datasets/{dataset}/lock/{type}")
+def lock(call: Call) -> Response:
+    call.require_superuser(SUPERUSERS)
+    dataset, kind = call.dataset(), call.args["type"]
+    if kind in dataset.locks:
+        raise Refusal(403, f"dataset already locked with lock type {kind}")
+    dataset.locks[kind] = Lock(kind, call.account().name)
+    return ok(f"dataset locked with lock type {kind}")
+
+
+@route("DELETE /datasets/{dataset}/locks")
+def unlock(call: Call) -> Response:
+    call.require_superuser(SUPERUSERS)
+    dataset, kind = call.dataset(), call.request.query.get("type")
+    lifted = [dataset.locks.pop(each) for each in list(dataset.locks) if kind in (None, each)]
+    return ok("locks removed" if lifted else "dataset not locked")
+
+
+@route("POST /datasets/{dataset}/versions/{version}/deaccession")
+def deaccession(call: Call) -> Response:
+    dataset, name = call.dataset(), call.args["version"]
+    if name in (":draft", ":latest"):
+        raise Refusal(400, "Only :latest-published or a specific version can be deaccessioned")
+    version = find_version(call, dataset)
+    call.require("PublishDataset", dataset)
+    version.deaccession_note, version.state = call.json()["deaccessionReason"], "DEACCESSIONED"
+    call.site.touch(dataset)
+    return ok(f"Dataset {call.args['dataset']} deaccessioned for version {name}")
+
+
+@route("GET /datasets/{dataset}/{version}/archivalStatus")
+def archival_status(call: Call) -> Response:
+    call.require_superuser("Superusers only.")
+    if not (status := find_version(call, call.dataset()).archival_status):
+        raise Refusal(404, "This dataset version has not been archived")
+    return ok(status)
+
+
+@route("PUT /datasets/{dataset}/{version}/archivalStatus", consumes=JSON)
+def set_archival_status(call: Call) -> Response:
+    call.require_superuser("Superusers only.")
+    given = call.json(400, "Unable to parse provided JSON")
+    if "message" not in given or given.get("status") not in ("pending", "success", "failure"):
+        raise Refusal(400, "Unacceptable status format")
+    find_version(call, call.dataset()).archival_status = given
+    return ok("Status updated")

@@ -1,0 +1,107 @@
+"""Searching for datasets. The index lags behind the database, and knows a release and a draft as two items."""
+
+from collections import defaultdict
+from datetime import datetime
+
+from aiohttp.web import Response
+
+from .. import query, render
+from ..answers import Refusal, ok
+from ..calls import Call, route
+from ..model import Dataset, Version
+
+PAGE_LIMIT = 1000
+OWN_FIELDS = {"dsPersistentId", "identifier", "persistentUrl", "identifierOfDataverse", "dvName", "license"}
+
+
+@route("GET /search")
+def search(call: Call) -> Response:
+    site, asked = call.site, call.request.query
+    if "q" not in asked:
+        raise Refusal(400, "q parameter is missing")
+    start, count = int(asked.get("start", 0)), int(asked.get("per_page", 0)) or 10
+    if count > PAGE_LIMIT:
+        raise Refusal(400, f"{count} results per page requested but max limit is {PAGE_LIMIT}.")
+    subtrees = asked.getall("subtree", ["root"])
+    if unknown := [alias for alias in subtrees if alias not in site.collections]:
+        raise Refusal(400, f"Could not find dataverse with alias {unknown[0]}")
+    tests = [query.parse(each, {*site.fields, *OWN_FIELDS}) for each in (asked["q"], *asked.getall("fq", []))]
+
+    hits = []
+    for dataset in site.datasets.values() if "dataset" in asked.getall("type", ["dataset"]) else ():
+        if any(each.alias in subtrees for each in dataset.collection.lineage()):
+            site.catch_up(dataset)
+            for version in dataset.indexed:
+                if version.state == "RELEASED" or call.may("ViewUnpublishedDataset", dataset):
+                    document = _document(dataset, version)
+                    if all(test(document) for test in tests):
+                        hits.append((dataset, version))
+    by_name = asked.get("sort") == "name"
+    descending = asked.get("order", "asc" if by_name else "desc") == "desc"
+    hits.sort(key=lambda hit: hit[1].metadata.title if by_name else _sort_date(*hit).isoformat(), reverse=descending)
+    items = [_item(call, *hit) for hit in hits[start : start + count]]
+    return ok(
+        {"q": asked["q"], "total_count": len(hits), "start": start, "items": items, "count_in_response": len(items)}
+    )
+
+
+def _sort_date(dataset: Dataset, version: Version) -> datetime:
+    """A minor version keeps the date of its major one."""
+    if version.released and version.number:
+        return next(
+            each.released for each in dataset.versions if each.released and each.number == (version.number[0], 0)
+        )
+    return version.updated
+
+
+def _statuses(dataset: Dataset, version: Version) -> list[str]:
+    if version.state != "DRAFT":
+        return ["Published" if version.state == "RELEASED" else "Deaccessioned"]
+    return [*([] if dataset.published else ["Unpublished"]), "Draft", *["In Review"] * ("InReview" in dataset.locks)]
+
+
+def _document(dataset: Dataset, version: Version) -> query.Document:
+    document = defaultdict(
+        list,
+        dsPersistentId=[dataset.pid],
+        identifier=[dataset.pid],
+        persistentUrl=[dataset.url],
+        identifierOfDataverse=[dataset.collection.alias],
+        dvName=[dataset.collection.name],
+        license=[version.metadata.licence.name if version.metadata.licence else "Custom Terms"],
+        entityId=[str(dataset.id)],
+        parentId=[str(dataset.collection.id)],
+        dvObjectType=["datasets"],
+        publicationStatus=_statuses(dataset, version),
+        dateSort=[render.instant(_sort_date(dataset, version)) or ""],
+    )
+    for value in (each for top in version.metadata.values for each in top.walk() if each.field.type != "EMAIL"):
+        document[value.field.name].extend(value.texts)
+    return document
+
+
+def _item(call: Call, dataset: Dataset, version: Version) -> render.Json:
+    metadata, number = version.metadata, version.number if version.released else None
+    return render.present(
+        name=metadata.title,
+        type="dataset",
+        url=dataset.url,
+        global_id=dataset.pid,
+        description=" ".join(metadata.texts("dsDescriptionValue")),
+        published_at=render.instant(_sort_date(dataset, version)) if number else None,
+        publisher=dataset.collection.name,
+        identifier_of_dataverse=dataset.collection.alias,
+        name_of_dataverse=dataset.collection.name,
+        entity_id=dataset.id if call.flag("show_entity_ids") else None,
+        publicationStatuses=_statuses(dataset, version),
+        storageIdentifier=render.storage_identifier(dataset),
+        subjects=metadata.texts("subject"),
+        fileCount=len(version.files),
+        versionId=version.id,
+        versionState=version.state,
+        majorVersion=number and number[0],
+        minorVersion=number and number[1],
+        createdAt=render.instant(dataset.versions[0].created),
+        updatedAt=render.instant(version.updated),
+        authors=metadata.texts("authorName"),
+    )

@@ -1,0 +1,164 @@
+"""The sandbox as a whole: it runs in a thread of its own, and has the switches that tests need."""
+
+import asyncio
+import contextlib
+import tempfile
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from .blobs import Store
+from .blocks import Block, load_blocks
+from .faults import Fault, Faults, Record
+from .listener import Listener
+from .model import Assignment, Collection, Dataset, Licence, Lock, Role, User
+from .settings import Settings
+from .site import Site, parse_pid
+from .wire import Wire
+
+
+@dataclass(kw_only=True, eq=False)
+class Sandbox(Settings):
+    """Use it in a `with` block.
+
+    The callbacks run in the server's thread, which waits for them: they may look at `datasets` and use the switches,
+    but must not send it a request. The first exception in one is raised again when the block ends.
+    """
+
+    port: int = 0
+    blocks: Iterable[Path | str] = ()
+    seed: int | None = 0
+    keep_requests: bool = True
+    on_request: Callable[[Record], object] | None = None
+    on_answer: Callable[[Record], object] | None = None
+
+    def __enter__(self) -> Self:
+        self.requests: list[Record] = []
+        self._errors: list[BaseException] = []
+        with contextlib.ExitStack() as stack:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dataverse-sandbox-"))
+            self.site = Site(self, Store(folder), Faults(self.seed), _load(self.blocks))
+            self._api = stack.enter_context(contextlib.closing(self._listener(self.port, storage=False)))
+            self._storage = stack.enter_context(contextlib.closing(self._listener(0, storage=True)))
+            self.url, self.site.bucket.url = self._api.url, self._storage.url
+            self._loop = asyncio.new_event_loop()
+            self._thread = threading.Thread(target=self._run, name="sandbox", daemon=True)
+            self._thread.start()
+            stack.callback(self._stop)
+            self._in_loop(self._storage.up)
+            self.up()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+        if self._errors:
+            raise self._errors[0]
+
+    @property
+    def datasets(self) -> dict[int, Dataset]:
+        return self.site.datasets
+
+    def dataset(self, id_or_pid: int | str) -> Dataset:
+        return self.datasets[id_or_pid] if isinstance(id_or_pid, int) else self.site.pids[parse_pid(id_or_pid) or ""]
+
+    def inject(self, fault: Fault) -> Fault:
+        self.site.faults.waiting.append(fault)
+        return fault
+
+    def clear_faults(self) -> None:
+        self.site.faults.waiting = []
+
+    def down(self) -> None:
+        """Refuse connections to Dataverse. Its storage stays up, and work that has begun goes on."""
+        self._in_loop(self._api.down)
+
+    def up(self) -> None:
+        self._in_loop(self._api.up)
+
+    def expire_token(self, token: str) -> None:
+        del self.site.tokens[token]
+
+    def set_token(self, user: str, token: str) -> None:
+        """Give an account a new token in place of its old one. An unknown account is made, without rights."""
+        name, site = user.removeprefix("@"), self.site
+        account = site.users.setdefault(name, User(len(site.users) + 1, name))
+        site.tokens = {**{key: each for key, each in site.tokens.items() if each is not account}, token: account}
+
+    def lock(self, dataset: int | str, lock_type: str = "EditInProgress") -> None:
+        self._in_loop(lambda: self.dataset(dataset).locks.update({lock_type: Lock(lock_type, "dataverseAdmin")}))
+
+    def unlock(self, dataset: int | str, lock_type: str | None = None) -> None:
+        locks = self.dataset(dataset).locks
+        self._in_loop(lambda: locks.pop(lock_type, None) if lock_type else locks.clear())
+
+    def add_collection(
+        self,
+        alias: str,
+        parent: str = "root",
+        *,
+        blocks: Iterable[Path | str] = (),
+        released: bool = True,
+        direct_upload: bool = False,
+        requires_files: bool = False,
+        curator: str | None = "@ingest",
+    ) -> Collection:
+        """A collection with the citation block and those in the files of `blocks`. It inherits no roles."""
+        made = self.site.add_collection(alias, self.site.collections[parent], _load(blocks))
+        made.released, made.direct_upload, made.requires_files = released, direct_upload, requires_files
+        if curator:
+            self.site.assign(made, curator, "curator")
+        return made
+
+    def add_role(self, alias: str, permissions: Iterable[str] = ()) -> Role:
+        return self.site.add_role(alias, alias, permissions)
+
+    def add_assignment(self, target: int | str, assignee: str, role: str) -> Assignment:
+        """Grant a role on a collection (by alias) or on a dataset (by id or PID)."""
+        return self.site.assign(self.site.collections.get(str(target)) or self.dataset(target), assignee, role)
+
+    def add_licence(self, name: str, uri: str, spdx: str | None = None, *, active: bool = True) -> Licence:
+        return self.site.add_licence(name, uri, spdx, active)
+
+    def _listener(self, port: int, *, storage: bool) -> Listener:
+        wire = Wire(
+            self.site,
+            storage=storage,
+            on_arrival=lambda record: self.requests.append(record) if self.keep_requests else None,
+            on_request=lambda record: self._call_back(self.on_request, record),
+            on_answer=lambda record: self._call_back(self.on_answer, record),
+        )
+        return Listener(port, wire.handle)
+
+    def _call_back(self, callback: Callable[[Record], object] | None, record: Record) -> None:
+        try:
+            if callback:
+                callback(record)
+        except BaseException as error:  # pytest's own failures are no Exception
+            self._errors.append(error)
+
+    def _in_loop(self, action: Callable[[], object]) -> None:
+        async def run() -> None:
+            action()
+
+        if threading.current_thread() is self._thread:
+            action()
+        else:
+            asyncio.run_coroutine_threadsafe(run(), self._loop).result()
+
+    def _run(self) -> None:
+        # The runner cancels what is still under way when the loop stops.
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.get_loop().run_forever()
+
+    def _stop(self) -> None:
+        self.down()
+        self._in_loop(self._storage.down)
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+
+
+def _load(paths: Iterable[Path | str]) -> list[Block]:
+    return [block for path in paths for block in load_blocks(Path(path))]

@@ -1,0 +1,137 @@
+"""One call to the API: who makes it, what it names, and the table of routes."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from aiohttp import web
+
+from .answers import Refusal
+from .bodies import Body
+from .faults import Record
+from .model import Collection, DataFile, Dataset, User
+from .settings import OLDEST
+from .site import Site, parse_pid
+
+JSON, FORM = ("application/json",), ("multipart/form-data",)
+NO_ENDPOINT = "API endpoint does not exist on this server. Please check your code for typos."
+
+
+@dataclass
+class Call:
+    site: Site
+    request: web.BaseRequest
+    record: Record
+    body: Body
+    args: dict[str, str]  # the named parts of the path
+    user: User | None
+
+    def flag(self, name: str) -> bool:
+        return self.request.query.get(name, "").lower() == "true"
+
+    def page(self) -> slice:
+        start, limit = int(self.request.query.get("offset", 0)), self.request.query.get("limit")
+        return slice(start, start + int(limit) if limit else None)
+
+    def json(self, status: int = 500, message: str = "") -> Any:
+        """The body; the arguments say how this call refuses one that is not JSON."""
+        try:
+            return json.loads(self.body.text)
+        except ValueError:
+            raise Refusal(status, message) from None
+
+    def collection(self) -> Collection:
+        name = self.args["collection"]
+        for each in list(self.site.collections.values()):
+            if name.lower().replace(":root", "root") in (each.alias.lower(), str(each.id)):
+                return each
+        raise Refusal(404, f"Can't find dataverse with identifier='{name}'")
+
+    def dataset(self) -> Dataset:
+        name = self.args["dataset"]
+        if name.isdecimal():
+            if int(name) not in self.site.datasets:
+                raise Refusal(404, f"Dataset with ID {name} not found.")
+            return self.site.datasets[int(name)]
+        needed = "When accessing a dataset based on Persistent ID, a persistentId query parameter must be present."
+        if name == ":persistentId" and not (name := self.request.query.get("persistentId", "")):
+            raise Refusal(400, needed)
+        if not (pid := parse_pid(name)):
+            raise Refusal(400, f"Bad dataset ID number: {name}.")
+        if pid not in self.site.pids:
+            raise Refusal(404, needed)
+        return self.site.pids[pid]
+
+    def file(self, file_id: object = None) -> DataFile:
+        name = self.args["file"] if file_id is None else json.dumps(file_id)
+        if not name.isdecimal():
+            raise Refusal(400, f"Bad file ID number: {name}.")
+        if int(name) not in self.site.files:
+            raise Refusal(404, f"File with ID {name} not found.")
+        return self.site.files[int(name)]
+
+    def may(self, permission: str, target: Collection | Dataset) -> bool:
+        return permission in self.site.permissions(self.user, target)
+
+    def require(self, permission: str, target: Collection | Dataset) -> None:
+        if not self.may(permission, target):
+            name = self.user.identifier if self.user else ":guest"
+            raise Refusal(401, f"User {name} is not permitted to perform requested action.")
+
+    def account(self) -> User:
+        if not self.user:
+            raise Refusal(401, "Only authenticated users can perform the requested operation")
+        return self.user
+
+    @property
+    def superuser(self) -> bool:
+        return bool(self.user and self.user.superuser)
+
+    def require_superuser(self, message: str) -> None:
+        if not self.account().superuser:
+            raise Refusal(403, message)
+
+
+Handler = Callable[[Call], web.Response]
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    pattern: re.Pattern[str]
+    handler: Handler
+    cost: str
+    since: tuple[int, int]
+    consumes: tuple[str, ...]
+    checks_token: bool
+
+
+ROUTES: list[Route] = []
+
+
+def route(
+    line: str,
+    *,
+    cost: str = "small",
+    since: tuple[int, int] = OLDEST,
+    consumes: tuple[str, ...] = (),
+    checks_token: bool = True,
+) -> Callable[[Handler], Handler]:
+    """Register a handler for a line such as `GET /datasets/{dataset}`. The first route that matches is taken."""
+    method, path = line.split()
+    pattern = re.compile("/api(?:/v1)?" + re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", path) + "/?")
+
+    def register(handler: Handler) -> Handler:
+        ROUTES.append(Route(method, pattern, handler, cost, since, consumes, checks_token))
+        return handler
+
+    return register
+
+
+def framework_error(request: web.BaseRequest, status: int, message: str) -> Refusal:
+    """An error that does not come from a call's own code carries the request with it."""
+    return Refusal(
+        status, message, code=status, requestUrl=str(request.url.with_query(None)), requestMethod=request.method
+    )

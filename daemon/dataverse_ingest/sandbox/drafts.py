@@ -1,0 +1,81 @@
+"""Saving a change to a draft: the checks that all writes share. A write that is refused changes nothing."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from . import names
+from .answers import Refusal
+from .calls import Call
+from .model import DataFile, Dataset, Entry, Metadata, Version
+from .validation import terms_are_valid, validate
+
+NOT_SAVED = "Command edu.harvard.iq.dataverse.engine.command.impl.UpdateDatasetVersionCommand@5f6f2f0e failed:"
+NOT_VALID = f"{NOT_SAVED} One or more Bean Validation constraints were violated."
+
+
+def check_locks(call: Call, dataset: Dataset) -> None:
+    if dataset.locks.keys() - {"InReview"}:
+        raise Refusal(403, "Dataset cannot be edited due to dataset lock.")
+    if dataset.locks and not call.may("PublishDataset", dataset):
+        raise Refusal(403, "Dataset cannot be edited due to In Review dataset lock.")
+
+
+def save(
+    call: Call,
+    dataset: Dataset,
+    *,
+    entries: Collection[Entry] = (),
+    removed: Collection[DataFile] = (),
+    metadata: Metadata | None = None,
+    lenient: bool = False,
+) -> Version:
+    """Store new or changed entries, take files out, or set the metadata; opens a draft if there is none."""
+    site, latest = call.site, dataset.latest
+    call.require("EditDataset", dataset)
+    if dataset.locks.keys() - {"Ingest"}:  # Tabular ingest alone stops no edit.
+        check_locks(call, dataset)
+    metadata = metadata or latest.metadata
+    # Files that are about to go still count.
+    after = [*{**latest.files, **{entry.file.id: entry for entry in entries}}.values(), *entries]
+    if not lenient:
+        validate(site, dataset.collection, metadata, after)
+    # A lenient write gets past invalid terms, unless they are written anew with a new draft.
+    if not all(map(names.is_allowed, entries)) or not (dataset.draft or terms_are_valid(metadata, after)):
+        raise Refusal(500, NOT_VALID)
+    new = [entry.file for entry in entries if not entry.file.id]
+    if new and len({file.storage_id for file in (*dataset.files.values(), *new)}) < len(dataset.files) + len(new):
+        raise Refusal(500, f'{NOT_SAVED} ERROR: duplicate key value violates unique constraint "unq_dvobject_1"')
+
+    draft = site.open_draft(dataset)
+    draft.metadata = metadata
+    for file in reversed(new):  # Ids need not follow the order of the request.
+        file.id, file.blob.kept = next(site.object_ids), True
+        site.files[file.id] = dataset.files[file.id] = file
+    for entry in entries:
+        draft.files[entry.file.id] = entry
+        if not entry.file.published:
+            entry.file.restricted = entry.restricted
+    for file in removed:
+        del draft.files[file.id]
+        if not file.published:
+            site.discard(file)
+    return draft
+
+
+def described(entry: Entry, options: Mapping[str, Any]) -> Entry:
+    """The entry with what a call's JSON says of it. A key that is absent or null changes nothing."""
+    said = {key: value for key, value in options.items() if value is not None}
+    categories = {each["name"] if isinstance(each, dict) else each for each in said.get("categories", entry.categories)}
+    return replace(
+        entry,
+        label=str(said.get("label", entry.label)),
+        folder=names.tidy_folder(str(said.get("directoryLabel", entry.folder))),
+        description=str(said.get("description", entry.description)),
+        categories=tuple(sorted(filter(None, categories))),
+        restricted=is_true(said.get("restrict", entry.restricted)),
+    )
+
+
+def is_true(value: object) -> bool:
+    return str(value).lower() == "true"

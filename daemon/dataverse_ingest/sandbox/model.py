@@ -1,0 +1,228 @@
+"""What the server remembers: accounts, collections, datasets, versions and files."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from .blobs import Blob
+from .blocks import Field
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass(eq=False)
+class User:
+    id: int
+    name: str
+    superuser: bool = False
+
+    @property
+    def identifier(self) -> str:
+        return f"@{self.name}"
+
+
+@dataclass(frozen=True)
+class Role:
+    id: int
+    alias: str
+    name: str
+    permissions: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    id: int
+    assignee: str
+    role: Role
+    target: "Collection | Dataset" = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Licence:
+    id: int
+    name: str
+    uri: str
+    spdx: str | None = None
+    active: bool = True
+
+
+@dataclass(eq=False)
+class Collection:
+    id: int
+    alias: str
+    parent: "Collection | None"
+    blocks: list[str]
+    released: bool = True
+    direct_upload: bool = False
+    requires_files: bool = False
+    assignments: list[Assignment] = field(default_factory=list)
+    created: datetime = field(default_factory=now)
+
+    @property
+    def name(self) -> str:
+        return self.alias.capitalize()
+
+    def lineage(self) -> Iterator["Collection"]:
+        yield self
+        if self.parent:
+            yield from self.parent.lineage()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str  # integer, decimal, date, time or text
+    unf: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The result of tabular ingest. The rows are stored without their header, as the server does."""
+
+    rows: Blob
+    row_count: int
+    columns: list[Column]
+    unf: str
+    original_name: str
+    original_type: str
+
+    @property
+    def header(self) -> bytes:
+        return ("\t".join(column.name for column in self.columns) + "\n").encode()
+
+
+@dataclass(eq=False, slots=True)
+class DataFile:
+    dataset: "Dataset" = field(repr=False)
+    blob: Blob  # as uploaded, also after tabular ingest
+    content_type: str
+    checksum_type: str
+    checksum: str
+    storage_id: str
+    id: int = 0  # until it is saved
+    created: datetime = field(default_factory=now)
+    published: datetime | None = None
+    restricted: bool = False  # what downloads obey; it follows a released file's entry only on publication
+    embargo: dict[str, str] | None = None
+    previous_id: int | None = None
+    root_id: int = -1
+    table: Table | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A file as one version lists it. Frozen, so that versions can share it."""
+
+    file: DataFile
+    label: str
+    folder: str = ""
+    description: str = ""
+    categories: tuple[str, ...] = ()
+    restricted: bool = False
+
+    @property
+    def path(self) -> str:
+        return f"{self.folder}/{self.label}" if self.folder else self.label
+
+    def read(self) -> bytes:
+        return self.file.blob.read()
+
+
+@dataclass(frozen=True)
+class Value:
+    """A field's content: texts, or for a compound field rows of further values."""
+
+    field: Field
+    texts: tuple[str, ...] = ()
+    rows: tuple[tuple["Value", ...], ...] = ()
+
+    def walk(self) -> Iterator["Value"]:
+        yield self
+        for row in self.rows:
+            yield from row
+
+
+@dataclass(frozen=True)
+class Metadata:
+    values: tuple[Value, ...]
+    licence: Licence | None
+    terms: dict[str, str]
+    access_requests: bool
+
+    def texts(self, name: str) -> list[str]:
+        """All that is stored under a field's name, be it a child of a compound or not."""
+        return [text for top in self.values for value in top.walk() if value.field.name == name for text in value.texts]
+
+    @property
+    def title(self) -> str:
+        return "".join(self.texts("title")[:1])
+
+
+@dataclass(eq=False)
+class Version:
+    id: int
+    metadata: Metadata
+    files: dict[int, Entry] = field(default_factory=dict)  # by file id
+    state: str = "DRAFT"
+    number: tuple[int, int] | None = None
+    revision: int = 1
+    created: datetime = field(default_factory=now)
+    updated: datetime = field(default_factory=now)
+    released: datetime | None = None
+    deaccession_note: str | None = None
+    archival_status: Any = None
+
+    @property
+    def paths(self) -> dict[str, Entry]:
+        return {entry.path: entry for entry in self.files.values()}
+
+
+@dataclass(frozen=True)
+class Lock:
+    type: str
+    user: str
+    message: str | None = None
+    since: datetime = field(default_factory=now)
+
+
+@dataclass(eq=False)
+class Dataset:
+    id: int
+    pid: str
+    collection: Collection
+    versions: list[Version]  # oldest first
+    files: dict[int, DataFile] = field(default_factory=dict)  # of all versions
+    locks: dict[str, Lock] = field(default_factory=dict)
+    assignments: list[Assignment] = field(default_factory=list)
+    published: datetime | None = None
+    access_requests: bool = False  # as last published
+    converting: int = 0  # batches of tables under the Ingest lock
+    indexed: list[Version] = field(default_factory=list)  # what search knows
+    index_due: float = 0.0
+
+    @property
+    def latest(self) -> Version:
+        return self.versions[-1]
+
+    @property
+    def draft(self) -> Version | None:
+        return self.latest if self.latest.state == "DRAFT" else None
+
+    @property
+    def released(self) -> Version | None:
+        return next((version for version in reversed(self.versions) if version.state == "RELEASED"), None)
+
+    @property
+    def key(self) -> str:
+        """The PID without its protocol, which is also its folder in storage."""
+        return self.pid.partition(":")[2]
+
+    @property
+    def url(self) -> str:
+        return f"https://doi.org/{self.key}"
+
+    def newest_entry(self, file: DataFile) -> Entry:
+        return next(version.files[file.id] for version in reversed(self.versions) if file.id in version.files)

@@ -1,0 +1,241 @@
+"""The JSON that describes the server's things. A key without a value is left out."""
+
+from datetime import datetime
+from typing import Any
+
+from . import unf
+from .blocks import Block, Field
+from .filetypes import friendly_type
+from .model import Assignment, Collection, Dataset, Entry, Licence, Lock, User, Value, Version
+from .site import Site
+
+Json = dict[str, Any]
+# The first release that sends each key.
+SINCE = {
+    "datasetType": (6, 4),
+    "isMetadataBlockRoot": (6, 4),
+    "effectiveRequiresFilesToPublishDataset": (6, 6),
+    "separator": (6, 6),
+    "rightsIdentifier": (6, 6),
+    "rightsIdentifierScheme": (6, 6),
+    "internalVersionNumber": (6, 7),
+    "roleName": (6, 8),
+}
+
+
+def present(**keys: Any) -> Json:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _known(site: Site, **keys: Any) -> Json:
+    release = site.settings.release
+    return {key: value for key, value in present(**keys).items() if SINCE.get(key, release) <= release}
+
+
+def instant(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds").replace("+00:00", "Z") if moment else None
+
+
+def day(moment: datetime | None) -> str | None:
+    return moment.date().isoformat() if moment else None
+
+
+def user(account: User) -> Json:
+    return present(
+        id=account.id,
+        identifier=account.identifier,
+        displayName=f"{account.name.capitalize()} Test",
+        firstName=account.name.capitalize(),
+        lastName="Test",
+        email=f"{account.name}@example.org",
+        superuser=account.superuser,
+        deactivated=False,
+        affiliation="Example University",
+        position="Staff",
+        persistentUserId=account.name,
+        authenticationProviderId="builtin",
+    )
+
+
+def licence(site: Site, one: Licence, *, listed: bool = False) -> Json:
+    more = {"id": one.id, "active": one.active, "isDefault": one.id == 1, "sortOrder": one.id} if listed else {}
+    return _known(
+        site, name=one.name, uri=one.uri, rightsIdentifier=one.spdx, rightsIdentifierScheme=one.spdx and "SPDX", **more
+    )
+
+
+def assignment(site: Site, one: Assignment) -> Json:
+    return _known(
+        site,
+        id=one.id,
+        assignee=one.assignee,
+        roleId=one.role.id,
+        roleName=one.role.name,
+        _roleAlias=one.role.alias,
+        definitionPointId=one.target.id,
+    )
+
+
+def lock(owner: Dataset, one: Lock) -> Json:
+    since = one.since.strftime("%a %b %d %H:%M:%S UTC %Y")
+    return present(lockType=one.type, date=since, user=one.user, dataset=owner.pid, message=one.message)
+
+
+def block(site: Site, one: Block, *, with_fields: bool) -> Json:
+    listed = one.top_fields if site.settings.release >= (6, 6) else one.fields
+    return present(
+        id=list(site.blocks).index(one.name) + 1,
+        name=one.name,
+        displayName=one.display_name,
+        displayOnCreate=any(each.on_create for each in one.fields),
+        fields={each.name: _field(each) for each in listed} if with_fields else None,
+    )
+
+
+def _field(one: Field) -> Json:
+    return present(
+        name=one.name,
+        displayName=one.display_name,
+        displayOnCreate=one.on_create,
+        title=one.title,
+        type=one.type,
+        typeClass=one.type_class,
+        multiple=one.multiple,
+        isControlledVocabulary=bool(one.terms),
+        displayOrder=one.order,
+        isRequired=one.required,
+        controlledVocabularyValues=list(one.terms) or None,
+        childFields={child.name: _field(child) for child in one.children} or None,
+    )
+
+
+def owners(one: Collection | None) -> Json | None:
+    if not one:
+        return None
+    return present(
+        type="DATAVERSE",
+        identifier=one.alias,
+        isReleased=one.released,
+        displayName=one.name,
+        isPartOf=owners(one.parent),
+    )
+
+
+def collection(site: Site, one: Collection, *, with_owners: bool) -> Json:
+    return _known(
+        site,
+        id=one.id,
+        alias=one.alias,
+        name=one.name,
+        isPartOf=owners(one.parent) if with_owners else None,
+        permissionRoot=True,
+        dataverseType="UNCATEGORIZED",
+        isMetadataBlockRoot=not one.parent or len(one.blocks) > 1,
+        ownerId=one.parent and one.parent.id,
+        creationDate=instant(one.created),
+        effectiveRequiresFilesToPublishDataset=one.requires_files,
+        isReleased=one.released,
+    )
+
+
+def storage_identifier(one: Dataset) -> str:
+    return f"{'s3' if one.collection.direct_upload else 'file'}://{one.key}"
+
+
+def dataset(site: Site, one: Dataset, *, with_owners: bool = False) -> Json:
+    authority, _, identifier = one.key.partition("/")
+    return _known(
+        site,
+        id=one.id,
+        identifier=identifier,
+        persistentUrl=one.url,
+        protocol="doi",
+        authority=authority,
+        separator="/",
+        publisher="Root",
+        publicationDate=day(one.published),
+        storageIdentifier=storage_identifier(one),
+        datasetType="dataset",
+        isPartOf=owners(one.collection) if with_owners else None,
+    )
+
+
+def version(site: Site, owner: Dataset, one: Version, *, with_files: bool = True, with_owners: bool = False) -> Json:
+    metadata = one.metadata
+    blocks: Json = {}
+    for value in metadata.values:
+        name = value.field.block
+        blocks.setdefault(name, {"displayName": site.blocks[name].display_name, "name": name, "fields": []})
+        blocks[name]["fields"].append(_value(value))
+    tables = [each.file.table.unf for each in one.files.values() if each.file.table]
+    return _known(
+        site,
+        id=one.id,
+        datasetId=owner.id,
+        datasetPersistentId=owner.pid,
+        datasetType="dataset",
+        storageIdentifier=storage_identifier(owner),
+        versionNumber=one.number and one.number[0],
+        internalVersionNumber=one.revision,
+        versionMinorNumber=one.number and one.number[1],
+        versionState=one.state,
+        latestVersionPublishingState=owner.latest.state,
+        deaccessionNote=one.deaccession_note,
+        UNF=unf.combine(tables) if tables else None,
+        lastUpdateTime=instant(one.updated),
+        releaseTime=instant(one.released),
+        createTime=instant(one.created),
+        publicationDate=day(owner.published),
+        citationDate=day(owner.published),
+        license=metadata.licence and licence(site, metadata.licence),
+        **metadata.terms,
+        fileAccessRequest=metadata.access_requests,
+        metadataBlocks=blocks,
+        isPartOf=owners(owner.collection) if with_owners else None,
+        files=[entry(each, one) for each in one.files.values()] if with_files else None,
+    )
+
+
+def _value(one: Value) -> Json:
+    items: list[Any] = list(one.texts) or [{child.field.name: _value(child) for child in row} for row in one.rows]
+    field = one.field
+    content = items if field.multiple else items[0]
+    return {"typeName": field.name, "multiple": field.multiple, "typeClass": field.type_class, "value": content}
+
+
+def entry(one: Entry, owner: Version) -> Json:
+    """A file that is not saved yet has no id."""
+    file, table = one.file, one.file.table
+    shared = {
+        "description": one.description,
+        "directoryLabel": one.folder or None,
+        "categories": one.categories or None,
+    }
+    details = present(
+        id=file.id or None,
+        persistentId="",
+        filename=one.label,
+        contentType=file.content_type,
+        friendlyType=friendly_type(file.content_type),
+        filesize=table.rows.size if table else file.blob.size,
+        **shared,
+        embargo=file.embargo,
+        storageIdentifier=file.storage_id,
+        rootDataFileId=file.root_id,
+        previousDataFileId=file.previous_id,
+        md5=file.checksum if file.checksum_type == "MD5" else None,
+        checksum={"type": file.checksum_type, "value": file.checksum},
+        tabularData=bool(table),
+        creationDate=day(file.created) if file.id else None,
+        publicationDate=day(file.published),
+        fileAccessRequest=file.dataset.access_requests,
+    )
+    if table:
+        details.update(
+            originalFileFormat=table.original_type,
+            originalFormatLabel=friendly_type(table.original_type),
+            originalFileSize=file.blob.size,
+            originalFileName=table.original_name,
+            UNF=table.unf,
+        )
+    return present(label=one.label, restricted=one.restricted, **shared, datasetVersionId=owner.id, dataFile=details)

@@ -1,0 +1,145 @@
+"""One installation: its accounts, roles, licences and collections, and the datasets in them."""
+
+import asyncio
+import itertools
+import re
+import time
+from collections.abc import Coroutine, Iterable
+from typing import Any
+
+from .blobs import Store
+from .blocks import Block, Field, citation
+from .faults import Faults
+from .model import Assignment, Collection, DataFile, Dataset, Licence, Role, User, Version, now
+from .pace import Pace
+from .s3 import Bucket
+from .settings import Settings
+
+TOKENS = {"dataverseAdmin": "admin-token", **{name: f"{name}-token" for name in ("ingest", "user001", "user002")}}
+GROUPS = (":AllUsers", ":authenticated-users")
+_EDIT = "ViewUnpublishedDataset EditDataset DownloadFile DeleteDatasetDraft"
+_CURATE = (
+    f"{_EDIT} PublishDataset ManageDatasetPermissions ManageFilePermissions"
+    " AddDataverse AddDataset ViewUnpublishedDataverse"
+)
+ROLES = [
+    ("admin", "Admin", f"{_CURATE} EditDataverse ManageDataversePermissions PublishDataverse DeleteDataverse"),
+    ("fileDownloader", "File Downloader", "DownloadFile"),
+    ("fullContributor", "Dataverse + Dataset Creator", "AddDataverse AddDataset"),
+    ("dvContributor", "Dataverse Creator", "AddDataverse"),
+    ("dsContributor", "Dataset Creator", "AddDataset"),
+    ("contributor", "Contributor", _EDIT),
+    ("curator", "Curator", _CURATE),
+    ("member", "Member", "ViewUnpublishedDataset ViewUnpublishedDataverse DownloadFile"),
+]
+LICENCES = [
+    ("CC0 1.0", "http://creativecommons.org/publicdomain/zero/1.0", "CC0-1.0"),
+    ("CC BY 4.0", "http://creativecommons.org/licenses/by/4.0", "CC-BY-4.0"),
+    ("MIT", "http://opensource.org/licenses/MIT", None),
+    ("CC-BY-NC-SA-3.0", "http://creativecommons.org/licenses/by-nc-sa/3.0", None),
+]
+
+
+def parse_pid(text: str) -> str | None:
+    """The PID as the server spells it, or None if it is neither a DOI nor a handle."""
+    text = re.sub(r"^https?://(dx\.)?doi\.org/", "doi:", text)
+    text = re.sub(r"^https?://hdl\.handle\.net/", "hdl:", text)
+    if re.fullmatch(r"doi:10\.[^/]+/.+", text):
+        return f"doi:{text[4:].upper()}"
+    return text if re.fullmatch(r"hdl:[^/]+/.+", text) else None
+
+
+class Site:
+    def __init__(self, settings: Settings, store: Store, faults: Faults, blocks: Iterable[Block]) -> None:
+        self.settings, self.store, self.faults = settings, store, faults
+        self.pace, self.bucket = Pace(settings), Bucket(settings)
+        # Collections, datasets and files share one sequence.
+        self.object_ids, self.version_ids, self._assignment_ids = (itertools.count(1) for _ in range(3))
+        self.users = {name: User(n, name, name == "dataverseAdmin") for n, name in enumerate(TOKENS, 1)}
+        self.tokens = {token: self.users[name] for name, token in TOKENS.items()}
+        self.roles: dict[str, Role] = {}
+        self.licences: list[Licence] = []
+        self.blocks: dict[str, Block] = {}
+        self.fields: dict[str, Field] = {}
+        self.collections: dict[str, Collection] = {}
+        self.assignments: dict[int, Assignment] = {}
+        self.datasets: dict[int, Dataset] = {}
+        self.pids: dict[str, Dataset] = {}
+        self.files: dict[int, DataFile] = {}
+        self._jobs: set[asyncio.Task[None]] = set()
+        for alias, name, permissions in ROLES:
+            self.add_role(alias, name, permissions.split())
+        for licence in LICENCES:
+            self.add_licence(*licence)
+        root = self.add_collection("root", None, [])
+        for alias in ("stock", "direct", "dans"):
+            made = self.add_collection(alias, root, blocks if alias == "dans" else [])
+            made.direct_upload = alias == "direct"
+            self.assign(made, "@ingest", "curator")
+            if alias != "dans":
+                self.assign(made, "@user001", "dsContributor")
+
+    def add_role(self, alias: str, name: str, permissions: Iterable[str]) -> Role:
+        self.roles[alias] = Role(len(self.roles) + 1, alias, name, frozenset(permissions))
+        return self.roles[alias]
+
+    def add_licence(self, name: str, uri: str, spdx: str | None, active: bool = True) -> Licence:
+        self.licences.append(Licence(len(self.licences) + 1, name, uri, spdx, active))
+        return self.licences[-1]
+
+    def add_collection(self, alias: str, parent: Collection | None, blocks: Iterable[Block]) -> Collection:
+        own = [self.blocks.setdefault(block.name, block) for block in (citation(), *blocks)]
+        self.fields.update({field.name: field for block in own for field in block.fields})
+        made = Collection(next(self.object_ids), alias, parent, list(dict.fromkeys(block.name for block in own)))
+        self.collections[alias] = made
+        self.assign(made, "@dataverseAdmin", "admin")
+        return made
+
+    def assign(self, target: Collection | Dataset, assignee: str, role: str) -> Assignment:
+        made = Assignment(next(self._assignment_ids), assignee, self.roles[role], target)
+        target.assignments.append(made)
+        self.assignments[made.id] = made
+        return made
+
+    def permissions(self, user: User | None, target: Collection | Dataset) -> frozenset[str]:
+        """A dataset inherits from its own collection only: each collection is a permission root."""
+        if user and user.superuser:
+            return self.roles["admin"].permissions
+        names = (user.identifier, *GROUPS) if user else GROUPS[:1]
+        held = target.assignments + (target.collection.assignments if isinstance(target, Dataset) else [])
+        return frozenset().union(*(each.role.permissions for each in held if each.assignee in names))
+
+    def open_draft(self, dataset: Dataset) -> Version:
+        """The version that a write changes. Call it only when the write can no longer be refused."""
+        self.touch(dataset)
+        if draft := dataset.draft:
+            draft.revision, draft.updated = draft.revision + 1, now()
+        else:
+            dataset.versions.append(
+                Version(next(self.version_ids), dataset.latest.metadata, dict(dataset.latest.files))
+            )
+        return dataset.latest
+
+    def discard(self, file: DataFile) -> None:
+        del self.files[file.id], file.dataset.files[file.id]
+        file.blob.delete()
+        if file.table:
+            file.table.rows.delete()
+
+    def touch(self, dataset: Dataset) -> None:
+        """Note a change, which the index learns a little later."""
+        self.catch_up(dataset)
+        dataset.index_due = time.monotonic() + self.settings.index_seconds + self.pace.indexing(dataset)
+
+    def catch_up(self, dataset: Dataset) -> bool:
+        """Bring the index up to date if its time has come; tells whether it is."""
+        if not dataset.index_due or time.monotonic() < dataset.index_due:
+            return False
+        dataset.indexed = [version for version in (dataset.released, dataset.draft) if version] or [dataset.latest]
+        return True
+
+    def start(self, job: Coroutine[Any, Any, None]) -> None:
+        """Run what the server goes on with after it has answered."""
+        task = asyncio.create_task(job)
+        self._jobs.add(task)
+        task.add_done_callback(self._jobs.discard)
