@@ -9,6 +9,8 @@ from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import Order
 
 DATASET_XML, FILES_XML = "metadata/dataset.xml", "metadata/files.xml"
+LEAVE_DRAFT = "dans-deposit.leave-draft"
+ARCHIVES = ("VAULT", "FEDORA")  # The values of deposit.origin that `convert` writes.
 
 
 class Server(NamedTuple):
@@ -23,5 +25,6 @@ def is_dans(deposit: Deposit, area: Area) -> bool:
 
 def read_dans_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
     """Problems go to the deposit's report. Without a server, the rules that need one are left out."""
-    deposit.report.problem("", "DANS bags cannot be read yet")
-    return Order([])
+    from dataverse_ingest.dans.order import read_order  # Only now, so that a service without DANS bags stays small.
+
+    return read_order(deposit, area, server)

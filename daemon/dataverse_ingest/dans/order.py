@@ -1,0 +1,114 @@
+"""Checks a DANS bag against the profile, rule after rule, and makes its order."""
+
+from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.config import Area
+from dataverse_ingest.config.dans import DansSettings
+from dataverse_ingest.dans import bag_rules, ddm_rules, files, lineage, structure
+from dataverse_ingest.dans.amd import AMD_XML, read_administration
+from dataverse_ingest.dans.document import Document, read_document
+from dataverse_ingest.dans.reader import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, Server
+from dataverse_ingest.dans.tables import Lookup
+from dataverse_ingest.dans.version import DEPOSITOR, Description
+from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.model import Finish, Instructions, Metadata, Order, Role
+from dataverse_ingest.deposit.properties import PROPERTIES
+
+
+def read_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
+    if len(deposit.bags) != 1:
+        if deposit.bags:
+            message = f"a DANS deposit holds one bag, but this has {len(deposit.bags)}; make a deposit of each"
+            deposit.report.problem("", message)
+        return Order([])
+    bag, settings = deposit.bags[0], area.dans
+    archived = (deposit.properties.get("deposit.origin") or "").upper() in ARCHIVES
+    valid = bag_rules.check_validity(bag, area)
+    bag_rules.check_tags(bag, area)
+    order = lineage.find_dataset(deposit, bag, server, archived=archived)
+    version = Instructions(bag.name, bag.digest, unreadable=True)
+    order.versions.append(version)
+    version.expect_state = "released" if order.updates else None
+    _add_roles(deposit, settings, version, updates=bool(order.updates))
+
+    history = lineage.read_history(server, order.updates.pid) if server and order.updates else None
+    collection = history.latest.collections[:1] if history else []
+    known = server.dataverse.site.fields((*collection, server.collection)[0]) if server else None
+    if history:
+        has_field = "dansOtherId" in (known or ()) and "dansOtherId" not in settings.skip_fields
+        lineage.check_other_id(bag, history.latest.metadata, has_field=has_field)
+    if not valid:
+        return order
+
+    bag_rules.check_layout(bag, deposit.listing.folders, archived=archived)
+    lookup = Lookup(settings.lookup)
+    ddm, listed = _read_dataset(bag, settings, lookup, archived), _read_files(bag, settings, archived)
+    _warn_of_omissions(bag, settings, server)
+    if ddm is None:
+        return order
+    archive = read_administration(bag) if archived else None
+    description = Description(bag, ddm, deposit.properties, settings, lookup, server, known, history, archive)
+    licence, embargo = description.licence(), description.embargo()
+    if listed is None or licence is None:
+        return order
+
+    listed = files.without_excluded(bag, listed, area)
+    version.file_edits = files.file_edits(bag, listed, area, restrict=description.restricts, embargo=embargo)
+    terms = {"license": licence, **description.terms(listed)}
+    version.metadata = Metadata(ddm.place(), description.fields(order.sword_token), terms)
+    version.finish, version.unreadable = _finish(deposit, description), False
+    return order
+
+
+def _read_dataset(bag: Bag, settings: DansSettings, lookup: Lookup, archived: bool) -> Document | None:
+    ddm = read_document(bag, DATASET_XML, "3.1.1")
+    if ddm is None or not structure.check_dataset(ddm, settings.schemas, archived=archived):
+        return None
+    ddm_rules.check_content(ddm, lookup, archived=archived)
+    return ddm
+
+
+def _read_files(bag: Bag, settings: DansSettings, archived: bool) -> list[files.File] | None:
+    payload, listing = files.read_payload(bag), read_document(bag, FILES_XML, "3.2.1")
+    if listing is None or not structure.check_files(listing, settings.schemas, archived=archived) or payload is None:
+        return None
+    return files.read_files(bag, listing, payload)
+
+
+def _warn_of_omissions(bag: Bag, settings: DansSettings, server: Server | None) -> None:
+    if not settings.schemas:
+        message = "not checked: the XML against DANS's schemas (part of rules 3.1.1 and 3.2.1); dans.schemas is not set"
+        bag.report.warn(bag.name, message)
+    if not settings.lookup:
+        bag.report.warn(bag.name, "not checked: terms against DANS's tables (rule 3.1.12); dans.lookup is not set")
+    if not server:
+        bag.report.warn(bag.name, "not checked: rules 4.1 to 4.3, which need a server; name an area")
+    if unused := [path for path in bag.files if "/" not in path and path.lower().endswith((".yml", ".yaml"))]:
+        bag.report.warn(bag.name, f"a DANS bag is described by its XML alone; not used: {', '.join(unused)}")
+
+
+def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, *, updates: bool) -> None:
+    user, place = deposit.properties.get(DEPOSITOR), deposit.properties.place(DEPOSITOR)
+    needed = settings.depositor_authorization
+    aliases = (needed.publish_dataset, updates and needed.edit_dataset, not updates and settings.assign_depositor_role)
+    if not user:
+        if any(aliases):
+            deposit.report.problem(
+                PROPERTIES, f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
+            )
+        return
+    on_collection, on_dataset, granted = (Role(f"@{user.removeprefix('@')}", a, place) if a else None for a in aliases)
+    version.expect_collection_role, version.expect_dataset_role = on_collection, on_dataset
+    version.grant = [granted] if granted else []
+
+
+def _finish(deposit: Deposit, description: Description) -> Finish:
+    typed, place = deposit.properties.get(LEAVE_DRAFT), deposit.properties.place(LEAVE_DRAFT)
+    if typed and Node(typed, place, deposit.report).flag():
+        return Finish("draft", place)
+    archive, server = description.archive, description.server
+    # Only a superuser may state the day of an earlier release.
+    if archive and archive.published and (not server or server.dataverse.site.account().superuser):
+        return Finish("migrated", Place(description.bag.where(AMD_XML)), archive.published)
+    return Finish("major", description.ddm.place())
