@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Failed, Place
-from dataverse_ingest.common.pid import same_pid
+from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans.bag_rules import OTHER_ID, VERSION_OF, first_version_id, tag_value
 from dataverse_ingest.dans.document import violation
@@ -64,13 +63,12 @@ def _archived_dataset(server: Server, first_id: str, stated: Target | None) -> s
 def _search(server: Server, field: str, value: str) -> str | None:
     if field not in server.dataverse.site.fields(server.collection):
         return None  # The index would refuse the question.
-    pids: list[str] = []
-    for pid in server.dataverse.search_field(field, value):
-        # The index matches words, and may be behind.
-        version = server.dataverse.find(pid)
-        matches = version and first_value(version.metadata, field).lower() == value.lower()
-        if matches and not any(same_pid(pid, known) for known in pids):
-            pids.append(pid)
+    # The index matches words, and may be behind.
+    hits = filter(None, map(server.dataverse.find, server.dataverse.search_field(field, value)))
+    found = [each for each in hits if first_value(each.metadata, field).lower() == value.lower()]
+    # An area may put each deposit in several collections of one repository.
+    here = [each for each in found if server.collection.lower() in map(str.lower, each.collections)]
+    pids = list(dict.fromkeys(each.pid for each in here or found))
     if len(pids) > 1:
         raise Failed(f"{' and '.join(pids)} have the same {field} {quoted(value)}; take it from all but one")
     return pids[0] if pids else None
@@ -103,7 +101,7 @@ def check_other_id(bag: Bag, metadata: DatasetMetadata, *, has_field: bool) -> N
     else:
         same = not (agency and value) or (agency, value) in _other_ids(metadata)
     if not same:
-        place: Place = bag.tags(OTHER_ID)[0].place
+        place = bag.tags(OTHER_ID)[0].place
         had = f"has {quoted(theirs)}" if theirs else "was deposited without that"
         message = f"{OTHER_ID} is {quoted(stated)}, but the dataset {had}; all versions must have the same"
         violation(bag.report, "4.1(b)", place, message)

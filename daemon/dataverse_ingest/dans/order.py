@@ -29,8 +29,9 @@ def read_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
     order = lineage.find_dataset(deposit, bag, server, archived=archived)
     version = Instructions(bag.name, bag.digest, unreadable=True)
     order.versions.append(version)
-    version.expect_state = "released" if order.updates else None
-    _add_roles(deposit, settings, version, updates=bool(order.updates))
+    updates = bool(order.updates or bag.tags(bag_rules.VERSION_OF))
+    version.expect_state = "released" if updates else None
+    _add_roles(deposit, settings, version, updates=updates)
 
     history = lineage.read_history(server, order.updates.pid) if server and order.updates else None
     collection = history.latest.collections[:1] if history else []
