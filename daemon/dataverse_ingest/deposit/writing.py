@@ -73,6 +73,6 @@ def sync(path: Path | str) -> None:
 def sync_tree(root: Path) -> None:
     """Call it before a folder gets its final name, so that a power cut cannot leave that name on half a folder."""
     paths = [os.path.join(folder, name) for folder, _, names in os.walk(root) for name in (*names, "")]
-    threads = 8  # Side by side, their waits for the disk are shared.
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda start: [sync(path) for path in paths[start::threads]], range(threads)))
+    with ThreadPoolExecutor(8) as pool:  # Side by side, their waits for the disk are shared.
+        for start in range(0, len(paths), 256):
+            list(pool.map(sync, paths[start : start + 256]))

@@ -17,6 +17,7 @@ from structlog.typing import EventDict, FilteringBoundLogger
 from dataverse_ingest.common.errors import Deferred, IngestError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.archives import Archive
+from dataverse_ingest.preserve.request import Request
 from dataverse_ingest.preserve.workspace import Workspace
 
 
@@ -88,7 +89,7 @@ def main() -> None:
 
 
 def _package(job: Job) -> Path:
-    from dataverse_ingest.preserve.package import Request, make_package  # The daemon never loads this.
+    from dataverse_ingest.preserve.package import make_package  # The daemon never loads this.
 
     archive = job.archive
     request = Request(archive.repository, job.pid, job.version, archive.format, partial=archive.partial)

@@ -22,6 +22,7 @@ class Workspace:
         self.destination = destination.absolute()
         self.path = self.destination / f".{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:24]}.part"
         self.bag = self.path / "bag"
+        self.objects = self.bag / "data" / "objects"
         self.bundles = self.path / "bundles"
         self.scratch = self.path / "scratch"
         self.ready = self.path / "ready"  # What lies here gets the same name in the destination.
@@ -42,10 +43,17 @@ class Workspace:
 
     def prepare(self) -> None:
         """Keeps only what was downloaded."""
-        for folder in (self.scratch, self.ready):
+        for folder in (self.scratch, self.ready, self.bag / "data" / "logs"):
             shutil.rmtree(folder, ignore_errors=True)
-        for folder in (self.bag, self.bundles, self.scratch, self.ready):
-            folder.mkdir(exist_ok=True)
+        for file in self.bag.glob("data/METS.*.xml"):
+            file.unlink()
+        for folder in (self.objects, self.bundles, self.scratch, self.ready):
+            folder.mkdir(parents=True, exist_ok=True)
+
+    def is_empty(self) -> bool:
+        """Whether it holds nothing that a later try could use."""
+        downloads = (names for top in (self.bag, self.bundles) for _, _, names in os.walk(top))
+        return not any(downloads) and not (self.path / _NOTE).exists()
 
     def store(self, names: list[str]) -> Path:
         """Moves these from `ready` to the destination, in order. The last is the package."""

@@ -1,0 +1,1 @@
+"""The way back: from packages to a deposit."""

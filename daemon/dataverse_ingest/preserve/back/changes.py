@@ -1,0 +1,139 @@
+"""The files that a version must have, and the edits that lead there from the version before it."""
+
+import datetime
+import itertools
+import posixpath
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from dataverse_ingest.common.errors import Problem, Rejected
+from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.dataverse.names import numbered
+from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.preserve.back.description import Warn, tidied
+from dataverse_ingest.preserve.back.opening import Opened
+from dataverse_ingest.preserve.dataset import Embargo
+from dataverse_ingest.preserve.layout import Layout, leaves
+from dataverse_ingest.preserve.records import new_uuid
+
+
+class Wanted(NamedTuple):
+    id: int  # In the repository that it came from.
+    content: Payload
+    restricted: bool
+    description: str
+    categories: list[str]
+    embargo: Embargo | None
+
+    def can_stay_as(self, other: "Wanted") -> bool:
+        return (self.content.checksum("sha256"), self.embargo) == (other.content.checksum("sha256"), other.embargo)
+
+
+class Changes(NamedTuple):
+    edits: dict[str, Any]  # The keys of edit-files.yml.
+    payload: dict[str, Payload]  # By path from data/.
+
+    @property
+    def minor(self) -> bool:
+        """Dataverse allows a minor version only with the same files."""
+        return not self.payload and "deleteFiles" not in self.edits
+
+
+def wanted_files(package: Opened, embargoes: Mapping[int, Embargo | None], warn: Warn) -> dict[str, Wanted]:
+    """By path. A table returns as its original."""
+    wanted: dict[str, Wanted] = {}
+    files = sorted(package.dataset.files, key=lambda file: (file.tabular, file.id))
+    taken = {tidy_path(file.deposited_path) for file in files}
+    for file in files:
+        if file.id not in package.originals:
+            warn(f"{file.path} was left out of this partial package, so the version returns without it")
+            continue
+        path = plain = tidy_path(file.deposited_path)
+        if leaves(file.deposited_path) or not path:
+            raise Rejected(Problem(printable(f"the path {quoted(file.path)} leaves the dataset"), str(package.path)))
+        if path in wanted:
+            path = next(p for n in itertools.count(1) if (p := numbered(plain, n)) not in taken and p not in wanted)
+            warn(f"two files have the path {plain}, so one returns as {path}")
+        if file.data_file.retention:
+            warn(f"{path} had a retention period, which a deposit cannot ask for; set it again in Dataverse")
+        embargo = embargoes[file.id]
+        embargo = embargo if embargo and embargo.date_available > datetime.date.today() else None
+        description = tidied(file.description, warn, f"the description of {path}").strip()
+        wanted[path] = Wanted(
+            file.id, package.originals[file.id], file.restricted, description, sorted(file.categories), embargo
+        )
+    return wanted
+
+
+def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
+    moved = _moves(before, after)
+    arrived = {target: source for source, target in moved.items()}
+    origin = {path: before[source] for path, source in arrived.items()}  # What each file's metadata start from.
+    replaced, added = [], []
+    for path, file in after.items():
+        old = before.get(path)
+        if path in arrived:
+            continue
+        # A replacement inherits the embargo, so a file with another one is deleted and added instead.
+        if old and old.embargo == file.embargo:
+            origin[path] = old
+            replaced += [] if old.can_stay_as(file) else [path]
+        else:
+            added.append(path)
+    staying = moved.keys() | (origin.keys() - arrived.keys())
+    in_bag = _payload_paths([*replaced, *added])
+    embargoed = defaultdict(list)
+    for path in added:
+        if embargo := after[path].embargo:
+            embargoed[embargo].append(path)
+    edits = {
+        "deleteFiles": sorted(before.keys() - staying),
+        "replaceFiles": [in_bag[path] for path in replaced],
+        "addUnrestrictedFiles": [in_bag[path] for path in added if not after[path].restricted],
+        "addRestrictedFiles": [in_bag[path] for path in added if after[path].restricted],
+        "moveFiles": _in_order(moved),
+        "updateFileMetas": [keys for path, file in after.items() if (keys := _described(path, file, origin.get(path)))],
+        "addEmbargoes": [
+            {"filePaths": paths, "dateAvailable": each.date_available.isoformat(), "reason": each.reason}
+            for each, paths in embargoed.items()
+        ],
+        "autoRenameFiles": [{"from": stand_in, "to": path} for path, stand_in in in_bag.items() if stand_in != path],
+    }
+    payload = {stand_in: after[path].content for path, stand_in in in_bag.items()}
+    return Changes({key: listed for key, listed in edits.items() if listed}, payload)
+
+
+def _moves(before: dict[str, Wanted], after: dict[str, Wanted]) -> dict[str, str]:
+    """From old path to new, for the files that were only renamed."""
+    was_at = {file.id: path for path, file in before.items()}
+    moved = {was_at[f.id]: path for path, f in after.items() if was_at.get(f.id, path) != path}
+    moved = {source: target for source, target in moved.items() if before[source].can_stay_as(after[target])}
+    # Files are added before any is moved, so a new file cannot take a path that a move frees. Then all go by path.
+    return moved if (moved.keys() & after.keys()) <= set(moved.values()) else {}
+
+
+def _in_order(moved: dict[str, str]) -> list[dict[str, str]]:
+    """A file whose target is still taken waits under a spare name."""
+    spare = {s: new_uuid() + posixpath.splitext(s)[1] for s, target in moved.items() if target in moved}
+    steps = [
+        *spare.items(),
+        *((s, t) for s, t in moved.items() if s not in spare),
+        *((spare[s], moved[s]) for s in spare),
+    ]
+    return [{"from": source, "to": target} for source, target in steps]
+
+
+def _payload_paths(paths: list[str]) -> dict[str, str]:
+    """Dataverse allows paths that a disk does not, such as a file and a folder of one name. Those get a stand-in."""
+    layout = Layout()
+    given = {path: layout.claim(layout.folder(posixpath.dirname(path)), posixpath.basename(path)) for path in paths}
+    return {path: path if given[path] == path else new_uuid() for path in paths}
+
+
+def _described(path: str, file: Wanted, old: Wanted | None) -> dict[str, Any] | None:
+    old = old or file._replace(description="", categories=[])
+    names = ("description", "categories", "restricted")
+    keys = {name: getattr(file, name) for name in names if getattr(file, name) != getattr(old, name)}
+    return {"path": path, **keys} if keys else None

@@ -1,0 +1,79 @@
+"""dataset.yml for one version, in the short form, which lets the receiving collection say what shape each field has."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from dataverse_ingest.dataverse.records import CUSTOM_TERMS
+from dataverse_ingest.preserve.dataset import Dataset
+
+Warn = Callable[[str], None]
+
+CC0 = "http://creativecommons.org/publicdomain/zero/1.0"
+
+_RENAMED = {"northLongitude": "northLatitude", "southLongitude": "southLatitude"}  # In Dataverse 6.1.
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_REQUIRED = (
+    ("title", ""),
+    ("author", "authorName"),
+    ("datasetContact", "datasetContactEmail"),
+    ("dsDescription", "dsDescriptionValue"),
+    ("subject", ""),
+)
+
+
+def describe(dataset: Dataset, before: dict[str, Any], warn: Warn) -> dict[str, Any]:
+    """`before` is the description of the version before this one."""
+    version, described = dataset.version, _terms(dataset, warn)
+    # A deposit keeps the terms that it does not mention.
+    for key in before.keys() - described.keys() - {"license", "fileAccessRequest", "datasetType", "versionNote"}:
+        if before[key] and not ("license" in described and key in CUSTOM_TERMS):
+            described[key] = ""
+    requests = version.file_access_request
+    if any(file.restricted for file in dataset.files) and not requests and not described.get("termsOfAccess"):
+        if requests is not None:
+            warn("access requests are switched on: restricted files now need either those or terms of access")
+        requests = True
+    described |= {} if requests is None else {"fileAccessRequest": requests}
+    described |= {"versionNote": version.version_note} if version.version_note else {}
+    described |= {"datasetType": dataset.top.dataset_type} if dataset.top.dataset_type != "dataset" else {}
+    for name, part in _REQUIRED:
+        if not dataset.texts(name, part):
+            warn(
+                f"the package has no {part or name}, which Dataverse requires; add it to dataset.yml and reseal the bag"
+            )
+    tidy: dict[str, Any] = tidied(described | {"fields": {name: v for name, v in dataset.fields.items() if v}}, warn)
+    return tidy
+
+
+def tidied(value: Any, warn: Warn, name: str = "") -> Any:
+    """With today's field names, and without the control characters that a deposit may not hold."""
+    if isinstance(value, dict):
+        return {_RENAMED.get(key, key): tidied(each, warn, key) for key, each in value.items()}
+    if isinstance(value, list):
+        return [tidied(each, warn, name) for each in value]
+    if isinstance(value, str) and _CONTROL.search(value):
+        warn(f"{name} held control characters, which were replaced by spaces")
+        return _CONTROL.sub(" ", value)
+    return value
+
+
+def _terms(dataset: Dataset, warn: Warn) -> dict[str, Any]:
+    """Either a licence or custom terms: Dataverse no longer takes both."""
+    terms, licence = dict(dataset.terms), dataset.version.license
+    if isinstance(licence, dict):
+        name, uri = str(licence.get("name") or ""), str(licence.get("uri") or "")
+    else:  # Before 5.10 it was the word CC0 or NONE, and the first came with a fixed text.
+        name, uri = licence or "", CC0 if licence == "CC0" else ""
+        if licence == "CC0" and terms.get("termsOfUse", "").strip() == "CC0 Waiver":
+            del terms["termsOfUse"]
+    licensed = name != "NONE" and not name.startswith("Custom") and bool(name or uri)
+    if licensed and not terms.keys() & CUSTOM_TERMS:
+        return {"license": uri or name, **terms}  # Sites differ more in a licence's name than in its URI.
+    if licensed:
+        warn(f"the licence {name} came with further terms, so it is now named in the terms of use")
+        terms["termsOfUse"] = f"Licence: {f'{name} {uri}'.strip()}\n{terms.get('termsOfUse', '')}".strip()
+    elif "termsOfUse" not in terms:
+        warn("the version had neither a licence nor terms of use; Dataverse needs one, so the terms now say that")
+        terms["termsOfUse"] = "No licence or general terms of use were stated for this dataset."
+    return terms

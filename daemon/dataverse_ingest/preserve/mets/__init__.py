@@ -1,0 +1,1 @@
+"""The XML of a package: METS, with PREMIS and DDI inside."""

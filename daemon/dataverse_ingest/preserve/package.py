@@ -1,0 +1,146 @@
+"""From one published version to a stored package."""
+
+import re
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+
+from dataverse_ingest.common.errors import Failed, SettingsError
+from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.config import Repository, Settings
+from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.deposit.writing import write_bag, write_file
+from dataverse_ingest.preserve.agents import agents_json, find_agents
+from dataverse_ingest.preserve.containers import FORMATS
+from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.preserve.extra import require_extra
+from dataverse_ingest.preserve.mets.documents import write_aip_mets, write_dataverse_mets, write_inventory
+from dataverse_ingest.preserve.records import (
+    FORMAT,
+    FORMAT_TAG,
+    REPORT,
+    SOFTWARE,
+    Event,
+    Item,
+    Package,
+    checksums,
+    new_uuid,
+)
+from dataverse_ingest.preserve.request import Request, valid_name, valid_pid, valid_version
+from dataverse_ingest.preserve.steps.formats import identify_formats
+from dataverse_ingest.preserve.steps.normalize import normalize
+from dataverse_ingest.preserve.steps.receive import receive
+from dataverse_ingest.preserve.steps.store import store
+from dataverse_ingest.preserve.steps.tools import check_tools
+from dataverse_ingest.preserve.steps.viruses import scan_for_viruses
+from dataverse_ingest.preserve.workspace import Workspace
+
+_DATASET_JSON = "dataset.json"
+
+
+def preserve(
+    settings: Settings,
+    repository_name: str | None,
+    pid: str,
+    to: Path,
+    version: str | None = None,
+    format: str = "7z",
+    name: str | None = None,
+    accession: str | None = None,
+    partial: bool = False,
+) -> Path:
+    """Makes a package in the folder `to`. After Deferred or a kill, the same call goes on with what was downloaded."""
+    require_extra()
+    if format not in ("dir", *FORMATS):
+        raise Failed(f"{quoted(format)} is no format; use one of: dir, {', '.join(FORMATS)}")
+    repository = _repository(settings, repository_name)
+    version, name = version and valid_version(version), name and valid_name(name)
+    request = Request(repository.name, valid_pid(pid), version, format, name, accession, partial)
+    with Workspace(to, repository.url, *request) as workspace:
+        stored = workspace.finish_storing() or make_package(settings, request, workspace)
+        workspace.discard()
+    return stored
+
+
+def make_package(settings: Settings, request: Request, workspace: Workspace) -> Path:
+    """The caller holds the workspace, and discards it once it has taken note of the package."""
+    try:
+        check_tools(settings)
+        workspace.prepare()
+        with closing(Access(settings.repositories[request.repository])) as access:
+            package = _begin(settings, request, access, workspace)
+            receive(package, access, workspace.bundles, partial=request.partial)
+        scan_for_viruses(package, settings, workspace.scratch)
+        dataset_json = _document_transfer(package, workspace.scratch)
+        identify_formats(package, package.items)
+        identify_formats(package, normalize(package, settings, workspace.scratch))
+        _make_bag(package, dataset_json, workspace.bag)
+        return store(package, workspace, request.format, settings.preservation.compression)
+    except BaseException as error:
+        # What is refused or infected must not linger. After an outage or a full disk, the downloads are of use.
+        if isinstance(error, Failed) or workspace.is_empty():
+            workspace.discard()
+        raise
+
+
+def _repository(settings: Settings, name: str | None) -> Repository:
+    known = settings.repositories
+    if name is None and len(known) == 1:
+        return next(iter(known.values()))
+    choices = f"choose one with --repository: {', '.join(known)}" if known else "add one under 'repositories'"
+    if name is None:
+        raise SettingsError(f"the settings have {len(known)} repositories; {choices}")
+    if name not in known:
+        raise SettingsError(f"there is no repository {quoted(name)}{suggestion(name, known, choices)}")
+    return known[name]
+
+
+def _begin(settings: Settings, request: Request, access: Access, workspace: Workspace) -> Package:
+    content = access.dataset_json(request.pid, request.version)
+    (workspace.scratch / _DATASET_JSON).write_bytes(content)
+    dataset, repository = Dataset(content, f"Dataverse's answer for {request.pid}"), access.connection.repository
+    name = request.name or f"{re.sub(r'[^A-Za-z0-9.]+', '-', dataset.pid)[:150]}-v{dataset.number}"
+    agents = find_agents(settings.preservation, repository, dataset)
+    return Package(dataset, repository.url, name, request.accession, agents, workspace.objects)
+
+
+def _document_transfer(package: Package, scratch: Path) -> Item:
+    """Adds the files that say what was received, and returns dataset.json."""
+    transfer, received = f"{package.name}-{new_uuid()}", list(package.items)
+    folder, inventory = f"metadata/transfers/{transfer}", f"submissionDocumentation/transfer-{transfer}/METS.xml"
+    write_file(package.objects / folder / "agents.json", [agents_json(package.agents)])
+    shutil.move(scratch / _DATASET_JSON, package.objects / folder)
+    dataset_json = package.add(f"{folder}/{_DATASET_JSON}", "metadata", Event("ingestion"))
+    package.add(f"{folder}/agents.json", "metadata", Event("creation"))
+    write_dataverse_mets(package.objects / folder / "METS.xml", package, received, dataset_json)
+    package.add(f"{folder}/METS.xml", "metadata", Event("creation"))
+    write_inventory(package.objects / inventory, package, transfer, package.items)
+    package.add(inventory, "submissionDocumentation", Event("creation"))
+    return dataset_json
+
+
+def _make_bag(package: Package, dataset_json: Item, bag: Path) -> None:
+    dataset, mets = package.dataset, f"METS.{package.uuid}.xml"
+    write_aip_mets(bag / "data" / mets, package, dataset_json)
+    report = {"omitted": package.omitted, "warnings": package.warnings}
+    payload = {f"objects/{item.path}": item.sha256 for item in package.items}
+    payload[mets] = checksums(bag / "data" / mets, "sha256")["sha256"]
+    payload[REPORT] = write_file(bag / "data" / REPORT, [msgspec.json.format(msgspec.json.encode(report)), b"\n"])
+    tags = [
+        ("External-Identifier", package.uuid),
+        ("External-Description", dataset.title[:1000]),
+        (FORMAT_TAG, str(FORMAT)),
+        ("Package-Name", package.name),
+        ("Accession-Number", package.accession),
+        ("Dataset-PID", dataset.pid),
+        ("Dataset-Version", dataset.number),
+        ("Dataset-Repository", package.site),
+        *(("Dataset-Collection", owner.identifier) for owner in dataset.collections()),
+        ("Omitted-Files", str(len(package.omitted)) if package.omitted else None),
+        ("Bag-Software-Agent", SOFTWARE),
+    ]
+    # 0.97, as Archivematica writes: the bagit package cannot read a 1.0 bag that has a % in a name.
+    write_bag(bag, payload, [(name, value) for name, value in tags if value], "0.97")
+    package.items.clear()  # All is on disk now, and storing needs the memory.

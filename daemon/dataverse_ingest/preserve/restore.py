@@ -1,0 +1,108 @@
+"""Makes a deposit, with one bag a version, of the packages of one dataset."""
+
+import datetime
+import itertools
+import shutil
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import javaproperties
+import yaml
+
+from dataverse_ingest.common.errors import Problem, Rejected
+from dataverse_ingest.common.pid import same_pid
+from dataverse_ingest.common.text import printable
+from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.deposit.properties import PROPERTIES
+from dataverse_ingest.deposit.writing import sync, sync_tree, write_bag, write_file
+from dataverse_ingest.logs import log
+from dataverse_ingest.preserve.back.changes import Wanted, changes, wanted_files
+from dataverse_ingest.preserve.back.description import describe
+from dataverse_ingest.preserve.back.opening import POINTER, Opened, open_package
+from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.preserve.records import SOFTWARE, new_uuid
+
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def restore(paths: list[Path], output_dir: Path, keep_pid: bool) -> Path:
+    """Returns the deposit, which appears only when it is whole. Raises Rejected if a package is not sound."""
+    deposit = output_dir / new_uuid()
+    work = output_dir / f".{deposit.name}.tmp"  # An inbox passes over this name.
+    for path in paths:
+        if path.is_dir() and output_dir.resolve().is_relative_to(path.resolve()):
+            raise Rejected(f"{output_dir} lies in {path}, which must stay as it is; choose another --output-dir")
+    output_dir.mkdir(parents=True, exist_ok=True)
+    work.mkdir(mode=0o700)
+    try:
+        _write_deposit(_open_all(paths, work), work / "deposit", keep_pid)
+        sync_tree(work / "deposit")
+        (work / "deposit").rename(deposit)
+        sync(output_dir)
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+    return deposit
+
+
+def _open_all(paths: list[Path], work: Path) -> list[Opened]:
+    """Oldest version first."""
+    packages, problems = [], []
+    # A shell's vault/* names the pointer files too.
+    for number, path in enumerate(dict.fromkeys(path for path in paths if not POINTER.fullmatch(path.name))):
+        try:
+            packages.append(open_package(path, work / str(number)))
+        except Rejected as error:
+            problems += error.problems
+    packages.sort(key=lambda each: (each.dataset.version.version_number, each.dataset.version.version_minor_number))
+    for one, other in itertools.pairwise(packages):
+        if not same_pid(one.dataset.pid, other.dataset.pid):
+            fault = f"is of {other.dataset.pid}, but {one.path} is of {one.dataset.pid}; convert one dataset at a time"
+        elif one.dataset.number == other.dataset.number:
+            fault = f"holds version {one.dataset.number}, and so does {one.path}; name one of the two"
+        else:
+            continue
+        problems.append(Problem(printable(fault), printable(str(other.path))))
+    if problems:
+        raise Rejected(*problems)
+    if not packages:
+        raise Rejected("no package was named; name the package itself, not its pointer file")
+    return packages
+
+
+def _write_deposit(packages: list[Opened], deposit: Path, keep_pid: bool) -> None:
+    # An embargo belongs to the file, not to a version, so the newest package that has the file knows it best.
+    embargoes = {file.id: file.data_file.embargo for package in packages for file in package.dataset.files}
+    files: dict[str, Wanted] = {}
+    description: dict[str, Any] = {}
+    major = None
+    for number, package in enumerate(packages):
+        dataset, warn = package.dataset, partial(_warn, package.dataset)
+        before, files = files, wanted_files(package, embargoes, warn)
+        description, changed = describe(dataset, description, warn), changes(before, files)
+        kind = "minor" if changed.minor and dataset.version.version_number == major else "major"
+        major = dataset.version.version_number
+        instructions = {
+            "dataset.yml": description,
+            "edit-files.yml": {"editFiles": changed.edits},
+            "update-state.yml": {"updateState": {"publish": kind}},
+        }
+        if keep_pid and not number:
+            instructions["init.yml"] = {"init": {"create": {"importPid": dataset.pid}}}
+        _write_version(deposit / f"{number}-v{dataset.number}", dataset, instructions, changed.payload)
+    created = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
+    properties = {"creation.timestamp": created, "deposit.origin": f"AIP of {packages[0].dataset.pid}"}
+    write_file(deposit / PROPERTIES, [javaproperties.dumps(properties, timestamp=False).encode()])
+
+
+def _write_version(bag: Path, dataset: Dataset, instructions: dict[str, Any], payload: dict[str, Payload]) -> None:
+    for name, content in instructions.items():
+        write_file(bag / name, [yaml.dump(content, Dumper=_Dumper, allow_unicode=True, sort_keys=False).encode()])
+    # Reading raises Changed if a file has been touched since it was verified.
+    checksums = {path: write_file(bag / "data" / path, content.chunks()) for path, content in payload.items()}
+    tags = [("Source-Dataset", dataset.pid), ("Source-Version", dataset.number), ("Bag-Software-Agent", SOFTWARE)]
+    write_bag(bag, checksums, tags, "0.97")  # Tools disagree on the % of 1.0.
+
+
+def _warn(dataset: Dataset, message: str) -> None:
+    log.warning("restore.warning", version=dataset.number, message=message)

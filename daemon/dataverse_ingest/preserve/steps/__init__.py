@@ -1,0 +1,1 @@
+"""What is done to the files of a package. A step that did not run leaves no event."""
