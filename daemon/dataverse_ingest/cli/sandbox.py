@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
 
 @click.command("sandbox")
 @click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free one.")
@@ -11,9 +13,9 @@ import click
 @click.option("--server-version", default="6.8", show_default=True, help="The Dataverse to imitate: 6.3 to 6.11.")
 @click.option(
     "--blocks",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=FILE,
     multiple=True,
-    help="Further metadata blocks (TSV or JSON) for the collection 'dans'. May be repeated.",
+    help="Further metadata blocks (TSV or JSON) for the collection 'dans'. Takes several files.",
 )
 @click.option(
     "--publish-seconds",
@@ -22,7 +24,15 @@ import click
     show_default=True,
     help="How long a publication holds its lock.",
 )
-def command(port: int, pace: str | None, server_version: str, blocks: tuple[Path, ...], publish_seconds: float) -> None:
+@click.argument("more_blocks", nargs=-1, type=FILE, metavar="")  # for `--blocks *.tsv`
+def command(
+    port: int,
+    pace: str | None,
+    server_version: str,
+    blocks: tuple[Path, ...],
+    publish_seconds: float,
+    more_blocks: tuple[Path, ...],
+) -> None:
     """Run a stand-in Dataverse on loopback, for trials and tests."""
     from dataverse_ingest.sandbox import Sandbox
     from dataverse_ingest.sandbox.foreground import serve
@@ -32,7 +42,7 @@ def command(port: int, pace: str | None, server_version: str, blocks: tuple[Path
             port=port,
             pace=pace,
             version=server_version,
-            blocks=blocks,
+            blocks=blocks + more_blocks,
             publish_seconds=publish_seconds,
             keep_requests=False,
         )

@@ -28,10 +28,6 @@ def new_storage_id(dataset: Dataset) -> str:
     return f"s3://dataverse:{name}" if dataset.collection.direct_upload else f"file://{name}"
 
 
-def object_key(dataset: Dataset, storage_id: str) -> str:
-    return f"{dataset.key}/{storage_id.rpartition(':')[2]}"
-
-
 def wants_ingest(options: Options) -> bool:
     return options.get("tabIngest") is None or is_true(options["tabIngest"])
 
@@ -82,7 +78,7 @@ class Additions:
         twins = [entry.label for entry in entries if entry.file.checksum in self._checksums]
         warning = f"This file has the same content as {twins[-1]} that is in the dataset. " if twins else None
 
-        entries = [described(entry, options) for entry in entries]
+        entries = [described(self._call, entry, options) for entry in entries]
         taken = names.taken_paths(each for each in self._saved if each is not old) if old else self._taken
         entries = [replace(entry, label=names.claim_label(entry.folder, entry.label, taken)) for entry in entries]
         # The next entry of the same call does not see these names.
@@ -114,9 +110,9 @@ class Additions:
         if not options.get("mimeType"):
             raise Refusal(400, "The file content type cannot be determined.")
         stated = {"@type": "MD5", "@value": options["md5Hash"]} if "md5Hash" in options else options.get("checksum", {})
-        blob = self._call.site.bucket.objects.get(object_key(self._dataset, storage_id))
+        blob = self._call.site.bucket.objects.get(self._dataset.object_key(storage_id))
         limit = self._call.site.settings.max_upload_bytes
-        if not blob or (limit is not None and blob.size > limit) or stated.get("@type") not in ALGORITHMS:
+        if not blob or (limit is not None and blob.size >= limit) or stated.get("@type") not in ALGORITHMS:
             raise Refusal(400, "Failed to save the content of the uploaded file.")
         content_type = filetypes.choose(options["mimeType"], filetypes.by_name(options["fileName"]))
         file = DataFile(self._dataset, blob, content_type, stated["@type"], stated["@value"].lower(), storage_id)

@@ -62,7 +62,9 @@ class Sandbox(Settings):
         return self.site.datasets
 
     def dataset(self, id_or_pid: int | str) -> Dataset:
-        return self.datasets[id_or_pid] if isinstance(id_or_pid, int) else self.site.pids[parse_pid(id_or_pid) or ""]
+        if isinstance(id_or_pid, int):
+            return self.datasets[id_or_pid]
+        return self.site.pids[parse_pid(id_or_pid, self.release) or id_or_pid]
 
     def inject(self, fault: Fault) -> Fault:
         self.site.faults.waiting.append(fault)

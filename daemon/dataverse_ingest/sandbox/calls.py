@@ -58,7 +58,7 @@ class Call:
         needed = "When accessing a dataset based on Persistent ID, a persistentId query parameter must be present."
         if name == ":persistentId" and not (name := self.request.query.get("persistentId", "")):
             raise Refusal(400, needed)
-        if not (pid := parse_pid(name)):
+        if not (pid := parse_pid(name, self.site.settings.release)):
             raise Refusal(400, f"Bad dataset ID number: {name}.")
         if pid not in self.site.pids:
             raise Refusal(404, needed)

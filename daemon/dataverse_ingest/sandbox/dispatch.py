@@ -62,7 +62,8 @@ async def _take_time(call: Call, cost: str, spent: float) -> None:
         dataset = call.dataset() if "dataset" in call.args else call.file().dataset if "file" in call.args else None
     if cost == "version with files" and call.flag("excludeFiles"):
         cost = "version"
-    seconds = call.site.pace.seconds(cost, dataset) + _bulk_seconds(call, cost) - spent
+    seconds = call.site.pace.seconds(cost, dataset) + _bulk_seconds(call, cost)
+    seconds -= min(spent, pace.PER_SENT_BYTE * call.record.bytes_in)
     if not dataset or cost not in pace.WRITES or "EditInProgress" in dataset.locks:
         await asyncio.sleep(seconds)
         return

@@ -63,16 +63,18 @@ def save(
     return draft
 
 
-def described(entry: Entry, options: Mapping[str, Any]) -> Entry:
-    """The entry with what a call's JSON says of it. A key that is absent or null changes nothing."""
-    said = {key: value for key, value in options.items() if value is not None}
+def described(call: Call, entry: Entry, options: Mapping[str, Any]) -> Entry:
+    """The entry with what a call's JSON says of it. A null changes nothing, nor before 6.8 does an empty value."""
+    ignored: list[object] = [None] if call.site.settings.release >= (6, 8) else [None, "", []]
+    said = {key: value for key, value in options.items() if value not in ignored}
     categories = {each["name"] if isinstance(each, dict) else each for each in said.get("categories", entry.categories)}
+    categories = {each.strip() for each in categories if each} - {""}
     return replace(
         entry,
         label=str(said.get("label", entry.label)),
         folder=names.tidy_folder(str(said.get("directoryLabel", entry.folder))),
         description=str(said.get("description", entry.description)),
-        categories=tuple(sorted(filter(None, categories))),
+        categories=tuple(sorted(categories)) or (entry.categories if [] in ignored else ()),
         restricted=is_true(said.get("restrict", entry.restricted)),
     )
 

@@ -224,5 +224,8 @@ class Dataset:
     def url(self) -> str:
         return f"https://doi.org/{self.key}"
 
+    def object_key(self, storage_id: str) -> str:
+        return f"{self.key}/{storage_id.rpartition(':')[2]}"
+
     def newest_entry(self, file: DataFile) -> Entry:
         return next(version.files[file.id] for version in reversed(self.versions) if file.id in version.files)

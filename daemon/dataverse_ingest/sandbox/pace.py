@@ -14,16 +14,18 @@ COSTS = {
     "add": (0.13, 3.5, 10.0),
     "edit": (0.2, 2.6, 7.0),
     "bulk edit": (0.2, 3.1, 7.0),
-    "publish": (0.04, 0.5, 1.5),
+    "publish": (0.02, 0.5, 1.5),
     # These two are not measured by themselves: they make up the time of whole workloads.
-    "index": (0.0, 1.5, 4.5),
-    "finalize": (0.1, 2.3, 6.5),
+    "index": (0.0, 2.0, 6.0),
+    "finalize": (0.1, 3.0, 9.0),
 }
 WRITES = frozenset({"add", "edit", "bulk edit"})
 PER_LISTED_DATASET = 0.005
 PER_NEW_FILE = 0.0048
 PER_BYTE = 2.5 / (256 << 20)
 PER_ZIPPED_BYTE = PER_BYTE * 8.6 / 5.5
+# The part of those two that is the transfer itself. A client that takes longer over it pays the difference.
+PER_SENT_BYTE = 1.5 / (256 << 20)
 PER_VALIDATED_BYTE = 0.35 / (256 << 20)
 
 

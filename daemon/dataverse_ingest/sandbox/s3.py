@@ -58,9 +58,10 @@ class Bucket:
         if place is None:
             return _error(404, "NoSuchUpload", "The upload was aborted or completed.")
         name = params.get("partNumber", key)
-        if name in place:
-            place[name].delete()
-        place[name], blob.kept = blob, True
+        stored, blob.kept = place.setdefault(name, blob), True
+        if stored is not blob:  # Overwritten in place: a file that is registered already gets the new bytes too.
+            stored.delete()
+            stored.parts, stored.size, stored.digests = blob.parts, blob.size, blob.digests
         return web.Response(headers={"ETag": f'"{blob.digest("MD5")}"'})
 
     def _get(self, request: web.BaseRequest, key: str, content_type: str) -> web.Response:

@@ -40,12 +40,12 @@ LICENCES = [
 ]
 
 
-def parse_pid(text: str) -> str | None:
+def parse_pid(text: str, release: tuple[int, ...]) -> str | None:
     """The PID as the server spells it, or None if it is neither a DOI nor a handle."""
     text = re.sub(r"^https?://(dx\.)?doi\.org/", "doi:", text)
     text = re.sub(r"^https?://hdl\.handle\.net/", "hdl:", text)
     if re.fullmatch(r"doi:10\.[^/]+/.+", text):
-        return f"doi:{text[4:].upper()}"
+        return f"doi:{text[4:].upper()}" if release >= (6, 5) else text
     return text if re.fullmatch(r"hdl:[^/]+/.+", text) else None
 
 
@@ -101,6 +101,9 @@ class Site:
         self.assignments[made.id] = made
         return made
 
+    def knows_assignee(self, name: str) -> bool:
+        return name in GROUPS or (name.startswith("@") and name[1:] in self.users)
+
     def permissions(self, user: User | None, target: Collection | Dataset) -> frozenset[str]:
         """A dataset inherits from its own collection only: each collection is a permission root."""
         if user and user.superuser:
@@ -122,6 +125,7 @@ class Site:
 
     def discard(self, file: DataFile) -> None:
         del self.files[file.id], file.dataset.files[file.id]
+        self.bucket.objects.pop(file.dataset.object_key(file.storage_id), None)
         file.blob.delete()
         if file.table:
             file.table.rows.delete()

@@ -4,7 +4,6 @@ from urllib.parse import quote
 
 from aiohttp.web import Response
 
-from ..additions import object_key
 from ..answers import Refusal, download
 from ..bundle import write_bundle
 from ..calls import NO_ENDPOINT, Call, framework_error, route
@@ -35,7 +34,7 @@ def datafile(call: Call) -> Response:
         name, kind = table.original_name, table.original_type
     if not file.dataset.collection.direct_upload:
         return download(call.request, file.blob, _named(kind, name))
-    bucket, key = call.site.bucket, object_key(file.dataset, file.storage_id)
+    bucket, key = call.site.bucket, file.dataset.object_key(file.storage_id)
     bucket.objects.setdefault(key, file.blob)  # It may have come through Dataverse.
     return Response(status=303, headers={"Location": bucket.sign("GET", key, **{"response-content-type": kind})})
 

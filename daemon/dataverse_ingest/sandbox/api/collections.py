@@ -87,7 +87,7 @@ def import_dataset(call: Call) -> Response:
         raise Refusal(400, "Please provide a persistent identifier, by using the pid query parameter.")
     if not re.fullmatch(r"[A-Za-z0-9._/:\\-]*", given):
         raise Refusal(400, "PID parameter contains characters that are not allowed by the Dataverse application.")
-    if not (pid := parse_pid(given)):
+    if not (pid := parse_pid(given, call.site.settings.release)):
         raise Refusal(400, f"Cannot parse the PID parameter '{given}'. Make sure it is in valid form.")
     if not pid.startswith(SHOULDER):
         raise Refusal(400, "Cannot import a dataset that has a PID that doesn't match the server's settings")

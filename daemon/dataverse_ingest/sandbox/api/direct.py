@@ -13,7 +13,6 @@ from ..additions import (
     check_room,
     file_to_replace,
     new_storage_id,
-    object_key,
     wants_ingest,
 )
 from ..answers import Refusal, ok, reworded
@@ -45,7 +44,7 @@ def upload_urls(call: Call) -> Response:
             f" The maximum allowed file size is {limit} bytes.",
         )
     storage_id = new_storage_id(dataset)
-    key, answer = object_key(dataset, storage_id), {"partSize": settings.part_bytes, "storageIdentifier": storage_id}
+    key, answer = dataset.object_key(storage_id), {"partSize": settings.part_bytes, "storageIdentifier": storage_id}
     if size <= settings.part_bytes:
         return ok({"url": bucket.sign("PUT", key, f"host;{TAGGING}"), **answer})
     upload_id = secrets.token_hex()
@@ -60,7 +59,7 @@ def _multipart_upload(call: Call) -> tuple[str, str]:
     query = call.request.query
     call.account()
     dataset = _check_uploader(call, call.site.pids.get(query["globalid"]))
-    return query["uploadid"], object_key(dataset, query["storageidentifier"])
+    return query["uploadid"], dataset.object_key(query["storageidentifier"])
 
 
 @route("PUT /datasets/mpupload")

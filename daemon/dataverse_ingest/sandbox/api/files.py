@@ -24,14 +24,14 @@ def _state(restricted: bool) -> str:
     return "restricted" if restricted else "unrestricted"
 
 
-def _changed(entry: Entry, options: Mapping[str, Any], paths: Counter[str]) -> Entry:
+def _changed(call: Call, entry: Entry, options: Mapping[str, Any], paths: Counter[str]) -> Entry:
     """Apply a change and keep `paths` up to date. The clash is sought before the folder is tidied, so some slip by."""
     folder, label = options.get("directoryLabel", entry.folder or None), options.get("label", entry.label)
     path = label if folder is None else f"{folder}/{label}"
     paths[entry.path] -= 1
     if paths[path]:
         raise Refusal(400, f"Filename already exists at {path}")
-    entry = drafts.described(entry, options)
+    entry = drafts.described(call, entry, options)
     paths[entry.path] += 1
     return entry
 
@@ -52,7 +52,7 @@ def describe_files(call: Call) -> Response:
         entry = files[options["dataFileId"]]
         if options.get("restrict") is entry.restricted:
             raise Refusal(400, f"File (dataFileId:{entry.file.id}) is already {_state(entry.restricted)}")
-        entries.append(_changed(entry, options, paths))
+        entries.append(_changed(call, entry, options, paths))
     hidden = "An error has occurred attempting to update the requested DataFiles, likely related to permissions."
     with reworded(400, hidden):
         drafts.save(call, dataset, entries=entries)
@@ -70,7 +70,10 @@ def describe_file(call: Call) -> Response:
         raise Refusal(400, "You cannot edit metadata on a dataFile that has been replaced.")
     if file.id not in files:
         raise Refusal(400, "The requested DataFile is not part of the current version of the Dataset.")
-    entry = _changed(files[file.id], call.json(400, BAD_JSON), Counter(each.path for each in files.values()))
+    paths = Counter(each.path for each in files.values())
+    if not dataset.draft and call.site.settings.release < (6, 6):
+        paths[files[file.id].path] += 1  # It takes the file's copy in the new draft for another file.
+    entry = _changed(call, files[file.id], call.json(400, BAD_JSON), paths)
     with reworded(500, "Error adding metadata to DataFile: edu.harvard.iq.dataverse.api.WrappedResponse: {}"):
         drafts.save(call, dataset, entries=[entry])
     told = render.present(

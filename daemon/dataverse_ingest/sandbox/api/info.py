@@ -52,10 +52,22 @@ def token(call: Call) -> Response:
     return ok(f"Token {call.record.token} expires on {now() + timedelta(days=365):%Y-%m-%d %H:%M:%S}.0")
 
 
-@route("GET /admin/authenticatedUsers/{name}", checks_token=False)
-def account(call: Call) -> Response:
+def _check_admin_api(call: Call) -> None:
     if not call.site.settings.admin_api:
         raise Refusal(503, "Endpoint blocked. Please contact the dataverse administrator.")
+
+
+@route("GET /admin/assignee/{name}", checks_token=False)
+def assignee(call: Call) -> Response:
+    _check_admin_api(call)
+    if not call.site.knows_assignee(call.args["name"]):
+        raise Refusal(404, f"Role Assignee '{call.args['name']}' not found.")
+    return ok({"title": call.args["name"]})
+
+
+@route("GET /admin/authenticatedUsers/{name}", checks_token=False)
+def account(call: Call) -> Response:
+    _check_admin_api(call)
     if not (found := call.site.users.get(call.args["name"])):
         raise Refusal(400, f"User {call.args['name']} not found.")
     return ok(render.user(found))

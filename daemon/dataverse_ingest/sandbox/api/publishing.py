@@ -98,13 +98,13 @@ async def _finalize(site: Site, dataset: Dataset, fault: Fault | None) -> None:
 def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
     version = dataset.latest
     site.touch(dataset)
-    version.state, version.released, version.updated = "RELEASED", moment, now()
     if version.number == (1, 0):
         dataset.published = moment
     dataset.access_requests = version.metadata.access_requests
     dataset.locks.pop("InReview", None)
     for entry in version.files.values():
         entry.file.published, entry.file.restricted = entry.file.published or moment, entry.restricted
+    version.released, version.updated, version.state = moment, now(), "RELEASED"
 
 
 @route(

@@ -6,7 +6,6 @@ from .. import render
 from ..answers import Refusal, ok
 from ..calls import Call, route
 from ..model import Collection, Dataset
-from ..site import GROUPS
 
 
 def _target(call: Call) -> Collection | Dataset:
@@ -15,6 +14,16 @@ def _target(call: Call) -> Collection | Dataset:
 
 def _require_manager(call: Call, target: Collection | Dataset) -> None:
     call.require("ManageDatasetPermissions" if isinstance(target, Dataset) else "ManageDataversePermissions", target)
+
+
+@route("GET /roles/:alias")
+def describe_role(call: Call) -> Response:
+    alias = call.request.query.get("alias", "")
+    if not (role := call.site.roles.get(alias)):
+        raise Refusal(404, f"Dataverse Role with alias {alias} not found.")
+    if not call.superuser:
+        raise Refusal(403, "Permission required to view roles.")
+    return ok({"id": role.id, "alias": role.alias, "name": role.name, "permissions": sorted(role.permissions)})
 
 
 @route("GET /datasets/{dataset}/assignments")
@@ -31,7 +40,7 @@ def assignments(call: Call) -> Response:
 def grant(call: Call) -> Response:
     site, target, given = call.site, _target(call), call.json()
     assignee = given["assignee"]
-    if assignee not in (*GROUPS, *(user.identifier for user in site.users.values())):
+    if not site.knows_assignee(assignee):
         raise Refusal(400, "Assignee not found")
     if not (role := site.roles.get(given["role"])):
         collection = target.collection if isinstance(target, Dataset) else target
@@ -40,7 +49,7 @@ def grant(call: Call) -> Response:
     for permission in role.permissions:  # Nobody can grant more than they have.
         call.require(permission, target)
     if any((each.assignee, each.role) == (assignee, role) for each in target.assignments):
-        raise Refusal(403, "Role has already been granted.")
+        raise Refusal(409 if site.settings.release >= (6, 10) else 403, "Role has already been granted.")
     if isinstance(target, Dataset):
         site.touch(target)
     return ok(render.assignment(site, site.assign(target, assignee, role.alias)))
