@@ -116,6 +116,7 @@ def test_review_stops_the_author_but_not_a_curator(api):
         ('subtitle:"sword:ab"', ["Ebb", "Flood"]),
         ('subtitle:"sword:ab-cd"', ["Flood"]),
         ("title:water", []),
+        ("isHarvested:false", ["Ebb", "Flood"]),
     ],
 )
 def test_search_matches_words(api, query, titles):

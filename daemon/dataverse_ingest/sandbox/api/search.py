@@ -11,7 +11,15 @@ from ..calls import Call, route
 from ..model import Dataset, Version
 
 PAGE_LIMIT = 1000
-OWN_FIELDS = {"dsPersistentId", "identifier", "persistentUrl", "identifierOfDataverse", "dvName", "license"}
+OWN_FIELDS = {
+    "dsPersistentId",
+    "identifier",
+    "persistentUrl",
+    "identifierOfDataverse",
+    "dvName",
+    "license",
+    "isHarvested",
+}
 
 
 @route("GET /search")
@@ -72,6 +80,7 @@ def _document(dataset: Dataset, version: Version) -> query.Document:
         entityId=[str(dataset.id)],
         parentId=[str(dataset.collection.id)],
         dvObjectType=["datasets"],
+        isHarvested=["false"],
         publicationStatus=_statuses(dataset, version),
         dateSort=[render.instant(_sort_date(dataset, version)) or ""],
     )
