@@ -22,6 +22,9 @@ class Problem(NamedTuple):
         place = f"{self.file}, line {self.line}" if self.line else self.file
         return f"{place}: {self.message}" if place else self.message
 
+    def as_json(self) -> dict[str, str | int | None]:
+        return {"file": self.file or None, "line": self.line, "message": self.message}
+
 
 class IngestError(Exception):
     """Its text is fit to show to a person."""

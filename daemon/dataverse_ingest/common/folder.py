@@ -135,7 +135,7 @@ class Folder:
         with os.scandir(folder) as entries:
             for entry in entries:
                 path, found = prefix + entry.name, entry.stat(follow_symlinks=False)
-                listing.last_change = max(listing.last_change, found.st_ctime)
+                listing.last_change = max(listing.last_change, found.st_ctime_ns / 1e9)
                 if len(listing.files) + len(listing.folders) >= limits.FILES_IN_DEPOSIT:
                     most = f"{limits.FILES_IN_DEPOSIT:,} files and folders"
                     listing.report.problem("", f"the deposit is over the limit of {most}; split it, or zip some")

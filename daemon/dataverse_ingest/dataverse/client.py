@@ -12,6 +12,7 @@ from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.answers import FileAnswer, version_record
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
+from dataverse_ingest.dataverse.parcels import ZipLimits
 from dataverse_ingest.dataverse.records import Assignment, DatasetMetadata, FileChange, FileEmbargo, Version
 from dataverse_ingest.dataverse.site import Site, segment
 
@@ -39,6 +40,11 @@ class Dataverse:
         self.connection = Connection(repository)
         self.site = Site(self.connection)
         self._absent_calls: set[str] = set()
+        # What has been learnt along the way.
+        self.zip_limits = ZipLimits()
+        self.publishing_refused_on: dict[str, int | None] = {}  # By collection: the dataset that showed it, if any.
+        self.without_direct_upload: set[str] = set()  # Collections.
+        self.publication_seconds = 0.0
 
     def close(self) -> None:
         self.connection.close()
@@ -151,6 +157,10 @@ class Dataverse:
     def changes_in_bulk(self) -> bool:
         return self.site.version() >= (6, 7) and "files/metadata" not in self._absent_calls
 
+    def empties_file_metadata(self) -> bool:
+        """Older servers answer 200 to an empty description, folder or category list, and ignore it."""
+        return self.site.version() >= (6, 8)
+
     def delete_files(self, dataset: int, ids: Sequence[int], size: int) -> None:
         self._in_bulk("PUT", dataset, "deleteFiles", list(ids), size)
 
@@ -158,7 +168,7 @@ class Dataverse:
         self._write("DELETE", f"/files/{file}", size)
 
     def change_files(self, dataset: int, changes: Sequence[FileChange], size: int) -> None:
-        body = [{"dataFileId": change.file.id, **_file_json(change)} for change in changes]
+        body = [{"dataFileId": change.file.id, **self._file_json(change)} for change in changes]
         self._in_bulk("POST", dataset, "files/metadata", body, size)
 
     def change_file(self, change: FileChange, size: int) -> None:
@@ -166,7 +176,7 @@ class Dataverse:
         if change.restricted is not None:
             self._write("PUT", f"/files/{change.file.id}/restrict", size, content=json.dumps(change.restricted))
         else:
-            parts = {"jsonData": (None, json.dumps(_file_json(change)))}
+            parts = {"jsonData": (None, json.dumps(self._file_json(change)))}
             self._write("POST", f"/files/{change.file.id}/metadata", size, files=parts)
 
     def set_embargo(self, dataset: int, embargo: FileEmbargo, ids: Sequence[int], size: int) -> None:
@@ -174,6 +184,19 @@ class Dataverse:
         if embargo.reason or self.site.version() < (6, 10):  # Needed before 6.10; from 6.11 it may not be blank.
             body["reason"] = embargo.reason
         self._write("POST", f"/datasets/{dataset}/files/actions/:set-embargo", size, json=body)
+
+    def _file_json(self, change: FileChange) -> dict[str, Any]:
+        file, old = change.file, not self.empties_file_metadata()
+        keys: dict[str, Any] = {"categories": change.categories, "restrict": change.restricted}
+        keys["description"] = " " if old and change.description == "" else change.description
+        if change.path is not None or old:
+            path = change.path or file.shown_path
+            folder, keys["label"] = posixpath.split(
+                path if file.path == file.shown_path else posixpath.splitext(path)[0] + ".tab"
+            )
+            # The slash is tidied away. It makes "" count, and before 6.6 keeps a file from clashing with itself.
+            keys["directoryLabel"] = f"{folder}/" if old else folder
+        return {key: value for key, value in keys.items() if value is not None}
 
     def _in_bulk(self, method: str, dataset: int, call: str, body: list[Any], size: int) -> None:
         try:
@@ -208,17 +231,3 @@ def _body(metadata: DatasetMetadata, extras: Extras) -> dict[str, Any]:
 def _version(answer: dict[str, msgspec.Raw]) -> Version:
     files = msgspec.json.decode(answer.pop("files", b"[]"), type=list[FileAnswer])
     return version_record({key: msgspec.json.decode(value) for key, value in answer.items()}, files)
-
-
-def _file_json(change: FileChange) -> dict[str, Any]:
-    keys: dict[str, Any] = {
-        "description": change.description,
-        "categories": change.categories,
-        "restrict": change.restricted,
-    }
-    if change.path is not None:
-        path = change.path
-        if change.file.path != change.file.shown_path:
-            path = posixpath.splitext(path)[0] + ".tab"
-        keys["directoryLabel"], keys["label"] = posixpath.split(path)
-    return {key: value for key, value in keys.items() if value is not None}

@@ -6,7 +6,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, Protocol, TypeVar
 
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.dataverse import names
@@ -37,6 +37,9 @@ class Outgoing(Protocol):
     def content(self) -> Content: ...
 
 
+File = TypeVar("File", bound=Outgoing)
+
+
 @dataclass
 class ZipLimits:
     """A site's own limits cannot be read, so they are learnt from its refusals."""
@@ -53,10 +56,10 @@ class ZipLimits:
             self.files = max(1, len(parcel) // 2)
 
 
-def parcels(files: Sequence[Outgoing], limits: ZipLimits) -> Iterator[list[Outgoing]]:
+def parcels(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
     """Each list is one request: a zip, or a single file."""
     shapes = {stem for stem, parts in _by_stem([file.path for file in files]).items() if parts >= _SHAPEFILE}
-    kinds: dict[tuple[object, ...], list[Outgoing]] = defaultdict(list)
+    kinds: dict[tuple[object, ...], list[File]] = defaultdict(list)
     for file in files:
         if file.content.size > LARGE or not names.survives_zip(file.path):
             yield [file]
@@ -65,7 +68,7 @@ def parcels(files: Sequence[Outgoing], limits: ZipLimits) -> Iterator[list[Outgo
             apart = file.path.lower().endswith(".shp") and _stem(file.path) in shapes
             kinds[file.restricted, file.tab_ingest, file.group, apart].append(file)
     for kind in kinds.values():
-        parcel: list[Outgoing] = []
+        parcel: list[File] = []
         size = 0
         for file in kind:
             if parcel and (len(parcel) >= limits.files or size + file.content.size > limits.size):

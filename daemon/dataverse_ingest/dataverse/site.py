@@ -1,5 +1,7 @@
 """What a server says of itself, remembered for a few minutes."""
 
+import calendar
+import datetime
 import re
 import time
 from collections.abc import Callable
@@ -94,6 +96,14 @@ class Site:
 
         return self._remembered(("embargo",), ask)
 
+    def last_embargo_day(self) -> datetime.date | None:
+        """None if embargoes are off."""
+        months, today = self.embargo_months(), datetime.date.today()
+        if months <= 0:
+            return datetime.date.max if months else None
+        year, month = divmod(today.year * 12 + today.month - 1 + min(months, 60_000), 12)
+        return datetime.date(year, month + 1, min(today.day, calendar.monthrange(year, month + 1)[1]))
+
     def licences(self) -> list[Licence]:
         listed = self._read("/licenses")
         return [Licence(x["name"], x["uri"], x.get("rightsIdentifier")) for x in listed if x.get("active", True)]
@@ -138,6 +148,10 @@ class Site:
         except Refused as error:
             raise NotFound(error.status, error.message) from None
         return answer and Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
+
+    def own_contact(self) -> Contact:
+        answer = self._read("/users/:me")
+        return Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
 
     def _says_absent(self, path: str, **params: str) -> bool:
         def ask() -> bool:

@@ -102,5 +102,10 @@ def read_deposit(
     return deposit
 
 
+def last_change(listing: Listing) -> float:
+    """When a file last changed, other than those that we write ourselves."""
+    return max((stamp.changed_ns for stamp in _theirs(listing).values()), default=0) / 1e9
+
+
 def _theirs(listing: Listing) -> dict[str, Stamp]:
     return {path: stamp for path, stamp in listing.files.items() if path not in (PROPERTIES, RECEIPT, TEMPORARY)}

@@ -49,7 +49,9 @@ def read_metadata(root: Node) -> Metadata:
     if "license" in terms and isinstance(terms["license"].value, dict):
         named = terms.pop("license").keys(*_LICENCE)
         # Several spellings must all mean one licence; the check against the server's list sees to that.
-        spellings = [named[key] for key in _LICENCE[:3] if key in named]
+        spellings = [named[key] for key in _LICENCE[:2] if key in named] or [
+            named[key] for key in _LICENCE[2:3] if key in named
+        ]
         terms["license"] = Node(spellings, keys["license"].place, root.report)
     dataset_type = keys["datasetType"].text() if "datasetType" in keys else None
     return Metadata(root.place, fields, terms, dataset_type)

@@ -105,7 +105,7 @@ class Finish(NamedTuple):
     date: datetime.date | None = None  # The earlier release date of a migrated version.
 
 
-@dataclass
+@dataclass(eq=False)
 class Instructions:
     """One bag: one wanted version."""
 

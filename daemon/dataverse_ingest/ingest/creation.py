@@ -1,0 +1,95 @@
+"""Makes a deposit's dataset, once. Dataverse has no idempotency key, so a lost answer is settled by looking."""
+
+import math
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.dataverse.errors import NotPermitted, Outage, Refused
+from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.deposit.model import Target
+from dataverse_ingest.ingest.checks import Planned
+from dataverse_ingest.ingest.compare import resembles
+from dataverse_ingest.ingest.records import BagRecord, CreateIntent
+from dataverse_ingest.ingest.refusals import final_verdict
+from dataverse_ingest.ingest.task import Stage, Task
+
+
+def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
+    """Returns the new draft as it must be, without spending a request on looking."""
+    work, wanted, pid = task.work, planned.wanted, import_as.pid if import_as else None
+    collection = task.destination.collection
+    # Intent first: if the answer is lost, the next attempt knows to look before it creates.
+    work.creating = CreateIntent(collection, task.dataverse.connection.server_time(), wanted.metadata, pid)
+    work.busy = True
+    task.save()
+    try:
+        made = task.write(["create"], lambda: task.dataverse.create(collection, wanted.metadata, wanted.extras, pid))
+    except (Refused, Outage) as error:
+        if isinstance(error, Outage) and error.unsure:
+            raise
+        work.creating = None
+        task.save()
+        if isinstance(error, Outage):
+            raise
+        if pid and error.mentions("PID", "persistent id", "already exists"):
+            advice = "have the operator set the server up for it, or leave the PID out"
+            raise Rejected(f"Dataverse cannot take the PID {pid} ({error.message}); {advice}") from None
+        raise final_verdict(error, planned.instructions) or error from None
+    _claim(task, *made, record)
+    task.event("dataset.created", pid=work.pid)
+    # Create, unlike import, leaves access requests open whatever it is told.
+    return Version(*made, metadata=replace(wanted.metadata, access_requests=wanted.metadata.access_requests or not pid))
+
+
+def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
+    """Afterwards the deposit either has its dataset, or is sure to have none."""
+    while not (found := _find(task, intent)):
+        if not (wait := task.doubt_left(["create"])):
+            task.work.creating = None
+            task.save()
+            return
+        yield wait
+    task.doubt = None
+    _claim(task, found.dataset_id, found.pid, None)
+    task.event("dataset.recovered", pid=found.pid)
+    task.on_write()
+
+
+def _claim(task: Task, dataset: int, pid: str, record: BagRecord | None) -> None:
+    work = task.work
+    work.dataset, work.pid, work.created, work.creating = dataset, pid, True, None
+    # One transaction: a dataset of ours always has the record that says its draft is ours.
+    task.save(record or BagRecord(0, "", "", before=Version()))
+
+
+def _find(task: Task, intent: CreateIntent) -> Version | None:
+    dataverse = task.dataverse
+    if intent.pid:
+        found = dataverse.find(intent.pid, files=True)
+        return found if found and not found.released and _fits(found, intent) else None
+    oldest = None
+    for dataset in dataverse.unpublished(intent.collection):
+        if task.journal.claims(task.repository.url, dataset):
+            continue
+        with suppress(NotPermitted):
+            if not (draft := dataverse.find(dataset)):
+                continue
+            if draft.created < math.floor(intent.not_before):
+                break  # Ids only grow, so the rest are older still.
+            if _fits(draft, intent) and not dataverse.version(dataset).files and not _made_by_another(task, dataset):
+                oldest = draft
+    return oldest
+
+
+def _fits(draft: Version, intent: CreateIntent) -> bool:
+    return not draft.files and resembles(intent.metadata, draft.metadata)
+
+
+def _made_by_another(task: Task, dataset: int) -> bool:
+    """Whoever creates a dataset gets a role on it, unless the collection gives none."""
+    with suppress(NotPermitted):
+        holders = {role.assignee for role in task.dataverse.roles(dataset) if not role.inherited}
+        return bool(holders) and task.dataverse.site.account().identifier not in holders
+    return False

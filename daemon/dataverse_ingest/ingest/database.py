@@ -1,0 +1,110 @@
+"""The journal's SQLite file: its format, and what it takes to write it durably."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dataverse_ingest.common.errors import Deferred, SettingsError
+
+FILE = "journal.sqlite"
+
+# One script for each format version. A released script is never edited: the next one migrates.
+MIGRATIONS = [
+    """
+    CREATE TABLE work (
+        deposit TEXT, destination TEXT, status TEXT NOT NULL, dataset INTEGER, pid TEXT COLLATE NOCASE,
+        sword_token TEXT COLLATE NOCASE, record BLOB NOT NULL, PRIMARY KEY (deposit, destination));
+    CREATE INDEX work_by_dataset ON work (dataset);
+    CREATE INDEX work_by_pid ON work (pid);
+    CREATE INDEX work_by_token ON work (sword_token) WHERE sword_token IS NOT NULL;
+    CREATE TABLE bags (
+        deposit TEXT, destination TEXT, position INTEGER, outcome TEXT, ended REAL, record BLOB NOT NULL,
+        PRIMARY KEY (deposit, destination, position));
+    CREATE TABLE sent (deposit TEXT, destination TEXT, path TEXT, size INTEGER, checksum TEXT);
+    CREATE INDEX sent_by_work ON sent (deposit, destination);
+    CREATE TABLE holds (deposit TEXT, destination TEXT, record BLOB NOT NULL, PRIMARY KEY (deposit, destination));
+    CREATE TABLE crashes (deposit TEXT, activity TEXT);
+    CREATE TABLE arrivals (
+        number INTEGER PRIMARY KEY, deposit TEXT NOT NULL, area TEXT NOT NULL, path BLOB NOT NULL,
+        status TEXT NOT NULL DEFAULT 'submitted', note TEXT NOT NULL DEFAULT '', running INTEGER NOT NULL DEFAULT 0,
+        bytes_done INTEGER NOT NULL DEFAULT 0, bytes_total INTEGER NOT NULL DEFAULT 0,
+        arrived REAL NOT NULL, ended REAL, folder BLOB, pid TEXT, link TEXT);
+    CREATE INDEX arrivals_by_deposit ON arrivals (deposit);
+    CREATE INDEX arrivals_by_status ON arrivals (status, ended);
+    CREATE INDEX arrivals_by_end ON arrivals (ended);
+    CREATE TABLE events (deposit TEXT NOT NULL, time REAL NOT NULL, event TEXT NOT NULL, details TEXT NOT NULL);
+    CREATE INDEX events_by_deposit ON events (deposit);
+    CREATE TABLE pauses (repository TEXT PRIMARY KEY, since REAL NOT NULL, cause TEXT NOT NULL);
+    """
+]
+FORMAT = len(MIGRATIONS)
+
+
+class JournalUnavailable(Deferred):
+    """Nothing is sent while it cannot be recorded."""
+
+
+class Database:
+    def __init__(self, state_dir: Path, *, read_only: bool = False) -> None:
+        """A read-only one works beside a running daemon, and is empty if there is no journal yet."""
+        self.path = state_dir / FILE
+        try:
+            self._sql = self._open(read_only)
+        except sqlite3.OperationalError as error:
+            advice = "is the disk full, and may this account use the folder?"
+            raise JournalUnavailable(f"cannot open the journal {self.path} ({error}); {advice}") from None
+        except sqlite3.DatabaseError as error:
+            raise SettingsError(f"the journal {self.path} is damaged ({error}); restore it from a backup") from None
+
+    def close(self) -> None:
+        self._sql.close()
+
+    def rows(self, query: str, *values: Any) -> list[Any]:
+        with self._reporting():
+            return self._sql.execute(query, values).fetchall()
+
+    def value(self, query: str, *values: Any) -> Any:
+        return next((row[0] for row in self.rows(query, *values)), None)
+
+    @contextmanager
+    def transaction(self, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
+        """A durable one has reached the disk when it ends; another survives a crash, but not a power cut."""
+        with self._reporting():
+            self._sql.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            self._sql.execute("BEGIN IMMEDIATE")
+            try:
+                yield self._sql
+                self._sql.execute("COMMIT")
+            finally:
+                if self._sql.in_transaction:
+                    self._sql.execute("ROLLBACK")
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise JournalUnavailable(f"cannot use the journal {self.path} ({error}); is the disk full?") from None
+
+    def _open(self, read_only: bool) -> sqlite3.Connection:
+        place = f"{self.path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}"
+        if read_only and not self.path.exists():
+            place, read_only = ":memory:", False
+        sql = sqlite3.connect(place, uri=True, isolation_level=None, timeout=10)
+        try:
+            [found] = sql.execute("PRAGMA user_version").fetchone()
+            if found > FORMAT:
+                newer = f"has format {found}, and this release knows only {FORMAT}"
+                raise SettingsError(f"the journal {self.path} {newer}; install the newer release again")
+            if read_only and found < FORMAT:
+                raise SettingsError(f"the journal {self.path} is not ready; start the daemon once to upgrade it")
+            if not read_only:
+                sql.execute("PRAGMA journal_mode = WAL")
+                for number, script in enumerate(MIGRATIONS[found:], found + 1):
+                    sql.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
+        except BaseException:
+            sql.close()
+            raise
+        return sql

@@ -1,0 +1,112 @@
+"""Tells a deposit its outcome, and moves it to the outbox."""
+
+import os
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.deposit.deposit import RECEIPT
+from dataverse_ingest.deposit.properties import PROPERTIES, Properties, update_properties
+from dataverse_ingest.ingest.job import Outcome
+from dataverse_ingest.ingest.queue import Queue
+from dataverse_ingest.ingest.receipt import provenance, receipt
+from dataverse_ingest.ingest.records import Hold
+from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
+from dataverse_ingest.spool.submission import Submission
+
+_MOST_PROBLEMS = 100  # In deposit.properties; the receipt has them all.
+_SENTENCES = {
+    "draft": "The dataset is saved as a draft",
+    "review": "The dataset is submitted for review",
+    "unchanged": "The dataset is published; the last bag changed nothing and made no new version",
+}
+_LEVELS = {"accepted": "info", "rejected": "warning", "failed": "error"}
+
+
+class Delivery:
+    """Its methods raise OSError if the disk does not allow them, and can then be repeated."""
+
+    def __init__(
+        self, submission: Submission, outcomes: Mapping[str, Outcome], queue: Queue, servers: Mapping[str, Dataverse]
+    ) -> None:
+        self.submission, self.outcomes, self.queue = submission, outcomes, queue
+        self.folder = Folder(submission.area.inbox, submission.path)
+        try:
+            self.properties = Properties(self.folder.peek(PROPERTIES) or b"")
+        except OSError:
+            self.properties = Properties()
+        self.receipt = receipt(submission, outcomes, self.properties, queue.journal, servers)
+        self.records: list[dict[str, Any]] = self.receipt.get("deposits") or [self.receipt]
+        self.status: str = self.receipt["aggregatedDepositStatus"]
+
+    def write_receipt(self) -> None:
+        self.folder.write(RECEIPT, msgspec.json.format(msgspec.json.encode(self.receipt), indent=2) + b"\n")
+
+    def complete(self) -> None:
+        submission, queue, area = self.submission, self.queue, self.submission.area
+        pid, description = self.outcomes[area.destinations[0].name].pid, self._description()
+        try:
+            update_properties(self.folder, self._properties(pid, description))
+            self.write_receipt()
+        except (PermissionError, IsADirectoryError):
+            # What is wrong with the deposit may be just that. The log and `status` still tell.
+            if self.status == "accepted":
+                raise
+        batch, name = os.path.split(submission.path)
+        area.outbox.mkdir(exist_ok=True)
+        place = free_place(area.outbox, f"{batch}/{FOLDERS[self.status]}", name)
+        holds = [
+            Hold(submission.id, name, sorted(submission.all_keys()), submission.turn, str(place.path))
+            for name, outcome in self.outcomes.items()
+            if outcome.status == "failed"
+        ]
+        queue.set_holds(submission.id, holds if str(place.path).isprintable() else [])
+        link = (self.receipt["repositoryCopy"] or {}).get("accessUrl")
+        queue.logbook.update(submission.number, folder=str(place.path), pid=pid, link=link, note=description)
+        move(self.folder, place)
+        queue.remove(submission)
+        queue.logbook.update(submission.number, status=self.status, ended=time.time(), running=False)
+        queue.logbook.event(
+            submission.id,
+            f"deposit.{self.status}",
+            _LEVELS[self.status],
+            area=area.name,
+            pid=pid,
+            folder=str(place.path),
+            problems=self._findings(problems=True)[:20] or None,
+            warnings=self._findings(problems=False)[:20] or None,
+            provenance=provenance(self.properties) or None,
+        )
+
+    def _properties(self, pid: str | None, description: str) -> dict[str, str]:
+        label = self.status.upper()
+        if self.status == "accepted" and all(r["repositoryCopy"]["copyStatus"] == "complete" for r in self.records):
+            label = "PUBLISHED"
+        values = {"state.label": label, "state.description": description}
+        if pid:
+            values["identifier.doi"] = pid.removeprefix("doi:")
+        if self.status == "accepted" and (urn := self.outcomes[self.submission.area.destinations[0].name].urn):
+            values["identifier.urn"] = urn
+        return values
+
+    def _description(self) -> str:
+        if self.status == "accepted":
+            return _SENTENCES.get(self.receipt["versions"][-1]["state"], "The dataset is published")
+        problems = self._findings(problems=True)
+        more = (
+            [f"... and {len(problems) - _MOST_PROBLEMS:,} more in {RECEIPT}"] if len(problems) > _MOST_PROBLEMS else []
+        )
+        return "\n".join(problems[:_MOST_PROBLEMS] + more)
+
+    def _findings(self, *, problems: bool) -> list[str]:
+        """One that not all repositories share starts with the names of those that have it."""
+        found: dict[str, list[str]] = {}
+        for name, outcome in self.outcomes.items():
+            for finding in outcome.problems if problems else outcome.warnings:
+                found.setdefault(str(finding), []).append(name)
+        everywhere = len(self.outcomes)
+        return [text if len(names) == everywhere else f"{', '.join(names)}: {text}" for text, names in found.items()]

@@ -1,0 +1,210 @@
+"""Acts and observes until a dataset's draft is the wanted version."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+
+import msgspec
+
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
+from dataverse_ingest.dataverse.names import without_copy_number
+from dataverse_ingest.dataverse.parcels import unpacked_paths
+from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.ingest.checks import Planned
+from dataverse_ingest.ingest.compare import differences, essence, metadata_digest
+from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
+from dataverse_ingest.ingest.records import BagRecord
+from dataverse_ingest.ingest.refusals import final_verdict
+from dataverse_ingest.ingest.steps import (
+    AddFiles,
+    FileGone,
+    PutMetadata,
+    ReplaceFile,
+    Step,
+    Unpack,
+    describe,
+    steps,
+    subjects,
+)
+from dataverse_ingest.ingest.task import Stage, Task, Wait
+from dataverse_ingest.ingest.wanted import Wanted
+from dataverse_ingest.ingest.writes import Replan, Write, Writer
+
+_TRIES = 2
+
+
+class Draft:
+    def __init__(self, task: Task, record: BagRecord, planned: Planned, want_anew: Callable[[], Wanted]) -> None:
+        """`want_anew` works out the wanted version again, once Dataverse has unpacked an archive."""
+        self.task, self.record, self.want_anew = task, record, want_anew
+        self.instructions, self.before, self.wanted = planned.instructions, planned.before, planned.wanted
+        self.earlier = {file.id for file in self.before.files}
+        self.tries: Counter[Hashable] = Counter()
+        self.refusal: Refused | None = None
+        self.may_be_locked = True
+        self._sent: set[tuple[str, int | str]] | None = None
+
+    def converge(self, observed: Version | None, *, seen: bool) -> Stage[Version]:
+        """Returns the version as last seen, with no step left. `seen` is false if `observed` is only inferred."""
+        self.may_be_locked = observed is None
+        if self.task.work.open_uploads:
+            self._writer(0).direct.abort(self.task.work.open_uploads)
+        while True:
+            if observed is None:
+                observed, seen = (yield from self._look()), True
+            try:
+                plan = self._plan(observed)
+            except FileGone:
+                if not self._start_afresh(observed):
+                    raise
+                observed = None
+                continue
+            if self.task.doubt and (wait := self.task.doubt_left([s for step in plan for s in subjects(step)])):
+                yield wait
+                observed, self.may_be_locked = None, True
+            elif plan:
+                observed, seen = (yield from self._act(plan, observed)), False
+            elif not seen:
+                observed = None
+            elif self.before.released and not observed.released and not differences(self.before, observed):
+                # The server tidied our metadata into what it had already. Such a bag makes no version.
+                self._discard(observed)
+                observed = None
+            else:
+                return observed
+
+    def _look(self) -> Stage[Version]:
+        if self.may_be_locked or self.task.doubt:
+            yield from self.task.unlocked(self.task.dataset)
+        self.may_be_locked = False
+        try:
+            return self.task.dataverse.version(self.task.dataset, size=len(self.wanted.files))
+        except NotFound:
+            raise Failed(f"{self.task.work.pid} no longer exists; put the deposit back to start anew") from None
+
+    def _plan(self, observed: Version) -> list[Step]:
+        record, self._sent = self.record, None
+        if record.unpacking:
+            self._find_unpacked(observed)
+        if record.unpacked and observed.released and observed.id == self.before.id:  # Our draft was discarded.
+            record.unpacked = {}
+            self.wanted = self.want_anew()
+        earlier = self.earlier | {file.origin.id for file in self.wanted.files.values() if file.origin}
+        wanted = self.wanted
+        if record.tidied and record.tidied_from == metadata_digest(wanted.metadata):
+            wanted = replace(wanted, metadata=record.tidied)  # The server's accepted answer is the truth.
+        roles = self.task.dataverse.roles(self.task.dataset) if wanted.roles else []
+        if observed.released and not (self.before.released and observed.id == self.before.id):
+            return self._after_foreign_release(wanted, observed, earlier)
+        plan = steps(wanted, observed, earlier, roles, self._is_ours)
+        known = record.tidied or (self.before.metadata if self.before.id and record.tidied_from is None else None)
+        if known and essence(observed.metadata) not in (essence(known), essence(self.before.metadata)):
+            if any(isinstance(step, PutMetadata) for step in plan):
+                raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
+        return plan
+
+    def _after_foreign_release(self, wanted: Wanted, observed: Version, earlier: set[int]) -> list[Step]:
+        """Someone published while we were at work. That is harmless only if the version was complete."""
+        try:
+            if not steps(replace(wanted, roles={}), observed, earlier):
+                return []
+        except Failed:
+            pass
+        self.task.journal.forget(self.task.work, self.record.position)
+        published = f"someone else published version {observed.number} while this deposit was under way"
+        raise Failed(f"{published}; put the deposit back to go on from that version")
+
+    def _is_ours(self, file: RemoteFile) -> bool:
+        if self._sent is None:
+            sent = self.task.journal.sent(self.task.work)
+            self._sent = {key for path, size, sum_ in sent for key in ((without_copy_number(path), sum_), (path, size))}
+        return (without_copy_number(file.path), file.checksum) in self._sent or (file.path, file.size) in self._sent
+
+    def _find_unpacked(self, observed: Version) -> None:
+        """After a lost answer: the new files with the names that the archive would give."""
+        archive = next((each for each in self.wanted.to_unpack if unpack_key(each) == self.record.unpacking), None)
+        if archive:
+            expected = {archive.path, *(unpacked_paths(archive.path, archive.content) or ())}
+            known = self.earlier | {file.id for members in self.record.unpacked.values() for file in members}
+            if members := [file for file in observed.files if file.id not in known and file.path in expected]:
+                self._writer(len(observed.files)).keep_unpacked(unpack_key(archive), members)
+                self.wanted = self.want_anew()
+
+    def _start_afresh(self, observed: Version) -> bool:
+        """A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back."""
+        ours = all(file.id in self.earlier or self._is_ours(file) for file in observed.files)
+        if not (self.record.corrected and self.before.released and ours and not observed.released):
+            return False
+        self._discard(observed)
+        return True
+
+    def _discard(self, observed: Version) -> None:
+        self._count(["discard"], "discard the draft")
+        self.task.write(["discard"], lambda: self.task.dataverse.discard_draft(self.task.dataset, len(observed.files)))
+
+    def _act(self, plan: list[Step], observed: Version) -> Stage[Version | None]:
+        """Returns what the dataset must now hold, if the answers tell."""
+        files: list[RemoteFile] | None = list(observed.files)
+        writer = self._writer(max(len(observed.files), len(self.wanted.files)))
+        self.task.on_sending(sum(file.content.size for step in plan for file in _outgoing(step)))
+        for write in (write for step in plan for write in writer.writes(step)):
+            action = describe(write.step)
+            yield Wait(0, action)
+            try:
+                added = self._write(write, action)
+            except (Replan, NoSuchCall):
+                return msgspec.structs.replace(observed, files=files) if files is not None else None
+            except Refused as refusal:
+                yield from self._after_refusal(write, refusal)
+                return None
+            if files is None or added is None:
+                files = None
+            else:
+                files += added
+            if isinstance(write.step, Unpack):
+                self.wanted = self.want_anew()
+            if any(file.tab_ingest for file in _outgoing(write.step)):
+                # Tables are renamed under a lock, which not every call respects.
+                yield from self.task.unlocked(self.task.dataset)
+                files = None
+        return msgspec.structs.replace(observed, files=files) if files is not None else None
+
+    def _write(self, write: Write, action: str) -> list[RemoteFile] | None:
+        parts, sending = subjects(write.step), _outgoing(write.step)
+        self._count(parts, action, _TRIES + bool(sending))
+        try:
+            added = self.task.write(parts, write.send)
+        except Replan:
+            self.tries.subtract(parts)
+            raise
+        self.refusal = None
+        self.task.event("dataset.edited", action=action, bytes=sum(file.content.size for file in sending) or None)
+        return added
+
+    def _count(self, parts: list[Hashable], action: str, most: int = _TRIES) -> None:
+        if any(self.tries[part] >= most for part in parts):
+            cause = self.refusal or "Dataverse answers that it did, but the draft does not show it as asked"
+            raise Failed(f"could not {action}: {cause}; see the server's log, and try again")
+        self.tries.update(parts)
+
+    def _after_refusal(self, write: Write, refusal: Refused) -> Stage[None]:
+        if verdict := final_verdict(refusal, self.instructions):
+            raise verdict from None
+        self.refusal = refusal
+        if (yield from self.task.unlocked(self.task.dataset)):  # Many calls do not say that a lock was the cause.
+            self.tries.subtract(subjects(write.step))
+        else:
+            yield Wait(0.5, "waiting to try a refused request again")
+
+    def _writer(self, size: int) -> Writer:
+        return Writer(self.task, self.record, self.wanted, size)
+
+
+def _outgoing(step: Step) -> list[WantedFile]:
+    match step:
+        case AddFiles(files):
+            return files
+        case ReplaceFile(_, file) | Unpack(file):
+            return [file]
+    return []

@@ -1,0 +1,132 @@
+"""What the server cannot tell us, synced before the act; and the ledger of finished deposits."""
+
+import zlib
+from collections.abc import Iterable
+
+import msgspec
+
+from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.ingest.database import Database
+from dataverse_ingest.ingest.records import BagRecord, Hold, Work
+
+_OF_WORK = "deposit = ? AND destination = ?"
+
+
+class Journal:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def work(self, deposit: str, destination: str) -> Work:
+        record = self.database.value(f"SELECT record FROM work WHERE {_OF_WORK}", deposit, destination)
+        return msgspec.json.decode(record, type=Work) if record else Work(deposit, destination)
+
+    def works(self, deposit: str) -> list[Work]:
+        rows = self.database.rows("SELECT record FROM work WHERE deposit = ? ORDER BY rowid", deposit)
+        return [msgspec.json.decode(record, type=Work) for (record,) in rows]
+
+    def accepted(self) -> list[str]:
+        return [row[0] for row in self.database.rows("SELECT DISTINCT deposit FROM work WHERE status = 'accepted'")]
+
+    def bags(self, work: Work) -> list[BagRecord]:
+        rows = self.database.rows(f"SELECT record FROM bags WHERE {_OF_WORK} ORDER BY position", *_key(work))
+        return [_bag(record) for (record,) in rows]
+
+    def save(self, work: Work, bag: BagRecord | None = None) -> None:
+        with self.database.transaction() as sql:
+            columns = (work.status, work.dataset, work.pid, work.sword_token, msgspec.json.encode(work))
+            sql.execute("REPLACE INTO work VALUES (?, ?, ?, ?, ?, ?, ?)", (*_key(work), *columns))
+            if bag:
+                record = zlib.compress(msgspec.json.encode(bag), 1)
+                values = (*_key(work), bag.position, bag.outcome, bag.ended, record)
+                sql.execute("REPLACE INTO bags VALUES (?, ?, ?, ?, ?, ?)", values)
+                if bag.outcome:
+                    sql.execute(f"DELETE FROM sent WHERE {_OF_WORK}", _key(work))
+
+    def forget(self, work: Work, first_position: int = 0) -> None:
+        """Drops the records of bags whose draft no longer exists."""
+        with self.database.transaction() as sql:
+            sql.execute(f"DELETE FROM bags WHERE {_OF_WORK} AND position >= ?", (*_key(work), first_position))
+            sql.execute(f"DELETE FROM sent WHERE {_OF_WORK}", _key(work))
+
+    def record_sent(self, work: Work, files: Iterable[tuple[str, int, str]]) -> None:
+        """Path, size and checksum: what tells our own files in a draft from someone else's."""
+        with self.database.transaction() as sql:
+            sql.executemany("INSERT INTO sent VALUES (?, ?, ?, ?, ?)", ((*_key(work), *file) for file in files))
+
+    def sent(self, work: Work) -> list[tuple[str, int, str]]:
+        return self.database.rows(f"SELECT path, size, checksum FROM sent WHERE {_OF_WORK}", *_key(work))
+
+    def test_write(self) -> None:
+        """Raises JournalUnavailable if there is no room yet for a typical record."""
+        with self.database.transaction() as sql:
+            sql.execute("INSERT INTO crashes VALUES ('', zeroblob(65536))")
+        self.forget_crashes("")
+
+    # The ledger
+
+    def is_under_way(self, deposit: str) -> bool:
+        query = "SELECT 1 FROM bags JOIN work USING (deposit, destination) WHERE deposit = ? AND status != 'accepted'"
+        return bool(self.database.value(query, deposit))
+
+    def claims(self, url: str, dataset: int) -> bool:
+        rows = self.database.rows("SELECT record FROM work WHERE dataset = ?", dataset)
+        return any(msgspec.json.decode(record, type=Work).url == url for (record,) in rows)
+
+    def knows(self, pid: str) -> bool:
+        return bool(self.database.value("SELECT 1 FROM work WHERE pid = ?", pid))
+
+    def pid_of_token(self, token: str, work: Work) -> str | None:
+        """The dataset that another deposit with this sword token has made a version of."""
+        query = """SELECT pid FROM work JOIN bags USING (deposit, destination)
+            WHERE sword_token = ? AND destination = ? AND deposit != ? AND outcome IS NOT NULL ORDER BY ended DESC"""
+        pid: str | None = self.database.value(query, token, work.destination, work.deposit)
+        return pid
+
+    def pids_of_token(self, token: str) -> list[str]:
+        query = "SELECT DISTINCT pid FROM work WHERE sword_token = ? AND pid IS NOT NULL"
+        return [row[0] for row in self.database.rows(query, token)]
+
+    def counterpart(self, pid: str, destination: str) -> str | None:
+        """The dataset in this destination that came from the same deposits as the one with this PID."""
+        query = """SELECT there.pid FROM work AS here JOIN work AS there USING (deposit)
+            WHERE here.pid = ? AND there.destination = ? AND there.pid IS NOT NULL ORDER BY there.pid != here.pid"""
+        found: str | None = self.database.value(query, pid, destination)
+        return found
+
+    def last_left(self, pid: str) -> Version | None:
+        """The dataset as the last bag that we finished left it."""
+        query = """SELECT bags.record FROM work JOIN bags USING (deposit, destination)
+            WHERE pid = ? AND outcome IS NOT NULL ORDER BY ended DESC LIMIT 1"""
+        record = self.database.value(query, pid)
+        return _bag(record).after if record else None
+
+    # Failed deposits and crashes
+
+    def holds(self) -> list[Hold]:
+        return [msgspec.json.decode(row[0], type=Hold) for row in self.database.rows("SELECT record FROM holds")]
+
+    def set_holds(self, deposit: str, holds: list[Hold]) -> None:
+        with self.database.transaction() as sql:
+            sql.execute("DELETE FROM holds WHERE deposit = ?", (deposit,))
+            rows = [(hold.deposit, hold.destination, msgspec.json.encode(hold)) for hold in holds]
+            sql.executemany("INSERT INTO holds VALUES (?, ?, ?)", rows)
+
+    def record_crash(self, deposit: str, activity: str) -> None:
+        with self.database.transaction() as sql:
+            sql.execute("INSERT INTO crashes VALUES (?, ?)", (deposit, activity))
+
+    def crashes(self, deposit: str) -> list[str]:
+        return [row[0] for row in self.database.rows("SELECT activity FROM crashes WHERE deposit = ?", deposit)]
+
+    def forget_crashes(self, deposit: str) -> None:
+        if self.crashes(deposit):
+            with self.database.transaction() as sql:
+                sql.execute("DELETE FROM crashes WHERE deposit = ?", (deposit,))
+
+
+def _key(work: Work) -> tuple[str, str]:
+    return work.deposit, work.destination
+
+
+def _bag(record: bytes) -> BagRecord:
+    return msgspec.json.decode(zlib.decompress(record), type=BagRecord)

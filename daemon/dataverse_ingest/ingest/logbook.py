@@ -1,0 +1,89 @@
+"""The part of the journal that is for people: what each deposit waits for, and its story."""
+
+import json
+import os
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dataverse_ingest.ingest.database import Database, JournalUnavailable
+from dataverse_ingest.ingest.records import Arrival
+from dataverse_ingest.logs import log
+
+
+class Logbook:
+    """No outcome depends on it, so its writes are not synced, and most are dropped if the disk is full."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def arrivals(self, condition: str = "1", *values: Any) -> list[Arrival]:
+        """`condition` is SQL of our own, with a ? for each value."""
+        arrivals = [Arrival(*row) for row in self.database.rows(f"SELECT * FROM arrivals WHERE {condition}", *values)]
+        for each in arrivals:
+            each.path, each.running = os.fsdecode(each.path), bool(each.running)
+            each.folder = each.folder and os.fsdecode(each.folder)
+        return arrivals
+
+    def story(self, deposit: str) -> list[dict[str, Any]]:
+        rows = self.database.rows("SELECT time, event, details FROM events WHERE deposit = ? ORDER BY rowid", deposit)
+        return [{"time": when, "event": event, **json.loads(details)} for when, event, details in rows]
+
+    def pauses(self) -> dict[str, tuple[float, str]]:
+        """Since when and why, by repository."""
+        return {name: (since, cause) for name, since, cause in self.database.rows("SELECT * FROM pauses")}
+
+    def arrive(self, deposit: str, area: str, path: str, when: float) -> tuple[int, float]:
+        """The arrival's number, and when the deposit first came. A deposit that is put back keeps its turn."""
+        known = self.arrivals("deposit = ? ORDER BY number", deposit)
+        first = known[0].arrived if known else when
+        for each in known:
+            if (each.area, each.path, each.status) == (area, path, "submitted"):
+                return each.number, first
+        with self.database.transaction(durable=False) as sql:
+            query = "INSERT INTO arrivals (deposit, area, path, arrived) VALUES (?, ?, ?, ?)"
+            return sql.execute(query, (deposit, area, os.fsencode(path), when)).lastrowid or 0, first
+
+    def update(self, number: int, **columns: Any) -> None:
+        if columns.get("folder"):
+            columns["folder"] = os.fsencode(columns["folder"])
+        assignments = ", ".join(f"{name} = ?" for name in columns)
+        self._try(f"UPDATE arrivals SET {assignments} WHERE number = ?", *columns.values(), number)
+
+    def keep_only(self, area: str, present: Iterable[int]) -> None:
+        """Closes the arrivals of deposits that left the inbox while we were not running."""
+        query, staying = "SELECT number, folder FROM arrivals WHERE status = 'submitted' AND area = ?", set(present)
+        for number, folder in self.database.rows(query, area):
+            if number not in staying:
+                # A folder is noted just before the move, so a crash came between that and noting the outcome.
+                outcome = folder and os.path.exists(folder) and Path(os.fsdecode(folder)).parent.name
+                if outcome:
+                    self.update(number, status=outcome.replace("processed", "accepted"), ended=time.time())
+                else:
+                    self.withdraw(number)
+
+    def withdraw(self, number: int) -> None:
+        self.update(number, status="withdrawn", note="taken out of the inbox", ended=time.time(), running=0)
+
+    def reset(self) -> None:
+        """Nothing runs or is paused when a daemon starts or has stopped."""
+        self._try("DELETE FROM pauses")
+        self._try("UPDATE arrivals SET running = 0, note = '' WHERE status = 'submitted' AND running")
+
+    def event(self, deposit: str, event: str, level: str = "info", **details: Any) -> None:
+        """Logs it, and adds it to the deposit's story."""
+        details = {key: value for key, value in details.items() if value is not None}
+        getattr(log, level)(event, deposit=deposit, **details)
+        self._try("INSERT INTO events VALUES (?, ?, ?, ?)", deposit, time.time(), event, json.dumps(details))
+
+    def set_pause(self, repository: str, cause: str | None) -> None:
+        if cause is None:
+            self._try("DELETE FROM pauses WHERE repository = ?", repository)
+        else:
+            self._try("REPLACE INTO pauses VALUES (?, ?, ?)", repository, time.time(), cause)
+
+    def _try(self, statement: str, *values: Any) -> None:
+        with suppress(JournalUnavailable), self.database.transaction(durable=False) as sql:
+            sql.execute(statement, values)

@@ -1,0 +1,80 @@
+"""From a verified deposit to its order, and to the dataset that the order is for."""
+
+import hashlib
+import json
+from contextlib import suppress
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Failed, Place
+from dataverse_ingest.common.pid import parse_pid, same_pid
+from dataverse_ingest.config import Area, Destination
+from dataverse_ingest.dans.reader import Server, is_dans, read_dans_order
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.errors import NotPermitted
+from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
+from dataverse_ingest.deposit.model import Order, Target
+from dataverse_ingest.deposit.order import one_target, read_order
+from dataverse_ingest.ingest.journal import Journal
+from dataverse_ingest.ingest.records import Work
+
+_DECISIVE_TAGS = ("updates-dataset", "is-version-of")
+_DECISIVE_KEYS = ("updates-dataset", "dataverse.", "depositor.", "dans-deposit.")
+
+
+def fingerprint(deposit: Deposit) -> str:
+    """Equal for deposits that ask for the same, even if they were bagged or dropped at different times."""
+    tags = [[t.name.lower(), t.value] for bag in deposit.bags for t in bag.info if t.name.lower() in _DECISIVE_TAGS]
+    keys = sorted(pair for pair in deposit.properties.theirs() if pair[0].lower().startswith(_DECISIVE_KEYS))
+    return hashlib.sha256(json.dumps([[bag.digest for bag in deposit.bags], tags, keys]).encode()).hexdigest()
+
+
+def check_same_content(deposit: Deposit, accepted: Work) -> None:
+    if fingerprint(deposit) != accepted.fingerprint:
+        advice = f"give it a new UUID, with 'Updates-Dataset: {accepted.pid}' if it is a new version"
+        deposit.report.problem("", f"a deposit with this UUID but other content was accepted already; {advice}")
+
+
+def order_offline(deposit: Deposit, area: Area) -> Order:
+    return read_dans_order(deposit, area, None) if is_dans(deposit, area) else read_order(deposit, area)
+
+
+def order_for(
+    deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, work: Work
+) -> Order:
+    """The order, with `updates` naming the dataset in this destination."""
+
+    def pid_of_token(token: str) -> str | None:
+        return None if work.created else journal.pid_of_token(token, work)
+
+    if is_dans(deposit, area):
+        order = read_dans_order(deposit, area, Server(dataverse, destination.collection, pid_of_token))
+    else:
+        order = read_order(deposit, area)
+    targets = []
+    if order.updates:
+        counterpart = journal.counterpart(order.updates.pid, destination.name)
+        targets.append(order.updates._replace(pid=counterpart or order.updates.pid))
+    if order.sword_token and (pid := pid_of_token(order.sword_token)):
+        targets.append(Target(pid, deposit.properties.place("dataverse.sword-token")))
+    order.updates = one_target(targets, deposit.report)
+    asked = order.updates or order.import_as
+    if work.pid and not (same_pid(asked.pid, work.pid) if asked else work.created):
+        message = f"this deposit was begun on {work.pid} and cannot change its dataset; submit it under a new UUID"
+        deposit.report.problem(asked.place if asked else Place(), message)
+    if not (work.pid or order.updates) and (pid := _forgotten_dataset(deposit, dataverse, journal)):
+        advice = "restore the journal, or remove identifier.doi from deposit.properties to make a second dataset"
+        raise Failed(f"this deposit seems to have become {pid}, but the journal does not know that; {advice}")
+    return order
+
+
+def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Journal) -> str | None:
+    """If the journal was lost, the DOI that we wrote into the deposit still guards against a second dataset."""
+    pid = parse_pid(deposit.properties.get("identifier.doi") or "")
+    if not pid or journal.knows(pid) or deposit.properties.get("deposit.origin") in ("VAULT", "FEDORA"):
+        return None
+    receipt = deposit.folder.peek(RECEIPT, limits.MANIFEST_BYTES)
+    if receipt and deposit.id.encode() not in receipt:  # A finished deposit was copied, as the model for this one.
+        return None
+    with suppress(NotPermitted):
+        return pid if dataverse.find(pid) else None
+    return None

@@ -1,0 +1,89 @@
+"""What the journal remembers. A field may be added with a default; any other change needs a new format."""
+
+import datetime
+from typing import Literal
+
+from msgspec import Struct
+
+from dataverse_ingest.common.errors import Problem
+from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
+
+Status = Literal["submitted", "accepted", "rejected", "failed"]
+
+
+class CreateIntent(Struct):
+    collection: str
+    not_before: float  # By the server's clock.
+    metadata: DatasetMetadata
+    pid: str | None = None
+
+
+class Work(Struct):
+    """One deposit in one repository."""
+
+    deposit: str
+    destination: str
+    status: Status = "submitted"
+    url: str = ""
+    dataset: int | None = None
+    pid: str | None = None
+    urn: str | None = None
+    created: bool = False  # Whether this deposit made the dataset.
+    sword_token: str | None = None
+    fingerprint: str | None = None  # Of the content that was accepted.
+    creating: CreateIntent | None = None
+    busy: bool = False  # A request of ours may be under way.
+    locked_since: float | None = None
+    open_uploads: list[str] = []
+    warnings: list[Problem] = []
+    accepted_at: float | None = None
+
+
+class BagRecord(Struct):
+    """One bag's way to its version."""
+
+    position: int
+    bag: str
+    digest: str
+    before: Version | None = None  # Dropped once the bag is done.
+    corrected: bool = False  # Whether the bag was changed after it was begun.
+    unpacked: dict[str, list[RemoteFile]] = {}
+    unpacking: str | None = None  # Intent.
+    # The metadata that the server last showed for what we sent. None while that is unknown.
+    tidied: DatasetMetadata | None = None
+    tidied_from: str | None = None
+    finishing: str | None = None  # Intent: major, minor, migrated or review.
+    release_date: datetime.date | None = None
+    after: Version | None = None  # As verified.
+    bag_paths: dict[str, str] = {}  # By path in the dataset.
+    outcome: Literal["published", "draft", "review", "unchanged", "earlier"] | None = None
+    ended: float | None = None
+
+
+class Hold(Struct):
+    """A failed deposit, which later ones for its dataset must not overtake."""
+
+    deposit: str
+    destination: str
+    keys: list[str]
+    turn: tuple[float, bool, str]
+    folder: str
+
+
+class Arrival(Struct):
+    """One stay of a deposit in an inbox."""
+
+    number: int
+    deposit: str
+    area: str
+    path: str  # From the inbox.
+    status: Status | Literal["withdrawn"]
+    note: str  # What it waits for or is doing, or why it ended as it did.
+    running: bool
+    bytes_done: int
+    bytes_total: int
+    arrived: float
+    ended: float | None
+    folder: str | None  # In the outbox.
+    pid: str | None
+    link: str | None

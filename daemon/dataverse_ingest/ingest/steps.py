@@ -1,0 +1,237 @@
+"""What is left to do: the difference between a wanted version and an observed one. Nothing here does I/O."""
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+from msgspec import structs
+
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.text import counted, quoted
+from dataverse_ingest.dataverse.records import Assignment, FileChange, FileEmbargo, RemoteFile, Version
+from dataverse_ingest.ingest.compare import essence, holds
+from dataverse_ingest.ingest.file_table import WantedFile
+from dataverse_ingest.ingest.wanted import Wanted
+
+
+class PutMetadata(NamedTuple):
+    pass
+
+
+class SetRole(NamedTuple):
+    role: Assignment
+    present: bool
+
+
+class DeleteFiles(NamedTuple):
+    files: list[RemoteFile]
+
+
+class Unpack(NamedTuple):
+    archive: WantedFile
+
+
+class ChangeFiles(NamedTuple):
+    changes: list[FileChange]  # In an order in which every new path is free.
+
+
+class ReplaceFile(NamedTuple):
+    old: RemoteFile
+    new: WantedFile
+
+
+class AddFiles(NamedTuple):
+    files: list[WantedFile]
+
+
+class SetEmbargo(NamedTuple):
+    embargo: FileEmbargo
+    files: list[RemoteFile]
+
+
+Step = PutMetadata | SetRole | DeleteFiles | Unpack | ChangeFiles | ReplaceFile | AddFiles | SetEmbargo
+
+
+class FileGone(Failed):
+    """The draft has lost a file that the version must keep."""
+
+
+def steps(
+    wanted: Wanted,
+    observed: Version,
+    earlier: Collection[int],
+    roles: Collection[Assignment] = (),
+    is_ours: Callable[[RemoteFile], bool] = lambda file: False,
+) -> list[Step]:
+    """As much as can be planned from what is known now. No steps means that the version is as wanted.
+
+    `earlier` holds the ids of the files from before the bag. Raises Failed for any other file that is not ours.
+    """
+    pairs, spoilt, unwanted = _pair(wanted, observed, earlier, is_ours)
+    held = {(each.assignee, each.role): each for each in roles if not each.inherited}
+    plan: list[Step] = [
+        SetRole(held.get(key, Assignment(*key)), present)
+        for key, present in wanted.roles.items()
+        if present != (key in held)
+    ]
+    # Dataverse refuses closed terms beside a restricted file, so they come before the files or after them.
+    put: list[Step] = [PutMetadata()] if essence(wanted.metadata) != essence(observed.metadata) else []
+    if wanted.metadata.allows_restriction:
+        plan, put = put + plan, []
+    if unwanted:
+        plan.append(DeleteFiles(unwanted))
+    if wanted.to_unpack:
+        return [*plan, Unpack(wanted.to_unpack[0])]
+    additions = [file for file in wanted.files.values() if file not in pairs]
+    changes = {file: _change(file, remote, file in spoilt) for file, remote in pairs.items()}
+    first, second = _ordered_moves([change for change in changes.values() if change.path])
+    if not additions:  # Otherwise they wait, to share one request with the changes to the new files.
+        first += [change for change in changes.values() if not change.path and change != FileChange(change.file)]
+    plan += [ChangeFiles(wave) for wave in (first, second) if wave]
+    plan += [ReplaceFile(pairs[file], file) for file in spoilt]
+    if additions:
+        return [*plan, AddFiles(additions)]
+    embargoes = defaultdict(list)
+    for file, remote in pairs.items():
+        if file.embargo and file.embargo != remote.embargo and file.embargo.running and file not in spoilt:
+            embargoes[file.embargo].append(remote)
+    return plan + [SetEmbargo(embargo, files) for embargo, files in embargoes.items()] + put
+
+
+def forecast(wanted: Wanted, before: Version, roles: Collection[Assignment]) -> list[Step]:
+    """All steps, for a dry run: also those that `steps` gives only once the files are there."""
+    files = {path: file for path, file in wanted.files.items() if file.payload or file.origin}
+    known = replace(wanted, files=files, to_unpack=[])
+    earlier = {file.id for file in before.files}
+    plan = steps(known, before, earlier, roles)
+    changed = {change.file.id for step in plan if isinstance(step, ChangeFiles) for change in step.changes}
+    if any(isinstance(step, AddFiles | ReplaceFile) for step in plan):
+        then = known.outcome("md5", released=False)
+        for number, (file, done) in enumerate(zip(files.values(), then.files, strict=True)):
+            if file.origin and not file.payload:
+                moved = structs.replace(done, id=file.origin.id, embargo=file.origin.embargo)
+                then.files[number] = moved if file.origin.id in changed else file.origin
+            else:
+                then.files[number] = structs.replace(done, id=-len(earlier) - number - 1, embargo=None)
+        plan += [step for step in steps(replace(known, roles={}), then, earlier) if step not in plan]
+    return [Unpack(archive) for archive in wanted.to_unpack] + plan
+
+
+def subjects(step: Step) -> list[Hashable]:
+    """Names the parts of a step, so that a later plan shows whether they took effect."""
+    match step:
+        case PutMetadata():
+            return ["metadata"]
+        case SetRole(role, _):
+            return [("role", role.assignee, role.role)]
+        case DeleteFiles(files):
+            return [("delete", file.id) for file in files]
+        case ChangeFiles(changes):
+            return [
+                ("change", c.file.id, n, value) for c in changes for n, value in enumerate(c[1:]) if value is not None
+            ]
+        case Unpack(file) | ReplaceFile(_, file):
+            return [("send", file.path)]
+        case AddFiles(additions):
+            return [("send", file.path) for file in additions]
+        case SetEmbargo(_, files):
+            return [("embargo", file.id) for file in files]
+
+
+def describe(step: Step) -> str:
+    match step:
+        case PutMetadata():
+            return "set the metadata and terms"
+        case SetRole(role, present):
+            return f"grant {role.role} to {role.assignee}" if present else f"revoke {role.role} from {role.assignee}"
+        case DeleteFiles(files):
+            return f"delete {_some([file.path for file in files])}"
+        case ChangeFiles(changes):
+            return f"change {_some([f'{c.file.path} -> {c.path}' if c.path else c.file.path for c in changes])}"
+        case Unpack(file):
+            return f"send {quoted(file.path)} for Dataverse to unpack"
+        case ReplaceFile(_, file):
+            return f"replace {quoted(file.path)}"
+        case AddFiles(additions):
+            return f"add {_some([file.path for file in additions])}"
+        case SetEmbargo(embargo, files):
+            return f"embargo until {embargo.until}: {_some([file.path for file in files])}"
+
+
+def _some(paths: list[str], most: int = 5) -> str:
+    more = f" and {len(paths) - most:,} more" if len(paths) > most else ""
+    return f"{counted(len(paths), 'file')}: {', '.join(map(quoted, paths[:most]))}{more}"
+
+
+def _pair(
+    wanted: Wanted, observed: Version, earlier: Collection[int], is_ours: Callable[[RemoteFile], bool]
+) -> tuple[dict[WantedFile, RemoteFile], dict[WantedFile, None], list[RemoteFile]]:
+    """Each wanted file's counterpart; those whose counterpart has other bytes; and the files that must go."""
+    free = {file.id: file for file in observed.files}
+    pairs = {f: free.pop(f.origin.id) for f in wanted.files.values() if f.origin and f.origin.id in free}
+    spoilt = dict.fromkeys(file for file in pairs if file.payload)
+    arrived = {file.path: file for file in free.values() if file.id not in earlier}
+    for file in wanted.files.values():
+        if file in pairs:
+            continue
+        if file.origin and not file.payload:
+            raise FileGone(f"{quoted(file.origin.path)} has gone from the draft; discard the draft and try again")
+        remote = arrived.get(file.path)
+        if not remote or not file.payload or (remote.embargo and not file.embargo and not file.origin):
+            continue
+        if holds(remote, file.payload):
+            pairs[file] = free.pop(remote.id)
+        elif file.origin and is_ours(remote):  # Replaced once more, which keeps the file's history.
+            pairs[file], spoilt[file] = free.pop(remote.id), None
+    if foreign := [file.path for file in free.values() if file.id not in earlier and not is_ours(file)]:
+        raise Failed(f"someone else has put {_some(foreign)} in the draft; remove that in Dataverse and try again")
+    return pairs, spoilt, list(free.values())
+
+
+def _change(file: WantedFile, remote: RemoteFile, replaced: bool) -> FileChange:
+    stays = file.path == remote.path or (remote.converted_path and file.table_path == remote.converted_path)
+    path = None if stays else file.path
+    if replaced:  # The replacement brings the rest.
+        return FileChange(remote, path, restricted=True if path and file.restricted and not remote.restricted else None)
+    return FileChange(
+        remote,
+        path,
+        file.description if file.description != remote.description else None,
+        file.categories if file.categories != remote.categories else None,
+        file.restricted if file.restricted != remote.restricted else None,
+    )
+
+
+def _ordered_moves(moves: list[FileChange]) -> tuple[list[FileChange], list[FileChange]]:
+    """Two requests' worth: Dataverse refuses a name that is still taken, so a cycle goes by way of a spare name."""
+    waiting = {move.file.id: move for move in moves}
+    holder = {path: move.file.id for move in moves for path in (move.file.path, move.file.shown_path)}
+    blockers: dict[int, set[int]] = {}
+    blocked = defaultdict(list)
+    for number, move in waiting.items():
+        target = move.path or ""
+        paths = [target, f"{posixpath.splitext(target)[0]}.tab"] if move.file.converted_path else [target]
+        blockers[number] = {holder[path] for path in paths if path in holder} - {number}
+        for other in blockers[number]:
+            blocked[other].append(number)
+    first, second = [], []
+    ready = [number for number in waiting if not blockers[number]]
+    on_cycle = [number for number in waiting if blocked[number]]
+    while waiting:
+        number = (ready or on_cycle).pop()
+        if number not in waiting:
+            continue
+        move = waiting.pop(number)
+        if blockers[number]:
+            spare = f"dataverse-ingest-moving-{number}{posixpath.splitext(move.file.path)[1][:20]}"
+            first.append(FileChange(move.file, spare))
+            second.append(move)
+        else:
+            first.append(move)
+        for other in blocked[number]:
+            blockers[other].discard(number)
+            if not blockers[other]:
+                ready.append(other)
+    return first, second

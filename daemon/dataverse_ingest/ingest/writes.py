@@ -1,0 +1,191 @@
+"""Turns steps into requests: as few as the server allows."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from dataverse_ingest.common.errors import Problem, Rejected
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse import upload
+from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
+from dataverse_ingest.dataverse.errors import Refused
+from dataverse_ingest.dataverse.parcels import LARGE, parcels
+from dataverse_ingest.dataverse.records import FileChange, RemoteFile
+from dataverse_ingest.ingest.compare import holds, metadata_digest
+from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
+from dataverse_ingest.ingest.records import BagRecord
+from dataverse_ingest.ingest.steps import (
+    AddFiles,
+    ChangeFiles,
+    DeleteFiles,
+    PutMetadata,
+    ReplaceFile,
+    SetEmbargo,
+    SetRole,
+    Step,
+    Unpack,
+)
+from dataverse_ingest.ingest.task import Task
+from dataverse_ingest.ingest.wanted import Wanted
+
+T = TypeVar("T")
+
+_BULK = 1000
+_DIRECT_BYTES = 64 << 30  # What one lost registration may cost us to send again.
+
+
+class Write(NamedTuple):
+    """One request. It returns the files that it added, if that is all it did and the answer tells their ids."""
+
+    step: Step
+    send: Callable[[], list[RemoteFile] | None]
+
+
+class Replan(Exception):
+    """Nothing was written, but something was learnt about the server that changes how to go on."""
+
+
+class Writer:
+    def __init__(self, task: Task, record: BagRecord, wanted: Wanted, size: int) -> None:
+        self.task, self.record, self.wanted, self.size = task, record, wanted, size
+        self.dataverse, self.dataset = task.dataverse, task.dataset
+        self.direct = DirectUpload(task.dataverse, task.dataset, self._remember_uploads)
+
+    def writes(self, step: Step) -> Iterator[Write]:
+        dataverse, dataset, size = self.dataverse, self.dataset, self.size
+        match step:
+            case PutMetadata():
+                yield Write(step, self._put_metadata)
+            case SetRole(role, present):
+                yield Write(step, partial(dataverse.grant if present else dataverse.revoke, dataset, role))
+            case DeleteFiles(files) if dataverse.deletes_in_bulk():
+                for some in _batches(files):
+                    yield Write(DeleteFiles(some), partial(dataverse.delete_files, dataset, [f.id for f in some], size))
+            case DeleteFiles(files):
+                for file in files:
+                    yield Write(DeleteFiles([file]), partial(dataverse.delete_file, file.id, size))
+            case ChangeFiles(changes) if dataverse.changes_in_bulk():
+                for batch in _batches(changes):
+                    yield Write(ChangeFiles(batch), partial(dataverse.change_files, dataset, batch, size))
+            case ChangeFiles(changes):
+                for part in (part for change in changes for part in _single_calls(change)):
+                    yield Write(ChangeFiles([part]), partial(dataverse.change_file, part, size))
+            case SetEmbargo(embargo, files):
+                yield Write(step, partial(dataverse.set_embargo, dataset, embargo, [f.id for f in files], size))
+            case Unpack(archive):
+                yield Write(step, partial(self._unpack, archive))
+            case ReplaceFile(old, new):
+                yield Write(step, partial(self._replace, old, new))
+            case AddFiles(additions):
+                yield from self._additions(additions)
+
+    def keep_unpacked(self, key: str, members: list[RemoteFile]) -> None:
+        self._claim(members)
+        self.record.unpacked[key], self.record.unpacking = members, None
+        self.task.save(self.record)
+
+    def _put_metadata(self) -> None:
+        record, wanted = self.record, self.wanted
+        record.tidied, record.tidied_from = None, ""  # If the answer is lost, we do not know what the draft says.
+        self.task.save(record)
+        record.tidied = self.dataverse.put_metadata(self.dataset, wanted.metadata, wanted.extras, self.size)
+        record.tidied_from = metadata_digest(wanted.metadata)
+        self.task.save(record)
+
+    def _additions(self, files: list[WantedFile]) -> Iterator[Write]:
+        batch: list[WantedFile] = []
+        size = 0
+        for file in filter(self._goes_direct, files):
+            if batch and (len(batch) == _BULK or size > _DIRECT_BYTES or file.group != batch[0].group):
+                yield Write(AddFiles(batch), partial(self._add_direct, batch))
+                batch, size = [], 0
+            batch.append(file)
+            size += file.content.size
+        if batch:
+            yield Write(AddFiles(batch), partial(self._add_direct, batch))
+        for parcel in parcels([file for file in files if not self._goes_direct(file)], self.dataverse.zip_limits):
+            yield Write(AddFiles(parcel), partial(self._add, parcel))
+
+    def _goes_direct(self, file: WantedFile) -> bool:
+        """A small file does not pay for the two requests that its own upload takes."""
+        setting = self.task.repository.direct_upload
+        offered = self.task.destination.collection not in self.dataverse.without_direct_upload
+        return setting == "always" or (setting == "auto" and offered and file.content.size > LARGE)
+
+    def _add(self, parcel: list[WantedFile]) -> list[RemoteFile]:
+        self._announce(parcel)
+        try:
+            stored = upload.add(self.dataverse.connection, self.dataset, parcel, self.size)
+        except Refused as refusal:
+            if len(parcel) > 1 and (refusal.status == 413 or refusal.mentions("over the limit", "size", "unzip")):
+                self.dataverse.zip_limits.halve(parcel, refusal.message)
+                raise Replan from None
+            raise
+        if len(stored) == 1 < len(parcel):  # The zip was stored whole.
+            self.dataverse.zip_limits.halve(parcel, "")
+        self._claim_unexpected(parcel, stored)
+        return stored
+
+    def _add_direct(self, files: list[WantedFile]) -> None:
+        self.direct.add(files, self._store(files), self.size)
+
+    def _replace(self, old: RemoteFile, new: WantedFile) -> None:
+        if self._goes_direct(new):
+            self.direct.replace(old.id, new, self._store([new])[0], self.size)
+        else:
+            self._announce([new])
+            self._claim_unexpected([new], upload.replace(self.dataverse.connection, old.id, new, self.size))
+
+    def _store(self, files: list[WantedFile]) -> list[str]:
+        self._announce(files)
+        try:
+            stored = self.direct.store(files)
+        except NotOffered:
+            if self.task.repository.direct_upload == "always":
+                raise
+            self.dataverse.without_direct_upload.add(self.task.destination.collection)
+            raise Replan from None
+        if locks := self.dataverse.locks(self.dataset):  # Registering would lift someone's EditInProgress lock.
+            raise Refused(409, f"the dataset has a {locks[0]} lock")
+        return stored
+
+    def _unpack(self, archive: WantedFile) -> None:
+        key = self.record.unpacking = unpack_key(archive)
+        self.task.save(self.record)
+        try:
+            members = upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
+        except Refused as refusal:
+            if refusal.mentions("over the limit", "unzip"):
+                message = f"Dataverse cannot unpack {quoted(archive.path)} ({refusal.message}); add it as it is instead"
+                raise Rejected(Problem(message, archive.content.location)) from None
+            raise
+        self.keep_unpacked(key, members)
+
+    def _announce(self, files: list[WantedFile]) -> None:
+        algorithm = self.dataverse.site.algorithm()
+        sent = ((file.path, file.content.size, file.content.checksum(algorithm)) for file in files)
+        self.task.journal.record_sent(self.task.work, sent)
+
+    def _claim_unexpected(self, parcel: list[WantedFile], stored: list[RemoteFile]) -> None:
+        """Whatever our request made is ours to clear away, however little it looks like what we sent."""
+        sent = {file.path: file.content for file in parcel}
+        if unexpected := [file for file in stored if file.path not in sent or not holds(file, sent[file.path])]:
+            self.task.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
+            self._claim(unexpected)
+
+    def _claim(self, files: list[RemoteFile]) -> None:
+        self.task.journal.record_sent(self.task.work, ((file.path, file.size, file.checksum) for file in files))
+
+    def _remember_uploads(self, paths: list[str]) -> None:
+        self.task.work.open_uploads = list(paths)
+        self.task.save()
+
+
+def _batches(items: Sequence[T]) -> list[list[T]]:
+    return [list(items[start : start + _BULK]) for start in range(0, len(items), _BULK)]
+
+
+def _single_calls(change: FileChange) -> list[FileChange]:
+    """A file is closed before anything else changes, and opened after."""
+    parts = [change._replace(restricted=None), FileChange(change.file, restricted=change.restricted)]
+    return [part for part in (parts[::-1] if change.restricted else parts) if part != FileChange(change.file)]

@@ -1,0 +1,53 @@
+"""Finds the deposits in an inbox."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.deposit.deposit import RECEIPT, UUID, deposit_id
+from dataverse_ingest.deposit.properties import PROPERTIES
+
+
+@dataclass
+class Scan:
+    """Paths are from the inbox."""
+
+    deposits: list[str] = field(default_factory=list)
+    batches: list[str] = field(default_factory=list)  # The inbox itself too, as "".
+    passed_over: dict[str, str] = field(default_factory=dict)  # What deserves a warning, and why.
+
+
+def scan(inbox: Path) -> Scan:
+    """Raises OSError if the inbox itself cannot be read."""
+    found, todo = Scan(), [""]
+    while todo:
+        batch = todo.pop()
+        try:
+            with os.scandir(inbox / batch) as listed:
+                entries = [(entry.name, entry.is_symlink(), entry.is_dir(follow_symlinks=False)) for entry in listed]
+        except OSError as error:
+            if not batch:
+                raise
+            if not isinstance(error, FileNotFoundError):
+                found.passed_over[batch] = f"cannot be read ({error.strerror}); give the service's group access"
+            continue
+        if batch and any(name in (PROPERTIES, "bagit.txt") for name, _, _ in entries):
+            found.deposits.append(batch)
+            continue
+        found.batches.append(batch)
+        for name, is_link, is_folder in entries:
+            path = f"{batch}/{name}" if batch else name
+            if name.startswith(".") or name.endswith((".tmp", ".part", "~")):
+                continue
+            if is_link:
+                found.passed_over[path] = "is a symbolic link, and links are never followed"
+            elif not is_folder:
+                continue
+            elif UUID.fullmatch(name) or (deposit_id(name) and (inbox / path / RECEIPT).exists()):
+                found.deposits.append(path)
+            elif path.count("/") >= limits.FOLDER_DEPTH:
+                found.passed_over[path] = f"is over the limit of {limits.FOLDER_DEPTH} folders deep"
+            else:
+                todo.append(path)
+    return found
