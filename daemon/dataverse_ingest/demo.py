@@ -1,0 +1,146 @@
+"""The whole story on the sandbox: the example deposits go in, and one dataset goes to a package and back."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from dataverse_ingest.common.errors import Failed, Problem
+from dataverse_ingest.config import Settings, load_settings
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.ingest.compare import essence
+from dataverse_ingest.logs import readable_line
+from dataverse_ingest.preserve.extra import missing_extra
+from dataverse_ingest.sandbox import Sandbox
+
+_PATIENCE_SECONDS = 60
+_SETTINGS = """\
+state_dir: state
+repositories:
+  sandbox: {{url: "{url}", token_file: token}}
+areas:
+  examples: {{inbox: inbox, outbox: outbox, repository: sandbox, collection: stock, settle: 500ms}}
+  restored:
+    {{inbox: restored, outbox: outbox/restored, repository: sandbox, collection: stock, settle: 0s, tabular_ingest: yes}}
+"""
+
+
+def demo() -> None:
+    """Raises Failed if anything ends otherwise than it should."""
+    with tempfile.TemporaryDirectory(prefix="dataverse-ingest-demo-") as temporary, Sandbox() as sandbox:
+        root = Path(temporary)
+        (root / "token").write_text("ingest-token")
+        (root / "config.yml").write_text(_SETTINGS.format(url=sandbox.url))
+        for inbox in ("inbox", "restored"):
+            (root / inbox).mkdir()
+        _heading(f"The sandbox stands in for Dataverse at {sandbox.url}. The daemon starts, and the examples arrive")
+        with _daemon(root) as delivered:
+            batches = [each for each in _examples().iterdir() if each.is_dir()]
+            for batch in batches:
+                shutil.copytree(batch, root / "inbox" / batch.name)
+            _await(delivered, len(batches))
+            _heading("The outbox")
+            pids = {
+                path.parts[-4]: _show_receipt(path, root) for path in sorted(root.glob("outbox/*/*/*/receipt.json"))
+            }
+            if {batch for batch, pid in pids.items() if not pid} != {"bad"}:
+                raise Failed("only the bad example should have been turned away; see the log above")
+            if advice := missing_extra():
+                _heading(f"The round trip through an archival package is left out: {advice}")
+            else:
+                _round_trip(root, pids["two-versions"] or "", delivered)
+    _heading("That is all. The sandbox and the temporary folder are gone")
+
+
+def _examples() -> Path:
+    here = Path(__file__).parent  # A wheel has them inside the package; a clone, at its top.
+    return next(folder for folder in (here / "examples", here.parents[1] / "examples") if folder.is_dir())
+
+
+@contextmanager
+def _daemon(root: Path) -> Iterator[list[Path]]:
+    """Shows its log, and collects the folders that deposits end in."""
+    command = [sys.executable, "-m", "dataverse_ingest", "--config", str(root / "config.yml"), "run"]
+    delivered: list[Path] = []
+
+    def follow() -> None:
+        for line in process.stderr or ():
+            if not line.startswith("{"):
+                click.echo(line, nl=False)
+                continue
+            event = json.loads(line)
+            # The outbox is shown afterwards, with the problems in full.
+            brief = {key: value for key, value in event.items() if key not in ("folder", "problems", "provenance")}
+            click.echo(readable_line(brief, colour=True))
+            if event["event"] in ("deposit.accepted", "deposit.rejected", "deposit.failed"):
+                delivered.append(Path(event["folder"]))
+
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        follower = threading.Thread(target=follow)
+        follower.start()
+        try:
+            yield delivered
+        finally:
+            process.terminate()
+            follower.join()
+
+
+def _await(delivered: list[Path], count: int) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while len(delivered) < count:
+        if time.monotonic() > deadline:
+            raise Failed(f"the daemon did not finish within {_PATIENCE_SECONDS} s; see the log above")
+        time.sleep(0.05)
+
+
+def _show_receipt(path: Path, root: Path) -> str | None:
+    """Returns the PID, if the deposit was accepted."""
+    receipt = json.loads(path.read_bytes())
+    click.echo(path.parent.relative_to(root))
+    for problem in receipt["problems"]:
+        click.echo(f"    {Problem(**problem)}")
+    if receipt["depositStatus"] != "accepted":
+        return None
+    pid: str = receipt["repositoryCopy"]["externalIds"][0]
+    for version in receipt["versions"]:
+        click.echo(f"    {pid} version {version['version']}: {', '.join(file['path'] for file in version['files'])}")
+    return pid
+
+
+def _round_trip(root: Path, pid: str, delivered: list[Path]) -> None:
+    from dataverse_ingest.preserve.package import preserve
+    from dataverse_ingest.preserve.restore import restore
+
+    settings, numbers = load_settings(root / "config.yml"), ("1.0", "2.0")
+    _heading(f"Each version of {pid} becomes an archival package, and the packages become a deposit again")
+    (root / "packages").mkdir()
+    packages = [preserve(settings, "sandbox", pid, root / "packages", number) for number in numbers]
+    for package in packages:
+        click.echo(f"{package.relative_to(root)} ({package.stat().st_size:,} bytes)")
+    count = len(delivered) + 1
+    restore(packages, root / "restored", keep_pid=False)
+    _await(delivered, count)
+    copy = _show_receipt(delivered[-1] / "receipt.json", root)
+    if not copy or any(_holdings(settings, pid, number) != _holdings(settings, copy, number) for number in numbers):
+        raise Failed("the restored dataset differs from the original")
+    click.echo(f"In both versions {copy} has the metadata, terms, paths, checksums and restrictions of {pid}.")
+
+
+def _holdings(settings: Settings, pid: str, number: str) -> tuple[dict[str, Any], set[Any]]:
+    with closing(Dataverse(settings.repositories["sandbox"])) as dataverse:
+        version = dataverse.version(pid, number)
+    return essence(version.metadata), {msgspec.structs.replace(file, id=0) for file in version.files}
+
+
+def _heading(text: str) -> None:
+    click.secho(f"\n== {text}", bold=True)

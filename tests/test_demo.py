@@ -1,0 +1,12 @@
+import re
+import subprocess
+import sys
+
+
+def test_demo_tells_the_whole_story_and_ends_by_itself():
+    ended = subprocess.run([sys.executable, "-m", "dataverse_ingest", "demo"], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    assert len(re.findall(r"^outbox/\S+/processed/", ended.stdout, re.MULTILINE)) == 4
+    assert "unknown field 'subtitel'; did you mean 'subtitle'?" in ended.stdout
+    restored, original = re.search(r"In both versions (doi:\S+) has the .* of (doi:\S+)\.", ended.stdout).groups()
+    assert restored != original
