@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import click
+
+
+@click.command("audit")
+@click.argument("deposits", metavar="[ID]...", nargs=-1)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.pass_obj
+def command(config: Path, deposits: tuple[str, ...], as_json: bool) -> None:
+    """Compare receipts with what Dataverse holds now.
+
+    Without ids, it takes every accepted deposit. Later versions are no fault.
+    """
+    from dataverse_ingest.config import load_settings
+    from dataverse_ingest.tools.audit import audit
+    from dataverse_ingest.tools.output import show
+
+    show(audit(load_settings(config), deposits), as_json)

@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import click
+
+from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.common.text import printable, quoted
+
+FOLDER = click.Path(exists=True, file_okay=False, readable=False, path_type=Path)
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None) -> str | None:
+    if typed is not None and not parse_pid(typed):
+        raise click.BadParameter(f"{printable(quoted(typed))} is not a PID; write it like doi:10.5072/FK2/ABCDEF")
+    return typed and parse_pid(typed)
+
+
+@click.command("new")
+@click.argument("folder", type=FOLDER, required=False)
+@click.option("--metadata", type=FILE, help="The dataset's title, authors and licence. An update can do without.")
+@click.option("--to", type=FOLDER, metavar="INBOX", help="An inbox, or a batch in one.")
+@click.option("--updates", metavar="PID", callback=_pid, help="Make a new version of this dataset.")
+@click.option("--files", type=FILE, help="A files.yml, to describe or restrict files.")
+@click.option("--area", metavar="NAME", help="Ask this area's server.  [default: the area of the inbox, if known]")
+@click.option("--template", is_flag=True, help="Print a file to fill in and give to --metadata.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.pass_obj
+def command(
+    config: Path,
+    folder: Path | None,
+    metadata: Path | None,
+    to: Path | None,
+    updates: str | None,
+    files: Path | None,
+    area: str | None,
+    template: bool,
+    as_json: bool,
+) -> None:
+    """Make a deposit from a plain folder, and put it in an inbox.
+
+    The folder is copied, and stays as it is. Start with: dataverse-ingest new --template > dataset.yml
+    """
+    if template:
+        from dataverse_ingest.tools.template import template_for
+
+        click.echo(template_for(config, area, to), nl=False)
+        return
+    if not folder:
+        raise click.UsageError("Name the FOLDER to deposit.")
+    if not to:
+        raise click.UsageError("Name the inbox with --to.")
+    if not metadata and not updates:
+        raise click.UsageError("A new dataset needs --metadata FILE; `new --template` prints one to fill in.")
+    from dataverse_ingest.tools.new import Parts, make_deposit
+    from dataverse_ingest.tools.output import show
+
+    show(make_deposit(Parts(folder, metadata, files, updates), to, config, area), as_json)

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import click
+
+
+@click.command("reseal")
+@click.argument("bag", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def command(bag: Path, as_json: bool) -> None:
+    """Rewrite a bag's tag manifests after an edit.
+
+    Given a deposit, it reseals each of its bags. The payload and its manifests are never changed.
+    """
+    from dataverse_ingest.tools.output import show
+    from dataverse_ingest.tools.reseal import reseal
+
+    show(reseal(bag), as_json)

@@ -1,0 +1,20 @@
+from pathlib import Path
+
+import click
+
+
+@click.command("status")
+@click.argument("deposit", metavar="[ID]", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.pass_obj
+def command(config: Path, deposit: str | None, as_json: bool) -> None:
+    """Show the queue, or one deposit's story.
+
+    The start of an id is enough.
+    """
+    from dataverse_ingest.config import load_settings
+    from dataverse_ingest.tools.output import show
+    from dataverse_ingest.tools.status import queue_status, story
+
+    settings = load_settings(config)
+    show(queue_status(settings) if deposit is None else story(settings, deposit), as_json)
