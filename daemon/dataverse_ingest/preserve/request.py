@@ -34,7 +34,8 @@ def valid_version(typed: str) -> str:
 
 
 def valid_name(typed: str) -> str:
-    if "/" in typed or typed.startswith(".") or not is_safe(typed) or len(typed.encode()) > _LONGEST_NAME:
-        rule = f"at most {_LONGEST_NAME} bytes, without slashes, control characters, a leading dot or a trailing space"
+    # 7z takes a colon in its top folder for a drive.
+    if re.search(r"[/:]|^\.", typed) or not is_safe(typed) or len(typed.encode()) > _LONGEST_NAME:
+        rule = f"at most {_LONGEST_NAME} bytes, without / \\ :, control characters, a leading dot or a trailing space"
         raise Failed(printable(f"{quoted(typed)} cannot name a package; use {rule}"))
     return typed

@@ -28,7 +28,7 @@ def pack(entries: Iterable[tuple[str, str]], target: Path, compression: Compress
     with py7zr.SevenZipFile(target, "w", filters=[_FILTERS[compression]]) as archive:
         archive.set_encoded_header_mode(False)  # Compressing the list of names would use one of those presets.
         for path, name in entries:
-            archive.write(path, f"./{name}")  # Without the dot, a name like "a:b" loses its "drive".
+            archive.write(path, name)
 
 
 def read(stream: BinaryIO, admit: Callable[[Member], str], sink: Callable[[str], Sink]) -> None:

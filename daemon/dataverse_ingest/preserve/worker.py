@@ -8,7 +8,6 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import structlog
@@ -47,10 +46,10 @@ class Worker:
                 return "waiting", ""
             # A process group of its own, so that the tools that it starts end with it.
             self._child = child = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=-1, start_new_session=True
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
             )
         assert child.stdin and child.stdout
-        outcome = None
+        result = None
         with suppress(BrokenPipeError), child:
             try:
                 pickle.dump(job, child.stdin)
@@ -58,15 +57,15 @@ class Worker:
                 for line in child.stdout:
                     with suppress(ValueError):  # A line that a kill cut short.
                         told = json.loads(line)
-                        outcome = told.get("outcome")
-                        if not outcome:
+                        result = told.get("outcome")
+                        if not result:
                             getattr(events, told.pop("level"))(**told)
             finally:
                 with self._lock:
                     self._child = None
-        if not outcome:
+        if not result:
             return "waiting", f"the process that made the package ended early (status {child.returncode})"
-        return outcome[0], outcome[1]
+        return result[0], result[1]
 
     def stop(self) -> None:
         with self._lock, suppress(ProcessLookupError):
@@ -81,20 +80,19 @@ def main() -> None:
     job: Job = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_daemon, daemon=True).start()
     structlog.configure(processors=[structlog.processors.add_log_level, _as_line])
-    try:
-        outcome = "stored", str(_package(job))
-    except (IngestError, OSError) as error:
-        outcome = "waiting" if isinstance(error, Deferred) else "failed", str(error)
-    print(json.dumps({"outcome": outcome}), flush=True)
+    print(json.dumps({"outcome": outcome(job)}), flush=True)
 
 
-def _package(job: Job) -> Path:
+def outcome(job: Job) -> tuple[str, str]:
     from dataverse_ingest.preserve.package import make_package  # The daemon never loads this.
 
     archive = job.archive
     request = Request(archive.repository, job.pid, job.version, archive.format, partial=archive.partial)
-    with job.workspace() as workspace:
-        return workspace.finish_storing() or make_package(job.settings, request, workspace)
+    try:
+        with job.workspace() as workspace:
+            return "stored", str(workspace.finish_storing() or make_package(job.settings, request, workspace))
+    except (IngestError, OSError) as error:
+        return "waiting" if isinstance(error, Deferred) else "failed", str(error)
 
 
 def _as_line(_logger: object, _level: str, event: EventDict) -> str:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import Problem, Rejected
 from dataverse_ingest.common.text import printable, quoted
-from dataverse_ingest.dataverse.names import numbered
+from dataverse_ingest.dataverse.names import converted_path, numbered
 from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.preserve.back.description import Warn, tidied
@@ -26,6 +26,7 @@ class Wanted(NamedTuple):
     description: str
     categories: list[str]
     embargo: Embargo | None
+    converted: bool
 
     def can_stay_as(self, other: "Wanted") -> bool:
         return (self.content.checksum("sha256"), self.embargo) == (other.content.checksum("sha256"), other.embargo)
@@ -62,7 +63,13 @@ def wanted_files(package: Opened, embargoes: Mapping[int, Embargo | None], warn:
         embargo = embargo if embargo and embargo.date_available > datetime.date.today() else None
         description = tidied(file.description, warn, f"the description of {path}").strip()
         wanted[path] = Wanted(
-            file.id, package.originals[file.id], file.restricted, description, sorted(file.categories), embargo
+            file.id,
+            package.originals[file.id],
+            file.restricted,
+            description,
+            sorted(file.categories),
+            embargo,
+            file.tabular,
         )
     return wanted
 
@@ -94,7 +101,9 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
         "addUnrestrictedFiles": [in_bag[path] for path in added if not after[path].restricted],
         "addRestrictedFiles": [in_bag[path] for path in added if after[path].restricted],
         "moveFiles": _in_order(moved),
-        "updateFileMetas": [keys for path, file in after.items() if (keys := _described(path, file, origin.get(path)))],
+        "updateFileMetas": [
+            keys for path, file in after.items() if (keys := _described(path, file, origin.get(path), path in in_bag))
+        ],
         "addEmbargoes": [
             {"filePaths": paths, "dateAvailable": each.date_available.isoformat(), "reason": each.reason}
             for each, paths in embargoed.items()
@@ -132,8 +141,10 @@ def _payload_paths(paths: list[str]) -> dict[str, str]:
     return {path: path if given[path] == path else new_uuid() for path in paths}
 
 
-def _described(path: str, file: Wanted, old: Wanted | None) -> dict[str, Any] | None:
+def _described(path: str, file: Wanted, old: Wanted | None, sent: bool) -> dict[str, Any] | None:
     old = old or file._replace(description="", categories=[])
     names = ("description", "categories", "restricted")
     keys = {name: getattr(file, name) for name in names if getattr(file, name) != getattr(old, name)}
+    if sent and not file.converted and converted_path(path):
+        keys["tabIngest"] = False  # It was published as it is, so it must keep its name.
     return {"path": path, **keys} if keys else None

@@ -1,18 +1,17 @@
 """dataset.yml for one version, in the short form, which lets the receiving collection say what shape each field has."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS
 from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.preserve.mets.writer import NOT_XML
 
 Warn = Callable[[str], None]
 
 CC0 = "http://creativecommons.org/publicdomain/zero/1.0"
 
 _RENAMED = {"northLongitude": "northLatitude", "southLongitude": "southLatitude"}  # In Dataverse 6.1.
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _REQUIRED = (
     ("title", ""),
     ("author", "authorName"),
@@ -52,9 +51,9 @@ def tidied(value: Any, warn: Warn, name: str = "") -> Any:
         return {_RENAMED.get(key, key): tidied(each, warn, key) for key, each in value.items()}
     if isinstance(value, list):
         return [tidied(each, warn, name) for each in value]
-    if isinstance(value, str) and _CONTROL.search(value):
+    if isinstance(value, str) and NOT_XML.search(value):
         warn(f"{name} held control characters, which were replaced by spaces")
-        return _CONTROL.sub(" ", value)
+        return NOT_XML.sub(" ", value)
     return value
 
 

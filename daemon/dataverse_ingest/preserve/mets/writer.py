@@ -15,13 +15,13 @@ XSI = "http://www.w3.org/2001/XMLSchema-instance"
 
 Element = etree._Element
 
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SCHEMA = {f"{{{XSI}}}schemaLocation": f"{METS} http://www.loc.gov/standards/mets/version1121/mets.xsd"}
 
 
 def clean(text: str) -> str:
     """Dataverse keeps characters that XML cannot hold. dataset.json has the exact text."""
-    return _NOT_XML.sub("\ufffd", text)
+    return NOT_XML.sub("\ufffd", text)
 
 
 def add(parent: Element, path: str, text: str = "", **attributes: str) -> Element:

@@ -9,7 +9,10 @@ from dataverse_ingest.preserve.records import Event, Package
 from dataverse_ingest.preserve.steps.tools import run_tool
 
 # Without the alert, clamscan calls a file that is too large for it "OK". The sizes are its own highest.
-_OPTIONS = ("--recursive", "--no-summary", "--alert-exceeds-max=yes", "--max-filesize=2000M", "--max-scansize=4000M")
+_OPTIONS = (
+    *("--recursive", "--max-dir-recursion=100", "--no-summary"),
+    *("--alert-exceeds-max=yes", "--max-filesize=2000M", "--max-scansize=4000M"),
+)
 
 
 def scan_for_viruses(package: Package, settings: Settings, scratch: Path) -> None:

@@ -1,0 +1,38 @@
+import pytest
+
+from dataverse_ingest.dataverse import access
+from dataverse_ingest.sandbox import Sandbox
+from preserve.packages import Vault
+from preserve.replay import Replay
+from sandbox.caller import Caller
+
+
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(access, "PAUSES", (0, 0, 0))
+
+
+@pytest.fixture
+def box():
+    with Sandbox(publish_seconds=0, index_seconds=0, ingest_seconds=0) as running:
+        yield running
+
+
+@pytest.fixture
+def api(box):
+    with Caller(box) as caller:
+        yield caller
+
+
+@pytest.fixture
+def vault(box, tmp_path):
+    """Settings for the sandbox."""
+    return Vault(tmp_path, box.url)
+
+
+@pytest.fixture
+def server(tmp_path):
+    """A server that says what a test tells it to, with settings for it in `server.vault`."""
+    with Replay() as running:
+        running.vault = Vault(tmp_path, running.url)
+        yield running
