@@ -1,22 +1,22 @@
 """DANS bags of our own making, and the way to DANS's samples."""
 
 import hashlib
+import itertools
 import shutil
 import uuid
 import zipfile
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-import pytest
+from support.shared import SHARED
 
-SAMPLES = Path(__file__).parents[3] / "shared/samples/dans-bags"
-needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="DANS's samples in ../shared are absent")
-
+SAMPLES = SHARED / "samples/dans-bags"
 CC0 = "http://creativecommons.org/publicdomain/zero/1.0"
 DDM_V2, DDM_V1 = "http://schemas.dans.knaw.nl/dataset/ddm-v2/", "http://easy.dans.knaw.nl/schemas/md/ddm/"
 FILES = "http://easy.dans.knaw.nl/schemas/bag/metadata/files/"
 TERMS = "https://data.cultureelerfgoed.nl/term/id/"
 PERIODS = f'subjectScheme="ABR Periodes" schemeURI="{TERMS}abr/9b688754-1315-484b-9c89-8817e87c1e84"'
+_ticks = itertools.count()
 _NAMESPACES = {
     "dc": "http://purl.org/dc/elements/1.1/",
     "dct": "http://purl.org/dc/terms/",
@@ -106,7 +106,7 @@ def start_deposit(parent, first=None, properties=None):
     folder = parent / str(uuid.uuid4())
     folder.mkdir(parents=True)
     stated = {
-        "creation.timestamp": f"2020-01-01T00:00:{len(list(parent.iterdir())):02}+01:00",
+        "creation.timestamp": f"2020-01-01T00:00:00.{next(_ticks):06}+01:00",
         "depositor.userId": "user001",
         "deposit.origin": "SWORD2",
         "dataverse.sword-token": f"sword:{(first or folder).name}",
@@ -136,3 +136,42 @@ def sample_deposit(parent, name, first=None):
             tags.write(f"Is-Version-Of: urn:uuid:{first.name}\n")
         seal(folder / "bag")
     return folder
+
+
+# The later one sorts first, so that nothing works by the luck of the alphabet.
+FIRST, LATER = "b7e1c2d3-0000-4000-8000-000000000001", "a1f0e9d8-0000-4000-8000-000000000002"
+
+
+def write_archived(
+    parent,
+    uuid=FIRST,
+    payload=None,
+    *,
+    name="peat",
+    first=None,
+    doi="10.5072/FK2/PEAT01",
+    urn="urn:nbn:nl:ui:13-00-3haq",
+    fedora="easy-dataset:17",
+    extra="",
+    tags="",
+    others=None,
+    **parts,
+):
+    """A bag as the vault keeps it: DDM v1, without personalData and rightsHolder."""
+    ids = {"DOI": doi, "URN": urn, "EASY2": fedora}
+    extra += "".join(f'<dct:identifier xsi:type="id-type:{kind}">{id}</dct:identifier>' for kind, id in ids.items())
+    tags += f"Created: 201{8 if first else 7}-01-16T14:35:00.888+01:00\nEASY-User-Account: user001\n"
+    tags += f"Is-Version-Of: urn:uuid:{first}\n" if first else ""
+    dataset = ddm(extra, namespace=DDM_V1, personal="", holder="", **parts)
+    others = {"metadata/depositor-info/agreements.xml": "<agreements/>", **(others or {})}
+    write_bag(parent / uuid / name, payload, dataset=dataset, tags=tags, others=others)
+    return parent / uuid
+
+
+def amd_xml(state="PUBLISHED", depositor="user001"):
+    changes = "".join(
+        f"<a:stateChangeDate><toState>{to}</toState><changeDate>{day}T10:00:00.000+01:00</changeDate></a:stateChangeDate>"
+        for to, day in (("SUBMITTED", "2017-01-16"), ("PUBLISHED", "2017-03-01"), ("PUBLISHED", "2017-02-01"))
+    )
+    inside = f"<datasetState>{state}</datasetState><depositorId>{depositor}</depositorId>"
+    return f'<a:amd xmlns:a="urn:amd">{inside}<stateChangeDates>{changes}</stateChangeDates></a:amd>'

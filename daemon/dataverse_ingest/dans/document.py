@@ -81,6 +81,7 @@ def read_document(bag: Bag, path: str, rule: str | None = None) -> Document | No
     elif (root := _parse(file, bag.files[path].read(), faults)) is not None:
         bag.report.warnings += faults.warnings
         return Document(file, root, bag.report)
+    bag.report.half_copied |= faults.half_copied
     for fault in faults.problems:
         bag.report.problem(Place(file, fault.line), f"rule {rule}: {fault.message}" if rule else fault.message)
     return None
@@ -107,7 +108,8 @@ def _parse(file: str, content: bytes, report: Report) -> Element | None:
     try:
         return etree.fromstring(source.encode(), safe_parser("utf-8"))
     except etree.XMLSyntaxError as error:
-        report.problem(Place(file, error.lineno), f"is not well-formed XML ({error.msg}); mend it")
+        cut = (error.lineno or 0) > source.rstrip().count("\n")
+        report.problem(Place(file, error.lineno), f"is not well-formed XML ({error.msg}); mend it", half_copied=cut)
         return None
 
 

@@ -21,6 +21,7 @@ from dataverse_ingest.deposit.payload import Generated, Payload
 from dataverse_ingest.deposit.tags import nfc
 
 ORIGINAL_METADATA = "original-metadata.zip"
+OPEN = ("ANONYMOUS", "OPEN_ACCESS", "ANONYMOUS_ACCESS", "FREELY_AVAILABLE")  # The last two are DDM v1's.
 _RENAMED = "original-filepaths.txt"
 
 
@@ -33,14 +34,13 @@ class File(NamedTuple):
 
     def restricted(self, by_default: bool) -> bool:
         """FIL005, FIL006."""
-        return any(each != "ANONYMOUS" for each in self.access) if self.access else by_default
+        return any(each not in OPEN for each in self.access) if self.access else by_default
 
 
 def read_payload(bag: Bag) -> dict[str, Payload] | None:
     """By original path, from the bag's root. None if original-filepaths.txt leaves that in doubt."""
-    payload: dict[str, Payload] | None = {file.name: file for file in bag.payload.values()}
-    if payload is not None and _RENAMED in bag.files:
-        payload = _under_original_paths(bag, payload)
+    on_disk = {file.name: file for file in bag.payload.values()}
+    payload = _under_original_paths(bag, on_disk) if _RENAMED in bag.files else on_disk
     if payload and (taken := payload.get(f"data/{ORIGINAL_METADATA}")):
         violation(bag.report, "4.4", bag.where(taken.name), "this name is kept for the bag's own metadata; rename it")
     return payload
@@ -74,13 +74,15 @@ def _under_original_paths(bag: Bag, on_disk: dict[str, Payload]) -> dict[str, Pa
     return originals if len(report.problems) == before else None
 
 
-def read_files(bag: Bag, listing: Document, payload: dict[str, Payload]) -> list[File]:
+def read_files(bag: Bag, listing: Document, payload: dict[str, Payload], *, archived: bool) -> list[File]:
     also = " and 3.3.2" if _RENAMED in bag.files else ""
     files, unlisted = [], dict(payload)
     for entry in listing.root:
         path = nfc(entry.get("filepath", ""))
         if found := unlisted.pop(path, None):
             described, access = _texts(entry, "dct:description"), _texts(entry, "files:accessibleToRights")
+            if archived and not access:  # The oldest bags say it this way.
+                access = _texts(entry, "dct:accessRights")
             files.append(File(path[5:], found, listing.place(entry), described, access))
         else:
             listing.violation(f"3.2.2{also}", entry, f"{quoted(path)} is no payload file; add it, or remove the entry")

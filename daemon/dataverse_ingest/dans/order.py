@@ -7,7 +7,7 @@ from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dans import bag_rules, ddm_rules, files, lineage, structure
 from dataverse_ingest.dans.amd import AMD_XML, read_administration
 from dataverse_ingest.dans.document import Document, read_document
-from dataverse_ingest.dans.reader import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, Server
+from dataverse_ingest.dans.reader import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, Server, yaml_files
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dans.version import DEPOSITOR, Description
 from dataverse_ingest.deposit.bag import Bag
@@ -74,7 +74,7 @@ def _read_files(bag: Bag, settings: DansSettings, archived: bool) -> list[files.
     payload, listing = files.read_payload(bag), read_document(bag, FILES_XML, "3.2.1")
     if listing is None or not structure.check_files(listing, settings.schemas, archived=archived) or payload is None:
         return None
-    return files.read_files(bag, listing, payload)
+    return files.read_files(bag, listing, payload, archived=archived)
 
 
 def _warn_of_omissions(bag: Bag, settings: DansSettings, server: Server | None) -> None:
@@ -85,7 +85,7 @@ def _warn_of_omissions(bag: Bag, settings: DansSettings, server: Server | None) 
         bag.report.warn(bag.name, "not checked: terms against DANS's tables (rule 3.1.12); dans.lookup is not set")
     if not server:
         bag.report.warn(bag.name, "not checked: rules 4.1 to 4.3, which need a server; name an area")
-    if unused := [path for path in bag.files if "/" not in path and path.lower().endswith((".yml", ".yaml"))]:
+    if unused := yaml_files(bag):
         bag.report.warn(bag.name, f"a DANS bag is described by its XML alone; not used: {', '.join(unused)}")
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import Order
 
@@ -20,7 +21,14 @@ class Server(NamedTuple):
 
 
 def is_dans(deposit: Deposit, area: Area) -> bool:
-    return area.dans.require_dans_bag or any(DATASET_XML in bag.files for bag in deposit.bags[:1])
+    # With files.xml alone it is a broken DANS bag. Read as a simple update, its restricted files would be published.
+    return area.dans.require_dans_bag or any(
+        DATASET_XML in bag.files or (FILES_XML in bag.files and not yaml_files(bag)) for bag in deposit.bags[:1]
+    )
+
+
+def yaml_files(bag: Bag) -> list[str]:
+    return [path for path in bag.files if "/" not in path and path.lower().endswith((".yml", ".yaml"))]
 
 
 def read_dans_order(deposit: Deposit, area: Area, server: Server | None) -> Order:

@@ -1,6 +1,5 @@
 """The dataset version that a DANS bag describes: its fields, terms and embargo, and rules 4.2 and 4.3."""
 
-import calendar
 import datetime
 from dataclasses import dataclass
 
@@ -12,9 +11,9 @@ from dataverse_ingest.dans.amd import Administration
 from dataverse_ingest.dans.bag_rules import OTHER_ID, OTHER_ID_VERSION, tag_value
 from dataverse_ingest.dans.blocks import block_rules
 from dataverse_ingest.dans.citation import citation_rules
-from dataverse_ingest.dans.ddm_rules import licence_elements
+from dataverse_ingest.dans.ddm_rules import is_url, licence_elements
 from dataverse_ingest.dans.document import Document, first_day, text
-from dataverse_ingest.dans.files import ORIGINAL_METADATA, File
+from dataverse_ingest.dans.files import OPEN, ORIGINAL_METADATA, File
 from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.lineage import History, first_value
 from dataverse_ingest.dans.mapping import Values
@@ -51,8 +50,8 @@ class Description:
 
     @property
     def restricts(self) -> bool:
-        """FIL006. The last two are DDM v1's."""
-        return text(self.ddm.first("P/ddm:accessRights")) not in ("OPEN_ACCESS", "ANONYMOUS_ACCESS", "FREELY_AVAILABLE")
+        """FIL006."""
+        return text(self.ddm.first("P/ddm:accessRights")) not in OPEN
 
     def fields(self, sword_token: str | None) -> list[TypedField]:
         values, tags, here = Values(), Place(self.bag.where("bag-info.txt")), self.ddm.place()
@@ -88,7 +87,7 @@ class Description:
     def licence(self) -> Node | None:
         """TRM001. None if a rule is broken."""
         stated = licence_elements(self.ddm, archived=self.archive is not None)
-        if len(stated) != 1:
+        if len(stated) != 1 or not is_url(text(stated[0])):
             return None
         uri = text(stated[0])
         if self.server and uri not in (active := [each.uri for each in self.server.dataverse.site.licences()]):
@@ -102,11 +101,11 @@ class Description:
         until = first_day(text(stated))
         if until is None or until <= today:
             return None
-        months = self.server.dataverse.site.embargo_months() if self.server else -1
-        if months == 0:
+        last = self.server.dataverse.site.last_embargo_day() if self.server else until
+        if last is None:
             fault = "the repository allows no embargoes; deposit the bag on that day, or have embargoes turned on"
-        elif months > 0 and until > (last := _months_after(today, months)):
-            fault = f"the repository allows an embargo of {counted(months, 'month')}; write {last} or earlier"
+        elif until > last:
+            fault = f"the repository allows no embargo that long; write {last} or earlier"
         else:
             return until, self.ddm.place(stated)
         self.ddm.violation("4.3", stated, f"the files are available from {until}, but {fault}")
@@ -161,10 +160,3 @@ class Description:
         outcome = "the dataset keeps its contact" if contacts else "the service's own account is the contact"
         self.ddm.report.warn(PROPERTIES, f"{cause}, so {outcome}; the area's dans.contact can name another")
         return contacts or [site.own_contact()]
-
-
-def _months_after(day: datetime.date, months: int) -> datetime.date:
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    if year > datetime.MAXYEAR:
-        return datetime.date.max
-    return datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
