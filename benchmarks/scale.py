@@ -74,9 +74,7 @@ def once(*workloads):
         with sandbox() as url, installation(url) as site:
             site.write(workload)
             cost = site.run_once()
-        print(
-            f"{workload}: {cost.seconds:.1f} s, {cost.cpu:.1f} s of our CPU, {cost.peak:.0f} MiB, {cost.writes} writes"
-        )
+        print(f"{workload}: {cost.seconds:.1f} s, {cost.cpu:.1f} s CPU, {cost.peak:.0f} MiB, {cost.writes} writes")
 
 
 def update():
@@ -86,9 +84,7 @@ def update():
         [receipt] = site.root.glob("outbox/processed/*/receipt.json")
         site.write("5k-changed", "--updates", json.loads(receipt.read_bytes())["repositoryCopy"]["externalIds"][0])
         cost = site.run_once()
-    print(
-        f"an update with 10 of 5,000 files changed: {cost.uploads} uploads, {cost.writes} writes, {cost.requests} requests"
-    )
+    print(f"10 of 5,000 files changed: {cost.uploads} uploads, {cost.writes} writes, {cost.requests} requests")
 
 
 MEASURES = {

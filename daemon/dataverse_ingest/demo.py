@@ -31,7 +31,12 @@ repositories:
 areas:
   examples: {{inbox: inbox, outbox: outbox, repository: sandbox, collection: stock, settle: 500ms}}
   restored:
-    {{inbox: restored, outbox: outbox/restored, repository: sandbox, collection: stock, settle: 0s, tabular_ingest: yes}}
+    inbox: restored
+    outbox: outbox/restored
+    repository: sandbox
+    collection: stock
+    settle: 0s
+    tabular_ingest: true
 """
 
 

@@ -103,7 +103,7 @@ def test_publications_overlap_up_to_the_cap(site, box, cap):
             pending.append(len(held) + 1)
         elif held and request.path.endswith("/locks") and (len(held) >= cap or len(pending) == 5):
             polls.append(request)
-            if len(polls) % (3 * cap) == 0:  # Not at once, which leaves time to go over the cap.
+            if len(polls) % 3 == 0 or len(pending) == 5:  # Not at once, which leaves time to go over the cap.
                 box.unlock(held[0].id, "Workflow")
 
     box.on_answer = hold_until_the_cap_is_reached
