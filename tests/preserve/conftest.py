@@ -1,7 +1,6 @@
 import pytest
 
 from dataverse_ingest.dataverse import access
-from dataverse_ingest.sandbox import Sandbox
 from preserve.packages import Vault
 from preserve.replay import Replay
 from sandbox.caller import Caller
@@ -13,9 +12,9 @@ def no_pauses(monkeypatch):
 
 
 @pytest.fixture
-def box():
-    with Sandbox(publish_seconds=0, index_seconds=0, ingest_seconds=0) as running:
-        yield running
+def box(box):
+    box.publish_seconds = box.index_seconds = box.ingest_seconds = 0
+    return box
 
 
 @pytest.fixture
@@ -31,8 +30,8 @@ def vault(box, tmp_path):
 
 
 @pytest.fixture
-def server(tmp_path):
-    """A server that says what a test tells it to, with settings for it in `server.vault`."""
+def replay(tmp_path):
+    """A server that says what a test tells it to, with settings for it in `replay.vault`."""
     with Replay() as running:
         running.vault = Vault(tmp_path, running.url)
         yield running

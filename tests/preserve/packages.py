@@ -2,20 +2,18 @@
 
 import functools
 import json
-from pathlib import Path
 from urllib.parse import unquote_plus
 
 import bagit
-import pytest
 import yaml
 from lxml import etree
 
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.preserve.package import preserve
 from preserve.replay import PID
+from support.shared import SHARED
 
-SAMPLES = Path(__file__).parents[3] / "shared/samples/preservation"
-needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the preservation samples in ../shared are absent")
+SAMPLES = SHARED / "samples/preservation"
 
 CSV = b"name,count,weight\nAda,1,1.5\nBob,,2.25\n,3,\n"
 HREF = "{http://www.w3.org/1999/xlink}href"

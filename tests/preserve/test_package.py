@@ -8,11 +8,12 @@ import pytest
 from click.testing import CliRunner
 
 from dataverse_ingest.cli import main
-from dataverse_ingest.common.errors import Deferred, Failed
+from dataverse_ingest.common.errors import Deferred, Failed, SettingsError
 from dataverse_ingest.preserve import extra
 from dataverse_ingest.sandbox import Fault
-from preserve.packages import CSV, HREF, Aip, Mets, assert_valid, needs_samples
+from preserve.packages import CSV, HREF, Aip, Mets, assert_valid
 from sandbox.caller import compound, data, field, zipped
+from support.shared import needs_shared
 
 ZIP = zipped({"inner.txt": b"stays packed"})
 NOTES = "notes é [1] 100%.txt"
@@ -82,7 +83,7 @@ def test_package_holds_every_file_and_tells_its_story(vault, tides):
     assert aip.report == {"omitted": [], "warnings": []}
 
 
-@needs_samples
+@needs_shared
 def test_every_mets_file_is_valid(vault, tides, tmp_path):
     stored = vault.preserve(tides.state.pid, "tar.gz", accession="17")
     with tarfile.open(stored) as archive:
@@ -102,18 +103,18 @@ def test_every_mets_file_is_valid(vault, tides, tmp_path):
     ],
 )
 def test_compressed_package_has_the_bag_as_its_one_folder_and_a_pointer(
-    server, tmp_path, format, compression, algorithm
+    replay, tmp_path, format, compression, algorithm
 ):
-    server.add("é/empty", b"")
-    server.vault.configure(preservation={"compression": compression})
-    stored = server.vault.preserve(format=format, name="b é")
+    replay.add("é/empty", b"")
+    replay.vault.configure(preservation={"compression": compression})
+    stored = replay.vault.preserve(format=format, name="b é")
 
     with py7zr.SevenZipFile(stored) if format == "7z" else tarfile.open(stored) as archive:
         archive.extractall(tmp_path / "out", **{} if format == "7z" else {"filter": "data"})
     [top] = (tmp_path / "out").iterdir()
     aip = Aip(top)
     assert aip.originals() == {"é/empty": b""}
-    assert server.vault.names() == [f"b é-{aip.uuid}.{format}", f"pointer.{aip.uuid}.xml"]
+    assert replay.vault.names() == [f"b é-{aip.uuid}.{format}", f"pointer.{aip.uuid}.xml"]
     pointer = Mets(stored.with_name(f"pointer.{aip.uuid}.xml"))
     assert pointer.texts("messageDigest") == [hashlib.sha256(stored.read_bytes()).hexdigest()]
     assert (list(pointer.files), pointer.texts("eventType")[0]) == ([stored.name], "compression")
@@ -196,18 +197,21 @@ def test_after_an_outage_the_same_call_fetches_only_the_rest(vault, tides, box):
     assert ["/bundle/" in record.path for record in box.requests if "/access/" in record.path] == [True]
 
 
-def test_configured_agents_are_recorded(server):
-    server.add("a.txt")
+def test_configured_agents_are_recorded(replay):
+    replay.add("a.txt")
     shared = {"organization": "Example Archive", "repository_code": "EX", "operator": "Night shift"}
     source = {"identifier": "https://dataverse.example.org", "name": "Example Dataverse", "type": "software"}
     funder = {"identifier": "https://example.org/fund", "name": "Example Fund"}
-    server.vault.configure(preservation={**shared, "sources": {"main": source}, "agents": [funder]})
-    aip = server.vault.open()
+    replay.vault.configure(preservation={**shared, "sources": {"main": source}, "agents": [funder]})
+    aip = replay.vault.open()
 
     keys = ["agentIdentifierType", "agentIdentifierValue", "agentName", "agentType"]
     assert aip.json("agents.json")[0] == dict(zip(keys, ["URI", *source.values()], strict=True))
     names = [each.text for each in aip.mets.amd_sec("a.txt").iter("{*}agentName")]
     assert names == ["dataverse-ingest", "Example Archive", "Night shift", "Example Dataverse", "Root", "Example Fund"]
+    replay.vault.configure(preservation={"sources": {"mian": source}})
+    with pytest.raises(SettingsError, match="unknown repository 'mian'; did you mean 'main'"):
+        replay.vault.preserve()
 
 
 def test_command_prints_the_path_and_sorts_its_errors(vault, api, box, monkeypatch):

@@ -9,62 +9,62 @@ from preserve.packages import CSV
 CONTENT = bytes(range(250)) * 4
 
 
-def test_broken_download_goes_on_where_it_stopped_for_as_long_as_it_gets_further(server):
-    server.add("a.bin", CONTENT)
-    server.cuts = [100] * 6 + [0] * 3
+def test_broken_download_goes_on_where_it_stopped_for_as_long_as_it_gets_further(replay):
+    replay.add("a.bin", CONTENT)
+    replay.cuts = [100] * 6 + [0] * 3
     with pytest.raises(Deferred, match=r"a.bin: the connection broke"):
-        server.vault.preserve()
-    assert server.vault.open().originals() == {"a.bin": CONTENT}
-    assert [start for _, start in server.downloads] == [0, 100, 200, 300, 400, 500, 600, 600, 600, 600]
+        replay.vault.preserve()
+    assert replay.vault.open().originals() == {"a.bin": CONTENT}
+    assert [start for _, start in replay.downloads] == [0, 100, 200, 300, 400, 500, 600, 600, 600, 600]
 
 
-def test_server_that_ignores_ranges_does_not_double_the_start(server):
-    server.add("a.bin", CONTENT)
-    server.cuts, server.ranges = [100], False
-    assert (server.vault.open().originals(), len(server.downloads)) == ({"a.bin": CONTENT}, 2)
+def test_server_that_ignores_ranges_does_not_double_the_start(replay):
+    replay.add("a.bin", CONTENT)
+    replay.cuts, replay.ranges = [100], False
+    assert (replay.vault.open().originals(), len(replay.downloads)) == ({"a.bin": CONTENT}, 2)
 
 
 @pytest.mark.parametrize("left", [b"wrong", CONTENT + b"long"], ids=["short", "long"])
-def test_wrong_bytes_from_an_earlier_try_are_not_kept(server, left):
-    server.add("a.bin", CONTENT)
-    server.cuts = [100, 0, 0, 0]
+def test_wrong_bytes_from_an_earlier_try_are_not_kept(replay, left):
+    replay.add("a.bin", CONTENT)
+    replay.cuts = [100, 0, 0, 0]
     with pytest.raises(Deferred):
-        server.vault.preserve()
-    [part] = server.vault.folder.glob(".*/**/a.bin")
+        replay.vault.preserve()
+    [part] = replay.vault.folder.glob(".*/**/a.bin")
     part.write_bytes(left)
     part.with_name("stray").write_bytes(b"")
-    assert server.vault.open().originals() == {"a.bin": CONTENT}
+    assert replay.vault.open().originals() == {"a.bin": CONTENT}
 
 
-def test_file_that_differs_is_tried_again_and_then_fails_even_a_partial_package(server):
-    server.add("fine.txt")
-    server.contents[server.add("rotten.txt")] = b"y"
+def test_file_that_differs_is_tried_again_and_then_fails_even_a_partial_package(replay):
+    replay.add("fine.txt")
+    replay.contents[replay.add("rotten.txt")] = b"y"
     with pytest.raises(Failed, match=r"1 file:\nrotten.txt: Dataverse checksum \w+ verification failed"):
-        server.vault.preserve(partial=True)
-    assert (server.downloads.count((2, 0)), server.vault.names()) == (3, [])
+        replay.vault.preserve(partial=True)
+    assert (replay.downloads.count((2, 0)), replay.vault.names()) == (3, [])
 
 
 @pytest.mark.parametrize("path", ["../a.txt", "x/../../a.txt", "/etc/a.txt", ".."])
-def test_path_that_leaves_the_package_is_refused_before_any_download(server, path):
-    server.add(path)
+def test_path_that_leaves_the_package_is_refused_before_any_download(replay, path):
+    replay.add(path)
     with pytest.raises(Failed, match="would leave the package"):
-        server.vault.preserve()
-    assert (server.downloads, server.vault.names()) == ([], [])
+        replay.vault.preserve()
+    assert (replay.downloads, replay.vault.names()) == ([], [])
 
 
-def test_bundle_member_that_leaves_the_package_is_refused(server):
-    server.add_table("t.tab", CSV, {"t.tab": b"t", "../../t.RData": b"r"})
+def test_bundle_member_that_leaves_the_package_is_refused(replay):
+    replay.add_table("t.tab", CSV, {"t.tab": b"t", "../../t.RData": b"r"})
     with pytest.raises(Failed, match=r"t.tab: its bundle holds '../../t.RData'"):
-        server.vault.preserve()
+        replay.vault.preserve()
 
 
-def test_file_without_a_checksum_is_refused(server):
-    server.add("a.txt", checksum=None)
+def test_file_without_a_checksum_is_refused(replay):
+    replay.add("a.txt", checksum=None)
     with pytest.raises(Failed, match=r"a.txt: Dataverse has no checksum"):
-        server.vault.preserve()
+        replay.vault.preserve()
 
 
-def test_clashing_and_impossible_names_are_changed_and_recorded(server):
+def test_clashing_and_impossible_names_are_changed_and_recorded(replay):
     long = "é" * 200 + ".txt"
     paths = {
         "metadata/dataset.json": "metadata_1/dataset.json",
@@ -77,9 +77,9 @@ def test_clashing_and_impossible_names_are_changed_and_recorded(server):
         "é.txt": "é_1.txt",
     }
     for path in paths:
-        server.add(path, path.encode())
-    server.add_table("t.tab", CSV, {"t.tab": b"t", "t.csv": CSV})
-    aip = server.vault.open()
+        replay.add(path, path.encode())
+    replay.add_table("t.tab", CSV, {"t.tab": b"t", "t.csv": CSV})
+    aip = replay.vault.open()
 
     assert aip.originals() == {new: old.encode() for old, new in paths.items()} | {"t_2/t.csv": CSV}
     for old, new in [*paths.items(), ("t/t.csv", "t_2/t.csv")]:
@@ -87,14 +87,14 @@ def test_clashing_and_impossible_names_are_changed_and_recorded(server):
         assert notes == [f'Original name="{old}"; new name="{new}"'] * (old != new)
 
 
-def test_bundles_are_described_as_they_arrive(server):
-    server.add_table("bare.tab", b"1", {"bare.tab": b"t", "bare-ddi.xml": b""}, "bare.csv")
-    server.add_table("r.tab", b"2", {"r.tab": b"t", "r.RData": b"2"}, "r.RData")
-    server.add_table("both.tab", b"3", {"both.tab": b"t", "odd name.CSV": b"3", "both.RData": b"r"}, "both.csv")
-    server.add_table("same.tab", b"4", {"same.tab": b"4"}, "same.tab")
-    server.add_table("bad.tab", b"5", {"bad.tab": b"t", "bad.csv": b"damaged"}, "bad.csv")
-    server.add("plain.tab", b"6")
-    aip = server.vault.open()
+def test_bundles_are_described_as_they_arrive(replay):
+    replay.add_table("bare.tab", b"1", {"bare.tab": b"t", "bare-ddi.xml": b""}, "bare.csv")
+    replay.add_table("r.tab", b"2", {"r.tab": b"t", "r.RData": b"2"}, "r.RData")
+    replay.add_table("both.tab", b"3", {"both.tab": b"t", "odd name.CSV": b"3", "both.RData": b"r"}, "both.csv")
+    replay.add_table("same.tab", b"4", {"same.tab": b"4"}, "same.tab")
+    replay.add_table("bad.tab", b"5", {"bad.tab": b"t", "bad.csv": b"damaged"}, "bad.csv")
+    replay.add("plain.tab", b"6")
+    aip = replay.vault.open()
 
     originals = ["bare/bare.csv", "r/r.RData", "both/both.csv", "same/same_original.tab", "bad/bad.csv", "plain.tab"]
     assert aip.originals() == {path: str(number).encode() for number, path in enumerate(originals, 1)}
@@ -106,16 +106,16 @@ def test_bundles_are_described_as_they_arrive(server):
 
 
 @pytest.mark.parametrize("bundle", [500, b"no zip"])
-def test_table_without_a_bundle_is_fetched_piece_by_piece(server, bundle):
-    server.add_table("t.tab", CSV, bundle)
-    aip = server.vault.open()
+def test_table_without_a_bundle_is_fetched_piece_by_piece(replay, bundle):
+    replay.add_table("t.tab", CSV, bundle)
+    aip = replay.vault.open()
     assert (aip.originals(), aip.received.group("derivative")) == ({"t/t.csv": CSV}, ["t/t.tab"])
     assert "gives no bundle" in aip.report["warnings"][0]
 
 
-def test_dataset_without_files_and_with_text_that_xml_cannot_hold(server):
-    server.version["metadataBlocks"]["citation"]["fields"][0]["value"] = " Bell\x07 <&>\nExternal-Identifier: x "
-    aip = server.vault.open()
+def test_dataset_without_files_and_with_text_that_xml_cannot_hold(replay):
+    replay.version["metadataBlocks"]["citation"]["fields"][0]["value"] = " Bell\x07 <&>\nExternal-Identifier: x "
+    aip = replay.vault.open()
     assert (aip.originals(), aip.received.texts("titl")) == ({}, ["Bell\ufffd <&>\nExternal-Identifier: x"])
     assert aip.path.name.endswith(aip.uuid)
 

@@ -21,9 +21,10 @@ from dataverse_ingest.deposit.order import read_order
 from dataverse_ingest.preserve.back import opening
 from dataverse_ingest.preserve.back.description import CC0
 from dataverse_ingest.preserve.restore import restore
-from preserve.packages import CSV, SAMPLES, needs_samples
+from preserve.packages import CSV, SAMPLES
 from preserve.replay import PID
 from sandbox.caller import compound, field
+from support.shared import needs_shared
 
 # Two texts with one MD5, published by Marc Stevens.
 TWINS = [f"TEXTCOLLBYfGiJUETHQ4h{letter}cKSMd5zYpgqf1YRDhkmxHkhPWptrkoyz28wnI9V0aHeAuaKnak".encode() for letter in "AE"]
@@ -59,16 +60,16 @@ def refusal(tmp_path, *packages):
     return str(caught.value)
 
 
-def transfer(server, folder, **changes):
+def transfer(replay, folder, **changes):
     """The server's version as Archivematica would have fetched it."""
     (folder / "metadata").mkdir(parents=True)
-    (folder / "metadata/dataset.json").write_text(json.dumps({**server.top, "latestVersion": server.version | changes}))
-    for number, content in server.contents.items():
+    (folder / "metadata/dataset.json").write_text(json.dumps({**replay.top, "latestVersion": replay.version | changes}))
+    for number, content in replay.contents.items():
         (folder / str(number)).write_bytes(content)
     return folder
 
 
-@needs_samples
+@needs_shared
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_archivematica_transfer_returns(tmp_path, encoding):
     folder = shutil.copytree(
@@ -109,20 +110,20 @@ def test_archivematica_transfer_returns(tmp_path, encoding):
         ),
     ],
 )
-def test_old_terms_become_ones_that_dataverse_still_takes(server, tmp_path, stated, terms, warning):
-    restored = Restored(tmp_path, transfer(server, tmp_path / "t", **stated))
+def test_old_terms_become_ones_that_dataverse_still_takes(replay, tmp_path, stated, terms, warning):
+    restored = Restored(tmp_path, transfer(replay, tmp_path / "t", **stated))
     assert {key: value for key, value in restored.read("dataset.yml").items() if key != "fields"} == terms
     assert warning in restored.warnings and bool(warning) == bool(restored.warnings)
 
 
-def test_old_fields_are_renamed_and_missing_ones_named(server, tmp_path):
+def test_old_fields_are_renamed_and_missing_ones_named(replay, tmp_path):
     fields = [
         field("title", "no"),
         field("notesText", "1.10\x85\u2028~"),
         compound("geographicBoundingBox", northLongitude="5"),
     ]
-    server.add("a.txt", entry={"restricted": True})
-    folder = transfer(server, tmp_path / "t", metadataBlocks={"any": {"fields": fields}}, fileAccessRequest=False)
+    replay.add("a.txt", entry={"restricted": True})
+    folder = transfer(replay, tmp_path / "t", metadataBlocks={"any": {"fields": fields}}, fileAccessRequest=False)
     restored = Restored(tmp_path, folder)
 
     title, notes, box = (each.value for each in restored.order.versions[0].metadata.fields)
@@ -130,13 +131,13 @@ def test_old_fields_are_renamed_and_missing_ones_named(server, tmp_path):
     assert "has no datasetContactEmail" in restored.warnings and restored.read("dataset.yml")["fileAccessRequest"]
 
 
-def test_files_return_under_their_own_paths_whatever_the_package_called_them(server, tmp_path):
+def test_files_return_under_their_own_paths_whatever_the_package_called_them(replay, tmp_path):
     assert hashlib.md5(TWINS[0]).digest() == hashlib.md5(TWINS[1]).digest()
     contents = {"metadata/a%25.txt": b"1", "t": b"2", "t/u": b"3", "é" * 200: b"4", "one": TWINS[0], "two": TWINS[1]}
     for path, content in [*contents.items(), ("x.csv", b"5")]:
-        server.add(path, content)
-    server.add_table("x.tab", CSV, {"x.tab": b"t"}, "earlier name.csv")
-    restored = Restored(tmp_path, server.vault.preserve())
+        replay.add(path, content)
+    replay.add_table("x.tab", CSV, {"x.tab": b"t"}, "earlier name.csv")
+    restored = Restored(tmp_path, replay.vault.preserve())
 
     sent = {
         edit.path: edit.payload.read() for edit in restored.order.versions[0].file_edits if hasattr(edit, "payload")
@@ -145,24 +146,24 @@ def test_files_return_under_their_own_paths_whatever_the_package_called_them(ser
     assert restored.read("edit-files.yml")["editFiles"]["updateFileMetas"] == [{"path": "x.csv", "tabIngest": False}]
 
 
-def test_only_embargoes_that_still_run_return(server, tmp_path):
-    server.add("over.txt", b"1", embargo={"dateAvailable": "2020-01-01"})
-    server.add("running.txt", b"2", embargo={"dateAvailable": "2099-01-01", "reason": "Review"})
-    embargoes = Restored(tmp_path, transfer(server, tmp_path / "t")).read("edit-files.yml")["editFiles"]["addEmbargoes"]
+def test_only_embargoes_that_still_run_return(replay, tmp_path):
+    replay.add("over.txt", b"1", embargo={"dateAvailable": "2020-01-01"})
+    replay.add("running.txt", b"2", embargo={"dateAvailable": "2099-01-01", "reason": "Review"})
+    embargoes = Restored(tmp_path, transfer(replay, tmp_path / "t")).read("edit-files.yml")["editFiles"]["addEmbargoes"]
     assert embargoes == [{"filePaths": ["running.txt"], "dateAvailable": "2099-01-01", "reason": "Review"}]
 
 
-def test_partial_package_returns_without_its_omissions_and_says_so(server, tmp_path):
-    server.add("open.txt", b"1")
-    server.contents[server.add("closed.txt", b"2")] = 403
-    restored = Restored(tmp_path, server.vault.preserve(partial=True))
+def test_partial_package_returns_without_its_omissions_and_says_so(replay, tmp_path):
+    replay.add("open.txt", b"1")
+    replay.contents[replay.add("closed.txt", b"2")] = 403
+    restored = Restored(tmp_path, replay.vault.preserve(partial=True))
     assert restored.payload() == {"open.txt": b"1"} and "closed.txt was left out" in restored.warnings
 
 
-def test_versions_are_put_in_numeric_order_and_must_be_of_one_dataset(server, tmp_path):
-    folders = [transfer(server, tmp_path / f"{n}", versionMinorNumber=n) for n in (10, 9, 0)]
-    assert "and so does" in refusal(tmp_path, *folders, transfer(server, tmp_path / "again"))
-    other = transfer(server, tmp_path / "other", datasetPersistentId="doi:10.5072/OTHER", versionNumber=2)
+def test_versions_are_put_in_numeric_order_and_must_be_of_one_dataset(replay, tmp_path):
+    folders = [transfer(replay, tmp_path / f"{n}", versionMinorNumber=n) for n in (10, 9, 0)]
+    assert "and so does" in refusal(tmp_path, *folders, transfer(replay, tmp_path / "again"))
+    other = transfer(replay, tmp_path / "other", datasetPersistentId="doi:10.5072/OTHER", versionNumber=2)
     assert f"is of doi:10.5072/OTHER, but {folders[0]} is of {PID}" in refusal(tmp_path, *folders, other)
     restored = Restored(tmp_path, *folders)
     assert [(each.bag, each.finish.action) for each in restored.order.versions] == [
@@ -172,11 +173,11 @@ def test_versions_are_put_in_numeric_order_and_must_be_of_one_dataset(server, tm
     ]
 
 
-def test_what_is_no_sound_package_is_refused(server, tmp_path):
-    server.add("a.txt")
-    changed, draft = transfer(server, tmp_path / "changed"), transfer(server, tmp_path / "draft", versionState="DRAFT")
+def test_what_is_no_sound_package_is_refused(replay, tmp_path):
+    replay.add("a.txt")
+    changed, draft = transfer(replay, tmp_path / "changed"), transfer(replay, tmp_path / "draft", versionState="DRAFT")
     (changed / "1").write_bytes(b"y")
-    linked, garbled = transfer(server, tmp_path / "linked"), transfer(server, tmp_path / "garbled", files="none")
+    linked, garbled = transfer(replay, tmp_path / "linked"), transfer(replay, tmp_path / "garbled", files="none")
     (linked / "link").symlink_to("1")
     faults = {
         changed: "a.txt: is missing or changed",
@@ -193,9 +194,9 @@ def test_what_is_no_sound_package_is_refused(server, tmp_path):
     )
 
 
-def test_damaged_or_newer_package_is_refused(server, tmp_path):
-    server.add("a.txt")
-    package = server.vault.preserve()
+def test_damaged_or_newer_package_is_refused(replay, tmp_path):
+    replay.add("a.txt")
+    package = replay.vault.preserve()
     next(package.glob("data/METS.*")).write_text("<changed/>")
     assert ".xml: its checksum differs from manifest-sha256.txt\n" in refusal(tmp_path, package)
     (package / "bag-info.txt").write_text("Package-Format-Version: 2\n")
@@ -203,13 +204,13 @@ def test_damaged_or_newer_package_is_refused(server, tmp_path):
 
 
 @pytest.mark.parametrize("format", ["7z", "tar.gz", "tar.bz2"])
-def test_damaged_container_is_refused_with_or_without_its_pointer(server, tmp_path, format):
-    server.add("a.txt")
-    package = server.vault.preserve(format=format)
+def test_damaged_container_is_refused_with_or_without_its_pointer(replay, tmp_path, format):
+    replay.add("a.txt")
+    package = replay.vault.preserve(format=format)
     whole = package.read_bytes()
     package.write_bytes(whole[:500] + bytes(50) + whole[550:])
     assert "its checksum differs from pointer." in refusal(tmp_path, package)
-    next(server.vault.folder.glob("pointer.*")).unlink()
+    next(replay.vault.folder.glob("pointer.*")).unlink()
     for content in (package.read_bytes(), whole[: len(whole) // 2]):
         package.write_bytes(content)
         assert "use another copy of the package" in refusal(tmp_path, package)

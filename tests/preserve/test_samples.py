@@ -5,24 +5,25 @@ import json
 
 import pytest
 
-from preserve.packages import SAMPLES, Mets, assert_valid, needs_samples
+from preserve.packages import SAMPLES, Mets, assert_valid
 from sandbox.caller import zipped
+from support.shared import needs_shared
 
-pytestmark = needs_samples
+pytestmark = needs_shared
 
 ENDINGS = [".tab", ".RData", "-ddi.xml", "citation-endnote.xml", "citation-ris.ris", "citation-bib.bib"]
 
 
-def serve(server, file):
+def serve(replay, file):
     """The samples come without their files, so each gets other bytes and the checksum of those."""
     text = file.read_text()
     for entry in (json.loads(text).get("latestVersion") or json.loads(text)["datasetVersion"])["files"]:
         stored, stem = entry["dataFile"], entry["label"].removesuffix(".tab")
-        content = server.contents[stored["id"]] = stored["md5"].encode()
-        server.bundles[stored["id"]] = zipped({stem + ending: b"<x/>" for ending in ENDINGS} | {"original": content})
+        content = replay.contents[stored["id"]] = stored["md5"].encode()
+        replay.bundles[stored["id"]] = zipped({stem + ending: b"<x/>" for ending in ENDINGS} | {"original": content})
         text = text.replace(stored["md5"], hashlib.md5(content).hexdigest())
-    server.top = json.loads(text)
-    server.version = server.top.pop("latestVersion", None) or server.top.pop("datasetVersion")
+    replay.top = json.loads(text)
+    replay.version = replay.top.pop("latestVersion", None) or replay.top.pop("datasetVersion")
 
 
 def ddi(mets, name):
@@ -47,17 +48,17 @@ def groups(mets):
         ("unknown-original-format", 2, 6),
     ],
 )
-def test_sample_gives_the_right_ddi_and_file_groups(server, name, folders, items):
-    serve(server, SAMPLES / "datasets" / name / "dataset.json")
-    aip, theirs = server.vault.open(), Mets(SAMPLES / "datasets" / name / "METS.xml")
+def test_sample_gives_the_right_ddi_and_file_groups(replay, name, folders, items):
+    serve(replay, SAMPLES / "datasets" / name / "dataset.json")
+    aip, theirs = replay.vault.open(), Mets(SAMPLES / "datasets" / name / "METS.xml")
 
     assert_valid(aip.mets, aip.received, aip.inventory)
     for element in ("titl", "IDNo", "AuthEnty", "distrbtr", "version", "restrctn"):
         assert ddi(aip.received, element) == ddi(aip.mets, element) == ddi(theirs, element)
-    assert aip.received.texts("distDate") == [server.top["publicationDate"]]
+    assert aip.received.texts("distDate") == [replay.top["publicationDate"]]
     assert aip.received.texts("abstract") and aip.received.texts("keyword")
     if name == "unknown-original-format":  # Archivematica takes its plain .tab for a bundle.
-        assert list(aip.originals()) == sorted(entry["label"] for entry in server.version["files"])
+        assert list(aip.originals()) == sorted(entry["label"] for entry in replay.version["files"])
     else:
         assert groups(aip.received) == groups(theirs)
     for tree in aip.received.root.iter("{*}structMap"):
@@ -65,12 +66,12 @@ def test_sample_gives_the_right_ddi_and_file_groups(server, name, folders, items
         assert (kinds.count("Directory"), kinds.count("Item")) == (folders, items)
 
 
-def test_real_bundle_passes_its_checksum_and_its_unf(server):
+def test_real_bundle_passes_its_checksum_and_its_unf(replay):
     transfer = SAMPLES / "transfers/AStudyOfMyAfternoonDrinks"
-    server.top = json.loads((transfer / "metadata/dataset.json").read_text())
-    server.version = server.top.pop("datasetVersion")
-    server.bundles[575] = zipped({file.name: file.read_bytes() for file in transfer.glob("Drinks*")})
-    aip = server.vault.open()
+    replay.top = json.loads((transfer / "metadata/dataset.json").read_text())
+    replay.version = replay.top.pop("datasetVersion")
+    replay.bundles[575] = zipped({file.name: file.read_bytes() for file in transfer.glob("Drinks*")})
+    aip = replay.vault.open()
 
     assert aip.originals() == {"Drinks/Drinks.csv": (transfer / "Drinks.csv").read_bytes()}
     assert [event["eventOutcome"] for event in aip.mets.events("Drinks/Drinks.tab", "validation")] == ["Pass"]

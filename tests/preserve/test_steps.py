@@ -10,7 +10,8 @@ from PIL import Image
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.preserve.steps import formats, store
 from dataverse_ingest.preserve.steps.fingerprints import Column, column_unfs, table_unf
-from preserve.packages import CSV, assert_valid, needs_samples
+from preserve.packages import CSV, assert_valid
+from support.shared import needs_shared
 
 # Answers as ClamAV 1.0's clamscan does.
 CLAMSCAN = """
@@ -33,9 +34,9 @@ def png():
     return buffer.getvalue()
 
 
-def use_rule(server, code, **keys):
+def use_rule(replay, code, **keys):
     rule = {"formats": ["fmt/11"], "command": [sys.executable, "-c", code, "{input}", "{output}"], "extension": "tif"}
-    server.vault.configure(preservation={"normalize": [rule | keys]})
+    replay.vault.configure(preservation={"normalize": [rule | keys]})
 
 
 @pytest.mark.parametrize(
@@ -61,19 +62,19 @@ def test_column_has_the_unf_that_the_unf_package_gives(tmp_path, monkeypatch, ki
 @pytest.mark.parametrize(
     ("rows", "fault"), [(b"n\n2\n", "these columns differ: n"), (b"n\n1\t1\n", "do not have the columns")]
 )
-def test_table_that_differs_from_its_unf_is_recorded_as_failed(server, rows, fault):
+def test_table_that_differs_from_its_unf_is_recorded_as_failed(replay, rows, fault):
     note = f'<notes type="VDC:UNF">{unf.unf([1])}</notes>'
     ddi = f'<codeBook><dataDscr><var name="n"><varFormat type="numeric"/>{note}</var></dataDscr></codeBook>'
-    server.add_table("t.tab", CSV, {"t.tab": rows, "t-ddi.xml": ddi}, UNF=unf.unf([1]))
-    aip = server.vault.open()
+    replay.add_table("t.tab", CSV, {"t.tab": rows, "t-ddi.xml": ddi}, UNF=unf.unf([1]))
+    aip = replay.vault.open()
     [event] = aip.mets.events("t/t.tab", "validation")
     assert event["eventOutcome"] == "Fail" and fault in event["eventOutcomeDetailNote"] in aip.report["warnings"][0]
 
 
-def test_formats_are_identified_by_content(server):
-    server.add("image.dat", png())
-    server.add("noise", b"\x01\xfe\x00\x93")
-    mets = server.vault.open().mets
+def test_formats_are_identified_by_content(replay):
+    replay.add("image.dat", png())
+    replay.add("noise", b"\x01\xfe\x00\x93")
+    mets = replay.vault.open().mets
     told = [
         (mets.amd_sec(path).findtext(".//{*}formatName"), *mets.events(path, "format identification"))
         for path in ("image.dat", "noise")
@@ -84,20 +85,20 @@ def test_formats_are_identified_by_content(server):
     ]
 
 
-def test_file_that_stops_the_identifier_gets_no_event_and_the_rest_go_on(server, monkeypatch):
+def test_file_that_stops_the_identifier_gets_no_event_and_the_rest_go_on(replay, monkeypatch):
     code = "import sys\nfor line in sys.stdin:\n  assert 'b.txt' not in line\n  print('[\"tool\", null]', flush=True)"
     monkeypatch.setattr(formats, "COMMAND", [sys.executable, "-c", code])
     for name in "abc":
-        server.add(f"{name}.txt")
-    mets = server.vault.open().mets
+        replay.add(f"{name}.txt")
+    mets = replay.vault.open().mets
     assert ["format identification" in mets.events(f"{name}.txt") for name in "abc"] == [True, False, True]
 
 
-def test_virus_scan_is_recorded_only_for_files_that_were_scanned(server):
-    server.vault.configure(preservation={"clamav": {"command": [sys.executable, "-c", CLAMSCAN]}})
+def test_virus_scan_is_recorded_only_for_files_that_were_scanned(replay):
+    replay.vault.configure(preservation={"clamav": {"command": [sys.executable, "-c", CLAMSCAN]}})
     for name, content in {"clean: OK": b"fine", "empty": b"", "big": b"big"}.items():
-        server.add(name, content)
-    aip = server.vault.open()
+        replay.add(name, content)
+    aip = replay.vault.open()
 
     [event] = aip.mets.events("clean: OK", "virus check")
     assert event["eventOutcome"] == "Pass"
@@ -115,19 +116,19 @@ def test_virus_scan_is_recorded_only_for_files_that_were_scanned(server):
     ],
     ids=["infected", "broken", "silent"],
 )
-def test_virus_or_a_failing_scanner_fails_the_package(server, code, message):
-    server.vault.configure(preservation={"clamav": {"command": [sys.executable, "-c", code]}})
-    server.add("bad.exe", b"bad")
+def test_virus_or_a_failing_scanner_fails_the_package(replay, code, message):
+    replay.vault.configure(preservation={"clamav": {"command": [sys.executable, "-c", code]}})
+    replay.add("bad.exe", b"bad")
     with pytest.raises(Failed, match=message):
-        server.vault.preserve()
-    assert server.vault.names() == []
+        replay.vault.preserve()
+    assert replay.vault.names() == []
 
 
-def test_rule_makes_a_preservation_copy_and_cannot_touch_the_original(server):
-    use_rule(server, TO_TIFF)
-    server.add("maps/-a $(b)[0].png", png())
-    server.add("notes.txt")
-    aip, original = server.vault.open(), "maps/-a $(b)[0].png"
+def test_rule_makes_a_preservation_copy_and_cannot_touch_the_original(replay):
+    use_rule(replay, TO_TIFF)
+    replay.add("maps/-a $(b)[0].png", png())
+    replay.add("notes.txt")
+    aip, original = replay.vault.open(), "maps/-a $(b)[0].png"
 
     [copy] = aip.mets.group("preservation")
     files = aip.mets.files
@@ -143,13 +144,13 @@ def test_rule_makes_a_preservation_copy_and_cannot_touch_the_original(server):
     assert "normalization" not in aip.mets.events("notes.txt")
 
 
-@needs_samples
-def test_package_with_every_step_is_valid(server):
+@needs_shared
+def test_package_with_every_step_is_valid(replay):
     rule = {"formats": "fmt/11", "command": "cp {input} {output}", "extension": "png"}
-    server.vault.configure(preservation={"normalize": rule, "clamav": {"command": [sys.executable, "-c", CLAMSCAN]}})
-    server.add("metadata/a.png", png())
-    server.contents[server.add("closed.txt")] = 403
-    aip = server.vault.open(partial=True)
+    replay.vault.configure(preservation={"normalize": rule, "clamav": {"command": [sys.executable, "-c", CLAMSCAN]}})
+    replay.add("metadata/a.png", png())
+    replay.contents[replay.add("closed.txt")] = 403
+    aip = replay.vault.open(partial=True)
     assert {"normalization", "virus check", "filename change"} <= set(aip.mets.texts("eventType"))
     assert_valid(aip.mets, aip.received)
 
@@ -162,12 +163,12 @@ def test_package_with_every_step_is_valid(server):
         ("import time; time.sleep(60)", "50ms", "took more than 0.05 s"),
     ],
 )
-def test_rule_that_fails_is_recorded_and_the_original_is_kept(server, monkeypatch, code, timeout, cause):
-    use_rule(server, code, timeout=timeout)
+def test_rule_that_fails_is_recorded_and_the_original_is_kept(replay, monkeypatch, code, timeout, cause):
+    use_rule(replay, code, timeout=timeout)
     monkeypatch.setenv("VAULT_TOKEN", "secret")
-    server.vault.settings.repositories["main"].token_env = "VAULT_TOKEN"
-    server.add("a.png", png())
-    aip = server.vault.open()
+    replay.vault.settings.repositories["main"].token_env = "VAULT_TOKEN"
+    replay.add("a.png", png())
+    aip = replay.vault.open()
     [event] = aip.mets.events("a.png", "normalization")
     assert (event["eventOutcome"], event["eventOutcomeDetailNote"]) == ("Fail", f"the command {cause}")
     assert (aip.mets.group("preservation"), aip.originals()) == ([], {"a.png": png()})
@@ -183,21 +184,21 @@ def test_rule_that_fails_is_recorded_and_the_original_is_kept(server, monkeypatc
         ({"command": "no-such-converter {input} {output}"}, "needs the program 'no-such-converter'"),
     ],
 )
-def test_bad_rule_is_a_settings_error_before_any_download(server, keys, message):
-    server.add("a.png", png())
+def test_bad_rule_is_a_settings_error_before_any_download(replay, keys, message):
+    replay.add("a.png", png())
     with pytest.raises(SettingsError, match=message):  # noqa: PT012
-        use_rule(server, "pass", **keys)
-        server.vault.preserve()
-    assert (server.downloads, server.vault.names()) == ([], [])
+        use_rule(replay, "pass", **keys)
+        replay.vault.preserve()
+    assert (replay.downloads, replay.vault.names()) == ([], [])
 
 
-def test_container_that_does_not_hold_its_bag_is_not_stored(server, monkeypatch):
+def test_container_that_does_not_hold_its_bag_is_not_stored(replay, monkeypatch):
     def pack_other_bytes(bag, *arguments, pack=store.pack):
         (bag / "data/objects/a.txt").write_bytes(b"y")
         return pack(bag, *arguments)
 
     monkeypatch.setattr(store, "pack", pack_other_bytes)
-    server.add("a.txt")
+    replay.add("a.txt")
     with pytest.raises(Failed, match="does not hold what its bag does"):
-        server.vault.preserve(format="7z")
-    assert server.vault.names() == []
+        replay.vault.preserve(format="7z")
+    assert replay.vault.names() == []

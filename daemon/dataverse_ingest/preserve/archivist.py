@@ -11,7 +11,7 @@ from dataverse_ingest.config.archives import Archive
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.errors import Outage, Refused, ServerFault
 from dataverse_ingest.logs import log
-from dataverse_ingest.preserve.extra import require_extra
+from dataverse_ingest.preserve.extra import check_preservation
 from dataverse_ingest.preserve.ledger import Entry, Ledger, archive_status
 from dataverse_ingest.preserve.worker import Job, Worker
 
@@ -51,7 +51,7 @@ class Archivist:
     def reload(self, settings: Settings) -> None:
         """A package that is under way is finished under the old settings. What has failed is tried again at once."""
         if settings.archives:
-            require_extra()
+            check_preservation(settings)
             Ledger(self._state_dir).close()  # A ledger that cannot be used is told now, not from the thread.
         self._watches = [_Watch(settings, archive) for archive in settings.archives.values()]
         self._wake.set()

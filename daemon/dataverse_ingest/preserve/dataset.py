@@ -42,7 +42,6 @@ class Embargo(Struct, rename="camel", frozen=True, gc=False):
 class DataFile(Struct, rename="camel", gc=False):
     id: int
     filename: str = ""
-    filesize: int | None = None
     description: str = ""
     checksum: Checksum | None = None
     md5: str = ""
@@ -156,7 +155,7 @@ class Dataset:
 
     def __init__(self, content: bytes, source: str) -> None:
         try:
-            self.top = top = msgspec.json.decode(content if content[:2] == b"{\n" else decode(content)[0], type=_Top)
+            self.top = top = msgspec.json.decode(decode(content)[0], type=_Top)
             version = top.latest_version or top.dataset_version or b"{}"
             self.version = msgspec.json.decode(version, type=Version)
             keys = msgspec.json.decode(version, type=dict[str, msgspec.Raw])

@@ -15,7 +15,7 @@ from dataverse_ingest.deposit.writing import write_bag, write_file
 from dataverse_ingest.preserve.agents import agents_json, find_agents
 from dataverse_ingest.preserve.containers import FORMATS
 from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.preserve.extra import require_extra
+from dataverse_ingest.preserve.extra import check_preservation
 from dataverse_ingest.preserve.mets.documents import write_aip_mets, write_dataverse_mets, write_inventory
 from dataverse_ingest.preserve.records import (
     FORMAT,
@@ -33,7 +33,6 @@ from dataverse_ingest.preserve.steps.formats import identify_formats
 from dataverse_ingest.preserve.steps.normalize import normalize
 from dataverse_ingest.preserve.steps.receive import receive
 from dataverse_ingest.preserve.steps.store import store
-from dataverse_ingest.preserve.steps.tools import check_tools
 from dataverse_ingest.preserve.steps.viruses import scan_for_viruses
 from dataverse_ingest.preserve.workspace import Workspace
 
@@ -52,7 +51,7 @@ def preserve(
     partial: bool = False,
 ) -> Path:
     """Makes a package in the folder `to`. After Deferred or a kill, the same call goes on with what was downloaded."""
-    require_extra()
+    check_preservation(settings)
     if format not in ("dir", *FORMATS):
         raise Failed(f"{quoted(format)} is no format; use one of: dir, {', '.join(FORMATS)}")
     repository = _repository(settings, repository_name)
@@ -67,7 +66,6 @@ def preserve(
 def make_package(settings: Settings, request: Request, workspace: Workspace) -> Path:
     """The caller holds the workspace, and discards it once it has taken note of the package."""
     try:
-        check_tools(settings)
         workspace.prepare()
         with closing(Access(settings.repositories[request.repository])) as access:
             package = _begin(settings, request, access, workspace)

@@ -2,7 +2,9 @@
 
 import datetime
 import os
+import sys
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -31,7 +33,9 @@ def new_uuid() -> str:
 
 
 def now() -> str:
-    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    return sys.intern(
+        datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    )  # Thousands of events share it.
 
 
 def checksums(file: Path, *algorithms: str) -> dict[str, str]:
@@ -60,7 +64,7 @@ class Event(Struct, gc=False):
     note: str = ""
     by: Literal["ours", "dataverse", "all"] = "ours"
     time: str = struct_field(default_factory=now)
-    uuid: str = struct_field(default_factory=new_uuid)
+    uuid: str = ""  # One that nothing refers to gets it when it is written.
 
 
 class FileFormat(NamedTuple):
@@ -92,7 +96,7 @@ class Item(Struct, gc=False):
     uuid: str = struct_field(default_factory=new_uuid)
 
     def derive(self, copy: "Item", event: Event) -> None:
-        copy.group = self.uuid
+        copy.group, event.uuid = self.uuid, new_uuid()
         self.events.append(event)
         self.relations += (Relation("is source of", copy.uuid, event.uuid),)
         copy.relations += (Relation("has source", self.uuid, event.uuid),)
@@ -139,5 +143,6 @@ class Package:
         log.warning("package.warning", file=path, message=message)
 
 
+@cache
 def hashing(algorithm: str) -> str:
     return f'program="python"; module="hashlib.{algorithm}()"'

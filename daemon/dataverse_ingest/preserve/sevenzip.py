@@ -15,7 +15,7 @@ from dataverse_ingest.preserve.containers import Member, Sink
 
 # LZMA's higher presets take up to 700 MiB, and are many times slower.
 _FILTERS = {
-    "lzma": {"id": py7zr.FILTER_LZMA2, "preset": 1},
+    "lzma": {"id": py7zr.FILTER_LZMA2, "preset": 0},
     "bzip2": {"id": py7zr.FILTER_BZIP2},
     "copy": {"id": py7zr.FILTER_COPY},
 }

@@ -16,6 +16,7 @@ from structlog.typing import EventDict, FilteringBoundLogger
 from dataverse_ingest.common.errors import Deferred, IngestError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.archives import Archive
+from dataverse_ingest.logs import log
 from dataverse_ingest.preserve.request import Request
 from dataverse_ingest.preserve.workspace import Workspace
 
@@ -79,7 +80,7 @@ def main() -> None:
     os.nice(10)
     job: Job = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_daemon, daemon=True).start()
-    structlog.configure(processors=[structlog.processors.add_log_level, _as_line])
+    structlog.configure(processors=[structlog.processors.add_log_level, structlog.processors.format_exc_info, _as_line])
     print(json.dumps({"outcome": outcome(job)}), flush=True)
 
 
@@ -93,6 +94,9 @@ def outcome(job: Job) -> tuple[str, str]:
             return "stored", str(workspace.finish_storing() or make_package(job.settings, request, workspace))
     except (IngestError, OSError) as error:
         return "waiting" if isinstance(error, Deferred) else "failed", str(error)
+    except Exception as error:
+        log.exception("package.error")
+        return "failed", f"an unforeseen {type(error).__name__}; see package.error in the log"
 
 
 def _as_line(_logger: object, _level: str, event: EventDict) -> str:

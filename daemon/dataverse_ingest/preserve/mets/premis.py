@@ -7,7 +7,7 @@ from urllib.parse import quote
 from lxml import etree
 
 from dataverse_ingest.preserve.mets.writer import XSI, Element, Writer, add
-from dataverse_ingest.preserve.records import Agent, Agents, Event, Item, Package
+from dataverse_ingest.preserve.records import Agent, Agents, Event, Item, Package, new_uuid
 
 PREMIS = "http://www.loc.gov/premis/v3"
 
@@ -69,7 +69,7 @@ def _file(item: Item, compressed: bool) -> Element:
 def _event(event: Event, agents: tuple[Agent, ...]) -> Element:
     """Copying a blank one is several times faster than building it."""
     root = copy(_blank_event(event.type, event.detail, event.outcome, agents))
-    root[0][1].text, root[2].text = event.uuid, event.time
+    root[0][1].text, root[2].text = event.uuid or new_uuid(), event.time
     if event.note:
         add(root[4], "eventOutcomeDetail/eventOutcomeDetailNote", event.note)
     return root

@@ -16,7 +16,7 @@ COMMAND = [sys.executable, "-P", "-m", f"{__package__}.siegfried"]
 def identify_formats(package: Package, items: Iterable[Item]) -> None:
     waiting, answers = deque(items), dict[bytes, tuple[str, FileFormat]]()
     # Left alone, Go lets its heap grow to twice what is in use.
-    environment = {"GOGC": "25", **os.environ}
+    environment = {"GOMEMLIMIT": "75MiB", **os.environ}
     while waiting:
         with (
             suppress(BrokenPipeError),

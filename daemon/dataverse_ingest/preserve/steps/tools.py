@@ -1,14 +1,11 @@
 """Runs the operator's programs: without a shell, and without our secrets."""
 
 import os
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import SettingsError
-from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Settings
 
 _OURS = ("CREDENTIALS_DIRECTORY", "NOTIFY_SOCKET")
@@ -21,18 +18,6 @@ class Ran(NamedTuple):
     @property
     def last_words(self) -> str:
         return " ".join(self.output[-400:].split())
-
-
-def check_tools(settings: Settings) -> None:
-    """Before anything is downloaded."""
-    shared = settings.preservation
-    programs = [(rule.command[0], "normalize") for rule in shared.normalize]
-    programs += [(shared.clamav.command[0], "clamav")] if shared.clamav else []
-    for program, key in programs:
-        if not shutil.which(program):
-            raise SettingsError(
-                f"preservation.{key} needs the program {quoted(program)}; install it, or mend the command"
-            )
 
 
 def run_tool(command: list[str], settings: Settings, folder: Path, timeout: float | None = None) -> Ran:
