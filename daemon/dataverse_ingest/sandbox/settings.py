@@ -20,6 +20,7 @@ class Settings:
     admin_api: bool = True
     max_upload_bytes: int | None = None
     file_limit: int | None = None
+    token_days: int = 365  # What is told of a token's life; `expire_token` ends it
     url_seconds: float = 3599
     part_bytes: int = 5 << 20
 

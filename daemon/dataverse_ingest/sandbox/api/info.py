@@ -49,7 +49,8 @@ def me(call: Call) -> Response:
 @route("GET /users/token")
 def token(call: Call) -> Response:
     call.account()
-    return ok(f"Token {call.record.token} expires on {now() + timedelta(days=365):%Y-%m-%d %H:%M:%S}.0")
+    expiry = now() + timedelta(days=call.site.settings.token_days)
+    return ok(f"Token {call.record.token} expires on {expiry:%Y-%m-%d %H:%M:%S}.0")
 
 
 def _check_admin_api(call: Call) -> None:
