@@ -7,7 +7,7 @@ import re
 import pytest
 import yaml
 
-from dans.bags import SAMPLES, sample_deposit
+from dans.bags import SAMPLES, files_xml, sample_deposit, write_deposit
 from support.shared import needs_shared
 
 pytestmark = needs_shared
@@ -128,3 +128,11 @@ def test_an_invalid_sample(dans, box, name, rule):
     result = dans.finish(sample_deposit(dans.inbox, f"invalid/invalid-{name}"), "rejected")
     assert {re.match(r"rule (\S+):", each["message"])[1] for each in result.receipt["problems"]} == {rule}
     assert not box.datasets
+
+
+@pytest.mark.parametrize(("count", "lines"), [(2, [2, 3]), (1001, [None])])
+def test_a_fault_in_very_many_entries_is_told_once(dans, count, lines):
+    listing = files_xml(dict.fromkeys(map(str, range(count)), "<dct:colour/>"))
+    result = dans.finish(write_deposit(dans.inbox, others={"metadata/files.xml": listing}), "rejected")
+    assert [each.get("line") for each in result.receipt["problems"]] == lines
+    assert "rule 3.2.1: files.xsd: Element 'colour'" in result.description

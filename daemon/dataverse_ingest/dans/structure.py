@@ -5,7 +5,11 @@ never pass for none.
 """
 
 import re
+import textwrap
+from contextlib import suppress
 from pathlib import Path
+
+from lxml import etree
 
 from dataverse_ingest.common.errors import Place
 from dataverse_ingest.common.text import quoted, suggestion
@@ -134,10 +138,13 @@ def _check_file_part(files: Document, child: Element, entry: Element, archived: 
 def _validate(document: Document, rule: str, folder: Path, entry: str, before: int) -> None:
     """Adds the schema's findings for the lines that have none yet."""
     schema, known = tables.schema(folder, entry), {found.line for found in document.report.problems[before:]}
-    # Each finding costs libxml2 a walk along the siblings, and after this many one more will not help.
-    if len(known) < 1000 and not schema.validate(document.root):
-        for error in schema.error_log:
-            if error.line not in known:
-                message = re.sub(r"\{https?://[^}]*\}", "", error.message)
-                message = message if len(message) <= 400 else f"{message[:400]}..."
-                violation(document.report, rule, Place(document.file, error.line), f"{Path(entry).name}: {message}")
+    # A stream's findings have no lines. A tree's have, but each costs a walk along its siblings, so only for a few.
+    stream = etree.XMLParser(schema=schema)
+    with suppress(etree.XMLSyntaxError):
+        etree.fromstring(etree.tostring(document.root), stream)
+    errors = stream.error_log
+    if 0 < len(errors) <= 1000 and not schema.validate(document.root):
+        errors = schema.error_log
+    for line, found in dict.fromkeys((error.line, error.message) for error in errors if error.line not in known):
+        message = textwrap.shorten(re.sub(r"\{https?://[^}]*\}", "", found), 400, placeholder="...")
+        violation(document.report, rule, Place(document.file, line or None), f"{Path(entry).name}: {message}")
