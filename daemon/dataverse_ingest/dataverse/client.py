@@ -44,10 +44,16 @@ class Dataverse:
         self.zip_limits = ZipLimits()
         self.publishing_refused_on: dict[str, int | None] = {}  # By collection: the dataset that showed it, if any.
         self.without_direct_upload: set[str] = set()  # Collections.
+        self.store_has_worked = False
         self.publication_seconds = 0.0
 
     def close(self) -> None:
         self.connection.close()
+
+    def forget_account(self) -> None:
+        """A new token may be that of another account."""
+        self.site.forget()
+        self.publishing_refused_on.clear()
 
     def landing_page(self, pid: str) -> str:
         return f"{self.repository.url}/dataset.xhtml?persistentId={segment(pid)}"
@@ -137,8 +143,9 @@ class Dataverse:
     def revoke(self, dataset: int, role: Assignment) -> None:
         self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
 
-    def publish(self, dataset: int, kind: str, size: int) -> None:
-        params = {"type": kind, "assureIsIndexed": "true"}
+    def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> None:
+        """With `indexed` it is refused while the indexer is at the dataset, which could make the publication fail."""
+        params = {"type": kind} | ({"assureIsIndexed": "true"} if indexed else {})
         self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params)
 
     def release_migrated(self, dataset: int, date: datetime.date, size: int) -> None:

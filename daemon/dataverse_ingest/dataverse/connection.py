@@ -18,10 +18,13 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, Refused, ServerFault
 
+Client = httpx.Client
 Response = httpx.Response
 TransportError = httpx.TransportError
 
 _CONNECT_SECONDS = 10
+_NOT_DATAVERSE = "the answer is not Dataverse's; is a proxy in the way?"
+_BAD_TOKEN = re.compile(r"(?!.*not permitted).*(api key|token)", re.IGNORECASE | re.DOTALL)
 _JAVA_DEBRIS = re.compile(r"\s*\(Invalid value:.*?\]\)\.?|\s*java\.util\.stream\.\S+")
 
 
@@ -68,7 +71,9 @@ class Connection:
 
     # One quick repeat hides a dropped connection. Longer waits are the engine's, which has other work to do.
     @tenacity.retry(
-        retry=tenacity.retry_if_exception(lambda error: isinstance(error, Outage) and error.passing),
+        retry=tenacity.retry_if_exception(
+            lambda error: isinstance(error, Outage) and error.passing and not error.retry_after
+        ),
         wait=tenacity.wait_random(0.01, 0.05),
         stop=tenacity.stop_after_attempt(2),
         reraise=True,
@@ -85,8 +90,8 @@ class Connection:
         try:
             return msgspec.json.decode(_Envelope.of(response).data, type=shape)
         except msgspec.DecodeError as error:
-            if "json" not in response.headers.get("content-type", ""):
-                raise Outage("the answer is not Dataverse's; is a proxy in the way?", unsure=True) from None
+            if not _has_type(response, "json"):
+                raise Outage(_NOT_DATAVERSE, unsure=True) from None
             raise ServerFault(f"Dataverse's answer cannot be understood ({error})") from None
 
     def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Response:
@@ -96,6 +101,8 @@ class Connection:
             if response.is_redirect:
                 target = printable(response.headers.get("location", "").partition("?")[0])
                 raise Outage(f"the server redirects to {target}; check the repository's url")
+            if _has_type(response, "html"):  # A maintenance or sign-in page may come with a 200.
+                raise Outage(_NOT_DATAVERSE, unsure=True)
             return response
 
     @contextmanager
@@ -108,17 +115,15 @@ class Connection:
         headers = {**options.pop("headers", {}), "X-Dataverse-key": self.token}
         if not options.get("params"):
             options.pop("params", None)  # Even an empty one would replace a query in the path.
-        timeout = httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS))
         url = f"{self.repository.url}/api{path}"
         try:
-            with self._api.stream(method, url, headers=headers, timeout=timeout, **options) as response:
+            with self._api.stream(method, url, headers=headers, timeout=_timeout(seconds), **options) as response:
                 status = response.status_code
-                with suppress(ValueError):
-                    told = email.utils.parsedate_to_datetime(response.headers.get("date", ""))
-                    self._server_clock = told.timestamp(), time.monotonic()
                 if response.is_error:
                     response.read()
                     raise self._error(response)
+                if told := _moment(response.headers.get("date", "")):  # An error's date may be a proxy's.
+                    self._server_clock = told, time.monotonic()
                 yield response
             self._patience.pop(call, None)
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
@@ -135,13 +140,13 @@ class Connection:
         """The status code alone does not say who is at fault."""
         status, told = response.status_code, _Envelope.message_of(response)
         message = printable(_JAVA_DEBRIS.sub("", told or "").replace(self.token, "<token>").strip()[:2000])
-        if status == 429 or status == 408 or status > 501:
-            wait = response.headers.get("retry-after", "")
-            retry_after = float(wait) if wait.isdecimal() else 0
-            return Outage(f"HTTP {status}", unsure=status != 429, retry_after=retry_after, passing=status != 429)
+        if status == 429:
+            return Outage("HTTP 429", retry_after=_retry_after(response))
+        if status == 408 or status > 501:
+            return Outage(f"HTTP {status}", unsure=True, retry_after=_retry_after(response), passing=True)
         if status >= 500:
-            return ServerFault(f"HTTP {status} {message}".strip())
-        if status == 401 and (told is None or re.search(r"api key|token", told, re.IGNORECASE)):
+            return ServerFault(f"HTTP {status} {message}".strip(), over=_has_type(response, "json"))
+        if status == 401 and (told is None or _BAD_TOKEN.match(told)):
             return Outage("the token is refused (wrong or expired); put a valid one in its place")
         if told is None and status == 404:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".
@@ -163,11 +168,32 @@ class Connection:
         except OSError as error:
             raise SettingsError(f"repository '{self.repository.name}': cannot use ca_file: {error}") from None
         headers = {"User-Agent": "dataverse-ingest"}
-        return httpx.Client(verify=trust, trust_env=False, headers=headers, timeout=self.repository.timeout)
+        return httpx.Client(verify=trust, trust_env=False, headers=headers, timeout=_timeout(self.repository.timeout))
+
+
+def _timeout(seconds: float) -> httpx.Timeout:
+    return httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS))
+
+
+def _has_type(response: Response, kind: str) -> bool:
+    return kind in response.headers.get("content-type", "")
+
+
+def _moment(http_date: str) -> float | None:
+    try:
+        return email.utils.parsedate_to_datetime(http_date).timestamp()
+    except ValueError:
+        return None
+
+
+def _retry_after(response: Response) -> float:
+    """In seconds; the header may also give a date."""
+    told = response.headers.get("retry-after", "").strip()
+    return float(told) if told.isdecimal() else max(0, (_moment(told) or 0) - time.time())
 
 
 class _Envelope(msgspec.Struct):
-    data: msgspec.Raw = msgspec.Raw(b"null")
+    data: msgspec.Raw = msgspec.Raw()
     message: Any = None
 
     @classmethod
@@ -180,4 +206,4 @@ class _Envelope(msgspec.Struct):
         try:
             return str(cls.of(response).message or "")
         except msgspec.DecodeError:
-            return response.text if response.headers.get("content-type", "").startswith("text/plain") else None
+            return response.text if _has_type(response, "text/plain") else None

@@ -1,26 +1,26 @@
 """Sends files straight to S3, and then registers them with Dataverse."""
 
-import hashlib
 import json
 import mimetypes
 import posixpath
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from dataverse_ingest.common.errors import Failed
+from msgspec import Struct
+
+from dataverse_ingest.common.errors import Changed, Failed
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE, Dataverse
-from dataverse_ingest.dataverse.connection import TransportError
 from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault
-from dataverse_ingest.dataverse.parcels import Content, Outgoing
+from dataverse_ingest.dataverse.parcels import Outgoing
+from dataverse_ingest.dataverse.store import Expired, StoreFault, put_part
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND, file_json
 
 _PARALLEL = 4
-_TRIES = 3
+_RENEWALS = 3
 # Dataverse converts a table only if it is told one of these types.
 _TYPES = {
     ".csv": "text/csv",
@@ -34,121 +34,118 @@ _TYPES = {
 }
 
 
+# The storage identifiers of files that are in the store but not yet in the dataset, by path and checksum.
+Stored = dict[tuple[str, str], str]
+
+
 class NotOffered(Failed):
     """The dataset's store takes no direct uploads."""
 
 
-class _Expired(Exception):
-    pass
+class _Slot(Struct, rename="camel"):
+    """Where one file may be put: whole at `url`, or in parts."""
+
+    storage_identifier: str
+    part_size: int
+    url: str = ""
+    urls: dict[int, str] = {}
+    abort: str = ""
+    complete: str = ""
+
+
+class _Transfer(NamedTuple):
+    file: Outgoing
+    slot: _Slot
+    parts: dict[int, Future[str]]
 
 
 class DirectUpload:
-    """`remember` is told the abort paths of unfinished uploads, so that they can be aborted after a crash too."""
+    def __init__(
+        self, dataverse: Dataverse, dataset: int, stored: Stored, remember: Callable[[list[str]], None]
+    ) -> None:
+        """`stored` outlives a failed attempt, so that the next sends only what is missing.
 
-    def __init__(self, dataverse: Dataverse, dataset: int, remember: Callable[[list[str]], None]) -> None:
-        self.connection, self.dataset, self.remember = dataverse.connection, dataset, remember
+        `remember` is told the abort paths of unfinished uploads, so that they can be aborted after a crash too.
+        """
+        self.connection, self.dataset, self.stored, self.remember = dataverse.connection, dataset, stored, remember
         self.algorithm = dataverse.site.algorithm()
+        self._unfinished: list[str] = []
 
-    def store(self, files: Sequence[Outgoing]) -> list[str]:
-        """Returns their storage identifiers. Nothing shows in the dataset yet."""
-        stored: dict[int, str] = {}
-        with ThreadPoolExecutor(_PARALLEL) as pool:
-            try:
-                # A few at a time, so that a URL is used soon after it is signed.
-                for start in range(0, len(files), 2 * _PARALLEL):
-                    waiting = {n: files[n].content for n in range(start, min(start + 2 * _PARALLEL, len(files)))}
-                    fruitless = 0
-                    while waiting:
-                        done = self._store_some(waiting, pool)
-                        stored |= done
-                        waiting = {n: content for n, content in waiting.items() if n not in done}
-                        fruitless = 0 if done else fruitless + 1
-                        if fruitless == _TRIES:
-                            raise ServerFault("the store refuses the signed URLs, or they expire too soon")
-            finally:
-                pool.shutdown(cancel_futures=True)
-        return [stored[n] for n in range(len(files))]
+    def store(self, files: Sequence[Outgoing]) -> None:
+        """Nothing shows in the dataset yet."""
+        try:
+            for start in range(0, len(files), 2 * _PARALLEL):  # So that a URL is used soon after it is signed.
+                self._store_renewing(files[start : start + 2 * _PARALLEL])
+        except (Outage, Failed, Changed, OSError) as error:
+            if isinstance(error, Outage):
+                error.unsure = False
+            with suppress(Outage):  # Then it is left to the next attempt.
+                self.abort(self._unfinished)
+            raise
 
-    def add(self, files: Sequence[Outgoing], stored: Sequence[str], size: int) -> None:
-        self._register("addFiles", [self._entry(*pair) for pair in zip(files, stored, strict=True)], size)
+    def add(self, files: Sequence[Outgoing], size: int) -> None:
+        self._register("addFiles", files, {}, size)
 
-    def replace(self, old: int, file: Outgoing, stored: str, size: int) -> None:
+    def replace(self, old: int, file: Outgoing, size: int) -> None:
         """One a call: when Dataverse refuses an entry, it loses the files of the entries before it."""
-        entry = self._entry(file, stored) | {"fileToReplaceId": old, "forceReplace": True}
-        self._register("replaceFiles", [entry], size)
+        self._register("replaceFiles", [file], {"fileToReplaceId": old, "forceReplace": True}, size)
 
     def abort(self, paths: Sequence[str]) -> None:
         for path in paths:
             with suppress(Refused, ServerFault):  # It was completed or aborted already.
                 self.connection.request("DELETE", path)
-        self.remember([])
+        if paths:
+            self._unfinished = []
+            self.remember([])
 
-    def _store_some(self, contents: dict[int, Content], pool: ThreadPoolExecutor) -> dict[int, str]:
-        """Leaves out the files whose URLs expired. New URLs belong to a new upload, so those start again."""
-        unfinished: list[str] = []
-        running: dict[int, tuple[dict[str, Any], dict[str, Future[str]]]] = {}
-        for number, content in contents.items():
-            slot = self._slot(content.size)
-            if "abort" in slot:
-                unfinished.append(_api_path(slot["abort"]))
-                self.remember(unfinished)
-            urls, part = slot.get("urls") or {"1": slot["url"]}, slot["partSize"] if "urls" in slot else content.size
-            puts = {n: pool.submit(self._put, url, content, (int(n) - 1) * part, part) for n, url in urls.items()}
-            running[number] = slot, puts
-        stored = {}
-        for number, (slot, puts) in running.items():
+    def _store_renewing(self, files: Sequence[Outgoing]) -> None:
+        """Dataverse signs URLs for a new upload only, so a file whose URLs expire starts again."""
+        fruitless = 0
+        while waiting := [file for file in files if self._key(file) not in self.stored]:
+            if fruitless == _RENEWALS:
+                raise StoreFault("the S3 store refuses the signed URLs, or they expire too soon")
+            pool = ThreadPoolExecutor(_PARALLEL)
             try:
-                etags = {n: put.result() for n, put in puts.items()}
-            except _Expired:
-                for put in puts.values():
-                    put.cancel()
-                continue
-            if "complete" in slot:
-                work = contents[number].size / SLOWEST_BYTES_PER_SECOND
-                self.connection.request("PUT", _api_path(slot["complete"]), json=etags, work=work)
-                unfinished.remove(_api_path(slot["abort"]))
-            stored[number] = slot["storageIdentifier"]
-        if any("abort" in slot for slot, _ in running.values()):
-            self.abort(unfinished)
-        return stored
+                transfers = [self._begin(file, pool) for file in waiting]
+                finished = [self._finish(transfer) for transfer in transfers]
+            finally:
+                pool.shutdown(cancel_futures=True)
+            self.abort(self._unfinished)
+            fruitless = 0 if any(finished) else fruitless + 1
 
-    def _slot(self, size: int) -> dict[str, Any]:
+    def _begin(self, file: Outgoing, pool: ThreadPoolExecutor) -> _Transfer:
+        content, client = file.content, self.connection.storage
         try:
-            slot: dict[str, Any] = self.connection.read(f"/datasets/{self.dataset}/uploadurls", size=size)
+            slot = self.connection.read(f"/datasets/{self.dataset}/uploadurls", _Slot, size=content.size)
         except NotFound as error:
-            raise NotOffered(
-                f"the collection takes no direct uploads ({error.message}); set direct_upload: auto"
-            ) from None
-        return slot
+            advice = "set direct_upload: auto"
+            raise NotOffered(f"the collection takes no direct uploads ({error.message}); {advice}") from None
+        if slot.abort:
+            self._unfinished.append(_api_path(slot.abort))
+            self.remember(self._unfinished)
+        urls, size = (slot.urls, slot.part_size) if slot.urls else ({1: slot.url}, content.size)
+        parts = {n: pool.submit(put_part, client, url, content, (n - 1) * size, size) for n, url in urls.items()}
+        return _Transfer(file, slot, parts)
 
-    def _put(self, url: str, content: Content, start: int, part: int) -> str:
-        """Sends one part, again if need be, and returns its ETag."""
-        length, cause = min(part, content.size - start), ""
-        headers = {"Content-Length": str(length)}
-        if "x-amz-tagging" in url.lower():  # Then it is signed; some stores refuse it otherwise.
-            headers["x-amz-tagging"] = "dv-state=temp"
-        for _ in range(_TRIES):
-            sent = hashlib.md5(usedforsecurity=False)
-            try:
-                body = _hashed(content.chunks(start, length), sent.update)
-                answer = self.connection.storage.put(url, content=body, headers=headers)
-            except TransportError as error:
-                cause = type(error).__name__
-                continue
-            if answer.status_code == 403:
-                raise _Expired
-            etag: str = answer.headers.get("etag", "").strip('"')
-            # Dataverse takes our checksum on trust, so the store's own is the only proof of what arrived.
-            encrypted = "kms" in answer.headers.get("x-amz-server-side-encryption", "")
-            if answer.is_success and (encrypted or not re.fullmatch("[0-9a-f]{32}", etag) or etag == sent.hexdigest()):
-                return etag
-            cause = "it stored other bytes" if answer.is_success else f"HTTP {answer.status_code}"
-            if answer.status_code < 500 and answer.status_code not in (200, 408, 429):
-                break
-        else:
-            if not cause.startswith(("it stored", "HTTP 500")):
-                raise Outage(f"the S3 store does not take uploads ({cause})")
-        raise ServerFault(f"the S3 store did not take a file ({cause})")
+    def _finish(self, transfer: _Transfer) -> bool:
+        """False if its URLs expired."""
+        file, slot, parts = transfer
+        try:
+            etags = {str(number): part.result() for number, part in parts.items()}
+        except Expired:
+            for part in parts.values():
+                part.cancel()
+            return False
+        if slot.complete:
+            work = file.content.size / SLOWEST_BYTES_PER_SECOND
+            self.connection.request("PUT", _api_path(slot.complete), json=etags, work=work)
+            self._unfinished.remove(_api_path(slot.abort))
+            self.remember(self._unfinished)
+        self.stored[self._key(file)] = slot.storage_identifier
+        return True
+
+    def _key(self, file: Outgoing) -> tuple[str, str]:
+        return file.path, file.content.checksum(self.algorithm)
 
     def _entry(self, file: Outgoing, stored: str) -> dict[str, Any]:
         name = posixpath.basename(file.path)
@@ -158,17 +155,19 @@ class DirectUpload:
         keys = {"storageIdentifier": stored, "fileName": name, "checksum": checksum, "fileSize": file.content.size}
         return file_json(file) | keys | {"mimeType": kind or "application/octet-stream"}
 
-    def _register(self, call: str, entries: list[dict[str, Any]], size: int) -> None:
+    def _register(self, call: str, files: Sequence[Outgoing], more: dict[str, Any], size: int) -> None:
+        # An identifier that may have been used is never offered again: that would fail the whole call.
+        taken = {key: self.stored.pop(key) for key in map(self._key, files)}
+        entries = [self._entry(file, taken[self._key(file)]) | more for file in files]
         parts, work = {"jsonData": (None, json.dumps(entries))}, (size + 10 * len(entries)) * SECONDS_PER_FILE
-        answer = self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
+        try:
+            answer = self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
+        except Outage as outage:
+            if not outage.unsure:
+                self.stored.update(taken)
+            raise
         if refusals := [each["errorMessage"] for each in answer["Files"] if "errorMessage" in each]:
-            raise ServerFault(printable(f"Dataverse did not register a file: {refusals[0]}"))
-
-
-def _hashed(chunks: Iterator[bytes], update: Callable[[bytes], None]) -> Iterator[bytes]:
-    for chunk in chunks:
-        update(chunk)
-        yield chunk
+            raise ServerFault(printable(f"Dataverse did not register a file: {refusals[0]}"), over=True)
 
 
 def _api_path(told: str) -> str:

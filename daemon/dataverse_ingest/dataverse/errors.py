@@ -9,6 +9,7 @@ class Outage(Deferred):
     def __init__(self, cause: str, *, unsure: bool = False, retry_after: float = 0, passing: bool = False) -> None:
         super().__init__(cause)
         self.unsure = unsure  # The request may have taken effect, or may still do so.
+        self.over = False  # Dataverse itself has answered, so what has not happened yet will not.
         self.retry_after = retry_after
         self.passing = passing  # An immediate second try may well work.
 
@@ -16,8 +17,9 @@ class Outage(Deferred):
 class ServerFault(Outage):
     """HTTP 500, or an answer like it: either the server is ill, or this one request upsets it."""
 
-    def __init__(self, cause: str) -> None:
+    def __init__(self, cause: str, *, over: bool = False) -> None:
         super().__init__(cause, unsure=True, passing=True)
+        self.over = over
 
 
 class Refused(Failed):

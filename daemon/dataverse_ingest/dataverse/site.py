@@ -54,6 +54,7 @@ class Collection(NamedTuple):
     released: bool
     requires_files: bool
     may_add: bool
+    curates: bool = False
 
 
 def segment(text: str) -> str:
@@ -80,6 +81,11 @@ class Site:
     def account(self) -> Account:
         answer = self._read("/users/:me")
         return Account(answer["identifier"], answer["superuser"])
+
+    def token_expiry(self) -> datetime.date | None:
+        sentence = (self._perhaps("/users/token") or {}).get("message", "")  # It holds the token: never show it.
+        found = re.search(r"expires on (\d{4}-\d\d-\d\d)", sentence)
+        return datetime.date.fromisoformat(found[1]) if found else None
 
     def algorithm(self) -> str:
         """The checksum of new files, by hashlib's name."""
@@ -115,7 +121,9 @@ class Site:
             raise Failed(f"collection '{alias}' cannot be used ({error.message}); check the area's settings") from None
         rights = self._read(f"/dataverses/{segment(alias)}/userPermissions")
         requires_files = answer.get("effectiveRequiresFilesToPublishDataset", False)
-        return Collection(answer["alias"], answer.get("isReleased", True), requires_files, rights["canAddDataset"])
+        may_add = rights["canAddDataset"]
+        curates = may_add and rights.get("canViewUnpublishedDataverse", False)
+        return Collection(answer["alias"], answer.get("isReleased", True), requires_files, may_add, curates)
 
     def fields(self, alias: str) -> dict[str, FieldType]:
         def ask() -> dict[str, FieldType]:

@@ -1,12 +1,13 @@
 """Makes a deposit's dataset, once. Dataverse has no idempotency key, so a lost answer is settled by looking."""
 
 import math
+import time
 from contextlib import suppress
 
 from msgspec.structs import replace
 
 from dataverse_ingest.common.errors import Rejected
-from dataverse_ingest.dataverse.errors import NotPermitted, Outage, Refused
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Target
 from dataverse_ingest.ingest.checks import Planned
@@ -15,6 +16,8 @@ from dataverse_ingest.ingest.records import BagRecord, CreateIntent
 from dataverse_ingest.ingest.refusals import final_verdict
 from dataverse_ingest.ingest.task import Stage, Task
 
+_CREATE = frozenset(["create"])
+
 
 def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
     """Returns the new draft as it must be, without spending a request on looking."""
@@ -22,10 +25,10 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
     collection = task.destination.collection
     # Intent first: if the answer is lost, the next attempt knows to look before it creates.
     work.creating = CreateIntent(collection, task.dataverse.connection.server_time(), wanted.metadata, pid)
-    work.busy = True
+    work.busy, record.created_with = True, wanted.metadata
     task.save()
     try:
-        made = task.write(["create"], lambda: task.dataverse.create(collection, wanted.metadata, wanted.extras, pid))
+        made = task.write(_CREATE, lambda: task.dataverse.create(collection, wanted.metadata, wanted.extras, pid))
     except (Refused, Outage) as error:
         if isinstance(error, Outage) and error.unsure:
             raise
@@ -45,23 +48,37 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
 
 def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
     """Afterwards the deposit either has its dataset, or is sure to have none."""
-    while not (found := _find(task, intent)):
-        if not (wait := task.doubt_left(["create"])):
-            task.work.creating = None
-            task.save()
-            return
-        yield wait
+    wait = task.doubt_left(_CREATE, time.monotonic())
+    # A draft that may be a twin's is not taken early: our own request might still land, and no one would take that.
+    found = None if wait and _has_twin(task, intent) else _find(task, intent)
+    if wait and not found:
+        while wait := task.doubt_left(_CREATE, time.monotonic()):
+            yield wait
+        found = _find(task, intent)
     task.doubt = None
-    _claim(task, found.dataset_id, found.pid, None)
-    task.event("dataset.recovered", pid=found.pid)
-    task.on_write()
+    if found:
+        record = BagRecord(0, "", "", before=Version(), created_with=intent.metadata)
+        _claim(task, found.dataset_id, found.pid, record)
+        task.event("dataset.recovered", pid=found.pid)
+        task.on_progress(_CREATE)
+    else:
+        task.work.creating = None
+        task.save()
 
 
-def _claim(task: Task, dataset: int, pid: str, record: BagRecord | None) -> None:
+def _has_twin(task: Task, intent: CreateIntent) -> bool:
+    """Whether another deposit with such metadata has lost its answer too."""
+    return any(
+        other.creating and other.deposit != task.work.deposit and resembles(other.creating.metadata, intent.metadata)
+        for other in task.journal.unsettled_creates()
+    )
+
+
+def _claim(task: Task, dataset: int, pid: str, record: BagRecord) -> None:
     work = task.work
     work.dataset, work.pid, work.created, work.creating = dataset, pid, True, None
     # One transaction: a dataset of ours always has the record that says its draft is ours.
-    task.save(record or BagRecord(0, "", "", before=Version()))
+    task.save(record)
 
 
 def _find(task: Task, intent: CreateIntent) -> Version | None:
@@ -73,7 +90,7 @@ def _find(task: Task, intent: CreateIntent) -> Version | None:
     for dataset in dataverse.unpublished(intent.collection):
         if task.journal.claims(task.repository.url, dataset):
             continue
-        with suppress(NotPermitted):
+        with suppress(NotPermitted, NotFound):
             if not (draft := dataverse.find(dataset)):
                 continue
             if draft.created < math.floor(intent.not_before):

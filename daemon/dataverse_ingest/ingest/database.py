@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -89,22 +89,32 @@ class Database:
             raise JournalUnavailable(f"cannot use the journal {self.path} ({error}); is the disk full?") from None
 
     def _open(self, read_only: bool) -> sqlite3.Connection:
-        place = f"{self.path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}"
-        if read_only and not self.path.exists():
-            place, read_only = ":memory:", False
-        sql = sqlite3.connect(place, uri=True, isolation_level=None, timeout=10)
+        # With a rollback file beside it, a crash came while it was being made, and only a writer can undo that.
+        made = self.path.exists() and not self.path.with_name(f"{FILE}-journal").exists()
+        found = self._format() if made else 0
+        if found > FORMAT:
+            newer = f"has format {found}, and this release knows only {FORMAT}"
+            raise SettingsError(f"the journal {self.path} {newer}; install the newer release again")
+        if read_only and 0 < found < FORMAT:
+            raise SettingsError(f"the journal {self.path} has an older format; start the daemon once to upgrade it")
+        if read_only and found:
+            return self._connect("ro")
+        sql = self._connect("memory" if read_only else "rwc")
         try:
+            sql.execute("PRAGMA journal_mode = WAL")
             [found] = sql.execute("PRAGMA user_version").fetchone()
-            if found > FORMAT:
-                newer = f"has format {found}, and this release knows only {FORMAT}"
-                raise SettingsError(f"the journal {self.path} {newer}; install the newer release again")
-            if read_only and found < FORMAT:
-                raise SettingsError(f"the journal {self.path} is not ready; start the daemon once to upgrade it")
-            if not read_only:
-                sql.execute("PRAGMA journal_mode = WAL")
-                for number, script in enumerate(MIGRATIONS[found:], found + 1):
-                    sql.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
+            for number, script in enumerate(MIGRATIONS[found:], found + 1):
+                sql.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
         except BaseException:
             sql.close()
             raise
         return sql
+
+    def _format(self) -> int:
+        # Read-only, because any other connection folds the write-ahead log into the file when it closes.
+        with closing(self._connect("ro")) as sql:
+            return int(sql.execute("PRAGMA user_version").fetchone()[0])
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        place = f"{self.path.absolute().as_uri()}?mode={mode}"
+        return sqlite3.connect(place, uri=True, isolation_level=None, timeout=10)

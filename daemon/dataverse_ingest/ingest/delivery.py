@@ -14,7 +14,6 @@ from dataverse_ingest.deposit.properties import PROPERTIES, Properties, update_p
 from dataverse_ingest.ingest.job import Outcome
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import provenance, receipt
-from dataverse_ingest.ingest.records import Hold
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
 from dataverse_ingest.spool.submission import Submission
 
@@ -59,12 +58,7 @@ class Delivery:
         batch, name = os.path.split(submission.path)
         area.outbox.mkdir(exist_ok=True)
         place = free_place(area.outbox, f"{batch}/{FOLDERS[self.status]}", name)
-        holds = [
-            Hold(submission.id, name, sorted(submission.all_keys()), submission.turn, str(place.path))
-            for name, outcome in self.outcomes.items()
-            if outcome.status == "failed"
-        ]
-        queue.set_holds(submission.id, holds if str(place.path).isprintable() else [])
+        queue.holds.note_folder(submission.id, place.path)
         link = (self.receipt["repositoryCopy"] or {}).get("accessUrl")
         queue.logbook.update(submission.number, folder=str(place.path), pid=pid, link=link, note=description)
         move(self.folder, place)

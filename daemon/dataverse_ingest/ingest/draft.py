@@ -1,5 +1,6 @@
 """Acts and observes until a dataset's draft is the wanted version."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -10,9 +11,9 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.parcels import unpacked_paths
-from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 from dataverse_ingest.ingest.checks import Planned
-from dataverse_ingest.ingest.compare import differences, essence, metadata_digest
+from dataverse_ingest.ingest.compare import differences, essence, metadata_digest, resembles
 from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
 from dataverse_ingest.ingest.records import BagRecord
 from dataverse_ingest.ingest.refusals import final_verdict
@@ -32,6 +33,7 @@ from dataverse_ingest.ingest.wanted import Wanted
 from dataverse_ingest.ingest.writes import Replan, Write, Writer
 
 _TRIES = 2
+_DISCARD: Hashable = "discard"
 
 
 class Draft:
@@ -43,38 +45,48 @@ class Draft:
         self.tries: Counter[Hashable] = Counter()
         self.refusal: Refused | None = None
         self.may_be_locked = True
+        self.looked_at = 0.0
         self._sent: set[tuple[str, int | str]] | None = None
 
     def converge(self, observed: Version | None, *, seen: bool) -> Stage[Version]:
         """Returns the version as last seen, with no step left. `seen` is false if `observed` is only inferred."""
         self.may_be_locked = observed is None
-        if self.task.work.open_uploads:
-            self._writer(0).direct.abort(self.task.work.open_uploads)
         while True:
             if observed is None:
                 observed, seen = (yield from self._look()), True
             try:
                 plan = self._plan(observed)
+                # The server may have tidied our metadata into what it had already. Such a bag makes no version.
+                discard = seen and not plan and self._changes_nothing(observed)
             except FileGone:
-                if not self._start_afresh(observed):
+                if not self._may_start_afresh(observed):
                     raise
-                observed = None
-                continue
-            if self.task.doubt and (wait := self.task.doubt_left([s for step in plan for s in subjects(step)])):
+                plan, discard = [], True
+            if wait := self._doubt_left(plan, discard):
                 yield wait
                 observed, self.may_be_locked = None, True
-            elif plan:
-                observed, seen = (yield from self._act(plan, observed)), False
-            elif not seen:
-                observed = None
-            elif self.before.released and not observed.released and not differences(self.before, observed):
-                # The server tidied our metadata into what it had already. Such a bag makes no version.
+            elif discard:
                 self._discard(observed)
                 observed = None
-            else:
+            elif plan:
+                observed, seen = (yield from self._act(plan, observed)), False
+            elif seen:
                 return observed
+            else:
+                observed = None
+
+    def _changes_nothing(self, observed: Version) -> bool:
+        return self.before.released and not observed.released and not differences(self.before, observed)
+
+    def _doubt_left(self, plan: list[Step], discard: bool) -> Wait | None:
+        if not self.task.doubt:
+            return None
+        undone = [part for step in plan for part in subjects(step)] + [_DISCARD] * discard
+        # A request that was made for the bag's earlier form does not show in this plan.
+        return self.task.doubt_left(undone + ["earlier form"] * self.record.corrected, self.looked_at)
 
     def _look(self) -> Stage[Version]:
+        self.looked_at = time.monotonic()
         if self.may_be_locked or self.task.doubt:
             yield from self.task.unlocked(self.task.dataset)
         self.may_be_locked = False
@@ -98,11 +110,19 @@ class Draft:
         if observed.released and not (self.before.released and observed.id == self.before.id):
             return self._after_foreign_release(wanted, observed, earlier)
         plan = steps(wanted, observed, earlier, roles, self._is_ours)
-        known = record.tidied or (self.before.metadata if self.before.id and record.tidied_from is None else None)
-        if known and essence(observed.metadata) not in (essence(known), essence(self.before.metadata)):
-            if any(isinstance(step, PutMetadata) for step in plan):
-                raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
+        if any(isinstance(step, PutMetadata) for step in plan) and self._edited_by_another(observed.metadata):
+            raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
         return plan
+
+    def _edited_by_another(self, shown: DatasetMetadata) -> bool:
+        record = self.record
+        if record.tidied:
+            return essence(shown) not in (essence(record.tidied), essence(self.before.metadata))
+        if record.tidied_from is not None:  # The answer to our own edit was lost.
+            return False
+        if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
+            return self.task.put_back and not resembles(record.created_with, shown)
+        return essence(shown) != essence(self.before.metadata)
 
     def _after_foreign_release(self, wanted: Wanted, observed: Version, earlier: set[int]) -> list[Step]:
         """Someone published while we were at work. That is harmless only if the version was complete."""
@@ -131,17 +151,14 @@ class Draft:
                 self._writer(len(observed.files)).keep_unpacked(unpack_key(archive), members)
                 self.wanted = self.want_anew()
 
-    def _start_afresh(self, observed: Version) -> bool:
+    def _may_start_afresh(self, observed: Version) -> bool:
         """A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back."""
         ours = all(file.id in self.earlier or self._is_ours(file) for file in observed.files)
-        if not (self.record.corrected and self.before.released and ours and not observed.released):
-            return False
-        self._discard(observed)
-        return True
+        return self.record.corrected and self.before.released and ours and not observed.released
 
     def _discard(self, observed: Version) -> None:
-        self._count(["discard"], "discard the draft")
-        self.task.write(["discard"], lambda: self.task.dataverse.discard_draft(self.task.dataset, len(observed.files)))
+        self._count([_DISCARD], "discard the draft")
+        self.task.write([_DISCARD], lambda: self.task.dataverse.discard_draft(self.task.dataset, len(observed.files)))
 
     def _act(self, plan: list[Step], observed: Version) -> Stage[Version | None]:
         """Returns what the dataset must now hold, if the answers tell."""
@@ -166,7 +183,7 @@ class Draft:
                 self.wanted = self.want_anew()
             if any(file.tab_ingest for file in _outgoing(write.step)):
                 # Tables are renamed under a lock, which not every call respects.
-                yield from self.task.unlocked(self.task.dataset)
+                yield from self.task.unlocked(self.task.dataset, ours=True)
                 files = None
         return msgspec.structs.replace(observed, files=files) if files is not None else None
 

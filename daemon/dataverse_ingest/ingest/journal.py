@@ -64,9 +64,9 @@ class Journal:
 
     # The ledger
 
-    def is_under_way(self, deposit: str) -> bool:
-        query = "SELECT 1 FROM bags JOIN work USING (deposit, destination) WHERE deposit = ? AND status != 'accepted'"
-        return bool(self.database.value(query, deposit))
+    def unsettled_creates(self) -> list[Work]:
+        rows = self.database.rows("SELECT record FROM work WHERE dataset IS NULL")
+        return [work for (record,) in rows if (work := msgspec.json.decode(record, type=Work)).creating]
 
     def claims(self, url: str, dataset: int) -> bool:
         rows = self.database.rows("SELECT record FROM work WHERE dataset = ?", dataset)
@@ -116,7 +116,8 @@ class Journal:
             sql.execute("INSERT INTO crashes VALUES (?, ?)", (deposit, activity))
 
     def crashes(self, deposit: str) -> list[str]:
-        return [row[0] for row in self.database.rows("SELECT activity FROM crashes WHERE deposit = ?", deposit)]
+        query = "SELECT activity FROM crashes WHERE deposit = ? ORDER BY rowid"
+        return [row[0] for row in self.database.rows(query, deposit)]
 
     def forget_crashes(self, deposit: str) -> None:
         if self.crashes(deposit):

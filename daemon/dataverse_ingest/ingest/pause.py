@@ -15,10 +15,12 @@ from dataverse_ingest.ingest.logbook import Logbook
 from dataverse_ingest.ingest.task import PATIENCE_SECONDS
 from dataverse_ingest.logs import log
 
+_LONGEST_RETRY_AFTER = 3600
+
 
 def backoff(setbacks: int, repository: Repository) -> float:
     """From about a second up, with jitter so that instances do not return all at once."""
-    return min(2.0 ** min(setbacks, 20), repository.max_backoff) * random.uniform(0.6, 1)
+    return min(1.5 ** min(setbacks, 30), repository.max_backoff) * random.uniform(0.7, 1)
 
 
 def probe(connection: Connection) -> Outage | None:
@@ -38,7 +40,7 @@ class Pause:
         self.since: float | None = None  # Set from the first failure until things are seen to work again.
         self.closed = False  # Whether deposits are held back now.
         self._failures = 0
-        self._retry_at = 0.0
+        self._retry_at = self._forget_at = 0.0
         self._needs_write = False
         self._probe: threading.Thread | None = None
         self._probed: list[Outage | None] = []
@@ -55,13 +57,15 @@ class Pause:
             self.logbook.set_pause(self.repository.name, str(outage))
         # If only writes fail, a read that works does not show that it is over.
         self.closed, self._needs_write = True, writing
-        self._retry_at = now + max(backoff(self._failures, self.repository), min(outage.retry_after, 3600))
-        if not outage.retry_after and now < (last_chance := self.since + PATIENCE_SECONDS - 1):
+        self._retry_at = now + backoff(self._failures, self.repository)
+        if now < (last_chance := self.since + PATIENCE_SECONDS - 1):
             self._retry_at = min(self._retry_at, last_chance)  # For `run --once`, which then gives up.
+        self._retry_at = max(self._retry_at, now + min(outage.retry_after, _LONGEST_RETRY_AFTER))
         self._failures += 1
 
-    def works(self) -> None:
-        if self.since is not None and not self.closed:
+    def works(self, *, writing: bool = True) -> None:
+        """A deposit has got further, by writing or only by reading."""
+        if self.since is not None and not self.closed and (writing or not self._needs_write):
             seconds = round(time.monotonic() - self.since, 1)
             log.info("repository.resumed", repository=self.repository.name, paused_s=seconds)
             self.logbook.set_pause(self.repository.name, None)
@@ -70,19 +74,27 @@ class Pause:
     def tick(self) -> float:
         """Returns the seconds until it wants the next tick."""
         if self._probed:
-            self._probe = None
-            if outage := self._probed.pop():
-                self.begin(outage, writing=False)
-            else:
-                self.closed = False
-                if not self._needs_write:
-                    self.works()
-        if not self.closed or self._probe:
-            return float("inf")
+            self._take_probe(self._probed.pop())
+        if self.closed:
+            return float("inf") if self._probe else self._probe_when_due()
+        if time.monotonic() >= self._forget_at:
+            self.works()
+        return float("inf") if self.since is None else self._forget_at - time.monotonic()
+
+    def _take_probe(self, outage: Outage | None) -> None:
+        self._probe = None
+        if outage:
+            self.begin(outage, writing=False)
+        else:
+            # The deposit that met the trouble tells whether it is over; if it has not by then, it has left or waits.
+            longest_wait = self.repository.max_backoff + self.repository.late_answer
+            self.closed, self._forget_at = False, time.monotonic() + longest_wait + PATIENCE_SECONDS
+
+    def _probe_when_due(self) -> float:
         connection, old = self.dataverse.connection, self.dataverse.connection.token
         connection.reload_token()
         if connection.token != old:
-            self.dataverse.site.forget()
+            self.dataverse.forget_account()
         elif (seconds := self._retry_at - time.monotonic()) > 0:
             return min(seconds, 2)  # A new token is tried at once.
         # In a thread, so that a server that hangs holds up no other repository.

@@ -3,17 +3,22 @@
 import time
 from collections.abc import Callable
 
-from dataverse_ingest.common.errors import Failed, IngestError
+from dataverse_ingest.common.errors import Failed, IngestError, Stopped
+from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.ingest.compare import differences
 from dataverse_ingest.ingest.records import BagRecord
 from dataverse_ingest.ingest.refusals import final_verdict
-from dataverse_ingest.ingest.task import Stage, Task, Wait
+from dataverse_ingest.ingest.task import PATIENCE_SECONDS, Stage, Task, Wait
+
+FINISH = frozenset(["finish"])
 
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
 _FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
+_INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
+_FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
 
 class Publication:
@@ -22,107 +27,144 @@ class Publication:
     def __init__(self, task: Task, record: BagRecord) -> None:
         assert record.after
         self.task, self.record, self.draft, self.dataverse = task, record, record.after, task.dataverse
+        self._size, self._verified_at = len(self.draft.files), time.monotonic()
 
-    def ask(self, instructions: Instructions, verified_at: float, before_asking: Callable[[], None]) -> Stage[bool]:
+    def ask(self, instructions: Instructions, before_asking: Callable[[], None]) -> Stage[bool]:
         """Tells whether the server took the request. If not, the draft must be looked at again."""
         try:
-            return (yield from self._ask(instructions, verified_at, before_asking)) or self._withdraw()
-        except IngestError:
+            return (yield from self._ask(instructions, before_asking)) or self._withdraw()
+        except (IngestError, Stopped):
             if not self.task.doubt:
                 self._withdraw()
             raise
 
-    def _ask(self, instructions: Instructions, began: float, before_asking: Callable[[], None]) -> Stage[bool]:
-        task, pause = self.task, 0.05
-        while True:
-            if time.monotonic() - began > _FRESH_SECONDS:
-                before_asking()
-                if self.dataverse.version(task.dataset, files=False).edit_stamp != self.draft.edit_stamp:
-                    return False
-            try:
-                task.write(["finish"], self._request)
-            except Refused as refusal:
-                if refusal.mentions("Re-try as major") and not instructions.finish.place:
-                    self.record.finishing = "major"
-                    task.save(self.record)
-                elif not refusal.mentions("awaiting indexing"):
-                    if verdict := final_verdict(refusal, instructions):
-                        raise verdict from None
-                    if (yield from task.unlocked(task.dataset)) or refusal.mentions("lock", "already"):
-                        return False
-                    raise
-                elif time.monotonic() - began > task.repository.lock_timeout:
-                    raise Failed("Dataverse does not get the dataset indexed; check its Solr, and try again") from None
-                else:
-                    yield Wait(pause, "waiting for Dataverse to index the dataset")
-                    pause = min(pause * 1.3, 5)
-            else:
-                return True
-
     def outcome(self, *, answered: bool) -> Stage[bool]:
         """Tells whether the version got its state. If not, nothing is under way any more."""
         if self.record.finishing == "review":
-            while not (answered or "InReview" in self.task.locks(self.task.dataset)):
-                if self._released(verify=True):  # A curator was quicker than our restart.
-                    break
-                if not (wait := self.task.doubt_left(["finish"])):
-                    return self._withdraw()
-                yield wait
-            self.task.doubt = None
-            return True
-        return (yield from self._await_release(answered)) or self._withdraw()
+            finished = answered or (yield from self._await_review())
+        else:
+            finished = yield from self._await_release(answered)
+        self.task.doubt = None
+        return finished or self._withdraw()
+
+    def _ask(self, instructions: Instructions, before_asking: Callable[[], None]) -> Stage[bool]:
+        began, pause, has_waited = time.monotonic(), 0.05, False
+        index_seconds = _INDEX_SECONDS + self._size * SECONDS_PER_FILE
+        while True:
+            if time.monotonic() - self._verified_at > _FRESH_SECONDS or (has_waited and self.task.troubled):
+                before_asking()
+                if self._edited():
+                    return False
+            waited = time.monotonic() - began
+            if not (refusal := self._request(indexed=waited < index_seconds)):
+                return True
+            if refusal.mentions("Re-try as major") and not instructions.finish.place:
+                self.record.finishing = "major"
+                self.task.save(self.record)
+            elif not refusal.mentions("awaiting indexing"):
+                yield from self._raise_unless_locked(refusal, instructions)
+                return False
+            elif waited > index_seconds + PATIENCE_SECONDS:
+                raise Failed("Dataverse does not get the dataset indexed; check its Solr, and try again")
+            else:
+                yield Wait(pause, "waiting for Dataverse to index the dataset")
+                pause, has_waited = min(pause * 1.3, 5), True
+
+    def _edited(self) -> bool:
+        """The stamp of an older server counts whole seconds, so the files are compared too where that is cheap."""
+        now = self.dataverse.version(self.task.dataset, files=self._lists_files(), size=self._size)
+        return now.edit_stamp != self.draft.edit_stamp or bool(self._lists_files() and differences(self.draft, now))
+
+    def _lists_files(self) -> bool:
+        return self._size <= _FEW_FILES or self.task.troubled
+
+    def _request(self, *, indexed: bool) -> Refused | None:
+        dataset, kind, date = self.task.dataset, self.record.finishing, self.record.release_date
+
+        def send() -> None:
+            if kind == "review":
+                self.dataverse.submit_for_review(dataset, self._size)
+            elif date:
+                self.dataverse.release_migrated(dataset, date, self._size)
+            else:
+                self.dataverse.publish(dataset, kind or "major", self._size, indexed=indexed)
+
+        try:
+            self.task.write(FINISH, send)
+        except Refused as refusal:
+            return refusal
+        return None
+
+    def _raise_unless_locked(self, refusal: Refused, instructions: Instructions) -> Stage[None]:
+        if verdict := final_verdict(refusal, instructions):
+            raise verdict
+        if not (yield from self.task.unlocked(self.task.dataset)) and not refusal.mentions("lock", "already"):
+            raise refusal
+
+    def _await_review(self) -> Stage[bool]:
+        while True:
+            looked_at = time.monotonic()
+            # A curator may have been quicker than our restart, and have published it.
+            if "InReview" in self.task.locks(self.task.dataset) or self._released(verify=True):
+                return True
+            if not (wait := self.task.doubt_left(FINISH, looked_at)):
+                return False
+            yield wait
 
     def _await_release(self, answered: bool) -> Stage[bool]:
         task, expected = self.task, self.dataverse.publication_seconds
         if answered and self.record.finishing != "migrated":
             yield Wait(expected, "waiting for the publication")
-            locked = yield from task.unlocked(task.dataset)
+            locked = yield from self._unlocked()
             # The first look of the next publication comes when this one was last seen to be busy.
             self.dataverse.publication_seconds = min(expected + locked if locked else expected * 0.9, 1.5)
         else:
-            yield from task.unlocked(task.dataset, apart_from="InReview")
+            yield from self._unlocked()
         lag, pause, unlocked_since = max(task.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05, time.monotonic()
-        while not self._released(verify=not answered):
-            if not answered and not task.doubt and not task.work.busy:
-                return False
-            if time.monotonic() - unlocked_since > lag and not task.doubt_left(["finish"]):
+        while True:
+            # Judged before the look, so that the look which ends the wait comes after the lag.
+            overdue = time.monotonic() - unlocked_since > lag
+            if self._released(verify=self._lists_files() or not answered):
+                return True
+            if overdue:
                 return False
             yield Wait(pause, "waiting for the publication")
             pause = min(pause * 1.5, 1)
-            if (yield from task.unlocked(task.dataset, apart_from="InReview")):
+            if (yield from self._unlocked()):
                 unlocked_since = time.monotonic()
-        task.doubt = None
-        return True
+
+    def _unlocked(self) -> Stage[float]:
+        return self.task.unlocked(self.task.dataset, apart_from="InReview", ours=True)
 
     def _released(self, *, verify: bool) -> bool:
-        dataset = self.task.dataset
         try:
-            ours: Version | None = self.dataverse.version(dataset, files=False)
-            if ours and ours.id != self.draft.id:
-                ours = next((each for each in self.dataverse.versions(dataset) if each.id == self.draft.id), None)
+            ours = self._find_ours(files=verify)
         except NotFound:
             return False
         if not ours or not ours.number:
             return False
-        if verify and ours.released:  # Much may have happened since we last saw the draft.
-            whole = self.dataverse.version(dataset, ours.number, size=len(self.draft.files))
-            whole.metadata = self.draft.metadata  # A site's workflow may add to the metadata.
-            if found := differences(self.draft, whole):
-                self._withdraw()
-                raise Failed(
-                    f"version {ours.number} was published with changes by someone else: {'; '.join(found[:5])}"
-                )
+        if verify and ours.released:
+            self._insist_as_verified(ours)
         self.draft.state, self.draft.number, self.draft.metadata = "RELEASED", ours.number, ours.metadata
         return True
 
-    def _request(self) -> None:
-        dataset, size, kind = self.task.dataset, len(self.draft.files), self.record.finishing
-        if kind == "review":
-            self.dataverse.submit_for_review(dataset, size)
-        elif self.record.release_date:
-            self.dataverse.release_migrated(dataset, self.record.release_date, size)
-        else:
-            self.dataverse.publish(dataset, kind or "major", size)
+    def _find_ours(self, *, files: bool) -> Version | None:
+        dataverse, dataset = self.dataverse, self.task.dataset
+        latest = dataverse.version(dataset, files=files, size=self._size)
+        if latest.id == self.draft.id:
+            return latest
+        ours = next((each for each in dataverse.versions(dataset) if each.id == self.draft.id), None)
+        if files and ours and ours.released and ours.number:
+            return dataverse.version(dataset, ours.number, size=self._size)
+        return ours
+
+    def _insist_as_verified(self, published: Version) -> None:
+        """Dataverse publishes whatever the draft holds by then. A site's workflow may add to the metadata."""
+        if found := differences(self.draft, Version(metadata=self.draft.metadata, files=published.files)):
+            self.task.journal.forget(self.task.work, self.record.position)
+            altered = f"version {published.number} was changed between our last look and its publication"
+            advice = "put the deposit back to go on from that version"
+            raise Failed(f"{altered}: {'; '.join(found[:5])}; {advice}")
 
     def _withdraw(self) -> bool:
         self.record.finishing = None

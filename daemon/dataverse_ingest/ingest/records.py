@@ -9,6 +9,7 @@ from dataverse_ingest.common.errors import Problem
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 
 Status = Literal["submitted", "accepted", "rejected", "failed"]
+BagOutcome = Literal["published", "draft", "review", "unchanged", "earlier"]
 
 
 class CreateIntent(Struct):
@@ -49,6 +50,7 @@ class BagRecord(Struct):
     corrected: bool = False  # Whether the bag was changed after it was begun.
     unpacked: dict[str, list[RemoteFile]] = {}
     unpacking: str | None = None  # Intent.
+    created_with: DatasetMetadata | None = None
     # The metadata that the server last showed for what we sent. None while that is unknown.
     tidied: DatasetMetadata | None = None
     tidied_from: str | None = None
@@ -56,7 +58,7 @@ class BagRecord(Struct):
     release_date: datetime.date | None = None
     after: Version | None = None  # As verified.
     bag_paths: dict[str, str] = {}  # By path in the dataset.
-    outcome: Literal["published", "draft", "review", "unchanged", "earlier"] | None = None
+    outcome: BagOutcome | None = None
     ended: float | None = None
 
 
@@ -67,7 +69,7 @@ class Hold(Struct):
     destination: str
     keys: list[str]
     turn: tuple[float, bool, str]
-    folder: str
+    folder: bytes  # Where it lies.
 
 
 class Arrival(Struct):

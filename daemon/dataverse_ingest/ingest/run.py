@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Hashable
 
 from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Stopped
 from dataverse_ingest.common.text import printable
@@ -11,8 +12,8 @@ from dataverse_ingest.ingest.pause import Pause, backoff, probe
 from dataverse_ingest.ingest.task import PATIENCE_SECONDS, Stage, Wait
 from dataverse_ingest.logs import log
 
-_MOST_FAULTS = 4
-_MOST_CRASHES = 4
+_MOST_FAULTS = 4  # At one step.
+_MOST_CRASHES = 4  # In a row at one place; five times as many wherever, as long as the deposit gets no further.
 
 
 class Run:
@@ -23,27 +24,33 @@ class Run:
         self.last_call = ""
         self.bytes_done = self.bytes_total = 0
         self._stage: Stage[Outcome] | None = None
-        self._setbacks = self._faults = 0
+        self._setbacks = 0
+        self._faults: Counter[Hashable] = Counter()  # By the write that drew them, and under None for all reads.
         self._stuck_since: float | None = None
         self._crashes = self.task.journal.crashes(self.submission.id)
-        self.task.on_write, self.task.on_sending = self._progressed, self._sending
+        self.task.on_progress, self.task.on_sending = self._progressed, self._sending
+
+    @property
+    def publishing(self) -> bool:
+        """Whether it counts towards the cap on pending publications. One that waits for a person does not."""
+        return self.task.publishing and not self.wait.long
 
     def advance(self) -> Outcome | None:
         """Goes on until the job has to wait. Raises Deferred if the deposit or the journal must settle first."""
-        stage, self._stage = self._stage or self._start(), None
+        stage, self._stage, self.task.writing = self._stage or self._start(), None, None
         try:
             self.wait = next(stage)
             self._stage = stage
+            self.pause.works(writing=False)
         except StopIteration as finished:
-            outcome: Outcome = finished.value
-            return self._ended(outcome)
+            return self._ended(finished.value)
         except Rejected as rejection:
             return self._ended(self.job.outcome("rejected", rejection.problems))
         except Failed as failure:
             return self._failed(str(failure))
         except Outage as outage:
-            if failure_text := self._set_back(outage):
-                return self._failed(failure_text)
+            if cause := self._set_back(outage):
+                return self._failed(cause)
         except (Deferred, Stopped):
             raise
         except OSError as error:
@@ -55,44 +62,56 @@ class Run:
         self.due = time.monotonic() + self.wait.seconds
         return None
 
+    def show(self) -> None:
+        self.submission.note, done = self.wait.reason, min(self.bytes_done, self.bytes_total)
+        self.task.logbook.update(
+            self.submission.number, note=self.wait.reason, running=True, bytes_done=done, bytes_total=self.bytes_total
+        )
+
     def abandon(self) -> None:
-        """Notes whether a request may still be under way, which spares the next run a wait if none is."""
-        work, doubt = self.task.work, self.task.doubt
-        if work.busy and not (doubt and doubt.until > time.monotonic()) and not self.task.publishing:
-            work.busy = False
-            self.task.save()
+        """It is not advanced again."""
+        self._stage = None
+        self.task.close()
 
     def _start(self) -> Stage[Outcome]:
-        for doing, times in Counter(self._crashes).items():
-            if times >= _MOST_CRASHES:
-                raise Failed(f"the service died {times} times at this deposit, during: {doing}; is it short of memory?")
+        crashes = self._crashes
+        if crashes and (crashes[-_MOST_CRASHES:] == crashes[-1:] * _MOST_CRASHES or len(crashes) >= 5 * _MOST_CRASHES):
+            died = f"the service died {len(crashes)} times at this deposit, last during: {crashes[-1]}"
+            raise Failed(f"{died}; is it short of memory?")
         return (yield from self.job.run())
 
     def _set_back(self, outage: Outage) -> str | None:
         """Returns the cause if the deposit must fail."""
-        repository, now, call = self.task.repository, time.monotonic(), self.last_call
-        self._stuck_since = self._stuck_since or now
-        if isinstance(outage, ServerFault) and not probe(self.task.dataverse.connection):
-            self._faults += 1
-            if self._faults >= _MOST_FAULTS:
-                return f"Dataverse is up, but {call} went wrong {self._faults} times ({outage}); see its log"
-            seconds = backoff(self._faults - 1, repository)
+        task, call, now = self.task, self.last_call, time.monotonic()
+        if isinstance(outage, ServerFault) and not probe(task.dataverse.connection):
+            self._faults[task.writing] += 1
+            attempt = self._faults[task.writing]
+            if attempt >= _MOST_FAULTS:
+                return f"Dataverse is up, but {call} went wrong {attempt} times ({outage}); see its log"
+            seconds, long = backoff(attempt - 1, task.repository), False
         else:
-            self.pause.begin(outage, writing=not call.startswith("GET"))
+            self.pause.begin(outage, writing=bool(task.writing))
+            attempt = self._setbacks = self._setbacks + 1
+            self._stuck_since = self._stuck_since or now
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.
-            seconds = backoff(self._setbacks + 1, repository) if self._setbacks else 0
-            self._setbacks += 1
-        self.task.event("deposit.deferred", cause=str(outage), attempt=self._faults + self._setbacks)
-        self.wait = Wait(seconds, f"waiting to try again: {outage}", now - self._stuck_since > PATIENCE_SECONDS)
+            seconds = backoff(attempt + 1, task.repository) if attempt > 1 else 0
+            long = now - self._stuck_since > PATIENCE_SECONDS
+        task.event("deposit.deferred", cause=str(outage), attempt=attempt)
+        self.wait = Wait(seconds, f"waiting to try again: {outage}", long)
         return None
 
     def _sending(self, size: int) -> None:
         if size:
             self.bytes_done, self.bytes_total = 0, size
 
-    def _progressed(self) -> None:
-        self._setbacks, self._faults, self._stuck_since = 0, 0, None
-        self.pause.works()
+    def _progressed(self, write: Hashable) -> None:
+        # Only its own faults are forgiven: clearing up after a write that goes wrong must not earn it new tries.
+        del self._faults[write], self._faults[None]
+        self._setbacks, self._stuck_since = 0, None
+        self.pause.works(writing=True)
+        self._forget_crashes()
+
+    def _forget_crashes(self) -> None:
         if self._crashes:
             self._crashes = []
             self.task.journal.forget_crashes(self.submission.id)
@@ -101,10 +120,10 @@ class Run:
         return self._ended(self.job.outcome("failed", [Problem(printable(line)) for line in cause.split("\n")]))
 
     def _ended(self, outcome: Outcome) -> Outcome:
-        self._progressed()
+        self.pause.works(writing=False)
+        self._forget_crashes()
         work = self.task.work
         if work.status != "accepted" and (work.pid or work.creating or work.locked_since):
             work.status, work.locked_since = outcome.status, None
             self.task.save()
-            self.abandon()
         return outcome

@@ -1,12 +1,14 @@
 """What the stages of one deposit in one repository share: its records, and the care that a write takes."""
 
 import time
-from collections.abc import Callable, Collection, Generator, Hashable
+from collections.abc import Callable, Collection, Generator, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.direct import Stored
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.logbook import Logbook
@@ -16,6 +18,7 @@ T = TypeVar("T")
 
 # Locks that go by themselves once the server has done what we asked.
 _WORKING = {"finalizePublication", "Ingest", "Workflow"}
+_BRIEF_LOCK_SECONDS = 5
 PATIENCE_SECONDS = 30  # How long `run --once` waits for something that may not end by itself.
 
 
@@ -45,9 +48,14 @@ class Task:
         self.repository = dataverse.repository
         self.work = journal.work(deposit, destination.name)
         self.doubt = Doubt(time.monotonic() + self.repository.late_answer, None) if self.work.busy else None
-        self.publishing = False  # Whether it counts towards the cap on pending publications.
-        self.on_write: Callable[[], None] = lambda: None
-        self.on_sending: Callable[[int], None] = lambda size: None
+        self.troubled = self.work.busy  # Whether an answer was ever lost. Such a deposit is verified more often.
+        self.put_back = self.work.status in ("failed", "rejected")
+        self.writing: frozenset[Hashable] | None = None  # The subjects of the write that is under way, or went wrong.
+        self.publishing = False
+        self.stored: Stored = {}
+        self.bypasses_store = False
+        self.on_progress: Callable[[Hashable], None] = _ignore  # Told the subjects of each write that took effect.
+        self.on_sending: Callable[[int], None] = _ignore
 
     @property
     def dataset(self) -> int:
@@ -60,25 +68,54 @@ class Task:
     def save(self, record: BagRecord | None = None) -> None:
         self.journal.save(self.work, record)
 
+    def close(self) -> None:
+        """Notes if no request can be under way any more, which spares the next start a wait."""
+        self.on_progress = self.on_sending = _ignore
+        # What is in memory may be ahead of the journal, if the disk was full.
+        if self.work.busy and not (self.doubt and self.doubt.until > time.monotonic()):
+            self.work = self.journal.work(self.work.deposit, self.work.destination)
+            self.work.busy = False
+            self.save()
+
+    @contextmanager
+    def pending_publication(self) -> Iterator[None]:
+        self.publishing = True
+        try:
+            yield
+        finally:
+            self.publishing = False
+
     def write(self, subjects: Collection[Hashable], call: Callable[[], T]) -> T:
         """Makes a request that changes the dataset. If its answer is lost, there is doubt about its subjects."""
         if not self.work.busy:
             self.work.busy = True
             self.save()
+        self.writing = writing = frozenset(subjects)
         try:
             result = call()
         except Outage as outage:
             if outage.unsure:
-                self.doubt = Doubt(time.monotonic() + self.repository.late_answer, frozenset(subjects))
+                self.doubt = Doubt(time.monotonic() + (0 if outage.over else self.repository.late_answer), writing)
+                self.troubled = True
             raise
-        self.on_write()
+        self.writing = None
+        self.on_progress(writing)
         return result
 
-    def doubt_left(self, undone: Collection[Hashable]) -> Wait | None:
-        """Given what a fresh look shows to be undone: the wait before any of it may be tried again."""
-        if self.doubt and undone and (self.doubt.subjects is None or not self.doubt.subjects.isdisjoint(undone)):
-            if (seconds := self.doubt.until - time.monotonic()) > 0:
-                return Wait(seconds, "making sure that a lost request takes no effect any more")
+    def doubt_left(self, undone: Collection[Hashable], looked_at: float) -> Wait | None:
+        """Given what a look shows to be undone: the wait before the next look, or None if it may be tried again.
+
+        Only a look that began after the deadline settles it, since the request may land while a slow one is under way.
+        """
+        if not (doubt := self.doubt):
+            return None
+        landed = not undone if doubt.subjects is None else doubt.subjects.isdisjoint(undone)
+        if landed:
+            self.on_progress(doubt.subjects)
+        elif looked_at < doubt.until:
+            return Wait(
+                max(0, doubt.until - time.monotonic()), "making sure that a lost request takes no effect any more"
+            )
         self.doubt = None
         return None
 
@@ -88,26 +125,36 @@ class Task:
         except (NotFound, NotPermitted):  # The look at the dataset that follows will say what that means.
             return []
 
-    def unlocked(self, dataset: int | str, *, apart_from: str = "") -> Stage[float]:
-        """Waits until the dataset has no lock. Returns for how many seconds it was seen to have one."""
+    def unlocked(self, dataset: int | str, *, apart_from: str = "", ours: bool = False) -> Stage[float]:
+        """Waits until the dataset has no lock. Returns for how many seconds it was seen to have one.
+
+        `ours` says that we have just set the server to work, so that even `run --once` waits for as long as it takes.
+        """
         began, seen, pause = time.monotonic(), 0.0, 0.05
-        while locks := [lock for lock in self.locks(dataset) if lock != apart_from]:
-            seen, named = max(time.monotonic() - began, 0.001), " and ".join(sorted(set(locks)))
+        while locks := {lock for lock in self.locks(dataset) if lock != apart_from}:
+            seen, named = max(time.monotonic() - began, 0.001), " and ".join(sorted(locks))
             if "FileValidationFailed" in locks:
                 raise Failed(
                     "the dataset has a FileValidationFailed lock; a superuser must check its files and lift it"
                 )
-            if seen > min(5, self.repository.lock_timeout) and self.work.locked_since is None:
-                self.work.locked_since = time.time() - seen  # Stored, so that restarts do not reset the clock.
-                self.save()
-                self.event("dataset.locked", lock=named)
-            if self.work.locked_since and time.time() - self.work.locked_since > self.repository.lock_timeout:
-                limit = f"{self.repository.lock_timeout:g} s"
-                raise Failed(f"the dataset has had a {named} lock for over {limit}; have it lifted, and try again")
-            long = "InReview" in locks or (seen > PATIENCE_SECONDS and not _WORKING.issuperset(locks))
-            yield Wait(pause, f"waiting for the dataset's {named} lock to go", long)
+            self._time_lock(named, seen)
+            out_of_patience = seen > PATIENCE_SECONDS and not (ours and locks <= _WORKING)
+            yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or "InReview" in locks)
             pause = min(pause * 1.3, 10, max(0.05, self.repository.lock_timeout / 4))
-        if self.work.locked_since and not apart_from:
+        if self.work.locked_since and (seen or not apart_from):
             self.work.locked_since = None
             self.save()
         return seen
+
+    def _time_lock(self, named: str, seen: float) -> None:
+        work, limit = self.work, self.repository.lock_timeout
+        if work.locked_since is None and seen > min(_BRIEF_LOCK_SECONDS, limit):
+            work.locked_since = time.time() - seen  # Stored, so that restarts do not reset the clock.
+            self.save()
+            self.event("dataset.locked", lock=named)
+        if work.locked_since and time.time() - work.locked_since > limit:
+            raise Failed(f"the dataset's {named} lock has stayed for over {limit:g} s; have it lifted, and try again")
+
+
+def _ignore(_: object) -> None:
+    pass

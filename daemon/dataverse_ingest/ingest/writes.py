@@ -11,6 +11,7 @@ from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
 from dataverse_ingest.dataverse.errors import Refused
 from dataverse_ingest.dataverse.parcels import LARGE, parcels
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile
+from dataverse_ingest.dataverse.store import StoreAway, StoreFault
 from dataverse_ingest.ingest.compare import holds, metadata_digest
 from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
 from dataverse_ingest.ingest.records import BagRecord
@@ -49,7 +50,7 @@ class Writer:
     def __init__(self, task: Task, record: BagRecord, wanted: Wanted, size: int) -> None:
         self.task, self.record, self.wanted, self.size = task, record, wanted, size
         self.dataverse, self.dataset = task.dataverse, task.dataset
-        self.direct = DirectUpload(task.dataverse, task.dataset, self._remember_uploads)
+        self.direct = direct_upload(task)
 
     def writes(self, step: Step) -> Iterator[Write]:
         dataverse, dataset, size = self.dataverse, self.dataset, self.size
@@ -109,8 +110,10 @@ class Writer:
     def _goes_direct(self, file: WantedFile) -> bool:
         """A small file does not pay for the two requests that its own upload takes."""
         setting = self.task.repository.direct_upload
+        if setting != "auto":
+            return setting == "always"
         offered = self.task.destination.collection not in self.dataverse.without_direct_upload
-        return setting == "always" or (setting == "auto" and offered and file.content.size > LARGE)
+        return offered and not self.task.bypasses_store and file.content.size > LARGE
 
     def _add(self, parcel: list[WantedFile]) -> list[RemoteFile]:
         self._announce(parcel)
@@ -127,27 +130,37 @@ class Writer:
         return stored
 
     def _add_direct(self, files: list[WantedFile]) -> None:
-        self.direct.add(files, self._store(files), self.size)
+        self._store(files)
+        self.direct.add(files, self.size)
 
     def _replace(self, old: RemoteFile, new: WantedFile) -> None:
         if self._goes_direct(new):
-            self.direct.replace(old.id, new, self._store([new])[0], self.size)
+            self._store([new])
+            self.direct.replace(old.id, new, self.size)
         else:
             self._announce([new])
             self._claim_unexpected([new], upload.replace(self.dataverse.connection, old.id, new, self.size))
 
-    def _store(self, files: list[WantedFile]) -> list[str]:
+    def _store(self, files: list[WantedFile]) -> None:
+        has_choice = self.task.repository.direct_upload == "auto"
         self._announce(files)
         try:
-            stored = self.direct.store(files)
+            self.direct.store(files)
         except NotOffered:
-            if self.task.repository.direct_upload == "always":
+            if not has_choice:
                 raise
             self.dataverse.without_direct_upload.add(self.task.destination.collection)
             raise Replan from None
+        except (StoreAway, StoreFault) as trouble:
+            if not has_choice or self.dataverse.store_has_worked:
+                raise
+            # Dataverse may well reach a store that a firewall keeps from us.
+            self.task.bypasses_store = True
+            self.task.event("upload.indirect", "warning", cause=str(trouble))
+            raise Replan from None
+        self.dataverse.store_has_worked = True
         if locks := self.dataverse.locks(self.dataset):  # Registering would lift someone's EditInProgress lock.
             raise Refused(409, f"the dataset has a {locks[0]} lock")
-        return stored
 
     def _unpack(self, archive: WantedFile) -> None:
         key = self.record.unpacking = unpack_key(archive)
@@ -176,9 +189,13 @@ class Writer:
     def _claim(self, files: list[RemoteFile]) -> None:
         self.task.journal.record_sent(self.task.work, ((file.path, file.size, file.checksum) for file in files))
 
-    def _remember_uploads(self, paths: list[str]) -> None:
-        self.task.work.open_uploads = list(paths)
-        self.task.save()
+
+def direct_upload(task: Task) -> DirectUpload:
+    def remember(abort_paths: list[str]) -> None:
+        task.work.open_uploads = list(abort_paths)
+        task.save()
+
+    return DirectUpload(task.dataverse, task.dataset, task.stored, remember)
 
 
 def _batches(items: Sequence[T]) -> list[list[T]]:

@@ -1,0 +1,77 @@
+"""Keeps a deposit's outcomes until it has one for each repository and the disk lets it leave the inbox."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from dataverse_ingest.common.text import printable
+from dataverse_ingest.config import Destination
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.ingest.delivery import Delivery
+from dataverse_ingest.ingest.job import Outcome
+from dataverse_ingest.ingest.queue import Queue
+from dataverse_ingest.spool.submission import Submission
+
+_RETRY_SECONDS = 2
+
+
+class Dispatch:
+    def __init__(
+        self, queue: Queue, servers: Mapping[str, Dataverse], on_delivered: Callable[[Submission, str], None]
+    ) -> None:
+        self._queue, self._servers, self._on_delivered = queue, servers, on_delivered
+        self.outcomes: dict[Submission, dict[str, Outcome]] = {}  # By destination.
+        self.stuck: dict[Submission, str] = {}  # With why. The first is tried next.
+        self._retry_at = 0.0
+
+    def record(self, submission: Submission, destination: Destination, outcome: Outcome) -> None:
+        self._queue.holds.note_outcome(submission, destination, failed=outcome.status == "failed")
+        outcomes = self.outcomes.setdefault(submission, {})
+        outcomes[destination.name] = outcome
+        submission.forget()
+        if len(outcomes) == len(submission.area.destinations):
+            self._deliver(submission)
+        else:
+            self._queue.note(submission, "waiting for another of its repositories")
+            with suppress(OSError):
+                Delivery(submission, outcomes, self._queue, self._servers).write_receipt()
+
+    def forget(self, submission: Submission) -> None:
+        self.outcomes.pop(submission, None)
+        self.stuck.pop(submission, None)
+
+    def retry(self) -> float:
+        """Tries one of the stuck deposits, so that thousands cost no more. Returns the seconds until the next try."""
+        began = time.monotonic()
+        if not self.stuck or began < self._retry_at:
+            return self._retry_at - began if self.stuck else float("inf")
+        submission = next(iter(self.stuck))
+        if submission.has_changed(self._queue.pulse):  # It may have been mended where it lies.
+            self.forget(submission)
+            self._queue.set_aside(submission, "settle", time.time(), "")
+        else:
+            self._deliver(submission)
+        if submission in self.stuck:
+            self._retry_at = time.monotonic() + max(_RETRY_SECONDS, 20 * (time.monotonic() - began))
+        return 0
+
+    def _deliver(self, submission: Submission) -> None:
+        # To the back of the line, where it stays if the journal cannot be used.
+        self.stuck[submission] = self.stuck.pop(submission, "")
+        delivery = Delivery(submission, self.outcomes[submission], self._queue, self._servers)
+        try:
+            delivery.complete()
+        except OSError as error:
+            self._report(submission, delivery.status, error)
+        else:
+            self.forget(submission)
+            self._on_delivered(submission, delivery.status)
+
+    def _report(self, submission: Submission, status: str, error: OSError) -> None:
+        advice = "mend the disk or the permissions, and it goes on by itself"
+        note = printable(f"is {status}, but cannot be moved to the outbox ({error}); {advice}")
+        if note != self.stuck[submission] and not submission.is_gone():
+            self._queue.logbook.event(submission.id, "deposit.stuck", "error", cause=note)
+        self.stuck[submission] = submission.note = note
+        self._queue.logbook.update(submission.number, folder=None, note=note, running=False)
+        submission.look(self._queue.pulse)  # What we have written into it is no change.
