@@ -7,10 +7,10 @@ import click
 @click.option("--once", is_flag=True, help="Take what is in the inboxes to an outcome, and exit.")
 @click.pass_obj
 def command(config: Path, once: bool) -> None:
-    """Watch the inboxes and publish what arrives."""
-    from dataverse_ingest.config import load_settings
-    from dataverse_ingest.logs import configure_logging
-    from dataverse_ingest.service.daemon import Daemon
+    """Watch the inboxes and publish what arrives.
 
-    configure_logging()
-    raise SystemExit(Daemon(load_settings(config), once=once).run())
+    SIGHUP reads the settings again. SIGTERM stops it at the next safe point.
+    """
+    from dataverse_ingest.service.daemon import serve
+
+    raise SystemExit(serve(config, once=once))

@@ -1,0 +1,213 @@
+"""The jobs of the control API. The HTTP thread hands them in, and the engine's thread takes them through."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from dataverse_ingest.common.errors import IngestError
+from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.config import Area, Settings
+from dataverse_ingest.ingest.dry_run import check
+from dataverse_ingest.ingest.engine import Engine
+from dataverse_ingest.logs import log
+from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.spool.submission import Submission
+
+_MOST_ENDED = 1000
+_CONVERTED = "converted"
+
+
+class BadRequest(IngestError):
+    pass
+
+
+@dataclass(eq=False)
+class Job:
+    area: Area
+    path: str  # From the inbox.
+    single: bool
+    only_convert: bool
+    continue_batch: bool
+    status: Literal["PENDING", "RUNNING", "DONE", "FAILED"] = "PENDING"
+    message: str = "Import job pending"
+    cancelled: bool = False
+    left: set[str] = field(default_factory=set)  # The paths of the deposits that it has yet to take to an outcome.
+    outcomes: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def ended(self) -> bool:
+        return self.status in ("DONE", "FAILED")
+
+    def as_json(self) -> dict[str, Any]:
+        return {"path": self.path, "singleObject": self.single, "status": self.status, "message": self.message}
+
+    def covers(self, submission: Submission) -> bool:
+        inside = submission.path == self.path if self.single else f"/{submission.path}".startswith(self._prefix)
+        return inside and submission.area.inbox == self.area.inbox
+
+    def has(self, submission: Submission) -> bool:
+        return submission.path in self.left and submission.area.inbox == self.area.inbox
+
+    def tally(self) -> str:
+        return ", ".join(f"{count:,} {word}" for word, count in (+self.outcomes + Counter(left=len(self.left))).items())
+
+    def end(self, status: Literal["DONE", "FAILED"], message: str) -> None:
+        self.left, self.message, self.status = set(), printable(message), status
+        tell = log.info if status == "DONE" else log.warning
+        tell("job.ended", area=self.area.name, path=self.path, status=status, message=self.message)
+
+    @property
+    def _prefix(self) -> str:
+        return f"/{self.path}/" if self.path else "/"
+
+
+class Jobs:
+    def __init__(self, settings: Settings, scan_soon: Callable[[], None]) -> None:
+        self.settings, self._scan_soon = settings, scan_soon
+        self._all: list[Job] = []  # Replaced whole, and by the HTTP thread only, so that it needs no lock.
+        self._running: list[Job] = []
+
+    # For the HTTP thread
+
+    def submit(self, path: str, *, single: bool, only_convert: bool, continue_batch: bool) -> Job:
+        area, relative = self._locate(path)
+        if not os.path.isdir(area.inbox / relative):
+            raise BadRequest(f"there is no folder {quoted(path)}")
+        job = Job(area, relative, single, only_convert, continue_batch)
+        same = [each for each in self._all if (each.area.inbox, each.path) == (area.inbox, relative)]
+        if not all(each.ended for each in same):
+            raise BadRequest(f"a job for {quoted(path)} is still pending or running; wait for it, or cancel it")
+        forgotten = {*same, *[each for each in self._all if each.ended][:-_MOST_ENDED]}
+        self._all = [*(each for each in self._all if each not in forgotten), job]
+        log.info("job.submitted", area=area.name, path=relative)
+        self._scan_soon()
+        return job
+
+    def find(self, path: str | None) -> list[Job]:
+        """The path is from an inbox, or absolute."""
+        if path is None:
+            return self._all
+        area, relative = self._locate(path) if path.startswith("/") else (None, path.rstrip("/"))
+        jobs = [job for job in self._all if not area or job.area.inbox == area.inbox]
+        # The Java service knows a single deposit's job by its batch.
+        found = [job for job in jobs if job.path == relative] or [
+            job for job in jobs if job.single and os.path.dirname(job.path) == relative
+        ]
+        if not found:
+            raise BadRequest(f"there is no job for {quoted(path)}; GET /ingest lists them")
+        return found
+
+    def cancel(self, path: str | None) -> list[Job]:
+        jobs = [job for job in self.find(path) if path is not None or not job.ended]
+        for job in jobs:
+            job.cancelled = True
+        self._scan_soon()
+        return jobs
+
+    def _locate(self, path: str) -> tuple[Area, str]:
+        if not path.startswith("/") or "\0" in path:
+            raise BadRequest(f"the path {quoted(path)} must be absolute")
+        real = Path(os.path.realpath(path))
+        for area in self.settings.areas.values():
+            if real.is_relative_to(inbox := area.inbox.resolve()):
+                return area, "/".join(real.relative_to(inbox).parts)
+        raise BadRequest(f"the path {quoted(path)} must be in an inbox")
+
+    # For the engine's thread
+
+    def may_start(self, engine: Engine, submission: Submission) -> bool:
+        if submission.area.mode == "watch":
+            return True
+        if jobs := [job for job in self._running if job.has(submission)]:
+            return not all(job.cancelled for job in jobs) or submission in engine.begun()
+        # Jobs end with the process, but what one began is finished.
+        return submission.under_way and any(work.status == "submitted" for work in engine.journal.works(submission.id))
+
+    def scan(self, engine: Engine) -> None:
+        """A job takes the deposits that a scan after its request finds."""
+        pending = [job for job in self._all if job.status == "PENDING"]
+        engine.scan()
+        for job in self._running:
+            if job.area.name not in engine.queue.unavailable:
+                job.left &= {each.path for each in engine.queue.ordered if job.has(each)}
+        for job in pending:
+            if not engine.hindered or job.cancelled or job.area.name in engine.queue.unavailable:
+                self._begin(job, engine)
+
+    def delivered(self, submission: Submission, status: str) -> None:
+        for job in [each for each in self._running if each.has(submission)]:
+            job.left.remove(submission.path)
+            job.outcomes[status] += 1
+
+    def review(self, engine: Engine, *, idle: bool) -> None:
+        """Ends the jobs that have nothing left to wait for."""
+        for job in self._running:
+            if not job.left:
+                job.end("DONE", f"Import job completed: {job.tally() or 'no deposits'}")
+            elif job.cancelled and not any(map(job.has, engine.begun())):
+                job.end("DONE", f"Import job cancelled: {job.tally()}")
+            elif idle and _at_a_standstill(engine):
+                notes = (f"{each.id} is {each.note}" for each in engine.queue.ordered if job.has(each))
+                job.end("FAILED", f"Import job cannot go on ({job.tally()}): {next(notes, 'its area is gone')}")
+            else:
+                job.message = f"Import job running: {job.tally()}"
+        self._running = [job for job in self._running if not job.ended]
+
+    def _begin(self, job: Job, engine: Engine) -> None:
+        paths = [each.path for each in engine.queue.ordered if job.covers(each)]
+        if job.cancelled:
+            job.end("DONE", "Import job cancelled")
+        elif cause := _obstacle(job, paths, engine):
+            job.end("FAILED", cause)
+        else:
+            job.left, job.message, job.status = set(paths), "Import job running", "RUNNING"
+            if job.only_convert:
+                threading.Thread(target=_convert, args=(job, paths, self.settings), name="convert", daemon=True).start()
+            else:
+                self._running.append(job)
+
+
+def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
+    area = job.area
+    if area.name in engine.queue.unavailable:
+        return f"The inbox {area.inbox} cannot be read"
+    if job.single:
+        return None if paths else f"{quoted(job.path)} is no deposit; for a batch, leave singleObject out"
+    if not paths and any(each.path == job.path and each.area.inbox == area.inbox for each in engine.queue.ordered):
+        return f"{quoted(job.path)} is a deposit, not a batch; set singleObject"
+    batches = () if job.continue_batch or job.only_convert else {job.path, *map(os.path.dirname, paths)}
+    for folder in (area.outbox / batch / outcome for batch in sorted(batches) for outcome in FOLDERS.values()):
+        if os.path.isdir(folder) and any(folder.glob("[!.]*")):
+            return f"Directory not empty: {folder}; set continueBatch to go on with this batch"
+    return None
+
+
+def _at_a_standstill(engine: Engine) -> bool:
+    """All that is left then waits for a deposit that failed, or that no one has asked for."""
+    paused = any(pause.since for pause in engine.pauses.values())
+    return not (engine.runs or engine.queue.unready or paused or engine.hindered or engine.has_work_soon())
+
+
+def _convert(job: Job, paths: list[str], settings: Settings) -> None:
+    """It only reads the deposits and the server, on connections of its own, so the engine need not wait for it."""
+    area, first_problem = job.area, ""
+    try:
+        for path in paths:
+            if job.cancelled:
+                break
+            batch, name = os.path.split(path)
+            verdict = check(area.inbox / path, settings, area.name, area.outbox / batch / _CONVERTED / name)[0]
+            job.left.remove(path)
+            job.outcomes[_CONVERTED if verdict.status == "ok" else "not converted"] += 1
+            if problems := [str(each) for each in (*verdict.problems, *verdict.faults)]:
+                log.warning("job.not_converted", deposit=name, problems=problems[:20])
+                first_problem = first_problem or f"; {name}: {problems[0]}"
+    except Exception as error:  # Whatever it is, the job must end.
+        job.end("FAILED", f"Conversion stopped ({job.tally()}): {error}")
+    else:
+        word = "cancelled" if job.cancelled else "completed"
+        job.end("DONE", f"Conversion {word}: {job.tally() or 'no deposits'}{first_problem}")

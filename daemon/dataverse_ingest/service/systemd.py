@@ -1,0 +1,56 @@
+"""Tells systemd how the service is doing. Without NOTIFY_SOCKET it does nothing."""
+
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from dataverse_ingest.common.text import printable
+
+
+class Systemd:
+    def __init__(self, alive_until: Callable[[], float]) -> None:
+        """Up to the moment that `alive_until` tells, silence from the engine is no sign that it hangs."""
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = f"\0{address[1:]}" if address.startswith("@") else address
+        self._status = ""
+        self._closing = threading.Event()
+        period = os.environ.get("WATCHDOG_USEC", "")
+        if (
+            address
+            and period.isdecimal()
+            and int(period)
+            and os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
+        ):
+            arguments = int(period) / 1e6, alive_until
+            threading.Thread(target=self._feed_watchdog, args=arguments, name="watchdog", daemon=True).start()
+
+    def ready(self) -> None:
+        self._send("READY=1")
+
+    def reloading(self) -> None:
+        self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")
+
+    def status(self, line: str) -> None:
+        if line != self._status:
+            self._status = line
+            self._send(f"STATUS={printable(line)}")
+
+    def close(self) -> None:
+        self._closing.set()
+
+    def _feed_watchdog(self, period: float, alive_until: Callable[[], float]) -> None:
+        while not self._closing.wait(period / 4):
+            if time.monotonic() < alive_until() + period:
+                self._send("WATCHDOG=1")
+
+    def _send(self, message: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+                channel.settimeout(1)
+                channel.sendto(message.encode(), self._address)

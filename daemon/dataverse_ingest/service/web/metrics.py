@@ -1,0 +1,96 @@
+"""/metrics, for Prometheus. Counters start at zero with the process; gauges come from the journal when asked."""
+
+import time
+from contextlib import suppress
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+
+from dataverse_ingest.config import Settings
+from dataverse_ingest.dataverse.connection import Exchange
+from dataverse_ingest.ingest.database import JournalUnavailable
+from dataverse_ingest.ingest.engine import Engine
+from dataverse_ingest.ingest.journal import Journal
+from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.spool.submission import Submission
+from dataverse_ingest.tools.overview import Overview
+
+_SECONDS = (0.01, 0.05, 0.25, 1, 5, 30, 120, 600, 3600)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"dataverse_ingest_{name}", text, labels, registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"dataverse_ingest_{name}", text, labels, registry=registry)
+
+        self._depth = gauge("queue_depth", "Deposits in an inbox.", "area", "state")
+        self._age = gauge("queue_age_seconds", "How long the oldest deposit has been in an inbox.", "area")
+        self._unsent = gauge("unsent_bytes", "What the running uploads have yet to send.", "area")
+        self._paused = gauge("repository_paused", "1 while a repository is away or refuses the token.", "repository")
+        self._outcomes = counter("outcomes_total", "Deposits moved to the outbox.", "area", "outcome")
+        self._bytes = counter("accepted_bytes_total", "The size of the files of accepted deposits.", "area")
+        self._pauses = counter("pauses_total", "Times that a repository was paused.", "repository")
+        self._requests = counter("requests_total", "Requests to Dataverse; 0: no answer.", "repository", "status")
+        self._times = Histogram(
+            "dataverse_ingest_request_duration_seconds",
+            "How long requests to Dataverse took.",
+            ["repository", "method"],
+            registry=registry,
+            buckets=_SECONDS,
+        )
+        self._pausing: set[str] = set()
+        self._engine: Engine | None = None
+
+    # For the engine's thread
+
+    def follow(self, engine: Engine) -> None:
+        if engine is not self._engine:
+            self._engine = engine
+            engine.listeners.append(lambda submission, status: self._delivered(engine.journal, submission, status))
+            for server in engine.servers.values():
+                server.connection.on_end = self._answered
+
+    def note_pauses(self, engine: Engine) -> None:
+        pausing = {name for name, pause in engine.pauses.items() if pause.since}
+        for name in pausing - self._pausing:
+            self._pauses.labels(name).inc()
+        self._pausing = pausing
+
+    def _delivered(self, journal: Journal, submission: Submission, status: str) -> None:
+        area = submission.area
+        if status == "accepted":
+            with suppress(JournalUnavailable):
+                bags = journal.bags(journal.work(submission.id, area.destinations[0].name))
+                files = (f for bag in bags if bag.after for f in bag.after.files if f.path in bag.bag_paths)
+                self._bytes.labels(area.name).inc(sum(file.size for file in files))
+        self._outcomes.labels(area.name, status).inc()
+
+    def _answered(self, exchange: Exchange) -> None:
+        self._requests.labels(exchange.repository, exchange.status).inc()
+        self._times.labels(exchange.repository, exchange.method).observe(exchange.seconds)
+
+    # For the HTTP thread
+
+    def render(self, settings: Settings, book: Overview) -> bytes:
+        """A series that is zero is there too, so that an alert on it can fire at its first rise."""
+        for gauge in (self._depth, self._age, self._unsent, self._paused):
+            gauge.clear()
+        depths, paused, now = book.depths(), book.pauses(), time.time()
+        for area in settings.areas:
+            own = [each for each in depths if each.area == area]
+            for state in ("waiting", "running"):
+                self._depth.labels(area, state).set(sum(each.deposits for each in own if each.state == state))
+            self._age.labels(area).set(max((now - each.oldest for each in own), default=0))
+            self._unsent.labels(area).set(sum(each.bytes_left for each in own))
+            self._bytes.labels(area)
+            for outcome in FOLDERS:
+                self._outcomes.labels(area, outcome)
+        for repository in settings.repositories:
+            self._paused.labels(repository).set(repository in paused)
+            self._pauses.labels(repository)
+        return generate_latest(self._registry)

@@ -1,0 +1,112 @@
+"""`audit`: compares each version that we verified with what Dataverse holds now."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+from dataverse_ingest.common.errors import Deferred, Failed
+from dataverse_ingest.common.text import counted, quoted
+from dataverse_ingest.config import Settings
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.errors import NotFound, ServerFault
+from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.ingest.compare import differences
+from dataverse_ingest.ingest.journal import Journal
+from dataverse_ingest.ingest.records import Work
+from dataverse_ingest.tools.output import Answer
+from dataverse_ingest.tools.overview import id_of, one_id, overview
+from dataverse_ingest.tools.progress import progress
+from dataverse_ingest.tools.strays import Strays
+
+_MOST_LINES = 20
+
+
+def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
+    """Without ids, every accepted deposit."""
+    results = []
+    with overview(settings.state_dir) as book, ExitStack() as stack:
+        journal = Journal(book.database)
+        accepted, auditors = journal.accepted(), dict[str, _Auditor]()
+        deposits = list(dict.fromkeys(_meant(typed, accepted) for typed in typed_ids)) or accepted
+        advance = stack.enter_context(progress("Auditing", len(deposits)))
+        for deposit in deposits:
+            for work in [each for each in journal.works(deposit) if each.status == "accepted"]:
+                name = work.destination
+                name = name if name in settings.repositories else name.rpartition("/")[0]
+                if name not in settings.repositories:
+                    absent = f"the settings no longer have its repository, {work.url}; add it again"
+                    results.append(_result(work, "unchecked", [absent]))
+                    continue
+                if name not in auditors:
+                    dataverse = stack.enter_context(closing(Dataverse(settings.repositories[name])))
+                    auditors[name] = _Auditor(dataverse, journal)
+                results.append(auditors[name].audit(work))
+            advance(1)
+    statuses = [each["status"] for each in results]
+    code = 1 if "differs" in statuses else 75 if "unchecked" in statuses else 0
+    return Answer(results, list(_lines(results)), code)
+
+
+class _Auditor:
+    """For one repository."""
+
+    def __init__(self, dataverse: Dataverse, journal: Journal) -> None:
+        self.dataverse, self.journal, self.strays = dataverse, journal, Strays(dataverse, journal)
+        self.outage: str | None = None  # A server that is away is not asked for each deposit.
+
+    def audit(self, work: Work) -> dict[str, Any]:
+        if self.outage:
+            return _result(work, "unchecked", [self.outage])
+        try:
+            findings = list(self._findings(work))
+        except NotFound:
+            findings = [f"the dataset is gone from {self.dataverse.repository.url}, or deaccessioned"]
+        except (ServerFault, Failed) as error:
+            return _result(work, "unchecked", [str(error)])
+        except Deferred as error:
+            self.outage = str(error)
+            return _result(work, "unchecked", [self.outage])
+        return _result(work, "differs" if findings else "ok", findings)
+
+    def _findings(self, work: Work) -> Iterator[str]:
+        assert work.pid
+        recorded = [bag.after for bag in self.journal.bags(work) if bag.outcome and bag.after]
+        listed = {version.id: version for version in self.dataverse.versions(work.pid)}
+        # Bags that were not published add up in one version, and the last of them counts.
+        for version in {version.id: version for version in recorded}.values():
+            if version.released:
+                yield from self._compare(work.pid, version, listed.get(version.id))
+            elif version is recorded[-1] and version.id not in listed:
+                yield "the draft was discarded"
+        if recorded:
+            yield from self.strays.find(work, recorded, list(listed.values()))
+
+    def _compare(self, pid: str, recorded: Version, listed: Version | None) -> list[str]:
+        if not listed or not listed.released or not listed.number:
+            return [f"version {recorded.number} is {listed.state.lower() if listed else 'gone'}"]
+        now = self.dataverse.version(pid, listed.number, size=len(recorded.files))
+        return [f"version {recorded.number}: {each}" for each in differences(recorded, now)]
+
+
+def _meant(typed: str, accepted: list[str]) -> str:
+    if deposit := one_id(typed, accepted):
+        return deposit
+    raise Failed(f"the journal has no accepted deposit {quoted(id_of(typed))}; `status` tells where a deposit stands")
+
+
+def _result(work: Work, status: str, findings: list[str]) -> dict[str, Any]:
+    return {"id": work.deposit, "repository": work.destination, "pid": work.pid, "status": status, "findings": findings}
+
+
+def _lines(results: list[dict[str, Any]]) -> Iterator[str]:
+    notable = [each for each in results if each["status"] != "ok"]
+    for each in notable if len(results) > _MOST_LINES else results:
+        yield f"{each['id']} in {each['repository']}, {each['pid']}: {each['status']}"
+        yield from (f"  {finding}" for finding in each["findings"][:_MOST_LINES])
+        if len(each["findings"]) > _MOST_LINES:
+            yield f"  ... and {len(each['findings']) - _MOST_LINES:,} more; --json lists them all"
+    differing = sum(each["status"] == "differs" for each in notable)
+    counts = (
+        f"{len(results) - len(notable):,} ok, {differing:,} with differences, {len(notable) - differing:,} unchecked"
+    )
+    yield f"{counted(len(results), 'receipt')}: {counts}."

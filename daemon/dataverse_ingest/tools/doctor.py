@@ -1,0 +1,138 @@
+"""`doctor`: checks an installation, and gives each finding its fix. It changes nothing."""
+
+import datetime
+import socket
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from dataverse_ingest.common.errors import Failed, IngestError, SettingsError
+from dataverse_ingest.common.text import counted
+from dataverse_ingest.config import Settings, load_settings
+from dataverse_ingest.config.http import Http
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.site import OLDEST
+from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
+from dataverse_ingest.tools.folders import folder_findings
+from dataverse_ingest.tools.output import Answer
+from dataverse_ingest.tools.overview import overview
+from dataverse_ingest.tools.presence import daemon_runs
+
+_TOKEN_DAYS = 30
+_NEW_TOKEN = "make a new one on the account's API Token page in Dataverse, and put it in the old one's place"
+
+
+def doctor(config: Path) -> Answer:
+    try:
+        settings = load_settings(config)
+    except SettingsError as error:
+        return _answer([from_error("settings", line, "mend the file") for line in str(error).split("\n")], 78)
+    findings = [ok("settings", f"{config} is valid"), *_service(settings), *folder_findings(settings)]
+    for name in settings.repositories:
+        try:
+            findings.extend(_repository(settings, name))
+        except IngestError as error:
+            findings.append(from_error(f"repository '{name}'", error, "check its url, and that Dataverse is up"))
+    return _answer(findings, 1)
+
+
+def _answer(findings: list[Finding], bad: int) -> Answer:
+    lines = []
+    for each in findings:
+        lines.append(f"{each.level:<8} {each.subject}: {each.message}")
+        lines += [f"{'':<8} fix: {each.fix}"] if each.fix else []
+    levels = [each.level for each in findings]
+    lines.append(f"{counted(levels.count('problem'), 'problem')}, {counted(levels.count('warning'), 'warning')}.")
+    return Answer([each._asdict() for each in findings], lines, bad if "problem" in levels else 0)
+
+
+def _service(settings: Settings) -> Iterator[Finding]:
+    if not settings.areas and not settings.archives:
+        yield warning("settings", "there is no area and no archive, so nothing to do", "add one under 'areas'")
+    for area in settings.areas.values():
+        if area.mode == "on-request" and not settings.http:
+            yield problem(f"area '{area.name}'", "it waits for requests, but the control API is off", "add 'http: {}'")
+    if settings.archives:
+        from dataverse_ingest.preserve.extra import missing_extra
+
+        if advice := missing_extra():
+            yield from_error("archives", advice)
+    try:
+        with overview(settings.state_dir):
+            runs = daemon_runs(settings.state_dir)
+    except IngestError as error:
+        yield from_error("journal", error)
+        return
+    yield ok("daemon", "it is running" if runs else "it is not running")
+    if settings.http:
+        yield _http(settings.http, runs)
+
+
+def _http(http: Http, runs: bool) -> Finding:
+    try:
+        http.token()
+        if not runs:
+            socket.create_server(http.address, family=http.family).close()
+    except SettingsError as error:
+        return from_error("http", error, "mend the token's file or variable")
+    except OSError as error:
+        return from_error("http", http.cannot_listen(error))
+    return ok("http", f"the control API has {http.listen}")
+
+
+def _repository(settings: Settings, name: str) -> Iterator[Finding]:
+    repository, subject = settings.repositories[name], f"repository '{name}'"
+    try:
+        dataverse = Dataverse(repository)
+    except SettingsError as error:
+        yield from_error(subject, str(error).removeprefix(subject).lstrip(": "), "mend that file or variable")
+        return
+    with closing(dataverse):
+        if repository.token_file and repository.token_file.stat().st_mode & 0o004:
+            yield warning(subject, "every account may read its token", f"chmod o-r {repository.token_file}")
+        if (version := dataverse.site.version()) < OLDEST:
+            yield problem(subject, f"Dataverse {_dotted(version)} is too old", f"upgrade to {_dotted(OLDEST)} or later")
+        else:
+            yield ok(subject, f"Dataverse {_dotted(version)} at {repository.url}")
+        yield _token(subject, dataverse)
+        wanted: dict[str, set[str]] = {}  # By collection: how its areas finish a version.
+        for area in settings.areas.values():
+            for destination in [each for each in area.destinations if each.repository == name]:
+                wanted.setdefault(destination.collection, set()).add(area.publish)
+        for archive in [each for each in settings.archives.values() if each.repository == name]:
+            wanted.setdefault(archive.collection, set())
+        for alias, finishes in wanted.items():
+            yield _collection(f"collection '{alias}' of '{name}'", dataverse, alias, finishes)
+
+
+def _token(subject: str, dataverse: Dataverse) -> Finding:
+    token, expiry = f"the token of {dataverse.site.account().identifier}", dataverse.site.token_expiry()
+    if not expiry:
+        return ok(subject, f"{token} works")
+    if (days := (expiry - datetime.date.today()).days) <= _TOKEN_DAYS:
+        return warning(subject, f"{token} expires in {counted(days, 'day')}, on {expiry}", _NEW_TOKEN)
+    return ok(subject, f"{token} works, until {expiry}")
+
+
+def _collection(subject: str, dataverse: Dataverse, alias: str, finishes: set[str]) -> Finding:
+    account, publishes = dataverse.site.account().identifier, not finishes.isdisjoint(("major", "minor"))
+    make_curator = f"give {account} the Curator role on it"
+    try:
+        collection = dataverse.site.collection(alias)
+    except Failed as error:
+        return from_error(subject, error)
+    if not finishes:
+        return ok(subject, "it can be read")
+    if not collection.may_add:
+        return problem(subject, f"{account} may not add datasets", make_curator)
+    if publishes and not collection.released:
+        return problem(subject, "it is not published, so its datasets cannot be", "publish it in Dataverse")
+    if publishes and not collection.curates:
+        # Only a dataset shows the right to publish, and it may come with the role that a dataset's maker gets.
+        doubt = f"{account} may add datasets but is no curator, so it may not be permitted to publish them"
+        return warning(subject, doubt, f"{make_curator}, or set 'publish: review'")
+    return ok(subject, f"{account} may add datasets")
+
+
+def _dotted(version: tuple[int, int]) -> str:
+    return ".".join(map(str, version))

@@ -1,0 +1,89 @@
+"""`doctor`'s look at the folders, on behalf of the account that the service runs as."""
+
+import os
+import pwd
+import shutil
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.config import Area, Settings
+from dataverse_ingest.spool import inbox
+from dataverse_ingest.spool.outbox import check_folders
+from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
+from dataverse_ingest.tools.output import volume
+
+_LITTLE_ROOM = 100 << 20
+
+
+def folder_findings(settings: Settings) -> Iterator[Finding]:
+    # Under sudo every folder is open to us, so the owner of the state folder stands for the service.
+    user = os.geteuid() or (settings.state_dir.stat().st_uid if os.path.exists(settings.state_dir) else 0)
+    yield _usable("state_dir", settings.state_dir, user)
+    for area in settings.areas.values():
+        try:
+            yield from _area(area, user)
+        except SettingsError as error:
+            yield from_error(f"area '{area.name}'", error)
+        except OSError as error:
+            cause = f"{error.filename} cannot be read ({error.strerror})"
+            yield problem(f"area '{area.name}'", cause, "give the service's group access")
+    for archive in settings.archives.values():
+        yield _usable(f"folder of archive '{archive.name}'", archive.folder, user)
+
+
+def _area(area: Area, user: int) -> Iterator[Finding]:
+    subject = f"inbox of '{area.name}'"
+    if not area.inbox.is_dir() or os.path.lexists(area.outbox):  # Otherwise it would make the outbox, as ours.
+        check_folders(area)
+    elif _existing(area.outbox).stat().st_dev != area.inbox.stat().st_dev:
+        yield problem(subject, "it and the outbox are on different file systems", "put them on one")
+    yield _usable(subject, area.inbox, user)
+    yield _usable(f"outbox of '{area.name}'", area.outbox, user)
+    mode = area.inbox.stat().st_mode
+    if mode & stat.S_IWGRP and not mode & stat.S_ISGID:
+        yield warning(subject, "what others copy in will not get its group", f"chmod g+s {area.inbox}")
+    found = inbox.scan(area.inbox)
+    for path, why in found.passed_over.items():
+        yield from_error(subject, f"{path} {why}", "put the folder itself there")._replace(level="warning")
+    if closed := [path for path in (*found.batches, *found.deposits) if path and not _open(area.inbox / path, user)]:
+        others = f", nor to {len(closed) - 1:,} more" if closed[1:] else ""
+        fix = f"chgrp -R --reference={area.inbox} {area.inbox}; chmod -R g+rwX {area.inbox}"
+        yield problem(subject, f"the service may not write to {closed[0]}{others}", fix)
+
+
+def _usable(subject: str, folder: Path, user: int) -> Finding:
+    there = _existing(folder)
+    if not there.is_dir():
+        return problem(subject, f"{there} is no folder", "name a folder in the settings")
+    if not _open(there, user):
+        fix = f"{'give' if there == folder else f'make {folder}, and give'} the service's account or group write access"
+        return problem(subject, f"the service may not write to {there}", fix)
+    if (free := shutil.disk_usage(there).free) < _LITTLE_ROOM:
+        return warning(subject, f"{folder} has only {volume(free)} free", "make room on that disk")
+    return ok(subject, f"{folder} {'is writable' if there == folder else 'will be made'}, with {volume(free)} free")
+
+
+def _existing(folder: Path) -> Path:
+    return next(each for each in (folder, *folder.parents) if os.path.exists(each))
+
+
+def _open(folder: Path, user: int) -> bool:
+    """Whether the account may list the folder and write in it. The system is asked, so that ACLs count."""
+    if user == os.geteuid():
+        return os.access(folder, os.R_OK | os.W_OK | os.X_OK) or not os.path.lexists(folder)
+    try:
+        account = pwd.getpwuid(user)
+    except KeyError:
+        return True
+    before = os.getegid(), os.getgroups()
+    try:
+        os.setgroups(os.getgrouplist(account.pw_name, account.pw_gid))
+        os.setegid(account.pw_gid)
+        os.seteuid(user)
+        return os.access(folder, os.R_OK | os.W_OK | os.X_OK, effective_ids=True)
+    finally:
+        os.seteuid(0)
+        os.setegid(before[0])
+        os.setgroups(before[1])

@@ -1,0 +1,111 @@
+"""The journal as `status`, the status page and the metrics read it. Each query stays quick on a long ledger."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dataverse_ingest.common.errors import Failed, SettingsError
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.deposit.deposit import deposit_id
+from dataverse_ingest.ingest.database import Database
+from dataverse_ingest.ingest.logbook import Logbook
+from dataverse_ingest.ingest.records import Arrival
+from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.tools.output import moment, volume
+
+# A deposit that was put back has several arrivals, and only the last says how things stand.
+_LAST = """NOT EXISTS (SELECT 1 FROM arrivals AS later
+    WHERE later.deposit = arrivals.deposit AND later.number > arrivals.number AND later.status != 'withdrawn')"""
+
+
+class Depth(NamedTuple):
+    area: str
+    state: str
+    deposits: int
+    oldest: float  # When it arrived.
+    bytes_left: int
+
+
+class Overview(Logbook):
+    def depths(self) -> list[Depth]:
+        query = """SELECT area, CASE WHEN running THEN 'running' ELSE 'waiting' END, count(*), min(arrived),
+            sum(running * (bytes_total - bytes_done)) FROM arrivals WHERE status = 'submitted' GROUP BY 1, 2"""
+        return [Depth(*row) for row in self.database.rows(query)]
+
+    def queue(self, most: int = -1) -> list[Arrival]:
+        return self.arrivals("status = 'submitted' ORDER BY running DESC, arrived, path LIMIT ?", most)
+
+    def outcomes(self) -> dict[str, int]:
+        query = "SELECT count(*) FROM arrivals WHERE status = ?"
+        return {
+            status: self.database.value(query if status == "accepted" else f"{query} AND {_LAST}", status)
+            for status in FOLDERS
+        }
+
+    def ended(self, most: int, status: str | None = None) -> list[Arrival]:
+        """Newest first."""
+        if status:
+            return self.arrivals(f"status = ? AND {_LAST} ORDER BY ended DESC LIMIT ?", status, most)
+        return self.arrivals("ended NOT NULL AND status != 'withdrawn' ORDER BY ended DESC LIMIT ?", most)
+
+    def ids(self, start: str) -> list[str]:
+        query = "SELECT DISTINCT deposit FROM arrivals WHERE deposit BETWEEN ?1 AND ?1 || char(1114111) LIMIT 10"
+        return [row[0] for row in self.database.rows(query, start)]
+
+    def stays(self, deposit: str) -> list[Arrival]:
+        return self.arrivals("deposit = ? ORDER BY number", deposit)
+
+
+@contextmanager
+def overview(state_dir: Path) -> Iterator[Overview]:
+    try:
+        database = Database(state_dir, read_only=True)
+    except PermissionError:
+        raise SettingsError(f"this account may not read {state_dir}; run the command with sudo") from None
+    with closing(database):
+        yield Overview(database)
+
+
+def id_of(typed: str) -> str:
+    """What someone typed or pasted for a deposit (its id, the start of that, or its folder), as the journal has it."""
+    name = os.fsencode(Path(typed.strip()).name).decode(errors="replace")
+    return deposit_id(name) or name
+
+
+def one_id(typed: str, known: Iterable[str]) -> str | None:
+    """The id that is meant, or None. Raises Failed if several fit."""
+    wanted = id_of(typed)
+    fitting = sorted({each for each in known if wanted and each.lower().startswith(wanted.lower())})
+    if wanted in fitting:
+        return wanted
+    if len(fitting) > 1:
+        raise Failed(f"{quoted(typed)} fits several deposits, such as {fitting[0]} and {fitting[1]}; give more of it")
+    return next(iter(fitting), None)
+
+
+def described(arrival: Arrival) -> dict[str, Any]:
+    waits = arrival.status == "submitted"
+    return {
+        "id": arrival.deposit,
+        "area": arrival.area,
+        "path": arrival.path,
+        "state": ("running" if arrival.running else "waiting") if waits else arrival.status,
+        "note": arrival.note or ("waiting for its turn" if waits and not arrival.running else ""),
+        "progress": _progress(arrival),
+        "arrived": moment(arrival.arrived),
+        "ended": moment(arrival.ended) if arrival.ended else None,
+        "age_s": max(0, round(time.time() - (arrival.ended or arrival.arrived))),
+        "folder": None if waits else arrival.folder,
+        "pid": arrival.pid,
+        "link": arrival.link,
+    }
+
+
+def _progress(arrival: Arrival) -> dict[str, Any] | None:
+    done, total = arrival.bytes_done, arrival.bytes_total
+    if not (arrival.running and total):
+        return None
+    return {"bytes_done": done, "bytes_total": total, "text": f"{100 * done // total}% of {volume(total)} sent"}

@@ -1,0 +1,29 @@
+"""Tells whether a daemon runs. Trying its real locks instead could make one that is starting refuse."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_FILE = "running"
+
+
+@contextmanager
+def present(state_dir: Path) -> Iterator[None]:
+    """For the daemon that holds the state folder. It waits for the moment that a look takes."""
+    with (state_dir / _FILE).open("ab") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+def daemon_runs(state_dir: Path) -> bool:
+    with suppress(FileNotFoundError):
+        descriptor = os.open(state_dir / _FILE, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        finally:
+            os.close(descriptor)
+    return False

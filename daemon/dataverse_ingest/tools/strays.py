@@ -1,0 +1,91 @@
+"""Finds what a lost request left that took effect later than `late_answer` allows for."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
+from dataverse_ingest.dataverse.names import without_copy_number
+from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.ingest.compare import differences, resembles
+from dataverse_ingest.ingest.journal import Journal
+from dataverse_ingest.ingest.records import Work
+
+_TWIN_SECONDS = 60  # A twin is made after ours, or too shortly before it to have been seen.
+
+
+class Strays:
+    """For one repository. What a curator could have meant is left alone."""
+
+    def __init__(self, dataverse: Dataverse, journal: Journal) -> None:
+        self.dataverse, self.journal = dataverse, journal
+        self._unclaimed: dict[str, list[Version]] = {}  # Drafts, by collection.
+
+    def find(self, work: Work, recorded: list[Version], listed: list[Version]) -> Iterator[str]:
+        """`recorded` are the deposit's versions, oldest first; `listed` are the dataset's, newest first."""
+        last = recorded[-1]
+        if listed[0].state == "DRAFT" and last.id in [each.id for each in listed[:2]] and self._is_last(work, last):
+            with suppress(NotFound):  # Published or discarded just now.
+                yield from _in_draft(self.dataverse.version(last.dataset_id, ":draft", size=len(last.files)), recorded)
+        if work.created:
+            yield from self._twins(recorded[0], listed[-1])
+
+    def _is_last(self, work: Work, last: Version) -> bool:
+        """Otherwise the draft is the work of a later deposit."""
+        query = "SELECT 1 FROM work WHERE pid = ? AND destination = ? AND status != 'accepted'"
+        if self.journal.database.value(query, work.pid, work.destination):
+            return False
+        return self.journal.last_left(last.pid) == last
+
+    def _twins(self, first: Version, as_created: Version) -> Iterator[str]:
+        drafts = self._drafts(first.collections[0]) if first.collections else []
+        for draft in [each for each in drafts if each.created >= as_created.created - _TWIN_SECONDS]:
+            # A publication workflow may have added fields to ours.
+            shared = {name: field for name, field in first.metadata.fields.items() if name in draft.metadata.fields}
+            if resembles(replace(first.metadata, fields=shared), draft.metadata) and self._is_ours_and_empty(draft):
+                drafts.remove(draft)
+                yield f"{draft.pid} is an empty draft of our account with the same metadata, a twin; delete it"
+
+    def _drafts(self, collection: str) -> list[Version]:
+        if collection not in self._unclaimed:
+            found = []
+            for dataset in self.dataverse.unpublished(collection):
+                with suppress(NotPermitted):
+                    if not self._claimed(dataset) and (draft := self.dataverse.find(dataset)):
+                        found.append(draft)
+            self._unclaimed[collection] = found
+        return self._unclaimed[collection]
+
+    def _claimed(self, dataset: int) -> bool:
+        return self.journal.claims(self.dataverse.repository.url, dataset)
+
+    def _is_ours_and_empty(self, draft: Version) -> bool:
+        with suppress(NotFound):
+            if not self.dataverse.version(draft.dataset_id).files and not self._claimed(draft.dataset_id):
+                return not self._made_by_another(draft.dataset_id)
+        return False
+
+    def _made_by_another(self, dataset: int) -> bool:
+        try:
+            makers = [role.assignee for role in self.dataverse.roles(dataset) if not role.inherited]
+        except NotPermitted:
+            return False
+        return bool(makers) and self.dataverse.site.account().identifier not in makers
+
+
+def _in_draft(draft: Version, recorded: list[Version]) -> Iterator[str]:
+    last, present = recorded[-1], {file.id for file in draft.files}
+    ours = {file.id for file in last.files}
+    originals = {_likeness(file): file for file in last.files if file.id in present}
+    for file in draft.files:
+        if file.id not in ours and (original := originals.get(_likeness(file))):
+            yield f"the draft holds {quoted(file.path)}, a numbered copy of {quoted(original.path)}; delete the copy"
+    if draft.id != last.id and any(not differences(replace(last, metadata=each.metadata), draft) for each in recorded):
+        yield f"a stray draft after version {last.number} holds nothing new, and blocks the next update; discard it"
+
+
+def _likeness(file: RemoteFile) -> tuple[str, str]:
+    return without_copy_number(file.path), file.checksum

@@ -1,0 +1,119 @@
+"""`new --template`: a dataset.yml in the short form, to fill in."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+
+from dataverse_ingest.common.errors import IngestError
+from dataverse_ingest.common.text import printable
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.site import FieldType
+from dataverse_ingest.tools.areas import area_for
+
+_MOST_TERMS = 40
+_HINTS = {"DATE": "YYYY, YYYY-MM or YYYY-MM-DD", "URL": "https://...", "INT": "a whole number", "FLOAT": "a number"}
+_SUBJECTS = (
+    *("Agricultural Sciences", "Arts and Humanities", "Astronomy and Astrophysics", "Business and Management"),
+    *("Chemistry", "Computer and Information Science", "Earth and Environmental Sciences", "Engineering", "Law"),
+    *("Mathematical Sciences", "Medicine, Health and Life Sciences", "Physics", "Social Sciences", "Other"),
+)
+_HEAD = """\
+# The metadata of a dataset, for: dataverse-ingest new FOLDER --metadata THIS_FILE --to INBOX
+# Type each value between its quotes. To use an optional line, remove the "# " at its start.
+# Where a value starts with "-", repeat that part for each further value.
+{source}
+
+{licences}
+license: ""
+
+# With restricted files: may people ask for access, and on what terms do they get it?
+# fileAccessRequest: true
+# termsOfAccess: ""
+
+fields:
+"""
+
+
+def _usual(name: str, title: str, *children: FieldType, required: bool = True) -> FieldType:
+    kind = "compound" if children else "primitive"
+    return FieldType(name, "citation", kind, bool(children), "TEXT", required, (), {c.name: c for c in children}, title)
+
+
+# What a Dataverse asks for as it is installed, and a little more.
+USUAL_FIELDS = [
+    _usual("title", "Title"),
+    _usual(
+        "author",
+        "Author",
+        _usual("authorName", "Family name, Given name"),
+        _usual("authorAffiliation", "Affiliation", required=False),
+    ),
+    _usual(
+        "datasetContact",
+        "Point of Contact",
+        _usual("datasetContactEmail", "E-mail"),
+        _usual("datasetContactName", "Name", required=False),
+    ),
+    _usual("dsDescription", "Description", _usual("dsDescriptionValue", "Text")),
+    _usual("subject", "Subject")._replace(multiple=True, vocabulary=_SUBJECTS),
+    _usual("keyword", "Keyword", _usual("keywordValue", "Term"), required=False),
+]
+
+
+def template_for(config: Path, area_name: str | None, inbox: Path | None) -> str:
+    if found := area_for(config, area_name, inbox):
+        settings, area = found
+        try:
+            with closing(Dataverse(settings.repositories[area.repository])) as dataverse:
+                dataverse.site.collection(area.collection)
+                fields, licences = dataverse.site.fields(area.collection), dataverse.site.licences()
+            source = f"These are the fields of collection '{area.collection}' at {dataverse.repository.url}."
+            return _template(fields.values(), source, f"One of: {'; '.join(each.name for each in licences)}")
+        except IngestError:
+            if area_name:
+                raise
+    source = "These are Dataverse's usual fields. With --area NAME you get those of that area's collection."
+    return _template(USUAL_FIELDS, source, "A licence that the archive offers, such as CC0 1.0 or CC BY 4.0")
+
+
+def _template(fields: Iterable[FieldType], source: str, licences: str) -> str:
+    fields = list(fields)
+    lines = [line for field in fields if field.required for line in _field(field)]
+    for block, optional in groupby((field for field in fields if not field.required), lambda field: field.block):
+        lines += ["", f"# Optional, from the block '{printable(block)}':"]
+        lines += [f"# {line}" for field in optional for line in _field(field)]
+    head = _HEAD.format(source="\n".join(_comment(source)), licences="\n".join(_comment(licences)))
+    return head + "\n".join(lines) + "\n"
+
+
+def _field(field: FieldType) -> Iterator[str]:
+    if not field.children:
+        yield from _terms(field, "  ")
+        if field.multiple:
+            yield from (f"  {field.name}:{_remark(field)}", '    - ""')
+        else:
+            yield f'  {field.name}: ""{_remark(field)}'
+        return
+    yield f"  {field.name}:{_remark(field)}"
+    for number, child in enumerate(sorted(field.children.values(), key=lambda child: not child.required)):
+        indent = "      " if field.multiple else "    "
+        yield from _terms(child, indent)
+        start = "    - " if field.multiple and not number else indent
+        yield f'{start}{child.name}: ""{_remark(child)}{"" if child.required else " (optional)"}'
+
+
+def _remark(field: FieldType) -> str:
+    return printable(f"  # {': '.join(filter(None, [field.title or field.name, _HINTS.get(field.type)]))}")
+
+
+def _terms(field: FieldType, indent: str) -> list[str]:
+    terms = field.vocabulary
+    if len(terms) > _MOST_TERMS:
+        return _comment(f"For {field.name}, a term of Dataverse's list of {len(terms):,}, such as {terms[0]}", indent)
+    return _comment(f"For {field.name}, choose from: {'; '.join(terms)}", indent) if terms else []
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(printable(text), 110, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
