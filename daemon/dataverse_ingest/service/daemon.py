@@ -10,6 +10,7 @@ from types import FrameType
 from typing import TYPE_CHECKING
 
 from dataverse_ingest.common.errors import IngestError, SettingsError, Stopped
+from dataverse_ingest.common.text import counted
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.engine import Engine
@@ -113,6 +114,8 @@ class Daemon:
         troubles += [f"the inbox of '{name}' cannot be read" for name in sorted(engine.queue.unavailable)]
         if engine.hindered and not engine.queue.unavailable:
             troubles.append("the journal cannot be written")
+        if engine.stuck:
+            troubles.append(f"{counted(len(engine.stuck), 'deposit')} cannot be moved to the outbox")
         ended = ", ".join(f"{self.delivered[status]:,} {status}" for status in FOLDERS)
         self.systemd.status("; ".join([f"{len(engine.queue.ordered):,} in the inboxes", ended, *troubles]))
         if self.web:

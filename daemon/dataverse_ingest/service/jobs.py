@@ -125,18 +125,20 @@ class Jobs:
         if jobs := [job for job in self._running if job.has(submission)]:
             return not all(job.cancelled for job in jobs) or submission in engine.begun()
         # Jobs end with the process, but what one began is finished.
-        return submission.under_way and any(work.status == "submitted" for work in engine.journal.works(submission.id))
+        works = engine.journal.works(submission.id) if submission in engine.queue.begun else []
+        return any(work.status == "submitted" for work in works)
 
     def scan(self, engine: Engine) -> None:
         """A job takes the deposits that a scan after its request finds."""
         pending = [job for job in self._all if job.status == "PENDING"]
         engine.scan()
+        if engine.hindered and not engine.queue.unavailable:
+            return  # The journal cannot be written, so the scan may have missed deposits.
         for job in self._running:
             if job.area.name not in engine.queue.unavailable:
                 job.left &= {each.path for each in engine.queue.ordered if job.has(each)}
         for job in pending:
-            if not engine.hindered or job.cancelled or job.area.name in engine.queue.unavailable:
-                self._begin(job, engine)
+            self._begin(job, engine)
 
     def delivered(self, submission: Submission, status: str) -> None:
         for job in [each for each in self._running if each.has(submission)]:
@@ -189,7 +191,7 @@ def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
 def _at_a_standstill(engine: Engine) -> bool:
     """All that is left then waits for a deposit that failed, or that no one has asked for."""
     paused = any(pause.since for pause in engine.pauses.values())
-    return not (engine.runs or engine.queue.unready or paused or engine.hindered or engine.has_work_soon())
+    return not (engine.begun() or engine.queue.unready or paused or engine.hindered or engine.has_work_soon())
 
 
 def _convert(job: Job, paths: list[str], settings: Settings) -> None:

@@ -61,11 +61,9 @@ class Overview(Logbook):
 
 @contextmanager
 def overview(state_dir: Path) -> Iterator[Overview]:
-    try:
-        database = Database(state_dir, read_only=True)
-    except PermissionError:
-        raise SettingsError(f"this account may not read {state_dir}; run the command with sudo") from None
-    with closing(database):
+    if os.path.isdir(state_dir) and not os.access(state_dir, os.R_OK | os.X_OK):
+        raise SettingsError(f"this account may not read {state_dir}; run the command with sudo")
+    with closing(Database(state_dir, read_only=True)) as database:
         yield Overview(database)
 
 

@@ -60,11 +60,15 @@ def _meant(settings: Settings, book: Overview, typed: str, failed: dict[str, lis
     if not (deposit := one_id(typed, book.ids(id_of(typed).lower()))):
         raise Failed(f"no deposit {quoted(typed)} is in a failed/ folder; `status` lists those that are")
     last = book.stays(deposit)[-1]
-    if last.status == "rejected" and last.folder and last.area in settings.areas:
-        batch = (settings.areas[last.area].inbox / last.path).parent
-        raise Failed(f"was rejected, not failed; mend it, then run: {shlex.join(['mv', last.folder, f'{batch}/'])}")
-    reasons = {"accepted": "was accepted, so there is nothing to retry", "submitted": "is in the inbox already"}
-    raise Failed(reasons.get(last.status, "is in no failed/ folder; move it into the inbox from where it is now"))
+    place = settings.areas[last.area].inbox / last.path if last.area in settings.areas else None
+    if place and os.path.lexists(place):
+        raise Failed("is in the inbox already")
+    if last.status == "accepted":
+        raise Failed("was accepted, so there is nothing to retry")
+    if last.status == "rejected" and last.folder and place:
+        command = shlex.join(["mv", last.folder, f"{place.parent}/"])
+        raise Failed(f"was rejected, not failed; mend it, then run: {command}")
+    raise Failed("is in no failed/ folder; move it into the inbox from where it is now")
 
 
 def _choose(places: list[_Place], book: Overview, deposit: str) -> _Place:
