@@ -1,9 +1,12 @@
 """Errors, sorted by who must act, and the report that collects what is wrong with an input."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dataverse_ingest.common.text import WESTERN, decode, printable
+from dataverse_ingest.common.text import WESTERN, decode, printable, quoted, suggestion
+
+_MOST_SEARCHES = 20
 
 
 class Place(NamedTuple):
@@ -73,6 +76,12 @@ class Report:
     def warn(self, place: Place | str, message: str, *, half_copied: bool = False) -> None:
         self.warnings.append(_finding(place, message))
         self.half_copied |= half_copied
+
+    def suggest(self, path: str, known: Collection[str], otherwise: str) -> str:
+        """Like `suggestion`, among many paths: each search is dear, and after a few one more will not help."""
+        if (shorter := path.removeprefix("data/")) in known:
+            return f"; did you mean {quoted(shorter)}? Paths start below data/"
+        return suggestion(path, known if len(self.problems) < _MOST_SEARCHES else (), otherwise)
 
     def copy(self) -> "Report":
         return Report(list(self.problems), list(self.warnings), self.half_copied)

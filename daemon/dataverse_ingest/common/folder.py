@@ -40,6 +40,7 @@ class Stamp(NamedTuple):
 class Listing:
     files: dict[str, Stamp] = field(default_factory=dict)
     folders: set[str] = field(default_factory=set)
+    refused: set[str] = field(default_factory=set)  # Links, devices and the like.
     report: Report = field(default_factory=Report)
     last_change: float = 0.0
     whole: bool = True  # False if a limit cut it short.
@@ -49,7 +50,7 @@ class Folder:
     def __init__(self, base: Path, relative: str = "", pulse: Pulse = lambda _: None) -> None:
         self.base, self.relative, self.pulse = base, relative, pulse
         # What has been measured, so that reading the folder anew does not hash an unchanged file again.
-        self.checksums: dict[Stamp, dict[str, str]] = {}
+        self.checksums: dict[tuple[str, Stamp], dict[str, str]] = {}
 
     @property
     def path(self) -> Path:
@@ -145,6 +146,7 @@ class Folder:
                 elif not stat.S_ISDIR(found.st_mode):
                     kind = "a symbolic link" if stat.S_ISLNK(found.st_mode) else "a device, FIFO or socket"
                     listing.report.problem(path, f"is {kind}; a deposit may hold only plain files and folders")
+                    listing.refused.add(path)
                 elif path.count("/") >= limits.FOLDER_DEPTH:
                     listing.report.problem(path, f"is over the limit of {limits.FOLDER_DEPTH} folders deep; flatten it")
                     listing.whole = False

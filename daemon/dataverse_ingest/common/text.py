@@ -56,9 +56,20 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def nearest(word: str, known: Collection[str], cutoff: float = 0.6) -> str | None:
+    """The known word that was probably meant."""
+    by_lower = {each.lower(): each for each in known} if len(known) <= _MOST_CANDIDATES else {}
+    close = difflib.get_close_matches(word[:300].lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[close[0]] if close else None
+
+
 def suggestion(word: str, known: Collection[str], otherwise: str = "", cutoff: float = 0.6) -> str:
     """The end of a message: the known word that was probably meant, or else other advice."""
-    by_lower = {each.lower(): each for each in known} if len(known) <= _MOST_CANDIDATES else {}
-    if close := difflib.get_close_matches(word[:300].lower(), by_lower, n=1, cutoff=cutoff):
-        return f"; did you mean {quoted(by_lower[close[0]])}?"
+    if meant := nearest(word, known, cutoff):
+        return f"; did you mean {quoted(meant)}?"
     return f"; {otherwise}" if otherwise else ""
+
+
+def bare(name: str) -> str:
+    """A key or tag, without the letter case and separators in which spellings of it differ."""
+    return name.lower().replace("_", "").replace("-", "").replace(" ", "")

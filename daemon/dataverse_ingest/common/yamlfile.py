@@ -5,6 +5,7 @@ without bound, so the tree is built here from the parser's events.
 """
 
 import datetime
+import functools
 import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
@@ -13,11 +14,13 @@ import yaml
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Place, Report
-from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.text import bare, nearest, quoted
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+SURE = 0.75  # How like a known word a slip must be for us to read on with that word.
 _NOTHING = {"", "~", "null", "Null", "NULL"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_CUT_AT_HASH = re.compile(r" (#\w[^\r\n]*)")  # As in: title: Survey #3
 _SURROGATE_PAIR = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
 
 
@@ -62,6 +65,9 @@ class Node:
         return _FLAGS.get(self.choice(_FLAGS, "true or false") or "", False)
 
     def choice(self, options: Collection[str], listing: str = "") -> str | None:
+        if isinstance(self.value, list | dict):
+            self.problem(f"expected {listing or 'one of: ' + ', '.join(options)}, not {self._kind()}")
+            return None
         typed = self.text().strip()
         if found := next((option for option in options if option.lower() == typed.lower()), None):
             return found
@@ -91,21 +97,30 @@ class Node:
 
     def keys(self, *known: str, required: Collection[str] = (), noun: str = "key") -> "dict[str, Node]":
         """The entries that have a value, under the spellings given here, whatever their letter case or dashes."""
-        spellings, found = (*required, *known), {}
+        spellings, found, guessed = (*required, *known), {}, {}
         for typed, node in self.mapping().items():
-            key = typed if typed in spellings else next((k for k in spellings if _bare(k) == _bare(typed)), None)
-            if key is None:
-                advice = suggestion(typed, spellings, f"use one of: {', '.join(sorted(spellings)[:30])}")
-                self.report.problem(node.key_place, f"unknown {noun} {quoted(typed)}{advice}")
+            key, guess = (typed, False) if typed in spellings else _known_key(typed, spellings)
+            if key is None or guess:
+                listing = f"use one of: {', '.join(sorted(spellings)[:30])}"
+                advice = f"did you mean '{key}'?" if key else node.stray_advice() or listing
+                self.report.problem(node.key_place, f"unknown {noun} {quoted(typed)}; {advice}")
+                if key and nearest(typed, [key], SURE):
+                    guessed[key] = node
             elif key in found:
                 self.report.problem(node.key_place, f"{quoted(key)} is given twice; remove one")
             elif node.value is not None:
                 found[key] = node
+        # Reading on as if the slip were mended keeps it from causing further problems.
+        found = guessed | found
         if not isinstance(self.value, str | list):
             for key in required:
                 if key not in found:
                     self.problem(f"'{key}' is missing; add it")
         return found
+
+    def stray_advice(self) -> str:
+        """For an unknown key without a value, which is what {name: Example, Ada} makes of Ada."""
+        return "if it belongs to the text before a comma, put quotes around that" if self.value is None else ""
 
     def _kind(self) -> str:
         if isinstance(self.value, str):
@@ -131,8 +146,7 @@ def parse_yaml(file: str, content: bytes, report: Report) -> Node | None:
         report.problem(*error.args)
     except yaml.MarkedYAMLError as error:
         place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
-        advice = "indent with spaces, not tabs, and put quotes around text that holds ': '"
-        report.problem(place, f"not valid YAML ({error.problem}); {advice}")
+        report.problem(place, f"not valid YAML ({error.problem}); {_syntax_advice(error)}")
     except yaml.YAMLError:
         odd = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text)
         place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
@@ -140,8 +154,19 @@ def parse_yaml(file: str, content: bytes, report: Report) -> Node | None:
     return None
 
 
-def _bare(key: str) -> str:
-    return key.lower().replace("_", "").replace("-", "")
+@functools.lru_cache(256)  # A generated file repeats its key, or its slip, in every entry.
+def _known_key(typed: str, known: tuple[str, ...]) -> tuple[str | None, bool]:
+    """The key that was meant, and whether that is only a guess."""
+    same = next((key for key in known if bare(key) == bare(typed)), None)
+    return (same, False) if same else (nearest(typed, known), True)
+
+
+def _syntax_advice(error: yaml.MarkedYAMLError) -> str:
+    if "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
+        return "put text that holds a backslash in single quotes"
+    if "quoted scalar" in str(error.context) and error.context_mark:
+        return f"close the quote that opens on line {error.context_mark.line + 1}"
+    return "indent with spaces, not tabs, and put quotes around text that holds ': ' or starts with @ or %"
 
 
 class _Refused(Exception):
@@ -152,7 +177,8 @@ class _Builder:
     def __init__(self, file: str, text: str, report: Report) -> None:
         self.file, self.report = file, report
         self.events: Iterator[Any] = yaml.parse(text, Loader=_Loader)
-        self.anchors: dict[str, tuple[Node, int]] = {}
+        self.anchors: dict[str, tuple[Node, int, int]] = {}  # With its size and its height.
+        self.text, self.deepest = text, 0
         self.values = 0
         self.size = 0  # Of the document so far, with its aliases written out.
         self.aliased = 0
@@ -171,24 +197,36 @@ class _Builder:
     def node(self, event: Any, depth: int) -> Node:
         place = Place(self.file, event.start_mark.line + 1)
         self.values += 1
-        if depth > limits.YAML_DEPTH:
-            raise _Refused(place, f"is nested more than {limits.YAML_DEPTH} levels deep, which is over the limit")
+        self.reach(depth, place)
         if self.values > limits.YAML_VALUES:
-            raise _Refused(place, f"has more than {limits.YAML_VALUES:,} values, which is over the limit")
+            raise _Refused(place, f"is over the limit of {limits.YAML_VALUES:,} values; split the deposit")
         if isinstance(event, yaml.AliasEvent):
-            return self.alias(event.anchor or "", place)
-        size_before, node = self.size, Node(None, place, self.report)
-        self.size += 32
+            return self.alias(event.anchor or "", depth, place)
+        if event.tag and not event.tag.startswith("tag:yaml.org"):
+            self.report.problem(place, f"YAML drops {quoted(event.tag)}, as it starts with '!'; put quotes around it")
+        size_before, deepest_before, node = self.size, self.deepest, Node(None, place, self.report)
+        self.size, self.deepest = self.size + 32, depth
         if isinstance(event, yaml.ScalarEvent):
             self.size += len(event.value)
             node.value = event.value if event.style or event.value not in _NOTHING else None
+            if not event.style and event.end_mark and (cut := _CUT_AT_HASH.match(self.text, event.end_mark.index)):
+                message = (
+                    f"YAML takes {quoted(cut[1])} for a comment; if it is part of the text, put quotes around that"
+                )
+                self.report.warn(place, message)
         elif isinstance(event, yaml.SequenceStartEvent):
             node.value = list(self.children(depth))
         else:
             node.value = self.entries(self.children(depth))
         if event.anchor:
-            self.anchors[event.anchor] = node, self.size - size_before
+            self.anchors[event.anchor] = node, self.size - size_before, self.deepest - depth
+        self.deepest = max(self.deepest, deepest_before)
         return node
+
+    def reach(self, depth: int, place: Place) -> None:
+        if depth > limits.YAML_DEPTH:
+            raise _Refused(place, f"is nested over the limit of {limits.YAML_DEPTH} levels deep; flatten it")
+        self.deepest = max(self.deepest, depth)
 
     def children(self, depth: int) -> Iterator[Node]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
@@ -209,10 +247,11 @@ class _Builder:
                 own[name] = value
         return merged | own if merged else own
 
-    def alias(self, name: str, place: Place) -> Node:
+    def alias(self, name: str, depth: int, place: Place) -> Node:
         if name not in self.anchors:
             raise _Refused(place, f"the alias {quoted('*' + name)} refers to nothing above it; if it is text, quote it")
-        node, size = self.anchors[name]
+        node, size, height = self.anchors[name]
+        self.reach(depth + height, place)
         self.size += size
         self.aliased += size
         if self.aliased > limits.YAML_ALIAS_CHARACTERS:

@@ -37,7 +37,7 @@ def build(kind: Any, node: Node, base: Path) -> Any:
     text = node.text().strip()
     try:
         return _scalar(origin if origin is re.Pattern else kind, text, base)
-    except (ValueError, re.error) as error:
+    except (ValueError, RuntimeError, re.error) as error:  # RuntimeError: ~user is unknown.
         node.problem(f"{quoted(text)} cannot be used: {error}")
         return None
 

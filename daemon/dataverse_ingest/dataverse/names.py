@@ -42,6 +42,13 @@ def numbered(path: str, number: int) -> str:
     return posixpath.join(folder, _shortened(name, f"_{number}"))
 
 
+def next_copy(path: str) -> str:
+    """What Dataverse makes of a path that is taken: a.txt becomes a-1.txt, and that a-2.txt."""
+    stem, extension = posixpath.splitext(path)
+    found = re.fullmatch(r"(.*)-([0-9]{1,9})", stem, re.DOTALL)
+    return f"{found[1]}-{int(found[2]) + 1}{extension}" if found else f"{stem}-1{extension}"
+
+
 def without_copy_number(path: str) -> str:
     """The same for a path and for the copies that Dataverse makes when it is taken: a.txt, a-1.txt, a-2.txt."""
     return re.sub(r"-\d+(?=(\.[^./]*)?$)", "", path)

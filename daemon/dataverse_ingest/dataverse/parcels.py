@@ -1,10 +1,13 @@
 """Sorts files into requests, so that Dataverse stores each one as it is, in as few writes as possible."""
 
+import gzip
 import posixpath
 import re
 import zipfile
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol, TypeVar
 
@@ -13,6 +16,9 @@ from dataverse_ingest.dataverse import names
 
 LARGE = 32 * MIB  # From here on a file is faster bare than in a zip.
 _SHAPEFILE = {".shp", ".shx", ".dbf", ".prj"}
+_SHAPEFILE_PART = re.compile(
+    r"(.*?)(\.(?:shp\.xml|shp|shx|dbf|prj|sbn|sbx|fbn|fbx|ain|aih|ixs|mxs|atx|cpg|qpj|qmd))", re.IGNORECASE
+)
 
 
 class Content(Protocol):
@@ -87,21 +93,36 @@ def may_be_unpacked(path: str, content: Content) -> bool:
 
 def unpacked_paths(path: str, content: Content) -> list[str] | None:
     """What Dataverse will probably make of a file that it may unpack; None if it leaves the file alone."""
-    folder, name = posixpath.split(path)
-    if name.lower().endswith(".fits.gz"):
-        return [path[:-3]]
-    if name.lower().endswith((".xlsx", ".docx", ".pptx", ".odt", ".ods", ".odp", ".jar", ".epub", ".kmz", ".npz")):
+    if path.endswith(".gz"):
+        with suppress(gzip.BadGzipFile, EOFError, zlib.error), content.open() as stream, gzip.open(stream) as image:
+            return [path[:-3]] if image.read(6) == b"SIMPLE" else None  # FITS
+    if not path.lower().endswith(".zip"):
         return None
     try:
-        with content.open() as stream, zipfile.ZipFile(stream) as archive:
-            members = [names.unzipped_path(each.filename) for each in archive.infolist() if not each.is_dir()]
+        with content.open() as stream, zipfile.ZipFile(stream, metadata_encoding="utf-8") as archive:
+            members = [each.filename for each in archive.infolist() if not each.is_dir()]
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         return None
-    members = [member for member in members if not names.vanishes_in_zip(member)]
-    shapes = {stem for stem, parts in _by_stem(members).items() if parts >= _SHAPEFILE}
-    members = [f"{posixpath.splitext(m)[0]}.zip" if _stem(m) in shapes else m for m in members]
-    # A folder that is stated in the call overrides those of the members.
-    return list(dict.fromkeys(posixpath.join(folder, posixpath.basename(m)) if folder else m for m in members)) or None
+    members = _regrouped([member for member in members if not names.vanishes_in_zip(member)])
+    folder, taken, last = posixpath.dirname(path), dict[str, None](), dict[str, str]()
+    for member in map(names.unzipped_path, members):
+        # A folder that is stated in the call overrides those of the members.
+        asked = posixpath.join(folder, posixpath.basename(member)) if folder else member
+        given = last.get(asked, asked)
+        while given in taken:
+            given = names.next_copy(given)
+        taken[given], last[asked] = None, given
+    return list(taken) or None
+
+
+def _regrouped(members: list[str]) -> list[str]:
+    """Each whole shapefile set becomes a zip."""
+    parts = {member: found for member in members if (found := _SHAPEFILE_PART.fullmatch(member))}
+    sets = defaultdict(set)
+    for found in parts.values():
+        sets[found[1]].add(found[2].lower())
+    zips = {member: f"{found[1]}.zip" for member, found in parts.items() if sets[found[1]] >= _SHAPEFILE}
+    return list(dict.fromkeys(zips.get(m, m) for m in members if not (zips and m.startswith("__"))))
 
 
 def _stem(path: str) -> str:

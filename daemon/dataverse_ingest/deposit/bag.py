@@ -15,6 +15,9 @@ from dataverse_ingest.deposit.payload import Payload, measure_all
 from dataverse_ingest.deposit.tags import ALGORITHMS, Declaration, Tag, nfc
 
 _MANIFEST = re.compile(r"(tag)?manifest-([\w-]+)\.txt")
+_YAML = re.compile(r"[^/]*\.ya?ml(\.txt)?", re.IGNORECASE)
+# The bagit package can write the last of these too.
+_READABLE = (*ALGORITHMS, "sha3_512", "sha3_384", "sha3_256", "sha3_224", "blake2b", "blake2s")
 _CLUTTER = re.compile(r"(?:^|/)(?:\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini)$", re.IGNORECASE)
 # Making the same bag again changes these, and so does DANS's service while it works.
 _NOT_CONTENT = re.compile(r"bagit\.txt|bag-info\.txt|_tasks\.yml|(tag)?manifest-[\w-]+\.txt")
@@ -28,8 +31,12 @@ def is_clutter(path: str) -> bool:
 class Bag:
     """The bag `name` in `folder`, whose files are given by their paths from the bag's root. Call `verify` first."""
 
-    def __init__(self, folder: Folder, name: str, files: dict[str, Stamp], report: Report) -> None:
+    def __init__(
+        self, folder: Folder, name: str, files: dict[str, Stamp], report: Report, refused: Collection[str] = ()
+    ) -> None:
+        """`refused` are the links and devices, which have been reported."""
         self.folder, self.name, self.report = folder, name, report
+        self.reported = set(map(nfc, refused))  # Paths that cannot be used, and need no second problem.
         self.files: dict[str, Payload] = {}  # By path from the bag's root, in NFC.
         self.payload: dict[str, Payload] = {}  # What may be sent, by path from data/.
         self.algorithms: list[str] = []  # Of the payload manifests, strongest first.
@@ -51,13 +58,25 @@ class Bag:
         """A tag file's content; None if it is absent, or over the limit, which is a problem."""
         file = self.files.get(path)
         if file and file.size > limit:
-            self.report.problem(self.where(path), f"is over the limit of {limit // limits.MIB} MiB; make it smaller")
+            self._too_large(path, limit)
             return None
         return file.read() if file else None
 
+    def was_reported(self, path: str) -> bool:
+        """Whether a problem already explains why this file cannot be used."""
+        steps = path.split("/", limits.FOLDER_DEPTH)
+        return any("/".join(steps[:end]) in self.reported for end in range(1, len(steps) + 1))
+
+    @property
+    def is_plain_folder(self) -> bool:
+        return not any(path == "bagit.txt" or _MANIFEST.fullmatch(path) for path in (*self.files, *self.reported))
+
     def text(self, path: str, limit: int) -> str | None:
         content = self.read(path, limit)
-        return None if content is None else self.report.decode(self.where(path), content, self.declared.encoding)
+        text = None if content is None else self.report.decode(self.where(path), content, self.declared.encoding)
+        if content and text is None:
+            self.reported.add(path)
+        return text
 
     @cached_property
     def info(self) -> list[Tag]:
@@ -75,7 +94,7 @@ class Bag:
             if path.startswith("data/"):
                 if path[5:] in self.payload:
                     digest.update(f"{path}\0{file.checksum(algorithm)}\0".encode())
-            elif not _NOT_CONTENT.fullmatch(path) and not is_clutter(path):
+            elif not (_NOT_CONTENT.fullmatch(path) or is_clutter(path) or path in self.reported):
                 digest.update(f"{path}\0{file.checksum('sha256')}\0".encode())
         return digest.hexdigest()
 
@@ -84,44 +103,62 @@ class Bag:
         declaration = self.read("bagit.txt", limits.SMALL_FILE_BYTES)
         if declaration is not None:
             self.declared = tags.parse_declaration(self.where("bagit.txt"), declaration, self.report)
-        elif "bagit.txt" not in self.files:
+        elif "bagit.txt" not in self.reported:
             message = "is missing, so this folder is no bag; `dataverse-ingest new` makes a deposit from a plain folder"
             self.report.problem(self.where("bagit.txt"), message, half_copied=True)
+            if self.is_plain_folder:
+                return
+        # Found before anything is hashed, so that the refusal is quick.
+        for path, file in self.files.items():
+            if file.size > limits.INSTRUCTION_BYTES and _YAML.fullmatch(path):
+                self._too_large(path, limits.INSTRUCTION_BYTES)
+        oxums = self.tags("Payload-Oxum")
+        fetch = self.text("fetch.txt", limits.MANIFEST_BYTES)
         manifests, tag_manifests = self._manifests()
         self._verify_payload(manifests, lenient, also)
         self._verify_tag_files(tag_manifests, lenient)
-        if (fetch := self.text("fetch.txt", limits.MANIFEST_BYTES)) is not None:
+        if fetch is not None:
             tags.check_fetch_list(self.where("fetch.txt"), fetch, self.declared, self.files, self.report)
         actual = f"{sum(file.size for file in self.payload.values())}.{len(self.payload)}"
-        for oxum in self.tags("Payload-Oxum"):
-            if oxum.value != actual and not self.report.half_copied:
+        for oxum in oxums:
+            if oxum.value != actual and not (self.report.half_copied or self.reported):
                 self.report.warn(oxum.place, f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}")
+
+    def _too_large(self, path: str, limit: int) -> None:
+        if path not in self.reported:
+            self.report.problem(self.where(path), f"is over the limit of {limit // limits.MIB} MiB; make it smaller")
+            self.reported.add(path)
 
     def _manifests(self) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
         payload: dict[str, dict[str, str]] = {}
         tag: dict[str, dict[str, str]] = {}
         for found in filter(None, map(_MANIFEST.fullmatch, self.files)):
             file, algorithm = found[0], found[2].lower().replace("-", "")
-            if algorithm not in ALGORITHMS:
+            if algorithm not in _READABLE:
                 self.report.problem(self.where(file), f"its algorithm is unknown; use one of {', '.join(ALGORITHMS)}")
             elif (text := self.text(file, limits.MANIFEST_BYTES)) is not None:
                 listed = tags.parse_manifest(self.where(file), text, algorithm, self.declared, self.files, self.report)
                 (tag if found[1] else payload)[algorithm] = listed
-        if not any(path.startswith("manifest-") for path in self.files):
+        if not any(
+            path.startswith("manifest-") and _MANIFEST.fullmatch(path) for path in (*self.files, *self.reported)
+        ):
             message = "has no payload manifest, such as manifest-sha256.txt; make the bag again"
             self.report.problem(self.name, message, half_copied=True)
-        self.algorithms = [name for name in ALGORITHMS if name in payload]
+        self.algorithms = [name for name in _READABLE if name in payload]
         return payload, tag
 
     def _verify_payload(self, manifests: dict[str, dict[str, str]], lenient: bool, also: Collection[str]) -> None:
         stale = self.report.warn if lenient else self.report.problem
-        for path in sorted({path for listed in manifests.values() for path in listed}):
+        listed_paths = {path for listed in manifests.values() for path, checksum in listed.items() if checksum}
+        for path in sorted(listed_paths):
             if not path.startswith("data/"):
-                self.report.problem(
-                    self.where(path), "is in a payload manifest, but lies outside data/; remove the line"
-                )
-            elif path not in self.files:
+                message = "is in a payload manifest, but lies outside data/; remove the line"
+                self.report.problem(self.where(path), message)
+            elif path not in self.files and not self.was_reported(path):
                 stale(self.where(path), "is in the manifest, but missing from the bag; add it", half_copied=True)
+                if not lenient:
+                    self.reported.add(path)
+        cut = {name for name in manifests if self._manifest_looks_cut(name, manifests)}
         for path, file in self.files.items():
             if not path.startswith("data/"):
                 continue
@@ -132,12 +169,12 @@ class Bag:
                 continue
             if omitting and (unlisted or self.declared.version == "1.0"):
                 message = f"is not listed in manifest-{omitting[0]}.txt; remove it, or make the bag again"
-                stale(self.where(path), message, half_copied=self._manifest_looks_cut(omitting[0], manifests))
+                stale(self.where(path), message, half_copied=omitting[0] in cut)
             self.payload[path[5:]] = file
         measure_all(self.payload.values(), {*manifests, *also})
         for file in self.payload.values():
             for name, listed in manifests.items():
-                if listed.get(file.name, file.checksums[name]) != file.checksums[name]:
+                if listed.get(file.name) not in (None, "", file.checksums[name]):
                     message = f"its checksum differs from manifest-{name}.txt; copy it again, or make the bag again"
                     self.report.problem(self.where(file.name), message, half_copied=True)
                     break
@@ -152,9 +189,13 @@ class Bag:
         faults = {}
         for algorithm, listed in manifests.items():
             for path, checksum in listed.items():
-                if path not in self.files:
+                if self.was_reported(path):
+                    continue
+                if checksum and path not in self.files:
                     faults[path] = f"is in tagmanifest-{algorithm}.txt, but missing from the bag; {reseal}"
-                elif path != "_tasks.yml" and self.files[path].checksum(algorithm) != checksum:
+                    if not lenient:
+                        self.reported.add(path)
+                elif checksum and path != "_tasks.yml" and self.files[path].checksum(algorithm) != checksum:
                     faults[path] = f"was changed after bagging (it differs from tagmanifest-{algorithm}.txt); {reseal}"
         for path, fault in faults.items():
             stale(self.where(path), fault, half_copied=True)

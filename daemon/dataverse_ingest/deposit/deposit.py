@@ -15,6 +15,9 @@ RECEIPT = "receipt.json"
 UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 # The outbox gives a deposit this name if its own is taken.
 _NUMBERED = re.compile(rf"({UUID.pattern})\.\d+", re.IGNORECASE)
+_INSTRUCTION = re.compile(
+    r"(dataset|files|init|update-state|edit(-files|-metadata|-permissions)?)\.ya?ml|bag-info\.txt", re.IGNORECASE
+)
 _BAG_NUMBER = re.compile(r"([0-9]{1,18})(?:-.*)?", re.DOTALL)
 
 
@@ -82,7 +85,8 @@ def read_deposit(
     if not deposit_id(name):
         report.problem("", f"the deposit's name {quoted(name)} is not a UUID; rename the folder (see `uuidgen`)")
     if PROPERTIES not in listing.files:
-        report.problem(PROPERTIES, "is missing; add it beside the bag (it may be empty)", half_copied=True)
+        if PROPERTIES not in listing.refused:
+            report.problem(PROPERTIES, "is missing; add it beside the bag (it may be empty)", half_copied=True)
     elif listing.files[PROPERTIES].size > limits.SMALL_FILE_BYTES:
         report.problem(PROPERTIES, "is over the limit of 1 MiB; make it smaller")
     else:
@@ -93,12 +97,18 @@ def read_deposit(
         if top in by_bag:
             by_bag[top][rest] = stamp
         elif not rest and not is_clutter(path):
-            report.warn(path, "lies outside the bag, and is not used")
-    if not by_bag:
+            if _INSTRUCTION.fullmatch(path):  # Passing over files.yml could publish a restricted file in the open.
+                report.problem(path, "lies beside the bag, where it does not count; move it into the bag")
+            else:
+                report.warn(path, "lies outside the bag, and is not used")
+    if not by_bag and not listing.refused:
         report.problem("", "the deposit holds no bag; add a BagIt bag as a folder inside it", half_copied=True)
     for each, files in by_bag.items():
-        deposit.bags.append(Bag(folder, each, files, report))
-        deposit.bags[-1].verify(lenient=lenient, also=algorithms)
+        refused = [path.removeprefix(f"{each}/") for path in listing.refused if path.startswith(f"{each}/")]
+        bag = Bag(folder, each, files, report, refused)
+        bag.verify(lenient=lenient, also=algorithms)
+        if not bag.is_plain_folder:  # It has its one problem, and would only confuse the rules for several bags.
+            deposit.bags.append(bag)
     return deposit
 
 

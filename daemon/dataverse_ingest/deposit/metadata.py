@@ -17,16 +17,7 @@ _EXPORTED = (
     *("lastUpdateTime", "releaseTime", "createTime", "productionDate", "distributionDate", "citationDate"),
     *("alternativePersistentId", "citation", "deaccessionLink", "isPartOf"),
 )
-_LICENCE = (
-    "name",
-    "uri",
-    "rightsIdentifier",
-    "iconUri",
-    "rightsIdentifierScheme",
-    "schemeUri",
-    "languageCode",
-    "label",
-)
+_LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
 _VERSION = ("fields", "metadataBlocks", "datasetType", *_TERMS, *_EXPORTED)
 
 
@@ -47,12 +38,9 @@ def read_metadata(root: Node) -> Metadata:
                 fields += _fields(listed)
     terms = {key: keys[key] for key in _TERMS if key in keys}
     if "license" in terms and isinstance(terms["license"].value, dict):
-        named = terms.pop("license").keys(*_LICENCE)
-        # Several spellings must all mean one licence; the check against the server's list sees to that.
-        spellings = [named[key] for key in _LICENCE[:2] if key in named] or [
-            named[key] for key in _LICENCE[2:3] if key in named
-        ]
-        terms["license"] = Node(spellings, keys["license"].place, root.report)
+        terms["license"] = _licence_spellings(terms["license"])
+    if (language := keys.get("metadataLanguage")) and language.text() != "undefined":
+        root.report.warn(language.place, "metadataLanguage is not sent; the dataset gets that of its collection")
     dataset_type = keys["datasetType"].text() if "datasetType" in keys else None
     return Metadata(root.place, fields, terms, dataset_type)
 
@@ -64,6 +52,15 @@ def read_field(node: Node) -> TypedField | None:
         return None
     value = keys.get("value") or Node(None, node.place, node.report)
     return TypedField(keys["typeName"].text().strip(), _without_wrappers(value), keys["typeName"].place)
+
+
+def _licence_spellings(node: Node) -> Node:
+    """They must all mean one licence; the check against the server's list sees to that."""
+    named = node.keys("name", "uri", "rightsIdentifier", *_LICENCE_EXTRAS)
+    spellings = [named[key] for key in ("name", "uri") if key in named]
+    # Older servers know no SPDX ids, so one counts only when it stands alone.
+    spellings = spellings or [named[key] for key in ("rightsIdentifier", "label") if key in named][:1]
+    return Node(spellings, node.place, node.report)
 
 
 def _fields(node: Node) -> list[TypedField]:

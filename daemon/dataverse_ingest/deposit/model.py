@@ -122,7 +122,7 @@ class Instructions:
     expect_dataset_role: Role | None = None
     resumed: bool = False  # Another service began this bag, so any of its edits may have been made already.
     done: bool = False  # Another service finished it.
-    unreadable: bool = False  # An instruction file could not be parsed, so what seems to be missing may not be.
+    unreadable: bool = False  # An instruction file could not be read, so what seems to be missing may not be.
 
 
 class Target(NamedTuple):
@@ -138,3 +138,4 @@ class Order:
     updates: Target | None = None
     import_as: Target | None = None  # Counts only if the dataset is new.
     sword_token: str | None = None
+    numbered_as_update: str | None = None  # The first of several bags, if its number says that the dataset exists.

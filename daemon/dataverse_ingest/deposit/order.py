@@ -1,132 +1,97 @@
 """Reads the YAML files of a deposit's bags into an order."""
 
+import re
 from collections import Counter
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Place, Report
-from dataverse_ingest.common.pid import parse_pid, same_pid
-from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.text import nearest
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag, is_clutter
 from dataverse_ingest.deposit.deposit import Deposit, bag_number
+from dataverse_ingest.deposit.edit_files import read_file_edits
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.model import Finish, Instructions, Order, Target
-from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.deposit.simple import read_simple_edits
+from dataverse_ingest.deposit.targets import import_target, one_target, stated_pid, stated_targets, update_target
+from dataverse_ingest.deposit.task_log import TaskLog
+
+__all__ = ["one_target", "read_order", "report_missing_target", "stated_pid", "stated_targets"]
 
 _NAMES = ("dataset", "files", "edit", "_tasks", *explicit.FILES)
-_EXAMPLE = "write it like doi:10.5072/FK2/ABCDEF"
+# An editor that hides extensions adds its own.
+_YAML_NAME = re.compile(r"(?:(.*)/)?([^/]*?)(?:\.ya?ml)+(?:\.txt)?", re.DOTALL)
+
+# By name without extension. None stands for a file that could not be read.
+_Files = dict[str, Node | None]
 
 
 def read_order(deposit: Deposit, area: Area) -> Order:
     """Problems go to the deposit's report."""
+    report, problems = deposit.report, len(deposit.report.problems)
+    targets = stated_targets(deposit)
+    target_in_doubt = len(report.problems) > problems or not deposit.properties.readable
     order = Order([], sword_token=deposit.properties.get("dataverse.sword-token"))
-    order.import_as = stated_pid(deposit.properties, deposit.report)
-    targets, resumed_at, any_explicit = stated_targets(deposit), [], False
+    imports = [stated_pid(deposit.properties, report)]
+    resumed_at: list[Target] = []
+    any_explicit = False
     for bag in deposit.bags:
         files = _instruction_files(bag)
         version = Instructions(bag.name, bag.digest, finish=Finish(area.publish))
-        completed: set[str] = set()
+        version.unreadable = None in files.values() or target_in_doubt or "bag-info.txt" in bag.reported
+        log = TaskLog(files.get("_tasks"))
         if files.keys() & explicit.FILES:
             any_explicit, version.finish = True, Finish("draft")
-            if tasks := files.get("_tasks"):
-                pid, completed = explicit.read_task_log(tasks)
-                resumed_at += _targets([(pid.text(), pid.place)] if pid else [], bag.report)
-                version.done = "updateState" in completed and bool(resumed_at or targets)
-                version.resumed = bool(pid)
-        import_as = _read_version(bag, files, version, area, completed if version.resumed else set())
+            if log.pid and (target := update_target(log.pid.text(), log.pid.place, report)):
+                resumed_at.append(target)
+            version.resumed, version.done = bool(log.pid), log.finished and bool(resumed_at or targets)
+            if log.finished and not version.done:
+                message = "says that the bag is done, but names no dataset; set targetPid, or remove the file"
+                report.problem(bag.where("_tasks.yml"), message)
+        elif log.pid:
+            report.warn(log.pid.place, "counts only in the explicit form; to update that dataset, use Updates-Dataset")
+        import_as = _read_version(bag, files, version, area, log)
         if import_as and not order.versions:
-            order.import_as = _import_target(import_as.text().strip(), import_as.place, bag.report)
+            imports.append(import_target(import_as.text().strip(), import_as.place, report))
         order.versions.append(version)
-    order.updates = one_target(targets + resumed_at, deposit.report)
-    _check_bag_names(deposit, any_explicit, bool(targets))
-    if asked := [version for version in order.versions[:-1] if version.finish.action == "review"]:
-        if order.versions[-1].finish.action == "draft":
-            order.versions[-1].finish = asked[-1].finish
-        for version in asked:  # A review locks the dataset, so it comes last.
-            version.finish = Finish("draft")
+    order.updates = one_target(targets + resumed_at, report)
+    order.import_as = one_target(list(filter(None, imports)), report)
+    if len(deposit.bags) > 1 and _check_numbers(deposit.bags, any_explicit, report) and not target_in_doubt:
+        _check_first_number(deposit.bags[0].name, order, report)
+    _put_review_last(order.versions)
     return order
 
 
-def stated_targets(deposit: Deposit) -> list[Target]:
-    """Each place where the deposit says which dataset it updates."""
-    properties = deposit.properties
-    stated = [(value, properties.place("updates-dataset")) for value in properties.all("updates-dataset")]
-    for bag in deposit.bags:
-        tags = [tag for tag in bag.info if tag.name.lower().replace("_", "-").replace(" ", "-") == "updates-dataset"]
-        if tags and not stated and bag is not deposit.bags[0]:
-            deposit.report.problem(tags[0].place, "only a later bag has Updates-Dataset; put it in the first bag")
-        stated += [(tag.value, tag.place) for tag in tags]
-    # Overlooking a misspelt tag would make a second dataset.
-    names = [(tag.name, tag.place) for bag in deposit.bags for tag in bag.info]
-    for name, place in names + [(key, properties.place(key)) for key, _ in properties.pairs] if not stated else ():
-        if name.lower() != "updates-dataset" and (advice := suggestion(name, ["Updates-Dataset"], cutoff=0.88)):
-            deposit.report.problem(place, f"unknown tag {quoted(name)}{advice}")
-    return _targets(stated, deposit.report)
-
-
-def one_target(targets: list[Target], report: Report) -> Target | None:
-    for other in targets[1:]:
-        if not same_pid(other.pid, targets[0].pid):
-            first = f"{targets[0].place.file} names {targets[0].pid}"
-            report.problem(other.place, f"names {other.pid}, but {first}; a deposit updates one dataset")
-    return targets[0] if targets else None
-
-
-def stated_pid(properties: Properties, report: Report) -> Target | None:
-    """The PID that deposit.properties wants a new dataset to have."""
-    keys = [f"dataverse.id-{part}" for part in ("protocol", "authority", "identifier")]
-    protocol, authority, identifier = values = [properties.get(key) for key in keys]
-    if all(values):
-        return _import_target(f"{protocol}:{authority}/{identifier}", properties.place(keys[0]), report)
-    if any(values):
-        absent = " and ".join(key for key, value in zip(keys, values, strict=True) if not value)
-        report.problem(properties.place("dataverse.id-"), f"a PID to import under also needs {absent}")
-    return None
-
-
-def _import_target(typed: str, place: Place, report: Report) -> Target | None:
-    if pid := parse_pid(typed):
-        return Target(pid, place)
-    report.problem(place, f"Dataverse cannot take the PID {quoted(typed)}; it imports only doi:, hdl: and perma: PIDs")
-    return None
-
-
-def _targets(stated: list[tuple[str, Place]], report: Report) -> list[Target]:
-    targets = []
-    for typed, place in stated:
-        if pid := parse_pid(typed):
-            targets.append(Target(pid, place))
-        else:
-            report.problem(place, f"{quoted(typed)} is not the PID of a dataset; {_EXAMPLE}")
-    return targets
-
-
-def _instruction_files(bag: Bag) -> dict[str, Node | None]:
-    """By name without extension. None stands for a file that could not be read."""
-    files: dict[str, Node | None] = {}
+def _instruction_files(bag: Bag) -> _Files:
+    files: _Files = {name: None for name in _NAMES if {f"{name}.yml", f"{name}.yaml"} & bag.reported}
+    strays = {}
     for path in bag.files:
-        name, _, extension = path.lower().removesuffix(".txt").rpartition(".")
-        if "/" in path or extension not in ("yml", "yaml") or is_clutter(path):
+        found = None if path.startswith("data/") or is_clutter(path) else _YAML_NAME.fullmatch(path.lower())
+        if not found or path in bag.reported:
             continue
-        if name in files:
+        folder, name = found.groups()
+        if folder or name not in _NAMES:
+            strays[path] = name
+        elif name in files:
             bag.report.problem(bag.where(path), f"the bag has a second {name}.yml; keep one")
-        elif name in _NAMES:
+        else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
             files[name] = None if content is None else parse_yaml(bag.where(path), content, bag.report)
-        elif advice := suggestion(f"{name}.yml", [f"{known}.yml" for known in _NAMES], cutoff=0.85):
-            # Passing over file.yml could publish a restricted file in the open.
-            bag.report.problem(bag.where(path), f"is no instruction file{advice}")
+    for path, name in strays.items():
+        # Passing over file.yml or "files (1).yml" could publish a restricted file in the open.
+        meant = nearest(re.sub(r" .*|\(.*", "", name) + ".yml", [f"{known}.yml" for known in _NAMES], cutoff=0.85)
+        if meant and meant[:-4] not in files and "/" not in path:
+            bag.report.problem(bag.where(path), f"is no instruction file; did you mean '{meant}'?")
+            files[meant[:-4]] = None
         else:
-            bag.report.warn(bag.where(path), "is no instruction file, and is not used")
+            bag.report.warn(bag.where(path), "is no instruction file in the bag's root, and is not used")
     return files
 
 
-def _read_version(
-    bag: Bag, files: dict[str, Node | None], version: Instructions, area: Area, completed: set[str]
-) -> Node | None:
+def _read_version(bag: Bag, files: _Files, version: Instructions, area: Area, log: TaskLog) -> Node | None:
+    """Fills in the version, and returns the PID to import under."""
     sections = {
         name: root.keys(key).get(key) or Node(None, root.place, bag.report)
         for name, key in explicit.FILES.items()
@@ -134,13 +99,13 @@ def _read_version(
     }
     if dataset := files.get("dataset"):
         version.metadata = read_metadata(dataset)
-    version.unreadable = None in files.values()
     if "edit-files" not in files:
         version.file_edits = read_simple_edits(bag, files.get("files"), files.get("edit"), area.replacement_folders)
     elif mixed := sorted(files.keys() & {"files", "edit"}):
         bag.report.problem(bag.where(f"{mixed[0]}.yml"), "cannot go together with edit-files.yml; keep one of the two")
+        version.unreadable = True
     elif "edit-files" in sections:
-        version.file_edits = explicit.read_file_edits(bag, sections["edit-files"], completed)
+        version.file_edits = read_file_edits(bag, sections["edit-files"], log)
     if "edit-permissions" in sections:
         explicit.read_permissions(sections["edit-permissions"], version)
     if "edit-metadata" in sections:
@@ -150,21 +115,41 @@ def _read_version(
     return explicit.read_init(sections["init"], version) if "init" in sections else None
 
 
-def _check_bag_names(deposit: Deposit, any_explicit: bool, updates: bool) -> None:
-    report, numbers = deposit.report, {bag.name: bag_number(bag.name) for bag in deposit.bags}
-    if len(numbers) < 2:
-        return
+def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
+    """Tells whether the first number says if the dataset is new."""
+    numbers = {bag.name: bag_number(bag.name) for bag in bags}
     uses = Counter(numbers.values())
     for name, number in numbers.items():
         if number is None and not any_explicit:
             report.problem(name, "is one of several bags, so its name must start with its number, as in 0 or 1-fixes")
         elif number is not None and uses[number] > 1:
             report.problem(name, f"another bag has the number {number} too; give each its own")
-    first, number = next(iter(numbers.items()))
-    if any_explicit or None in uses:
-        return
-    if updates and number == 0:
-        report.problem(first, "bag 0 starts a new dataset, but the deposit has Updates-Dataset; number the bags from 1")
-    elif not updates and number != 0 and not deposit.properties.get("dataverse.sword-token"):
-        message = f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0"
-        report.problem(first, message)
+    return not any_explicit and None not in uses
+
+
+def _check_first_number(first: str, order: Order, report: Report) -> None:
+    if not bag_number(first):
+        if order.updates:
+            message = "bag 0 starts a new dataset, but the deposit has Updates-Dataset; number the bags from 1"
+            report.problem(first, message)
+    elif order.updates or order.sword_token:  # Only the ledger knows whether a token stands for a dataset.
+        order.numbered_as_update = first
+    else:
+        report_missing_target(first, order, report)
+
+
+def report_missing_target(first: str, order: Order, report: Report) -> None:
+    number = bag_number(first)
+    report.problem(
+        first, f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0"
+    )
+    order.versions[0].unreadable = True
+
+
+def _put_review_last(versions: list[Instructions]) -> None:
+    """A review locks the dataset."""
+    for version in versions[:-1]:
+        if version.finish.action == "review":
+            if versions[-1].finish.action == "draft":
+                versions[-1].finish = version.finish
+            version.finish = Finish("draft")

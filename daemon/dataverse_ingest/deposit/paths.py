@@ -1,6 +1,6 @@
 """Paths as depositors type them in instruction files."""
 
-from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.model import Describe
@@ -15,8 +15,11 @@ def tidy_path(typed: str) -> str:
 
 
 def read_path(node: Node) -> str:
+    """Empty after a problem."""
     typed = node.text()
     path = tidy_path(typed)
+    if isinstance(node.value, list | dict):
+        return ""
     if not path or typed.startswith("/") or ".." in path.split("/"):
         node.problem(f"{quoted(typed)} is no path inside the dataset; write it relative to data/, without '..'")
         return ""
@@ -24,13 +27,9 @@ def read_path(node: Node) -> str:
 
 
 def find_payload(bag: Bag, path: str, node: Node) -> Payload | None:
-    if path and path not in bag.payload:
-        # A suggestion costs a search of the payload, and after this many one more will not help.
-        known = bag.payload if len(node.report.problems) < 50 else ()
-        message = (
-            f"{quoted(path)} is not in the bag's data/ folder{suggestion(path, known, 'add it, or mend the path')}"
-        )
-        node.problem(message)
+    if path and path not in bag.payload and not bag.was_reported(f"data/{path}"):
+        advice = node.report.suggest(path, bag.payload, "add it, or mend the path")
+        node.problem(f"{quoted(path)} is not in the bag's data/ folder{advice}")
     return bag.payload.get(path)
 
 

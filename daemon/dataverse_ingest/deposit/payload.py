@@ -20,7 +20,8 @@ class Payload:
     def __init__(self, folder: Folder, location: str, stamp: Stamp, name: str) -> None:
         self.folder, self.location, self.stamp = folder, location, stamp
         self.name = name  # The path in the bag, such as data/sites.csv.
-        self.checksums = folder.checksums.setdefault(stamp, {})  # As measured, by hashlib's names.
+        # As measured, by hashlib's names. The stamp alone is no key: some network file systems repeat inode numbers.
+        self.checksums = folder.checksums.setdefault((location, stamp), {})
 
     @property
     def size(self) -> int:

@@ -21,7 +21,8 @@ class Properties:
     """Keys match in any letter case, and values are trimmed."""
 
     def __init__(self, content: bytes = b"", report: Report | None = None) -> None:
-        self.text = (report or Report()).decode(PROPERTIES, content) or ""
+        text = (report or Report()).decode(PROPERTIES, content)
+        self.text, self.readable = text or "", text is not None
         self.pairs = [(key.strip(), value.strip()) for key, value in _load(self.text)]
 
     def all(self, key: str) -> list[str]:
@@ -40,7 +41,8 @@ class Properties:
     def created(self, report: Report) -> float | None:
         typed = self.get("creation.timestamp")
         if typed is None:
-            report.warn(PROPERTIES, "has no creation.timestamp; the time of arrival decides the deposit's turn")
+            if self.readable:
+                report.warn(PROPERTIES, "has no creation.timestamp; the time of arrival decides the deposit's turn")
             return None
         try:
             # Java may add the zone's name, as in +01:00[Europe/Amsterdam].

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from dataverse_ingest.common.errors import Changed, Place
 from dataverse_ingest.common.folder import Folder, Stamp
-from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yamlfile import Node
-from dataverse_ingest.deposit.bag import Bag, is_clutter
+from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.model import Delete, Describe, FileEdit, Send
 from dataverse_ingest.deposit.paths import find_payload, read_file_metadata, read_path, tidy_path
 from dataverse_ingest.deposit.payload import Payload
@@ -16,7 +16,9 @@ from dataverse_ingest.deposit.payload import Payload
 def read_simple_edits(bag: Bag, files: Node | None, edit: Node | None, shared: list[Path]) -> list[FileEdit]:
     """`shared` lists the folders outside the bag that replacements may come from."""
     deletions, replacements = _file_actions(bag, edit, shared) if edit else ([], {})
-    used_for = {send.payload.name: path for path, send in replacements.items()}
+    used_for: dict[str, list[str]] = {}
+    for path, send in replacements.items():
+        used_for.setdefault(send.payload.name, []).append(path)
     edits: list[FileEdit] = [*deletions, *replacements.values()]
     for path, payload in bag.payload.items():
         if payload.name in used_for:
@@ -24,17 +26,27 @@ def read_simple_edits(bag: Bag, files: Node | None, edit: Node | None, shared: l
         if path in replacements:
             message = f"{quoted(path)} has a replacement, but is in the payload too; keep one of the two"
             bag.report.problem(replacements[path].place, message)
-        edits.append(Send(path, payload, Place(payload.location)))
+        else:
+            edits.append(Send(path, payload, Place(payload.location)))
     described: dict[str, Describe] = {}
-    if files and isinstance(files.value, dict) and not files.value.keys() & {"path", "label"}:
-        files = files.keys("files").get("files")
-    for entry in filter(None, map(read_file_metadata, files.items() if files else ())):
-        path = entry.path if entry.path in replacements else used_for.get(f"data/{entry.path}", entry.path)
-        if path in described:
-            message = f"{quoted(path)} is described twice (first on line {described[path].place.line}); keep one"
-            bag.report.problem(entry.place, message)
-        described[path] = entry._replace(path=path)
+    for entry in _entries(files) if files else ():
+        if bag.was_reported(f"data/{entry.path}"):
+            continue
+        # A replacement may be described by its path in the bag.
+        for path in [entry.path] if entry.path in replacements else used_for.get(f"data/{entry.path}", [entry.path]):
+            if path in described:
+                message = f"{quoted(path)} is described twice (first on line {described[path].place.line}); keep one"
+                bag.report.problem(entry.place, message)
+            described[path] = entry._replace(path=path)
     return [*edits, *described.values()]
+
+
+def _entries(root: Node) -> list[Describe]:
+    """files.yml is a list, bare or under "files:", or a lone entry."""
+    listed: Node | None = root
+    if isinstance(root.value, dict) and not root.value.keys() & {"path", "label"}:
+        listed = root.keys("files").get("files")
+    return list(filter(None, map(read_file_metadata, listed.items() if listed else ())))
 
 
 def _file_actions(bag: Bag, edit: Node, shared: list[Path]) -> tuple[list[Delete], dict[str, Send]]:
@@ -50,16 +62,14 @@ def _file_actions(bag: Bag, edit: Node, shared: list[Path]) -> tuple[list[Delete
             continue
         if path in seen:
             bag.report.problem(place, f"{quoted(path)} has two actions; keep one")
+            continue
         seen.add(path)
+        source = keys.get("replacement")
         if action == "DELETE":
-            if "replacement" in keys:
-                keys["replacement"].problem("DELETE takes no replacement; did you mean REPLACE?")
+            if source:
+                source.problem("DELETE takes no replacement; did you mean REPLACE?")
             deletions.append(Delete(path, place))
-        elif payload := (
-            _replacement(bag, keys["replacement"], shared)
-            if "replacement" in keys
-            else find_payload(bag, path, keys["filename"])
-        ):
+        elif payload := _replacement(bag, source, shared) if source else find_payload(bag, path, keys["filename"]):
             replacements[path] = Send(path, payload, place, "replace")
     return deletions, replacements
 
@@ -78,9 +88,9 @@ def _replacement(bag: Bag, node: Node, shared: list[Path]) -> Payload | None:
         return found
     if relative.startswith("../"):
         node.problem(f"the replacement {quoted(typed)} leaves the bag; put the file in the bag")
-    else:
-        known = [name for name in bag.files if not is_clutter(name)]
-        node.problem(f"the replacement {quoted(typed)} is not in the bag{suggestion(relative, known, 'add it')}")
+    elif not (bag.was_reported(relative) or bag.was_reported(f"data/{relative}")):
+        advice = node.report.suggest(relative, bag.files, "add it, or mend the path")
+        node.problem(f"the replacement {quoted(typed)} is not in the bag{advice}")
     return None
 
 

@@ -8,9 +8,10 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Place, Report
-from dataverse_ingest.common.text import lines, quoted
+from dataverse_ingest.common.text import bare, lines, quoted
 
 ALGORITHMS = ("sha512", "sha384", "sha256", "sha224", "sha1", "md5")  # Strongest first.
+UPDATES = "Updates-Dataset"
 
 _DECLARATION = re.compile(
     rb"BagIt-Version:[ \t]*(1\.0|0\.9[3-7])[ \t]*[\r\n]+Tag-File-Character-Encoding:[ \t]*([\w.:-]+)\s*", re.IGNORECASE
@@ -50,25 +51,27 @@ def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
 
 
 def parse_tags(file: str, text: str, report: Report) -> list[Tag]:
-    tags: list[Tag] = []
+    tags: list[tuple[str, list[str], Place]] = []
     for number, line in enumerate(lines(text), 1):
         name, colon, value = line.partition(":")
         if not line.strip():
             continue
-        # An indented Updates-Dataset is not taken for a folded line: overlooking it would make a second dataset.
-        if line[0] in " \t" and tags and name.strip().lower() != "updates-dataset":
-            tags[-1] = tags[-1]._replace(value=f"{tags[-1].value} {line.strip()}".strip())
+        # However it is spelt or indented: overlooking this tag would make a second dataset.
+        if colon and bare(name.strip()) == bare(UPDATES):
+            tags.append((UPDATES, [value.strip()], Place(file, number)))
+        elif line[0] in " \t" and tags:
+            tags[-1][1].append(line.strip())
         elif colon and name.strip():
-            tags.append(Tag(name.strip(), value.strip(), Place(file, number)))
+            tags.append((name.strip(), [value.strip()], Place(file, number)))
         else:
             report.problem(Place(file, number), f"{quoted(line)} is no tag; write it as 'Name: value'")
-    return tags
+    return [Tag(name, " ".join(parts).strip(), place) for name, parts, place in tags]
 
 
 def parse_manifest(
     file: str, text: str, algorithm: str, declared: Declaration, on_disk: Container[str], report: Report
 ) -> dict[str, str]:
-    """Checksums by path from the bag's root, in NFC."""
+    """Checksums by path from the bag's root, in NFC. A bad line gets an empty one, so its file is not blamed too."""
     checksums: dict[str, str] = {}
     length, untidy = 2 * hashlib.new(algorithm, usedforsecurity=False).digest_size, False
     rows = lines(text)
@@ -79,6 +82,7 @@ def parse_manifest(
         if not found or len(found[1]) != length:
             message = f"{quoted(line)} is not a {algorithm} checksum followed by a path; make the bag again"
             report.problem(place, message, half_copied=number == len(rows))
+            checksums.setdefault(nfc(line.strip().split(None, 1)[-1]), "")
             continue
         typed = found[2].removeprefix("*").removeprefix("./")
         untidy |= typed != found[2]

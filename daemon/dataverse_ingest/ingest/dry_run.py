@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dataverse_ingest.common.errors import Failed, Problem, Rejected
-from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.folder import Folder, Pulse
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
@@ -64,18 +64,30 @@ class Verdict:
             yield "  Fields, licence and rights are the server's to judge: check those with --area."
 
 
-def check(deposit: Path, settings: Settings | None, area: str | None, emit_to: Path | None = None) -> list[Verdict]:
-    """Also writes the explicit form of a deposit without problems, if asked to."""
-    folder = Folder(deposit.resolve())
-    verdicts = _check_in_area(folder, settings.area(area), settings) if settings and area else [_check_alone(folder)]
+def check(
+    deposit: Path,
+    settings: Settings | None,
+    area: str | None,
+    emit_to: Path | None = None,
+    *,
+    pulse: Pulse = lambda _: None,
+    offline: bool = False,
+) -> list[Verdict]:
+    """`offline` takes the area's settings, but asks no server. A deposit without problems can be emitted too."""
+    folder = Folder(deposit.resolve(), pulse=pulse)
+    if not (settings and area):
+        verdicts = [_check_alone(folder, Area(Path(), Path(), "", ""))]
+    elif offline:
+        verdicts = [_check_alone(folder, settings.area(area))]
+    else:
+        verdicts = _check_in_area(folder, settings.area(area), settings)
     if emit_to and verdicts[0].status == "ok" and verdicts[0].checked:
         emit(verdicts[0].checked, emit_to)
     return verdicts
 
 
-def _check_alone(folder: Folder) -> Verdict:
-    """Without a server, by the default settings of an area."""
-    verdict, area = Verdict(folder.path), Area(Path(), Path(), "", "")
+def _check_alone(folder: Folder, area: Area) -> Verdict:
+    verdict = Verdict(folder.path)
     with _judging(verdict):
         deposit = _read(folder, area, verdict)
         if deposit.bags:
@@ -113,6 +125,8 @@ def _judging(verdict: Verdict) -> Iterator[None]:
         verdict.faults += str(failure).split("\n")
     except OSError as error:
         verdict.faults.append(f"cannot read {error.filename or 'the deposit'}: {error.strerror}")
+    if verdict.problems:  # As for the daemon, a rejection comes first.
+        verdict.faults = []
     verdict.problems, verdict.warnings = list(dict.fromkeys(verdict.problems)), list(dict.fromkeys(verdict.warnings))
 
 
@@ -145,7 +159,7 @@ def _check(
         before = planned.before if checked.dataset or number else Version(metadata=planned.wanted.metadata)
         lines = [describe(step) for step in forecast(planned.wanted, before, roles)]
         action = planned.instructions.finish.action
-        if before.released and all(line.startswith(("grant", "revoke")) for line in lines):
+        if planned.makes_no_version():
             lines.append("no new version: nothing changes")
         else:
             lines.append(_FINISHES["major" if action == "minor" and planned.must_be_major else action])

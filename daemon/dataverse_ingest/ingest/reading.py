@@ -13,7 +13,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import Order, Target
-from dataverse_ingest.deposit.order import one_target, read_order
+from dataverse_ingest.deposit.order import one_target, read_order, report_missing_target
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.records import Work
 
@@ -57,6 +57,8 @@ def order_for(
     if order.sword_token and (pid := pid_of_token(order.sword_token)):
         targets.append(Target(pid, deposit.properties.place("dataverse.sword-token")))
     order.updates = one_target(targets, deposit.report)
+    if order.numbered_as_update and not (order.updates or work.pid):
+        report_missing_target(order.numbered_as_update, order, deposit.report)
     asked = order.updates or order.import_as
     if work.pid and not (same_pid(asked.pid, work.pid) if asked else work.created):
         message = f"this deposit was begun on {work.pid} and cannot change its dataset; submit it under a new UUID"

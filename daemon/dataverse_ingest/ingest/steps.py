@@ -106,17 +106,25 @@ def forecast(wanted: Wanted, before: Version, roles: Collection[Assignment]) -> 
     known = replace(wanted, files=files, to_unpack=[])
     earlier = {file.id for file in before.files}
     plan = steps(known, before, earlier, roles)
-    changed = {change.file.id for step in plan if isinstance(step, ChangeFiles) for change in step.changes}
     if any(isinstance(step, AddFiles | ReplaceFile) for step in plan):
-        then = known.outcome("md5", released=False)
-        for number, (file, done) in enumerate(zip(files.values(), then.files, strict=True)):
-            if file.origin and not file.payload:
-                moved = structs.replace(done, id=file.origin.id, embargo=file.origin.embargo)
-                then.files[number] = moved if file.origin.id in changed else file.origin
-            else:
-                then.files[number] = structs.replace(done, id=-len(earlier) - number - 1, embargo=None)
+        changed = {change.file.id for step in plan if isinstance(step, ChangeFiles) for change in step.changes}
+        then = _once_sent(known, changed, first_id=min(earlier, default=0))
         plan += [step for step in steps(replace(known, roles={}), then, earlier) if step not in plan]
     return [Unpack(archive) for archive in wanted.to_unpack] + plan
+
+
+def _once_sent(wanted: Wanted, changed: Collection[int], first_id: int) -> Version:
+    """The draft when its new files are there, but no embargo is set and only the files in `changed` are edited."""
+    algorithm = next((name for file in wanted.files.values() if file.payload for name in file.payload.checksums), "md5")
+    draft = wanted.outcome(algorithm, released=False)  # By a checksum that is known, so that nothing is read again.
+    for number, (file, done) in enumerate(zip(wanted.files.values(), draft.files, strict=True)):
+        if file.payload or not file.origin:
+            draft.files[number] = structs.replace(done, id=min(first_id, 0) - number - 1, embargo=None)
+        elif file.origin.id in changed:
+            draft.files[number] = structs.replace(done, id=file.origin.id, embargo=file.origin.embargo)
+        else:
+            draft.files[number] = file.origin
+    return draft
 
 
 def subjects(step: Step) -> list[Hashable]:
@@ -191,8 +199,9 @@ def _pair(
 
 
 def _change(file: WantedFile, remote: RemoteFile, replaced: bool) -> FileChange:
-    stays = file.path == remote.path or (remote.converted_path and file.table_path == remote.converted_path)
-    path = None if stays else file.path
+    # Of a converted table only the stem can change.
+    shown = f"{posixpath.splitext(file.path)[0]}.tab" if remote.converted_path else file.path
+    path = None if file.path == remote.path or shown == remote.converted_path else file.path
     if replaced:  # The replacement brings the rest.
         return FileChange(remote, path, restricted=True if path and file.restricted and not remote.restricted else None)
     return FileChange(

@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+
+from msgspec import structs
 
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.client import Extras
-from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, RemoteFile, Version
+from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.fields import check_characters, check_required, edit_fields, resolve_fields
-from dataverse_ingest.ingest.file_table import FileRules, FileTable, WantedFile
+from dataverse_ingest.ingest.fields import FieldReader, Unlisted, check_characters
+from dataverse_ingest.ingest.file_edits import FileEditor
+from dataverse_ingest.ingest.file_table import FileRules, WantedFile
 
 
 @dataclass
@@ -32,30 +35,11 @@ class Wanted:
     files: dict[str, WantedFile]
     to_unpack: list[WantedFile]
     roles: dict[tuple[str, str], bool]  # Whether each (assignee, role) that the bag names should be on the dataset.
+    unlisted: list[Unlisted] = field(default_factory=list)
 
     def outcome(self, algorithm: str, *, released: bool) -> Version:
         """The version that will result, for checking the next bag before anything is sent."""
-        files = []
-        for number, file in enumerate(self.files.values(), 1):
-            stored = RemoteFile(-number, "", 0, algorithm, "")
-            if file.payload:
-                stored = RemoteFile(-number, "", file.payload.size, algorithm, file.payload.checksum(algorithm))
-            elif file.origin:
-                stored = file.origin
-            details = (file.restricted, file.description, file.categories, file.embargo)
-            was_released = released or stored.released
-            files.append(
-                RemoteFile(
-                    -number,
-                    file.path,
-                    stored.size,
-                    stored.algorithm,
-                    stored.checksum,
-                    *details,
-                    was_released,
-                    file.table_path,
-                )
-            )
+        files = [_as_stored(file, -n, algorithm, released) for n, file in enumerate(self.files.values(), 1)]
         return Version(state="RELEASED" if released else "DRAFT", metadata=self.metadata, files=files)
 
 
@@ -67,38 +51,71 @@ def wanted(
     unpacked: Mapping[str, list[RemoteFile]] | None = None,
 ) -> Wanted:
     """`unpacked` holds what Dataverse has made so far of the archives that it may unpack."""
-    file_rules = replace(rules.files, forgiving=True) if instructions.resumed else rules.files
-    table = FileTable(before.files, unpacked or {}, file_rules, report)
-    for edit in instructions.file_edits:
-        table.apply(edit)
+    editor = FileEditor(instructions, unpacked or {}, rules.files, report)
+    files = editor.edit(before.files)
     roles = {(each.assignee, each.role): False for each in instructions.revoke}
     roles |= {(each.assignee, each.role): True for each in instructions.grant}
     stated = instructions.metadata
     note = stated.terms.get("versionNote") if stated else None
     extras = Extras(stated.dataset_type if stated else None, note.text() if note else None)
-    metadata = _metadata(before.metadata, instructions, rules, report)
-    return Wanted(metadata, extras, table.finish(), table.to_unpack, roles)
-
-
-def _metadata(before: DatasetMetadata, instructions: Instructions, rules: Rules, report: Report) -> DatasetMetadata:
-    stated, fields = instructions.metadata, dict(before.fields)
+    fields, unlisted = before.metadata.fields, []
     if rules.fields is not None and (stated or instructions.field_edits):
-        if stated and stated.fields is not None:
-            fields = resolve_fields(stated.fields, rules.fields)
-        edit_fields(fields, instructions.field_edits, rules.fields, instructions.resumed)
-        place = Place(stated.place.file if stated else instructions.field_edits[0].field.place.file)
-        check_required(fields, rules.fields, place, report)
-    given = dict(stated.terms) if stated else {}
-    given.pop("versionNote", None)
+        reader = FieldReader(rules.fields, report)
+        fields, unlisted = _fields(fields, instructions, reader, rules.files.forgiving), reader.unlisted
+    metadata = _with_terms(fields, before.metadata, stated.terms if stated else {}, rules.licences, report)
+    return Wanted(metadata, extras, files, list(editor.to_unpack), roles, unlisted)
+
+
+def _as_stored(file: WantedFile, number: int, algorithm: str, released: bool) -> RemoteFile:
+    stored = file.origin or RemoteFile(number, "", 0, algorithm, "")
+    if file.payload:
+        stored = RemoteFile(number, "", file.payload.size, algorithm, file.payload.checksum(algorithm))
+    return structs.replace(
+        stored,
+        id=number,
+        path=file.path,
+        restricted=file.restricted,
+        description=file.description,
+        categories=file.categories,
+        embargo=file.embargo,
+        released=released or stored.released,
+        converted_path=file.table_path,
+    )
+
+
+def _fields(
+    before: dict[str, Field], instructions: Instructions, reader: FieldReader, unknown: bool
+) -> dict[str, Field]:
+    """`unknown`: the dataset's own fields are not known."""
+    stated, edits = instructions.metadata, instructions.field_edits
+    if stated and stated.fields is not None:
+        fields, unknown = reader.read(stated.fields), False
+    else:
+        fields = dict(before)
+        unknown |= not before  # A new dataset without fields gets one problem for that, not one for each.
+    reader.edit(fields, edits, forgiving=unknown or instructions.resumed)
+    if not unknown:
+        reader.require(fields, Place(stated.place.file if stated else edits[0].field.place.file))
+    return fields
+
+
+def _with_terms(
+    fields: dict[str, Field],
+    before: DatasetMetadata,
+    stated: Mapping[str, Node],
+    licences: list[Licence] | None,
+    report: Report,
+) -> DatasetMetadata:
+    given = {key: node for key, node in stated.items() if key != "versionNote"}
     requests, named = given.pop("fileAccessRequest", None), given.pop("license", None)
     texts = {key: check_characters(node.text().strip(), node.place, report) for key, node in given.items()}
-    licence = _licence(named, rules.licences) if named else None if texts.get("termsOfUse") else before.licence
-    for key in CUSTOM_TERMS:
-        if licence and texts.get(key):
+    kept = None if texts.get("termsOfUse") else before.licence
+    licence = _licence(named, licences) if named else kept
+    terms = {key: text for key, text in (before.terms | texts).items() if text}
+    for key in CUSTOM_TERMS if licence else ():
+        terms.pop(key, None)
+        if texts.get(key):
             given[key].problem(f"Dataverse drops '{key}' when there is a licence; give a licence or terms of your own")
-    terms = {
-        key: text for key, text in (before.terms | texts).items() if text and not (licence and key in CUSTOM_TERMS)
-    }
     return DatasetMetadata(fields, licence, terms, requests.flag() if requests else before.access_requests)
 
 
@@ -122,4 +139,4 @@ def _licence(node: Node, licences: list[Licence] | None) -> str | None:
 
 def _bare(spelling: str) -> str:
     """Older servers tell no SPDX ids, but CC-BY-4.0 and CC BY 4.0 differ only in their dashes."""
-    return re.sub(r"^https?://|[^a-z0-9]", "", spelling.lower())
+    return re.sub(r"^https?://|[^a-z0-9+]", "", spelling.lower())

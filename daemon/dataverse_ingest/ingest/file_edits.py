@@ -1,0 +1,259 @@
+"""Plays a bag's file edits on the files that the dataset has. Nothing here talks to the server."""
+
+import posixpath
+from collections import Counter, defaultdict, deque
+from collections.abc import Mapping
+
+from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse import names
+from dataverse_ingest.dataverse.parcels import unpacked_paths
+from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
+from dataverse_ingest.deposit.model import Delete, Describe, Embargo, Instructions, Mirror, Move, Moves, Send
+from dataverse_ingest.deposit.tags import nfc
+from dataverse_ingest.ingest.compare import holds
+from dataverse_ingest.ingest.fields import check_characters
+from dataverse_ingest.ingest.file_table import FileRules, FileTable, WantedFile, other_names, unpack_key, written
+
+_Relocation = tuple[WantedFile, str, Place]
+
+
+class FileEditor:
+    def __init__(
+        self, instructions: Instructions, unpacked: Mapping[str, list[RemoteFile]], rules: FileRules, report: Report
+    ) -> None:
+        self.edits, self.resumed = instructions.file_edits, instructions.resumed
+        self.unpacked, self.rules, self.report = unpacked, rules, report
+        self.table = FileTable(rules.repair_names, report)
+        self.to_unpack: dict[WantedFile, list[WantedFile]] = {}  # With what is expected to come out.
+        self._leaving = {move.source for edit in self.edits if isinstance(edit, Moves) for move in edit.moves}
+        self._after_moves: list[Send] = []
+
+    def edit(self, before: list[RemoteFile]) -> dict[str, WantedFile]:
+        arriving = {written(edit.path) for edit in self.edits if isinstance(edit, Send)}
+        for remote in sorted(before, key=lambda file: file.path != nfc(file.path)):
+            self.table.keep(remote, arriving)
+        for edit in self.edits:
+            match edit:
+                case Send():
+                    self._send(edit)
+                case Describe():
+                    self._describe(edit)
+                case Delete():
+                    self._delete(edit)
+                case Moves(moves):
+                    self._move(moves)
+                case Mirror(sends):
+                    self._mirror(sends)
+                case Embargo():
+                    self._embargo(edit)
+        for archive, members in self.to_unpack.items():  # No member that ends up closed is ever open.
+            archive.restricted |= any(member.restricted for member in members)
+        return self.table.finish()
+
+    def _find(self, path: str, place: Place) -> WantedFile | None:
+        file = self.table.lookup(path)
+        if file:
+            self._insist_single(file, place)
+        elif not self.rules.forgiving:
+            advice = self.report.suggest(path, self.table.files, "mend the path, or remove the entry")
+            self.report.problem(place, f"{quoted(path)} is not in the dataset at this step{advice}")
+        return file
+
+    def _insist_single(self, file: WantedFile, place: Place) -> None:
+        if any(twin.path == file.path for twin in self.table.twins.get(nfc(file.path), ())):
+            self.report.problem(place, f"the dataset has two files at {quoted(file.path)}; rename one in Dataverse")
+
+    def _delete(self, edit: Delete) -> None:
+        if self.resumed and not self.table.lookup(edit.path):
+            self.report.warn(edit.place, f"{quoted(edit.path)} is not in the dataset, and is taken to be deleted")
+        elif file := self._find(edit.path, edit.place):
+            self.table.remove(file)
+
+    def _send(self, send: Send) -> None:
+        if send.unpack and self._unpack(send):
+            return
+        file = self._destination(send)
+        if file is None:
+            file = WantedFile(send.path, place=send.place)
+            self.table.add(file)
+        elif file.bag_path or not file.origin:
+            self.report.problem(send.place, f"two files would have the path {quoted(send.path)}; rename one")
+        elif send.mode == "add":
+            same = holds(file.origin, send.payload)
+            if send.path in self._leaving and not (same and self.resumed):
+                self._after_moves.append(send)
+                return
+            if not same:
+                message = "is in the dataset already, with other bytes; list it under replaceFiles, or delete it first"
+                self.report.problem(send.place, f"{quoted(send.path)} {message}")
+        if not (file.origin and holds(file.origin, send.payload)):
+            file.payload, file.group, file.tab_ingest = send.payload, send.group, self.rules.tab_ingest
+        if file.payload or (file.origin and file.path != file.origin.path):
+            file.place = file.place or send.place  # The request will state the path, so it must be an allowed one.
+        file.bag_path = send.payload.name
+        if send.restricted is not None:
+            file.restricted = send.restricted
+
+    def _destination(self, send: Send) -> WantedFile | None:
+        """The file that the new bytes are for, if there is one."""
+        file = self._find(send.path, send.place) if send.mode == "replace" else self.table.lookup(send.path)
+        if not file:
+            return None
+        self._insist_single(file, send.place)
+        if send.path == nfc(file.path) or written(send.path) == file.old_path:
+            return file
+        if send.mode != "replace":  # The path is only the .tab name of another file.
+            return None
+        if not (file.origin and holds(file.origin, send.payload)):
+            self.table.remove(file)
+            file.path, file.place = send.path, send.place
+            self.table.add(file)
+        return file
+
+    def _unpack(self, send: Send) -> bool:
+        expected = unpacked_paths(send.path, send.payload)
+        if expected is None:
+            return False
+        restricted = bool(send.restricted)
+        archive = WantedFile(send.path, send.payload, None, restricted, tab_ingest=self.rules.tab_ingest)
+        if (members := self.unpacked.get(unpack_key(archive))) is not None:
+            for member in map(self.table.keep, members):
+                member.bag_path, member.restricted = send.payload.name, restricted
+            return True
+        self.to_unpack[archive] = []
+        for path in expected:
+            unpacks = f"{quoted(send.path)} would unpack to {quoted(path)}"
+            if fault := names.fault(path):
+                self.report.problem(send.place, f"{unpacks}: {fault}; rename it")
+            elif self.table.lookup(nfc(path)):
+                self.report.problem(send.place, f"{unpacks}, which is taken; delete or rename that")
+            else:
+                self.to_unpack[archive].append(member := WantedFile(path, restricted=restricted))
+                self.table.add(member)
+        return True
+
+    def _move(self, moves: list[Move]) -> None:
+        """Follows the moves in order. One whose target is taken happens at once with those that clear its way."""
+        waiting = dict(enumerate(moves))
+        by_source: dict[str, deque[int]] = defaultdict(deque)
+        for number, move in waiting.items():
+            by_source[written(move.source)].append(number)
+
+        def next_move_of(file: WantedFile) -> int | None:
+            queues = [by_source[name] for name in (written(nfc(file.path)), *other_names(file))]
+            for queue in queues:
+                while queue and queue[0] not in waiting:
+                    queue.popleft()
+            return min((queue[0] for queue in queues if queue), default=None)
+
+        for first in range(len(moves)):
+            together: dict[WantedFile, _Relocation] = {}
+            current: int | None = first
+            while current is not None and current in waiting:
+                move = waiting.pop(current)
+                if not (file := self._mover(move)):
+                    break
+                together[file] = file, move.target, move.place
+                holder = self.table.lookup(move.target)
+                current = next_move_of(holder) if holder and holder not in together else None
+            self._relocate(list(together.values()))
+        self._leaving = set()
+        for send in self._after_moves:
+            self._send(send)
+
+    def _mover(self, move: Move) -> WantedFile | None:
+        if self.resumed and not self.table.lookup(move.source) and self.table.lookup(move.target):
+            return None
+        return self._find(move.source, move.place)
+
+    def _relocate(self, moves: list[_Relocation]) -> None:
+        for file, _, _ in moves:
+            self.table.remove(file)
+        stuck = []
+        for file, target, place in moves:
+            path = target
+            if file.origin and file.origin.converted_path and not file.payload:
+                path = _with_extension_of(file.path, target)
+                if target != path and not target.endswith(".tab"):
+                    message = f"{quoted(file.path)} is a converted table and keeps its type; move it to {quoted(path)}"
+                    self.report.problem(place, message)
+            if path in self.table.files:
+                self.report.problem(place, f"cannot move to {quoted(target)}, which is taken; delete or move that file")
+                stuck.append(file)
+            else:
+                file.path, file.place, file.old_path = path, place, None
+                self.table.add(file)
+        for file in stuck:
+            if nfc(file.path) not in self.table.files:
+                self.table.add(file)
+
+    def _mirror(self, sends: list[Send]) -> None:
+        self.table.forget_other_names()
+        self.table.twins.clear()
+        moves = _moved_content(list(self.table.files.values()), sends)
+        moving = {file for file, _, _ in moves}
+        staying = {send.path for send in sends} - {path for _, path, _ in moves}
+        for key, file in list(self.table.files.items()):
+            if file not in moving and key not in staying:
+                self.table.remove(file)
+        self._relocate(moves)
+        for send in sends:
+            self._send(send._replace(mode="put"))
+
+    def _describe(self, edit: Describe) -> None:
+        if not (file := self._find(edit.path, edit.place)):
+            return
+        for text in (edit.description or "", *(edit.categories or ())):
+            check_characters(text, edit.place, self.report)
+        for category in edit.categories or ():
+            if len(category) > names.LONGEST:
+                message = f"the category {quoted(category)} is over {names.LONGEST} characters; shorten it"
+                self.report.problem(edit.place, message)
+        loses_categories = edit.categories == () and file.origin and file.origin.categories and not file.payload
+        if loses_categories and not self.rules.clears_categories:
+            message = "Dataverse before 6.8 cannot take all categories off a file; keep one, or delete and add the file"
+            self.report.problem(edit.place, message)
+        for key in ("description", "categories", "restricted", "tab_ingest"):
+            if (value := getattr(edit, key)) is not None:
+                setattr(file, key, value)
+
+    def _embargo(self, edit: Embargo) -> None:
+        embargo, last = FileEmbargo(edit.until, edit.reason), self.rules.last_embargo_day
+        check_characters(edit.reason, edit.place, self.report)
+        if not embargo.running:
+            self.report.problem(edit.place, f"the embargo ends on {edit.until}, which is not in the future; remove it")
+        elif last is None:
+            self.report.problem(edit.place, "this Dataverse has embargoes switched off; remove it, or ask the archive")
+        elif edit.until > last:
+            self.report.problem(edit.place, f"the embargo ends on {edit.until}; this Dataverse allows {last} at most")
+        for path, place in edit.paths:
+            if not (file := self._find(path, place)):
+                continue
+            if file.payload or not (file.origin and file.origin.released):
+                file.embargo = embargo
+            elif file.embargo != embargo and not edit.skip_released:
+                message = f"{quoted(path)} is published already, so it can get no embargo; leave it out"
+                self.report.problem(place, message)
+
+
+def _with_extension_of(model: str, path: str) -> str:
+    return posixpath.splitext(path)[0] + posixpath.splitext(model)[1]
+
+
+def _moved_content(files: list[WantedFile], sends: list[Send]) -> list[_Relocation]:
+    """Content that occurs once before and once after, at different paths, is moved and not sent again."""
+    old = [(file, file.origin) for file in files if file.origin]
+    before = Counter((origin.algorithm, origin.checksum) for _, origin in old)
+    after: dict[tuple[str, str], list[Send]] = defaultdict(list)
+    for algorithm in {algorithm for algorithm, _ in before} & {"md5", "sha1", "sha256", "sha512"}:
+        for send in sends:
+            after[algorithm, send.payload.checksum(algorithm)].append(send)
+    moves: dict[str, _Relocation] = {}
+    for file, origin in old:
+        takers = after[origin.algorithm, origin.checksum]
+        if before[origin.algorithm, origin.checksum] == len(takers) == 1 and takers[0].path != nfc(file.path):
+            path = takers[0].path
+            if not origin.converted_path or path == _with_extension_of(file.path, path):
+                moves[path] = file, path, takers[0].place
+    return list(moves.values())

@@ -1,0 +1,113 @@
+"""Input past a limit is refused without being read, and nothing outside a deposit is read at all."""
+
+import os
+import shutil
+
+import pytest
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.deposit.deposit import read_deposit
+from forms.verdicts import assert_says, refused, rejected
+from support.deposits import bag, first_bag, write_deposit
+
+TEBIBYTE = 1 << 40  # Sparse: reading it would outlast the test's time-out.
+
+
+@pytest.mark.parametrize(
+    ("file", "limit"),
+    [
+        ("deposit.properties", 1),
+        ("bag/bagit.txt", 1),
+        ("bag/bag-info.txt", 1),
+        ("bag/dataset.yml", 64),
+        ("bag/manifest-sha1.txt", 256),
+    ],
+)
+def test_oversized_file_is_rejected_unread_and_without_grace(site, file, limit):
+    site.area["grace"] = "1h"
+    deposit = site.drop(first_bag({"a": "a"}))
+    os.truncate(deposit / file, TEBIBYTE)
+    assert site.run() == 1
+    result = site.result(deposit).expect("rejected")
+    [problem] = result.receipt["problems"]
+    assert (problem["file"], problem["message"]) == (file, f"is over the limit of {limit} MiB; make it smaller")
+    shutil.rmtree(result.folder)
+
+
+def aliases(levels, wrap):
+    return "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} {wrap(f'*a{n}')}\n" for n in range(levels))
+
+
+@pytest.mark.parametrize(
+    ("dataset", "expected"),
+    [
+        ("[" * 100_000, "line 1: is nested over the limit of 50 levels"),
+        (aliases(2000, lambda alias: f"[{alias}]"), "is nested over the limit of 50 levels"),
+        (aliases(30, lambda alias: f"[{', '.join([alias] * 10)}]"), "its aliases expand to more than the limit"),
+        ("a: &a [*a]", "the alias '*a' refers to nothing above it"),
+    ],
+    ids=["nesting", "nesting by aliases", "aliases", "loop"],
+)
+def test_yaml_limits(site, dataset, expected):
+    assert_says(rejected(site, bag(dataset=dataset)), expected)
+
+
+def test_limits_on_files_and_values(site, monkeypatch):
+    deep = "/".join("d" * limits.FOLDER_DEPTH)
+    assert_says(rejected(site, first_bag({f"{deep}/a": "a"})), "is over the limit of 64 folders deep")
+    monkeypatch.setattr(limits, "YAML_VALUES", 20)
+    assert_says(rejected(site, first_bag()), "is over the limit of 20 values")
+    monkeypatch.setattr(limits, "FILES_IN_DEPOSIT", 20)
+    assert_says(rejected(site, first_bag(dict.fromkeys("abcdefghijklmnop", "x"))), "over the limit of 20 files")
+
+
+@pytest.mark.parametrize(
+    "path", ["bag/data/d/a", "bag/data/d", "bag/dataset.yml", "bag/bag-info.txt", "bag", "deposit.properties"]
+)
+def test_link_is_the_one_problem_and_what_it_leads_to_is_left_alone(site, path):
+    site.area["grace"] = "1h"
+    deposit = site.drop(first_bag({"d/a": "a"}, files=[{"path": "d/a", "restrict": True}]))
+    outside = (deposit / path).rename(site.root / "outside")
+    (deposit / path).symlink_to(outside)
+    before = outside.stat().st_ctime_ns
+    assert_says(refused(site, deposit), f"{path}: is a symbolic link")
+    assert outside.stat().st_ctime_ns == before
+
+
+def test_fifo_and_dangling_link_are_rejected_unopened(site):
+    deposit = site.drop(first_bag({"a": "a"}))
+    (deposit / "bag/data/a").unlink()
+    os.mkfifo(deposit / "bag/data/a")
+    (deposit / "dangling").symlink_to("nowhere")
+    assert_says(refused(site, deposit), "bag/data/a: is a device, FIFO or socket", "dangling: is a symbolic link")
+
+
+@pytest.mark.parametrize("path", ["bag/data/d/a", "bag/data/d", "bag"])
+def test_link_swapped_in_after_the_check_is_not_followed(site, box, path):
+    deposit, outside = site.drop(first_bag({"d/a": "public"})), site.root / "outside"
+    first_bag({"d/a": "secret"}).write(outside / "bag")
+
+    def swap(request):
+        if request.method == "POST" and request.path.endswith("/datasets"):
+            (deposit / path).rename(site.root / "original")
+            (deposit / path).symlink_to(outside / path)
+
+    box.on_answer = swap
+    assert f"{path}: is a symbolic link" in site.finish(deposit, "rejected").description
+    [dataset] = box.datasets.values()
+    assert (dataset.latest.state, dataset.latest.paths) == ("DRAFT", {})
+
+
+def test_file_that_is_swapped_or_rewritten_after_the_check_is_not_read(tmp_path):
+    deposit = write_deposit(tmp_path, first_bag({"fifo": "1", "other": "1", "grown": "1"}))
+    payload, data = read_deposit(Folder(deposit)).bags[0].payload, deposit / "bag/data"
+    (data / "fifo").unlink()
+    os.mkfifo(data / "fifo")
+    (tmp_path / "other").write_text("2")
+    (tmp_path / "other").replace(data / "other")
+    (data / "grown").write_text("12")
+    for file in payload.values():
+        with pytest.raises(Changed):
+            file.read()

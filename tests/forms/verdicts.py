@@ -1,0 +1,51 @@
+"""What the tests of the deposit forms share."""
+
+import datetime
+import json
+from collections import Counter
+
+LATER = str(datetime.date.today() + datetime.timedelta(days=400))
+PUBLISH = {"publish": "major"}
+
+
+def texts(findings):
+    def text(each):
+        place = ", line ".join(str(part) for part in (each["file"], each["line"]) if part)
+        return f"{place}: {each['message']}" if place else each["message"]
+
+    return list(map(text, findings))
+
+
+def check(site, deposit, *options):
+    result = site.cli("check", deposit, "--json", *options)
+    [verdict] = json.loads(result.stdout)
+    assert result.exit_code == (verdict["status"] != "ok")
+    return verdict
+
+
+def refused(site, deposit, outcome="rejected"):
+    """The problems of a deposit that is turned away before the first write, just as `check` foretold."""
+    datasets, foretold = site.server.datasets(), check(site, deposit, "--area", "imports")
+    problems = texts(site.finish(deposit, outcome).receipt["problems"])
+    assert not {"dataset.created", "dataset.edited", "version.done"} & {event["event"] for event in site.log}
+    assert site.server.datasets() == datasets
+    assert (foretold["status"], texts(foretold["problems"])) == (outcome, problems)
+    return problems
+
+
+def rejected(site, *bags, **options):
+    return refused(site, site.drop(*bags, **options))
+
+
+def failed(site, *bags, **options):
+    return refused(site, site.drop(*bags, **options), "failed")
+
+
+def assert_says(problems, *expected):
+    """One problem for each expected text, and no other."""
+    counts = Counter(part for part in expected for problem in problems if part in problem)
+    assert counts == Counter(expected) and len(problems) == len(expected), problems
+
+
+def use_direct_upload(site):
+    site.area["collection"], site.repository["direct_upload"] = "direct", "always"
