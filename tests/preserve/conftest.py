@@ -1,6 +1,7 @@
 import pytest
 
 from dataverse_ingest.dataverse import access
+from dataverse_ingest.preserve.steps import formats
 from preserve.packages import Vault
 from preserve.replay import Replay
 from sandbox.caller import Caller
@@ -9,6 +10,12 @@ from sandbox.caller import Caller
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
     monkeypatch.setattr(access, "PAUSES", (0, 0, 0))
+
+
+@pytest.fixture
+def no_signatures(monkeypatch):
+    """Loading PRONOM's signatures is most of the time that a small package takes."""
+    monkeypatch.setattr(formats, "COMMAND", ["sh", "-c", """while read -r _; do echo '["none", null]'; done"""])
 
 
 @pytest.fixture

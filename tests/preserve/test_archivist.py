@@ -18,6 +18,7 @@ from dataverse_ingest.preserve.archivist import Archivist, archive_status
 from dataverse_ingest.preserve.ledger import Ledger
 from dataverse_ingest.sandbox import Fault
 from sandbox.caller import data, until
+from support.deposits import first_bag
 
 
 def watch(vault, token="ingest-token", **keys):
@@ -63,7 +64,7 @@ def running(settings):
 
 
 @pytest.fixture
-def in_process(monkeypatch):
+def in_process(monkeypatch, no_signatures):
     """Saves the start of a process, where that is not what is tested."""
     monkeypatch.setattr(worker.Worker, "run", lambda self, job, events: worker.outcome(job))
 
@@ -216,3 +217,19 @@ def test_what_the_operator_must_mend_is_said(vault, monkeypatch):
     monkeypatch.setattr(extra, "find_spec", lambda name: None)
     with pytest.raises(SettingsError, match=r"pip install 'dataverse-ingest\[preserve\]'"):
         Archivist(vault.settings)
+
+
+def test_daemon_goes_on_ingesting_while_a_package_hangs(site, box):
+    site.settings["archives"] = {
+        "vault": {"repository": "main", "collection": "stock", "folder": "vault", "every": "50ms"}
+    }
+    stall = box.inject(Fault("stall", "GET", "/access/datafile/", times=None, seconds=600))
+    with site.daemon():
+        site.drop(first_bag({"a.txt": b"a"}))
+        until(lambda: stall.struck)
+        site.await_result(site.drop(first_bag({"b.txt": b"b"}))).expect("processed")
+    assert [bool(site.daemon_log(f"package.{name}")) for name in ("interrupted", "stored")] == [True, False]
+
+    box.clear_faults()
+    assert (site.run(), len(site.events("package.stored")), len(list(site.root.glob("vault/*.7z")))) == (0, 2, 2)
+    assert "vault" in site.cli("status").stdout

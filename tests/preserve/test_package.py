@@ -102,6 +102,7 @@ def test_every_mets_file_is_valid(vault, tides, tmp_path):
         ("tar.bz2", "lzma", "bzip2"),
     ],
 )
+@pytest.mark.usefixtures("no_signatures")
 def test_compressed_package_has_the_bag_as_its_one_folder_and_a_pointer(
     replay, tmp_path, format, compression, algorithm
 ):

@@ -6,6 +6,8 @@ from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.preserve.workspace import Workspace
 from preserve.packages import CSV
 
+pytestmark = pytest.mark.usefixtures("no_signatures")
+
 CONTENT = bytes(range(250)) * 4
 
 

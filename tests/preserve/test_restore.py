@@ -26,6 +26,8 @@ from preserve.replay import PID
 from sandbox.caller import compound, field
 from support.shared import needs_shared
 
+pytestmark = pytest.mark.usefixtures("no_signatures")
+
 # Two texts with one MD5, published by Marc Stevens.
 TWINS = [f"TEXTCOLLBYfGiJUETHQ4h{letter}cKSMd5zYpgqf1YRDhkmxHkhPWptrkoyz28wnI9V0aHeAuaKnak".encode() for letter in "AE"]
 

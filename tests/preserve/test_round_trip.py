@@ -2,12 +2,16 @@
 
 from pathlib import Path
 
+import pytest
+
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
 from preserve.packages import CSV, SAMPLES
 from preserve.replay import PID
 from support.deposits import bag, first_bag, metadata, zipped
 from support.server import Stored
 from support.shared import needs_shared
+
+pytestmark = pytest.mark.usefixtures("no_signatures")
 
 MAJOR, MINOR = ({"publish": kind} for kind in ("major", "minor"))
 
@@ -147,3 +151,11 @@ def test_archivematica_transfer_is_published(site, server):
         "A study of my afternoon drinks",
         "CC0 1.0",
     )
+
+
+def test_equal_bytes_that_were_deposited_again_to_be_converted(site, server):
+    pid = site.ingest(first_bag({"t.csv": CSV})).pid
+    site.area["tabular_ingest"] = True
+    site.ingest(bag(edit_files={"deleteFiles": ["t.csv"]}, updates=pid), bag({"t.csv": CSV}, update_state=MAJOR))
+    again = restore(site, preserve(site, pid, ["dir", "dir"]))
+    assert [list(server.files(again, number)) for number in server.versions(again)] == [["t.csv"], ["t.tab"]]

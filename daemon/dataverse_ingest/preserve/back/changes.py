@@ -28,8 +28,12 @@ class Wanted(NamedTuple):
     embargo: Embargo | None
     converted: bool
 
+    def can_become(self, other: "Wanted") -> bool:
+        """Whether keeping or replacing it will do. Either keeps its embargo, and equal bytes are not converted anew."""
+        return (self.embargo, self.converted) == (other.embargo, other.converted)
+
     def can_stay_as(self, other: "Wanted") -> bool:
-        return (self.content.checksum("sha256"), self.embargo) == (other.content.checksum("sha256"), other.embargo)
+        return self.can_become(other) and self.content.checksum("sha256") == other.content.checksum("sha256")
 
 
 class Changes(NamedTuple):
@@ -83,8 +87,7 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
         old = before.get(path)
         if path in arrived:
             continue
-        # A replacement inherits the embargo, so a file with another one is deleted and added instead.
-        if old and old.embargo == file.embargo:
+        if old and old.can_become(file):
             origin[path] = old
             replaced += [] if old.can_stay_as(file) else [path]
         else:
