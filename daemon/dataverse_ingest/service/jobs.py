@@ -53,7 +53,8 @@ class Job:
         return submission.path in self.left and submission.area.inbox == self.area.inbox
 
     def tally(self) -> str:
-        return ", ".join(f"{count:,} {word}" for word, count in (+self.outcomes + Counter(left=len(self.left))).items())
+        counts = [*sorted(self.outcomes.items()), ("left", len(self.left))]
+        return ", ".join(f"{count:,} {word}" for word, count in counts if count)
 
     def end(self, status: Literal["DONE", "FAILED"], message: str) -> None:
         self.left, self.message, self.status = set(), printable(message), status

@@ -92,8 +92,8 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
             yield warning(subject, "every account may read its token", f"chmod o-r {repository.token_file}")
         if (version := dataverse.site.version()) < OLDEST:
             yield problem(subject, f"Dataverse {_dotted(version)} is too old", f"upgrade to {_dotted(OLDEST)} or later")
-        else:
-            yield ok(subject, f"Dataverse {_dotted(version)} at {repository.url}")
+            return
+        yield ok(subject, f"Dataverse {_dotted(version)} at {repository.url}")
         yield _token(subject, dataverse)
         wanted: dict[str, set[str]] = {}  # By collection: how its areas finish a version.
         for area in settings.areas.values():
