@@ -155,7 +155,9 @@ class Connection:
             return NoSuchCall(status, message)
         if status == 401 or "not permitted" in message:
             return NotPermitted(status, message)
-        return (NotFound if status == 404 else Refused)(status, message or response.reason_phrase)
+        if status == 404 or "Bad dataset ID number" in message:  # The latter for a PID that no provider can parse.
+            return NotFound(status, message or response.reason_phrase)
+        return Refused(status, message or response.reason_phrase)
 
     def _client(self, *, secure: bool) -> httpx.Client:
         try:

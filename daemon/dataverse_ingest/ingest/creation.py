@@ -7,13 +7,14 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Target
-from dataverse_ingest.ingest.checks import Planned
 from dataverse_ingest.ingest.compare import resembles
 from dataverse_ingest.ingest.records import BagRecord, CreateIntent
 from dataverse_ingest.ingest.refusals import final_verdict
+from dataverse_ingest.ingest.rehearsal import Planned
 from dataverse_ingest.ingest.task import Stage, Task
 
 _CREATE = frozenset(["create"])
@@ -95,7 +96,11 @@ def _find(task: Task, intent: CreateIntent) -> Version | None:
                 continue
             if draft.created < math.floor(intent.not_before):
                 break  # Ids only grow, so the rest are older still.
-            if _fits(draft, intent) and not dataverse.version(dataset).files and not _made_by_another(task, dataset):
+            if (
+                _fits(draft, intent)
+                and not dataverse.version(dataset).files
+                and not made_by_another(dataverse, dataset)
+            ):
                 oldest = draft
     return oldest
 
@@ -104,9 +109,9 @@ def _fits(draft: Version, intent: CreateIntent) -> bool:
     return not draft.files and resembles(intent.metadata, draft.metadata)
 
 
-def _made_by_another(task: Task, dataset: int) -> bool:
+def made_by_another(dataverse: Dataverse, dataset: int) -> bool:
     """Whoever creates a dataset gets a role on it, unless the collection gives none."""
     with suppress(NotPermitted):
-        holders = {role.assignee for role in task.dataverse.roles(dataset) if not role.inherited}
-        return bool(holders) and task.dataverse.site.account().identifier not in holders
+        holders = {role.assignee for role in dataverse.roles(dataset) if not role.inherited}
+        return bool(holders) and dataverse.site.account().identifier not in holders
     return False

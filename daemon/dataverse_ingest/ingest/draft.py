@@ -1,22 +1,23 @@
 """Acts and observes until a dataset's draft is the wanted version."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import msgspec
 
-from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.parcels import unpacked_paths
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
-from dataverse_ingest.ingest.checks import Planned
 from dataverse_ingest.ingest.compare import differences, essence, metadata_digest, resembles
 from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
 from dataverse_ingest.ingest.records import BagRecord
 from dataverse_ingest.ingest.refusals import final_verdict
+from dataverse_ingest.ingest.rehearsal import Planned
 from dataverse_ingest.ingest.steps import (
     AddFiles,
     FileGone,
@@ -32,6 +33,8 @@ from dataverse_ingest.ingest.task import Stage, Task, Wait
 from dataverse_ingest.ingest.wanted import Wanted
 from dataverse_ingest.ingest.writes import Replan, Write, Writer
 
+T = TypeVar("T")
+
 _TRIES = 2
 _DISCARD: Hashable = "discard"
 
@@ -42,7 +45,6 @@ class Draft:
         self.task, self.record, self.want_anew = task, record, want_anew
         self.instructions, self.before, self.wanted = planned.instructions, planned.before, planned.wanted
         self.earlier = {file.id for file in self.before.files}
-        self.tries: Counter[Hashable] = Counter()
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.looked_at = 0.0
@@ -157,8 +159,8 @@ class Draft:
         return self.record.corrected and self.before.released and ours and not observed.released
 
     def _discard(self, observed: Version) -> None:
-        self._count([_DISCARD], "discard the draft")
-        self.task.write([_DISCARD], lambda: self.task.dataverse.discard_draft(self.task.dataset, len(observed.files)))
+        discard = partial(self.task.dataverse.discard_draft, self.task.dataset, len(observed.files))
+        self._try([_DISCARD], discard, "discard the draft", _TRIES)
 
     def _act(self, plan: list[Step], observed: Version) -> Stage[Version | None]:
         """Returns what the dataset must now hold, if the answers tell."""
@@ -188,29 +190,31 @@ class Draft:
         return msgspec.structs.replace(observed, files=files) if files is not None else None
 
     def _write(self, write: Write, action: str) -> list[RemoteFile] | None:
-        parts, sending = subjects(write.step), _outgoing(write.step)
-        self._count(parts, action, _TRIES + bool(sending))
-        try:
-            added = self.task.write(parts, write.send)
-        except Replan:
-            self.tries.subtract(parts)
-            raise
+        sending = _outgoing(write.step)
+        added = self._try(subjects(write.step), write.send, action, _TRIES + bool(sending))
         self.refusal = None
         self.task.event("dataset.edited", action=action, bytes=sum(file.content.size for file in sending) or None)
         return added
 
-    def _count(self, parts: list[Hashable], action: str, most: int = _TRIES) -> None:
-        if any(self.tries[part] >= most for part in parts):
+    def _try(self, parts: list[Hashable], send: Callable[[], T], action: str, most: int) -> T:
+        """A step that keeps changing nothing is a failure. Only a try that Dataverse has answered counts."""
+        tries = self.task.tries
+        if any(tries[part] >= most for part in parts):
             cause = self.refusal or "Dataverse answers that it did, but the draft does not show it as asked"
             raise Failed(f"could not {action}: {cause}; see the server's log, and try again")
-        self.tries.update(parts)
+        tries.update(parts)
+        try:
+            return self.task.write(parts, send)
+        except (Replan, NoSuchCall, Deferred):
+            tries.subtract(parts)
+            raise
 
     def _after_refusal(self, write: Write, refusal: Refused) -> Stage[None]:
         if verdict := final_verdict(refusal, self.instructions):
             raise verdict from None
         self.refusal = refusal
         if (yield from self.task.unlocked(self.task.dataset)):  # Many calls do not say that a lock was the cause.
-            self.tries.subtract(subjects(write.step))
+            self.task.tries.subtract(subjects(write.step))
         else:
             yield Wait(0.5, "waiting to try a refused request again")
 

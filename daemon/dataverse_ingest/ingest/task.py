@@ -1,6 +1,7 @@
 """What the stages of one deposit in one repository share: its records, and the care that a write takes."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Generator, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
@@ -52,6 +53,8 @@ class Task:
         self.put_back = self.work.status in ("failed", "rejected")
         self.writing: frozenset[Hashable] | None = None  # The subjects of the write that is under way, or went wrong.
         self.publishing = False
+        self.tries: Counter[Hashable] = Counter()  # Answered writes for the present bag, by subject.
+        self.in_review = False  # As last seen.
         self.stored: Stored = {}
         self.bypasses_store = False
         self.on_progress: Callable[[Hashable], None] = _ignore  # Told the subjects of each write that took effect.
@@ -121,9 +124,11 @@ class Task:
 
     def locks(self, dataset: int | str) -> list[str]:
         try:
-            return self.dataverse.locks(dataset)
+            locks = self.dataverse.locks(dataset)
         except (NotFound, NotPermitted):  # The look at the dataset that follows will say what that means.
-            return []
+            locks = []
+        self.in_review = "InReview" in locks
+        return locks
 
     def unlocked(self, dataset: int | str, *, apart_from: str = "", ours: bool = False) -> Stage[float]:
         """Waits until the dataset has no lock. Returns for how many seconds it was seen to have one.
@@ -139,7 +144,7 @@ class Task:
                 )
             self._time_lock(named, seen)
             out_of_patience = seen > PATIENCE_SECONDS and not (ours and locks <= _WORKING)
-            yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or "InReview" in locks)
+            yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or self.in_review)
             pause = min(pause * 1.3, 10, max(0.05, self.repository.lock_timeout / 4))
         if self.work.locked_since and (seen or not apart_from):
             self.work.locked_since = None

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.checks import PUBLISHING, Checked, Planned, rights_faults
 from dataverse_ingest.ingest.creation import create
 from dataverse_ingest.ingest.draft import Draft
 from dataverse_ingest.ingest.publication import FINISH, Publication
 from dataverse_ingest.ingest.records import BagOutcome, BagRecord
+from dataverse_ingest.ingest.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.rights import rights_faults
 from dataverse_ingest.ingest.task import Stage, Task, Wait
 from dataverse_ingest.ingest.wanted import Wanted, wanted
 
@@ -67,7 +68,7 @@ class VersionMaker:
         self.record.before = planned.before
         if checked.dataset:
             self._take_dataset(checked.dataset)
-            was_locked = not planned.before.released and (yield from task.unlocked(task.dataset))
+            was_locked = task.in_review and (yield from task.unlocked(task.dataset))
             return None if was_locked else planned.before
         draft = create(task, planned, self.record, checked.order.import_as)
         self.announce_dataset()
@@ -78,7 +79,7 @@ class VersionMaker:
         """Only a dataset shows this right, so it is asked once for each collection, before any file is sent."""
         task, collection = self.task, self.task.destination.collection
         refused_on = task.dataverse.publishing_refused_on
-        publishes = any(each.instructions.finish.action in PUBLISHING for each in versions)
+        publishes = any(each.publishes for each in versions)
         granted = collection in refused_on and refused_on[collection] is None
         if publishes and not granted:
             faults = rights_faults(task.dataverse, task.dataset, versions)
@@ -117,5 +118,6 @@ class VersionMaker:
         record.outcome, record.ended, record.unpacked = outcome, time.time(), {}
         record.before = record.tidied = record.created_with = None
         self.task.save(record)
+        self.task.tries.clear()
         number = record.after.number if record.after else None
         self.task.event("version.done", bag=record.bag, state=outcome, version=number, pid=self.task.work.pid)
