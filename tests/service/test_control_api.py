@@ -1,5 +1,7 @@
 """The Java service's control API."""
 
+import gzip
+import json
 import socket
 
 import pytest
@@ -50,7 +52,8 @@ def test_jobs_take_what_is_asked_for_and_nothing_else(site, serving):
         start(api, site.inbox / "march")
         job = ended(api, "march")
         assert job["status"] == "FAILED" and "continueBatch" in job["message"] and more.exists()
-        start(api, site.inbox / "march", continueBatch=True)
+        body = gzip.compress(json.dumps({"path": str(site.inbox / "march"), "continueBatch": True}).encode())
+        api.post("/ingest", content=iter([body[:9], body[9:]]), headers={"Content-Encoding": "gzip"})  # As Java does.
         assert ended(api, "march")["status"] == "DONE" and site.result(more).outcome == "processed"
         assert len(api.get("/ingest").json()) == 2
         assert "waiting for a request" in site.cli("status", neighbour.name).stdout
@@ -68,7 +71,12 @@ def test_bad_requests_start_nothing(site, serving):
         assert "onlyConvert`" in start(api, site.inbox / "march", onlyConvert=True).text
         for body in (b"", b"[]", b"{}", b'{"path": 1}', b"\xff\xfe{", b"[" * 50_000):
             assert api.post("/ingest", content=body).status_code == 400, body
-        assert api.post("/ingest", content=b" " * 100_000).status_code == 413
+        assert api.post("/ingest", content=b" " * 1_000_000).status_code == 413
+        assert [api.get("/absent").status_code, api.get("/ingest/cancel").status_code] == [404, 405]
+        address = api.base_url.host, api.base_url.port
+        with socket.create_connection(address), socket.create_connection(address) as garbled:  # The first is silent.
+            garbled.sendall(b"no HTTP at all\r\n\r\n")
+            assert garbled.recv(100).startswith(b"HTTP/1.1 400")
         assert api.get("/ingest", params={"path": "april"}).status_code == 400
         assert api.post("/ingest/cancel", params={"path": "april"}).status_code == 400
         for headers in ({"Origin": "http://other.example"}, {"Origin": "null"}, {"Sec-Fetch-Site": "same-site"}):
@@ -87,7 +95,6 @@ def test_bad_requests_start_nothing(site, serving):
 
 def test_cancel_stops_after_the_running_deposit(site, serving, gate):
     first, second = site.drop(first_bag({"a.txt": "a"}), batch="b"), site.drop(first_bag(), batch="b")
-    site.repository["max_publications"] = 1
     with serving() as api:
         start(api, site.inbox / "b")
         assert gate.reached.wait(60)

@@ -34,7 +34,6 @@ def test_sound_installation_has_no_findings_and_is_left_as_it_is(site):
         (lambda site, box: (site.root / "token").chmod(0o644), 0, "-> chmod o-r"),
         (lambda site, box: box.expire_token("ingest-token"), 1, "the token is refused"),
         (lambda site, box: box.down(), 1, "cannot connect"),
-        (lambda site, box: setattr(box, "version", "6.2"), 1, "6.2 is too old"),
         (lambda site, box: site.area.update(collection="absent"), 1, "'absent' cannot be used"),
         (lambda site, box: site.area.update(collection="root"), 1, "may not add datasets -> give @ingest"),
         (lambda site, box: setattr(box.site.collections["stock"], "released", False), 1, "not published"),
@@ -53,6 +52,11 @@ def test_token_that_expires_soon_is_told(site, box):
     box.token_days = 10
     code, told = doctor(site)
     assert code == 0 and told.startswith("warning: the token of @ingest expires in")
+
+
+def test_old_server_is_told(site, box, monkeypatch):
+    monkeypatch.setattr("dataverse_ingest.tools.doctor.OLDEST", (6, 10))
+    assert doctor(site) == (1, "problem: Dataverse 6.8 is too old -> upgrade to 6.10 or later")
 
 
 def test_taken_port_is_told(site):

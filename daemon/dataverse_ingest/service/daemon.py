@@ -1,5 +1,6 @@
 """The main loop: scans, turns of the engine, and sleep in between."""
 
+import gc
 import signal
 import time
 from collections import Counter
@@ -13,6 +14,7 @@ from dataverse_ingest.common.errors import IngestError, SettingsError, Stopped
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.connection import Connection
+from dataverse_ingest.ingest.database import JournalUnavailable
 from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.service.alarm import Alarm
@@ -75,12 +77,12 @@ class Daemon:
         return archived or (75 if left or self._stopping or self.engine.hindered else 0)
 
     def _loop(self, watcher: Watcher | None) -> None:
-        scan_at = earliest = 0.0
+        scan_at, earliest, engine = 0.0, 0.0, self.engine
         while True:
             if self._reload_asked:  # Between turns, so an upload is never cut short for it.
                 self._reload()
-                scan_at = earliest = 0
-            engine = self.engine
+                scan_at, earliest, engine = 0, 0, self.engine
+                gc.collect()  # The old queue, before the scan makes a new one.
             if time.monotonic() >= (earliest if self._hinted else scan_at):
                 self._hinted = False
                 self.jobs.scan(engine)
@@ -90,7 +92,8 @@ class Daemon:
                 earliest = time.monotonic() + max(_HINT_SECONDS, 5 * cost)
                 scan_at = earliest + min(max(_SCAN_SECONDS[0], 1000 * cost), _SCAN_SECONDS[1])
             seconds = engine.turn()
-            self.jobs.review(engine, idle=bool(seconds))
+            with suppress(JournalUnavailable):  # The next turn reports it.
+                self.jobs.review(engine, idle=bool(seconds))
             self._report()
             if seconds and self.once and not engine.has_work_soon():
                 return

@@ -1,4 +1,4 @@
-"""The jobs of the control API. The HTTP thread hands them in, and the engine's thread takes them through."""
+"""The jobs of the control API. HTTP requests hand them in, and the engine's thread takes them through."""
 
 import os
 import threading
@@ -69,10 +69,10 @@ class Job:
 class Jobs:
     def __init__(self, settings: Settings, scan_soon: Callable[[], None]) -> None:
         self.settings, self._scan_soon = settings, scan_soon
-        self._all: list[Job] = []  # Replaced whole, and by the HTTP thread only, so that it needs no lock.
+        self._all: list[Job] = []  # Replaced whole, and by one request at a time, so that it needs no lock.
         self._running: list[Job] = []
 
-    # For the HTTP thread
+    # For requests
 
     def submit(self, path: str, *, single: bool, only_convert: bool, continue_batch: bool) -> Job:
         area, relative = self._locate(path)

@@ -53,10 +53,12 @@ def _service(settings: Settings) -> Iterator[Finding]:
         if area.mode == "on-request" and not settings.http:
             yield problem(f"area '{area.name}'", "it waits for requests, but the control API is off", "add 'http: {}'")
     if settings.archives:
-        from dataverse_ingest.preserve.extra import missing_extra
+        from dataverse_ingest.preserve.extra import check_preservation
 
-        if advice := missing_extra():
-            yield from_error("archives", advice)
+        try:
+            check_preservation(settings)
+        except SettingsError as error:
+            yield from (from_error("archives", line) for line in str(error).split("\n"))
     try:
         with overview(settings.state_dir):
             runs = daemon_runs(settings.state_dir)

@@ -5,27 +5,26 @@ import hmac
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from aiohttp import web
-
 from dataverse_ingest.config.http import is_loopback
+from dataverse_ingest.service.web.wire import Request, Response
 
-_CHALLENGE = {"WWW-Authenticate": 'Basic realm="dataverse-ingest"'}  # So that a browser asks for the token.
+_CHALLENGE = ("WWW-Authenticate", 'Basic realm="dataverse-ingest"')  # So that a browser asks for the token.
 
 
 class Guard:
     def __init__(self, token: str | None, hosts: list[str]) -> None:
         self._token, self._hosts = token, {_name(host) for host in hosts}
 
-    def refusal(self, request: web.Request) -> web.Response | None:
+    def refusal(self, request: Request) -> Response | None:
         if self._token:
             if not hmac.compare_digest(_offered(request), self._token.encode()):
                 advice = "send the token of 'http' as 'Authorization: Bearer TOKEN', or as the password\n"
-                return web.Response(status=401, text=advice, headers=_CHALLENGE)
+                return Response(advice, 401, headers=(_CHALLENGE,))
         # A page can point its own name at 127.0.0.1, and would then count as the same origin.
-        elif not is_loopback(name := _name(request.headers.get("Host", "localhost"))) and name not in self._hosts:
-            return web.Response(status=403, text="unknown host name; use localhost, or add it to http.hosts\n")
+        elif not is_loopback(name := _name(request.headers.get("host", "localhost"))) and name not in self._hosts:
+            return Response("unknown host name; use localhost, or add it to http.hosts\n", 403)
         if request.method not in ("GET", "HEAD") and _from_another_origin(request):
-            return web.Response(status=403, text="a web page of another origin may not start or cancel jobs\n")
+            return Response("a web page of another origin may not start or cancel jobs\n", 403)
         return None
 
 
@@ -35,8 +34,8 @@ def _name(host: str) -> str:
     return host
 
 
-def _offered(request: web.Request) -> bytes:
-    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+def _offered(request: Request) -> bytes:
+    scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
     with suppress(ValueError):
         if scheme.lower() == "basic":
             return base64.b64decode(credentials).partition(b":")[2]
@@ -45,8 +44,8 @@ def _offered(request: web.Request) -> bytes:
     return b""
 
 
-def _from_another_origin(request: web.Request) -> bool:
+def _from_another_origin(request: Request) -> bool:
     """Browsers say where a request comes from. Scripts say nothing."""
-    origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site", "none")
-    elsewhere = origin is not None and origin.partition("://")[2].lower() != request.host.lower()
+    origin, site = request.headers.get("origin"), request.headers.get("sec-fetch-site", "none")
+    elsewhere = origin is not None and origin.partition("://")[2].lower() != request.headers.get("host", "").lower()
     return elsewhere or site not in ("same-origin", "none")

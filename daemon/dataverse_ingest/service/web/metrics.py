@@ -74,9 +74,9 @@ class Metrics:
         self._requests.labels(exchange.repository, exchange.status).inc()
         self._times.labels(exchange.repository, exchange.method).observe(exchange.seconds)
 
-    # For the HTTP thread
+    # For requests
 
-    def render(self, settings: Settings, book: Overview) -> bytes:
+    def render(self, settings: Settings, book: Overview) -> str:
         """A series that is zero is there too, so that an alert on it can fire at its first rise."""
         for gauge in (self._depth, self._age, self._unsent, self._paused):
             gauge.clear()
@@ -93,4 +93,4 @@ class Metrics:
         for repository in settings.repositories:
             self._paused.labels(repository).set(repository in paused)
             self._pauses.labels(repository)
-        return generate_latest(self._registry)
+        return generate_latest(self._registry).decode()
