@@ -43,7 +43,7 @@ def aliases(levels, wrap):
 @pytest.mark.parametrize(
     ("dataset", "expected"),
     [
-        ("[" * 100_000, "line 1: is nested over the limit of 50 levels"),
+        ("[" * 100_000, "50 levels deep"),
         (aliases(2000, lambda alias: f"[{alias}]"), "is nested over the limit of 50 levels"),
         (aliases(30, lambda alias: f"[{', '.join([alias] * 10)}]"), "its aliases expand to more than the limit"),
         ("a: &a [*a]", "the alias '*a' refers to nothing above it"),
@@ -57,8 +57,8 @@ def test_yaml_limits(site, dataset, expected):
 def test_limits_on_files_and_values(site, monkeypatch):
     deep = "/".join("d" * limits.FOLDER_DEPTH)
     assert_says(rejected(site, first_bag({f"{deep}/a": "a"})), "is over the limit of 64 folders deep")
-    monkeypatch.setattr(limits, "YAML_VALUES", 20)
-    assert_says(rejected(site, first_bag()), "is over the limit of 20 values")
+    monkeypatch.setattr(limits, "YAML_VALUES", 200)
+    assert_says(rejected(site, bag(dataset=list(range(200)))), "is over the limit of 200 values")
     monkeypatch.setattr(limits, "FILES_IN_DEPOSIT", 20)
     assert_says(rejected(site, first_bag(dict.fromkeys("abcdefghijklmnop", "x"))), "over the limit of 20 files")
 

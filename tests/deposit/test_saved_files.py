@@ -110,6 +110,26 @@ def test_other_code_pages_are_not_guessed(site, title, encoding):
     assert_says(rejected(site, bag(dataset=dataset)), "bag/dataset.yml: line 3 is not UTF-8")
 
 
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ("- path: a\n\trestrict: true", "indent with spaces, not tabs"),
+        ("- path:\xa0a\n  restrict: true", "on line 1, replace the no-break space"),
+        ("- path:\xa0a", "replace the no-break space"),
+        ("```yaml\n- path: a\n```", "remove the lines that start with ```"),
+        ("- path: a\n  restrict:", "line 2: 'restrict' has no value"),
+    ],
+)
+def test_pasted_yaml_gets_a_message_that_names_the_cause(site, files, expected):
+    assert_says(rejected(site, first_bag({"a": "1"}, files=files)), expected)
+
+
+def test_quotes_around_properties_do_not_count_and_an_empty_file_is_pointed_out(site):
+    first = site.ingest(first_bag(files=""), properties={"dataverse.sword-token": "sword:1"})
+    assert "bag/files.yml: is empty" in first.warnings
+    assert site.ingest(first_bag({"a": "1"}), properties={"dataverse.sword-token": '"sword:1"'}).pid == first.pid
+
+
 def test_text_that_yaml_would_drop_is_pointed_out(site):
     def titled(title):
         return bag(dataset=DATASET.replace("subtitle: no", f"subtitle: {title}").replace("\n", "\r\n"))

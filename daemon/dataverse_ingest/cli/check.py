@@ -16,12 +16,13 @@ import click
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.pass_obj
 def command(config: Path, deposits: tuple[Path, ...], area: str | None, emit: Path | None, as_json: bool) -> None:
-    """List every problem of a deposit, and change nothing."""
+    """List every problem of a deposit or a batch, and change nothing."""
     from dataverse_ingest.config import load_settings
-    from dataverse_ingest.ingest.dry_run import check
+    from dataverse_ingest.ingest.dry_run import check, deposits_in
 
     settings = load_settings(config) if area else None
     verdicts = []
+    deposits = tuple(deposit for folder in deposits for deposit in deposits_in(folder))
     for deposit in deposits:
         target = emit / deposit.resolve().name if emit and len(deposits) > 1 else emit
         for verdict in check(deposit, settings, area, target):

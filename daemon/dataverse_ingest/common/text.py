@@ -13,8 +13,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What other code pages, or a mix with UTF-8, look like when they are read as Western European.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][¡£¥¯³¹¼¾¿][A-Za-z]|[ÂÃ][\xa0-¿]|â€|\ufffd")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f\xa0–—•]{4}"  # Cyrillic, Greek, Chinese
+    r"|[A-Za-z][¡£¥¯³¹¼¾¿‚ƒ„“”†‡ˆ‰‹›˜¢¤][A-Za-z]"  # Central European, DOS
+    r"|[a-z][ŠŒŽŸ]"  # Mac
+    r"|[ÂÃ][\xa0-¿]|â€|\ufffd"
+)
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_DOS_END = "\x1a"  # What `copy` leaves at the end of a file.
 _MOST_CANDIDATES = 2000
 
 WESTERN = "cp1252"
@@ -27,11 +33,11 @@ def decode(content: bytes, declared: str | None = None) -> tuple[str, str]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     encoding = encoding or declared or "utf-8"
     try:
-        return content.decode(encoding), encoding
+        return content.decode(encoding).removesuffix(_DOS_END), encoding
     except UnicodeError as error:
         if encoding != "utf-8":
             raise ValueError(f"is not valid {encoding}; save it as UTF-8") from error
-    text = content.decode(WESTERN, "replace")
+    text = content.decode(WESTERN, "replace").removesuffix(_DOS_END)
     if odd := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, odd.start()) + 1
         raise ValueError(f"line {line} is not UTF-8, and its encoding (code page) cannot be told; save it as UTF-8")

@@ -14,12 +14,13 @@ import yaml
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Place, Report
-from dataverse_ingest.common.text import bare, nearest, quoted
+from dataverse_ingest.common.text import bare, lines, nearest, quoted
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 SURE = 0.75  # How like a known word a slip must be for us to read on with that word.
 _NOTHING = {"", "~", "null", "Null", "NULL"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NO_BREAK_ADVICE = "replace the no-break space (U+00A0) with a plain one"
 _CUT_AT_HASH = re.compile(r" (#\w[^\r\n]*)")  # As in: title: Survey #3
 _SURROGATE_PAIR = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
 
@@ -92,7 +93,8 @@ class Node:
         if isinstance(self.value, dict):
             return self.value
         if self.value is not None:
-            self.problem(f"expected 'key: value' lines, not {self._kind()}")
+            advice = _NO_BREAK_ADVICE if "\xa0" in self._kind() else "mind the space after each colon"
+            self.problem(f"expected 'key: value' lines, not {self._kind()}; {advice}")
         return {}
 
     def keys(self, *known: str, required: Collection[str] = (), noun: str = "key") -> "dict[str, Node]":
@@ -146,7 +148,7 @@ def parse_yaml(file: str, content: bytes, report: Report) -> Node | None:
         report.problem(*error.args)
     except yaml.MarkedYAMLError as error:
         place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
-        report.problem(place, f"not valid YAML ({error.problem}); {_syntax_advice(error)}")
+        report.problem(place, f"not valid YAML ({error.problem}); {_syntax_advice(error, text)}")
     except yaml.YAMLError:
         odd = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text)
         place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
@@ -161,12 +163,22 @@ def _known_key(typed: str, known: tuple[str, ...]) -> tuple[str | None, bool]:
     return (same, False) if same else (nearest(typed, known), True)
 
 
-def _syntax_advice(error: yaml.MarkedYAMLError) -> str:
+def _syntax_advice(error: yaml.MarkedYAMLError, text: str) -> str:
+    rows, number = lines(text), error.problem_mark.line if error.problem_mark else 0
+    for each in range(max(number - 1, 0), min(number + 1, len(rows))):  # The cause may be on the line before.
+        if re.match(r"[ -]*\xa0|[^:]*:\xa0", rows[each]):
+            return f"on line {each + 1}, {_NO_BREAK_ADVICE}"
+        if rows[each].startswith("```"):
+            return "remove the lines that start with ```"
+        if re.match(r" *\t", rows[each]):
+            return "indent with spaces, not tabs"
     if "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
         return "put text that holds a backslash in single quotes"
+    if "nesting" in str(error.problem):
+        return f"the limit is {limits.YAML_DEPTH} levels deep, so flatten it"
     if "quoted scalar" in str(error.context) and error.context_mark:
         return f"close the quote that opens on line {error.context_mark.line + 1}"
-    return "indent with spaces, not tabs, and put quotes around text that holds ': ' or starts with @ or %"
+    return "check the indentation, and put quotes around text that holds ': ' or starts with @ or %"
 
 
 class _Refused(Exception):

@@ -78,7 +78,9 @@ def _instruction_files(bag: Bag) -> _Files:
             bag.report.problem(bag.where(path), f"the bag has a second {name}.yml; keep one")
         else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
-            files[name] = None if content is None else parse_yaml(bag.where(path), content, bag.report)
+            files[name] = root = None if content is None else parse_yaml(bag.where(path), content, bag.report)
+            if root and root.value is None:
+                bag.report.warn(bag.where(path), "is empty")
     for path, name in strays.items():
         # Passing over file.yml or "files (1).yml" could publish a restricted file in the open.
         meant = nearest(re.sub(r" .*|\(.*", "", name) + ".yml", [f"{known}.yml" for known in _NAMES], cutoff=0.85)

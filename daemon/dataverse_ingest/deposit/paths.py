@@ -8,6 +8,8 @@ from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.tags import nfc
 
 _FILE_KEYS = ("path", "label", "directoryLabel", "description", "categories", "restrict", "restricted", "tabIngest")
+# The Java service writes these into updateFileMetas, and does not read them.
+_PASSED_OVER = ("dataFile", "version", "datasetVersionId", "forceReplace")
 
 
 def tidy_path(typed: str) -> str:
@@ -35,7 +37,13 @@ def find_payload(bag: Bag, path: str, node: Node) -> Payload | None:
 
 def read_file_metadata(node: Node) -> Describe | None:
     """One entry of files.yml or of updateFileMetas."""
-    keys = node.keys(*_FILE_KEYS)
+    keys = node.keys(*_FILE_KEYS, *_PASSED_OVER)
+    for key, value in node.value.items() if isinstance(node.value, dict) else ():
+        if value.value is None and key.lower() in (
+            "restrict",
+            "restricted",
+        ):  # Taken as absent, it could open the file.
+            value.problem(f"'{key}' has no value; write true or false")
     if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():
         if isinstance(node.value, dict):
             node.problem("name the file by 'path', or by 'label' and 'directoryLabel'")

@@ -18,12 +18,12 @@ _BROKEN_ESCAPE = re.compile(r"(?<!\\)((?:\\\\)*)\\u(?![0-9A-Fa-f]{4})")
 
 
 class Properties:
-    """Keys match in any letter case, and values are trimmed."""
+    """Keys match in any letter case, and values lose the spaces and quotes around them."""
 
     def __init__(self, content: bytes = b"", report: Report | None = None) -> None:
         text = (report or Report()).decode(PROPERTIES, content)
         self.text, self.readable = text or "", text is not None
-        self.pairs = [(key.strip(), value.strip()) for key, value in _load(self.text)]
+        self.pairs = [(key.strip(), _unquoted(value.strip())) for key, value in _load(self.text)]
 
     def all(self, key: str) -> list[str]:
         return [value for each, value in self.pairs if each.lower() == key.lower() and value]
@@ -46,7 +46,7 @@ class Properties:
             return None
         try:
             # Java may add the zone's name, as in +01:00[Europe/Amsterdam].
-            return datetime.datetime.fromisoformat(typed.strip("\"'").partition("[")[0].upper()).timestamp()
+            return datetime.datetime.fromisoformat(typed.partition("[")[0].upper()).timestamp()
         except (ValueError, OverflowError):
             message = f"creation.timestamp {quoted(typed)} is not ISO 8601; write it like 2026-01-31T09:30:00Z"
             report.problem(self.place("creation.timestamp"), message)
@@ -71,6 +71,10 @@ def update_properties(folder: Folder, values: dict[str, str]) -> None:
     if any(file.get(key) != value for key, value in values.items()):
         file.update(values)
         folder.write(PROPERTIES, file.dumps().encode(encoding))
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] in "\"'" else value
 
 
 def _load(text: str) -> list[tuple[str, str]]:

@@ -4,7 +4,7 @@ from dataverse_ingest.common.errors import Failed, Place, Report
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.deposit.model import Instructions, Order
@@ -97,10 +97,6 @@ class Checker:
         except NotPermitted:
             report.problem(place, f"{pid} is not open to this inbox's account; check the PID, or ask the archive")
             return None
-        except Refused as refusal:
-            if self.work.pid or refusal.status != 400:
-                raise
-            found = None  # None of the server's PID providers can parse it.
         if found is None and self.work.pid:
             raise Failed(f"{pid} no longer exists; put the deposit back in the inbox to start anew")
         if found is None:

@@ -13,13 +13,15 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.deposit.deposit import Deposit, read_deposit
+from dataverse_ingest.deposit.deposit import Deposit, deposit_id, read_deposit
+from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks import Checked, Checker, check_offline
 from dataverse_ingest.ingest.database import Database, JournalUnavailable
 from dataverse_ingest.ingest.emit import emit
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.reading import check_same_content, order_for, order_offline
 from dataverse_ingest.ingest.steps import describe, forecast
+from dataverse_ingest.spool.inbox import scan
 
 _FINISHES = {
     "major": "publish as a major version",
@@ -62,6 +64,14 @@ class Verdict:
         yield from (printable(f"  plan: {each}") for each in self.plan)
         if not self.repository and self.status == "ok":
             yield "  Fields, licence and rights are the server's to judge: check those with --area."
+
+
+def deposits_in(folder: Path) -> list[Path]:
+    """The deposits of a batch; or else the folder itself, however wrong it is."""
+    if deposit_id(folder.resolve().name) or any(os.path.lexists(folder / name) for name in (PROPERTIES, "bagit.txt")):
+        return [folder]
+    found = [folder / path for path in sorted(scan(folder).deposits)]
+    return found if any(os.path.lexists(each / PROPERTIES) for each in found) else [folder]
 
 
 def check(

@@ -77,16 +77,14 @@ class FileEditor:
         if file is None:
             file = WantedFile(send.path, place=send.place)
             self.table.add(file)
+        elif self._waits_for_move(send, file):
+            self._after_moves.append(send)
+            return
         elif file.bag_path or not file.origin:
             self.report.problem(send.place, f"two files would have the path {quoted(send.path)}; rename one")
-        elif send.mode == "add":
-            same = holds(file.origin, send.payload)
-            if send.path in self._leaving and not (same and self.resumed):
-                self._after_moves.append(send)
-                return
-            if not same:
-                message = "is in the dataset already, with other bytes; list it under replaceFiles, or delete it first"
-                self.report.problem(send.place, f"{quoted(send.path)} {message}")
+        elif send.mode == "add" and not holds(file.origin, send.payload):
+            message = "is in the dataset already, with other bytes; list it under replaceFiles, or delete it first"
+            self.report.problem(send.place, f"{quoted(send.path)} {message}")
         if not (file.origin and holds(file.origin, send.payload)):
             file.payload, file.group, file.tab_ingest = send.payload, send.group, self.rules.tab_ingest
         if file.payload or (file.origin and file.path != file.origin.path):
@@ -94,6 +92,12 @@ class FileEditor:
         file.bag_path = send.payload.name
         if send.restricted is not None:
             file.restricted = send.restricted
+
+    def _waits_for_move(self, send: Send, holder: WantedFile) -> bool:
+        """An addition may take the path of a file that the same bag moves away."""
+        if send.mode != "add" or send.path not in self._leaving or not holder.origin:
+            return False
+        return not (self.resumed and holds(holder.origin, send.payload))  # Else the holder is this very addition.
 
     def _destination(self, send: Send) -> WantedFile | None:
         """The file that the new bytes are for, if there is one."""

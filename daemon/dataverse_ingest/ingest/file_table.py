@@ -137,7 +137,7 @@ class FileTable:
                 numbers[base] += 1
                 path = names.numbered(base, numbers[base] + 1)
             folder = posixpath.dirname(file.path)
-            in_folder[folder] += bool(names.fault(f"{folder}/name"))
+            in_folder[folder] += bool(names.fault(posixpath.join(folder, "name")))
             if self.repair_names:
                 self.report.warn(file.place, f"{quoted(file.path)} is stored as {quoted(path)}: {fault}")
             elif in_folder[folder] <= _MOST_NAMED_IN_FOLDER:

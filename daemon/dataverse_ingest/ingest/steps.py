@@ -114,14 +114,15 @@ def forecast(wanted: Wanted, before: Version, roles: Collection[Assignment]) -> 
 
 
 def _once_sent(wanted: Wanted, changed: Collection[int], first_id: int) -> Version:
-    """The draft when its new files are there, but no embargo is set and only the files in `changed` are edited."""
+    """The draft when its new files are there, but no new embargo is set and only the files in `changed` are edited."""
     algorithm = next((name for file in wanted.files.values() if file.payload for name in file.payload.checksums), "md5")
     draft = wanted.outcome(algorithm, released=False)  # By a checksum that is known, so that nothing is read again.
     for number, (file, done) in enumerate(zip(wanted.files.values(), draft.files, strict=True)):
+        embargo = file.origin.embargo if file.origin else None
         if file.payload or not file.origin:
-            draft.files[number] = structs.replace(done, id=min(first_id, 0) - number - 1, embargo=None)
+            draft.files[number] = structs.replace(done, id=min(first_id, 0) - number - 1, embargo=embargo)
         elif file.origin.id in changed:
-            draft.files[number] = structs.replace(done, id=file.origin.id, embargo=file.origin.embargo)
+            draft.files[number] = structs.replace(done, id=file.origin.id, embargo=embargo)
         else:
             draft.files[number] = file.origin
     return draft
