@@ -2,11 +2,13 @@
 
 import json
 import os
+import queue
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 
 import pytest
@@ -17,24 +19,25 @@ from support.server import eventually
 
 
 class Listener:
-    """Stands for systemd."""
+    """Stands for systemd. It reads all the time, since the socket holds only a few messages."""
 
     def __init__(self, channel):
-        self.channel = channel
+        self.messages = queue.SimpleQueue()
+        self.thread = threading.Thread(target=self._read, args=[channel], daemon=True)
+        self.thread.start()
 
     def wait_for(self, start):
-        self.channel.settimeout(60)
-        while not (message := self.channel.recv(4096).decode()).startswith(start):
+        while not (message := self.messages.get(timeout=60)).startswith(start):
             pass
         return message
 
     def drain(self):
-        self.channel.settimeout(0)
-        try:
-            while True:
-                self.channel.recv(4096)
-        except BlockingIOError:
-            return
+        while not self.messages.empty():
+            self.messages.get()
+
+    def _read(self, channel):
+        while message := channel.recv(4096):
+            self.messages.put(message.decode())
 
 
 @pytest.fixture
@@ -43,7 +46,9 @@ def systemd(monkeypatch):
         channel.bind(f"{folder}/notify")
         monkeypatch.setenv("NOTIFY_SOCKET", f"{folder}/notify")
         monkeypatch.setenv("WATCHDOG_USEC", "200000")
-        yield Listener(channel)
+        yield (listener := Listener(channel))
+        channel.shutdown(socket.SHUT_RD)
+        listener.thread.join()
 
 
 def reload(site, process, event):
@@ -78,16 +83,12 @@ def test_long_upload_feeds_the_watchdog_and_is_not_cut_short_by_a_reload(site, s
 
 
 def test_a_hang_starves_the_watchdog(systemd):
-    alive_until = [time.monotonic() + 600]
-    notifier = Systemd(lambda: alive_until[0])
-    systemd.wait_for("WATCHDOG=1")
-    alive_until[0] = time.monotonic() - 1
-    time.sleep(0.3)
-    systemd.drain()
-    systemd.channel.settimeout(0.3)
-    with pytest.raises(TimeoutError):
-        systemd.channel.recv(4096)
+    signs = [time.monotonic() - 1] * 4 + [time.monotonic() + 600]  # Taken from the end: alive, and then hanging.
+    notifier = Systemd(lambda: signs.pop() if signs else 0)
+    eventually(lambda: not signs)
     notifier.close()
+    notifier.stopping()
+    assert [systemd.wait_for(""), systemd.wait_for("")] == ["WATCHDOG=1", "STOPPING=1"]
 
 
 def test_reload_takes_good_settings_and_keeps_the_old_over_bad_ones(site, serving):

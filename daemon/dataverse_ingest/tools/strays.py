@@ -11,6 +11,7 @@ from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.ingest.compare import differences, resembles
+from dataverse_ingest.ingest.creation import made_by_another
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.records import Work
 
@@ -65,15 +66,8 @@ class Strays:
     def _is_ours_and_empty(self, draft: Version) -> bool:
         with suppress(NotFound):
             if not self.dataverse.version(draft.dataset_id).files and not self._claimed(draft.dataset_id):
-                return not self._made_by_another(draft.dataset_id)
+                return not made_by_another(self.dataverse, draft.dataset_id)
         return False
-
-    def _made_by_another(self, dataset: int) -> bool:
-        try:
-            makers = [role.assignee for role in self.dataverse.roles(dataset) if not role.inherited]
-        except NotPermitted:
-            return False
-        return bool(makers) and self.dataverse.site.account().identifier not in makers
 
 
 def _in_draft(draft: Version, recorded: list[Version]) -> Iterator[str]:
