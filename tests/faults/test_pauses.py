@@ -5,7 +5,8 @@ import time
 import pytest
 
 from dataverse_ingest.config import Repository
-from dataverse_ingest.ingest import pause, run, task
+from dataverse_ingest.ingest import pause, task
+from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, at, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag
@@ -16,7 +17,7 @@ FILES = {"a.txt": b"a"}
 
 @pytest.fixture
 def impatient(monkeypatch):
-    for module in (pause, run, task):
+    for module in (pause, task):
         monkeypatch.setattr(module, "PATIENCE_SECONDS", 0.2)
 
 
@@ -36,7 +37,7 @@ def test_back_off_grows_from_about_a_second_to_minutes_with_jitter():
     assert max(waits[2]) <= 180 and len(set(waits[2])) > 1
 
 
-@pytest.mark.parametrize("trouble", ["down", "503", "429", "token", "writes", "one read"])
+@pytest.mark.parametrize("trouble", ["down", "503", "429", "token", "writes"])
 def test_trouble_pauses_the_repository_says_so_once_and_fails_nothing(site, box, driver, trouble):
     deposits = [site.drop(first_bag(FILES)) for _ in range(3)]
     driver.until(lambda: count(box, *CREATE))
@@ -44,7 +45,6 @@ def test_trouble_pauses_the_repository_says_so_once_and_fails_nothing(site, box,
         "503": Fault("503-before", times=None),
         "429": Fault("429", times=None, seconds=0),
         "writes": Fault("503-before", "POST", times=None),
-        "one read": Fault("502-before", "GET", "/versions/", times=None),
     }
     if trouble == "down":
         box.down()
@@ -54,7 +54,7 @@ def test_trouble_pauses_the_repository_says_so_once_and_fails_nothing(site, box,
         box.inject(faults[trouble])
     driver.until(lambda: driver.events("repository.paused"))
     driver.spin(0.3)
-    assert pause_log(driver.log) == ["repository.paused"] or trouble == "one read"
+    assert pause_log(driver.log) == ["repository.paused"]
     assert all(each.exists() for each in deposits)
 
     box.clear_faults()
@@ -63,9 +63,14 @@ def test_trouble_pauses_the_repository_says_so_once_and_fails_nothing(site, box,
     (site.root / "token").write_text("new-token" if trouble == "token" else "ingest-token")
     for each in deposits:
         assert states(box.dataset(driver.finish(each).pid)) == published(FILES)
-    assert pause_log(driver.log) == ["repository.paused", "repository.resumed"] or trouble == "one read"
-    assert pause_log(driver.log)[-1] == "repository.resumed"
+    assert pause_log(driver.log) == ["repository.paused", "repository.resumed"]
     assert len(box.datasets) == 3 and "new-token" not in str(driver.log)
+
+
+def test_read_that_keeps_failing_while_the_probe_works_is_one_pause(site, box, driver):
+    box.inject(Fault("502-before", "GET", "/versions/", times=10))
+    driver.finish(site.drop(first_bag(FILES)))
+    assert pause_log(driver.log) == ["repository.paused", "repository.resumed"]
 
 
 def test_retry_after_is_obeyed(site, box, driver):
@@ -169,6 +174,14 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
     assert len(box.dataset(pid).versions) == 2
 
 
+def test_lock_that_went_while_we_were_away_does_not_count_against_the_next(site, box, driver):
+    deposit = site.drop(bag({"b.txt": "b"}, updates=existing(driver)))
+    work = driver.engine.journal.work(deposit.name, "main")
+    work.locked_since, box.publish_seconds = time.time() - 7200, 0.2
+    driver.engine.journal.save(work)
+    driver.finish(deposit)
+
+
 def test_lock_that_comes_and_goes_in_mid_deposit_is_waited_for(site, box, driver):
     deposit = site.drop(first_bag(FILES))
     driver.until(lambda: box.datasets)
@@ -213,3 +226,18 @@ def test_deposit_that_crashes_the_process_fails_after_a_few_tries_and_others_go_
     site.result(good).expect("processed")
     driver.finish(site.put_back(result))
     assert len(box.datasets) == 2
+
+
+@pytest.mark.parametrize("key", ["depositor.userId", "dataverse.sword-token", "updates-dataset", "creation.timestamp"])
+def test_text_that_no_file_or_database_can_hold_stops_nothing(site, driver, key):
+    odd, good = site.drop(first_bag(FILES), properties={key: r"sword:\ud800\u0000"}), site.drop(first_bag(FILES))
+    driver.finish(good)
+    assert driver.until(lambda: site.result(odd)).outcome != "failed"
+
+
+def test_fault_of_our_own_in_telling_the_outcome_stops_nothing_else(site, driver, monkeypatch):
+    odd, good = site.drop(first_bag(FILES)), site.drop(first_bag(FILES))
+    write = Delivery.write_receipt
+    monkeypatch.setattr(Delivery, "write_receipt", lambda self: write(self) if self.folder.path == good else 1 / 0)
+    driver.finish(good)
+    assert "please report it" in driver.until(lambda: driver.events("deposit.stuck"))[0]["cause"] and odd.exists()

@@ -30,17 +30,16 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
     task.save()
     try:
         made = task.write(_CREATE, lambda: task.dataverse.create(collection, wanted.metadata, wanted.extras, pid))
-    except (Refused, Outage) as error:
-        if isinstance(error, Outage) and error.unsure:
-            raise
-        work.creating = None
-        task.save()
-        if isinstance(error, Outage):
-            raise
-        if pid and error.mentions("PID", "persistent id", "already exists"):
+    except Outage as outage:
+        if not outage.unsure:
+            _drop_intent(task)
+        raise
+    except Refused as refusal:
+        _drop_intent(task)
+        if pid and refusal.mentions("PID", "persistent id", "already exists"):
             advice = "have the operator set the server up for it, or leave the PID out"
-            raise Rejected(f"Dataverse cannot take the PID {pid} ({error.message}); {advice}") from None
-        raise final_verdict(error, planned.instructions) or error from None
+            raise Rejected(f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}") from None
+        raise final_verdict(refusal, planned.instructions) or refusal from None
     _claim(task, *made, record)
     task.event("dataset.created", pid=work.pid)
     # Create, unlike import, leaves access requests open whatever it is told.
@@ -63,8 +62,12 @@ def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
         task.event("dataset.recovered", pid=found.pid)
         task.on_progress(_CREATE)
     else:
-        task.work.creating = None
-        task.save()
+        _drop_intent(task)
+
+
+def _drop_intent(task: Task) -> None:
+    task.work.creating = None
+    task.save()
 
 
 def _has_twin(task: Task, intent: CreateIntent) -> bool:
@@ -85,8 +88,8 @@ def _claim(task: Task, dataset: int, pid: str, record: BagRecord) -> None:
 def _find(task: Task, intent: CreateIntent) -> Version | None:
     dataverse = task.dataverse
     if intent.pid:
-        found = dataverse.find(intent.pid, files=True)
-        return found if found and not found.released and _fits(found, intent) else None
+        found = dataverse.find(intent.pid)
+        return found if found and _fits(dataverse, found, intent) else None
     oldest = None
     for dataset in dataverse.unpublished(intent.collection):
         if task.journal.claims(task.repository.url, dataset):
@@ -96,17 +99,15 @@ def _find(task: Task, intent: CreateIntent) -> Version | None:
                 continue
             if draft.created < math.floor(intent.not_before):
                 break  # Ids only grow, so the rest are older still.
-            if (
-                _fits(draft, intent)
-                and not dataverse.version(dataset).files
-                and not made_by_another(dataverse, dataset)
-            ):
+            if _fits(dataverse, draft, intent) and not made_by_another(dataverse, dataset):
                 oldest = draft
     return oldest
 
 
-def _fits(draft: Version, intent: CreateIntent) -> bool:
-    return not draft.files and resembles(intent.metadata, draft.metadata)
+def _fits(dataverse: Dataverse, draft: Version, intent: CreateIntent) -> bool:
+    """The files are asked for last, since someone else's draft may have thousands."""
+    alike = not draft.released and resembles(intent.metadata, draft.metadata)
+    return alike and not dataverse.version(draft.dataset_id).files
 
 
 def made_by_another(dataverse: Dataverse, dataset: int) -> bool:

@@ -91,18 +91,18 @@ class Database:
     def _open(self, read_only: bool) -> sqlite3.Connection:
         # With a rollback file beside it, a crash came while it was being made, and only a writer can undo that.
         made = self.path.exists() and not self.path.with_name(f"{FILE}-journal").exists()
-        found = self._format() if made else 0
-        if found > FORMAT:
-            newer = f"has format {found}, and this release knows only {FORMAT}"
-            raise SettingsError(f"the journal {self.path} {newer}; install the newer release again")
+        found = 0
+        if made:  # Asked read-only, because any other connection folds the write-ahead log into the file.
+            with closing(self._connect("ro")) as sql:
+                found = self._format(sql)
         if read_only and 0 < found < FORMAT:
             raise SettingsError(f"the journal {self.path} has an older format; start the daemon once to upgrade it")
         if read_only and found:
             return self._connect("ro")
         sql = self._connect("memory" if read_only else "rwc")
         try:
+            found = self._format(sql)
             sql.execute("PRAGMA journal_mode = WAL")
-            [found] = sql.execute("PRAGMA user_version").fetchone()
             for number, script in enumerate(MIGRATIONS[found:], found + 1):
                 sql.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
         except BaseException:
@@ -110,10 +110,12 @@ class Database:
             raise
         return sql
 
-    def _format(self) -> int:
-        # Read-only, because any other connection folds the write-ahead log into the file when it closes.
-        with closing(self._connect("ro")) as sql:
-            return int(sql.execute("PRAGMA user_version").fetchone()[0])
+    def _format(self, sql: sqlite3.Connection) -> int:
+        found: int = sql.execute("PRAGMA user_version").fetchone()[0]
+        if found > FORMAT:
+            newer = f"has format {found}, and this release knows only {FORMAT}"
+            raise SettingsError(f"the journal {self.path} {newer}; install the newer release again")
+        return found
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         place = f"{self.path.absolute().as_uri()}?mode={mode}"

@@ -7,9 +7,11 @@ from contextlib import suppress
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.ingest.database import JournalUnavailable
 from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.ingest.job import Outcome
 from dataverse_ingest.ingest.queue import Queue
+from dataverse_ingest.ingest.receipt import aggregated_status
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2
@@ -33,7 +35,7 @@ class Dispatch:
             self._deliver(submission)
         else:
             self._queue.note(submission, "waiting for another of its repositories")
-            with suppress(OSError):
+            with suppress(Exception):  # It is written again at the end, which reports what goes wrong.
                 Delivery(submission, outcomes, self._queue, self._servers).write_receipt()
 
     def forget(self, submission: Submission) -> None:
@@ -58,18 +60,22 @@ class Dispatch:
     def _deliver(self, submission: Submission) -> None:
         # To the back of the line, where it stays if the journal cannot be used.
         self.stuck[submission] = self.stuck.pop(submission, "")
-        delivery = Delivery(submission, self.outcomes[submission], self._queue, self._servers)
+        outcomes = self.outcomes[submission]
+        status = aggregated_status(each.status for each in outcomes.values())
         try:
-            delivery.complete()
+            Delivery(submission, outcomes, self._queue, self._servers).complete()
         except OSError as error:
-            self._report(submission, delivery.status, error)
+            self._report(submission, status, f"{error}", "mend the disk or the permissions, and it goes on by itself")
+        except JournalUnavailable:
+            raise
+        except Exception as error:  # One deposit never stops the service.
+            self._report(submission, status, f"{error!r}", "this is a fault of dataverse-ingest; please report it")
         else:
             self.forget(submission)
-            self._on_delivered(submission, delivery.status)
+            self._on_delivered(submission, status)
 
-    def _report(self, submission: Submission, status: str, error: OSError) -> None:
-        advice = "mend the disk or the permissions, and it goes on by itself"
-        note = printable(f"is {status}, but cannot be moved to the outbox ({error}); {advice}")
+    def _report(self, submission: Submission, status: str, cause: str, advice: str) -> None:
+        note = printable(f"is {status}, but cannot be moved to the outbox ({cause}); {advice}")
         if note != self.stuck[submission] and not submission.is_gone():
             self._queue.logbook.event(submission.id, "deposit.stuck", "error", cause=note)
         self.stuck[submission] = submission.note = note

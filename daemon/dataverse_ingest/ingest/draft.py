@@ -10,10 +10,10 @@ import msgspec
 
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
-from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.parcels import unpacked_paths
-from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
-from dataverse_ingest.ingest.compare import differences, essence, metadata_digest, resembles
+from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.ingest.authorship import Authorship
+from dataverse_ingest.ingest.compare import differences, metadata_digest
 from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
 from dataverse_ingest.ingest.records import BagRecord
 from dataverse_ingest.ingest.refusals import final_verdict
@@ -48,7 +48,6 @@ class Draft:
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.looked_at = 0.0
-        self._sent: set[tuple[str, int | str]] | None = None
 
     def converge(self, observed: Version | None, *, seen: bool) -> Stage[Version]:
         """Returns the version as last seen, with no step left. `seen` is false if `observed` is only inferred."""
@@ -98,10 +97,11 @@ class Draft:
             raise Failed(f"{self.task.work.pid} no longer exists; put the deposit back to start anew") from None
 
     def _plan(self, observed: Version) -> list[Step]:
-        record, self._sent = self.record, None
+        record, authorship = self.record, Authorship(self.task, self.record, self.before)
         if record.unpacking:
             self._find_unpacked(observed)
-        if record.unpacked and observed.released and observed.id == self.before.id:  # Our draft was discarded.
+        untouched = observed.released and self.before.released and observed.id == self.before.id
+        if record.unpacked and untouched:  # Our draft was discarded.
             record.unpacked = {}
             self.wanted = self.want_anew()
         earlier = self.earlier | {file.origin.id for file in self.wanted.files.values() if file.origin}
@@ -109,22 +109,12 @@ class Draft:
         if record.tidied and record.tidied_from == metadata_digest(wanted.metadata):
             wanted = replace(wanted, metadata=record.tidied)  # The server's accepted answer is the truth.
         roles = self.task.dataverse.roles(self.task.dataset) if wanted.roles else []
-        if observed.released and not (self.before.released and observed.id == self.before.id):
+        if observed.released and not untouched:
             return self._after_foreign_release(wanted, observed, earlier)
-        plan = steps(wanted, observed, earlier, roles, self._is_ours)
-        if any(isinstance(step, PutMetadata) for step in plan) and self._edited_by_another(observed.metadata):
+        plan = steps(wanted, observed, earlier, roles, authorship.sent)
+        if any(isinstance(step, PutMetadata) for step in plan) and authorship.edited_by_another(observed.metadata):
             raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
         return plan
-
-    def _edited_by_another(self, shown: DatasetMetadata) -> bool:
-        record = self.record
-        if record.tidied:
-            return essence(shown) not in (essence(record.tidied), essence(self.before.metadata))
-        if record.tidied_from is not None:  # The answer to our own edit was lost.
-            return False
-        if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
-            return self.task.put_back and not resembles(record.created_with, shown)
-        return essence(shown) != essence(self.before.metadata)
 
     def _after_foreign_release(self, wanted: Wanted, observed: Version, earlier: set[int]) -> list[Step]:
         """Someone published while we were at work. That is harmless only if the version was complete."""
@@ -136,12 +126,6 @@ class Draft:
         self.task.journal.forget(self.task.work, self.record.position)
         published = f"someone else published version {observed.number} while this deposit was under way"
         raise Failed(f"{published}; put the deposit back to go on from that version")
-
-    def _is_ours(self, file: RemoteFile) -> bool:
-        if self._sent is None:
-            sent = self.task.journal.sent(self.task.work)
-            self._sent = {key for path, size, sum_ in sent for key in ((without_copy_number(path), sum_), (path, size))}
-        return (without_copy_number(file.path), file.checksum) in self._sent or (file.path, file.size) in self._sent
 
     def _find_unpacked(self, observed: Version) -> None:
         """After a lost answer: the new files with the names that the archive would give."""
@@ -155,7 +139,8 @@ class Draft:
 
     def _may_start_afresh(self, observed: Version) -> bool:
         """A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back."""
-        ours = all(file.id in self.earlier or self._is_ours(file) for file in observed.files)
+        sent = Authorship(self.task, self.record, self.before).sent
+        ours = all(file.id in self.earlier or sent(file) for file in observed.files)
         return self.record.corrected and self.before.released and ours and not observed.released
 
     def _discard(self, observed: Version) -> None:

@@ -7,9 +7,10 @@ from collections.abc import Hashable
 from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Stopped
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse.errors import Outage, ServerFault
+from dataverse_ingest.dataverse.store import StoreFault
 from dataverse_ingest.ingest.job import Job, Outcome
 from dataverse_ingest.ingest.pause import Pause, backoff, probe
-from dataverse_ingest.ingest.task import PATIENCE_SECONDS, Stage, Wait
+from dataverse_ingest.ingest.task import Stage, Wait
 from dataverse_ingest.logs import log
 
 _MOST_FAULTS = 4  # At one step.
@@ -26,7 +27,6 @@ class Run:
         self._stage: Stage[Outcome] | None = None
         self._setbacks = 0
         self._faults: Counter[Hashable] = Counter()  # By the write that drew them, and under None for all reads.
-        self._stuck_since: float | None = None
         self._crashes = self.task.journal.crashes(self.submission.id)
         self.task.on_progress, self.task.on_sending = self._progressed, self._sending
 
@@ -82,20 +82,20 @@ class Run:
 
     def _set_back(self, outage: Outage) -> str | None:
         """Returns the cause if the deposit must fail."""
-        task, call, now = self.task, self.last_call, time.monotonic()
+        task, call = self.task, self.last_call
         if isinstance(outage, ServerFault) and not probe(task.dataverse.connection):
             self._faults[task.writing] += 1
             attempt = self._faults[task.writing]
             if attempt >= _MOST_FAULTS:
-                return f"Dataverse is up, but {call} went wrong {attempt} times ({outage}); see its log"
+                step = "the upload" if isinstance(outage, StoreFault) else call
+                return f"Dataverse is up, but {step} went wrong {attempt} times ({outage}); see its log"
             seconds, long = backoff(attempt - 1, task.repository), False
         else:
             self.pause.begin(outage, writing=bool(task.writing))
             attempt = self._setbacks = self._setbacks + 1
-            self._stuck_since = self._stuck_since or now
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.
             seconds = backoff(attempt + 1, task.repository) if attempt > 1 else 0
-            long = now - self._stuck_since > PATIENCE_SECONDS
+            long = self.pause.long
         task.event("deposit.deferred", cause=str(outage), attempt=attempt)
         self.wait = Wait(seconds, f"waiting to try again: {outage}", long)
         return None
@@ -107,7 +107,7 @@ class Run:
     def _progressed(self, write: Hashable) -> None:
         # Only its own faults are forgiven: clearing up after a write that goes wrong must not earn it new tries.
         del self._faults[write], self._faults[None]
-        self._setbacks, self._stuck_since = 0, None
+        self._setbacks = 0
         self.pause.works(writing=True)
         self._forget_crashes()
 

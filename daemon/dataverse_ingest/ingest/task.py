@@ -146,7 +146,7 @@ class Task:
             out_of_patience = seen > PATIENCE_SECONDS and not (ours and locks <= _WORKING)
             yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or self.in_review)
             pause = min(pause * 1.3, 10, max(0.05, self.repository.lock_timeout / 4))
-        if self.work.locked_since and (seen or not apart_from):
+        if self.work.locked_since and not self.in_review:
             self.work.locked_since = None
             self.save()
         return seen

@@ -1,0 +1,35 @@
+"""Tells what we put in a draft from what someone else did, which we never touch."""
+
+from functools import cached_property
+
+from dataverse_ingest.dataverse.names import without_copy_number
+from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
+from dataverse_ingest.ingest.compare import essence, resembles
+from dataverse_ingest.ingest.records import BagRecord
+from dataverse_ingest.ingest.task import Task
+
+
+class Authorship:
+    """Good for one look at the draft."""
+
+    def __init__(self, task: Task, record: BagRecord, before: Version) -> None:
+        self.task, self.record, self.before = task, record, before
+
+    def sent(self, file: RemoteFile) -> bool:
+        """Also if it became a numbered copy, or was stored with other bytes."""
+        return (without_copy_number(file.path), file.checksum) in self._sent or (file.path, file.size) in self._sent
+
+    def edited_by_another(self, shown: DatasetMetadata) -> bool:
+        record = self.record
+        if record.tidied:
+            return essence(shown) not in (essence(record.tidied), essence(self.before.metadata))
+        if record.tidied_from is not None:  # The answer to our own edit was lost.
+            return False
+        if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
+            return self.task.put_back and not resembles(record.created_with, shown)
+        return essence(shown) != essence(self.before.metadata)
+
+    @cached_property
+    def _sent(self) -> set[tuple[str, int | str]]:
+        sent = self.task.journal.sent(self.task.work)
+        return {key for path, size, checksum in sent for key in ((without_copy_number(path), checksum), (path, size))}
