@@ -37,7 +37,13 @@ def _choice(*values: str) -> click.Choice[str]:
     metavar="DOI|URN",
     help="Which identifier becomes the dataset's PID.",
 )
-@click.option("-o", "--output-dir", type=_FOLDER, metavar="DIR", help="Where finished deposits go.")
+@click.option(
+    "-o",
+    "--output-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Where finished deposits go.",
+)
 @click.option("-b", "--bag-sequence", is_flag=True, help="Ask the bag index for a first version's identifiers.")
 @click.option("--bag-index", metavar="URL", help="The bag index's address. Implies --bag-sequence.")
 @click.option("--id-authority", metavar="PREFIX", help="The PID's DOI prefix, instead of the DOI's own.")
@@ -81,6 +87,7 @@ def _convert_bags(source: str, output: Path | None, given: dict[str, Any]) -> in
     kind, index = given["identifier_type"], given["bag_index"]
     for wrong, message in (
         (bool(given["uuid"]) == bool(given["parent"]), "give either --uuid or --dir"),
+        (output and not output.is_dir(), f"the --output-dir {output} does not exist; make it first"),
         (not kind, "give --dataverse-identifier-type, as DOI or URN"),
         (source == "FEDORA" and kind == "URN", "bags from FEDORA are imported under their DOI, not their URN"),
         (source == "FEDORA" and (given["bag_sequence"] or index), "the bag index knows only the bags of the VAULT"),
