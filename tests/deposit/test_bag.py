@@ -1,5 +1,6 @@
 """The layout of a deposit, and the check of its bags. The bagit package gives the second opinion."""
 
+import datetime
 import hashlib
 import os
 import shutil
@@ -8,8 +9,10 @@ import unicodedata
 import bagit
 import pytest
 
+from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import read_deposit
+from dataverse_ingest.deposit.properties import Properties
 from forms.verdicts import assert_says, refused
 from support.deposits import bag, first_bag, write_deposit
 from support.shared import SHARED, needs_shared
@@ -179,6 +182,19 @@ def test_each_fault_of_the_layout_gives_one_problem(site):
     (deposit / "notes").mkdir()
     assert_says(refused(site, deposit), "notes/bagit.txt: is missing, so this folder is no bag")
     assert_says(refused(site, site.drop(bag(FILES))), "bag/dataset.yml: is missing")
+
+
+@pytest.mark.parametrize(
+    ("typed", "zone"),
+    [
+        ("2026-01-31T09:30:00", None),
+        ("2026-01-31T09\\:30\\:00.000z", datetime.UTC),
+        ("2026-01-31T10:30:00+01:00[Europe/Amsterdam]", datetime.UTC),
+    ],
+)
+def test_timestamp_without_a_zone_is_local_time(typed, zone):
+    created = Properties(f"creation.timestamp={typed}".encode()).created(Report())
+    assert created == datetime.datetime(2026, 1, 31, 9, 30, tzinfo=zone).timestamp()
 
 
 def test_properties_may_be_empty_and_keep_what_we_do_not_know(site):

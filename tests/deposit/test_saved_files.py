@@ -103,7 +103,14 @@ def test_slip_in_the_settings_gives_one_problem(tmp_path, text, expected):
 
 @pytest.mark.parametrize(
     ("title", "encoding"),
-    [("Приливы", "cp1251"), ("Pływy", "cp1250"), ("Marées", "mac-roman"), ("Marées", "cp850"), ("潮汐", "shift-jis")],
+    [
+        ("Приливы", "cp1251"),
+        ("Pływy", "cp1250"),
+        ("Marées", "mac-roman"),
+        ("Marées", "cp850"),
+        ("データ", "cp932"),
+        ("潮汐", "gbk"),
+    ],
 )
 def test_other_code_pages_are_not_guessed(site, title, encoding):
     dataset = f"license: CC0 1.0\nfields:\n  title: {title}\n".encode(encoding)

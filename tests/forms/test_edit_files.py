@@ -84,8 +84,20 @@ def test_swaps_cycles_chains_and_freed_paths(anywhere, server):
     pid = anywhere.ingest(first_bag(own_names(*paths)), second).pid
 
     assert {path: content.decode() for path, content in server.contents(pid).items()} == {
-        **{"a": "d/b", "d/b": "a", "t3": "t1", "c2": "c1", "c3": "c2", "c1": "c3", "s1": "s2", "s2": "s1"},
-        **{"h2": "h1", "h3": "h2", "d/h4": "h3", "deleted": "d/top", "old/reused": "reused", "reused": "new"},
+        "a": "d/b",
+        "d/b": "a",
+        "t3": "t1",
+        "c2": "c1",
+        "c3": "c2",
+        "c1": "c3",
+        "s1": "s2",
+        "s2": "s1",
+        "h2": "h1",
+        "h3": "h2",
+        "d/h4": "h3",
+        "deleted": "d/top",
+        "old/reused": "reused",
+        "reused": "new",
     }
     assert len(ids(server, pid, "2.0") - ids(server, pid, "1.0")) == 1
 

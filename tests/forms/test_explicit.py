@@ -32,7 +32,8 @@ def test_release_with_an_earlier_date_takes_a_superuser(site, server):
     )
     assert_says(failed(site, *bags), "releaseMigrated takes a superuser's token")
     site.use_account("admin")
-    pid = site.ingest(*bags).pid
+    [waiting] = (site.outbox / "failed").iterdir()
+    pid = site.finish(waiting.rename(site.inbox / waiting.name)).pid
     assert [server.version(pid, n)["releaseTime"][:10] for n in ("1.0", "2.0")] == ["2016-05-04", "2018-01-02"]
 
 

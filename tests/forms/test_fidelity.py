@@ -6,6 +6,7 @@ import unicodedata
 import pytest
 
 from dataverse_ingest.dataverse import parcels
+from dataverse_ingest.sandbox import Fault
 from forms.verdicts import PUBLISH, assert_says, rejected, use_direct_upload
 from support.deposits import bag, first_bag, zipped
 from support.server import Stored
@@ -51,7 +52,7 @@ def test_paths_and_bytes_are_those_of_the_deposit_when_added_and_when_replaced(a
 
 
 def test_each_trap_survives_alone_and_the_shapefile_set_together(site, server):
-    alone = first_bag(TRAPS, files=[{"path": path, "restrict": True} for path in ("a.zip",)])
+    alone = first_bag(TRAPS, files=[{"path": "a.zip", "restrict": True}])
     assert server.contents(site.ingest(alone).pid) == TRAPS
     for path in ("image.fits.gz", "broken.zip", "report.docx", "é 数据 🌊.txt"):
         assert server.contents(site.ingest(first_bag({path: TRAPS[path]})).pid) == {path: TRAPS[path]}
@@ -83,6 +84,14 @@ def test_batches_shrink_to_what_the_server_takes(site, server, box, switch):
     vars(box).update(switch)
     payload = {f"d/{n}.txt": b"%300d" % n for n in range(10)}
     assert server.contents(site.ingest(first_bag(payload)).pid) == payload
+
+
+@pytest.mark.parametrize("call", ["/add$", "/replace$"])
+def test_upload_whose_answer_is_lost_makes_no_numbered_copy(site, server, box, call):
+    box.inject(Fault("drop", "POST", call))
+    pid = site.ingest(first_bag({"a.txt": "1", "b.txt": "1"}), bag({"a.txt": "2"})).pid
+    assert server.contents(pid) == {"a.txt": b"2", "b.txt": b"1"}
+    assert [each.fault for each in box.requests if each.path.endswith(call[:-1])] == ["drop"]
 
 
 def test_many_described_files_take_few_writes(site, box):
@@ -124,6 +133,13 @@ def test_converted_tables_are_known_by_both_names(site, server, request, way):
         "raw.csv": Stored(TABLE),
         "ragged.csv": Stored(b"a,b\n1\n"),
     }
+
+
+def test_table_is_replaced_by_its_tab_name_while_another_file_takes_its_old_one(site, server):
+    first = first_bag({"t.csv": TABLE, "other": "o"}, files=[{"path": "t.csv", "tabIngest": True, "restrict": True}])
+    keys = {"replaceFiles": ["t.tab"], "moveFiles": [{"from": "other", "to": "t.csv"}]}
+    pid = site.ingest(first, bag({"t.tab": "new"}, edit_files=keys)).pid
+    assert server.files(pid) == {"t.tab": Stored(b"new", restricted=True), "t.csv": Stored(b"o")}
 
 
 def test_no_table_gets_a_numbered_name(site, server):
@@ -178,8 +194,11 @@ def test_repaired_names_never_clash_and_give_way_to_real_ones(site, server):
     first = {"a?.txt": "?", "a*.txt": "*", "a_.txt": "_", "b?.txt": "old"}
     pid = site.ingest(first_bag(first), bag({**first, "a?.txt": "?2", "b_.txt": "real"})).pid
     assert server.contents(pid) == {
-        **{"a_.txt": b"_", "a__2.txt": b"*", "a__3.txt": b"?2"},
-        **{"b_.txt": b"real", "b__2.txt": b"old"},
+        "a_.txt": b"_",
+        "a__2.txt": b"*",
+        "a__3.txt": b"?2",
+        "b_.txt": b"real",
+        "b__2.txt": b"old",
     }
 
 

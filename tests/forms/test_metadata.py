@@ -181,6 +181,11 @@ def test_metadata_that_the_server_still_refuses_are_a_rejection_in_clean_words(s
         assert "java." not in description and "edu.harvard" not in description
     assert server.datasets() == datasets
 
+    pid = site.ingest(first_bag()).pid
+    update = bag({"a": "a"}, updates=pid, dataset=metadata(fields={"language": "Elvish"}))
+    assert "'Elvish' does not exist" in site.ingest(update, expect="rejected").description
+    assert server.versions(pid) == ["1.0"]
+
 
 def test_fields_of_another_block_with_numbers_and_a_bounding_box(site, server, box, tmp_path):
     def kind(name, type_, **more):

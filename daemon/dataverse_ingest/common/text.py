@@ -14,7 +14,8 @@ _MARKS = (
 )
 # What other code pages, or a mix with UTF-8, look like when they are read as Western European.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0–—•]{4}"  # Cyrillic, Greek, Chinese
+    r"[^\x00-\x7f\xa0–—•]{4}"  # Cyrillic, Greek, Chinese, Korean
+    r"|ƒ[A-Za-z]ƒ"  # Japanese
     r"|[A-Za-z][¡£¥¯³¹¼¾¿‚ƒ„“”†‡ˆ‰‹›˜¢¤][A-Za-z]"  # Central European, DOS
     r"|[a-z][ŠŒŽŸ]"  # Mac
     r"|[ÂÃ][\xa0-¿]|â€|\ufffd"

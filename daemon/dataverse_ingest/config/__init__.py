@@ -1,6 +1,7 @@
 """The settings file. docs/settings.md describes every key."""
 
 import itertools
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -128,7 +129,17 @@ def load_settings(file: Path) -> Settings:
         report.problem(str(file), conflict)
     if report.problems or not settings:
         raise SettingsError("\n".join(map(str, report.problems)))
+    for repository in settings.repositories.values():
+        _use_stored_credential(repository, file.absolute().parent)
     return settings
+
+
+def _use_stored_credential(repository: Repository, folder: Path) -> None:
+    """Outside the service, a command reads the token from the file that systemd would load it from."""
+    stored = folder / "credentials" / repository.name
+    has_source = repository.token_file or repository.token_env or os.environ.get("CREDENTIALS_DIRECTORY")
+    if not has_source and os.path.lexists(stored):
+        repository.token_file = stored
 
 
 def _conflicts(settings: Settings) -> list[str]:

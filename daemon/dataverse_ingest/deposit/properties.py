@@ -78,4 +78,10 @@ def _unquoted(value: str) -> str:
 
 
 def _load(text: str) -> list[tuple[str, str]]:
-    return javaproperties.loads(_BROKEN_ESCAPE.sub(r"\1\\\\u", text), object_pairs_hook=list)
+    pairs = javaproperties.loads(_BROKEN_ESCAPE.sub(r"\1\\\\u", text), object_pairs_hook=list)
+    return [(_storable(key), _storable(value)) for key, value in pairs]
+
+
+def _storable(text: str) -> str:
+    """An escape can stand for half a character, which neither the journal nor the receipt can hold."""
+    return re.sub(r"[\ud800-\udfff]", "\ufffd", text)

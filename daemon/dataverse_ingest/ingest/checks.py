@@ -13,10 +13,10 @@ from dataverse_ingest.ingest.file_table import FileRules
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.records import BagRecord, Work
 from dataverse_ingest.ingest.rehearsal import PUBLISHING, Checked, Planned, rehearse
-from dataverse_ingest.ingest.rights import RoleChecker, check_rights, rights_faults
+from dataverse_ingest.ingest.rights import RoleChecker, check_rights
 from dataverse_ingest.ingest.wanted import Rules
 
-__all__ = ["PUBLISHING", "Checked", "Checker", "Planned", "check_offline", "rights_faults"]
+__all__ = ["Checked", "Checker", "Planned", "check_offline"]
 
 
 def check_offline(order: Order, area: Area, report: Report) -> Checked:

@@ -93,8 +93,10 @@ class RoleChecker:
     def _is_known(self, role: Role) -> bool:
         if self.site.lacks_role(role.role):
             self.report.problem(role.place, f"unknown role {quoted(role.role)}; use its alias, as in curator")
-        elif not role.assignee.startswith(("@", "&", ":", "#")) or self.site.lacks_assignee(role.assignee):
+        elif not role.assignee.startswith(("@", "&", ":", "#")):
             self.report.problem(role.place, f"unknown assignee {quoted(role.assignee)}; write a user as '@name'")
+        elif self.site.lacks_assignee(role.assignee):
+            self.report.problem(role.place, f"unknown assignee {quoted(role.assignee)}; check the name in Dataverse")
         else:
             return True
         return False

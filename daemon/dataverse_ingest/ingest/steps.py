@@ -90,7 +90,8 @@ def steps(
     if not additions:  # Otherwise they wait, to share one request with the changes to the new files.
         first += [change for change in changes.values() if not change.path and change != FileChange(change.file)]
     plan += [ChangeFiles(wave) for wave in (first, second) if wave]
-    plan += [ReplaceFile(pairs[file], file) for file in spoilt]
+    # A table that goes frees its .tab name, so those that are to be converted come last.
+    plan += [ReplaceFile(pairs[file], file) for file in sorted(spoilt, key=lambda file: file.tab_ingest)]
     if additions:
         return [*plan, AddFiles(additions)]
     embargoes = defaultdict(list)
@@ -200,9 +201,12 @@ def _pair(
 
 
 def _change(file: WantedFile, remote: RemoteFile, replaced: bool) -> FileChange:
-    # Of a converted table only the stem can change.
-    shown = f"{posixpath.splitext(file.path)[0]}.tab" if remote.converted_path else file.path
-    path = None if file.path == remote.path or shown == remote.converted_path else file.path
+    path = None if file.path == remote.path else file.path
+    if path and remote.converted_path:
+        if replaced:  # The table holds two names, and either may be wanted before the replacement has freed it.
+            path = None if remote.path == _spare_path(remote) else _spare_path(remote)
+        elif file.table_path == remote.converted_path:  # Only its stem can change.
+            path = None
     if replaced:  # The replacement brings the rest.
         return FileChange(remote, path, restricted=True if path and file.restricted and not remote.restricted else None)
     return FileChange(
@@ -212,6 +216,10 @@ def _change(file: WantedFile, remote: RemoteFile, replaced: bool) -> FileChange:
         file.categories if file.categories != remote.categories else None,
         file.restricted if file.restricted != remote.restricted else None,
     )
+
+
+def _spare_path(file: RemoteFile) -> str:
+    return f"dataverse-ingest-moving-{file.id}{posixpath.splitext(file.path)[1][:20]}"
 
 
 def _ordered_moves(moves: list[FileChange]) -> tuple[list[FileChange], list[FileChange]]:
@@ -235,8 +243,7 @@ def _ordered_moves(moves: list[FileChange]) -> tuple[list[FileChange], list[File
             continue
         move = waiting.pop(number)
         if blockers[number]:
-            spare = f"dataverse-ingest-moving-{number}{posixpath.splitext(move.file.path)[1][:20]}"
-            first.append(FileChange(move.file, spare))
+            first.append(FileChange(move.file, _spare_path(move.file)))
             second.append(move)
         else:
             first.append(move)

@@ -52,6 +52,7 @@ def language_term(code: str, vocabulary: Collection[str]) -> str | None:
     from iso639 import Lang  # Only now: its tables are large.
     from iso639.exceptions import DeprecatedLanguageValue, InvalidLanguageValue
 
+    code = code.lower() if len(code) == 2 else code
     for part in {2: ["pt1"], 3: ["pt3", "pt2b"]}.get(len(code), ()):
         with suppress(InvalidLanguageValue, DeprecatedLanguageValue):
             name = Lang(**{part: code}).name
