@@ -63,3 +63,11 @@ def test_taken_port_is_told(site):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         site.settings["http"] = {"listen": f"127.0.0.1:{taken.getsockname()[1]}"}
         assert "Address already in use" in doctor(site)[1]
+
+
+def test_outside_systemd_the_credential_is_read_where_the_unit_loads_it(site):
+    del site.repository["token_file"]
+    assert "has no token" in doctor(site)[1]
+    (site.root / "credentials").mkdir()
+    (site.root / "token").rename(site.root / "credentials/main")
+    assert doctor(site) == (0, "")
