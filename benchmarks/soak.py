@@ -24,7 +24,7 @@ KINDS = [
     *(f"{status}-{when}" for status in (502, 503, 504) for when in ("before", "after")),
 ]
 IN_INBOX = 30
-MOST_GROWTH_MIB = 4  # SQLite's page cache alone may still grow by 2.
+MOST_GROWTH_MIB = 2
 STANDSTILL_SECONDS = 120
 
 

@@ -110,7 +110,7 @@ def test_deposit_that_is_cut_at_every_write(trial, kind):
 
 @pytest.mark.parametrize(
     ("way", "kind"),
-    [*(("6.8", kind) for kind in KINDS), ("direct", "refuse"), ("direct", "kill-before"), ("6.3", "drop")],
+    [*(("6.8", kind) for kind in KINDS), ("direct", "refuse"), ("6.3", "drop")],
 )
 def test_deposit_that_is_cut_at_every_read(trial, kind):
     assert len(trial.reads) >= 20

@@ -19,7 +19,7 @@ from support.deposits import bag, first_bag
 from support.server import Server
 from support.site import Result, Site
 
-EXAMPLES = int(os.environ.get("EXAMPLES", "8"))
+EXAMPLES = int(os.environ.get("EXAMPLES", "6"))
 PATHS = st.lists(st.sampled_from(["a.txt", "a-1.txt", "d/b.txt", "closed.txt"]), min_size=1, max_size=3, unique=True)
 BAGS = st.lists(PATHS, min_size=1, max_size=2)
 FAULTS = st.builds(

@@ -74,10 +74,12 @@ def test_failed_deposit_that_cannot_leave_the_inbox_is_not_overtaken(site, box, 
     assert driver.events("deposit.stuck") and history(box.dataset(pid)) == b"a"
 
 
-def test_dataset_that_shows_only_when_the_deposit_is_read_is_not_overtaken_either(site, box, driver, failing):
+def test_order_holds_for_a_dataset_that_shows_only_on_reading(site, box, driver, failing, monkeypatch):
+    # As for a DANS bag, whose dataset may have to be searched for.
+    monkeypatch.setattr("dataverse_ingest.spool.submission._peek_first_bag", lambda folder: ([], None))
     pid = existing(driver)
     failing()
-    first, second = update(site, pid, "1"), site.drop(bag({"a.txt": "2"}, info={"Updates_Dataset": pid}))
+    first, second = update(site, pid, "1"), update(site, pid, "2")
     result = driver.finish(first, "failed")
     driver.rest()
     assert second.exists() and not driver.engine.runs

@@ -153,6 +153,15 @@ def test_run_once_gives_up_on_a_lock_that_stays_and_does_the_rest(site, box, dri
     assert list(box.dataset(pid).locks) == [lock]
 
 
+@pytest.mark.usefixtures("impatient")
+def test_run_once_gives_up_on_its_own_publication_too_and_that_makes_room_for_the_next(site, box, monkeypatch):
+    monkeypatch.setattr("dataverse_ingest.ingest.publication._REGISTER_SECONDS", 0)
+    site.repository["max_publications"], box.publish_seconds = 1, 3600
+    deposits = [site.drop(first_bag(FILES)) for _ in range(2)]
+    assert site.run() == 75
+    assert count(box, *PUBLISH) == 2 and all(each.exists() for each in deposits)
+
+
 def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, box, driver):
     site.repository["lock_timeout"] = "0.3s"
     pid = existing(driver)
@@ -195,7 +204,7 @@ def test_lock_that_comes_and_goes_in_mid_deposit_is_waited_for(site, box, driver
 @pytest.mark.parametrize("call", [CREATE, ADD, PUBLISH, ("GET", "/versions/:latest$")], ids=str)
 def test_deposit_that_always_draws_a_500_fails_after_a_few_tries_and_others_go_on(site, box, driver, call):
     # An answer from Dataverse itself leaves no doubt to wait out.
-    site.repository["late_answer"] = "0.05s" if call == PUBLISH else "1h"
+    site.repository["late_answer"] = "1h"
     poison = site.drop(first_bag(FILES, dataset=first_bag().tag_files["dataset.yml"] | {"termsOfAccess": "poison"}))
     good = site.drop(first_bag(FILES))
     fault = box.inject(Fault("500", call[0], f"/5/.*{call[1].lstrip('/')}", times=None))

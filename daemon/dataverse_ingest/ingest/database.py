@@ -103,6 +103,7 @@ class Database:
         try:
             found = self._format(sql)
             sql.execute("PRAGMA journal_mode = WAL")
+            sql.execute("PRAGMA cache_size = -256")  # KiB. The system caches the file anyway.
             for number, script in enumerate(MIGRATIONS[found:], found + 1):
                 sql.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
         except BaseException:

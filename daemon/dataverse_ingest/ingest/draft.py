@@ -36,6 +36,7 @@ from dataverse_ingest.ingest.writes import Replan, Write, Writer
 T = TypeVar("T")
 
 _TRIES = 2
+_TABLE_SECONDS, _TABLE_BYTES_PER_SECOND = 10, 50_000  # A generous allowance for converting one.
 _DISCARD: Hashable = "discard"
 
 
@@ -168,9 +169,10 @@ class Draft:
                 files += added
             if isinstance(write.step, Unpack):
                 self.wanted = self.want_anew()
-            if any(file.tab_ingest for file in _outgoing(write.step)):
+            if tables := [file.content.size for file in _outgoing(write.step) if file.tab_ingest]:
                 # Tables are renamed under a lock, which not every call respects.
-                yield from self.task.unlocked(self.task.dataset, ours=True)
+                work = sum(_TABLE_SECONDS + size / _TABLE_BYTES_PER_SECOND for size in tables)
+                yield from self.task.unlocked(self.task.dataset, work=work)
                 files = None
         return msgspec.structs.replace(observed, files=files) if files is not None else None
 

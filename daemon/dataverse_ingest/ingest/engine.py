@@ -147,7 +147,7 @@ class Engine:
     def _start(self, submission: Submission, destination: Destination) -> Run:
         submission.folder().pulse = self.pulse
         task = Task(submission.id, destination, self.servers[destination.repository], self.journal, self.logbook)
-        claim_dataset = partial(claim, self.queue, (submission, destination), submission.keys)
+        claim_dataset = partial(claim, self.queue, (submission, destination), set(submission.keys))
         job = Job(task, submission, claim_dataset, partial(self._may_publish, destination.repository))
         run = Run(job, self.pauses[destination.repository])
         task.event("deposit.started", area=submission.area.name, path=printable(submission.path))

@@ -7,6 +7,7 @@ from dataverse_ingest.common.errors import Failed, IngestError, Stopped
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.ingest.compare import differences
 from dataverse_ingest.ingest.records import BagRecord
@@ -18,6 +19,7 @@ FINISH = frozenset(["finish"])
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
 _FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
+_REGISTER_SECONDS = 2  # A generous allowance for one PID.
 _FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
 
@@ -119,11 +121,13 @@ class Publication:
             # The first look of the next publication comes when this one was last seen to be busy.
             self.dataverse.publication_seconds = min(expected + locked if locked else expected * 0.9, 1.5)
         else:
-            yield from self._unlocked()
-        lag, pause, unlocked_since = max(task.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05, time.monotonic()
+            locked = yield from self._unlocked()
+        lag, pause = max(task.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05
+        deadline = time.monotonic() + lag
+        if task.doubt and not locked:  # Nothing shows that the request arrived, and part of its time has passed.
+            deadline = max(task.doubt.until, time.monotonic() + _RELEASE_LAG_SECONDS)
         while True:
-            # Judged before the look, so that the look which ends the wait comes after the lag.
-            overdue = time.monotonic() - unlocked_since > lag
+            overdue = time.monotonic() > deadline  # Judged first, so that the look which ends the wait comes after it.
             if self._released(verify=self._lists_files() or not answered):
                 return True
             if overdue:
@@ -131,10 +135,12 @@ class Publication:
             yield Wait(pause, "waiting for the publication")
             pause = min(pause * 1.5, 1)
             if (yield from self._unlocked()):
-                unlocked_since = time.monotonic()
+                deadline = time.monotonic() + lag
 
     def _unlocked(self) -> Stage[float]:
-        return self.task.unlocked(self.task.dataset, apart_from="InReview", ours=True)
+        # The server reads every file once more, and may register a PID for each.
+        work = sum(_REGISTER_SECONDS + file.size / SLOWEST_BYTES_PER_SECOND for file in self.draft.files)
+        return self.task.unlocked(self.task.dataset, apart_from="InReview", work=work + _REGISTER_SECONDS)
 
     def _released(self, *, verify: bool) -> bool:
         try:

@@ -17,8 +17,6 @@ from dataverse_ingest.ingest.records import BagRecord
 
 T = TypeVar("T")
 
-# Locks that go by themselves once the server has done what we asked.
-_WORKING = {"finalizePublication", "Ingest", "Workflow"}
 _BRIEF_LOCK_SECONDS = 5
 PATIENCE_SECONDS = 30  # How long `run --once` waits for something that may not end by itself.
 
@@ -130,10 +128,10 @@ class Task:
         self.in_review = "InReview" in locks
         return locks
 
-    def unlocked(self, dataset: int | str, *, apart_from: str = "", ours: bool = False) -> Stage[float]:
+    def unlocked(self, dataset: int | str, *, apart_from: str = "", work: float = 0) -> Stage[float]:
         """Waits until the dataset has no lock. Returns for how many seconds it was seen to have one.
 
-        `ours` says that we have just set the server to work, so that even `run --once` waits for as long as it takes.
+        `work` is how many seconds the server may need for what we have just asked; `run --once` waits that much longer.
         """
         began, seen, pause = time.monotonic(), 0.0, 0.05
         while locks := {lock for lock in self.locks(dataset) if lock != apart_from}:
@@ -143,7 +141,7 @@ class Task:
                     "the dataset has a FileValidationFailed lock; a superuser must check its files and lift it"
                 )
             self._time_lock(named, seen)
-            out_of_patience = seen > PATIENCE_SECONDS and not (ours and locks <= _WORKING)
+            out_of_patience = seen > PATIENCE_SECONDS + work
             yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or self.in_review)
             pause = min(pause * 1.3, 10, max(0.05, self.repository.lock_timeout / 4))
         if self.work.locked_since and not self.in_review:

@@ -69,8 +69,8 @@ class Turns:
             self._claims.setdefault((destination.repository, key), (submission, state))
 
 
-def claim(queue: Queue, turn: Turn, known: frozenset[str], pid: str) -> None:
-    """For a dataset that shows only once the deposit is read in full. `known` holds the keys that won it its turn."""
+def claim(queue: Queue, turn: Turn, known: set[str], pid: str) -> None:
+    """For a dataset that shows only once the deposit is read in full. `known` holds the keys that the run has already."""
     (submission, destination), key = turn, pid.lower()
     if key not in known:
         submission.keys |= {key}
@@ -78,6 +78,7 @@ def claim(queue: Queue, turn: Turn, known: frozenset[str], pid: str) -> None:
             key in each.keys for each in queue.ordered if each is not submission
         ):
             raise OutOfTurn
+        known.add(key)
 
 
 def _came_with(earlier: Submission, later: Submission) -> bool:
