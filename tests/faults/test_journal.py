@@ -11,8 +11,20 @@ from dataverse_ingest.ingest import database
 from dataverse_ingest.ingest.database import FILE, FORMAT, Database
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.logbook import Logbook
-from faults.harness import ADD, CREATE, PUBLISH, at, count, only_dataset, published, run_until_killed, states, writes
-from support.deposits import first_bag
+from faults.harness import (
+    ADD,
+    CREATE,
+    PUBLISH,
+    at,
+    count,
+    existing,
+    only_dataset,
+    published,
+    run_until_killed,
+    states,
+    writes,
+)
+from support.deposits import bag, first_bag, metadata
 
 FILES = {"a.txt": b"a"}
 # The deposits in journal-1.sql, which stays as it is for as long as releases must open format 1.
@@ -150,6 +162,18 @@ def test_lost_journal_makes_no_second_dataset_and_a_backup_lets_the_deposit_go_o
     (site.root / "backup").rename(site.state_dir / FILE)
     driver.finish(site.put_back(result))
     assert states(only_dataset(box)) == published(FILES)
+
+
+def test_update_whose_journal_is_lost_half_way_goes_on_once_its_draft_is_discarded(site, server, box, driver):
+    pid = existing(driver)
+    deposit = site.drop(bag({"b.txt": "b"}, updates=pid, dataset=metadata("New")))
+    driver.until(lambda: only_dataset(box).draft)
+    driver.stop()
+    shutil.rmtree(site.state_dir)
+    result = driver.finish(deposit, "failed")
+    server.data("DELETE", "/versions/:draft", pid)
+    driver.finish(site.put_back(result))
+    assert states(only_dataset(box)) == published(FILES, FILES | {"b.txt": b"b"})
 
 
 def test_processed_deposit_that_is_dropped_again_after_the_loss_makes_no_second_dataset(site, box, driver):

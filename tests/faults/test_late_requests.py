@@ -6,7 +6,7 @@ from dataverse_ingest.ingest import publication
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, PUBLISH, count, existing, only_dataset, published, states
 from faults.story import two_versions
-from support.deposits import bag, first_bag, metadata, write_deposit
+from support.deposits import bag, first_bag, metadata, write_deposit, zipped
 
 FILES = {"a.txt": b"a"}
 
@@ -84,6 +84,22 @@ def test_lost_request_for_review_is_settled_by_its_lock(site, box, driver, kind)
     result = driver.finish(site.drop(first_bag(FILES)))
     assert (list(only_dataset(box).locks), result.receipt["versions"][0]["state"]) == (["InReview"], "review")
     assert count(box, "POST", "submitForReview$") == 1 + (kind == "refuse")
+
+
+@pytest.mark.parametrize("kind", ["drop", "late"])
+def test_unpacking_conversion_closed_terms_and_migration_survive_the_loss_of_every_answer(site, box, driver, kind):
+    site.use_account("admin")
+    site.area["tabular_ingest"] = True
+    for method in ("POST", "PUT"):
+        box.inject(Fault(kind, method, times=None, seconds=0.04))
+    edits = {"addUnrestrictedFiles": ["t.csv"], "addRestrictedIndividually": ["all.zip"]}
+    payload = {"t.csv": "a,b\n1,2\n", "all.zip": zipped({"one.txt": "secret 1", "d/two.txt": "secret 2"})}
+    closed = metadata(fileAccessRequest=False, termsOfAccess="Ask")
+    migrated = {"releaseMigrated": "2016-05-04"}
+    driver.finish(site.drop(first_bag(payload, dataset=closed, edit_files=edits, update_state=migrated)))
+    [version] = only_dataset(box).versions
+    assert sorted(entry.path for entry in version.files.values()) == ["d/two.txt", "one.txt", "t.tab"]
+    assert (version.released.year, version.metadata.access_requests) == (2016, False)
 
 
 def test_publication_that_fails_after_its_200_is_asked_for_again(site, box, driver):

@@ -70,7 +70,7 @@ class Turns:
 
 
 def claim(queue: Queue, turn: Turn, known: set[str], pid: str) -> None:
-    """For a dataset that shows only once the deposit is read in full. `known` holds the keys that the run has already."""
+    """For a dataset that shows only once the deposit is read in full. `known` holds the keys that its run has."""
     (submission, destination), key = turn, pid.lower()
     if key not in known:
         submission.keys |= {key}
