@@ -47,11 +47,19 @@ def aliases(levels, wrap):
         (aliases(2000, lambda alias: f"[{alias}]"), "is nested over the limit of 50 levels"),
         (aliases(30, lambda alias: f"[{', '.join([alias] * 10)}]"), "its aliases expand to more than the limit"),
         ("a: &a [*a]", "the alias '*a' refers to nothing above it"),
+        ({"fields": dict.fromkeys(range(500), "x"), "license": "CC0 1.0"}, "500 fields are more than there are"),
     ],
-    ids=["nesting", "nesting by aliases", "aliases", "loop"],
+    ids=["nesting", "nesting by aliases", "aliases", "loop", "fields"],
 )
 def test_yaml_limits(site, dataset, expected):
     assert_says(rejected(site, bag(dataset=dataset)), expected)
+
+
+def test_flood_of_bad_lines_or_keys_is_one_problem(site):
+    flooded = first_bag({"a": "a"}, tag_files={"manifest-sha1.txt": "x\n" * (limits.MANIFEST_LINES + 1)})
+    assert_says(rejected(site, flooded), "manifest-sha1.txt: is over the limit of 1,000,000 lines")
+    by_path = {f"{number}.txt": {"restrict": True} for number in range(500)}
+    assert_says(rejected(site, first_bag(files=by_path)), "has 500 keys, such as '0.txt'; use: files")
 
 
 def test_limits_on_files_and_values(site, monkeypatch):

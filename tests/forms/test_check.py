@@ -7,8 +7,9 @@ from support.deposits import bag, first_bag, metadata, write_deposit, zipped
 
 
 def snapshot(folder):
-    files = (path for path in folder.rglob("*") if path.name != "config.yml")
-    return {path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes()) for path in files}
+    # Each command writes the settings anew, and SQLite gives even a reader two helper files.
+    paths = (path for path in folder.rglob("*") if not path.name.endswith(("config.yml", "-wal", "-shm")))
+    return {path: path.is_file() and (path.stat().st_mtime_ns, path.read_bytes()) for path in paths}
 
 
 def test_plan_is_printed_and_nothing_changes(site, server, box):

@@ -176,11 +176,11 @@ def test_one_bad_folder_is_not_a_problem_for_each_of_its_files(site):
     assert len(problems) == 11 and "the same goes for 30 more files in 'é'; rename the folder" in problems[-1]
 
 
-def test_repaired_names_keep_the_old_path_and_are_found_by_it_again(anywhere, server):
-    anywhere.area["names"] = "repair"
+def test_repaired_names_keep_the_old_path_and_are_found_by_it_again(site, server):
+    site.area["names"] = "repair"
     first = first_bag(dict.fromkeys(BAD_NAMES, "1"), files=[{"path": "é/b.txt", "description": "B", "restrict": True}])
     second = bag({"é/b.txt": "2", "10\n.txt": "2", "0:.txt": "1"})
-    result = anywhere.ingest(first, second)
+    result = site.ingest(first, second)
     files = server.files(result.pid)
     assert sorted(files) == sorted(BAD_NAMES.values())
     assert files["e/b.txt"] == Stored(b"2", True, 'original_filepath: "é/b.txt"; description: "B"')

@@ -53,16 +53,20 @@ def test_update_replaces_the_fields_and_keeps_the_terms_that_it_leaves_out(site,
         assert {key: version[key] for key in terms} | {"license": version["license"]["name"]} == terms
 
 
-def test_terms_and_restrictions_change_in_an_order_that_the_server_takes(anywhere, server):
-    def version(requests, restrict):
+@pytest.mark.parametrize("version", [None, "6.3"])
+def test_terms_and_restrictions_change_in_an_order_that_the_server_takes(site, server, request, version):
+    if version:
+        request.getfixturevalue("box").version = version
+
+    def asking(requests, restrict):
         return {"dataset": metadata(fileAccessRequest=requests), "files": [{"path": "a", "restrict": restrict}]}
 
     bags = (
-        bag({"a": "a"}, **version(False, False)),
-        bag(**version(True, True)),
-        bag({"b": "b"}, **version(False, False)),
+        bag({"a": "a"}, **asking(False, False)),
+        bag(**asking(True, True)),
+        bag({"b": "b"}, **asking(False, False)),
     )
-    pid = anywhere.ingest(*bags).pid
+    pid = site.ingest(*bags).pid
     states = [(server.version(pid, n)["fileAccessRequest"], server.files(pid, n)["a"].restricted) for n in "123"]
     assert states == [(False, False), (True, True), (False, False)]
 

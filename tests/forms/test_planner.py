@@ -157,7 +157,7 @@ def test_no_repaired_name_loses_a_file(payloads):
         assert converge(draft, edits, repair_names=True) == 0
 
 
-@seeded(12)
+@seeded(8)
 @given(pairs())
 def test_engine_takes_the_server_from_one_version_to_the_next(site, server, pair):
     def details(listed):

@@ -5,6 +5,7 @@ MIB = 1 << 20
 SMALL_FILE_BYTES = 1 * MIB  # deposit.properties, bagit.txt, bag-info.txt, settings
 INSTRUCTION_BYTES = 64 * MIB  # one YAML or XML file
 MANIFEST_BYTES = 256 * MIB
+MANIFEST_LINES = 1_000_000
 YAML_DEPTH = 50
 YAML_VALUES = 4_000_000
 YAML_ALIAS_CHARACTERS = 32_000_000  # what aliases may add to one file

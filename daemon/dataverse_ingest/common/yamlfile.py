@@ -17,6 +17,7 @@ from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import bare, lines, nearest, quoted
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+MOST_STRAYS = 100
 SURE = 0.75  # How like a known word a slip must be for us to read on with that word.
 _NOTHING = {"", "~", "null", "Null", "NULL"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -100,7 +101,13 @@ class Node:
     def keys(self, *known: str, required: Collection[str] = (), noun: str = "key") -> "dict[str, Node]":
         """The entries that have a value, under the spellings given here, whatever their letter case or dashes."""
         spellings, found, guessed = (*required, *known), {}, {}
-        for typed, node in self.mapping().items():
+        entries = self.mapping()
+        if len(entries) > len(spellings) + MOST_STRAYS:  # Something else was pasted here, so no key gets advice.
+            self.problem(
+                f"has {len(entries):,} keys, such as {quoted(next(iter(entries)))}; use: {', '.join(spellings)}"
+            )
+            return {}
+        for typed, node in entries.items():
             key, guess = (typed, False) if typed in spellings else _known_key(typed, spellings)
             if key is None or guess:
                 listing = f"use one of: {', '.join(sorted(spellings)[:30])}"

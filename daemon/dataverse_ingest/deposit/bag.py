@@ -74,6 +74,9 @@ class Bag:
     def text(self, path: str, limit: int) -> str | None:
         content = self.read(path, limit)
         text = None if content is None else self.report.decode(self.where(path), content, self.declared.encoding)
+        if text and max(text.count("\n"), text.count("\r")) > limits.MANIFEST_LINES:
+            self.report.problem(self.where(path), f"is over the limit of {limits.MANIFEST_LINES:,} lines; make it anew")
+            text = None
         if content and text is None:
             self.reported.add(path)
         return text

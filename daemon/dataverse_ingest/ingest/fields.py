@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import nearest, quoted, suggestion
-from dataverse_ingest.common.yamlfile import SURE, Node
+from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import FieldEdit, TypedField
@@ -53,6 +53,11 @@ class FieldReader:
     def read(self, typed: list[TypedField], types: Mapping[str, FieldType] | None = None) -> dict[str, Field]:
         fields: dict[str, Field] = {}
         places: dict[str, Place] = {}
+        most = len(types or self.types) + MOST_STRAYS
+        if len(typed) > most:
+            self.report.problem(typed[most].place, f"{len(typed):,} fields are more than there are; give each once")
+            self._faulty.update(types or self.types)
+            return fields
         for each in typed:
             if field := self._field(each, types or self.types):
                 if field.name in places:

@@ -85,13 +85,12 @@ def steps(
     if wanted.to_unpack:
         return [*plan, Unpack(wanted.to_unpack[0])]
     additions = [file for file in wanted.files.values() if file not in pairs]
-    changes = {file: _change(file, remote, file in spoilt) for file, remote in pairs.items()}
-    first, second = _ordered_moves([change for change in changes.values() if change.path])
+    changes = _changes(wanted, pairs, spoilt)
+    first, second = _ordered_moves([change for change in changes if change.path])
     if not additions:  # Otherwise they wait, to share one request with the changes to the new files.
-        first += [change for change in changes.values() if not change.path and change != FileChange(change.file)]
+        first += [change for change in changes if not change.path]
     plan += [ChangeFiles(wave) for wave in (first, second) if wave]
-    # A table that goes frees its .tab name, so those that are to be converted come last.
-    plan += [ReplaceFile(pairs[file], file) for file in sorted(spoilt, key=lambda file: file.tab_ingest)]
+    plan += [ReplaceFile(pairs[file], file) for file in spoilt]
     if additions:
         return [*plan, AddFiles(additions)]
     embargoes = defaultdict(list)
@@ -200,15 +199,21 @@ def _pair(
     return pairs, spoilt, list(free.values())
 
 
-def _change(file: WantedFile, remote: RemoteFile, replaced: bool) -> FileChange:
-    path = None if file.path == remote.path else file.path
-    if path and remote.converted_path:
-        if replaced:  # The table holds two names, and either may be wanted before the replacement has freed it.
-            path = None if remote.path == _spare_path(remote) else _spare_path(remote)
-        elif file.table_path == remote.converted_path:  # Only its stem can change.
-            path = None
-    if replaced:  # The replacement brings the rest.
-        return FileChange(remote, path, restricted=True if path and file.restricted and not remote.restricted else None)
+def _changes(wanted: Wanted, pairs: dict[WantedFile, RemoteFile], spoilt: Collection[WantedFile]) -> list[FileChange]:
+    changes = [_change(file, remote) for file, remote in pairs.items() if file not in spoilt]
+    # A replacement states its own path and details. The old file only steps aside if another needs a name of its.
+    claims = {name: file for file in wanted.files.values() if spoilt for name in (file.path, file.table_path) if name}
+    for file in spoilt:
+        old = pairs[file]
+        if any(claims.get(name, file) is not file for name in (old.path, old.shown_path)):
+            changes.append(FileChange(old, _spare_path(old)))
+    return [change for change in changes if change != FileChange(change.file)]
+
+
+def _change(file: WantedFile, remote: RemoteFile) -> FileChange:
+    # Of a converted table only the stem can change.
+    stays = file.path == remote.path or (remote.converted_path and file.table_path == remote.converted_path)
+    path = None if stays else file.path
     return FileChange(
         remote,
         path,
