@@ -79,7 +79,7 @@ class FilesAnswer(Struct):
     files: list[FileAnswer]
 
 
-def version_record(answer: dict[str, Any], files: list[FileAnswer]) -> Version:
+def version_record(answer: dict[str, Any], files: list[RemoteFile]) -> Version:
     fields = {
         each["typeName"]: Field.from_json(each, name)
         for name, block in answer.get("metadataBlocks", {}).items()
@@ -106,6 +106,6 @@ def version_record(answer: dict[str, Any], files: list[FileAnswer]) -> Version:
         datetime.datetime.fromisoformat(answer["createTime"]).timestamp(),
         f"{answer.get('lastUpdateTime')} {answer.get('internalVersionNumber')}",
         metadata,
-        [each.record() for each in files],
+        files,
         collections,
     )

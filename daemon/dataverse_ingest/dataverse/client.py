@@ -18,6 +18,7 @@ from dataverse_ingest.dataverse.site import Site, segment
 
 # Each call costs the server time for every file that the dataset has; this is a generous allowance for one.
 SECONDS_PER_FILE = 0.05
+_FILE = msgspec.json.Decoder(FileAnswer)
 
 
 class Rights(NamedTuple):
@@ -236,5 +237,7 @@ def _body(metadata: DatasetMetadata, extras: Extras) -> dict[str, Any]:
 
 
 def _version(answer: dict[str, msgspec.Raw]) -> Version:
-    files = msgspec.json.decode(answer.pop("files", b"[]"), type=list[FileAnswer])
+    # One by one, so that a hundred thousand files are never in memory in two forms.
+    listed = msgspec.json.decode(answer.pop("files", b"[]"), type=list[msgspec.Raw])
+    files = [_FILE.decode(each).record() for each in listed]
     return version_record({key: msgspec.json.decode(value) for key, value in answer.items()}, files)

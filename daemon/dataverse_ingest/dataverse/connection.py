@@ -37,6 +37,19 @@ class Exchange(NamedTuple):
     seconds: float
 
 
+class Answer(NamedTuple):
+    body: bytearray
+    is_json: bool
+
+    def data(self, shape: Any) -> Any:
+        try:
+            return msgspec.json.decode(msgspec.json.decode(self.body, type=_Envelope).data, type=shape)
+        except msgspec.DecodeError as error:
+            if not self.is_json:
+                raise Outage(_NOT_DATAVERSE, unsure=True) from None
+            raise ServerFault(f"Dataverse's answer cannot be understood ({error})") from None
+
+
 class Connection:
     def __init__(self, repository: Repository) -> None:
         self.repository = repository
@@ -80,30 +93,24 @@ class Connection:
     )
     def read(self, path: str, shape: Any = Any, *, work: float = 0, **params: Any) -> Any:
         """The `data` of a GET. Only the keys of `shape` are decoded, which keeps long file lists small."""
-        return self.data(self.request("GET", path, work=work, params=params), shape)
+        return self.request("GET", path, work=work, params=params).data(shape)
 
     def write(self, method: str, path: str, shape: Any = Any, *, work: float = 0, **options: Any) -> Any:
         """Never repeated here: after an Outage that is `unsure`, the caller must look first."""
-        return self.data(self.request(method, path, work=work, **options), shape)
+        return self.request(method, path, work=work, **options).data(shape)
 
-    def data(self, response: Response, shape: Any = Any) -> Any:
-        try:
-            return msgspec.json.decode(_Envelope.of(response).data, type=shape)
-        except msgspec.DecodeError as error:
-            if not _has_type(response, "json"):
-                raise Outage(_NOT_DATAVERSE, unsure=True) from None
-            raise ServerFault(f"Dataverse's answer cannot be understood ({error})") from None
-
-    def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Response:
+    def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Answer:
         """`work` is how many seconds the server may need beyond the usual time-out."""
         with self.stream(method, path, work=work, **options) as response:
-            response.read()
             if response.is_redirect:
                 target = printable(response.headers.get("location", "").partition("?")[0])
                 raise Outage(f"the server redirects to {target}; check the repository's url")
             if _has_type(response, "html"):  # A maintenance or sign-in page may come with a 200.
                 raise Outage(_NOT_DATAVERSE, unsure=True)
-            return response
+            body = bytearray()  # httpx's own reading holds a long file list twice, and until the next garbage run.
+            for chunk in response.iter_bytes():
+                body += chunk
+            return Answer(body, _has_type(response, "json"))
 
     @contextmanager
     def stream(self, method: str, path: str, *, work: float = 0, **options: Any) -> Iterator[Response]:
@@ -199,13 +206,9 @@ class _Envelope(msgspec.Struct):
     message: Any = None
 
     @classmethod
-    def of(cls, response: Response) -> "_Envelope":
-        return msgspec.json.decode(response.content, type=cls)
-
-    @classmethod
     def message_of(cls, response: Response) -> str | None:
         """None if the answer is not Dataverse's JSON."""
         try:
-            return str(cls.of(response).message or "")
+            return str(msgspec.json.decode(response.content, type=cls).message or "")
         except msgspec.DecodeError:
             return response.text if _has_type(response, "text/plain") else None

@@ -97,7 +97,7 @@ class Job:
         if work.open_uploads:
             direct_upload(task).abort(work.open_uploads)
         if work.status != "submitted" and work.pid:
-            self._forget_deleted_dataset(work.pid)
+            self._forget_deleted_dataset()
         if work.creating:
             yield from settle_lost_create(task, work.creating)
         self._announce_dataset()
@@ -106,11 +106,11 @@ class Job:
             yield from self._maker(records[-1]).settle_lost_finish()
         return records
 
-    def _forget_deleted_dataset(self, pid: str) -> None:
+    def _forget_deleted_dataset(self) -> None:
         """The operator may have deleted the draft before putting the deposit back."""
         task, work = self.task, self.task.work
         try:
-            task.dataverse.versions(pid)
+            task.dataverse.versions(task.dataset)  # By id: a PID is also unknown if its provider is misconfigured.
         except NotFound:
             task.journal.forget(work)
             work.dataset, work.pid, work.created = None, None, False

@@ -19,6 +19,7 @@ FINISH = frozenset(["finish"])
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
 _FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
+_LONGEST_FIRST_WAIT_SECONDS = 1.3
 _REGISTER_SECONDS = 2  # A generous allowance for one PID.
 _FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
@@ -30,6 +31,7 @@ class Publication:
         assert record.after
         self.task, self.record, self.draft, self.dataverse = task, record, record.after, task.dataverse
         self._size, self._verified_at = len(self.draft.files), time.monotonic()
+        self._waited = False  # Whether others have had a moment to edit a small draft since it was verified.
 
     def ask(self, instructions: Instructions, before_asking: Callable[[], None]) -> Stage[bool]:
         """Tells whether the server took the request. If not, the draft must be looked at again."""
@@ -71,6 +73,7 @@ class Publication:
             else:
                 yield Wait(pause, "waiting for Dataverse to index the dataset")
                 pause, has_waited = min(pause * 1.3, 5), True
+                self._waited = self._lists_files()
 
     def _edited(self) -> bool:
         """The stamp of an older server counts whole seconds, so the files are compared too where that is cheap."""
@@ -116,10 +119,14 @@ class Publication:
     def _await_release(self, answered: bool) -> Stage[bool]:
         task, expected = self.task, self.dataverse.publication_seconds
         if answered and self.record.finishing != "migrated":
+            asked_at = time.monotonic()
             yield Wait(expected, "waiting for the publication")
+            first_look = time.monotonic() - asked_at
             locked = yield from self._unlocked()
-            # The first look of the next publication comes when this one was last seen to be busy.
-            self.dataverse.publication_seconds = min(expected + locked if locked else expected * 0.9, 1.5)
+            # Every look costs the server time, so the next publication's first comes just after this one's last
+            # that was too early. If none was, it comes a little sooner.
+            learnt = first_look + locked + 0.05 if locked else expected * 0.98
+            self.dataverse.publication_seconds = min(learnt, _LONGEST_FIRST_WAIT_SECONDS)
         else:
             locked = yield from self._unlocked()
         lag, pause = max(task.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05
@@ -128,7 +135,7 @@ class Publication:
             deadline = max(task.doubt.until, time.monotonic() + _RELEASE_LAG_SECONDS)
         while True:
             overdue = time.monotonic() > deadline  # Judged first, so that the look which ends the wait comes after it.
-            if self._released(verify=self._lists_files() or not answered):
+            if self._released(verify=self._waited or self.task.troubled or not answered):
                 return True
             if overdue:
                 return False

@@ -71,6 +71,7 @@ class Run:
     def abandon(self) -> None:
         """It is not advanced again."""
         self._stage = None
+        del self.job  # A large deposit's files must not be in memory beside its receipt.
         self.task.close()
 
     def _start(self) -> Stage[Outcome]:
