@@ -162,7 +162,7 @@ def test_file_that_someone_adds_while_we_wait_stops_the_publication(site, server
 def test_version_that_lost_a_file_at_the_last_moment_is_not_called_processed(site, box, driver):
     def take_a_file(request):
         if request.path.endswith(":publish") and any(each.status == 409 for each in box.requests):
-            box.index_seconds = only_dataset(box).index_due = 0
+            box.index_seconds, only_dataset(box).index_due = 0, 1  # Long past.
             only_dataset(box).latest.files.clear()
 
     box.on_request, box.index_seconds = take_a_file, 3600
