@@ -268,6 +268,7 @@ def test_an_index_that_cannot_tell_skips_the_bag(export, index, answer, reason):
         ("-s FEDORA -t URN -d .", "under their DOI"),
         ("-s FEDORA -t DOI -b -d .", "only the bags of the VAULT"),
         ("-s VAULT -t URN --id-authority 10.1 -d .", "is for DOIs"),
+        ("-s VAULT -t DOI --id-authority doi:10.1 -d .", "like 10.80270"),
         ("-s VAULT -t DOI -d . -o absent", "does not exist"),
         ("-s VAULT -t DOI -d . --keep-pid", "does not go with"),
         ("-s AIP . -o . -t DOI", "does not go with"),

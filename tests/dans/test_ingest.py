@@ -70,6 +70,7 @@ def test_an_embargo_covers_what_is_new(site, server):
     day = f"{LATER_YEAR}-01-01"
     embargoes = {path: file.embargo for path, file in payload(server, result.pid).items()}
     assert embargoes == {"kept": None, "changed": day, "new": day, "easy-migration.zip": None}
+    assert any("published already keep the embargo" in each["message"] for each in result.receipt["warnings"])
 
 
 OLD = {"same": "s", "left": "l", "right": "r", "moves": "m", "gone": "g", "twin1": "t", "twin2": "t", "x?": "1"}

@@ -124,6 +124,23 @@ MAPPINGS = {
         "dansRelation",
         [{"dansRelationType": "is replaced by", "dansRelationText": "A book"}],
     ),
+    "REL003 with an accent": (
+        {"extra": '<ddm:references href="https://example.org/Fryslân?q=a%20b#x"/>'},
+        "dansRelation",
+        [{"dansRelationType": "references", "dansRelationURI": "https://example.org/Frysl%C3%A2n?q=a%20b#x"}],
+    ),
+    "CIT001 by a stand-in": ({"name": "<dct:alternative>Bog</dct:alternative>"}, "title", ["Bog"]),
+    "CIT009 by a stand-in": (
+        {"description": "<dct:abstract>Bog</dct:abstract>"},
+        "dsDescription",
+        [{"dsDescriptionValue": "<p>Bog</p>"}],
+    ),
+    "CIT009 needs no stand-in": (
+        {"description": "<dct:abstract>Bog</dct:abstract><dc:description>Fen</dc:description>"},
+        "dsDescription",
+        [{"dsDescriptionValue": "<p>Fen</p>"}],
+    ),
+    "RIG003 without a code": ({"extra": '<dc:source xml:lang="">A</dc:source>'}, "dansMetadataLanguage", None),
     "AR008 without a table": (
         {"extra": f'<ddm:temporal {PERIODS} valueCode="X">x</ddm:temporal>'},
         "dansAbrPeriod",
@@ -238,3 +255,13 @@ def test_only_xml_that_breaks_off_may_still_be_arriving(tmp_path, dataset, cut):
     deposit = read_deposit(Folder(write_deposit(tmp_path, dataset=dataset)))
     read_dans_order(deposit, Area(tmp_path, tmp_path, "main", "dans"), None)
     assert len(deposit.report.problems) == 1 and deposit.report.half_copied == cut
+
+
+@pytest.mark.parametrize(
+    ("access", "rights", "restricted"),
+    [("OPEN_ACCESS", "NONE", True), ("OPEN_ACCESS", "Free for all", False), ("REQUEST_PERMISSION", "ANONYMOUS", True)],
+)
+def test_a_files_access_rights_can_only_restrict_it(tmp_path, access, rights, restricted):
+    entries = {"a.txt": f"<dct:accessRights>{rights}</dct:accessRights>"}
+    edits = read(write_deposit(tmp_path, dataset=ddm(access=access), entries=entries)).file_edits
+    assert {edit.path: edit.restricted for edit in edits if isinstance(edit, Describe)}["a.txt"] is restricted

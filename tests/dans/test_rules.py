@@ -1,12 +1,29 @@
 """For each rule of the DANS BagIt Profile, a bag that breaks it and no other."""
 
 import datetime
+import json
 import re
 import shutil
 
 import pytest
 
-from dans.bags import CC0, DDM_V1, DDM_V2, FILES, PERIODS, TERMS, accessible, ddm, files_xml, person, write_deposit
+from dans.bags import (
+    CC0,
+    DDM_V1,
+    DDM_V2,
+    FILES,
+    PERIODS,
+    TERMS,
+    accessible,
+    ddm,
+    files_xml,
+    person,
+    seal,
+    start_deposit,
+    write_bag,
+    write_deposit,
+)
+from support.deposits import metadata
 
 UUID = "0c9e7a52-0000-4000-8000-000000000009"
 RD = "urn:ogc:def:crs:EPSG::28992"
@@ -219,3 +236,22 @@ def test_an_update_that_lost_its_dataset_xml_is_not_taken_for_a_simple_bag(site)
     first, lost = write_deposit(site.inbox), {"metadata/dataset.xml": None}
     update = write_deposit(site.inbox, {"b": "b"}, first=first, entries={"b": accessible("NONE")}, others=lost)
     assert rules(site.finish(update, "rejected").receipt["problems"]) == "2.2(a)"
+
+
+def test_nor_is_a_dans_bag_with_a_capital_or_behind_another_bag(site):
+    capital = write_deposit(site.inbox, first=write_deposit(site.inbox))
+    (capital / "bag/metadata").rename(capital / "bag/Metadata")
+    seal(capital / "bag")
+    assert rules(site.finish(capital, "rejected").receipt["problems"]) == "2.1"
+
+    behind = start_deposit(site.inbox)
+    simple = {"metadata/dataset.xml": None, "metadata/files.xml": None, "dataset.yml": json.dumps(metadata())}
+    write_bag(behind / "0", others=simple)
+    write_bag(behind / "1", {"b": "b"}, entries={"b": accessible("NONE")})
+    assert "holds one bag" in site.finish(behind, "rejected").receipt["problems"][0]["message"]
+
+
+def test_a_collection_that_is_not_there_is_for_the_operator(site):
+    site.area["collection"] = "absent"
+    [problem] = site.finish(write_deposit(site.inbox), "failed").receipt["problems"]
+    assert "check the area's settings" in problem["message"]

@@ -1,5 +1,6 @@
 """dataverse-ingest convert"""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -84,14 +85,15 @@ def command(ctx: click.Context, /, source: str, output_dir: Path | None, **given
 def _convert_bags(source: str, output: Path | None, given: dict[str, Any]) -> int:
     from dataverse_ingest.dans.convert import Options, convert, folders_in
 
-    kind, index = given["identifier_type"], given["bag_index"]
+    kind, index, authority = given["identifier_type"], given["bag_index"], given["id_authority"]
     for wrong, message in (
         (bool(given["uuid"]) == bool(given["parent"]), "give either --uuid or --dir"),
         (output and not output.is_dir(), f"the --output-dir {output} does not exist; make it first"),
         (not kind, "give --dataverse-identifier-type, as DOI or URN"),
         (source == "FEDORA" and kind == "URN", "bags from FEDORA are imported under their DOI, not their URN"),
         (source == "FEDORA" and (given["bag_sequence"] or index), "the bag index knows only the bags of the VAULT"),
-        (kind == "URN" and given["id_authority"], "--id-authority is for DOIs"),
+        (kind == "URN" and authority, "--id-authority is for DOIs"),
+        (authority and not re.fullmatch(r"10(\.[0-9]+)+(/[\w.-]+)*", authority), "write --id-authority like 10.80270"),
     ):
         if wrong:
             raise click.UsageError(message)
@@ -108,7 +110,7 @@ def _convert_bags(source: str, output: Path | None, given: dict[str, Any]) -> in
     prefixes = tuple(prefix.strip() for each in given["dans_prefixes"] for prefix in each.split(","))
     folders = [given["uuid"]] if given["uuid"] else folders_in(given["parent"], output)
     kinds = []
-    for event in convert(folders, Options(source, kind, prefixes, output, given["id_authority"], index)):
+    for event in convert(folders, Options(source, kind, prefixes, output, authority, index)):
         kinds.append(event.kind)
         if event.kind == "converted":
             click.echo(printable(str(event.path)))

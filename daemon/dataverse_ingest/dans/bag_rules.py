@@ -65,7 +65,7 @@ def check_layout(bag: Bag, folders: set[str], *, archived: bool) -> None:
     if set(bag.algorithms) <= {"md5"}:
         violation(report, "1.3.1", bag.name, "its only payload manifest is MD5; add one such as manifest-sha1.txt")
     if metadata not in folders:
-        message = f"is missing, and this area takes only DANS bags; add {DATASET_XML} and {FILES_XML}"
+        message = f"is missing, and a DANS bag is expected; add {DATASET_XML} and {FILES_XML}, in lower case"
         violation(report, "2.1", metadata, message, half_copied=True)
         return
     for rule, path in (("2.2(a)", DATASET_XML), ("2.2(b)", FILES_XML)):

@@ -1,7 +1,9 @@
 """dataset.xml to DANS's own metadata blocks. The ids are those of DANS's mapping."""
 
 import re
+import string
 from collections.abc import Callable
+from urllib.parse import quote
 
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans import tables
@@ -68,8 +70,13 @@ def _attribute(name: str) -> Callable[[Element], str]:
 
 
 def _relation(element: Element) -> Value:
-    link = {"dansRelationURI": attribute(element, "href"), "dansRelationText": text(element)}
+    link = {"dansRelationURI": _encoded(attribute(element, "href")), "dansRelationText": text(element)}
     return {"dansRelationType": _RELATIONS[local_name(element)], **link} if any(link.values()) else ""
+
+
+def _encoded(url: str) -> str:
+    """The profile allows accents in a link's path, and Dataverse takes them only percent-encoded."""
+    return re.sub(r"(?<=[^/:])/.*", lambda path: quote(path[0], safe=string.punctuation), url)
 
 
 def _archis_number(element: Element) -> Value:

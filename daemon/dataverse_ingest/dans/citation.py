@@ -53,9 +53,14 @@ def citation_rules(ddm: Document, languages: Languages) -> list[Rule]:
     def language(element: Element) -> str:
         return languages.term(attribute(element, "code")) if attribute(element, "encodingScheme") in _ISO_639 else ""
 
+    def filled(*sources: str) -> list[Element]:
+        return list(filter(text, at(*sources)))
+
     at = ddm.select
-    titles = list(filter(text, at("P/dc:title", "P/dct:title")))
-    others = [*titles[1:], *filter(text, at("*:title", "dct:alternative"))]
+    # The schema lets other elements stand for a title or a description, and Dataverse cannot do without those.
+    titles = filled("P/dc:title", "P/dct:title") or filled("P/dct:alternative")
+    descriptions = filled("P/*:description") or filled("P/ddm:description", "P/dct:abstract", "P/dct:tableOfContents")
+    others = [*titles[1:], *filled("*:title", "dct:alternative")]
     audiences = list(at("P/ddm:audience"))
     description, keyword = _as("dsDescriptionValue", _html), _as("keywordValue")
     return [
@@ -63,7 +68,7 @@ def citation_rules(ddm: Document, languages: Languages) -> list[Rule]:
         Rule("CIT002", "alternativeTitle", others[:1], _one_line),
         Rule("CIT004", "otherId", at("*:identifier"), _as("otherIdValue"), of_type("")),
         Rule("CIT005-7", "author", at("P/*"), _author, lambda element: element.tag in _CREATORS),
-        Rule("CIT009", "dsDescription", at("P/*:description"), description),
+        Rule("CIT009", "dsDescription", descriptions, description),
         Rule("CIT010", "dsDescription", others[1:], description),
         *(Rule("CIT011", "dsDescription", at(source), _labelled(label), text) for source, label in _LABELS.items()),
         Rule("CIT012", "dsDescription", at("*:description"), description),
@@ -86,7 +91,7 @@ def citation_rules(ddm: Document, languages: Languages) -> list[Rule]:
             _not("RightsHolder", "Funder"),
         ),
         Rule("CIT022", "grantNumber", at("ddm:funding"), _grant),
-        Rule("CIT023", "grantNumber", filter(text, at("*:identifier")), _nwo_grant, of_type("NWO-PROJECTNR")),
+        Rule("CIT023", "grantNumber", filled("*:identifier"), _nwo_grant, of_type("NWO-PROJECTNR")),
         Rule("CIT024", "distributor", at("*:publisher"), _as("distributorName"), lambda e: text(e) not in _DANS),
         Rule("CIT025", "distributionDate", at("P/ddm:available"), _day),
         Rule("CIT026", "dateOfCollection", at("ddm:datesOfCollection"), _period, lambda e: "/" in text(e)),

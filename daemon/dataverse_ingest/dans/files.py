@@ -14,6 +14,7 @@ from dataverse_ingest.common.text import counted, lines, quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.document import Document, Element, tag, text, violation
 from dataverse_ingest.dans.reader import DATASET_XML, FILES_XML
+from dataverse_ingest.dans.structure import RESTRICTING
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.model import Describe, Embargo, FileEdit, Mirror, Send
@@ -81,8 +82,8 @@ def read_files(bag: Bag, listing: Document, payload: dict[str, Payload], *, arch
         path = nfc(entry.get("filepath", ""))
         if found := unlisted.pop(path, None):
             described, access = _texts(entry, "dct:description"), _texts(entry, "files:accessibleToRights")
-            if archived and not access:  # The oldest bags say it this way.
-                access = _texts(entry, "dct:accessRights")
+            # The oldest bags say it this way, and files.xsd still allows it. In a new bag it can only restrict.
+            access = access or [each for each in _texts(entry, "dct:accessRights") if archived or each in RESTRICTING]
             files.append(File(path[5:], found, listing.place(entry), described, access))
         else:
             listing.violation(f"3.2.2{also}", entry, f"{quoted(path)} is no payload file; add it, or remove the entry")

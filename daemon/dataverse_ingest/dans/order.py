@@ -22,6 +22,8 @@ def read_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
             message = f"a DANS deposit holds one bag, but this has {len(deposit.bags)}; make a deposit of each"
             deposit.report.problem("", message)
         return Order([])
+    if server:
+        server.dataverse.site.collection(server.collection)  # Tells the operator what to do if it is not there.
     bag, settings = deposit.bags[0], area.dans
     archived = (deposit.properties.get("deposit.origin") or "").upper() in ARCHIVES
     valid = bag_rules.check_validity(bag, area)

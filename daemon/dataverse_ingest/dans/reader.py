@@ -21,10 +21,10 @@ class Server(NamedTuple):
 
 
 def is_dans(deposit: Deposit, area: Area) -> bool:
-    # With files.xml alone it is a broken DANS bag. Read as a simple update, its restricted files would be published.
-    return area.dans.require_dans_bag or any(
-        DATASET_XML in bag.files or (FILES_XML in bag.files and not yaml_files(bag)) for bag in deposit.bags[:1]
-    )
+    if area.dans.require_dans_bag or any(DATASET_XML in bag.files for bag in deposit.bags[:1]):
+        return True
+    # A broken or misplaced DANS bag counts too. Read as a simple update, its restricted files would be published.
+    return any(FILES_XML in map(str.lower, bag.files) and not yaml_files(bag) for bag in deposit.bags)
 
 
 def yaml_files(bag: Bag) -> list[str]:

@@ -55,7 +55,8 @@ _ADVICE = {
     _ACCESS: f"write one of: {_ACCESS.replace('|', ', ')}",
     "[DE][0-9]{5}": "write a NARCIS code such as D16300",
 }
-_FILE_ACCESS = ("ANONYMOUS", "RESTRICTED_REQUEST", "KNOWN", "NONE")
+RESTRICTING = ("RESTRICTED_REQUEST", "KNOWN", "NONE")
+_FILE_ACCESS = ("ANONYMOUS", *RESTRICTING)
 _FILE_PARTS = ("accessibleToRights", "visibleToRights")
 
 

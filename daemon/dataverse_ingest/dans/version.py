@@ -99,6 +99,10 @@ class Description:
     def embargo(self) -> tuple[datetime.date, Place] | None:
         stated, today = self.ddm.first("P/ddm:available"), datetime.date.today()
         until = first_day(text(stated))
+        earlier = first_day(first_value(self.previous, "distributionDate"))
+        if until and earlier and until != earlier and max(until, earlier) > today:
+            kept = "files that are published already keep the embargo that they have, or stay without one"
+            self.ddm.report.warn(self.ddm.place(stated), f"ddm:available changes from {earlier} to {until}, but {kept}")
         if until is None or until <= today:
             return None
         last = self.server.dataverse.site.last_embargo_day() if self.server else until
