@@ -14,8 +14,8 @@ from structlog.testing import capture_logs
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.dataverse import access
 from dataverse_ingest.preserve import extra, worker
-from dataverse_ingest.preserve.archivist import Archivist, archive_status
-from dataverse_ingest.preserve.ledger import Ledger
+from dataverse_ingest.preserve.archivist import Archivist
+from dataverse_ingest.preserve.ledger import Ledger, archive_status
 from dataverse_ingest.sandbox import Fault
 from sandbox.caller import data, until
 from support.deposits import first_bag

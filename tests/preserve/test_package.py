@@ -146,7 +146,7 @@ def test_what_is_not_published_is_refused_and_leaves_nothing(vault, api):
         with pytest.raises(Failed, match="drafts and deaccessioned versions are not preserved"):
             vault.preserve(draft.state.pid)
     with pytest.raises(Failed, match=r"has no dataset doi:10.5072/FK2/NONE"):
-        vault.preserve("https://doi.org/10.5072/FK2/NONE")
+        vault.preserve("doi:10.5072/FK2/NONE")
     assert vault.names() == []
 
 
@@ -222,7 +222,7 @@ def test_command_prints_the_path_and_sorts_its_errors(vault, api, box, monkeypat
         )
 
     pid = simple(api).state.pid
-    made = run(pid)
+    made = run(pid.replace("doi:", "https://doi.org/"))
     assert (made.exit_code, made.stdout) == (0, f"{next(vault.folder.glob('doi-10.5072-FK2-*-v1.0-*.7z'))}\n")
     for mistake in (
         ["nonsense"],

@@ -115,6 +115,21 @@ def test_table_without_a_bundle_is_fetched_piece_by_piece(replay, bundle):
     assert "gives no bundle" in aip.report["warnings"][0]
 
 
+def test_bundle_that_breaks_off_each_time_does_not_hold_the_package_up_for_good(replay):
+    replay.add_table("t.dat", CSV, {"t.dat": CSV})
+    replay.cuts = [20] * 4
+    aip = replay.vault.open()
+    assert (aip.originals(), aip.received.group("derivative")) == ({"t.dat/t.csv": CSV}, ["t.dat/t.dat.tab"])
+    assert "breaks off each time" in aip.report["warnings"][0]
+
+
+@pytest.mark.parametrize(("status", "advice"), [(403, "use a token"), (404, "look at the stored file")])
+def test_refusal_says_who_can_help(replay, status, advice):
+    replay.contents[replay.add("a.txt")] = status
+    with pytest.raises(Failed, match=advice):
+        replay.vault.preserve()
+
+
 def test_dataset_without_files_and_with_text_that_xml_cannot_hold(replay):
     replay.version["metadataBlocks"]["citation"]["fields"][0]["value"] = " Bell\x07 <&>\nExternal-Identifier: x "
     aip = replay.vault.open()

@@ -159,3 +159,25 @@ def test_equal_bytes_that_were_deposited_again_to_be_converted(site, server):
     site.ingest(bag(edit_files={"deleteFiles": ["t.csv"]}, updates=pid), bag({"t.csv": CSV}, update_state=MAJOR))
     again = restore(site, preserve(site, pid, ["dir", "dir"]))
     assert [list(server.files(again, number)) for number in server.versions(again)] == [["t.csv"], ["t.tab"]]
+
+
+def test_file_that_was_moved_aside_and_restricted_stays_one_file(site, server):
+    """A second copy would leave the first version's file open for good."""
+    aside = {
+        "addUnrestrictedFiles": ["a.txt"],
+        "moveFiles": [{"from": "a.txt", "to": "old.txt"}],
+        "updateFileMetas": [{"path": "old.txt", "restricted": True}],
+    }
+    pid = site.ingest(first_bag({"a.txt": b"old"}), bag({"a.txt": b"new"}, edit_files=aside, update_state=MAJOR)).pid
+    again = restore(site, preserve(site, pid, ["dir", "dir"]))
+    ids = [{f["label"]: f["dataFile"]["id"] for f in server.version(again, n)["files"]} for n in ("1.0", "2.0")]
+    assert history(server, again) == history(server, pid) and ids[0]["a.txt"] == ids[1]["old.txt"]
+
+
+def test_table_that_was_renamed_to_another_extension_returns_with_its_own(site, server, replay):
+    site.area["tabular_ingest"] = True
+    replay.add_table("t.tab", CSV, {"t.tab": CSV})
+    packages = [replay.vault.preserve()]
+    replay.version["versionMinorNumber"], replay.version["files"][0]["label"] = 1, "levels.dat"
+    again = restore(site, [*packages, replay.vault.preserve()])
+    assert list(server.files(again, "1.1")) == ["levels.dat.tab"]

@@ -107,8 +107,19 @@ class Access:
         _patiently(fetch, lambda: _size(target))
 
     def download_bundle(self, file: int, target: Path) -> None:
-        """The zip is made on the fly, so each try starts at its beginning."""
-        _patiently(lambda: self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, target, 0))
+        """The zip is made on the fly, so each try starts at its beginning. Raises ServerFault if it never ends well."""
+
+        def fetch() -> None:
+            target.unlink(missing_ok=True)
+            self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, target, 0)
+
+        try:
+            _patiently(fetch)
+        except Outage:
+            # Dataverse fails half way if the table's label no longer ends in .tab. Waiting would not help.
+            if _size(target):
+                raise ServerFault("its zip breaks off each time") from None
+            raise
 
     def set_archival_status(self, pid: str, version: str, status: str, message: str) -> None:
         path, params = locate(pid)

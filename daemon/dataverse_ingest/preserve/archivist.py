@@ -12,10 +12,8 @@ from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.errors import Outage, Refused, ServerFault
 from dataverse_ingest.logs import log
 from dataverse_ingest.preserve.extra import check_preservation
-from dataverse_ingest.preserve.ledger import Entry, Ledger, archive_status
+from dataverse_ingest.preserve.ledger import Entry, Ledger
 from dataverse_ingest.preserve.worker import Job, Worker
-
-__all__ = ["Archivist", "archive_status"]
 
 _DAY = 86400
 _AFTER_OUTAGE = 60

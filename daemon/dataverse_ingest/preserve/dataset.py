@@ -103,9 +103,10 @@ class File(Struct, rename="camel", gc=False):
     @property
     def deposited_path(self) -> str:
         """Its path without the conversion. An original's name misses renamings, so only its extension counts."""
-        if not (self.tabular and self.label.endswith(".tab")):
+        extension = posixpath.splitext(self.original_name)[1]
+        if not self.tabular or (extension and self.path.endswith(extension)):
             return self.path
-        return self.path.removesuffix(".tab") + posixpath.splitext(self.original_name)[1]
+        return self.path.removesuffix(".tab") + extension
 
 
 class _Field(Struct, rename="camel"):

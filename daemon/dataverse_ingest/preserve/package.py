@@ -13,7 +13,6 @@ from dataverse_ingest.config import Repository, Settings
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.deposit.writing import write_bag, write_file
 from dataverse_ingest.preserve.agents import agents_json, find_agents
-from dataverse_ingest.preserve.containers import FORMATS
 from dataverse_ingest.preserve.dataset import Dataset
 from dataverse_ingest.preserve.extra import check_preservation
 from dataverse_ingest.preserve.mets.documents import write_aip_mets, write_dataverse_mets, write_inventory
@@ -28,7 +27,7 @@ from dataverse_ingest.preserve.records import (
     checksums,
     new_uuid,
 )
-from dataverse_ingest.preserve.request import Request, valid_name, valid_pid, valid_version
+from dataverse_ingest.preserve.request import Request
 from dataverse_ingest.preserve.steps.formats import identify_formats
 from dataverse_ingest.preserve.steps.normalize import normalize
 from dataverse_ingest.preserve.steps.receive import receive
@@ -52,11 +51,8 @@ def preserve(
 ) -> Path:
     """Makes a package in the folder `to`. After Deferred or a kill, the same call goes on with what was downloaded."""
     check_preservation(settings)
-    if format not in ("dir", *FORMATS):
-        raise Failed(f"{quoted(format)} is no format; use one of: dir, {', '.join(FORMATS)}")
     repository = _repository(settings, repository_name)
-    version, name = version and valid_version(version), name and valid_name(name)
-    request = Request(repository.name, valid_pid(pid), version, format, name, accession, partial)
+    request = Request(repository.name, pid, version, format, name, accession, partial)
     with Workspace(to, repository.url, *request) as workspace:
         stored = workspace.finish_storing() or make_package(settings, request, workspace)
         workspace.discard()

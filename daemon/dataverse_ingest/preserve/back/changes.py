@@ -84,9 +84,9 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
     origin = {path: before[source] for path, source in arrived.items()}  # What each file's metadata start from.
     replaced, added = [], []
     for path, file in after.items():
-        old = before.get(path)
         if path in arrived:
             continue
+        old = None if path in moved else before.get(path)
         if old and old.can_become(file):
             origin[path] = old
             replaced += [] if old.can_stay_as(file) else [path]
@@ -103,7 +103,7 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
         "replaceFiles": [in_bag[path] for path in replaced],
         "addUnrestrictedFiles": [in_bag[path] for path in added if not after[path].restricted],
         "addRestrictedFiles": [in_bag[path] for path in added if after[path].restricted],
-        "moveFiles": _in_order(moved),
+        "moveFiles": [{"from": source, "to": target} for source, target in moved.items()],
         "updateFileMetas": [
             keys for path, file in after.items() if (keys := _described(path, file, origin.get(path), path in in_bag))
         ],
@@ -121,20 +121,7 @@ def _moves(before: dict[str, Wanted], after: dict[str, Wanted]) -> dict[str, str
     """From old path to new, for the files that were only renamed."""
     was_at = {file.id: path for path, file in before.items()}
     moved = {was_at[f.id]: path for path, f in after.items() if was_at.get(f.id, path) != path}
-    moved = {source: target for source, target in moved.items() if before[source].can_stay_as(after[target])}
-    # Files are added before any is moved, so a new file cannot take a path that a move frees. Then all go by path.
-    return moved if (moved.keys() & after.keys()) <= set(moved.values()) else {}
-
-
-def _in_order(moved: dict[str, str]) -> list[dict[str, str]]:
-    """A file whose target is still taken waits under a spare name."""
-    spare = {s: new_uuid() + posixpath.splitext(s)[1] for s, target in moved.items() if target in moved}
-    steps = [
-        *spare.items(),
-        *((s, t) for s, t in moved.items() if s not in spare),
-        *((spare[s], moved[s]) for s in spare),
-    ]
-    return [{"from": source, "to": target} for source, target in steps]
+    return {source: target for source, target in moved.items() if before[source].can_stay_as(after[target])}
 
 
 def _payload_paths(paths: list[str]) -> dict[str, str]:

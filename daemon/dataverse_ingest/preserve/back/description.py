@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from dataverse_ingest.dataverse.records import CUSTOM_TERMS
+from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
 from dataverse_ingest.preserve.dataset import Dataset
 from dataverse_ingest.preserve.mets.writer import NOT_XML
 
@@ -25,9 +25,9 @@ def describe(dataset: Dataset, before: dict[str, Any], warn: Warn) -> dict[str, 
     """`before` is the description of the version before this one."""
     version, described = dataset.version, _terms(dataset, warn)
     # A deposit keeps the terms that it does not mention.
-    for key in before.keys() - described.keys() - {"license", "fileAccessRequest", "datasetType", "versionNote"}:
-        if before[key] and not ("license" in described and key in CUSTOM_TERMS):
-            described[key] = ""
+    for key in ACCESS_TERMS if "license" in described else (*CUSTOM_TERMS, *ACCESS_TERMS):
+        if before.get(key):
+            described.setdefault(key, "")
     requests = version.file_access_request
     if any(file.restricted for file in dataset.files) and not requests and not described.get("termsOfAccess"):
         if requests is not None:

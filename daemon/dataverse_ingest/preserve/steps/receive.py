@@ -16,6 +16,7 @@ from dataverse_ingest.preserve.steps.bundle import Bundle, open_bundle
 
 _TRIES = 3
 _NAMED = 1000
+_LOST = "have the repository's administrator look at the stored file"
 
 
 def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -> None:
@@ -34,8 +35,8 @@ def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -
                 package.omitted.append(Omission(file.id, file.path, str(error)))
                 package.warn(file.path, f"is left out: {error}")
             else:
-                advice = "use a token that may download it, or ask for a partial package"
-                faults.append(f"{file.path}: {str(error).rstrip('.')}; {advice}")
+                advice = _LOST if error.status == 404 else "use a token that may download it"
+                faults.append(f"{file.path}: {str(error).rstrip('.')}; {advice}, or ask for a partial package")
         except Failed as error:
             faults.append(f"{file.path}: {error}")
         except Outage as error:
@@ -126,7 +127,7 @@ def _fetch(access: Access, file: File, target: Path) -> str:
         target.unlink()
     raise Failed(
         f"Dataverse checksum {expected} verification failed: {_TRIES} downloads gave {file.checksum.type} "
-        f"{found[algorithm]}; have the repository's administrator look at the stored file"
+        f"{found[algorithm]}; {_LOST}"
     )
 
 
