@@ -160,3 +160,10 @@ def test_progress_shows_on_a_terminal_only(site, folder, deposit):
             shown += chunk
     os.close(ours)
     assert re.search(rb"Copying .*100%.*Checking .*100%", shown, re.DOTALL)
+
+
+def test_problems_are_json_too(site, folder, deposit):
+    (folder / "link").symlink_to("readme.txt")
+    result = deposit("--json")
+    [problem] = json.loads(result.stdout)["problems"]
+    assert (result.exit_code, problem["file"]) == (1, str(folder / "link"))

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import printable, quoted
 
@@ -52,6 +53,11 @@ def command(
     if not metadata and not updates:
         raise click.UsageError("A new dataset needs --metadata FILE; `new --template` prints one to fill in.")
     from dataverse_ingest.tools.new import Parts, make_deposit
-    from dataverse_ingest.tools.output import show
+    from dataverse_ingest.tools.output import Answer, show
 
-    show(make_deposit(Parts(folder, metadata, files, updates), to, config, area), as_json)
+    try:
+        show(make_deposit(Parts(folder, metadata, files, updates), to, config, area), as_json)
+    except Rejected as rejection:
+        if as_json:
+            show(Answer({"id": None, "problems": [each.as_json() for each in rejection.problems]}, [], 1), as_json)
+        raise

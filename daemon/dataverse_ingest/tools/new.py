@@ -72,7 +72,7 @@ def make_deposit(parts: Parts, inbox: Path, config: Path, area_name: str | None)
     lines.append(f"Deposited {counted(len(payload), 'file')} ({volume(size)}) as {data['folder']}")
     outbox = f"the outbox {known[1].outbox}" if known else "the outbox"
     lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
-    return Answer(data | {"warnings": [each.as_json() for each in warnings]}, lines)
+    return Answer(data | {"problems": [], "warnings": [each.as_json() for each in warnings]}, lines)
 
 
 def _read_yaml(name: str, path: Path, report: Report) -> bytes:
