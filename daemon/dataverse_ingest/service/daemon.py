@@ -17,11 +17,13 @@ from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.database import JournalUnavailable
 from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.logs import configure_logging, log
+from dataverse_ingest.service.access import let_in
 from dataverse_ingest.service.alarm import Alarm
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
 from dataverse_ingest.spool.outbox import FOLDERS, check_folders
+from dataverse_ingest.spool.submission import Submission
 from dataverse_ingest.spool.watcher import Watcher
 from dataverse_ingest.tools.presence import present
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 _SCAN_SECONDS = 3, 60  # The timer's bounds. In between, scanning takes a thousandth of the time.
 _HINT_SECONDS = 0.1  # Hints that come faster share one scan.
+_MOST_LEFT = 20
 
 
 def serve(config: Path, *, once: bool) -> int:
@@ -66,10 +69,12 @@ class Daemon:
             self.systemd.ready()
             with suppress(Stopped):
                 self._loop(watcher)
-            left = sum(map(self.engine.may_start, self.engine.queue.ordered))
+            left = [each for each in self.engine.queue.ordered if self.jobs.may_start(self.engine, each)]
+            for each in left[:_MOST_LEFT] if self.once else ():
+                log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
             archived = self.archives.run_once(self._rest) if self.once and not self._stopping else 0
             self.systemd.stopping()
-        log.info("service.stopped", **self.delivered, waiting=left)
+        log.info("service.stopped", **self.delivered, waiting=len(left))
         if not self.once:
             return 0
         if self.delivered["rejected"] or self.delivered["failed"]:
@@ -150,8 +155,15 @@ class Daemon:
         self.engine = engine = Engine(settings, self.alarm.ring)
         self._engine_open = True
         engine.stopping = self._stopping
-        engine.may_start = partial(self.jobs.may_start, engine)
+        engine.may_start = partial(self._admit, engine)
         engine.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
+
+    def _admit(self, engine: Engine, submission: Submission) -> bool:
+        """The engine's last question before it starts a deposit."""
+        admitted = self.jobs.may_start(engine, submission)
+        if admitted and submission not in engine.queue.unready:  # A copy may set its permissions last.
+            let_in(submission)
+        return admitted
 
     def _equip(self, settings: Settings) -> None:
         """Starts, changes or stops what runs beside the engine."""

@@ -1,0 +1,57 @@
+"""Lets the service into a deposit that came with its owner's permissions, as after `cp -r`, `rsync -a` or `mv`.
+
+It must write the outcome there and rename the folder. For that the unit grants CAP_FOWNER, which can set an ACL.
+The owner, the group and what everyone else may do stay as they are, and nothing inside the deposit is touched.
+"""
+
+import errno
+import os
+import stat
+import struct
+from contextlib import suppress
+
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.spool.submission import Submission
+
+# Linux keeps an ACL in an extended attribute: a version, and then entries of kind, rights and id, sorted.
+_ACCESS, _DEFAULT = "system.posix_acl_access", "system.posix_acl_default"
+_VERSION, _ENTRY = struct.pack("<I", 2), struct.Struct("<HHI")
+_OWNER, _USER, _OWN_GROUP, _GROUP, _MASK, _OTHERS = 1, 2, 4, 8, 16, 32
+_NO_ID, _ALL = 0xFFFFFFFF, 7
+
+
+def let_in(submission: Submission) -> None:
+    """Where this is not allowed, the deposit's delivery reports what is wrong."""
+    batch = os.path.dirname(submission.path)
+    for path in filter(None, (batch, submission.path)):
+        with suppress(OSError), Folder(submission.area.inbox, path).descriptor() as folder:
+            owner = os.fstat(folder).st_uid
+            if owner == os.geteuid() or not hasattr(os, "setxattr"):
+                continue
+            if not os.access(".", os.W_OK, dir_fd=folder):
+                _grant(folder, _ACCESS, os.geteuid())
+            # Without the setgid bit the receipt gets the service's own group, which the depositor is not in.
+            # Setting an ACL clears that bit if we are not in the folder's group.
+            if path != batch and not os.fstat(folder).st_mode & stat.S_ISGID:
+                _grant(folder, _DEFAULT, owner)
+
+
+def _grant(folder: int, acl: str, user: int) -> None:
+    entries = _entries(folder, acl)
+    # The mask must open for the new entry, so what it held back is taken from the others.
+    mask = entries.get((_MASK, _NO_ID), _ALL)
+    entries |= {key: rights & mask for key, rights in entries.items() if key[0] in (_USER, _OWN_GROUP, _GROUP)}
+    entries |= {(_USER, user): _ALL, (_MASK, _NO_ID): _ALL}
+    packed = (_ENTRY.pack(kind, rights, who) for (kind, who), rights in sorted(entries.items()))
+    os.setxattr(folder, acl, _VERSION + b"".join(packed))
+
+
+def _entries(folder: int, acl: str) -> dict[tuple[int, int], int]:
+    try:
+        stored = os.getxattr(folder, acl).removeprefix(_VERSION)
+    except OSError as error:
+        if error.errno != errno.ENODATA:
+            raise
+        mode = os.fstat(folder).st_mode
+        return {(kind, _NO_ID): mode >> shift & _ALL for kind, shift in ((_OWNER, 6), (_OWN_GROUP, 3), (_OTHERS, 0))}
+    return {(kind, who): rights for kind, rights, who in _ENTRY.iter_unpack(stored)}
