@@ -1,4 +1,5 @@
 import json
+import shutil
 import socket
 
 import pytest
@@ -71,3 +72,12 @@ def test_outside_systemd_the_credential_is_read_where_the_unit_loads_it(site):
     (site.root / "credentials").mkdir()
     (site.root / "token").rename(site.root / "credentials/main")
     assert doctor(site) == (0, "")
+
+
+def test_full_disk_is_a_problem_that_status_tells_too(site, monkeypatch):
+    full = shutil.disk_usage(site.root)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    told = f"the disk of {site.state_dir} is full"
+    code, findings = doctor(site)
+    assert code == 1 and told in findings
+    assert told in site.cli("status").stdout

@@ -102,3 +102,13 @@ def test_retry_knows_the_area_in_a_shared_outbox_and_needs_no_journal_elsewhere(
     assert all(each.exists() for each in (*failed, foreign))
     del site.settings["areas"]["another"]
     assert site.cli("retry", foreign.name).exit_code == 0 and (site.inbox / "old" / foreign.name).exists()
+
+
+def test_what_run_once_leaves_says_what_it_waits_for(site):
+    site.area["grace"] = "1h"
+    deposit = site.drop(first_bag())
+    (deposit / "deposit.properties").unlink()
+    assert site.run() == 75
+    [left] = site.events("deposit.left")
+    assert left["deposit"] == deposit.name and "looks half copied" in left["cause"]
+    assert left["cause"] in status(site, deposit.name)["note"]

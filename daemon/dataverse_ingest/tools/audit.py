@@ -14,7 +14,7 @@ from dataverse_ingest.ingest.compare import differences
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.records import Work
 from dataverse_ingest.tools.output import Answer
-from dataverse_ingest.tools.overview import id_of, one_id, overview
+from dataverse_ingest.tools.overview import id_of, one_id, overview, works_of
 from dataverse_ingest.tools.progress import progress
 from dataverse_ingest.tools.strays import Strays
 
@@ -30,7 +30,7 @@ def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
         deposits = list(dict.fromkeys(_meant(typed, accepted) for typed in typed_ids)) or accepted
         advance = stack.enter_context(progress("Auditing", len(deposits)))
         for deposit in deposits:
-            for work in [each for each in journal.works(deposit) if each.status == "accepted"]:
+            for work in [each for each in works_of(journal, settings, deposit) if each.status == "accepted"]:
                 name = work.destination
                 name = name if name in settings.repositories else name.rpartition("/")[0]
                 if name not in settings.repositories:

@@ -14,7 +14,7 @@ from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
 from dataverse_ingest.tools.output import volume
 
-_LITTLE_ROOM = 100 << 20
+_LITTLE_ROOM, _NO_ROOM = 100 << 20, 64 << 10
 
 
 def folder_findings(settings: Settings) -> Iterator[Finding]:
@@ -31,6 +31,10 @@ def folder_findings(settings: Settings) -> Iterator[Finding]:
             yield problem(f"area '{area.name}'", cause, "give the service's group access")
     for archive in settings.archives.values():
         yield _usable(f"folder of archive '{archive.name}'", archive.folder, user)
+
+
+def is_full(folder: Path) -> bool:
+    return shutil.disk_usage(_existing(folder)).free < _NO_ROOM
 
 
 def _area(area: Area, user: int) -> Iterator[Finding]:
@@ -50,7 +54,8 @@ def _area(area: Area, user: int) -> Iterator[Finding]:
     if closed := [path for path in (*found.batches, *found.deposits) if path and not _open(area.inbox / path, user)]:
         others = f", nor to {len(closed) - 1:,} more" if closed[1:] else ""
         fix = f"chgrp -R --reference={area.inbox} {area.inbox}; chmod -R g+rwX {area.inbox}"
-        yield problem(subject, f"the service may not write to {closed[0]}{others}", fix)
+        cause = f"the service may not write to {closed[0]}{others}"
+        yield warning(subject, f"{cause}; its unit lets it mend that only on a file system with POSIX ACLs", fix)
 
 
 def _usable(subject: str, folder: Path, user: int) -> Finding:
@@ -60,6 +65,8 @@ def _usable(subject: str, folder: Path, user: int) -> Finding:
     if not _open(there, user):
         fix = f"{'give' if there == folder else f'make {folder}, and give'} the service's account or group write access"
         return problem(subject, f"the service may not write to {there}", fix)
+    if is_full(there):
+        return problem(subject, f"the disk of {folder} is full", "make room on it")
     if (free := shutil.disk_usage(there).free) < _LITTLE_ROOM:
         return warning(subject, f"{folder} has only {volume(free)} free", "make room on that disk")
     return ok(subject, f"{folder} {'is writable' if there == folder else 'will be made'}, with {volume(free)} free")

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.ingest.database import Database
+from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.logbook import Logbook
-from dataverse_ingest.ingest.records import Arrival
+from dataverse_ingest.ingest.records import Arrival, Work
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.tools.output import moment, volume
 
@@ -107,3 +109,9 @@ def _progress(arrival: Arrival) -> dict[str, Any] | None:
     if not (arrival.running and total):
         return None
     return {"bytes_done": done, "bytes_total": total, "text": f"{100 * done // total}% of {volume(total)} sent"}
+
+
+def works_of(journal: Journal, settings: Settings, deposit: str) -> list[Work]:
+    """In the order of the settings, whichever repository was the quickest."""
+    names = [each.name for area in settings.areas.values() for each in area.destinations]
+    return sorted(journal.works(deposit), key=lambda work: [*names, work.destination].index(work.destination))

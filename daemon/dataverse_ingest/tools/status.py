@@ -12,8 +12,9 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.ingest.journal import Journal
 from dataverse_ingest.ingest.records import Arrival
 from dataverse_ingest.spool import inbox
+from dataverse_ingest.tools.folders import is_full
 from dataverse_ingest.tools.output import Answer, moment, span, table
-from dataverse_ingest.tools.overview import Overview, described, id_of, one_id, overview
+from dataverse_ingest.tools.overview import Overview, described, id_of, one_id, overview, works_of
 from dataverse_ingest.tools.presence import daemon_runs
 
 _AGES = {"<1m": 60, "<1h": 3600, "<1d": 86400, "older": float("inf")}
@@ -60,7 +61,7 @@ def story(settings: Settings, typed: str) -> Answer:
         data = described(waiting[0] if waiting else stays[-1])
         if not waiting and stays[-1].status == "submitted":
             data |= {"state": "withdrawn", "note": "no longer in the inbox", "progress": None}
-        works = Journal(book.database).works(deposit)
+        works = works_of(Journal(book.database), settings, deposit)
         area = settings.areas.get(data["area"])
         used = {each.repository for each in area.destinations} if area and waiting and runs else set()
         data |= {
@@ -77,6 +78,8 @@ def _queue(settings: Settings, book: Overview, runs: bool) -> tuple[list[Arrival
     """The inboxes say what waits, since the journal knows only what a daemon has seen. Also returns what is amiss."""
     known = {(each.area, each.path): each for each in book.queue()}
     queue, problems = [], []
+    if is_full(settings.state_dir):  # The daemon cannot note that in the journal.
+        problems.append(f"the disk of {settings.state_dir} is full, and nothing is sent until it has room")
     for area in settings.areas.values():
         try:
             found = inbox.scan(area.inbox)
@@ -89,7 +92,9 @@ def _queue(settings: Settings, book: Overview, runs: bool) -> tuple[list[Arrival
             with suppress(OSError):  # It has just left.
                 queue.append(known.get((area.name, path)) or _unseen(area.name, path, os.lstat(area.inbox / path)))
     for each in () if runs else queue:
-        each.running, each.note = False, "waiting for the daemon to start"
+        # After `run --once`, what held it up is what the operator wants to know.
+        before = f"; when that stopped: {each.note}" if each.number and each.note else ""
+        each.running, each.note = False, f"waiting for the daemon to start{before}"
     return sorted(queue, key=lambda each: (not each.running, each.arrived, each.path)), problems
 
 
