@@ -205,3 +205,12 @@ def test_properties_may_be_empty_and_keep_what_we_do_not_know(site):
     assert text.startswith("# René's\nzeta = C:") and "\\rené\nbag-store.bag-id=7\nalpha:1\n" in text
     assert (result.properties["state.label"], "State.Label" in text) == ("PUBLISHED", False)
     assert result.receipt["provenance"] == {"bag-store.bag-id": "7"}
+
+
+@pytest.mark.parametrize("name", [".files.yml.Ab3xYz", "files.yml.filepart"])
+def test_instructions_that_are_still_under_a_temporary_name_are_waited_for(site, name):
+    deposit = unsealed(site, first_bag(FILES, tag_files={name: "- {path: a.txt, restrict: true}"}))
+    site.area["grace"] = "1h"
+    assert site.run() == 75
+    site.area["grace"] = "0s"
+    assert "unfinished copy of 'files.yml'" in site.finish(deposit, "rejected").description

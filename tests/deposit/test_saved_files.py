@@ -150,3 +150,10 @@ def test_json_with_escaped_emoji_and_merged_keys_are_read(site, server):
     files = '- &closed {path: a, restrict: true, description: "\\ud83c\\udf0a"}\n- {<<: *closed, path: b}'
     pid = site.ingest(first_bag({"a": "1", "b": "1"}, files=files)).pid
     assert server.files(pid) == dict.fromkeys("ab", Stored(b"1", True, "🌊"))
+
+
+def test_token_for_http_beyond_loopback_is_read_where_the_unit_loads_it(tmp_path):
+    (tmp_path / "credentials").mkdir()
+    (tmp_path / "credentials/http").write_text("secret\n")
+    (tmp_path / "config.yml").write_text('state_dir: state\nhttp: {listen: "0.0.0.0:20360"}')
+    assert load_settings(tmp_path / "config.yml").http.token() == "secret"

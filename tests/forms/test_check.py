@@ -7,8 +7,7 @@ from support.deposits import bag, first_bag, metadata, write_deposit, zipped
 
 
 def snapshot(folder):
-    # Each command writes the settings anew, and SQLite gives even a reader two helper files.
-    paths = (path for path in folder.rglob("*") if not path.name.endswith(("config.yml", "-wal", "-shm")))
+    paths = (path for path in folder.rglob("*") if path.name != "config.yml")  # Each command writes that anew.
     return {path: path.is_file() and (path.stat().st_mtime_ns, path.read_bytes()) for path in paths}
 
 
@@ -82,6 +81,12 @@ def test_batch_stands_for_its_deposits(site):
         str(deposits[0]): "ok",
         str(deposits[1]): "rejected",
     }
+
+
+def test_bag_stands_for_its_deposit(site):
+    deposit = site.drop(first_bag())
+    [verdict] = json.loads(site.cli("check", deposit / "bag", "--json").stdout)
+    assert (verdict["deposit"], verdict["status"]) == (str(deposit), "ok")
 
 
 def test_deposit_that_was_accepted_has_nothing_to_do_unless_it_was_changed(site):

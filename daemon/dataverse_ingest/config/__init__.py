@@ -14,7 +14,7 @@ from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.config.archives import Archive, Preservation
 from dataverse_ingest.config.build import DERIVED, Seconds, build
 from dataverse_ingest.config.dans import DansSettings
-from dataverse_ingest.config.http import Http
+from dataverse_ingest.config.http import Http, is_loopback
 from dataverse_ingest.config.secrets import read_token
 
 
@@ -129,17 +129,19 @@ def load_settings(file: Path) -> Settings:
         report.problem(str(file), conflict)
     if report.problems or not settings:
         raise SettingsError("\n".join(map(str, report.problems)))
+    credentials = file.absolute().parent / "credentials"
     for repository in settings.repositories.values():
-        _use_stored_credential(repository, file.absolute().parent)
+        _use_stored_credential(repository, credentials / repository.name)
+    if settings.http and not is_loopback(settings.http.address[0]):
+        _use_stored_credential(settings.http, credentials / "http")
     return settings
 
 
-def _use_stored_credential(repository: Repository, folder: Path) -> None:
+def _use_stored_credential(holder: Repository | Http, stored: Path) -> None:
     """Outside the service, a command reads the token from the file that systemd would load it from."""
-    stored = folder / "credentials" / repository.name
-    has_source = repository.token_file or repository.token_env or os.environ.get("CREDENTIALS_DIRECTORY")
+    has_source = holder.token_file or holder.token_env or os.environ.get("CREDENTIALS_DIRECTORY")
     if not has_source and os.path.lexists(stored):
-        repository.token_file = stored
+        holder.token_file = stored
 
 
 def _conflicts(settings: Settings) -> list[str]:

@@ -158,6 +158,8 @@ class Connection:
         if told is None and status == 404:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".
             return Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")
+        if told is None and status == 403:  # A firewall may turn away everything, or just this request.
+            return ServerFault("HTTP 403 from something that is not Dataverse; is a proxy in the way?", over=True)
         if status == 405 or "API endpoint does not" in message:
             return NoSuchCall(status, message)
         if status == 401 or "not permitted" in message:

@@ -16,6 +16,8 @@ from dataverse_ingest.deposit.tags import ALGORITHMS, Declaration, Tag, nfc
 
 _MANIFEST = re.compile(r"(tag)?manifest-([\w-]+)\.txt")
 _YAML = re.compile(r"[^/]*\.ya?ml(\.txt)?", re.IGNORECASE)
+# The names that rsync, WinSCP and others give a tag file until all of it is there.
+_UNFINISHED = re.compile(r"(metadata/)?(?:\.([^/]+\.(?:ya?ml|txt|xml))\.\w{6}|([^/]+)\.(?:part|filepart|partial))")
 # The bagit package can write the last of these too.
 _READABLE = (*ALGORITHMS, "sha3_512", "sha3_384", "sha3_256", "sha3_224", "blake2b", "blake2s")
 _CLUTTER = re.compile(r"(?:^|/)(?:\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini)$", re.IGNORECASE)
@@ -115,6 +117,10 @@ class Bag:
         for path, file in self.files.items():
             if file.size > limits.INSTRUCTION_BYTES and _YAML.fullmatch(path):
                 self._too_large(path, limits.INSTRUCTION_BYTES)
+            found = _UNFINISHED.fullmatch(path)
+            if found and (whole := "".join(filter(None, found.groups()))) not in self.files:
+                message = f"is an unfinished copy of {quoted(whole)}; copy the bag again, or remove this file"
+                self.report.problem(self.where(path), message, half_copied=True)
         oxums = self.tags("Payload-Oxum")
         fetch = self.text("fetch.txt", limits.MANIFEST_BYTES)
         manifests, tag_manifests = self._manifests()

@@ -47,9 +47,13 @@ class JournalUnavailable(Deferred):
 
 
 class Database:
-    def __init__(self, state_dir: Path, *, read_only: bool = False) -> None:
-        """A read-only one works beside a running daemon, and is empty if there is no journal yet."""
+    def __init__(self, state_dir: Path, *, read_only: bool = False, brief: bool = False) -> None:
+        """A read-only one works beside a running daemon, and is empty if there is no journal yet.
+
+        A `brief` reader leaves no helper files behind a stopped daemon, but would not see one start.
+        """
         self.path = state_dir / FILE
+        self._as_it_lies = brief and not self.path.with_name(f"{FILE}-wal").exists()
         try:
             self._sql = self._open(read_only)
         except sqlite3.OperationalError as error:
@@ -119,5 +123,5 @@ class Database:
         return found
 
     def _connect(self, mode: str) -> sqlite3.Connection:
-        place = f"{self.path.absolute().as_uri()}?mode={mode}"
+        place = f"{self.path.absolute().as_uri()}?mode={mode}&immutable={int(self._as_it_lies and mode == 'ro')}"
         return sqlite3.connect(place, uri=True, isolation_level=None, timeout=10)

@@ -67,7 +67,10 @@ class Verdict:
 
 
 def deposits_in(folder: Path) -> list[Path]:
-    """The deposits of a batch; or else the folder itself, however wrong it is."""
+    """The deposits of a batch, or the deposit of a bag; or else the folder itself, however wrong it is."""
+    parent = folder.resolve().parent
+    if os.path.lexists(folder / "bagit.txt") and os.path.lexists(parent / PROPERTIES):
+        return [parent]
     if deposit_id(folder.resolve().name) or any(os.path.lexists(folder / name) for name in (PROPERTIES, "bagit.txt")):
         return [folder]
     found = [folder / path for path in sorted(scan(folder).deposits)]
@@ -121,7 +124,7 @@ def _check_in_area(folder: Folder, area: Area, settings: Settings) -> list[Verdi
 def _journal_if_readable(settings: Settings) -> Database:
     """Depositors may not read the journal. Their verdict then lacks what only the ledger knows."""
     with suppress(OSError, JournalUnavailable):
-        return Database(settings.state_dir, read_only=True)
+        return Database(settings.state_dir, read_only=True, brief=True)
     return Database(Path(os.devnull), read_only=True)
 
 

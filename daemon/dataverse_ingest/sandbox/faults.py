@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 # These strike inside one kind of work, and wait for a request that gets that far.
 IN_THE_WORK = frozenset({"publication-fails", "lock-goes-early", "corrupt"})
 ON_THE_WIRE = frozenset(
-    {"refuse", "500", "drop", "late", "stall", "429"}
+    {"refuse", "500", "drop", "late", "stall", "429", "403-before"}
     | {f"{status}-{when}" for status in (502, 503, 504) for when in ("before", "after")}
 )
 
