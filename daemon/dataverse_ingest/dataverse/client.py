@@ -87,6 +87,15 @@ class Dataverse:
         path, params = locate(dataset)
         return [lock["lockType"] for lock in self.connection.read(f"{path}/locks", **params)]
 
+    def is_exporting(self, dataset: int) -> bool:
+        """After a release and without a lock, the server exports the metadata, saves the dataset and indexes it.
+
+        That save is of the dataset as it was, so it deletes a draft that was opened meanwhile.
+        """
+        told = self.connection.read(f"/datasets/{dataset}/timestamps")
+        exported = told.get("lastMetadataExportTime", "") >= told.get("lastUpdateTime", "9")  # ISO 8601, one zone.
+        return bool(told.get("hasStaleIndex")) and not exported
+
     def rights(self, dataset: int) -> Rights:
         told = self.connection.read(f"/datasets/{dataset}/userPermissions")
         return Rights(told["canEditDataset"], told["canPublishDataset"], told["canManageDatasetPermissions"])

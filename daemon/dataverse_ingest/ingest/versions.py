@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.creation import create
 from dataverse_ingest.ingest.draft import Draft
@@ -16,6 +17,7 @@ from dataverse_ingest.ingest.task import Stage, Task, Wait
 from dataverse_ingest.ingest.wanted import Wanted, wanted
 
 _PUBLICATION_TRIES = 4
+_EXPORT_SECONDS = 20
 
 
 @dataclass
@@ -64,16 +66,25 @@ class VersionMaker:
     def _begin(self, checked: Checked, planned: Planned) -> Stage[Version | None]:
         """Returns what the dataset holds, unless that must be looked at anew."""
         task = self.task
+        waited = planned.before.released and (yield from self._await_export(planned.before))
         self.insist_unchanged()
         self.record.before = planned.before
         if checked.dataset:
             self._take_dataset(checked.dataset)
             was_locked = task.in_review and (yield from task.unlocked(task.dataset))
-            return None if was_locked else planned.before
+            return None if was_locked or waited else planned.before
         draft = create(task, planned, self.record, checked.order.import_as)
         self.announce_dataset()
         self._check_right_to_publish(checked.versions)
         return draft
+
+    def _await_export(self, released: Version) -> Stage[bool]:
+        """Tells whether it had to wait. An export that never shows has failed, and can do no more harm."""
+        deadline, pause = time.monotonic() + _EXPORT_SECONDS + len(released.files) * SECONDS_PER_FILE, 0.0
+        while self.task.dataverse.is_exporting(released.dataset_id) and time.monotonic() < deadline:
+            pause = min(max(pause * 1.3, 0.1), 5)
+            yield Wait(pause, "waiting for Dataverse to finish with the last version")
+        return bool(pause)
 
     def _check_right_to_publish(self, versions: list[Planned]) -> None:
         """Only a dataset shows this right, so it is asked once for each collection, before any file is sent."""

@@ -199,6 +199,8 @@ class Dataset:
     assignments: list[Assignment] = field(default_factory=list)
     published: datetime | None = None
     access_requests: bool = False  # as last published
+    exported: datetime | None = None
+    exporting: bool = False
     converting: int = 0  # batches of tables under the Ingest lock
     indexed: list[Version] = field(default_factory=list)  # what search knows
     index_due: float = 0.0

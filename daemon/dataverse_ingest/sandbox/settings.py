@@ -13,6 +13,7 @@ class Settings:
     pace: str | None = None
     publish_seconds: float = 1.0
     index_seconds: float = 0.05
+    export_seconds: float = 0  # A draft that is opened this soon after a release is lost
     ingest_seconds: float = 0.2
     checksum: str = "MD5"
     zip_limit: int = 1000

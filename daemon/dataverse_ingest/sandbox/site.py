@@ -130,6 +130,15 @@ class Site:
         if file.table:
             file.table.rows.delete()
 
+    def discard_draft(self, dataset: Dataset) -> None:
+        for file in [each for each in dataset.files.values() if not each.published]:
+            self.discard(file)
+        if len(dataset.versions) == 1:
+            del self.datasets[dataset.id], self.pids[dataset.pid]
+        else:
+            dataset.versions.pop()
+            self.touch(dataset)
+
     def touch(self, dataset: Dataset) -> None:
         """Note a change, which the index learns a little later."""
         self.catch_up(dataset)
@@ -137,7 +146,7 @@ class Site:
 
     def catch_up(self, dataset: Dataset) -> bool:
         """Bring the index up to date if its time has come; tells whether it is."""
-        if not dataset.index_due or time.monotonic() < dataset.index_due:
+        if dataset.exporting or not dataset.index_due or time.monotonic() < dataset.index_due:
             return False
         dataset.indexed = [version for version in (dataset.released, dataset.draft) if version] or [dataset.latest]
         return True

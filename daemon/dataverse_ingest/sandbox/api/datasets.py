@@ -121,13 +121,7 @@ def delete_draft(call: Call) -> Response:
         raise Refusal(401, "This is NOT a DRAFT version")
     call.require("DeleteDatasetDraft", dataset)
     drafts.check_locks(call, dataset)
-    for file in [each for each in dataset.files.values() if not each.published]:
-        site.discard(file)
-    if len(dataset.versions) == 1:
-        del site.datasets[dataset.id], site.pids[dataset.pid]
-    else:
-        dataset.versions.pop()
-        site.touch(dataset)
+    site.discard_draft(dataset)
     return ok(f"Draft version of dataset {call.args['dataset']} deleted")
 
 

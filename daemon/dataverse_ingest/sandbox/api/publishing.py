@@ -105,6 +105,34 @@ def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
     for entry in version.files.values():
         entry.file.published, entry.file.restricted = entry.file.published or moment, entry.restricted
     version.released, version.updated, version.state = moment, now(), "RELEASED"
+    if site.settings.export_seconds:
+        dataset.exporting = True
+        site.start(_export(site, dataset))
+    else:
+        dataset.exported = now()
+
+
+async def _export(site: Site, dataset: Dataset) -> None:
+    """Without a lock, and ending in a save of the dataset as it was at its release."""
+    await asyncio.sleep(site.settings.export_seconds)
+    if dataset.draft:
+        site.discard_draft(dataset)
+    dataset.exported, dataset.exporting = now(), False
+
+
+@route("GET /datasets/{dataset}/timestamps")
+def timestamps(call: Call) -> Response:
+    dataset = call.dataset()
+    sees_draft = call.may("ViewUnpublishedDataset", dataset)
+    if not (dataset.published or sees_draft):
+        return ok({})
+    moments = {
+        "publicationTime": dataset.published,
+        "lastMetadataExportTime": dataset.exported,
+        "lastUpdateTime": dataset.latest.updated if sees_draft else None,
+    }
+    told = {key: moment.replace(tzinfo=None).isoformat() for key, moment in moments.items() if moment}
+    return ok({**told, "hasStaleIndex": not call.site.catch_up(dataset)})
 
 
 @route(
