@@ -70,8 +70,9 @@ def test_records_of_format_1_can_be_read(site):
 @pytest.mark.usefixtures("format_1")
 def test_deposit_that_a_journal_of_format_1_has_accepted_is_known_again(site, box, driver):
     work = driver.engine.journal.work(ACCEPTED, "main")
-    work.url = box.url
+    work.pid = driver.finish(site.drop(first_bag())).pid  # The sandbox lacks the dataset of that time.
     driver.engine.journal.save(work)
+    box.requests.clear()
     result = driver.finish(drop_stored(site, ACCEPTED))
     [version] = result.receipt["versions"]
     assert (result.pid, version["version"], version["files"][0]["pathInBag"]) == (work.pid, "1.0", "data/a.txt")

@@ -211,3 +211,11 @@ def test_names_are_stored_in_nfc_and_one_in_nfd_is_still_found(site, server):
     server.data("POST", "/files/metadata", pid, json=[{"dataFileId": added, "label": nfd("ü.txt")}])
     site.ingest(bag({"é.txt": "2", "ü.txt": "2"}, updates=pid, init={"expect": {"state": "draft"}}))
     assert server.files(pid) == {"é.txt": Stored(b"2", description="D"), nfd("ü.txt"): Stored(b"2")}
+
+
+def test_tab_file_is_not_converted_beside_the_tsv_name_that_it_would_take(site, server):
+    site.area["tabular_ingest"] = True
+    files = {"t.tab": b"a\tb\n1\t2\n", "t.tsv": b"a\tb\n3\t4\n"}
+    result = site.ingest(first_bag(files))
+    assert server.contents(result.pid) == files
+    assert "'t.tab' is not converted" in result.warnings

@@ -157,6 +157,8 @@ class FileTable:
         claims = dict(files)
         tables = [(file, path) for file in files.values() if (path := file.table_path)]
         for file, path in sorted(tables, key=lambda table: bool(table[0].payload)):
+            if file.path == path and (tsv := f"{path[:-4]}.tsv") in files:
+                path = tsv  # Dataverse calls the original of a converted .tab file so.
             other = claims.setdefault(path, file)
             if other is file:
                 continue
@@ -165,7 +167,7 @@ class FileTable:
                 message = f"{quoted(file.path)} is not converted, as {quoted(other.path)} has the name {quoted(path)}"
                 self.report.warn(file.place or file.payload.location, message)
             elif place := other.place or file.place:
-                message = f"{quoted(other.path)} clashes with the table {quoted(file.path)}, shown as {quoted(path)}"
+                message = f"{quoted(other.path)} clashes with the table {quoted(file.path)}, also named {quoted(path)}"
                 self.report.problem(place, f"{message}; rename one of them")
 
 

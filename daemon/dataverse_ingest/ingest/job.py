@@ -52,6 +52,8 @@ class Job:
         deposit, checked = yield from self.examination.pass_all(records)
         order = checked.order
         work.status, work.sword_token, work.url = "submitted", order.sword_token, task.repository.url
+        if not work.pid:
+            work.collection = task.destination.collection
         task.event("deposit.checked", bags=len(order.versions), files=sum(len(bag.payload) for bag in deposit.bags))
         for position in range(sum(bool(each.outcome) for each in records), len(order.versions)):
             instructions = order.versions[position]
@@ -86,10 +88,21 @@ class Job:
         """The same deposit changes nothing, and gets its receipt again."""
         work = self.task.work
         self.examination.pass_as_accepted()
-        if work.url != self.task.repository.url and not self.task.dataverse.find(work.pid or ""):
-            elsewhere = f"the journal says that this deposit became {work.pid} at {work.url}"
-            raise Failed(f"{elsewhere}, which this server lacks; give each server a repository name of its own")
+        # While another of its repositories is unfinished, this is a retry, and that leaves the finished ones alone.
+        others = (self.task.journal.work(work.deposit, each.name) for each in self.submission.area.destinations)
+        if all(each.status == "accepted" for each in others):
+            self._insist_dataset_exists(work.pid or "")
         return Outcome("accepted", [], work.warnings, work.pid, work.urn)
+
+    def _insist_dataset_exists(self, pid: str) -> None:
+        try:
+            self.task.dataverse.versions(pid)
+        except NotFound:
+            advice = "submit it under a new UUID to make a new dataset"
+            if self.task.work.url != self.task.repository.url:
+                advice = "give each server a repository name of its own"
+            gone = f"this deposit became {pid} at {self.task.work.url}, which this server lacks"
+            raise Failed(f"{gone}; {advice}") from None
 
     def _settle_intents(self) -> Stage[list[BagRecord]]:
         """Before the deposit is read: what was begun must be accounted for, whatever the verdict."""

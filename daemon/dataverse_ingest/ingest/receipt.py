@@ -72,7 +72,7 @@ def _record(
         "repositoryCopy": {"externalIds": [pid], "accessUrl": server.landing_page(pid), "copyStatus": status}
         if pid
         else None,
-        "collection": destination.collection,
+        "collection": work.collection if pid and work.collection else destination.collection,
         "versions": versions,
         "problems": [each.as_json() for each in outcome.problems],
         "warnings": [each.as_json() for each in outcome.warnings],

@@ -26,6 +26,7 @@ class Work(Struct):
     destination: str
     status: Status = "submitted"
     url: str = ""
+    collection: str = ""
     dataset: int | None = None
     pid: str | None = None
     urn: str | None = None
