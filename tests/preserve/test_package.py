@@ -159,9 +159,7 @@ def test_refused_files_fail_the_package_by_name_unless_a_partial_one_is_asked_fo
     draft.publish()
     vault.configure(token="user002-token")
 
-    with pytest.raises(
-        Failed, match=r"2 files:\nclosed.txt: Dataverse answered 403.*\nlater.tab: Dataverse answered 403"
-    ):
+    with pytest.raises(Failed, match=r"2 files:\nclosed.txt: .*403: it is restricted.*\nlater.tab: .*403.*embargo"):
         vault.preserve(draft.state.pid)
     assert vault.names() == []
     aip = vault.open(draft.state.pid, partial=True)

@@ -100,6 +100,8 @@ class Access:
             try:
                 self._fetch(f"/access/datafile/{file}", params, target, held)
             except Refused as error:
+                if error.mentions("Not authorized to access this object"):  # Its own advice is to look for typos.
+                    raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
                 if not held or not (error.status == 416 or error.mentions("range")):
                     raise
                 self._fetch(f"/access/datafile/{file}", params, target, 0)
@@ -116,7 +118,7 @@ class Access:
         try:
             _patiently(fetch)
         except Outage:
-            # Dataverse fails half way if the table's label no longer ends in .tab. Waiting would not help.
+            # The server is there, but long answers do not get through. Unlike the zip, its parts can be resumed.
             if _size(target):
                 raise ServerFault("its zip breaks off each time") from None
             raise
