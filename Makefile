@@ -6,9 +6,9 @@ BIN := .venv/bin
 demo: .venv/.demo
 	$(BIN)/dataverse-ingest demo
 
-# The tests mostly wait for servers and daemons, so more workers than cores pay off.
+# The tests mostly wait, so more workers than cores pay off. On one shared server they would see each other's datasets.
 test: lint
-	$(BIN)/pytest -q -n 6 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n $(if $(DATAVERSE_URL),0,6) --dist worksteal $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -178,7 +178,7 @@ def test_metadata_that_the_server_still_refuses_are_a_rejection_in_clean_words(s
     datasets = server.datasets()
     for fields, says in (
         ({"language": "Elvish"}, "'Elvish' does not exist"),
-        ({"alternativeURL": "http://[::1]"}, "URL"),
+        ({"alternativeURL": "http://example.org/../up"}, "URL"),
     ):
         description = site.ingest(first_bag(dataset=metadata(fields=fields)), expect="rejected").description
         assert description.startswith("bag/dataset.yml: Dataverse refuses the metadata: ") and says in description
@@ -189,6 +189,11 @@ def test_metadata_that_the_server_still_refuses_are_a_rejection_in_clean_words(s
     update = bag({"a": "a"}, updates=pid, dataset=metadata(fields={"language": "Elvish"}))
     assert "'Elvish' does not exist" in site.ingest(update, expect="rejected").description
     assert server.versions(pid) == ["1.0"]
+
+
+@pytest.mark.parametrize("url", ["http://999.999.999.999", "http://a_b.example.org"])
+def test_address_that_dataverse_refuses_is_foreseen(site, url):
+    assert_says(rejected(site, first_bag(dataset=metadata(fields={"alternativeURL": url}))), "is not a web address")
 
 
 def test_fields_of_another_block_with_numbers_and_a_bounding_box(site, server, box, tmp_path):

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from dataverse_ingest.sandbox import Fault
 from support.deposits import bag, first_bag, metadata
 
 
@@ -78,7 +79,14 @@ def test_very_late_edit_is_found(site, server):
     assert code == 1 and "a stray draft after version 1.0" in finding
 
 
+def test_draft_with_equal_metadata_is_no_twin_if_no_create_was_lost(site, server):
+    body = {"datasetVersion": as_sent(server, site.ingest(first_bag()).pid)}
+    server.data("POST", "/dataverses/stock/datasets", json=body, account="ingest")
+    assert audit(site) == (0, [])
+
+
 def test_very_late_create_is_found_but_not_someone_elses_draft(site, server, box):
+    box.inject(Fault("refuse", "POST", "/datasets$"))
     body = {"datasetVersion": as_sent(server, site.ingest(first_bag({"a.txt": "a"})).pid)}
     site.area["publish"] = "draft"
     site.ingest(first_bag())

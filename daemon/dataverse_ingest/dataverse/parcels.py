@@ -93,7 +93,7 @@ def may_be_unpacked(path: str, content: Content) -> bool:
 
 def unpacked_paths(path: str, content: Content) -> list[str] | None:
     """What Dataverse will probably make of a file that it may unpack; None if it leaves the file alone."""
-    if path.endswith(".gz"):
+    if re.fullmatch(r"[\w.-]+\.gz", posixpath.basename(path), re.ASCII):  # The upload would garble another name.
         with suppress(gzip.BadGzipFile, EOFError, zlib.error), content.open() as stream, gzip.open(stream) as image:
             return [path[:-3]] if image.read(6) == b"SIMPLE" else None  # FITS
     if not path.lower().endswith(".zip"):

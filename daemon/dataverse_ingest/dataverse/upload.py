@@ -40,13 +40,10 @@ def replace(connection: Connection, old: int, file: Outgoing, size: int) -> list
 
 
 def add_to_unpack(connection: Connection, dataset: int, file: Outgoing, size: int) -> list[RemoteFile]:
-    """States no label for a zip, as it would go to every member."""
+    """States no label: it would go to every member of a zip, and to an image that the server leaves packed."""
     folder, name = posixpath.split(file.path)
     metadata = {"restrict": file.restricted, "tabIngest": file.tab_ingest, "directoryLabel": folder or None}
-    if name.endswith(".gz"):
-        metadata["label"], part = name.removesuffix(".gz"), _part_name(name)
-    else:
-        part = "archive.zip"
+    part = name if name.endswith(".gz") else "archive.zip"
     path, content = f"/datasets/{dataset}/add", file.content
     return _post(connection, path, metadata, part, content.chunks(), content.size, _work([file], size))
 

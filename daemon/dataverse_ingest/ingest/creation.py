@@ -48,6 +48,7 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
 
 def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
     """Afterwards the deposit either has its dataset, or is sure to have none."""
+    task.work.lost_create = True
     wait = task.doubt_left(_CREATE, time.monotonic())
     # A draft that may be a twin's is not taken early: our own request might still land, and no one would take that.
     found = None if wait and _has_twin(task, intent) else _find(task, intent)

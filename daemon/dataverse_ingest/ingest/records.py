@@ -34,6 +34,7 @@ class Work(Struct):
     sword_token: str | None = None
     fingerprint: str | None = None  # Of the content that was accepted.
     creating: CreateIntent | None = None
+    lost_create: bool = False  # Whether such a request went unanswered, and so may have left a twin.
     busy: bool = False  # A request of ours may be under way.
     locked_since: float | None = None
     open_uploads: list[str] = []

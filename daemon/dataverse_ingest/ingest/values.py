@@ -10,9 +10,10 @@ _DATE = re.compile(rf"(\d{{1,4}})(?:-(\d\d?)(?:-(\d\d?)(?:T{_TIME}(?:\.\d{{1,3}}
 _VAGUE_YEAR = re.compile(r"\d{1,4} ?AD|\d+ ?BC|\[\d+-* ?(AD|BC)? ?\?\]", re.ASCII)
 _FLOAT = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # The server wants a real top-level domain, and a path without letters outside ASCII.
-_DOMAIN = r"(?:[^\W_][\w-]*\.)+(?!(?:test|example|invalid|localhost|local)(?![\w.-]))[^\W\d_][\w-]+"
+_DOMAIN = r"(?:[^\W_](?:[^\W_]|-)*\.)+(?!(?:test|example|invalid|localhost|local)(?![\w.-]))[^\W\d_][\w-]+"
+_OCTET = r"(25[0-5]|2[0-4]\d|1?\d?\d)"
 _URL = re.compile(
-    rf"(?i:https?|ftp)://([^@\s/]+@)?({_DOMAIN}\.?|[\d.]{{7,15}}|\[[0-9A-Fa-f:]+\])(:\d{{1,5}})?"
+    rf"(?i:https?|ftp)://([^@\s/]+@)?({_DOMAIN}\.?|{_OCTET}(\.{_OCTET}){{3}}|\[[0-9A-Fa-f:]+\])(:\d{{1,5}})?"
     r"(?a:/[-\w:@&=+,.!/~*'%$;()]*)?([?#][^\s<>\"{}|\\^`]*)?"
 )
 _EMAIL = re.compile(rf"[^\s()<>@,;:\\\"\[\].]+(\.[^\s()<>@,;:\\\"\[\].]+)*@{_DOMAIN}")

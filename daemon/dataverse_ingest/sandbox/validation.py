@@ -14,10 +14,12 @@ INVALID_TERMS = (
     " You must enable request access or add terms of access in datasets with restricted files."
 )
 # The server checks the last label against the list of real top-level domains.
-_DOMAIN = r"(?:[^\W_](?:[\w-]*[^\W_])?\.)+(?!(?:test|example|invalid|local|localhost)(?![\w.-]))[^\W\d_]{2,}"
-_HOST = rf"(?:{_DOMAIN}|\d{{1,3}}(?:\.\d{{1,3}}){{3}})"
+_DOMAIN = r"(?:[^\W_]+(?:-+[^\W_]+)*\.)+(?!(?:test|example|invalid|local|localhost)(?![\w.-]))[^\W\d_]{2,}"
+_OCTET = r"(?:25[0-5]|2[0-4]\d|1?\d?\d)"
+_PORT = r"(?:6553[0-5]|655[0-2]\d|65[0-4]\d\d|6[0-4]\d{3}|[1-5]?\d{1,4})"
+_HOST = rf"(?:{_DOMAIN}\.?|{_OCTET}(?:\.{_OCTET}){{3}}|\[[0-9A-Fa-f:]+\])"
 _URL = re.compile(
-    rf"(?i:https?|ftp)://(?:[^\s/@]+@)?{_HOST}(?::\d{{1,5}})?"
+    rf"(?i:https?|ftp)://(?:[^\s/@]+@)?{_HOST}(?::{_PORT})?(?!/\.\.(?:/|$))"
     r"(?a:/[-\w:@&=+,.!/~*'%$;()]*)?(?:[?#][^\s<>\"{}|\\^`]*)?"
 )
 _EMAIL = re.compile(rf"[^\s().<>@,;:\\\"\[\]]+(?:\.[^\s().<>@,;:\\\"\[\]]+)*@{_DOMAIN}")

@@ -31,7 +31,7 @@ class Strays:
         if listed[0].state == "DRAFT" and last.id in [each.id for each in listed[:2]] and self._is_last(work, last):
             with suppress(NotFound):  # Published or discarded just now.
                 yield from _in_draft(self.dataverse.version(last.dataset_id, ":draft", size=len(last.files)), recorded)
-        if work.created:
+        if work.created and work.lost_create:
             yield from self._twins(recorded[0], listed[-1])
 
     def _is_last(self, work: Work, last: Version) -> bool:
