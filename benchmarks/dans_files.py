@@ -19,10 +19,10 @@ from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.writing import write_bag
-from dataverse_ingest.ingest.file_table import FileRules
-from dataverse_ingest.ingest.reading import order_offline
-from dataverse_ingest.ingest.steps import forecast
-from dataverse_ingest.ingest.wanted import Rules, wanted
+from dataverse_ingest.ingest.checks.reading import order_offline
+from dataverse_ingest.ingest.plan.file_table import FileRules
+from dataverse_ingest.ingest.plan.steps import forecast
+from dataverse_ingest.ingest.plan.wanted import Rules, wanted
 
 DATASET = """<DDM xmlns="http://schemas.dans.knaw.nl/dataset/ddm-v2/" xmlns:dct="http://purl.org/dc/terms/"
   xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">

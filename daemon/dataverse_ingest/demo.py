@@ -18,7 +18,7 @@ import msgspec
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.ingest.compare import essence
+from dataverse_ingest.ingest.plan.compare import essence
 from dataverse_ingest.logs import readable_line
 from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox

@@ -16,10 +16,10 @@ from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.model import Describe, Instructions, Mirror, Order, Send
 from dataverse_ingest.deposit.order import read_order
 from dataverse_ingest.deposit.payload import Generated
-from dataverse_ingest.ingest.checks import Checked, Planned
-from dataverse_ingest.ingest.emit import emit
-from dataverse_ingest.ingest.file_table import FileRules
-from dataverse_ingest.ingest.wanted import Rules, wanted
+from dataverse_ingest.ingest.checks.emit import emit
+from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.plan.file_table import FileRules
+from dataverse_ingest.ingest.plan.wanted import Rules, wanted
 
 PATHS = ["a", "b", "c", "d/e", "spare-name-1"]
 # By path: the content, the description and the restriction.

@@ -1,7 +1,8 @@
 import pytest
 import structlog
 
-from dataverse_ingest.ingest import dispatch, engine, publication
+from dataverse_ingest.ingest import dispatch, engine
+from dataverse_ingest.ingest.work import publication
 from faults.harness import Driver, Watchman
 
 

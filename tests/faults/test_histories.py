@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
 
-from dataverse_ingest.ingest import publication
+from dataverse_ingest.ingest.work import publication
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, Driver, Watchman, published, states
 from support.deposits import bag, first_bag

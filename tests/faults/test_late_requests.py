@@ -2,7 +2,7 @@
 
 import pytest
 
-from dataverse_ingest.ingest import publication
+from dataverse_ingest.ingest.work import publication
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, PUBLISH, count, existing, only_dataset, published, states
 from faults.story import two_versions

@@ -12,7 +12,7 @@ from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import Order, Target
-from dataverse_ingest.deposit.order import one_target, stated_pid, stated_targets
+from dataverse_ingest.deposit.targets import one_target, stated_pid, stated_targets
 
 _TOKEN = "dataverse.sword-token"
 

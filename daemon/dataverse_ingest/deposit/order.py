@@ -18,8 +18,6 @@ from dataverse_ingest.deposit.simple import read_simple_edits
 from dataverse_ingest.deposit.targets import import_target, one_target, stated_pid, stated_targets, update_target
 from dataverse_ingest.deposit.task_log import TaskLog
 
-__all__ = ["one_target", "read_order", "report_missing_target", "stated_pid", "stated_targets"]
-
 _NAMES = ("dataset", "files", "edit", "_tasks", *explicit.FILES)
 # An editor that hides extensions adds its own.
 _YAML_NAME = re.compile(r"(?:(.*)/)?([^/]*?)(?:\.ya?ml)+(?:\.txt)?", re.DOTALL)

@@ -1,1 +1,1 @@
-"""Checks a deposit, says what its dataset should be, and closes the difference."""
+"""The engine, which takes deposits from the inboxes to their outcomes."""

@@ -10,14 +10,14 @@ from functools import partial
 from dataverse_ingest.common.errors import Changed, Stopped
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination, Settings
-from dataverse_ingest.ingest.database import JournalUnavailable
 from dataverse_ingest.ingest.dispatch import Dispatch
-from dataverse_ingest.ingest.examination import HalfCopied
-from dataverse_ingest.ingest.job import Job
+from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.ingest.pause import Pause
 from dataverse_ingest.ingest.run import Run
-from dataverse_ingest.ingest.task import Task
 from dataverse_ingest.ingest.turns import OutOfTurn, Turn, Turns, claim
+from dataverse_ingest.ingest.work.examination import HalfCopied
+from dataverse_ingest.ingest.work.job import Job
+from dataverse_ingest.ingest.work.task import Task
 from dataverse_ingest.ingest.workplace import Workplace
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.submission import Submission

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import Hold
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import Hold
 from dataverse_ingest.spool.submission import Submission
 
 

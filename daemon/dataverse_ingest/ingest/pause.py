@@ -11,8 +11,8 @@ from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import Outage, Refused
-from dataverse_ingest.ingest.logbook import Logbook
-from dataverse_ingest.ingest.task import PATIENCE_SECONDS
+from dataverse_ingest.ingest.journal.logbook import Logbook
+from dataverse_ingest.ingest.work.task import PATIENCE_SECONDS
 from dataverse_ingest.logs import log
 
 _LONGEST_RETRY_AFTER = 3600

@@ -11,8 +11,8 @@ from typing import Literal
 from dataverse_ingest.common.folder import Pulse
 from dataverse_ingest.config import Area
 from dataverse_ingest.ingest.holds import Holds
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.logbook import Logbook
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.logbook import Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.locks import FolderLock, InUse

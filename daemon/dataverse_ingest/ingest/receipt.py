@@ -9,9 +9,9 @@ from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import RemoteFile
 from dataverse_ingest.deposit.properties import Properties
-from dataverse_ingest.ingest.job import Outcome
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import BagRecord
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import BagRecord
+from dataverse_ingest.ingest.work.job import Outcome
 from dataverse_ingest.spool.submission import Submission
 
 FORMAT = 1

@@ -8,9 +8,9 @@ from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, 
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse.errors import Outage, ServerFault
 from dataverse_ingest.dataverse.store import StoreFault
-from dataverse_ingest.ingest.job import Job, Outcome
 from dataverse_ingest.ingest.pause import Pause, backoff, probe
-from dataverse_ingest.ingest.task import Stage, Wait
+from dataverse_ingest.ingest.work.job import Job, Outcome
+from dataverse_ingest.ingest.work.task import Stage, Wait
 from dataverse_ingest.logs import log
 
 _MOST_FAULTS = 4  # At one step.

@@ -6,10 +6,10 @@ from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.folder import Pulse
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.ingest.activity import Activity
-from dataverse_ingest.ingest.database import Database
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.logbook import Logbook
+from dataverse_ingest.ingest.journal.activity import Activity
+from dataverse_ingest.ingest.journal.database import Database
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.logbook import Logbook
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.spool.locks import FolderLock
 from dataverse_ingest.spool.outbox import check_folders

@@ -14,8 +14,8 @@ from dataverse_ingest.common.errors import IngestError, SettingsError, Stopped
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.ingest.database import JournalUnavailable
 from dataverse_ingest.ingest.engine import Engine
+from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.service.access import let_in
 from dataverse_ingest.service.alarm import Alarm

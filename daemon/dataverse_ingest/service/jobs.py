@@ -11,7 +11,7 @@ from typing import Any, Literal
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.config import Area, Settings
-from dataverse_ingest.ingest.dry_run import check
+from dataverse_ingest.ingest.checks.dry_run import check
 from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.outbox import FOLDERS

@@ -10,9 +10,9 @@ from dataverse_ingest.common.folder import Folder, Pulse
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import bag_number, deposit_id
-from dataverse_ingest.deposit.order import stated_pid
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.tags import parse_tags
+from dataverse_ingest.deposit.targets import stated_pid
 
 _NO_KEYS: frozenset[str] = frozenset()
 

@@ -10,9 +10,9 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, ServerFault
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.compare import differences
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import Work
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import Work
+from dataverse_ingest.ingest.plan.compare import differences
 from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.overview import id_of, one_id, overview, works_of
 from dataverse_ingest.tools.progress import progress

@@ -19,7 +19,7 @@ from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file
-from dataverse_ingest.ingest.dry_run import Verdict, check
+from dataverse_ingest.ingest.checks.dry_run import Verdict, check
 from dataverse_ingest.spool.outbox import move
 from dataverse_ingest.tools.areas import area_for
 from dataverse_ingest.tools.output import Answer, volume

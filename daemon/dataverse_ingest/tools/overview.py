@@ -11,10 +11,10 @@ from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
-from dataverse_ingest.ingest.database import Database
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.logbook import Logbook
-from dataverse_ingest.ingest.records import Arrival, Work
+from dataverse_ingest.ingest.journal.database import Database
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.logbook import Logbook
+from dataverse_ingest.ingest.journal.records import Arrival, Work
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.tools.output import moment, volume
 

@@ -9,8 +9,8 @@ from typing import Any
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.config import Settings
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import Arrival
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import Arrival
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.tools.folders import is_full
 from dataverse_ingest.tools.output import Answer, moment, span, table

@@ -10,10 +10,10 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import RemoteFile, Version
-from dataverse_ingest.ingest.compare import differences, resembles
-from dataverse_ingest.ingest.creation import made_by_another
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import Work
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import Work
+from dataverse_ingest.ingest.plan.compare import differences, resembles
+from dataverse_ingest.ingest.work.creation import made_by_another
 
 _TWIN_SECONDS = 60  # A twin is made after ours, or too shortly before it to have been seen.
 

@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.connection import Exchange
-from dataverse_ingest.ingest.database import JournalUnavailable
 from dataverse_ingest.ingest.engine import Engine
-from dataverse_ingest.ingest.journal import Journal
+from dataverse_ingest.ingest.journal.database import JournalUnavailable
+from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.spool.submission import Submission
 from dataverse_ingest.tools.overview import Overview

@@ -9,10 +9,10 @@ from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.compare import differences
-from dataverse_ingest.ingest.records import BagRecord
-from dataverse_ingest.ingest.refusals import final_verdict
-from dataverse_ingest.ingest.task import PATIENCE_SECONDS, Stage, Task, Wait
+from dataverse_ingest.ingest.journal.records import BagRecord
+from dataverse_ingest.ingest.plan.compare import differences
+from dataverse_ingest.ingest.work.refusals import final_verdict
+from dataverse_ingest.ingest.work.task import PATIENCE_SECONDS, Stage, Task, Wait
 
 FINISH = frozenset(["finish"])
 

@@ -13,13 +13,13 @@ from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import update_properties
-from dataverse_ingest.ingest.creation import settle_lost_create
-from dataverse_ingest.ingest.examination import Examination
-from dataverse_ingest.ingest.reading import fingerprint
-from dataverse_ingest.ingest.records import BagRecord, Status
-from dataverse_ingest.ingest.task import Stage, Task
-from dataverse_ingest.ingest.versions import VersionMaker
-from dataverse_ingest.ingest.writes import direct_upload
+from dataverse_ingest.ingest.checks.reading import fingerprint
+from dataverse_ingest.ingest.journal.records import BagRecord, Status
+from dataverse_ingest.ingest.work.creation import settle_lost_create
+from dataverse_ingest.ingest.work.examination import Examination
+from dataverse_ingest.ingest.work.task import Stage, Task
+from dataverse_ingest.ingest.work.versions import VersionMaker
+from dataverse_ingest.ingest.work.writes import direct_upload
 from dataverse_ingest.spool.submission import Submission
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataverse_ingest.common.errors import Changed, Deferred, Failed, Rejected
 from dataverse_ingest.deposit.deposit import Deposit, last_change, read_deposit
 from dataverse_ingest.deposit.model import Order
-from dataverse_ingest.ingest.checks import Checker
-from dataverse_ingest.ingest.reading import check_same_content, order_for
-from dataverse_ingest.ingest.records import BagRecord
-from dataverse_ingest.ingest.rehearsal import Checked
-from dataverse_ingest.ingest.task import Stage, Task
+from dataverse_ingest.ingest.checks.checker import Checker
+from dataverse_ingest.ingest.checks.reading import check_same_content, order_for
+from dataverse_ingest.ingest.checks.rehearsal import Checked
+from dataverse_ingest.ingest.journal.records import BagRecord
+from dataverse_ingest.ingest.work.task import Stage, Task
 from dataverse_ingest.spool.submission import Submission
 
 _FRESH_SITE_SECONDS = 5

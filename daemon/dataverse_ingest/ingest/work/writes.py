@@ -12,10 +12,10 @@ from dataverse_ingest.dataverse.errors import Refused
 from dataverse_ingest.dataverse.parcels import LARGE, parcels
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile
 from dataverse_ingest.dataverse.store import StoreAway, StoreFault
-from dataverse_ingest.ingest.compare import holds, metadata_digest
-from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
-from dataverse_ingest.ingest.records import BagRecord
-from dataverse_ingest.ingest.steps import (
+from dataverse_ingest.ingest.journal.records import BagRecord
+from dataverse_ingest.ingest.plan.compare import holds, metadata_digest
+from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
+from dataverse_ingest.ingest.plan.steps import (
     AddFiles,
     ChangeFiles,
     DeleteFiles,
@@ -26,8 +26,8 @@ from dataverse_ingest.ingest.steps import (
     Step,
     Unpack,
 )
-from dataverse_ingest.ingest.task import Task
-from dataverse_ingest.ingest.wanted import Wanted
+from dataverse_ingest.ingest.plan.wanted import Wanted
+from dataverse_ingest.ingest.work.task import Task
 
 T = TypeVar("T")
 

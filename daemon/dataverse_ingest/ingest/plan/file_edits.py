@@ -11,9 +11,9 @@ from dataverse_ingest.dataverse.parcels import unpacked_paths
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
 from dataverse_ingest.deposit.model import Delete, Describe, Embargo, Instructions, Mirror, Move, Moves, Send
 from dataverse_ingest.deposit.tags import nfc
-from dataverse_ingest.ingest.compare import holds
-from dataverse_ingest.ingest.fields import check_characters
-from dataverse_ingest.ingest.file_table import FileRules, FileTable, WantedFile, other_names, unpack_key, written
+from dataverse_ingest.ingest.plan.compare import holds
+from dataverse_ingest.ingest.plan.fields import check_characters
+from dataverse_ingest.ingest.plan.file_table import FileRules, FileTable, WantedFile, other_names, unpack_key, written
 
 _Relocation = tuple[WantedFile, str, Place]
 

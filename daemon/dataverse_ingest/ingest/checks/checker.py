@@ -8,15 +8,13 @@ from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.deposit.model import Instructions, Order
-from dataverse_ingest.ingest.compare import differences
-from dataverse_ingest.ingest.file_table import FileRules
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import BagRecord, Work
-from dataverse_ingest.ingest.rehearsal import PUBLISHING, Checked, Planned, rehearse
-from dataverse_ingest.ingest.rights import RoleChecker, check_rights
-from dataverse_ingest.ingest.wanted import Rules
-
-__all__ = ["Checked", "Checker", "Planned", "check_offline"]
+from dataverse_ingest.ingest.checks.rehearsal import PUBLISHING, Checked, rehearse
+from dataverse_ingest.ingest.checks.rights import RoleChecker, check_rights
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import BagRecord, Work
+from dataverse_ingest.ingest.plan.compare import differences
+from dataverse_ingest.ingest.plan.file_table import FileRules
+from dataverse_ingest.ingest.plan.wanted import Rules
 
 
 def check_offline(order: Order, area: Area, report: Report) -> Checked:

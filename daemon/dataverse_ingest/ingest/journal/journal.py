@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import msgspec
 
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.database import Database
-from dataverse_ingest.ingest.records import BagRecord, Hold, Work
+from dataverse_ingest.ingest.journal.database import Database
+from dataverse_ingest.ingest.journal.records import BagRecord, Hold, Work
 
 _OF_WORK = "deposit = ? AND destination = ?"
 

@@ -11,11 +11,11 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Target
-from dataverse_ingest.ingest.compare import resembles
-from dataverse_ingest.ingest.records import BagRecord, CreateIntent
-from dataverse_ingest.ingest.refusals import final_verdict
-from dataverse_ingest.ingest.rehearsal import Planned
-from dataverse_ingest.ingest.task import Stage, Task
+from dataverse_ingest.ingest.checks.rehearsal import Planned
+from dataverse_ingest.ingest.journal.records import BagRecord, CreateIntent
+from dataverse_ingest.ingest.plan.compare import resembles
+from dataverse_ingest.ingest.work.refusals import final_verdict
+from dataverse_ingest.ingest.work.task import Stage, Task
 
 _CREATE = frozenset(["create"])
 

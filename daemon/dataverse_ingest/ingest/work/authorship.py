@@ -4,9 +4,9 @@ from functools import cached_property
 
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
-from dataverse_ingest.ingest.compare import essence, resembles
-from dataverse_ingest.ingest.records import BagRecord
-from dataverse_ingest.ingest.task import Task
+from dataverse_ingest.ingest.journal.records import BagRecord
+from dataverse_ingest.ingest.plan.compare import essence, resembles
+from dataverse_ingest.ingest.work.task import Task
 
 
 class Authorship:

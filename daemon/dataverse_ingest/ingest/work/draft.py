@@ -12,13 +12,11 @@ from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
 from dataverse_ingest.dataverse.parcels import unpacked_paths
 from dataverse_ingest.dataverse.records import RemoteFile, Version
-from dataverse_ingest.ingest.authorship import Authorship
-from dataverse_ingest.ingest.compare import differences, metadata_digest
-from dataverse_ingest.ingest.file_table import WantedFile, unpack_key
-from dataverse_ingest.ingest.records import BagRecord
-from dataverse_ingest.ingest.refusals import final_verdict
-from dataverse_ingest.ingest.rehearsal import Planned
-from dataverse_ingest.ingest.steps import (
+from dataverse_ingest.ingest.checks.rehearsal import Planned
+from dataverse_ingest.ingest.journal.records import BagRecord
+from dataverse_ingest.ingest.plan.compare import differences, metadata_digest
+from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
+from dataverse_ingest.ingest.plan.steps import (
     AddFiles,
     FileGone,
     PutMetadata,
@@ -29,9 +27,11 @@ from dataverse_ingest.ingest.steps import (
     steps,
     subjects,
 )
-from dataverse_ingest.ingest.task import Stage, Task, Wait
-from dataverse_ingest.ingest.wanted import Wanted
-from dataverse_ingest.ingest.writes import Replan, Write, Writer
+from dataverse_ingest.ingest.plan.wanted import Wanted
+from dataverse_ingest.ingest.work.authorship import Authorship
+from dataverse_ingest.ingest.work.refusals import final_verdict
+from dataverse_ingest.ingest.work.task import Stage, Task, Wait
+from dataverse_ingest.ingest.work.writes import Replan, Write, Writer
 
 T = TypeVar("T")
 

@@ -13,9 +13,9 @@ from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.fields import FieldReader, Unlisted, check_characters
-from dataverse_ingest.ingest.file_edits import FileEditor
-from dataverse_ingest.ingest.file_table import FileRules, WantedFile
+from dataverse_ingest.ingest.plan.fields import FieldReader, Unlisted, check_characters
+from dataverse_ingest.ingest.plan.file_edits import FileEditor
+from dataverse_ingest.ingest.plan.file_table import FileRules, WantedFile
 
 
 @dataclass

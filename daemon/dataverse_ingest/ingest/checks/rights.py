@@ -8,7 +8,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Assignment
 from dataverse_ingest.deposit.model import Role
-from dataverse_ingest.ingest.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
 
 
 def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Planned]) -> list[str]:

@@ -15,12 +15,13 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, read_deposit
 from dataverse_ingest.deposit.properties import PROPERTIES
-from dataverse_ingest.ingest.checks import Checked, Checker, check_offline
-from dataverse_ingest.ingest.database import Database, JournalUnavailable
-from dataverse_ingest.ingest.emit import emit
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.reading import check_same_content, order_for, order_offline
-from dataverse_ingest.ingest.steps import describe, forecast
+from dataverse_ingest.ingest.checks.checker import Checker, check_offline
+from dataverse_ingest.ingest.checks.emit import emit
+from dataverse_ingest.ingest.checks.reading import check_same_content, order_for, order_offline
+from dataverse_ingest.ingest.checks.rehearsal import Checked
+from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.plan.steps import describe, forecast
 from dataverse_ingest.spool.inbox import scan
 
 _FINISHES = {

@@ -11,9 +11,9 @@ from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.direct import Stored
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.logbook import Logbook
-from dataverse_ingest.ingest.records import BagRecord
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.logbook import Logbook
+from dataverse_ingest.ingest.journal.records import BagRecord
 
 T = TypeVar("T")
 

@@ -16,8 +16,8 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Finish, Role
 from dataverse_ingest.deposit.payload import Generated
-from dataverse_ingest.ingest.checks import Checked, Planned
-from dataverse_ingest.ingest.file_table import WantedFile
+from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.plan.file_table import WantedFile
 
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _LISTS = (

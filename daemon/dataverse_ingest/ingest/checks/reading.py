@@ -13,9 +13,10 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import Order, Target
-from dataverse_ingest.deposit.order import one_target, read_order, report_missing_target
-from dataverse_ingest.ingest.journal import Journal
-from dataverse_ingest.ingest.records import Work
+from dataverse_ingest.deposit.order import read_order, report_missing_target
+from dataverse_ingest.deposit.targets import one_target
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.ingest.journal.records import Work
 
 _DECISIVE_TAGS = ("updates-dataset", "is-version-of")
 _DECISIVE_KEYS = ("updates-dataset", "dataverse.", "depositor.", "dans-deposit.")

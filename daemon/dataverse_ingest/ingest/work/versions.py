@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.creation import create
-from dataverse_ingest.ingest.draft import Draft
-from dataverse_ingest.ingest.publication import FINISH, Publication
-from dataverse_ingest.ingest.records import BagOutcome, BagRecord
-from dataverse_ingest.ingest.rehearsal import Checked, Planned
-from dataverse_ingest.ingest.rights import rights_faults
-from dataverse_ingest.ingest.task import Stage, Task, Wait
-from dataverse_ingest.ingest.wanted import Wanted, wanted
+from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.rights import rights_faults
+from dataverse_ingest.ingest.journal.records import BagOutcome, BagRecord
+from dataverse_ingest.ingest.plan.wanted import Wanted, wanted
+from dataverse_ingest.ingest.work.creation import create
+from dataverse_ingest.ingest.work.draft import Draft
+from dataverse_ingest.ingest.work.publication import FINISH, Publication
+from dataverse_ingest.ingest.work.task import Stage, Task, Wait
 
 _PUBLICATION_TRIES = 4
 _EXPORT_SECONDS = 20
