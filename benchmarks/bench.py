@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import os
+import time
 from pathlib import Path
 
 from harness import HERE, installation, sandbox
@@ -13,12 +14,20 @@ TARGETS = {"small": 1.3, "files": 1.2, "described": 1.2, "large": 1.2}
 ROW = "{:<10} {:<6} {:>8} {:>6} {:>9} {:>7} {:>6} {:>9}  {}"
 
 
+def rest(cost):
+    """A real server goes on exporting and indexing after a release, which would slow the next run."""
+    if os.environ.get("DATAVERSE_URL"):
+        time.sleep(2 + cost.seconds / 2)
+
+
 def compare(url, name, collection, folder):
     """Tells whether the targets hold."""
     with installation(url, collection) as site:
         site.write(name, writer=folder / "workloads.py")
         floor = site.measure(str(folder / "floor.py"), site.inbox, collection)
+        rest(floor)
         ours = site.run_once()
+        rest(ours)
     floor.seconds = float(floor.output.split()[0])  # By its own clock, without start-up.
     allowed = TARGETS[name] * floor.seconds + START_UP_SECONDS
     holds = ours.seconds <= allowed and ours.writes <= floor.writes and ours.peak < 100

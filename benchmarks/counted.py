@@ -20,7 +20,8 @@ def count_requests():
         response = send(client, request, **options)
         counts["requests"] += 1
         # A refused write, such as a publication that must wait for the index, costs the server next to nothing.
-        if request.method != "GET" and response.is_success and "X-Dataverse-key" in request.headers:
+        to_dataset = "X-Dataverse-key" in request.headers and not request.url.path.endswith("/mpupload")
+        if request.method != "GET" and response.is_success and to_dataset:
             counts["writes"] += 1
             counts["uploads"] += request.url.path.endswith(("/add", "/replace"))
         return response

@@ -1,6 +1,8 @@
 """Create has no idempotency key: after a lost answer we must take our own draft, and no other."""
 
 import datetime
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -42,13 +44,22 @@ def test_draft_of_someone_else_is_left_alone(server, box, driver, lose_create, d
     body = body.replace(b"Tide", b"Rain") if difference == "title" else body
     theirs = create(server, box, body, "contributor" if difference == "account" else "ingest")
     if difference == "age":
-        theirs.latest.created -= datetime.timedelta(minutes=1)
+        theirs.latest.created -= datetime.timedelta(seconds=20)
     if difference == "files":
         server.add_file(theirs.pid, "theirs.txt", b"theirs")
     before = states(theirs)
 
     assert states(box.dataset(driver.finish(deposit).pid)) == published(FILES)
     assert (states(theirs), len(box.datasets)) == (before, 2)
+
+
+def test_draft_is_found_by_dataverses_clock_even_if_ours_is_ahead(site, box, driver, monkeypatch):
+    monkeypatch.setattr(
+        "dataverse_ingest.dataverse.site.time",
+        SimpleNamespace(time=lambda: time.time() + 3600, monotonic=time.monotonic),
+    )
+    box.inject(Fault("drop", *CREATE))
+    assert driver.finish(site.drop(first_bag(FILES))).pid == only_dataset(box).pid
 
 
 def test_empty_draft_of_another_deposit_with_equal_metadata_is_left_alone(site, box, driver):

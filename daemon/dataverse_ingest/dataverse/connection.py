@@ -59,7 +59,6 @@ class Connection:
         self.on_end: Callable[[Exchange], None] = lambda exchange: None
         self._api = self._client(secure=repository.url.startswith("https"))
         self._patience: dict[str, int] = {}
-        self._server_clock: tuple[float, float] | None = None
 
     @cached_property
     def storage(self) -> httpx.Client:
@@ -74,13 +73,6 @@ class Connection:
     def reload_token(self) -> None:
         with suppress(SettingsError):  # The file may be half written; the old token is then refused once more.
             self.token = self.repository.token()
-
-    def server_time(self) -> float:
-        """A moment that the server's clock has surely reached."""
-        if self._server_clock is None:
-            self.read("/info/version")
-        told, when = self._server_clock or (time.time() - 60, time.monotonic())
-        return told + time.monotonic() - when
 
     # One quick repeat hides a dropped connection. Longer waits are the engine's, which has other work to do.
     @tenacity.retry(
@@ -129,8 +121,6 @@ class Connection:
                 if response.is_error:
                     response.read()
                     raise self._error(response)
-                if told := _moment(response.headers.get("date", "")):  # An error's date may be a proxy's.
-                    self._server_clock = told, time.monotonic()
                 yield response
             self._patience.pop(call, None)
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:

@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 OLDEST = (6, 3)
 _REMEMBER_SECONDS = 300
+_CLOCK_ERROR_SECONDS = 60
 
 
 class FieldType(NamedTuple):
@@ -79,8 +80,18 @@ class Site:
         return (int(found[1]), int(found[2])) if found else OLDEST
 
     def account(self) -> Account:
-        answer = self._read("/users/:me")
+        answer, _ = self._me()
         return Account(answer["identifier"], answer["superuser"])
+
+    def clock(self) -> float:
+        """A moment that Dataverse's clock has surely reached.
+
+        Payara sends no Date header, and a proxy's is by another clock. But asking for our account is a use of the API.
+        """
+        answer, received = self._me()
+        if told := answer.get("lastApiUseTime"):
+            return datetime.datetime.fromisoformat(told).timestamp() + time.monotonic() - received
+        return time.time() - _CLOCK_ERROR_SECONDS
 
     def token_expiry(self) -> datetime.date | None:
         sentence = (self._perhaps("/users/token") or {}).get("message", "")  # It holds the token: never show it.
@@ -158,7 +169,7 @@ class Site:
         return answer and Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
 
     def own_contact(self) -> Contact:
-        answer = self._read("/users/:me")
+        answer, _ = self._me()
         return Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
 
     def _says_absent(self, path: str, **params: str) -> bool:
@@ -181,6 +192,9 @@ class Site:
         except Outage:
             self._connection.read("/users/:me")  # Raises in turn if the whole server is away.
         return None
+
+    def _me(self) -> tuple[Any, float]:
+        return self._remembered(("me",), lambda: (self._connection.read("/users/:me"), time.monotonic()))
 
     def _read(self, path: str) -> Any:
         return self._remembered((path,), lambda: self._connection.read(path))

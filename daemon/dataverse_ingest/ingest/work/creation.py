@@ -25,7 +25,7 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
     work, wanted, pid = task.work, planned.wanted, import_as.pid if import_as else None
     collection = task.destination.collection
     # Intent first: if the answer is lost, the next attempt knows to look before it creates.
-    work.creating = CreateIntent(collection, task.dataverse.connection.server_time(), wanted.metadata, pid)
+    work.creating = CreateIntent(collection, task.dataverse.site.clock(), wanted.metadata, pid)
     work.busy, record.created_with = True, wanted.metadata
     task.save()
     try:

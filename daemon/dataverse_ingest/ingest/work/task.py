@@ -133,7 +133,7 @@ class Task:
 
         `work` is how many seconds the server may need for what we have just asked; `run --once` waits that much longer.
         """
-        began, seen, pause = time.monotonic(), 0.0, 0.05
+        began, seen = time.monotonic(), 0.0
         while locks := {lock for lock in self.locks(dataset) if lock != apart_from}:
             seen, named = max(time.monotonic() - began, 0.001), " and ".join(sorted(locks))
             if "FileValidationFailed" in locks:
@@ -142,8 +142,8 @@ class Task:
                 )
             self._time_lock(named, seen)
             out_of_patience = seen > PATIENCE_SECONDS + work
+            pause = min(0.05 + seen / 20, 10)  # Asking is cheap, and so the end is noticed a twentieth late at most.
             yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or self.in_review)
-            pause = min(pause * 1.3, 10, max(0.05, self.repository.lock_timeout / 4))
         if self.work.locked_since and not self.in_review:
             self.work.locked_since = None
             self.save()

@@ -43,7 +43,7 @@ def block(call: Call) -> Response:
 def me(call: Call) -> Response:
     if not call.user:
         raise Refusal(400, "User with token null not found.")
-    return ok(render.user(call.user))
+    return ok({**render.user(call.user), "lastApiUseTime": render.instant(now())})
 
 
 @route("GET /users/token")
