@@ -62,7 +62,7 @@ def _choice(*values: str) -> click.Choice[str]:
 @click.option("-n", "--namespace", hidden=True)
 @click.pass_context
 def command(ctx: click.Context, /, source: str, output_dir: Path | None, **given: Any) -> None:
-    """Turns archived bags into deposits.
+    """Turn archived bags or packages into deposits.
 
     \b
     dataverse-ingest convert --dir export -s VAULT -t DOI -o inbox
