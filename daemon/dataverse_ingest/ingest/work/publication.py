@@ -31,7 +31,7 @@ class Publication:
         assert record.after
         self.task, self.record, self.draft, self.dataverse = task, record, record.after, task.dataverse
         self._size, self._verified_at = len(self.draft.files), time.monotonic()
-        self._waited = False  # Whether others have had a moment to edit a small draft since it was verified.
+        self._waited = False  # For the index, which gives others a moment to edit the verified draft.
 
     def ask(self, instructions: Instructions, before_asking: Callable[[], None]) -> Stage[bool]:
         """Tells whether the server took the request. If not, the draft must be looked at again."""
@@ -52,10 +52,10 @@ class Publication:
         return finished or self._withdraw()
 
     def _ask(self, instructions: Instructions, before_asking: Callable[[], None]) -> Stage[bool]:
-        began, pause, has_waited = time.monotonic(), 0.05, False
+        began, pause = time.monotonic(), 0.05
         index_seconds = _INDEX_SECONDS + self._size * SECONDS_PER_FILE
         while True:
-            if time.monotonic() - self._verified_at > _FRESH_SECONDS or (has_waited and self.task.troubled):
+            if time.monotonic() - self._verified_at > _FRESH_SECONDS or (self._waited and self.task.troubled):
                 before_asking()
                 if self._edited():
                     return False
@@ -72,8 +72,7 @@ class Publication:
                 raise Failed("Dataverse does not get the dataset indexed; check its Solr, and try again")
             else:
                 yield Wait(pause, "waiting for Dataverse to index the dataset")
-                pause, has_waited = min(pause * 1.3, 5), True
-                self._waited = self._lists_files()
+                pause, self._waited = min(pause * 1.3, 5), True
 
     def _edited(self) -> bool:
         """The stamp of an older server counts whole seconds, so the files are compared too where that is cheap."""
@@ -135,7 +134,7 @@ class Publication:
             deadline = max(task.doubt.until, time.monotonic() + _RELEASE_LAG_SECONDS)
         while True:
             overdue = time.monotonic() > deadline  # Judged first, so that the look which ends the wait comes after it.
-            if self._released(verify=self._waited or self.task.troubled or not answered):
+            if self._released(verify=(self._waited and self._lists_files()) or self.task.troubled or not answered):
                 return True
             if overdue:
                 return False
