@@ -5,6 +5,7 @@ import os
 import pytest
 
 from dataverse_ingest.sandbox import Sandbox
+from sandbox.caller import Caller
 from support.server import Server
 from support.site import Site
 
@@ -21,6 +22,12 @@ def box():
         pytest.skip("needs the sandbox's own switches")
     with Sandbox(publish_seconds=0.02, index_seconds=0.01, ingest_seconds=0.05) as sandbox:
         yield sandbox
+
+
+@pytest.fixture
+def api(box):
+    with Caller(box) as caller:
+        yield caller
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ from dataverse_ingest.dataverse import access
 from dataverse_ingest.preserve.steps import formats
 from preserve.packages import Vault
 from preserve.replay import Replay
-from sandbox.caller import Caller
 
 
 @pytest.fixture(autouse=True)
@@ -22,12 +21,6 @@ def no_signatures(monkeypatch):
 def box(box):
     box.publish_seconds = box.index_seconds = box.ingest_seconds = 0
     return box
-
-
-@pytest.fixture
-def api(box):
-    with Caller(box) as caller:
-        yield caller
 
 
 @pytest.fixture

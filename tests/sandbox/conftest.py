@@ -11,12 +11,6 @@ def box():
 
 
 @pytest.fixture
-def api(box):
-    with Caller(box) as caller:
-        yield caller
-
-
-@pytest.fixture
 def admin(box):
     with Caller(box, "admin-token") as caller:
         yield caller
