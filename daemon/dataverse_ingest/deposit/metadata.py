@@ -39,10 +39,11 @@ def read_metadata(root: Node) -> Metadata:
     terms = {key: keys[key] for key in _TERMS if key in keys}
     if "license" in terms and isinstance(terms["license"].value, dict):
         terms["license"] = _licence_spellings(terms["license"])
-    if (language := keys.get("metadataLanguage")) and language.text() != "undefined":
-        root.report.warn(language.place, "metadataLanguage is not sent; the dataset gets that of its collection")
+    language = keys.get("metadataLanguage")
+    if language and language.text().strip() in ("", "undefined"):  # An export's word for "none".
+        language = None
     dataset_type = keys["datasetType"].text() if "datasetType" in keys else None
-    return Metadata(root.place, fields, terms, dataset_type)
+    return Metadata(root.place, fields, terms, dataset_type, language)
 
 
 def read_field(node: Node) -> TypedField | None:

@@ -84,6 +84,7 @@ class Metadata:
     # By the keys of a Dataverse version. The licence is a name, URI or SPDX id. What is left out stays.
     terms: dict[str, Node] = field(default_factory=dict)
     dataset_type: str | None = None
+    language: Node | None = None  # The language that the metadata is written in.
 
 
 class FieldEdit(NamedTuple):
