@@ -31,6 +31,7 @@ class Repository:
     direct_upload: Literal["auto", "always", "never"] = "auto"
     ca_file: Path | None = None
     name: str = field(default="", metadata=DERIVED)
+    anonymous: bool = field(default=False, metadata=DERIVED)  # For a server that is only read, without a token.
 
     def __post_init__(self) -> None:
         self.url = self.url.rstrip("/").removesuffix("/api")
@@ -45,6 +46,8 @@ class Repository:
             raise ValueError("timeout and max_backoff must be more than 0s")
 
     def token(self) -> str:
+        if self.anonymous:
+            return ""
         return read_token(f"repository '{self.name}'", self.token_file, self.token_env, self.name)
 
 

@@ -1,18 +1,20 @@
-"""The calls that preservation needs: finding published versions, and fetching them."""
+"""Blocking reads and downloads, for preservation and migration. Use one `Access` for each thread."""
 
 import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
 from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.folder import Pulse
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.client import Dataverse, locate
 from dataverse_ingest.dataverse.connection import Response, TransportError
-from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, Throttled
+from dataverse_ingest.dataverse.site import Account, FieldType, Licence
 
 T = TypeVar("T")
 
@@ -40,15 +42,33 @@ class _Page(msgspec.Struct):
 
 
 class Access:
-    def __init__(self, repository: Repository) -> None:
+    """`patience` is for how many seconds one call waits for a server that throttles; `sleep` does the waiting."""
+
+    def __init__(
+        self, repository: Repository, patience: float = 0, sleep: Callable[[float], None] = time.sleep
+    ) -> None:
         self.dataverse = Dataverse(repository)
         self.connection = self.dataverse.connection
+        self._patience, self._sleep = patience, sleep
 
     def close(self) -> None:
         self.dataverse.close()
 
     def check_alive(self) -> None:
         self.connection.read("/users/:me")
+
+    def read(self, path: str, shape: Any = Any, **params: Any) -> Any:
+        """The `data` of any GET below /api. Only the keys of `shape` are decoded."""
+        return self._patiently(lambda: self.connection.read(path, shape, work=_SLOW, **params))
+
+    def account(self) -> Account:
+        return self._patiently(self.dataverse.site.account)
+
+    def fields(self, collection: str) -> dict[str, FieldType]:
+        return self._patiently(lambda: self.dataverse.site.fields(collection))
+
+    def licences(self) -> list[Licence]:
+        return self._patiently(self.dataverse.site.licences)
 
     def published(self, collection: str, query: str) -> Iterator[Hit]:
         """All of them each time, since a search by date misses minor versions."""
@@ -75,38 +95,39 @@ class Access:
         """The dataset as the server describes it, with the given or else the newest published version in it."""
         path, params = locate(pid)
         try:
-            top = _patiently(lambda: self.connection.read(path, dict[str, msgspec.Raw], work=_SLOW, **params))
+            top = self.read(path, dict[str, msgspec.Raw], **params)
         except NotFound:
             raise Failed(f"{self.connection.repository.url} has no dataset {pid}; check the PID") from None
         top.pop("latestVersion", None)  # For an editor it is the draft.
         top = {key: value.copy() for key, value in top.items()}  # Lets go of the rest of that answer.
         path += f"/versions/{version or ':latest-published'}"
         try:
-            top["latestVersion"] = _patiently(
-                lambda: self.connection.read(path, msgspec.Raw, work=_SLOW, returnOwners="true", **params)
-            )
+            top["latestVersion"] = self.read(path, msgspec.Raw, returnOwners="true", **params)
         except NotFound:
             others = ", ".join(self.released_versions(pid))
             advice = f"choose one of: {others}" if others else "drafts and deaccessioned versions are not preserved"
             raise Failed(f"{pid} has no published version{f' {version}' if version else ''}; {advice}") from None
         return msgspec.json.format(msgspec.json.encode(top), indent=1)
 
-    def download(self, file: int, target: Path, *, original: bool = True) -> None:
-        """Goes on after the bytes that `target` has. A table comes as uploaded, or else as Dataverse's .tab."""
+    def download(self, file: int, target: Path, *, original: bool = True, pulse: Pulse = lambda size: None) -> None:
+        """Goes on after the bytes that `target` has. A table comes as uploaded, or else as Dataverse's .tab.
+
+        `pulse` is told the size of each piece that has arrived.
+        """
         params = _UNCOUNTED | ({"format": "original"} if original else {})
 
         def fetch() -> None:
             held = _size(target)
             try:
-                self._fetch(f"/access/datafile/{file}", params, target, held)
+                self._fetch(f"/access/datafile/{file}", params, target, held, pulse)
             except Refused as error:
                 if error.mentions("Not authorized to access this object"):  # Its own advice is to look for typos.
                     raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
                 if not held or not (error.status == 416 or error.mentions("range")):
                     raise
-                self._fetch(f"/access/datafile/{file}", params, target, 0)
+                self._fetch(f"/access/datafile/{file}", params, target, 0, pulse)
 
-        _patiently(fetch, lambda: _size(target))
+        self._patiently(fetch, lambda: _size(target))
 
     def download_bundle(self, file: int, target: Path) -> None:
         """The zip is made on the fly, so each try starts at its beginning. Raises ServerFault if it never ends well."""
@@ -116,7 +137,7 @@ class Access:
             self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, target, 0)
 
         try:
-            _patiently(fetch)
+            self._patiently(fetch)
         except Outage:
             # The server is there, but long answers do not get through. Unlike the zip, its parts can be resumed.
             if _size(target):
@@ -129,11 +150,13 @@ class Access:
         body = {"status": status, "message": re.sub(r"[<>&]", " ", message)}
         self.connection.request("PUT", f"{path}/{version}/archivalStatus", params=params, json=body)
 
-    def _fetch(self, path: str, params: dict[str, str], target: Path, start: int) -> None:
+    def _fetch(
+        self, path: str, params: dict[str, str], target: Path, start: int, pulse: Pulse = lambda size: None
+    ) -> None:
         headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
         with self.connection.stream("GET", path, params=params, headers=headers, work=_SLOW) as answer:
             if not answer.next_request:
-                _save(answer, answer.iter_bytes(), target, start)
+                _save(answer, answer.iter_bytes(), target, start, pulse)
                 return
             signed = answer.next_request.url
         try:
@@ -143,12 +166,30 @@ class Access:
                     raise Refused(status, "its store does not give the file")
                 if not answer.is_success:  # A 403 is mostly a URL that expired, and the next try gets a new one.
                     raise Outage(f"the store answered HTTP {status}")
-                _save(answer, answer.iter_raw(), target, start)
+                _save(answer, answer.iter_raw(), target, start, pulse)
         except TransportError as error:
             raise Outage(f"the connection to the store broke ({type(error).__name__})") from None
 
+    def _patiently(self, call: Callable[[], T], progress: Callable[[], int] = lambda: 0) -> T:
+        """Repeats a read for as long as it gets further, and a few times beyond."""
+        furthest, pauses, waited = progress(), iter(PAUSES), 0.0
+        while True:
+            try:
+                return call()
+            except Outage as error:
+                if progress() > furthest:
+                    furthest, pauses, waited = progress(), iter(PAUSES), 0
+                if (isinstance(error, Throttled) or error.retry_after) and waited < self._patience:
+                    wait = min(error.retry_after or min(max(waited, 1), _LONGEST_PAUSE), self._patience)
+                    waited += wait
+                elif (pause := next(pauses, None)) is not None:
+                    wait = min(max(pause, error.retry_after), _LONGEST_PAUSE)
+                else:
+                    raise
+            self._sleep(wait)
 
-def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int) -> None:
+
+def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int, pulse: Pulse) -> None:
     rest = answer.status_code == 206
     if rest and not answer.headers.get("content-range", "").startswith(f"bytes {start}-"):
         raise Refused(416, "another range came than was asked for")
@@ -157,21 +198,8 @@ def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int) -
     with target.open("ab" if rest else "wb") as stream:
         for chunk in chunks:
             stream.write(chunk)
+            pulse(len(chunk))
 
 
 def _size(file: Path) -> int:
     return file.stat().st_size if file.exists() else 0
-
-
-def _patiently(call: Callable[[], T], progress: Callable[[], int] = lambda: 0) -> T:
-    """Repeats a read for as long as it gets further, and a few times beyond."""
-    furthest, pauses = progress(), iter(PAUSES)
-    while True:
-        try:
-            return call()
-        except Outage as error:
-            if progress() > furthest:
-                furthest, pauses = progress(), iter(PAUSES)
-            if (pause := next(pauses, None)) is None:
-                raise
-            time.sleep(min(max(pause, error.retry_after), _LONGEST_PAUSE))

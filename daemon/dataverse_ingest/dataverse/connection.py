@@ -16,7 +16,15 @@ import tenacity
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Repository
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import (
+    NoSuchCall,
+    NotFound,
+    NotPermitted,
+    Outage,
+    Refused,
+    ServerFault,
+    Throttled,
+)
 
 Client = httpx.Client
 Response = httpx.Response
@@ -111,7 +119,7 @@ class Connection:
         # How long a call takes depends on sizes that we may not know, so each time-out doubles the next.
         seconds = (self.repository.timeout + work) * self._patience.get(call, 1)
         self.on_start(call, seconds)
-        headers = {**options.pop("headers", {}), "X-Dataverse-key": self.token}
+        headers = options.pop("headers", {}) | ({"X-Dataverse-key": self.token} if self.token else {})
         if not options.get("params"):
             options.pop("params", None)  # Even an empty one would replace a query in the path.
         url = f"{self.repository.url}/api{path}"
@@ -136,14 +144,15 @@ class Connection:
     def _error(self, response: Response) -> Exception:
         """The status code alone does not say who is at fault."""
         status, told = response.status_code, _Envelope.message_of(response)
-        message = printable(_JAVA_DEBRIS.sub("", told or "").replace(self.token, "<token>").strip()[:2000])
+        message = _JAVA_DEBRIS.sub("", told or "")
+        message = printable((message.replace(self.token, "<token>") if self.token else message).strip()[:2000])
         if status == 429:
-            return Outage("HTTP 429", retry_after=_retry_after(response))
+            return Throttled("HTTP 429", retry_after=_retry_after(response))
         if status == 408 or status > 501:
             return Outage(f"HTTP {status}", unsure=True, retry_after=_retry_after(response), passing=True)
         if status >= 500:
             return ServerFault(f"HTTP {status} {message}".strip(), over=_has_type(response, "json"))
-        if status == 401 and (told is None or _BAD_TOKEN.match(told)):
+        if status == 401 and self.token and (told is None or _BAD_TOKEN.match(told)):
             return Outage("the token is refused (wrong or expired); put a valid one in its place")
         if told is None and status == 404:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".

@@ -14,6 +14,10 @@ class Outage(Deferred):
         self.passing = passing  # An immediate second try may well work.
 
 
+class Throttled(Outage):
+    """HTTP 429: the server wants fewer requests."""
+
+
 class ServerFault(Outage):
     """HTTP 500, or an answer like it: either the server is ill, or this one request upsets it."""
 
