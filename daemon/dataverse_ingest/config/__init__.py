@@ -77,7 +77,8 @@ class Area:
     bags: Literal["strict", "lenient"] = "strict"
     names: Literal["reject", "repair"] = "reject"
     tabular_ingest: bool = False
-    updates: Literal["collection", "any", "none"] = "collection"
+    trust: Literal["curator", "depositor"] | None = None  # None counts as curator, but `doctor` may warn.
+    updates: Literal["area", "collection", "any", "none"] | None = None  # The default follows from `trust`.
     settle: Seconds = 10
     grace: Seconds = 300
     replacement_folders: list[Path] = field(default_factory=list)
@@ -86,6 +87,7 @@ class Area:
     destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)
 
     def __post_init__(self) -> None:
+        self.updates = self.updates or ("area" if self.trust == "depositor" else "collection")
         self.destinations = []
         for each in (Also(self.repository, self.collection), *self.also):
             used = [d.collection for d in self.destinations if d.repository == each.repository]
