@@ -52,11 +52,17 @@ def command(
         raise click.UsageError("Name the inbox with --to.")
     if not metadata and not updates:
         raise click.UsageError("A new dataset needs --metadata FILE; `new --template` prints one to fill in.")
-    from dataverse_ingest.tools.new import Parts, make_deposit
+    from dataverse_ingest.tools.areas import area_for
+    from dataverse_ingest.tools.new import make_deposit
     from dataverse_ingest.tools.output import Answer, show
+    from dataverse_ingest.tools.parts import Document, Parts
+    from dataverse_ingest.tools.progress import progress
 
     try:
-        show(make_deposit(Parts(folder, metadata, files, updates), to, config, area), as_json)
+        known = area_for(config, area, to)
+        dataset = Document.read(metadata) if metadata else None
+        parts = Parts(folder, dataset, Document.read(files) if files else None, updates)
+        show(make_deposit(parts, to, known, insist=bool(area), progress=progress).answer(known), as_json)
     except Rejected as rejection:
         if as_json:
             show(Answer({"id": None, "problems": [each.as_json() for each in rejection.problems]}, [], 1), as_json)

@@ -1,141 +1,144 @@
 """`new`: from a plain folder to a checked deposit in an inbox."""
 
 import datetime
-import os
-import re
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from dataverse_ingest.common import limits
+import javaproperties
+
 from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Report, SettingsError
-from dataverse_ingest.common.folder import Folder, Pulse, Stamp
-from dataverse_ingest.common.text import counted, printable
-from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.config import Area, Settings
-from dataverse_ingest.deposit.bag import is_clutter
-from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.common.folder import Folder, Pulse
+from dataverse_ingest.common.text import counted
+from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
+from dataverse_ingest.deposit.tags import UPDATES
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file
 from dataverse_ingest.ingest.checks.dry_run import Verdict, check
 from dataverse_ingest.spool.outbox import move
-from dataverse_ingest.tools.areas import area_for
+from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.output import Answer, volume
-from dataverse_ingest.tools.progress import progress
+from dataverse_ingest.tools.parts import BAG, Contents, Parts, gather
+from dataverse_ingest.tools.progress import Progress, no_progress
 from dataverse_ingest.tools.sharing import share, umask_of
 from dataverse_ingest.tools.template import USUAL_FIELDS
 
-_BAG = "bag"
 
+class Made(NamedTuple):
+    """A deposit that lies in its inbox."""
 
-class Parts(NamedTuple):
-    """What the depositor gave."""
-
+    id: str
     folder: Path
-    metadata: Path | None
-    files: Path | None
-    updates: str | None
+    files: int
+    size: int
+    warnings: list[Problem]
 
-    @property
-    def instructions(self) -> dict[str, Path]:
-        """By name in the bag."""
-        return {name: path for name, path in (("dataset.yml", self.metadata), ("files.yml", self.files)) if path}
+    def answer(self, known: KnownArea | None) -> Answer:
+        data: dict[str, Any] = {"id": self.id, "folder": str(self.folder), "files": self.files, "bytes": self.size}
+        lines = [f"warning: {each}" for each in self.warnings]
+        lines.append(f"Deposited {counted(self.files, 'file')} ({volume(self.size)}) as {self.folder}")
+        outbox = f"the outbox {known.area.outbox}" if known else "the outbox"
+        lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
+        return Answer(data | {"problems": [], "warnings": [each.as_json() for each in self.warnings]}, lines)
 
 
-def make_deposit(parts: Parts, inbox: Path, config: Path, area_name: str | None) -> Answer:
-    """Raises Rejected, and leaves nothing behind, if the daemon would reject it."""
-    known, report = area_for(config, area_name, inbox), Report()
-    instructions = {name: _read_yaml(name, path, report) for name, path in parts.instructions.items()}
-    payload = _payload(parts, inbox, report)
-    report.raise_problems()  # Before the copy, which may take hours.
-    size, name = sum(stamp.size for stamp in payload.values()), str(uuid.uuid4())
-    if size > (free := shutil.disk_usage(inbox).free):
-        raise Failed(f"{parts.folder} holds {volume(size)}, but {inbox} has room for {volume(free)}; ask the archive")
-    staging = Folder(inbox, f".new-{name}")  # Scans pass over a name that starts with a dot.
-    deposit = Folder(inbox, f"{staging.relative}/{name}")
+def make_deposit(
+    parts: Parts, inbox: Path, known: KnownArea | None = None, *, insist: bool = False, progress: Progress = no_progress
+) -> Made:
+    """Writes one deposit, checks it and puts it in the inbox. Raises Rejected, and leaves nothing, if it is bad.
+
+    The server of a known area is asked if it can be. With `insist`, it is an error if it cannot.
+    """
+    if parts.folder and inbox.resolve().is_relative_to(parts.folder.resolve()):
+        raise Rejected(f"the inbox {inbox} lies in {parts.folder}; name a folder that holds only the data")
+    contents = gather(parts)  # Before the copy, which may take hours.
+    with staging_in(inbox) as staging:
+        with progress("Copying ", contents.size) as pulse:
+            deposit = write_deposit(contents, staging, pulse)
+        with progress("Checking", contents.size) as pulse:
+            report = judge(_verdicts(deposit.path, known, insist, pulse), contents)
+        report.raise_problems()
+        folder = deliver(deposit, inbox)
+    return Made(folder.name, folder, len(contents.payload), contents.size, list(dict.fromkeys(report.warnings)))
+
+
+@contextmanager
+def staging_in(inbox: Path) -> Iterator[Folder]:
+    """A hidden folder in the inbox, which scans pass over. What is still in it at the end is removed."""
+    staging = Folder(inbox, f".new-{uuid.uuid4()}")
     try:
         with umask_of(inbox):
-            _make_folder(staging)
-            _write(deposit.path, parts, payload, instructions)
-        with progress("Checking", size) as pulse:
-            _judge(_verdicts(deposit.path, known, bool(area_name), pulse), parts, report)
-        report.raise_problems()
-        sync_tree(deposit.path)
-        move(deposit, Folder(inbox, name))
+            staging.path.mkdir()
+    except PermissionError:
+        raise Failed(f"this account may not write to {inbox}; ask the archive to add it to its group") from None
+    try:
+        share(staging)
+        yield staging
     finally:
         shutil.rmtree(staging.path, ignore_errors=True)
-    data = {"id": name, "folder": str(inbox.absolute() / name), "files": len(payload), "bytes": size}
-    warnings = list(dict.fromkeys(report.warnings))
-    lines = [f"warning: {each}" for each in warnings]
-    lines.append(f"Deposited {counted(len(payload), 'file')} ({volume(size)}) as {data['folder']}")
-    outbox = f"the outbox {known[1].outbox}" if known else "the outbox"
-    lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
-    return Answer(data | {"problems": [], "warnings": [each.as_json() for each in warnings]}, lines)
 
 
-def _read_yaml(name: str, path: Path, report: Report) -> bytes:
-    with path.open("rb") as stream:
-        content = stream.read(limits.INSTRUCTION_BYTES + 1)
-    if len(content) > limits.INSTRUCTION_BYTES:
-        report.problem(str(path), f"is over the limit of {volume(limits.INSTRUCTION_BYTES)}; is it the right file?")
-    elif (root := parse_yaml(str(path), content, report)) and name == "dataset.yml":
-        read_metadata(root)
-    return content
-
-
-def _payload(parts: Parts, inbox: Path, report: Report) -> dict[str, Stamp]:
-    source = parts.folder.resolve()
-    if inbox.resolve().is_relative_to(source):
-        raise Rejected(f"the inbox {inbox} lies in {parts.folder}; name a folder that holds only the data")
-    listing, payload = Folder(source).listing(), {}
-    if "bagit.txt" in listing.files or PROPERTIES in listing.files:
-        report.warn(str(parts.folder), "is a bag or a deposit already; all of it is published as plain files")
-    report.problems += [each._replace(file=_shown(parts.folder / each.file)) for each in listing.report.problems]
-    given = [each.resolve() for each in parts.instructions.values()]
-    own = {str(each.relative_to(source)) for each in given if each.is_relative_to(source)}
-    for path, stamp in sorted(listing.files.items()):
-        if re.search(r"[\ud800-\udfff]", path):
-            report.problem(str(parts.folder / path), "its name is not UTF-8; rename it")
-        elif path in own:
-            report.warn(str(parts.folder / path), "describes the dataset, and is not one of its files")
-        elif is_clutter(path):
-            report.warn(str(parts.folder / path), "was left by a file manager, and is left out")
-        else:
-            payload[path] = stamp
-    for empty in sorted(listing.folders - {os.path.dirname(path) for path in (*listing.files, *listing.folders)}):
-        report.warn(str(parts.folder / empty), "is an empty folder, and Dataverse keeps only files")
-    if not payload and not parts.updates:
-        report.warn(str(parts.folder), "holds no files, so the dataset will have only metadata")
-    return payload
-
-
-def _make_folder(staging: Folder) -> None:
-    try:
-        staging.path.mkdir()
-    except PermissionError:
-        raise Failed(f"this account may not write to {staging.base}; ask the archive to add it to its group") from None
-    share(staging)
-
-
-def _write(deposit: Path, parts: Parts, payload: dict[str, Stamp], instructions: dict[str, bytes]) -> None:
-    with progress("Copying ", sum(stamp.size for stamp in payload.values())) as pulse:
-        source, data = Folder(parts.folder, pulse=pulse), deposit / _BAG / "data"
-        checksums = {
-            path: write_file(data / path, Payload(source, path, stamp, path).chunks())
-            for path, stamp in payload.items()
-        }
-    for name, content in instructions.items():
-        write_file(deposit / _BAG / name, [content])
-    write_bag(deposit / _BAG, checksums, [("Updates-Dataset", parts.updates)] if parts.updates else [])
+def write_deposit(contents: Contents, staging: Folder, pulse: Pulse = lambda _: None) -> Folder:
+    """Writes one deposit into the staging folder, without checking it."""
+    parts = contents.parts
+    if contents.size > (free := shutil.disk_usage(staging.path).free):
+        room = f"{staging.base} has room for {volume(free)}"
+        raise Failed(f"{parts.folder} holds {volume(contents.size)}, but {room}; ask the archive")
+    deposit = Folder(staging.base, f"{staging.relative}/{uuid.UUID(parts.id) if parts.id else uuid.uuid4()}")
+    source, bag = Folder(parts.folder or Path(), pulse=pulse), deposit.path / BAG
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
-    write_file(deposit / PROPERTIES, [f"creation.timestamp={now}\n".encode()])
+    further = javaproperties.dumps(parts.properties, timestamp=False)
+    with umask_of(staging.base):
+        checksums = {
+            path: write_file(bag / "data" / path, Payload(source, path, stamp, path).chunks())
+            for path, stamp in contents.payload.items()
+        }
+        for name, document in contents.instructions.items():
+            write_file(bag / name, [document.content])
+        write_bag(bag, checksums, [(UPDATES, parts.updates)] if parts.updates else [])
+        write_file(deposit.path / PROPERTIES, [f"creation.timestamp={now}\n{further}".encode()])
+    return deposit
 
 
-def _verdicts(deposit: Path, known: tuple[Settings, Area] | None, insist: bool, pulse: Pulse) -> list[Verdict]:
+def deliver(deposit: Folder, inbox: Path) -> Path:
+    """Moves a staged deposit, or a staged batch, into the inbox in one step."""
+    target = Folder(inbox, deposit.path.name)
+    if target.path.exists():
+        raise Failed(f"{target.path} exists already; wait for its outcome")
+    sync_tree(deposit.path)
+    move(deposit, target)
+    return target.path.absolute()
+
+
+def judge(verdicts: list[Verdict], contents: Contents) -> Report:
+    """What the checks found, under the names by which the depositor knows the files."""
+    report = Report(warnings=list(contents.warnings))
+    for verdict in verdicts:
+        report.problems += map(contents.as_given, verdict.problems)
+        report.warnings += map(contents.as_given, verdict.warnings)
+        for fault in verdict.faults:
+            report.warn("", f"it will fail until the archive mends this: {fault}")
+    if not verdicts[0].repository:
+        report.warn("", "Dataverse was not asked, so fields, licence and rights are checked when its turn comes")
+        order = verdicts[0].checked.order if verdicts[0].checked else None
+        stated = order.versions[0].metadata if order else None
+        if order and stated and (stated.fields is not None or not order.updates):
+            filled = {each.name.lower() for each in stated.fields or () if _has_text(each.value)}
+            for name in [each.name for each in USUAL_FIELDS if each.required and each.name.lower() not in filled]:
+                # Only the title is required by every collection.
+                tell = report.problem if name == "title" else report.warn
+                message = f"the field '{name}' is empty, and Dataverse requires it; fill it in"
+                tell(contents.instructions["dataset.yml"].name, message)
+    return report
+
+
+def _verdicts(deposit: Path, known: KnownArea | None, insist: bool, pulse: Pulse) -> list[Verdict]:
     """The server is asked if it can be: a depositor may have no token, and an outage is no reason to wait."""
-    settings, name = (known[0], known[1].name) if known else (None, None)
+    settings, name = (known.settings, known.area.name) if known else (None, None)
     try:
         return check(deposit, settings, name, pulse=pulse)
     except (SettingsError, Deferred):
@@ -144,36 +147,7 @@ def _verdicts(deposit: Path, known: tuple[Settings, Area] | None, insist: bool, 
     return check(deposit, settings, name, pulse=pulse, offline=True)
 
 
-def _judge(verdicts: list[Verdict], parts: Parts, report: Report) -> None:
-    for verdict in verdicts:
-        report.problems += [_as_given(each, parts) for each in verdict.problems]
-        report.warnings += [_as_given(each, parts) for each in verdict.warnings]
-        for fault in verdict.faults:
-            report.warn("", f"it will fail until the archive mends this: {fault}")
-    if not verdicts[0].repository:
-        report.warn("", "Dataverse was not asked, so fields, licence and rights are checked when its turn comes")
-        stated = verdicts[0].checked.order.versions[0].metadata if verdicts[0].checked else None
-        if stated and (stated.fields is not None or not parts.updates):
-            filled = {each.name.lower() for each in stated.fields or () if _has_text(each.value)}
-            for name in [each.name for each in USUAL_FIELDS if each.required and each.name.lower() not in filled]:
-                # Only the title is required by every collection.
-                tell = report.problem if name == "title" else report.warn
-                tell(str(parts.metadata), f"the field '{name}' is empty, and Dataverse requires it; fill it in")
-
-
 def _has_text(node: Node) -> bool:
     if isinstance(node.value, list | dict):
         return any(map(_has_text, node.value if isinstance(node.value, list) else node.value.values()))
     return bool(node.text().strip())
-
-
-def _as_given(problem: Problem, parts: Parts) -> Problem:
-    """The depositor knows the files by their own names, not by those in the bag."""
-    inside = problem.file.removeprefix(f"{_BAG}/")
-    given = parts.folder / inside.removeprefix("data/") if inside.startswith("data/") else None
-    given = given or parts.instructions.get(inside)
-    return problem._replace(file=_shown(given)) if given else problem
-
-
-def _shown(path: Path) -> str:
-    return printable(str(path))

@@ -2,12 +2,19 @@
 
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import click
 
 from dataverse_ingest.common.folder import Pulse
+
+# Takes a label and a total, as `progress` does.
+Progress = Callable[[str, int], AbstractContextManager[Pulse]]
+
+
+def no_progress(_label: str, _total: int) -> AbstractContextManager[Pulse]:
+    return nullcontext(lambda amount: None)
 
 
 @contextmanager
