@@ -1,18 +1,19 @@
 """The daemon's verdict on a deposit, and its plan, without side effects."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from dataverse_ingest.common.errors import Failed, Problem, Rejected
+from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
 from dataverse_ingest.common.folder import Folder, Pulse
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, read_deposit
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks.checker import Checker, check_offline
@@ -78,6 +79,79 @@ def deposits_in(folder: Path) -> list[Path]:
     return found if any(os.path.lexists(each / PROPERTIES) for each in found) else [folder]
 
 
+class DryRun:
+    """Checks any number of deposits for one area, or for none.
+
+    It keeps its connections, and what each server has said of itself, from one deposit to the next. All its methods
+    block. Those that ask a server raise Deferred if it cannot be reached, and SettingsError if there is no token.
+    """
+
+    def __init__(self, settings: Settings | None, area: str | None, *, offline: bool = False) -> None:
+        """`offline` takes the area's settings, but asks no server."""
+        self.area = settings.area(area) if settings and area else Area(Path(), Path(), "", "")
+        self._settings = settings if area else None
+        self.online = bool(self._settings) and not offline
+        self._servers: dict[str, Dataverse] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        while self._servers:
+            self._servers.popitem()[1].close()
+
+    def check(self, deposit: Path, pulse: Pulse = lambda _: None) -> list[Verdict]:
+        """One verdict for each of the area's repositories, or a single one if no server is asked."""
+        folder, lenient = Folder(deposit.resolve(), pulse=pulse), self.area.bags == "lenient"
+        return self.check_read(folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also))
+
+    def check_read(self, path: Path, read: Callable[[Collection[str]], Deposit]) -> list[Verdict]:
+        """Like `check`, for a deposit that need not be on disk yet.
+
+        `read` is called once for each verdict, with the checksum algorithms that the check will need.
+        """
+        if not self.online:
+            with _judging(verdict := Verdict(path)):
+                if (deposit := _reporting_to(verdict, read(()))).bags:
+                    verdict.checked = check_offline(order_offline(deposit, self.area), self.area, deposit.report)
+            return [verdict]
+        verdicts = []
+        with self.journal() as journal:
+            for destination in self.area.destinations:
+                verdicts.append(verdict := Verdict(path, destination.name))
+                dataverse = self._server(destination.repository)
+                with _judging(verdict):
+                    if (deposit := _reporting_to(verdict, read([dataverse.site.algorithm()]))).bags:
+                        _check(verdict, deposit, self.area, destination, dataverse, journal)
+        return verdicts
+
+    def fields(self) -> dict[str, FieldType]:
+        """The metadata fields of the area's own collection, by name."""
+        site = self._server(self.area.repository).site
+        site.collection(self.area.collection)  # If it is absent, this says so in plain words.
+        return site.fields(self.area.collection)
+
+    def licences(self) -> list[Licence]:
+        """The licences that the area's own repository offers."""
+        return self._server(self.area.repository).site.licences()
+
+    @contextmanager
+    def journal(self) -> Iterator[Journal]:
+        """The daemon's journal, to read. It seems empty to an account that may not read it."""
+        with closing(_journal_if_readable(self._settings)) as database:
+            yield Journal(database)
+
+    def _server(self, name: str) -> Dataverse:
+        if not (self._settings and self.online):
+            raise SettingsError("no server can be asked without an area; name one with --area")
+        if name not in self._servers:
+            self._servers[name] = Dataverse(self._settings.repositories[name])
+        return self._servers[name]
+
+
 def check(
     deposit: Path,
     settings: Settings | None,
@@ -87,45 +161,19 @@ def check(
     pulse: Pulse = lambda _: None,
     offline: bool = False,
 ) -> list[Verdict]:
-    """`offline` takes the area's settings, but asks no server. A deposit without problems can be emitted too."""
-    folder = Folder(deposit.resolve(), pulse=pulse)
-    if not (settings and area):
-        verdicts = [_check_alone(folder, Area(Path(), Path(), "", ""))]
-    elif offline:
-        verdicts = [_check_alone(folder, settings.area(area))]
-    else:
-        verdicts = _check_in_area(folder, settings.area(area), settings)
+    """Checks one deposit. If it has no problems, its explicit form can be written to `emit_to` too."""
+    with DryRun(settings, area, offline=offline) as dry_run:
+        verdicts = dry_run.check(deposit, pulse)
     if emit_to and verdicts[0].status == "ok" and verdicts[0].checked:
         emit(verdicts[0].checked, emit_to)
     return verdicts
 
 
-def _check_alone(folder: Folder, area: Area) -> Verdict:
-    verdict = Verdict(folder.path)
-    with _judging(verdict):
-        deposit = _read(folder, area, verdict)
-        if deposit.bags:
-            verdict.checked = check_offline(order_offline(deposit, area), area, deposit.report)
-    return verdict
-
-
-def _check_in_area(folder: Folder, area: Area, settings: Settings) -> list[Verdict]:
-    """One verdict for each of the area's repositories. Raises Deferred if one cannot be reached."""
-    verdicts = []
-    with closing(_journal_if_readable(settings)) as database:
-        for destination in area.destinations:
-            verdicts.append(verdict := Verdict(folder.path, destination.name))
-            with closing(Dataverse(settings.repositories[destination.repository])) as dataverse, _judging(verdict):
-                deposit = _read(folder, area, verdict, dataverse.site.algorithm())
-                if deposit.bags:
-                    _check(verdict, deposit, area, destination, dataverse, Journal(database))
-    return verdicts
-
-
-def _journal_if_readable(settings: Settings) -> Database:
+def _journal_if_readable(settings: Settings | None) -> Database:
     """Depositors may not read the journal. Their verdict then lacks what only the ledger knows."""
-    with suppress(OSError, JournalUnavailable):
-        return Database(settings.state_dir, read_only=True, brief=True)
+    if settings:
+        with suppress(OSError, JournalUnavailable):
+            return Database(settings.state_dir, read_only=True, brief=True)
     return Database(Path(os.devnull), read_only=True)
 
 
@@ -144,8 +192,7 @@ def _judging(verdict: Verdict) -> Iterator[None]:
     verdict.problems, verdict.warnings = list(dict.fromkeys(verdict.problems)), list(dict.fromkeys(verdict.warnings))
 
 
-def _read(folder: Folder, area: Area, verdict: Verdict, *algorithms: str) -> Deposit:
-    deposit = read_deposit(folder, lenient=area.bags == "lenient", algorithms=algorithms)
+def _reporting_to(verdict: Verdict, deposit: Deposit) -> Deposit:
     verdict.problems, verdict.warnings = deposit.report.problems, deposit.report.warnings
     return deposit
 

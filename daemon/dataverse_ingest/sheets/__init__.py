@@ -1,0 +1,1 @@
+"""`new --sheet`: a deposit for each row of a spreadsheet."""
