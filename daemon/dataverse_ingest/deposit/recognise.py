@@ -1,0 +1,111 @@
+"""Tells an instruction file, also a misnamed or broken one, from a data file that happens to have such a name."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.text import bare, nearest
+from dataverse_ingest.common.yamlfile import Node, parse_yaml
+from dataverse_ingest.deposit.paths import tidy_path
+
+_KINDS = ("dataset", "files", "edit")
+# Editors add an extension of their own, and file managers number a copy.
+_NAME = re.compile(r"([a-z]{3,9})(?:[ _-]*(?:\(\d+\)|copy)| \d+)? ?((?:[. _](?:ya?ml|yalm|json|txt|rtf))+) ?")
+_CLOSING = re.compile(r"res?t?r?ict|restr|embargo|private|confidential|closed", re.IGNORECASE)
+_NO = ("false", "no", "off", "none", "0")
+_NAMING = {"path", "label", "directorylabel"}
+_DESCRIBING = {"description", "categories", "tabingest"}
+_OF_DATASET = {"metadatablocks", "datasetversion", "fileaccessrequest", "termsofaccess", "termsofuse", "versionnote"}
+_OF_FIELDS = {"title", "typename", "author", "datasetcontact", "dsdescription"}
+# What gives a file away that is not valid YAML.
+_SIGNS = {
+    "dataset": re.compile(r"datasetContact|dsDescription|metadataBlocks|authorName|^(fields|updates):", re.I | re.M),
+    "files": re.compile(r"\b(restrict(ed)?|embargo|directoryLabel)\b|-[ \t]+(path|label):", re.IGNORECASE),
+    "edit": re.compile(r"fileActions", re.IGNORECASE),
+}
+
+
+def instruction_name(name: str) -> str | None:
+    """Which of dataset, files and edit a file's name may stand for, as in Files.YAML or files (1).yml.txt."""
+    found = _NAME.fullmatch(name.lower())
+    if not found:
+        return None
+    kind = nearest(found[1], _KINDS, cutoff=0.8)
+    # A dataset.json is usually an export that is kept with the data.
+    return None if kind == "dataset" and "y" not in found[2] else kind
+
+
+def is_instruction(kind: str, content: bytes, payload: Collection[str]) -> bool:
+    """Whether a file whose name stands for this kind was written for us. `payload` has the paths of the data."""
+    root = parse_yaml("", content, Report())
+    if root is None:
+        return bool(_SIGNS[kind].search(_roughly(content)))
+    top = _by_key(root)
+    if kind == "edit":
+        return any(nearest(key, ["fileactions"], 0.8) for key in list(top)[:10]) or any(
+            {"action", "filename"} <= _by_key(entry).keys() for entry in root.items()
+        )
+    if _closes(root, payload):
+        return True
+    if kind == "files":
+        entries = (_by_key(entry).keys() for entry in top.get("files", root).items())
+        return any(keys & _NAMING and (keys & _DESCRIBING or any(map(_CLOSING.match, keys))) for keys in entries) and (
+            _names_a_file(root, payload) or _has_only_our_keys(top.get("files", root))
+        )
+    fields = (key for entry in top["fields"].items() for key in _by_key(entry)) if "fields" in top else ()
+    return bool(
+        top.keys() & _OF_DATASET
+        or _OF_FIELDS.intersection(fields)
+        or len(_OF_FIELDS & top.keys()) > 2  # Fields that were not indented.
+        or re.search(r"(doi|hdl|perma)[:.]|handle\.net", str(top["updates"].value if "updates" in top else ""), re.I)
+        or (top and top.keys() <= {"license", "licence", "from", "updates", "mirror", "fields"})
+    )
+
+
+def would_close(content: bytes, payload: Collection[str]) -> bool:
+    """Whether this text asks for a restriction or an embargo on one of these files."""
+    root = parse_yaml("", content, Report())
+    if root is None:
+        return bool(re.search(r"\b(restrict(ed)?|embargo)\W{0,3}:", _roughly(content), re.IGNORECASE))
+    return _closes(root, payload)
+
+
+def _closes(root: Node, payload: Collection[str]) -> bool:
+    asks = any(
+        _CLOSING.match(key) and str(value.value).lower() not in _NO
+        for node in _walk(root)
+        for key, value in _by_key(node).items()
+    )
+    return asks and _names_a_file(root, payload)
+
+
+def _names_a_file(root: Node, payload: Collection[str]) -> bool:
+    """By its path, its name, its folder or a pattern, and in any letter case."""
+    known = {step for path in payload for step in tidy_path(path).lower().split("/")}
+    for node in _walk(root):
+        for text in node.value if isinstance(node.value, dict) else [node.value] if isinstance(node.value, str) else ():
+            last = tidy_path(text.replace("\\", "/")).lower().rpartition("/")[2]
+            if last in known or (known and last.startswith("*")):
+                return True
+    return False
+
+
+def _has_only_our_keys(listed: Node) -> bool:
+    keys = {key for entry in listed.items() for key in _by_key(entry)}
+    return all(map(_CLOSING.match, keys - _NAMING - _DESCRIBING))
+
+
+def _by_key(node: Node) -> dict[str, Node]:
+    return {bare(key): value for key, value in node.value.items()} if isinstance(node.value, dict) else {}
+
+
+def _walk(node: Node) -> Iterator[Node]:
+    yield node
+    if isinstance(node.value, list | dict):
+        for child in node.value.values() if isinstance(node.value, dict) else node.value:
+            yield from _walk(child)
+
+
+def _roughly(content: bytes) -> str:
+    """The ASCII of a text in whatever encoding."""
+    return content.replace(b"\0", b"").decode("latin-1")
