@@ -63,6 +63,13 @@ class Node:
             return ""
         return self.value or ""
 
+    def texts(self) -> list[str]:
+        """Every text in it that is not blank, however deep."""
+        if isinstance(self.value, list | dict):
+            children = self.value if isinstance(self.value, list) else self.value.values()
+            return [text for child in children for text in child.texts()]
+        return [self.value] if self.value and not self.value.isspace() else []
+
     def flag(self) -> bool:
         return _FLAGS.get(self.choice(_FLAGS, "true or false") or "", False)
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Report, SettingsError
 from dataverse_ingest.common.text import quoted, suggestion
-from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config.archives import Archive, Preservation
 from dataverse_ingest.config.build import DERIVED, Seconds, build
 from dataverse_ingest.config.dans import DansSettings
@@ -82,6 +82,7 @@ class Area:
     settle: Seconds = 10
     grace: Seconds = 300
     replacement_folders: list[Path] = field(default_factory=list)
+    defaults: Node | None = None  # A short dataset.yml.
     dans: DansSettings = field(default_factory=DansSettings)
     name: str = field(default="", metadata=DERIVED)
     destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)

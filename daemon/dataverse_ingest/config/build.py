@@ -7,8 +7,9 @@ import typing
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from dataverse_ingest.common import limits
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.common.yamlfile import Node, parse_yaml
 
 Seconds = Annotated[float, "duration"]
 
@@ -32,6 +33,8 @@ def build(kind: Any, node: Node, base: Path) -> Any:
         return {key: build(arguments[1], item, base) for key, item in node.mapping().items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return _section(kind, node, base)
+    if kind is Node:
+        return _document(node, base)
     if kind is bool:
         return node.flag()
     text = node.text().strip()
@@ -40,6 +43,25 @@ def build(kind: Any, node: Node, base: Path) -> Any:
     except (ValueError, RuntimeError, re.error) as error:  # RuntimeError: ~user is unknown.
         node.problem(f"{quoted(text)} cannot be used: {error}")
         return None
+
+
+def _document(node: Node, base: Path) -> Node | None:
+    """YAML that stands in the settings themselves, or in the file that they name."""
+    if not isinstance(node.value, str):
+        node.mapping()
+        return node
+    if not (file := build(Path, node, base)):
+        return None
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(limits.SMALL_FILE_BYTES + 1)
+    except OSError as error:
+        node.problem(f"cannot read {file}: {error.strerror}; name a YAML file, or write its keys here")
+        return None
+    if len(content) > limits.SMALL_FILE_BYTES:
+        node.problem(f"{file} is over the limit of 1 MiB; is it the right file?")
+        return None
+    return parse_yaml(str(file), content, node.report)
 
 
 def _scalar(kind: Any, text: str, base: Path) -> Any:

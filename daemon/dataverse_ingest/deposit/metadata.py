@@ -3,11 +3,14 @@
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.model import Metadata, TypedField
 
+# A dataset has these or a licence.
+OWN_TERMS = (
+    *("termsOfUse", "confidentialityDeclaration", "specialPermissions", "restrictions", "citationRequirements"),
+    *("depositorRequirements", "conditions", "disclaimer"),
+)
 _TERMS = (
-    *("license", "fileAccessRequest", "termsOfUse", "termsOfAccess", "confidentialityDeclaration"),
-    *("specialPermissions", "restrictions", "citationRequirements", "depositorRequirements", "conditions"),
-    *("disclaimer", "dataAccessPlace", "originalArchive", "availabilityStatus", "contactForAccess"),
-    *("sizeOfCollection", "studyCompletion", "versionNote"),
+    *("license", "fileAccessRequest", *OWN_TERMS, "termsOfAccess", "dataAccessPlace", "originalArchive"),
+    *("availabilityStatus", "contactForAccess", "sizeOfCollection", "studyCompletion", "versionNote"),
 )
 # The server sets these itself. They are passed over, so that an exported dataset can serve as dataset.yml.
 _EXPORTED = (

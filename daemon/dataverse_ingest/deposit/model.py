@@ -1,6 +1,7 @@
 """What a deposit asks for, whichever form it came in. Paths are those in the dataset."""
 
 import datetime
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -75,6 +76,8 @@ class TypedField(NamedTuple):
     name: str
     value: Node
     place: Place
+    imported: bool = False  # Read from another format: what the collection has no place for is left out.
+    otherwise: "TypedField | None" = None  # Stands in if all of an imported field is left out.
 
 
 @dataclass
@@ -85,6 +88,10 @@ class Metadata:
     terms: dict[str, Node] = field(default_factory=dict)
     dataset_type: str | None = None
     language: Node | None = None  # The language that the metadata is written in.
+    licence_spellings: tuple[str, ...] = ()  # Of an imported licence. The site need know only one of them.
+    # Fields that stay as they are if `fields` does not name them: those listed here in lower case, or all.
+    kept: Collection[str] = ()
+    keeps_all: bool = False
 
 
 class FieldEdit(NamedTuple):
@@ -140,3 +147,4 @@ class Order:
     import_as: Target | None = None  # Counts only if the dataset is new.
     sword_token: str | None = None
     numbered_as_update: str | None = None  # The first of several bags, if its number says that the dataset exists.
+    defaults_file: str | None = None  # Where the area's defaults stand. What is wrong there is the operator's to mend.

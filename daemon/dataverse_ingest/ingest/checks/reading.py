@@ -11,6 +11,7 @@ from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dans.reader import Server, is_dans, read_dans_order
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
+from dataverse_ingest.deposit.defaults import apply_defaults
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import Order, Target
 from dataverse_ingest.deposit.order import read_order, report_missing_target
@@ -36,7 +37,9 @@ def check_same_content(deposit: Deposit, accepted: Work) -> None:
 
 
 def order_offline(deposit: Deposit, area: Area) -> Order:
-    return read_dans_order(deposit, area, None) if is_dans(deposit, area) else read_order(deposit, area)
+    order = read_dans_order(deposit, area, None) if is_dans(deposit, area) else read_order(deposit, area)
+    apply_defaults(order, area, deposit.report, new=not (order.updates or order.sword_token))
+    return order
 
 
 def order_for(
@@ -60,6 +63,7 @@ def order_for(
     order.updates = one_target(targets, deposit.report)
     if order.numbered_as_update and not (order.updates or work.pid):
         report_missing_target(order.numbered_as_update, order, deposit.report)
+    apply_defaults(order, area, deposit.report, new=not order.updates)
     asked = order.updates or order.import_as
     if work.pid and not (same_pid(asked.pid, work.pid) if asked else work.created):
         message = f"this deposit was begun on {work.pid} and cannot change its dataset; submit it under a new UUID"

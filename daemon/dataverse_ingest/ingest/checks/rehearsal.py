@@ -66,6 +66,9 @@ def rehearse(
         if number + 1 < len(todo):
             released = planned.publishes or planned.makes_no_version()
             before, major = version.outcome(rules.algorithm, released=released), major and not released
+    for problem in [each for each in report.problems if each.file == checked.order.defaults_file]:
+        report.problems.remove(problem)
+        checked.faults.append(f"the area's defaults need mending: {problem}")
 
 
 def _changes_files(version: Wanted, before: Version) -> bool:

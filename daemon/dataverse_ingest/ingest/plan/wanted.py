@@ -12,10 +12,11 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
-from dataverse_ingest.deposit.model import Instructions
+from dataverse_ingest.deposit.model import Instructions, Metadata
 from dataverse_ingest.ingest.plan.fields import FieldReader, Unlisted, check_characters
 from dataverse_ingest.ingest.plan.file_edits import FileEditor
 from dataverse_ingest.ingest.plan.file_table import FileRules, WantedFile
+from dataverse_ingest.ingest.plan.imported import fit
 
 
 @dataclass
@@ -62,7 +63,8 @@ def wanted(
     if rules.fields is not None and (stated or instructions.field_edits):
         reader = FieldReader(rules.fields, report)
         fields, unlisted = _fields(fields, instructions, reader, rules.files.forgiving), reader.unlisted
-    metadata = _with_terms(fields, before.metadata, stated.terms if stated else {}, rules.licences, report)
+    terms = _terms(stated, rules.licences) if stated else {}
+    metadata = _with_terms(fields, before.metadata, terms, rules.licences, report)
     return Wanted(metadata, extras, files, list(editor.to_unpack), roles, unlisted)
 
 
@@ -89,7 +91,9 @@ def _fields(
     """`unknown`: the dataset's own fields are not known."""
     stated, edits = instructions.metadata, instructions.field_edits
     if stated and stated.fields is not None:
-        fields, unknown = reader.read(stated.fields), False
+        fields = reader.read(fit(stated.fields, reader.types))
+        fields |= {name: each for name, each in before.items() if name not in fields and _stays(name, stated, reader)}
+        unknown &= stated.keeps_all or bool(stated.kept)
     else:
         fields = dict(before)
         unknown |= not before  # A new dataset without fields gets one problem for that, not one for each.
@@ -97,6 +101,29 @@ def _fields(
     if not unknown:
         reader.require(fields, Place(stated.place.file if stated else edits[0].field.place.file))
     return fields
+
+
+def _stays(name: str, stated: Metadata, reader: FieldReader) -> bool:
+    """A field that is typed without a value goes, unless the collection requires it."""
+    emptied = any(each.name.lower() == name.lower() and not each.imported for each in stated.fields or ())
+    required = name in reader.types and reader.types[name].required
+    return (stated.keeps_all or name.lower() in stated.kept) and (required or not emptied)
+
+
+def _terms(stated: Metadata, licences: list[Licence] | None) -> Mapping[str, Node]:
+    """The stated terms, with an imported licence in the spelling that the site knows."""
+    if not stated.licence_spellings or licences is None:
+        return stated.terms
+    node = stated.terms["license"]
+    offered = {_bare(spelling): each.name for each in licences for spelling in each if spelling}
+    if name := next((offered[_bare(each)] for each in stated.licence_spellings if _bare(each) in offered), None):
+        return stated.terms | {"license": Node(name, node.place, node.report)}
+    advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"
+    node.problem(
+        f"this Dataverse does not offer the licence {quoted(node.text())}; ask the archive for it, or {advice}"
+    )
+    # The stand-in keeps the licence from being called unknown or missing as well.
+    return stated.terms | {"license": Node(node.value, node.place, Report())}
 
 
 def _with_terms(

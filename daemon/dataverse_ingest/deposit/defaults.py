@@ -1,0 +1,39 @@
+"""An area's `defaults`: a short dataset.yml that fills what a new dataset still lacks."""
+
+from dataclasses import replace
+
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.config import Area
+from dataverse_ingest.deposit.merging import merge
+from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.deposit.model import Metadata, Order
+
+
+def apply_defaults(order: Order, area: Area, report: Report, *, new: bool) -> None:
+    """A later version gets nothing from them, but keeps the fields that they name unless it says otherwise."""
+    if not area.defaults:
+        return
+    order.defaults_file = area.defaults.file
+    defaults = read_defaults(area.defaults, report)
+    for number, version in enumerate(order.versions):
+        if (stated := version.metadata) and stated.fields is not None:
+            if new and not number:
+                version.metadata = merge(defaults, stated)
+            else:
+                version.metadata = replace(stated, kept={each.name.lower() for each in defaults.fields or ()})
+
+
+def read_defaults(root: Node, report: Report) -> Metadata:
+    return read_metadata(_reporting_to(report, root))
+
+
+def _reporting_to(report: Report, node: Node) -> Node:
+    """A copy, as the settings' own tree serves every deposit."""
+    copy = Node(node.value, node.place, report)
+    copy.key_line = node.key_line
+    if isinstance(node.value, list):
+        copy.value = [_reporting_to(report, item) for item in node.value]
+    elif isinstance(node.value, dict):
+        copy.value = {key: _reporting_to(report, item) for key, item in node.value.items()}
+    return copy

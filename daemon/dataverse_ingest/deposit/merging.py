@@ -1,0 +1,35 @@
+"""Lays one description of a dataset over another."""
+
+from dataclasses import replace
+
+from dataverse_ingest.deposit.metadata import OWN_TERMS
+from dataverse_ingest.deposit.model import Metadata, TypedField
+
+
+def merge(earlier: Metadata, later: Metadata) -> Metadata:
+    """The later one wins by field. What it leaves blank does not count, but an empty list removes a field."""
+    terms = {key: node for key, node in later.terms.items() if node.texts() or key not in earlier.terms}
+    stated = {key for key, node in terms.items() if node.texts()}
+    # A licence and terms of one's own exclude each other.
+    overruled = OWN_TERMS if "license" in stated else ("license",) if "termsOfUse" in stated else ()
+    terms = {key: node for key, node in earlier.terms.items() if key not in overruled} | terms
+    return replace(
+        later,
+        fields=earlier.fields if later.fields is None else _fields(earlier.fields or [], later.fields),
+        terms=terms,
+        dataset_type=later.dataset_type or earlier.dataset_type,
+        language=later.language or earlier.language,
+        licence_spellings=(later if overruled else earlier).licence_spellings,
+        keeps_all=later.keeps_all or earlier.keeps_all,
+    )
+
+
+def _fields(earlier: list[TypedField], later: list[TypedField]) -> list[TypedField]:
+    below = {each.name.lower(): each for each in earlier}
+    winners = [
+        each._replace(otherwise=each.otherwise or below.get(each.name.lower()))
+        for each in later
+        if each.value.texts() or each.value.value == [] or each.name.lower() not in below
+    ]
+    taken = {each.name.lower() for each in winners}
+    return [each for each in earlier if each.name.lower() not in taken] + winners
