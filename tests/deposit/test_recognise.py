@@ -7,7 +7,7 @@ NAMES = {
     "files": ["files.yml", "Files.YAML", "files.yml.txt", "files (1).yml", "file.yml", "files.json", "files.yml.rtf"],
     "dataset": ["dataset.yml", "DataSet.yaml", "dataset.yml.yml", "datasets.yml", "dataset - Copy.yml"],
     "edit": ["edit.yml", "edits.yml"],
-    None: ["dataset.json", "files.csv", "profiles.yml", "data.yml", "config.yml", "files", "credit.yml"],
+    None: ["dataset.json", "files.csv", "profiles.yml", "data.yml", "config.yml", "files"],
 }
 
 

@@ -108,4 +108,4 @@ def _walk(node: Node) -> Iterator[Node]:
 
 def _roughly(content: bytes) -> str:
     """The ASCII of a text in whatever encoding."""
-    return content.replace(b"\0", b"").decode("latin-1")
+    return content.replace(b"\0", b"").decode("ascii", "ignore")
