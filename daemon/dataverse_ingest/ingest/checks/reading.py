@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed, Place
 from dataverse_ingest.common.pid import parse_pid, same_pid
+from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dans.reader import Server, is_dans, read_dans_order
 from dataverse_ingest.dataverse.client import Dataverse
@@ -47,6 +48,8 @@ def order_for(
 ) -> Order:
     """The order, with `updates` naming the dataset in this destination."""
 
+    _insist_on_predecessor(deposit, destination, journal)
+
     def pid_of_token(token: str) -> str | None:
         return None if work.created else journal.pid_of_token(token, work)
 
@@ -72,6 +75,14 @@ def order_for(
         advice = "restore the journal, or remove identifier.doi from deposit.properties to make a second dataset"
         raise Failed(f"this deposit seems to have become {pid}, but the journal does not know that; {advice}")
     return order
+
+
+def _insist_on_predecessor(deposit: Deposit, destination: Destination, journal: Journal) -> None:
+    """Changes that build on another deposit would make a wrong version without it."""
+    earlier = deposit.properties.get("follows-deposit")
+    if earlier and journal.work(earlier.lower(), destination.name).status != "accepted":
+        advice = "retry this one when that is, or remove follows-deposit if the journal has forgotten it"
+        raise Failed(f"this deposit builds on deposit {quoted(earlier)}, which is not accepted; {advice}")
 
 
 def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Journal) -> str | None:
