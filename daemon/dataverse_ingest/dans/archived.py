@@ -12,7 +12,7 @@ from dataverse_ingest.common.text import decode, quoted
 from dataverse_ingest.dans.amd import read_administration
 from dataverse_ingest.dans.bag_rules import VERSION_OF, first_version_id, tag_value
 from dataverse_ingest.dans.document import read_document, text, xsi_type
-from dataverse_ingest.dans.reader import ARCHIVES, DATASET_XML
+from dataverse_ingest.dans.layout import ARCHIVES, DATASET_XML
 from dataverse_ingest.deposit.bag import Bag, is_clutter
 from dataverse_ingest.deposit.deposit import UUID
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties

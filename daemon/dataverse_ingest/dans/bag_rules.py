@@ -4,7 +4,7 @@ from dataverse_ingest.common.errors import Place, Problem
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.document import violation
-from dataverse_ingest.dans.reader import DATASET_XML, FILES_XML
+from dataverse_ingest.dans.layout import DATASET_XML, FILES_XML
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import UUID
 

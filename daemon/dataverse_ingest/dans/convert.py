@@ -17,7 +17,7 @@ from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans.archived import FIRST_DOI, ArchivedBag, Ids, Write, read_archived
 from dataverse_ingest.dans.bag_index import ask_index
-from dataverse_ingest.dans.reader import LEAVE_DRAFT
+from dataverse_ingest.dans.layout import LEAVE_DRAFT
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.writing import sync, sync_tree
 

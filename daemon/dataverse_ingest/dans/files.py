@@ -13,7 +13,7 @@ from dataverse_ingest.common.errors import Place
 from dataverse_ingest.common.text import counted, lines, quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.document import Document, Element, tag, text, violation
-from dataverse_ingest.dans.reader import DATASET_XML, FILES_XML
+from dataverse_ingest.dans.layout import DATASET_XML, FILES_XML
 from dataverse_ingest.dans.structure import RESTRICTING
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.deposit.bag import Bag

@@ -6,7 +6,7 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans.bag_rules import OTHER_ID, VERSION_OF, first_version_id, tag_value
 from dataverse_ingest.dans.document import violation
-from dataverse_ingest.dans.reader import Server
+from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.bag import Bag

@@ -7,7 +7,8 @@ from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dans import bag_rules, ddm_rules, files, lineage, structure
 from dataverse_ingest.dans.amd import AMD_XML, read_administration
 from dataverse_ingest.dans.document import Document, read_document
-from dataverse_ingest.dans.reader import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, Server, yaml_files
+from dataverse_ingest.dans.layout import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, yaml_files
+from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dans.version import DEPOSITOR, Description
 from dataverse_ingest.deposit.bag import Bag

@@ -1,23 +1,10 @@
 """Tells a DANS bag from the other forms, and reads it into an order."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 from dataverse_ingest.config import Area
-from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.dans.layout import DATASET_XML, FILES_XML, yaml_files
+from dataverse_ingest.dans.server import Server as Server
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import Order
-
-DATASET_XML, FILES_XML = "metadata/dataset.xml", "metadata/files.xml"
-LEAVE_DRAFT = "dans-deposit.leave-draft"
-ARCHIVES = ("VAULT", "FEDORA")  # The values of deposit.origin that `convert` writes.
-
-
-class Server(NamedTuple):
-    dataverse: Dataverse
-    collection: str
-    pid_of_token: Callable[[str], str | None]  # By our ledger, leaving out the deposit that is being read.
 
 
 def is_dans(deposit: Deposit, area: Area) -> bool:
@@ -25,10 +12,6 @@ def is_dans(deposit: Deposit, area: Area) -> bool:
         return True
     # A broken or misplaced DANS bag counts too. Read as a simple update, its restricted files would be published.
     return any(FILES_XML in map(str.lower, bag.files) and not yaml_files(bag) for bag in deposit.bags)
-
-
-def yaml_files(bag: Bag) -> list[str]:
-    return [path for path in bag.files if "/" not in path and path.lower().endswith((".yml", ".yaml"))]
 
 
 def read_dans_order(deposit: Deposit, area: Area, server: Server | None) -> Order:

@@ -17,7 +17,7 @@ from dataverse_ingest.dans.files import OPEN, ORIGINAL_METADATA, File
 from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.lineage import History, first_value
 from dataverse_ingest.dans.mapping import Values
-from dataverse_ingest.dans.reader import Server
+from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import DatasetMetadata
