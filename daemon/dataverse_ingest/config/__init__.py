@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -17,6 +18,8 @@ from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.config.http import Http, is_loopback
 from dataverse_ingest.config.secrets import read_token
 
+_PAGE = re.compile(r"(/dataverse/[^/]+|/[^/]+\.xhtml|/citation|/api/.+)$")
+
 
 @dataclass
 class Repository:
@@ -30,6 +33,7 @@ class Repository:
     max_publications: int = 16
     direct_upload: Literal["auto", "always", "never"] = "auto"
     ca_file: Path | None = None
+    proxy: str | None = field(default=None, repr=False)  # It may hold a password.
     name: str = field(default="", metadata=DERIVED)
     anonymous: bool = field(default=False, metadata=DERIVED)  # For a server that is only read, without a token.
 
@@ -38,6 +42,11 @@ class Repository:
         parts = urlsplit(self.url)
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
             raise ValueError(f"the url {quoted(self.url)} must look like https://dataverse.example.org")
+        if not parts.username and (page := _PAGE.search(parts.path)):
+            right = f"{parts.scheme}://{parts.netloc}{parts.path[: page.start()]}"
+            raise ValueError(f"the url is that of a page in Dataverse, not of the server; write {right}")
+        if self.proxy and not _is_proxy(self.proxy):
+            raise ValueError("the proxy must look like http://proxy.example.org:3128")
         if parts.username or parts.query:
             raise ValueError("the url may not hold a user, a password or a query")
         if self.token_file and self.token_env:
@@ -49,6 +58,14 @@ class Repository:
         if self.anonymous:
             return ""
         return read_token(f"repository '{self.name}'", self.token_file, self.token_env, self.name)
+
+
+def _is_proxy(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
 
 
 @dataclass
@@ -77,6 +94,7 @@ class Area:
     bags: Literal["strict", "lenient"] = "strict"
     names: Literal["reject", "repair"] = "reject"
     tabular_ingest: bool = False
+    metadata_language: str | None = None
     trust: Literal["curator", "depositor"] | None = None  # None counts as curator, but `doctor` may warn.
     updates: Literal["area", "collection", "any", "none"] | None = None  # The default follows from `trust`.
     settle: Seconds = 10

@@ -11,9 +11,10 @@ import msgspec
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import Pulse
 from dataverse_ingest.config import Repository
-from dataverse_ingest.dataverse.client import Dataverse, locate
+from dataverse_ingest.dataverse import sentences
+from dataverse_ingest.dataverse.client import WITH_EMAILS, Dataverse, locate
 from dataverse_ingest.dataverse.connection import Response, TransportError
-from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, Throttled
+from dataverse_ingest.dataverse.errors import GuestbookRequired, NotFound, Outage, Refused, ServerFault, Throttled
 from dataverse_ingest.dataverse.site import Account, FieldType, Licence
 
 T = TypeVar("T")
@@ -102,7 +103,7 @@ class Access:
         top = {key: value.copy() for key, value in top.items()}  # Lets go of the rest of that answer.
         path += f"/versions/{version or ':latest-published'}"
         try:
-            top["latestVersion"] = self.read(path, msgspec.Raw, returnOwners="true", **params)
+            top["latestVersion"] = self.read(path, msgspec.Raw, returnOwners="true", **WITH_EMAILS, **params)
         except NotFound:
             others = ", ".join(self.released_versions(pid))
             advice = f"choose one of: {others}" if others else "drafts and deaccessioned versions are not preserved"
@@ -121,9 +122,11 @@ class Access:
             try:
                 self._fetch(f"/access/datafile/{file}", params, target, held, pulse)
             except Refused as error:
-                if error.mentions("Not authorized to access this object"):  # Its own advice is to look for typos.
+                if error.says(sentences.NOT_AUTHORIZED):  # Its own advice is to look for typos.
                     raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
-                if not held or not (error.status == 416 or error.mentions("range")):
+                if book := error.says(sentences.GUESTBOOK):
+                    raise GuestbookRequired(error.status, f"guestbook {book[1]} demands a response") from None
+                if not held or not (error.status == 416 or error.says(sentences.BAD_RANGE)):
                     raise
                 self._fetch(f"/access/datafile/{file}", params, target, 0, pulse)
 

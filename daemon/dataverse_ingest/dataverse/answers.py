@@ -91,6 +91,7 @@ def version_record(answer: dict[str, Any], files: list[RemoteFile]) -> Version:
         licence.get("name") if isinstance(licence, dict) else licence,
         {key: answer[key] for key in (*CUSTOM_TERMS, *ACCESS_TERMS) if answer.get(key)},
         bool(answer.get("fileAccessRequest")),
+        licence.get("uri") if isinstance(licence, dict) else None,
     )
     collections, owner = [], answer.get("isPartOf")
     while owner:
@@ -108,4 +109,6 @@ def version_record(answer: dict[str, Any], files: list[RemoteFile]) -> Version:
         metadata,
         files,
         collections,
+        answer.get("datasetType"),
+        answer.get("versionNote") or "",
     )

@@ -3,6 +3,7 @@
 import datetime
 import json
 import posixpath
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,11 +14,22 @@ from dataverse_ingest.dataverse.answers import FileAnswer, version_record
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
 from dataverse_ingest.dataverse.parcels import ZipLimits
-from dataverse_ingest.dataverse.records import Assignment, DatasetMetadata, FileChange, FileEmbargo, Version
+from dataverse_ingest.dataverse.records import (
+    CUSTOM_TERMS,
+    Assignment,
+    DatasetMetadata,
+    Field,
+    FileChange,
+    FileEmbargo,
+    Version,
+)
 from dataverse_ingest.dataverse.site import Site, segment
 
 # Each call costs the server time for every file that the dataset has; this is a generous allowance for one.
 SECONDS_PER_FILE = 0.05
+REGISTER_SECONDS = 2  # A generous allowance for one file's PID, on sites that give them.
+# From 6.10 an editor sees the addresses that :ExcludeEmailFromExport hides. Older servers ignore this.
+WITH_EMAILS = {"ignoreSettingExcludeEmailFromExport": "true"}
 _FILE = msgspec.json.Decoder(FileAnswer)
 
 
@@ -42,7 +54,7 @@ class Dataverse:
         self.site = Site(self.connection)
         self._absent_calls: set[str] = set()
         # What has been learnt along the way.
-        self.zip_limits = ZipLimits()
+        self.zip_limits: dict[str, ZipLimits] = defaultdict(ZipLimits)  # By collection, as the server stated them.
         self.publishing_refused_on: dict[str, int | None] = {}  # By collection: the dataset that showed it, if any.
         self.without_direct_upload: set[str] = set()  # Collections.
         self.store_has_worked = False
@@ -67,7 +79,7 @@ class Dataverse:
     def version(self, dataset: int | str, number: str = ":latest", *, files: bool = True, size: int = 0) -> Version:
         """One call: the version with its files costs a third of the file list alone."""
         path, params = locate(dataset)
-        params |= {"returnOwners": "true"} | ({} if files else {"excludeFiles": "true"})
+        params |= {"returnOwners": "true"} | WITH_EMAILS | ({} if files else {"excludeFiles": "true"})
         work = size * SECONDS_PER_FILE
         return _version(self.connection.read(f"{path}/versions/{number}", dict[str, msgspec.Raw], work=work, **params))
 
@@ -133,16 +145,32 @@ class Dataverse:
         body: dict[str, Any] = {"datasetVersion": _body(metadata, extras)}
         if extras.dataset_type:
             body["datasetType"] = extras.dataset_type
+        if extras.language:
+            body["metadataLanguage"] = extras.language
         path = f"/dataverses/{segment(collection)}/datasets{'/:import' if pid else ''}"
         made = self.connection.write("POST", path, json=body, params={"pid": pid, "release": "no"} if pid else {})
         return made["id"], made["persistentId"]
 
     def put_metadata(self, dataset: int, metadata: DatasetMetadata, extras: "Extras", size: int) -> DatasetMetadata:
-        """Returns the metadata as the server tidied them."""
-        path, shape = f"/datasets/{dataset}/versions/:draft", dict[str, msgspec.Raw]
-        answer = self.connection.write("PUT", path, shape, json=_body(metadata, extras), work=size * SECONDS_PER_FILE)
-        answer.pop("files", None)
-        return _version(answer).metadata
+        """Replaces all fields and terms. Returns what the server made of them, without hidden e-mail addresses."""
+        return self._write_metadata(f"/datasets/{dataset}/versions/:draft", size, json=_body(metadata, extras))
+
+    def replace_fields(self, dataset: int, fields: Sequence[Field], size: int) -> DatasetMetadata:
+        """Leaves the other fields and the terms alone. Returns the same as `put_metadata`."""
+        body = {"fields": [field.as_json() for field in fields]}
+        return self._write_metadata(f"/datasets/{dataset}/editMetadata", size, json=body, params={"replace": "true"})
+
+    def sets_terms_alone(self) -> bool:
+        return self.site.version() >= (6, 9)
+
+    def set_terms_of_use(self, dataset: int, metadata: DatasetMetadata, size: int) -> None:
+        terms = {key: text for key, text in metadata.terms.items() if key in CUSTOM_TERMS}
+        self._write("PUT", f"/datasets/{dataset}/license", size, json={"customTerms": terms})
+
+    def set_version_note(self, dataset: int, note: str, size: int) -> None:
+        """Raises NotFound where the site has not turned version notes on, and NoSuchCall before 6.6."""
+        headers = {"Content-Type": "text/plain; charset=UTF-8"}
+        self._write("PUT", f"/datasets/{dataset}/versions/:draft/versionNote", size, content=note, headers=headers)
 
     def discard_draft(self, dataset: int, size: int) -> None:
         self._write("DELETE", f"/datasets/{dataset}/versions/:draft", size)
@@ -153,15 +181,20 @@ class Dataverse:
     def revoke(self, dataset: int, role: Assignment) -> None:
         self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
 
-    def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> None:
-        """With `indexed` it is refused while the indexer is at the dataset, which could make the publication fail."""
-        params = {"type": kind} | ({"assureIsIndexed": "true"} if indexed else {})
-        self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params)
+    def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> bool:
+        """Tells whether a pre-publication workflow has the last word.
 
-    def release_migrated(self, dataset: int, date: datetime.date, size: int) -> None:
+        With `indexed` it is refused while the indexer is at the dataset, which could make the publication fail.
+        """
+        params = {"type": kind} | ({"assureIsIndexed": "true"} if indexed else {})
+        return self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params) == 202
+
+    def release_migrated(self, dataset: int, date: datetime.date, size: int) -> bool:
+        """Tells the same as `publish`."""
         body = json.dumps({"http://schema.org/datePublished": date.isoformat()})
         headers = {"Content-Type": "application/ld+json"}
-        self._write("POST", f"/datasets/{dataset}/actions/:releasemigrated", size, content=body, headers=headers)
+        path = f"/datasets/{dataset}/actions/:releasemigrated"
+        return self._write("POST", path, size, content=body, headers=headers) == 202
 
     def submit_for_review(self, dataset: int, size: int) -> None:
         self._write("POST", f"/datasets/{dataset}/submitForReview", size)
@@ -222,16 +255,22 @@ class Dataverse:
             self._absent_calls.add(call)
             raise
 
-    def _write(self, method: str, path: str, size: int = 0, **options: Any) -> None:
-        """For calls whose answers say nothing that the next look at the dataset does not."""
-        self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options)
+    def _write(self, method: str, path: str, size: int = 0, **options: Any) -> int:
+        """Returns the HTTP status, for calls whose answers say nothing that the next look at the dataset does not."""
+        return self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options).status
+
+    def _write_metadata(self, path: str, size: int, **options: Any) -> DatasetMetadata:
+        answer = self.connection.write("PUT", path, dict[str, msgspec.Raw], work=size * SECONDS_PER_FILE, **options)
+        answer.pop("files", None)
+        return _version(answer).metadata
 
 
 class Extras(NamedTuple):
-    """Sent with the metadata, but not compared: servers differ in whether they keep them."""
+    """Sent with the metadata, but no part of them. The type and the language count only for a new dataset."""
 
     dataset_type: str | None = None
     version_note: str | None = None
+    language: str | None = None
 
 
 def locate(dataset: int | str) -> tuple[str, dict[str, str]]:

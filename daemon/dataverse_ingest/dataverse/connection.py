@@ -16,6 +16,7 @@ import tenacity
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Repository
+from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.errors import (
     NoSuchCall,
     NotFound,
@@ -48,6 +49,7 @@ class Exchange(NamedTuple):
 class Answer(NamedTuple):
     body: bytearray
     is_json: bool
+    status: int
 
     def data(self, shape: Any) -> Any:
         try:
@@ -65,13 +67,14 @@ class Connection:
         # Told the call and its time-out before it is made; it may raise Stopped.
         self.on_start: Callable[[str, float], None] = lambda call, seconds: None
         self.on_end: Callable[[Exchange], None] = lambda exchange: None
-        self._api = self._client(secure=repository.url.startswith("https"))
+        secure = repository.url.startswith("https")
+        self._api = self._client(self._trust(system=False) if secure else _no_trust())
         self._patience: dict[str, int] = {}
 
     @cached_property
     def storage(self) -> httpx.Client:
         """For signed URLs. It knows no token, so it cannot leak one."""
-        return self._client(secure=True)
+        return self._client(self._trust(system=True))
 
     def close(self) -> None:
         self._api.close()
@@ -110,7 +113,7 @@ class Connection:
             body = bytearray()  # httpx's own reading holds a long file list twice, and until the next garbage run.
             for chunk in response.iter_bytes():
                 body += chunk
-            return Answer(body, _has_type(response, "json"))
+            return Answer(body, _has_type(response, "json"), response.status_code)
 
     @contextmanager
     def stream(self, method: str, path: str, *, work: float = 0, **options: Any) -> Iterator[Response]:
@@ -131,8 +134,9 @@ class Connection:
                     raise self._error(response)
                 yield response
             self._patience.pop(call, None)
-        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
-            raise Outage(f"cannot connect to {self.repository.url} ({error})") from None
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
+            way = " through the proxy" if self.repository.proxy else ""
+            raise Outage(f"cannot connect to {self.repository.url}{way} ({error})") from None
         except httpx.TimeoutException:
             self._patience[call] = min(2 * self._patience.get(call, 1), 32)
             raise Outage(f"no answer to {call} within {seconds:.0f} s", unsure=True) from None
@@ -148,8 +152,13 @@ class Connection:
         message = printable((message.replace(self.token, "<token>") if self.token else message).strip()[:2000])
         if status == 429:
             return Throttled("HTTP 429", retry_after=_retry_after(response))
+        if sentences.find(sentences.RATE_LIMIT, message):  # On uploads it comes as a 400.
+            return Throttled(f"HTTP {status} {message}")
+        if status == 407:
+            return Outage("HTTP 407: the proxy wants a user and password; check the repository's proxy setting")
         if status == 408 or status > 501:
-            return Outage(f"HTTP {status}", unsure=True, retry_after=_retry_after(response), passing=True)
+            cause = f"HTTP {status} {message}".strip()
+            return Outage(cause, unsure=True, retry_after=_retry_after(response), passing=True)
         if status >= 500:
             return ServerFault(f"HTTP {status} {message}".strip(), over=_has_type(response, "json"))
         if status == 401 and self.token and (told is None or _BAD_TOKEN.match(told)):
@@ -159,26 +168,41 @@ class Connection:
             return Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")
         if told is None and status == 403:  # A firewall may turn away everything, or just this request.
             return ServerFault("HTTP 403 from something that is not Dataverse; is a proxy in the way?", over=True)
-        if status == 405 or "API endpoint does not" in message:
-            return NoSuchCall(status, message)
-        if status == 401 or "not permitted" in message:
-            return NotPermitted(status, message)
-        if status == 404 or "Bad dataset ID number" in message:  # The latter for a PID that no provider can parse.
-            return NotFound(status, message or response.reason_phrase)
-        return Refused(status, message or response.reason_phrase)
+        if told is None and status in (405, 413):
+            return Refused(status, f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy")
+        return _refusal(status, message or response.reason_phrase)
 
-    def _client(self, *, secure: bool) -> httpx.Client:
+    def _trust(self, *, system: bool) -> ssl.SSLContext:
+        """With `system`, `ca_file` adds to the system's certificates; otherwise it takes their place."""
         try:
-            # Loading the system's certificates is slow, so plain HTTP gets a context that trusts none.
-            trust = (
-                ssl.create_default_context(cafile=self.repository.ca_file)
-                if secure
-                else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            )
+            trust = ssl.create_default_context(cafile=self.repository.ca_file)
+            if system and self.repository.ca_file:
+                trust.load_default_certs()
         except OSError as error:
             raise SettingsError(f"repository '{self.repository.name}': cannot use ca_file: {error}") from None
-        headers = {"User-Agent": "dataverse-ingest"}
-        return httpx.Client(verify=trust, trust_env=False, headers=headers, timeout=_timeout(self.repository.timeout))
+        return trust
+
+    def _client(self, trust: ssl.SSLContext) -> httpx.Client:
+        proxy = None
+        if url := self.repository.proxy:
+            proxy = httpx.Proxy(url, ssl_context=self._trust(system=True) if url.startswith("https") else None)
+        headers, timeout = {"User-Agent": "dataverse-ingest"}, _timeout(self.repository.timeout)
+        return httpx.Client(verify=trust, proxy=proxy, trust_env=False, headers=headers, timeout=timeout)
+
+
+def _refusal(status: int, message: str) -> Refused:
+    if status in (404, 405) and sentences.find(sentences.NO_SUCH_CALL, message):
+        return NoSuchCall(status, message)
+    if status == 401 or sentences.find(sentences.NOT_PERMITTED, message):
+        return NotPermitted(status, message)
+    if status == 404 or sentences.find(sentences.UNREADABLE_PID, message):
+        return NotFound(status, message)
+    return Refused(status, message)
+
+
+def _no_trust() -> ssl.SSLContext:
+    """For plain HTTP, since loading the system's certificates is slow."""
+    return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def _timeout(seconds: float) -> httpx.Timeout:
@@ -202,14 +226,17 @@ def _retry_after(response: Response) -> float:
     return float(told) if told.isdecimal() else max(0, (_moment(told) or 0) - time.time())
 
 
-class _Envelope(msgspec.Struct):
+class _Envelope(msgspec.Struct, rename="camel"):
     data: msgspec.Raw = msgspec.Raw()
     message: Any = None
+    field_errors: Any = None
 
     @classmethod
     def message_of(cls, response: Response) -> str | None:
         """None if the answer is not Dataverse's JSON."""
         try:
-            return str(msgspec.json.decode(response.content, type=cls).message or "")
+            told = msgspec.json.decode(response.content, type=cls)
         except msgspec.DecodeError:
             return response.text if _has_type(response, "text/plain") else None
+        details = told.field_errors.values() if isinstance(told.field_errors, dict) else ()
+        return " ".join(map(str, [told.message or "", *details]))

@@ -12,9 +12,10 @@ from msgspec import Struct
 
 from dataverse_ingest.common.errors import Changed, Failed
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.answers import checksum_type
-from dataverse_ingest.dataverse.client import SECONDS_PER_FILE, Dataverse
-from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE, Dataverse
+from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, Throttled
 from dataverse_ingest.dataverse.parcels import Outgoing
 from dataverse_ingest.dataverse.store import Expired, StoreFault, put_part
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND, file_json
@@ -159,7 +160,10 @@ class DirectUpload:
         # An identifier that may have been used is never offered again: that would fail the whole call.
         taken = {key: self.stored.pop(key) for key in map(self._key, files)}
         entries = [self._entry(file, taken[self._key(file)]) | more for file in files]
-        parts, work = {"jsonData": (None, json.dumps(entries))}, (size + 10 * len(entries)) * SECONDS_PER_FILE
+        parts, work = (
+            {"jsonData": (None, json.dumps(entries))},
+            size * SECONDS_PER_FILE + len(entries) * REGISTER_SECONDS,
+        )
         try:
             answer = self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
         except Outage as outage:
@@ -167,7 +171,16 @@ class DirectUpload:
                 self.stored.update(taken)
             raise
         if refusals := [each["errorMessage"] for each in answer["Files"] if "errorMessage" in each]:
-            raise ServerFault(printable(f"Dataverse did not register a file: {refusals[0]}"), over=True)
+            raise _entry_error(Refused(400, printable(refusals[0])))
+
+
+def _entry_error(refusal: Refused) -> Exception:
+    """The call answers 200 whatever became of its entries, so only the sentence tells who must act."""
+    if refusal.says(sentences.RATE_LIMIT):
+        return Throttled(refusal.message)
+    if refusal.says(sentences.PUBLIC_INSTALLATION, sentences.FILE_TOO_LARGE, sentences.NO_ROOM):
+        return refusal
+    return ServerFault(f"Dataverse did not register a file: {refusal.message}", over=True)
 
 
 def _api_path(told: str) -> str:

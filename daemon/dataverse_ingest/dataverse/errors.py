@@ -1,6 +1,9 @@
 """What a call can end in, other than success."""
 
+import re
+
 from dataverse_ingest.common.errors import Deferred, Failed
+from dataverse_ingest.dataverse import sentences
 
 
 class Outage(Deferred):
@@ -15,7 +18,7 @@ class Outage(Deferred):
 
 
 class Throttled(Outage):
-    """HTTP 429: the server wants fewer requests."""
+    """The server wants fewer requests."""
 
 
 class ServerFault(Outage):
@@ -33,8 +36,9 @@ class Refused(Failed):
         super().__init__(f"Dataverse answered {status}: {message}")
         self.status, self.message = status, message
 
-    def mentions(self, *phrases: str) -> bool:
-        return any(phrase.lower() in self.message.lower() for phrase in phrases)
+    def says(self, *reasons: str) -> re.Match[str] | None:
+        """Whether the server's reason is one of these patterns from `sentences`."""
+        return sentences.find("|".join(reasons), self.message)
 
 
 class NotFound(Refused):
@@ -46,4 +50,8 @@ class NotPermitted(Refused):
 
 
 class NoSuchCall(Refused):
-    """The server is too old for this call."""
+    """Dataverse itself says that it has no such call. It may be too old for it."""
+
+
+class GuestbookRequired(Refused):
+    """The file may be downloaded only after a response to the dataset's guestbook."""

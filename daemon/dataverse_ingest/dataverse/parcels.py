@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from typing import BinaryIO, Protocol, TypeVar
 
 from dataverse_ingest.common.limits import MIB
-from dataverse_ingest.dataverse import names
+from dataverse_ingest.dataverse import names, sentences
 
 LARGE = 32 * MIB  # From here on a file is faster bare than in a zip.
+_MEMBER_BYTES = 200  # What a zip adds to each file, beside its name.
 _SHAPEFILE = {".shp", ".shx", ".dbf", ".prj"}
 _SHAPEFILE_PART = re.compile(
     r"(.*?)(\.(?:shp\.xml|shp|shx|dbf|prj|sbn|sbx|fbn|fbx|ain|aih|ixs|mxs|atx|cpg|qpj|qmd))", re.IGNORECASE
@@ -53,13 +54,21 @@ class ZipLimits:
     files: int = 1000
     size: int = 1024 * MIB
 
-    def halve(self, parcel: Sequence[Outgoing], refusal: str) -> None:
-        if stated := re.search(r"number of files.*limit \((\d+)\)", refusal):
-            self.files = max(1, min(int(stated[1]), len(parcel) - 1))
-        elif size := sum(file.content.size for file in parcel) // 2:
-            self.size = size
-        else:
-            self.files = max(1, len(parcel) // 2)
+    def learn(self, refusal: str) -> None:
+        """Takes over a limit that the server has stated."""
+        if stated := sentences.find(sentences.TOO_MANY_MEMBERS, refusal):
+            self.files = min(self.files, int(stated[1]))
+        elif size := sentences.size_limit(refusal):
+            self.size = min(self.size, size - size // 1000)
+
+    def halve(self, parcel: Sequence[Outgoing]) -> None:
+        self.size = sum(map(_zipped_size, parcel)) // 2
+
+    def admit(self, parcel: Sequence[Outgoing]) -> bool:
+        return len(parcel) <= self.files and sum(map(_zipped_size, parcel)) <= self.size
+
+    def within(self, other: "ZipLimits") -> "ZipLimits":
+        return ZipLimits(min(self.files, other.files), min(self.size, other.size))
 
 
 def parcels(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
@@ -67,7 +76,8 @@ def parcels(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
     shapes = {stem for stem, parts in _by_stem([file.path for file in files]).items() if parts >= _SHAPEFILE}
     kinds: dict[tuple[object, ...], list[File]] = defaultdict(list)
     for file in files:
-        if file.content.size > LARGE or not names.survives_zip(file.path):
+        # With :BagItHandlerEnabled, a zip that holds a bagit.txt is taken for a bag.
+        if file.content.size > LARGE or not names.survives_zip(file.path) or file.path.endswith("bagit.txt"):
             yield [file]
         else:
             # A zip that holds a whole shapefile set is regrouped, so the .shp travels apart.
@@ -77,11 +87,11 @@ def parcels(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
         parcel: list[File] = []
         size = 0
         for file in kind:
-            if parcel and (len(parcel) >= limits.files or size + file.content.size > limits.size):
+            if parcel and (len(parcel) >= limits.files or size + _zipped_size(file) > limits.size):
                 yield parcel
                 parcel, size = [], 0
             parcel.append(file)
-            size += file.content.size
+            size += _zipped_size(file)
         yield parcel
 
 
@@ -113,6 +123,10 @@ def unpacked_paths(path: str, content: Content) -> list[str] | None:
             given = names.next_copy(given)
         taken[given], last[asked] = None, given
     return list(taken) or None
+
+
+def _zipped_size(file: Outgoing) -> int:
+    return file.content.size + _MEMBER_BYTES + 2 * len(file.path.encode())
 
 
 def _regrouped(members: list[str]) -> list[str]:

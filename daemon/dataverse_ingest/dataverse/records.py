@@ -43,6 +43,7 @@ class DatasetMetadata(Struct, frozen=True):
     licence: str | None = None  # Its name.
     terms: dict[str, str] = {}
     access_requests: bool = True
+    licence_uri: str | None = None  # A site may show a licence under a translated name.
 
     @property
     def allows_restriction(self) -> bool:
@@ -95,6 +96,8 @@ class Version(Struct):
     metadata: DatasetMetadata = DatasetMetadata()
     files: list[RemoteFile] = []
     collections: list[str] = []  # Its own first, the root last.
+    dataset_type: str | None = None  # Older servers do not tell.
+    note: str = ""
 
     @property
     def released(self) -> bool:

@@ -17,6 +17,7 @@ from dataverse_ingest.dataverse.records import Assignment
 T = TypeVar("T")
 
 OLDEST = (6, 3)
+DEFAULT_TYPE = "dataset"
 _REMEMBER_SECONDS = 300
 _CLOCK_ERROR_SECONDS = 60
 
@@ -56,6 +57,8 @@ class Collection(NamedTuple):
     requires_files: bool
     may_add: bool
     curates: bool = False
+    dataset_types: tuple[str, ...] = ()  # Those that it names as allowed.
+    most_files: int | None = None  # In one dataset.
 
 
 def segment(text: str) -> str:
@@ -134,18 +137,69 @@ class Site:
         requires_files = answer.get("effectiveRequiresFilesToPublishDataset", False)
         may_add = rights["canAddDataset"]
         curates = may_add and rights.get("canViewUnpublishedDataverse", False)
-        return Collection(answer["alias"], answer.get("isReleased", True), requires_files, may_add, curates)
+        types = tuple(each["name"] for each in answer.get("allowedDatasetTypes", ()))
+        released, most_files = answer.get("isReleased", True), answer.get("effectiveDatasetFileCountLimit")
+        return Collection(answer["alias"], released, requires_files, may_add, curates, types, most_files)
 
-    def fields(self, alias: str) -> dict[str, FieldType]:
+    def languages(self, alias: str) -> dict[str, str] | None:
+        """The titles of the metadata languages that a new dataset must choose from, by code. None before 6.9."""
+        if self.version() < (6, 9):
+            return None
+        listed = self._read_if_offered(f"/dataverses/{segment(alias)}/allowedMetadataLanguages")
+        return None if listed is None else {each["locale"]: each.get("title", "") for each in listed}
+
+    def dataset_types(self, alias: str) -> list[str] | None:
+        """Those that a new dataset in the collection may have. None if the server does not tell."""
+        if self.version() >= (6, 10):
+            return list(self.collection(alias).dataset_types or [DEFAULT_TYPE])
+        return [each["name"] for each in self._dataset_types()] or None
+
+    def type_licences(self, dataset_type: str) -> list[str]:
+        """The names of the licences that a dataset type is limited to, if it is."""
+        return next((x.get("availableLicenses", []) for x in self._dataset_types() if x["name"] == dataset_type), [])
+
+    def shows_hidden_emails(self) -> bool:
+        """Whether an editor can ask for the addresses that :ExcludeEmailFromExport hides."""
+        return self.version() >= (6, 10)
+
+    def setting(self, name: str) -> str | None:
+        """A database setting. None if it is not set, or the admin API is closed, as it is on most sites."""
+        path = f"/admin/settings/:{name}"
+        return (self._remembered((path,), lambda: self._perhaps(path)) or {}).get("message")
+
+    def switch(self, name: str) -> bool | None:
+        """A database setting that is true or false."""
+        value = self.setting(name)
+        return None if value is None else value.strip().lower() in ("1", "yes", "true", "allow")
+
+    def quota(self, alias: str) -> tuple[int | None, int | None]:
+        """A collection's storage quota and use in bytes, as far as there is one and our account may see them."""
+        path, sizes = f"/dataverses/{segment(alias)}/storage", []
+        for told in map(self._read_if_offered, (f"{path}/quota?showInherited=true", f"{path}/use")):
+            found = re.search(r": (\d[\d,.\s]*) bytes", (told or {}).get("message", ""))
+            sizes.append(int(re.sub(r"\D", "", found[1])) if found else None)
+        return sizes[0], sizes[1]
+
+    def note_no_limits(self, alias: str) -> None:
+        """A new dataset in this collection had no quota and no file limit."""
+        self._remembered(("no limits", alias), lambda: True)
+
+    def had_no_limits(self, alias: str) -> bool:
+        self.forget(_REMEMBER_SECONDS)
+        return ("no limits", alias) in self._known
+
+    def fields(self, alias: str, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
+        """Those of the collection's blocks, and of the blocks that the dataset type brings."""
+
         def ask() -> dict[str, FieldType]:
             path = f"/dataverses/{segment(alias)}/metadatablocks"
-            blocks = self._connection.read(path, returnDatasetFieldTypes="true")
+            blocks = self._connection.read(path, returnDatasetFieldTypes="true", datasetType=dataset_type)
             fields = {n: _field_type(f, block["name"]) for block in blocks for n, f in block["fields"].items()}
             children = {child for field in fields.values() for child in field.children}
             # Older servers list a child a second time, beside its parent.
             return {name: field for name, field in fields.items() if name not in children}
 
-        return self._remembered(("fields", alias), ask)
+        return self._remembered(("fields", alias, dataset_type), ask)
 
     def collection_roles(self, alias: str) -> list[Assignment]:
         """Never remembered: a role that was revoked must count at once. It takes more than a curator."""
@@ -171,6 +225,20 @@ class Site:
     def own_contact(self) -> Contact:
         answer, _ = self._me()
         return Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
+
+    def _dataset_types(self) -> list[dict[str, Any]]:
+        return (self.version() >= (6, 4) and self._read_if_offered("/datasets/datasetTypes")) or []
+
+    def _read_if_offered(self, path: str) -> Any:
+        """None if the server refuses the call."""
+
+        def ask() -> Any:
+            try:
+                return self._connection.read(path)
+            except Refused:
+                return None
+
+        return self._remembered((path,), ask)
 
     def _says_absent(self, path: str, **params: str) -> bool:
         def ask() -> bool:

@@ -11,9 +11,9 @@ from typing import Any
 
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.dataverse.answers import FilesAnswer
-from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
+from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.parcels import Content, Outgoing, may_be_unpacked
+from dataverse_ingest.dataverse.parcels import Content, Outgoing, may_be_unpacked, unpacked_paths
 from dataverse_ingest.dataverse.records import RemoteFile
 
 SLOWEST_BYTES_PER_SECOND = 2 * MIB  # At which the server may unpack, hash and store what it has received.
@@ -45,7 +45,8 @@ def add_to_unpack(connection: Connection, dataset: int, file: Outgoing, size: in
     metadata = {"restrict": file.restricted, "tabIngest": file.tab_ingest, "directoryLabel": folder or None}
     part = name if name.endswith(".gz") else "archive.zip"
     path, content = f"/datasets/{dataset}/add", file.content
-    return _post(connection, path, metadata, part, content.chunks(), content.size, _work([file], size))
+    work = _work([file], size) + len(unpacked_paths(file.path, content) or ()) * REGISTER_SECONDS
+    return _post(connection, path, metadata, part, content.chunks(), content.size, work)
 
 
 def file_json(file: Outgoing) -> dict[str, Any]:
@@ -69,7 +70,8 @@ def _part_name(name: str) -> str:
 
 
 def _work(parcel: Sequence[Outgoing], size: int) -> float:
-    return (size + len(parcel)) * SECONDS_PER_FILE + sum(f.content.size for f in parcel) / SLOWEST_BYTES_PER_SECOND
+    storing = sum(REGISTER_SECONDS + file.content.size / SLOWEST_BYTES_PER_SECOND for file in parcel)
+    return (size + len(parcel)) * SECONDS_PER_FILE + storing
 
 
 def _zipped(members: Iterable[tuple[str, Content]]) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""`audit`: compares each version that we verified with what Dataverse holds now."""
+"""`audit`: compares each deposited version with what Dataverse holds now."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -11,8 +11,8 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, ServerFault
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import Work
-from dataverse_ingest.ingest.plan.compare import differences
+from dataverse_ingest.ingest.journal.records import BagRecord, Work
+from dataverse_ingest.ingest.plan.compare import departures, differences
 from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.overview import id_of, one_id, overview, works_of
 from dataverse_ingest.tools.progress import progress
@@ -70,22 +70,27 @@ class _Auditor:
 
     def _findings(self, work: Work) -> Iterator[str]:
         assert work.pid
-        recorded = [bag.after for bag in self.journal.bags(work) if bag.outcome and bag.after]
+        bags = [bag for bag in self.journal.bags(work) if bag.outcome]
+        recorded = [bag.after for bag in bags if bag.after]
         listed = {version.id: version for version in self.dataverse.versions(work.pid)}
         # Bags that were not published add up in one version, and the last of them counts.
-        for version in {version.id: version for version in recorded}.values():
+        for version, bag in {bag.after.id: (bag.after, bag) for bag in bags if bag.after}.values():
             if version.released:
-                yield from self._compare(work.pid, version, listed.get(version.id))
+                yield from self._compare(work.pid, bag, version, listed.get(version.id))
             elif version is recorded[-1] and version.id not in listed:
                 yield "the draft was discarded"
         if recorded:
             yield from self.strays.find(work, recorded, list(listed.values()))
 
-    def _compare(self, pid: str, recorded: Version, listed: Version | None) -> list[str]:
+    def _compare(self, pid: str, bag: BagRecord, recorded: Version, listed: Version | None) -> list[str]:
         if not listed or not listed.released or not listed.number:
             return [f"version {recorded.number} is {listed.state.lower() if listed else 'gone'}"]
         now = self.dataverse.version(pid, listed.number, size=len(recorded.files))
-        return [f"version {recorded.number}: {each}" for each in differences(recorded, now)]
+        found = differences(recorded, now)
+        if bag.deposited:
+            names = [name for name in departures(bag.deposited, now.metadata) if f"'{name}' has changed" not in found]
+            found += [f"'{name}' is not as it was deposited" for name in names]
+        return [f"version {recorded.number}: {each}" for each in found]
 
 
 def _meant(typed: str, accepted: list[str]) -> str:

@@ -7,8 +7,10 @@ from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.deposit.model import Instructions, Order
+from dataverse_ingest.ingest.checks.demands import Demands, dataset_type
 from dataverse_ingest.ingest.checks.rehearsal import Checked, rehearse
 from dataverse_ingest.ingest.checks.rights import check_rights
+from dataverse_ingest.ingest.checks.room import Load, freed, load, room_faults
 from dataverse_ingest.ingest.checks.target import TargetChecker
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import BagRecord, Work
@@ -39,6 +41,7 @@ class Checker:
         done = [record for record in records if record.outcome]
         begun = records[-1] if records and not records[-1].outcome else None
         for record in done:
+            report.warnings += record.warnings
             if record.position >= len(order.versions) or order.versions[record.position].digest != record.digest:
                 message = f"went into {self.work.pid} already, and has changed since; put it back as it was"
                 report.problem(record.bag, f"{message}, and make the change in a further bag")
@@ -47,7 +50,7 @@ class Checker:
         updates = bool(self.work.pid or order.updates)
         checked.dataset = dataset = self.target.find(checked, with_files=not begun) if updates else None
         collection = dataset.collections[0] if dataset and dataset.collections else self.destination.collection
-        checked.rules.fields = self.site.fields(collection)
+        checked.rules.fields = self.site.fields(collection, dataset_type(checked, todo))
         checked.rules.files.forgiving = updates and not dataset
         before = begun.before if begun and begun.before else dataset or Version()
         rehearse(checked, todo, before, major=self._must_be_major(before, todo), begun=begun)
@@ -68,7 +71,7 @@ class Checker:
             clears_categories=self.dataverse.empties_file_metadata(),
             last_embargo_day=self.site.last_embargo_day(),
         )
-        return Rules(files, None, self.site.licences(), self.site.algorithm())
+        return Rules(files, None, self.site.licences(), self.site.algorithm(), self.site.shows_hidden_emails())
 
     def _must_be_major(self, before: Version, todo: list[Instructions]) -> bool:
         """Whether the dataset is unpublished, or has a draft with other files than its last version."""
@@ -87,18 +90,13 @@ class Checker:
     def _check_site(self, checked: Checked, alias: str) -> None:
         if self.site.version() < OLDEST:
             checked.faults.append(f"this Dataverse is older than {'.'.join(map(str, OLDEST))}; upgrade it")
-        if self.site.collection(alias).requires_files:
-            for instructions, _, version, _ in checked.versions:
-                if instructions.finish.action != "draft" and not version.files and not instructions.unreadable:
-                    checked.report.problem(instructions.bag, f"collection '{alias}' demands files; add one")
+        Demands(self.site, self.area, alias, checked).check()
 
     def _check_room(self, checked: Checked, dataset: Version) -> None:
-        files_left, bytes_left = self.dataverse.files_left(dataset.dataset_id)
-        more_files = max(len(each.wanted.files) for each in checked.versions) - len(dataset.files)
-        more_bytes = sum(f.payload.size for each in checked.versions for f in each.wanted.files.values() if f.payload)
-        if files_left is not None and more_files > files_left:
-            checked.faults.append(
-                f"{dataset.pid} may take {files_left:,} more files, not {more_files:,}; raise the limit"
+        more, less = load([], checked.versions), freed(checked.versions[0])
+        if any(more):
+            left, net = (
+                self.dataverse.files_left(dataset.dataset_id),
+                Load(more.files - less.files, more.size - less.size),
             )
-        if bytes_left is not None and more_bytes > bytes_left:
-            checked.faults.append(f"{dataset.pid} has {bytes_left:,} bytes of quota left, not {more_bytes:,}; raise it")
+            checked.faults += room_faults(self.dataverse, dataset.pid, left, net)

@@ -89,7 +89,9 @@ def _dataset(checked: Checked, planned: Planned) -> dict[str, Any]:
         version["fields"] = {field.name: _plain(field.value) for field in (stated and stated.fields) or ()}
     if extras.version_note:
         version["versionNote"] = extras.version_note
-    return {"datasetVersion": version} | ({"datasetType": extras.dataset_type} if extras.dataset_type else {})
+    language = extras.language or (stated.language.text() if stated and stated.language else None)
+    beside = {"datasetType": extras.dataset_type, "metadataLanguage": language}
+    return {"datasetVersion": version} | {key: value for key, value in beside.items() if value}
 
 
 def _plain(node: Node) -> Any:

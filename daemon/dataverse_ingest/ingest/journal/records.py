@@ -59,6 +59,8 @@ class BagRecord(Struct):
     finishing: str | None = None  # Intent: major, minor, migrated or review.
     release_date: datetime.date | None = None
     after: Version | None = None  # As verified.
+    deposited: DatasetMetadata | None = None  # As the bag asked, in the server's spelling. Older records lack it.
+    warnings: list[Problem] = []
     bag_paths: dict[str, str] = {}  # By path in the dataset.
     outcome: BagOutcome | None = None
     ended: float | None = None

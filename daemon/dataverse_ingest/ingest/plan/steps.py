@@ -11,13 +11,17 @@ from msgspec import structs
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse.records import Assignment, FileChange, FileEmbargo, RemoteFile, Version
-from dataverse_ingest.ingest.plan.compare import essence, holds
+from dataverse_ingest.ingest.plan.compare import changed_names, holds
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 from dataverse_ingest.ingest.plan.wanted import Wanted
 
 
 class PutMetadata(NamedTuple):
-    pass
+    changed: list[str]  # The names of fields and terms.
+
+
+class SetNote(NamedTuple):
+    note: str
 
 
 class SetRole(NamedTuple):
@@ -51,7 +55,7 @@ class SetEmbargo(NamedTuple):
     files: list[RemoteFile]
 
 
-Step = PutMetadata | SetRole | DeleteFiles | Unpack | ChangeFiles | ReplaceFile | AddFiles | SetEmbargo
+Step = PutMetadata | SetNote | SetRole | DeleteFiles | Unpack | ChangeFiles | ReplaceFile | AddFiles | SetEmbargo
 
 
 class FileGone(Failed):
@@ -77,8 +81,9 @@ def steps(
         if present != (key in held)
     ]
     # Dataverse refuses closed terms beside a restricted file, so they come before the files or after them.
-    put: list[Step] = [PutMetadata()] if essence(wanted.metadata) != essence(observed.metadata) else []
-    if wanted.metadata.allows_restriction:
+    changed = changed_names(wanted.metadata, observed.metadata)
+    put: list[Step] = [PutMetadata(changed)] if changed else []
+    if wanted.metadata.allows_restriction or not any(file.restricted for file in observed.files):
         plan, put = put + plan, []
     if unwanted:
         plan.append(DeleteFiles(unwanted))
@@ -133,6 +138,8 @@ def subjects(step: Step) -> list[Hashable]:
     match step:
         case PutMetadata():
             return ["metadata"]
+        case SetNote():
+            return ["note"]
         case SetRole(role, _):
             return [("role", role.assignee, role.role)]
         case DeleteFiles(files):
@@ -153,6 +160,8 @@ def describe(step: Step) -> str:
     match step:
         case PutMetadata():
             return "set the metadata and terms"
+        case SetNote():
+            return "set the version note"
         case SetRole(role, present):
             return f"grant {role.role} to {role.assignee}" if present else f"revoke {role.role} from {role.assignee}"
         case DeleteFiles(files):

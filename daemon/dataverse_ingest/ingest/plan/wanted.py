@@ -13,10 +13,13 @@ from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions, Metadata
+from dataverse_ingest.ingest.plan.compare import hides_emails
 from dataverse_ingest.ingest.plan.fields import FieldReader, Unlisted, check_characters
 from dataverse_ingest.ingest.plan.file_edits import FileEditor
 from dataverse_ingest.ingest.plan.file_table import FileRules, WantedFile
 from dataverse_ingest.ingest.plan.imported import fit
+
+_LONGEST_NOTE = 1000
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Rules:
     fields: Mapping[str, FieldType] | None = None
     licences: list[Licence] | None = None
     algorithm: str = "md5"
+    shows_hidden_emails: bool = True
 
 
 @dataclass
@@ -57,15 +61,22 @@ def wanted(
     roles = {(each.assignee, each.role): False for each in instructions.revoke}
     roles |= {(each.assignee, each.role): True for each in instructions.grant}
     stated = instructions.metadata
-    note = stated.terms.get("versionNote") if stated else None
-    extras = Extras(stated.dataset_type if stated else None, note.text() if note else None)
+    extras = Extras(stated.dataset_type, _note(stated.terms.get("versionNote"))) if stated else Extras()
     fields, unlisted = before.metadata.fields, []
     if rules.fields is not None and (stated or instructions.field_edits):
         reader = FieldReader(rules.fields, report)
-        fields, unlisted = _fields(fields, instructions, reader, rules.files.forgiving), reader.unlisted
+        hidden = not rules.shows_hidden_emails and hides_emails(before.metadata)
+        fields, unlisted = _fields(fields, instructions, reader, rules.files.forgiving, hidden), reader.unlisted
     terms = _terms(stated, rules.licences) if stated else {}
     metadata = _with_terms(fields, before.metadata, terms, rules.licences, report)
     return Wanted(metadata, extras, files, list(editor.to_unpack), roles, unlisted)
+
+
+def _note(node: Node | None) -> str | None:
+    note = check_characters(node.text().strip(), node.place, node.report) if node else ""
+    if node and len(note.encode("utf-16-le", "replace")) > 2 * _LONGEST_NOTE:  # As Java counts.
+        node.problem(f"versionNote is over Dataverse's limit of {_LONGEST_NOTE:,} characters; shorten it")
+    return note or None
 
 
 def _as_stored(file: WantedFile, number: int, algorithm: str, released: bool) -> RemoteFile:
@@ -86,19 +97,20 @@ def _as_stored(file: WantedFile, number: int, algorithm: str, released: bool) ->
 
 
 def _fields(
-    before: dict[str, Field], instructions: Instructions, reader: FieldReader, unknown: bool
+    before: dict[str, Field], instructions: Instructions, reader: FieldReader, unknown: bool, hidden: bool
 ) -> dict[str, Field]:
-    """`unknown`: the dataset's own fields are not known."""
+    """`unknown`: the dataset's own fields are not known. `hidden`: its e-mail addresses are not."""
     stated, edits = instructions.metadata, instructions.field_edits
     if stated and stated.fields is not None:
         fields = reader.read(fit(stated.fields, reader.types))
         fields |= {name: each for name, each in before.items() if name not in fields and _stays(name, stated, reader)}
         unknown &= stated.keeps_all or bool(stated.kept)
+        hidden &= stated.keeps_all or bool(stated.kept)
     else:
         fields = dict(before)
         unknown |= not before  # A new dataset without fields gets one problem for that, not one for each.
     reader.edit(fields, edits, forgiving=unknown or instructions.resumed)
-    if not unknown:
+    if not unknown and not hidden:
         reader.require(fields, Place(stated.place.file if stated else edits[0].field.place.file))
     return fields
 
@@ -143,7 +155,8 @@ def _with_terms(
         terms.pop(key, None)
         if texts.get(key):
             given[key].problem(f"Dataverse drops '{key}' when there is a licence; give a licence or terms of your own")
-    return DatasetMetadata(fields, licence, terms, requests.flag() if requests else before.access_requests)
+    uri = next((each.uri for each in licences or () if each.name == licence), None)
+    return DatasetMetadata(fields, licence, terms, requests.flag() if requests else before.access_requests, uri)
 
 
 def _licence(node: Node, licences: list[Licence] | None) -> str | None:

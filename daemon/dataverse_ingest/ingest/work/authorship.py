@@ -5,7 +5,7 @@ from functools import cached_property
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import essence, resembles
+from dataverse_ingest.ingest.plan.compare import resembles, visible_changes
 from dataverse_ingest.ingest.work.task import Task
 
 
@@ -22,12 +22,12 @@ class Authorship:
     def edited_by_another(self, shown: DatasetMetadata) -> bool:
         record = self.record
         if record.tidied:
-            return essence(shown) not in (essence(record.tidied), essence(self.before.metadata))
+            return all(visible_changes(shown, known) for known in (record.tidied, self.before.metadata))
         if record.tidied_from is not None:  # The answer to our own edit was lost.
             return False
         if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
             return self.task.put_back and not resembles(record.created_with, shown)
-        return essence(shown) != essence(self.before.metadata)
+        return bool(visible_changes(shown, self.before.metadata))
 
     @cached_property
     def _sent(self) -> set[tuple[str, int | str]]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
@@ -14,6 +15,7 @@ from dataverse_ingest.deposit.model import Target
 from dataverse_ingest.ingest.checks.rehearsal import Planned
 from dataverse_ingest.ingest.journal.records import BagRecord, CreateIntent
 from dataverse_ingest.ingest.plan.compare import resembles
+from dataverse_ingest.ingest.plan.wanted import Wanted
 from dataverse_ingest.ingest.work.refusals import final_verdict
 from dataverse_ingest.ingest.work.task import Stage, Task
 
@@ -29,14 +31,15 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
     work.busy, record.created_with = True, wanted.metadata
     task.save()
     try:
-        made = task.write(_CREATE, lambda: task.dataverse.create(collection, wanted.metadata, wanted.extras, pid))
+        made = _request(task, wanted, pid)
     except Outage as outage:
         if not outage.unsure:
             _drop_intent(task)
         raise
     except Refused as refusal:
         _drop_intent(task)
-        if pid and refusal.mentions("PID", "persistent id", "already exists"):
+        task.dataverse.site.forget()  # Its settings may have changed since the check.
+        if pid and refusal.says(sentences.BAD_PID):
             advice = "have the operator set the server up for it, or leave the PID out"
             raise Rejected(f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}") from None
         raise final_verdict(refusal, planned.instructions) or refusal from None
@@ -64,6 +67,19 @@ def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
         task.on_progress(_CREATE)
     else:
         _drop_intent(task)
+
+
+def _request(task: Task, wanted: Wanted, pid: str | None) -> tuple[int, str]:
+    dataverse, collection, extras = task.dataverse, task.destination.collection, wanted.extras
+    if extras.language and dataverse.site.languages(collection) is None:
+        # An older server tells only by refusing whether it demands a language, and refuses one that it does not.
+        plain = extras._replace(language=None)
+        try:
+            return task.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, plain, pid))
+        except Refused as refusal:
+            if not refusal.says(sentences.LANGUAGE_NEEDED):
+                raise
+    return task.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, extras, pid))
 
 
 def _drop_intent(task: Task) -> None:

@@ -9,27 +9,36 @@ from typing import TypeVar
 import msgspec
 
 from dataverse_ingest.common.errors import Deferred, Failed
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
+from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.parcels import unpacked_paths
-from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 from dataverse_ingest.ingest.checks.rehearsal import Planned
 from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import differences, metadata_digest
+from dataverse_ingest.ingest.plan.compare import (
+    differences,
+    hides_emails,
+    metadata_digest,
+    plain,
+    respelt,
+    visible_changes,
+)
 from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
 from dataverse_ingest.ingest.plan.steps import (
     AddFiles,
     FileGone,
     PutMetadata,
     ReplaceFile,
+    SetNote,
     Step,
     Unpack,
     describe,
     steps,
     subjects,
 )
+from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms
 from dataverse_ingest.ingest.plan.wanted import Wanted
 from dataverse_ingest.ingest.work.authorship import Authorship
-from dataverse_ingest.ingest.work.refusals import final_verdict
+from dataverse_ingest.ingest.work.refusals import NotKept, final_verdict
 from dataverse_ingest.ingest.work.task import Stage, Task, Wait
 from dataverse_ingest.ingest.work.writes import Replan, Write, Writer
 
@@ -41,9 +50,19 @@ _DISCARD: Hashable = "discard"
 
 
 class Draft:
-    def __init__(self, task: Task, record: BagRecord, planned: Planned, want_anew: Callable[[], Wanted]) -> None:
-        """`want_anew` works out the wanted version again, once Dataverse has unpacked an archive."""
-        self.task, self.record, self.want_anew = task, record, want_anew
+    def __init__(
+        self,
+        task: Task,
+        record: BagRecord,
+        planned: Planned,
+        want_anew: Callable[[], Wanted],
+        insist_on_room: Callable[[list[WantedFile]], None] | None,
+    ) -> None:
+        """`want_anew` works out the wanted version again, once Dataverse has unpacked an archive.
+
+        `insist_on_room` is told all files that are to be sent, before the first of them is.
+        """
+        self.task, self.record, self.want_anew, self.insist_on_room = task, record, want_anew, insist_on_room
         self.instructions, self.before, self.wanted = planned.instructions, planned.before, planned.wanted
         self.earlier = {file.id for file in self.before.files}
         self.refusal: Refused | None = None
@@ -64,6 +83,13 @@ class Draft:
                 if not self._may_start_afresh(observed):
                     raise
                 plan, discard = [], True
+            except NotKept:
+                if not self._is_our_own_draft(observed):
+                    self._forget_answer(observed)
+                    raise
+                plan, discard = [], True  # No one must publish what the server made of it.
+            if seen and not plan and not discard:
+                plan = self._note_steps(observed)
             if wait := self._doubt_left(plan, discard):
                 yield wait
                 observed, self.may_be_locked = None, True
@@ -77,7 +103,50 @@ class Draft:
             else:
                 observed = None
 
+    def deposited(self) -> DatasetMetadata:
+        """The wanted metadata, in the server's spelling once it has answered."""
+        answer, unlisted = self._answer(), {term.text for term in self.wanted.unlisted}
+        return respelt(self.wanted.metadata, answer, unlisted) if answer else self.wanted.metadata
+
+    def _answer(self) -> DatasetMetadata | None:
+        """What the server made of the wanted metadata, if it was sent them and its answer arrived."""
+        return self.record.tidied if self.record.tidied_from == metadata_digest(self.wanted.metadata) else None
+
+    def _expected(self, shown: DatasetMetadata) -> DatasetMetadata:
+        """What the draft must show. Addresses that cannot be seen are taken on trust, once they have been sent."""
+        expected = self.deposited()
+        unseen = self._answer() and hides_emails(shown)
+        unknown = hides_emails(self.before.metadata) and hides_emails(expected)
+        return shown if (unseen or unknown) and not visible_changes(expected, shown) else expected
+
+    def _insist_kept(self) -> None:
+        if not (answer := self._answer()):
+            return
+        deposited = self.deposited()
+        changed = visible_changes(deposited, answer)
+        if keeps_own_terms(deposited, self.before.metadata) and self.task.dataverse.sets_terms_alone():
+            changed = [name for name in changed if name not in TERMS_OF_USE]  # The next write restores them.
+        if changed:
+            raise NotKept(changed, deposited, answer, self.instructions)
+
+    def _forget_answer(self, observed: Version) -> None:
+        """The site's settings may be different by the time that the deposit is put back."""
+        if observed.released:
+            self.task.journal.forget(self.task.work, self.record.position)
+        else:
+            self.record.tidied_from = ""
+            self.task.save(self.record)
+
+    def _note_steps(self, observed: Version) -> list[Step]:
+        """The note comes last, since it is no reason to make a version."""
+        note = self.wanted.extras.version_note
+        if not note or observed.released or not self.task.takes_notes or plain(observed.note) == plain(note):
+            return []
+        return [SetNote(note)]
+
     def _changes_nothing(self, observed: Version) -> bool:
+        if hides_emails(self.before.metadata) and not hides_emails(self.wanted.metadata):
+            return False  # An address may have been corrected.
         return self.before.released and not observed.released and not differences(self.before, observed)
 
     def _doubt_left(self, plan: list[Step], discard: bool) -> Wait | None:
@@ -106,15 +175,15 @@ class Draft:
             record.unpacked = {}
             self.wanted = self.want_anew()
         earlier = self.earlier | {file.origin.id for file in self.wanted.files.values() if file.origin}
-        wanted = self.wanted
-        if record.tidied and record.tidied_from == metadata_digest(wanted.metadata):
-            wanted = replace(wanted, metadata=record.tidied)  # The server's accepted answer is the truth.
+        wanted = replace(self.wanted, metadata=self._expected(observed.metadata))
         roles = self.task.dataverse.roles(self.task.dataset) if wanted.roles else []
         if observed.released and not untouched:
             return self._after_foreign_release(wanted, observed, earlier)
         plan = steps(wanted, observed, earlier, roles, authorship.sent)
-        if any(isinstance(step, PutMetadata) for step in plan) and authorship.edited_by_another(observed.metadata):
-            raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
+        if any(isinstance(step, PutMetadata) for step in plan):
+            if authorship.edited_by_another(observed.metadata):
+                raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
+            self._insist_kept()
         return plan
 
     def _after_foreign_release(self, wanted: Wanted, observed: Version, earlier: set[int]) -> list[Step]:
@@ -140,9 +209,13 @@ class Draft:
 
     def _may_start_afresh(self, observed: Version) -> bool:
         """A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back."""
+        return self.record.corrected and self._is_our_own_draft(observed)
+
+    def _is_our_own_draft(self, observed: Version) -> bool:
+        """Whether discarding it loses nothing but this bag's work."""
         sent = Authorship(self.task, self.record, self.before).sent
         ours = all(file.id in self.earlier or sent(file) for file in observed.files)
-        return self.record.corrected and self.before.released and ours and not observed.released
+        return self.before.released and ours and not observed.released
 
     def _discard(self, observed: Version) -> None:
         discard = partial(self.task.dataverse.discard_draft, self.task.dataset, len(observed.files))
@@ -152,13 +225,17 @@ class Draft:
         """Returns what the dataset must now hold, if the answers tell."""
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
-        self.task.on_sending(sum(file.content.size for step in plan for file in _outgoing(step)))
+        sending = [file for step in plan for file in _outgoing(step)]
+        self.task.on_sending(sum(file.content.size for file in sending))
         for write in (write for step in plan for write in writer.writes(step)):
             action = describe(write.step)
             yield Wait(0, action)
+            if self.insist_on_room and _outgoing(write.step):
+                self.insist_on_room(sending)
+                self.insist_on_room = None
             try:
                 added = self._write(write, action)
-            except (Replan, NoSuchCall):
+            except Replan:
                 return msgspec.structs.replace(observed, files=files) if files is not None else None
             except Refused as refusal:
                 yield from self._after_refusal(write, refusal)
@@ -167,6 +244,8 @@ class Draft:
                 files = None
             else:
                 files += added
+            if isinstance(write.step, PutMetadata) and self._needs_look():
+                return None
             if isinstance(write.step, Unpack):
                 self.wanted = self.want_anew()
             if tables := [file.content.size for file in _outgoing(write.step) if file.tab_ingest]:
@@ -175,6 +254,11 @@ class Draft:
                 yield from self.task.unlocked(self.task.dataset, work=work)
                 files = None
         return msgspec.structs.replace(observed, files=files) if files is not None else None
+
+    def _needs_look(self) -> bool:
+        """Whether the server's answer differs from what was sent. No file follows until that is settled."""
+        answer = self._answer()
+        return answer is not None and bool(visible_changes(self.deposited(), answer))
 
     def _write(self, write: Write, action: str) -> list[RemoteFile] | None:
         sending = _outgoing(write.step)
@@ -192,12 +276,13 @@ class Draft:
         tries.update(parts)
         try:
             return self.task.write(parts, send)
-        except (Replan, NoSuchCall, Deferred):
+        except (Replan, Deferred):
             tries.subtract(parts)
             raise
 
     def _after_refusal(self, write: Write, refusal: Refused) -> Stage[None]:
-        if verdict := final_verdict(refusal, self.instructions):
+        if verdict := final_verdict(refusal, self.instructions, _outgoing(write.step)):
+            self.task.dataverse.site.forget()  # Its settings may have changed since the check.
             raise verdict from None
         self.refusal = refusal
         if (yield from self.task.unlocked(self.task.dataset)):  # Many calls do not say that a lock was the cause.

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 
 from dataverse_ingest.common.errors import Failed, IngestError, Stopped
-from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
+from dataverse_ingest.dataverse import sentences
+from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
 from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
@@ -20,7 +21,6 @@ _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, 
 _FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
 _LONGEST_FIRST_WAIT_SECONDS = 1.3
-_REGISTER_SECONDS = 2  # A generous allowance for one PID.
 _FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
 
@@ -49,6 +49,10 @@ class Publication:
         else:
             finished = yield from self._await_release(answered)
         self.task.doubt = None
+        if not finished and self.task.in_workflow:
+            self._withdraw()
+            cause = "the dataset is still a draft, and the site's pre-publication workflow may have refused it"
+            raise Failed(f"{cause}; see the account's notifications in Dataverse or the server's log, and try again")
         return finished or self._withdraw()
 
     def _ask(self, instructions: Instructions, before_asking: Callable[[], None]) -> Stage[bool]:
@@ -62,10 +66,10 @@ class Publication:
             waited = time.monotonic() - began
             if not (refusal := self._request(indexed=waited < index_seconds)):
                 return True
-            if refusal.mentions("Re-try as major") and not instructions.finish.place:
+            if refusal.says(sentences.NOT_MINOR) and not instructions.finish.place:
                 self.record.finishing = "major"
                 self.task.save(self.record)
-            elif not refusal.mentions("awaiting indexing"):
+            elif not refusal.says(sentences.NOT_INDEXED):
                 yield from self._raise_unless_locked(refusal, instructions)
                 return False
             elif waited > index_seconds + PATIENCE_SECONDS:
@@ -86,12 +90,13 @@ class Publication:
         dataset, kind, date = self.task.dataset, self.record.finishing, self.record.release_date
 
         def send() -> None:
+            self.task.in_workflow = False
             if kind == "review":
                 self.dataverse.submit_for_review(dataset, self._size)
             elif date:
-                self.dataverse.release_migrated(dataset, date, self._size)
+                self.task.in_workflow = self.dataverse.release_migrated(dataset, date, self._size)
             else:
-                self.dataverse.publish(dataset, kind or "major", self._size, indexed=indexed)
+                self.task.in_workflow = self.dataverse.publish(dataset, kind or "major", self._size, indexed=indexed)
 
         try:
             self.task.write(FINISH, send)
@@ -102,7 +107,7 @@ class Publication:
     def _raise_unless_locked(self, refusal: Refused, instructions: Instructions) -> Stage[None]:
         if verdict := final_verdict(refusal, instructions):
             raise verdict
-        if not (yield from self.task.unlocked(self.task.dataset)) and not refusal.mentions("lock", "already"):
+        if not (yield from self.task.unlocked(self.task.dataset)) and not refusal.says(sentences.LOCKED_OR_DONE):
             raise refusal
 
     def _await_review(self) -> Stage[bool]:
@@ -145,8 +150,8 @@ class Publication:
 
     def _unlocked(self) -> Stage[float]:
         # The server reads every file once more, and may register a PID for each.
-        work = sum(_REGISTER_SECONDS + file.size / SLOWEST_BYTES_PER_SECOND for file in self.draft.files)
-        return self.task.unlocked(self.task.dataset, apart_from="InReview", work=work + _REGISTER_SECONDS)
+        work = sum(REGISTER_SECONDS + file.size / SLOWEST_BYTES_PER_SECOND for file in self.draft.files)
+        return self.task.unlocked(self.task.dataset, apart_from="InReview", work=work + REGISTER_SECONDS)
 
     def _released(self, *, verify: bool) -> bool:
         try:

@@ -1,22 +1,66 @@
-"""Who must act when Dataverse refuses a write."""
+"""Who must act when Dataverse refuses a write, or does not keep what it was sent."""
+
+import re
+from collections.abc import Sequence
 
 from dataverse_ingest.common.errors import Failed, IngestError, Problem, Rejected
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.errors import NotPermitted, Refused
+from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import Instructions
+from dataverse_ingest.ingest.plan.compare import essence
+from dataverse_ingest.ingest.plan.file_table import WantedFile
+from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE
 
-_BAD_METADATA = ("Validation Failed", "Error parsing", "Terms of Use and Access are invalid", "valid license")
-_BAD_REQUEST = ("Cannot find role", "Assignee not found", "Date available", "at least one data file", "Re-try as major")
+
+class NotKept(Rejected):
+    """Dataverse accepted the metadata, but stored something else."""
+
+    def __init__(self, names: list[str], sent: DatasetMetadata, kept: DatasetMetadata, instructions: Instructions):
+        was, has, messages = essence(sent), essence(kept), []
+        if kept.licence and not sent.licence:
+            terms = [f"{name} {quoted(sent.terms[name])}" for name in names if name in TERMS_OF_USE & sent.terms.keys()]
+            lacking = f"terms of your own ({', '.join(terms)})" if terms else "dataset without a licence"
+            cause = f"this Dataverse allows no {lacking}, and would use the licence '{kept.licence}'"
+            messages.append(f"{cause}; give a 'license', or ask the archive")
+            names = [name for name in names if name not in TERMS_OF_USE]
+        for name in names:
+            sent_as, kept_as = (
+                quoted(str(each[name])) if each.get(name) is not None else "nothing" for each in (was, has)
+            )
+            messages.append(f"Dataverse stores {kept_as} for '{name}', not {sent_as}; change that, or ask the archive")
+        super().__init__(*(Problem(message, _metadata_file(instructions)) for message in messages))
 
 
-def final_verdict(refusal: Refused, instructions: Instructions) -> IngestError | None:
+def final_verdict(
+    refusal: Refused, instructions: Instructions, sending: Sequence[WantedFile] = ()
+) -> IngestError | None:
     """None if the refusal may have come from a lock or a race, so that looking and trying again can help."""
+    told = refusal.message.rstrip(". ")
     if isinstance(refusal, NotPermitted):
         return Failed(f"{refusal.message} Give the account that right in Dataverse, and try again")
-    if refusal.mentions(*_BAD_METADATA):
-        file = instructions.metadata.place.file if instructions.metadata else instructions.bag
-        reason = refusal.message.removeprefix("Validation Failed: ").removeprefix("Error parsing ")
-        reason = reason.removeprefix("Json: ").removeprefix("dataset version: ").rstrip(". ")
-        return Rejected(Problem(f"Dataverse refuses the metadata: {reason}; correct that", file))
-    if refusal.mentions(*_BAD_REQUEST):
-        return Rejected(Problem(f"Dataverse refuses: {refusal.message.rstrip('. ')}; correct that", instructions.bag))
+    if refusal.says(sentences.BAD_METADATA):
+        reason = re.sub(r"^(Validation Failed|Error parsing (Json|dataset \w+)): ", "", told)
+        return Rejected(
+            Problem(f"Dataverse refuses the metadata: {reason}; correct that", _metadata_file(instructions))
+        )
+    if refusal.says(sentences.LANGUAGE_NEEDED):
+        message = "the collection demands another metadata language; set metadataLanguage to a code that it allows"
+        return Rejected(Problem(f"{message}, such as en", _metadata_file(instructions)))
+    if refusal.says(sentences.PUBLIC_INSTALLATION):
+        message = "files are restricted, but this Dataverse is a public installation"
+        return Rejected(Problem(f"{message}; leave restricted files out, or make them open", instructions.bag))
+    if refusal.says(sentences.FILE_TOO_LARGE, sentences.MEMBER_TOO_LARGE) and sending:
+        file = max(sending, key=lambda each: each.content.size)
+        message = f"{quoted(file.path)} is over this Dataverse's size limit ({told}); split it, or ask the archive"
+        return Rejected(Problem(message, file.content.location))
+    if refusal.says(sentences.NO_ROOM):
+        return Failed(f"the dataset has no room for the files ({told}); raise that limit, and try again")
+    if refusal.says(sentences.BAD_REQUEST, sentences.NOT_MINOR):
+        return Rejected(Problem(f"Dataverse refuses: {told}; correct that", instructions.bag))
     return None
+
+
+def _metadata_file(instructions: Instructions) -> str:
+    return instructions.metadata.place.file if instructions.metadata else instructions.bag

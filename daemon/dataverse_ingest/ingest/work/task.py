@@ -11,6 +11,7 @@ from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.direct import Stored
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage
+from dataverse_ingest.dataverse.parcels import ZipLimits
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.logbook import Logbook
 from dataverse_ingest.ingest.journal.records import BagRecord
@@ -53,8 +54,11 @@ class Task:
         self.publishing = False
         self.tries: Counter[Hashable] = Counter()  # Answered writes for the present bag, by subject.
         self.in_review = False  # As last seen.
+        self.in_workflow = False  # Whether a workflow was seen to handle the present publication.
+        self.zip_limits = ZipLimits()  # Guesses after a refusal, which may say nothing of other deposits.
         self.stored: Stored = {}
         self.bypasses_store = False
+        self.takes_notes = True  # Until the server says that it has no version notes.
         self.on_progress: Callable[[Hashable], None] = _ignore  # Told the subjects of each write that took effect.
         self.on_sending: Callable[[int], None] = _ignore
 
@@ -126,6 +130,7 @@ class Task:
         except (NotFound, NotPermitted):  # The look at the dataset that follows will say what that means.
             locks = []
         self.in_review = "InReview" in locks
+        self.in_workflow |= "Workflow" in locks
         return locks
 
     def unlocked(self, dataset: int | str, *, apart_from: str = "", work: float = 0) -> Stage[float]:

@@ -3,13 +3,18 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
+from dataverse_ingest.dataverse.parcels import LARGE
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
 from dataverse_ingest.ingest.checks.rights import rights_faults
+from dataverse_ingest.ingest.checks.room import load, room_faults
 from dataverse_ingest.ingest.journal.records import BagOutcome, BagRecord
+from dataverse_ingest.ingest.plan.compare import departures, plain
+from dataverse_ingest.ingest.plan.file_table import WantedFile
 from dataverse_ingest.ingest.plan.wanted import Wanted, wanted
 from dataverse_ingest.ingest.work.creation import create
 from dataverse_ingest.ingest.work.draft import Draft
@@ -36,7 +41,16 @@ class VersionMaker:
 
     def make(self, checked: Checked) -> Stage[None]:
         """Makes the first of the checked versions."""
+        yield from self._make(checked)
+        checked.report.warnings += self.record.warnings
+
+    def settle_lost_finish(self) -> Stage[None]:
+        with self.task.pending_publication():
+            yield from self._await_finish(Publication(self.task, self.record), answered=False)
+
+    def _make(self, checked: Checked) -> Stage[None]:
         task, record, planned = self.task, self.record, checked.versions[0]
+        room_checked = checked.dataset and not record.before
         observed = None if record.before else (yield from self._begin(checked, planned))
 
         def want_anew() -> Wanted:
@@ -44,10 +58,13 @@ class VersionMaker:
             checked.report.raise_problems()
             return anew
 
-        draft = Draft(task, record, planned, want_anew)
+        draft = Draft(
+            task, record, planned, want_anew, None if room_checked else partial(self._insist_on_room, checked)
+        )
         for _ in range(_PUBLICATION_TRIES):
             record.after = after = yield from draft.converge(observed, seen=bool(checked.dataset))
             record.bag_paths = {path: file.bag_path for path, file in draft.wanted.files.items() if file.bag_path}
+            record.deposited, record.warnings = draft.deposited(), _note_warnings(planned, after)
             if after.released:
                 same = planned.before.released and after.id == planned.before.id
                 return self._end("unchanged" if same else "published")
@@ -57,11 +74,8 @@ class VersionMaker:
                 return None
             task.event("publication.repeated", "warning", bag=record.bag)
             observed = None
-        raise Failed(f"the dataset is still a draft after {_PUBLICATION_TRIES} tries to publish; see the server's log")
-
-    def settle_lost_finish(self) -> Stage[None]:
-        with self.task.pending_publication():
-            yield from self._await_finish(Publication(self.task, self.record), answered=False)
+        cause = f"the dataset is still a draft after {_PUBLICATION_TRIES} tries to publish"
+        raise Failed(f"{cause}; see the server's log, since a pre-publication workflow may refuse it")
 
     def _begin(self, checked: Checked, planned: Planned) -> Stage[Version | None]:
         """Returns what the dataset holds, unless that must be looked at anew."""
@@ -76,7 +90,20 @@ class VersionMaker:
         draft = create(task, planned, self.record, checked.order.import_as)
         self.announce_dataset()
         self._check_right_to_publish(checked.versions)
-        return draft
+        # A site that allows no other terms gives its default licence, which must show before any file is sent.
+        return draft if planned.wanted.metadata.licence else None
+
+    def _insist_on_room(self, checked: Checked, sending: list[WantedFile]) -> None:
+        """For a dataset whose limits could not be read when the deposit was checked."""
+        task, site, more = self.task, self.task.dataverse.site, load(sending, checked.versions[1:])
+        collection, is_new = task.destination.collection, not checked.dataset
+        if is_new and more.size <= LARGE and site.had_no_limits(collection):
+            return
+        left = task.dataverse.files_left(task.dataset)
+        if is_new and left == (None, None):
+            site.note_no_limits(collection)
+        if faults := room_faults(task.dataverse, task.work.pid or "", left, more):
+            raise Failed("\n".join(faults))
 
     def _await_export(self, released: Version) -> Stage[bool]:
         """Tells whether it had to wait. An export that never shows has failed, and can do no more harm."""
@@ -127,8 +154,19 @@ class VersionMaker:
     def _end(self, outcome: BagOutcome) -> None:
         record = self.record
         record.outcome, record.ended, record.unpacked = outcome, time.time(), {}
+        if record.deposited and record.after and (names := departures(record.deposited, record.after.metadata)):
+            message = f"Dataverse changed {', '.join(names)} while it published version {record.after.number}"
+            record.warnings = [*record.warnings, Problem(f"{message}; ask the archive about its workflow", record.bag)]
         record.before = record.tidied = record.created_with = None
         self.task.save(record)
         self.task.tries.clear()
         number = record.after.number if record.after else None
         self.task.event("version.done", bag=record.bag, state=outcome, version=number, pid=self.task.work.pid)
+
+
+def _note_warnings(planned: Planned, version: Version) -> list[Problem]:
+    note, stated = planned.wanted.extras.version_note, planned.instructions.metadata
+    if not note or not stated or plain(version.note) == plain(note):
+        return []
+    cause = "there is no new version" if version.released else "this Dataverse has not turned version notes on"
+    return [Problem(f"the versionNote is not stored, because {cause}", stated.place.file)]

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
 
+from msgspec.structs import replace
+
 from dataverse_ingest.common.errors import Problem, Rejected
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.dataverse import upload
+from dataverse_ingest.dataverse import sentences, upload
 from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
-from dataverse_ingest.dataverse.errors import Refused
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
 from dataverse_ingest.dataverse.parcels import LARGE, parcels
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile
 from dataverse_ingest.dataverse.store import StoreAway, StoreFault
@@ -22,16 +24,19 @@ from dataverse_ingest.ingest.plan.steps import (
     PutMetadata,
     ReplaceFile,
     SetEmbargo,
+    SetNote,
     SetRole,
     Step,
     Unpack,
 )
+from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms, replaceable_fields
 from dataverse_ingest.ingest.plan.wanted import Wanted
 from dataverse_ingest.ingest.work.task import Task
 
 T = TypeVar("T")
 
 _BULK = 1000
+_ZIP_REFUSED = (sentences.TOO_MANY_MEMBERS, sentences.MEMBER_TOO_LARGE, sentences.NOT_UNZIPPED)
 _DIRECT_BYTES = 64 << 30  # What one lost registration may cost us to send again.
 
 
@@ -51,23 +56,27 @@ class Writer:
         self.task, self.record, self.wanted, self.size = task, record, wanted, size
         self.dataverse, self.dataset = task.dataverse, task.dataset
         self.direct = direct_upload(task)
+        self.stated_limits = self.dataverse.zip_limits[task.destination.collection]
 
     def writes(self, step: Step) -> Iterator[Write]:
         dataverse, dataset, size = self.dataverse, self.dataset, self.size
         match step:
-            case PutMetadata():
-                yield Write(step, self._put_metadata)
+            case PutMetadata(changed):
+                yield Write(step, partial(self._put_metadata, changed))
+            case SetNote(note):
+                yield Write(step, partial(self._set_note, note))
             case SetRole(role, present):
                 yield Write(step, partial(dataverse.grant if present else dataverse.revoke, dataset, role))
             case DeleteFiles(files) if dataverse.deletes_in_bulk():
                 for some in _batches(files):
-                    yield Write(DeleteFiles(some), partial(dataverse.delete_files, dataset, [f.id for f in some], size))
+                    ids = [file.id for file in some]
+                    yield Write(DeleteFiles(some), partial(_in_bulk, dataverse.delete_files, dataset, ids, size))
             case DeleteFiles(files):
                 for file in files:
                     yield Write(DeleteFiles([file]), partial(dataverse.delete_file, file.id, size))
             case ChangeFiles(changes) if dataverse.changes_in_bulk():
                 for batch in _batches(changes):
-                    yield Write(ChangeFiles(batch), partial(dataverse.change_files, dataset, batch, size))
+                    yield Write(ChangeFiles(batch), partial(_in_bulk, dataverse.change_files, dataset, batch, size))
             case ChangeFiles(changes):
                 for part in (part for change in changes for part in _single_calls(change)):
                     yield Write(ChangeFiles([part]), partial(dataverse.change_file, part, size))
@@ -85,13 +94,35 @@ class Writer:
         self.record.unpacked[key], self.record.unpacking = members, None
         self.task.save(self.record)
 
-    def _put_metadata(self) -> None:
-        record, wanted = self.record, self.wanted
+    def _put_metadata(self, changed: list[str]) -> None:
+        record, metadata = self.record, self.wanted.metadata
+        own_terms = record.before is not None and keeps_own_terms(metadata, record.before.metadata)
+        if own_terms and TERMS_OF_USE.issuperset(changed) and self.dataverse.sets_terms_alone():
+            self._restore_terms()
+            return
         record.tidied, record.tidied_from = None, ""  # If the answer is lost, we do not know what the draft says.
         self.task.save(record)
-        record.tidied = self.dataverse.put_metadata(self.dataset, wanted.metadata, wanted.extras, self.size)
-        record.tidied_from = metadata_digest(wanted.metadata)
+        if own_terms and (fields := replaceable_fields(metadata, changed)):
+            record.tidied = self.dataverse.replace_fields(self.dataset, fields, self.size)
+        else:
+            record.tidied = self.dataverse.put_metadata(self.dataset, metadata, self.wanted.extras, self.size)
+        record.tidied_from = metadata_digest(metadata)
         self.task.save(record)
+
+    def _restore_terms(self) -> None:
+        """Gives the draft back the dataset's own terms, which saving its other metadata has swapped for a licence."""
+        self.dataverse.set_terms_of_use(self.dataset, self.wanted.metadata, self.size)
+        if self.record.tidied:
+            terms = self.wanted.metadata.terms
+            self.record.tidied = replace(self.record.tidied, licence=None, licence_uri=None, terms=terms)
+            self.task.save(self.record)
+
+    def _set_note(self, note: str) -> None:
+        try:
+            self.dataverse.set_version_note(self.dataset, note, self.size)
+        except (NoSuchCall, NotFound):
+            self.task.takes_notes = False
+            raise Replan from None
 
     def _additions(self, files: list[WantedFile]) -> Iterator[Write]:
         batch: list[WantedFile] = []
@@ -104,7 +135,8 @@ class Writer:
             size += file.content.size
         if batch:
             yield Write(AddFiles(batch), partial(self._add_direct, batch))
-        for parcel in parcels([file for file in files if not self._goes_direct(file)], self.dataverse.zip_limits):
+        limits = self.task.zip_limits.within(self.stated_limits)
+        for parcel in parcels([file for file in files if not self._goes_direct(file)], limits):
             yield Write(AddFiles(parcel), partial(self._add, parcel))
 
     def _goes_direct(self, file: WantedFile) -> bool:
@@ -120,12 +152,14 @@ class Writer:
         try:
             stored = upload.add(self.dataverse.connection, self.dataset, parcel, self.size)
         except Refused as refusal:
-            if len(parcel) > 1 and (refusal.status == 413 or refusal.mentions("over the limit", "size", "unzip")):
-                self.dataverse.zip_limits.halve(parcel, refusal.message)
+            if len(parcel) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
+                self.stated_limits.learn(refusal.message)
+                if self.stated_limits.admit(parcel):
+                    self.task.zip_limits.halve(parcel)
                 raise Replan from None
             raise
         if len(stored) == 1 < len(parcel):  # The zip was stored whole.
-            self.dataverse.zip_limits.halve(parcel, "")
+            self.task.zip_limits.halve(parcel)
         self._claim_unexpected(parcel, stored)
         return stored
 
@@ -168,7 +202,7 @@ class Writer:
         try:
             members = upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
         except Refused as refusal:
-            if refusal.mentions("over the limit", "unzip"):
+            if refusal.says(*_ZIP_REFUSED):
                 message = f"Dataverse cannot unpack {quoted(archive.path)} ({refusal.message}); add it as it is instead"
                 raise Rejected(Problem(message, archive.content.location)) from None
             raise
@@ -196,6 +230,14 @@ def direct_upload(task: Task) -> DirectUpload:
         task.save()
 
     return DirectUpload(task.dataverse, task.dataset, task.stored, remember)
+
+
+def _in_bulk(call: Callable[[int, list[T], int], None], dataset: int, items: list[T], size: int) -> None:
+    """If the server lacks the call, the next plan goes file by file."""
+    try:
+        call(dataset, items, size)
+    except NoSuchCall:
+        raise Replan from None
 
 
 def _batches(items: Sequence[T]) -> list[list[T]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.dataverse.errors import Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import GuestbookRequired, Outage, Refused, ServerFault
 from dataverse_ingest.preserve.dataset import File
 from dataverse_ingest.preserve.layout import is_safe, leaves
 from dataverse_ingest.preserve.records import Event, Item, Omission, Package, checksums, hashing
@@ -35,14 +35,19 @@ def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -
                 package.omitted.append(Omission(file.id, file.path, str(error)))
                 package.warn(file.path, f"is left out: {error}")
             else:
-                advice = _LOST if error.status == 404 else "use a token that may download it"
-                faults.append(f"{file.path}: {str(error).rstrip('.')}; {advice}, or ask for a partial package")
+                faults.append(f"{file.path}: {str(error).rstrip('.')}; {_advice(error)}, or ask for a partial package")
         except Failed as error:
             faults.append(f"{file.path}: {error}")
         except Outage as error:
             raise Deferred(printable(f"{file.path}: {error}; the next try goes on from here")) from None
     _fail(faults, package)
     _keep_only(package.objects, {item.path for item in package.items})
+
+
+def _advice(refusal: Refused) -> str:
+    if isinstance(refusal, GuestbookRequired):
+        return "use a token that may edit the dataset (EditDataset, as a curator has), which passes the guestbook"
+    return _LOST if refusal.status == 404 else "use a token that may download it"
 
 
 def _foreseen_fault(file: File) -> str | None:
