@@ -8,7 +8,15 @@ import pytest
 
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import (
+    NoSuchCall,
+    NotFound,
+    NotPermitted,
+    Outage,
+    Refused,
+    ServerFault,
+    Throttled,
+)
 
 
 @pytest.fixture
@@ -36,7 +44,7 @@ def said(status, message):
         (httpx.Response(500, html="<p>Proxy error</p>"), ServerFault, True),
         (httpx.Response(500, json={}), ServerFault, False),
         (httpx.Response(408), Outage, True),
-        (httpx.Response(429), Outage, False),
+        (httpx.Response(429), Throttled, False),
         (said(401, "Bad API key"), Outage, False),
         (said(401, "User @token-bot is not permitted to perform requested action."), NotPermitted, None),
         (said(404, "Dataset with ID 1 not found."), NotFound, None),
