@@ -8,14 +8,13 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple, Protocol, Self
+from typing import Self
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Rejected
-from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config.archives import Compression
 from dataverse_ingest.preserve.extra import require_extra
-from dataverse_ingest.preserve.layout import LONGEST, leaves
+from dataverse_ingest.preserve.members import Guard, Member, Sink
 from dataverse_ingest.preserve.records import FileFormat
 
 FORMATS = {
@@ -25,18 +24,6 @@ FORMATS = {
 }
 _SEVEN_ZIP = b"7z\xbc\xaf\x27\x1c"
 _DAMAGE = (tarfile.TarError, EOFError, zlib.error, lzma.LZMAError, ValueError, RecursionError)
-
-
-class Sink(Protocol):
-    def write(self, chunk: bytes, /) -> object: ...
-    def close(self) -> None: ...
-
-
-class Member(NamedTuple):
-    name: str
-    size: int
-    is_file: bool
-    is_folder: bool
 
 
 def pack(bag: Path, top: str, target: Path, format: str, compression: Compression) -> str:
@@ -54,7 +41,7 @@ def pack(bag: Path, top: str, target: Path, format: str, compression: Compressio
 
 def read_container(file: Path, most_bytes: int, sink: Callable[[str], Sink]) -> None:
     """Gives each file's bytes to a sink of its own, by a path that stays inside. Raises Rejected otherwise."""
-    guard = _Guard(most_bytes)
+    guard = Guard(most_bytes)
     with file.open("rb") as stream:
         seven = stream.read(len(_SEVEN_ZIP)) == _SEVEN_ZIP
         stream.seek(0)
@@ -76,36 +63,6 @@ def read_container(file: Path, most_bytes: int, sink: Callable[[str], Sink]) -> 
                 raise
             cause = str(error).partition(":\n")[0]
             raise Rejected(f"is damaged, or no 7z or tar file ({cause}); use another copy of the package") from None
-
-
-class _Guard:
-    def __init__(self, most_bytes: int) -> None:
-        self.most_bytes, self.bytes, self.members = most_bytes, 0, 0
-        self.files: set[str] = set()
-        self.folders: set[str] = set()
-
-    def admit(self, member: Member) -> str:
-        names = [name for name in member.name.split("/") if name not in ("", ".")]
-        path, shown = "/".join(names), quoted(member.name)
-        self.bytes, self.members = self.bytes + max(member.size, 0), self.members + 1
-        if leaves(member.name):
-            raise Rejected(f"holds the path {shown}, which leaves the package; it is not unpacked")
-        if not member.is_file and not member.is_folder:
-            raise Rejected(f"holds {shown}, a link or a device; a package may hold only plain files and folders")
-        if len(names) > limits.FOLDER_DEPTH or any(len(os.fsencode(name)) > LONGEST for name in names):
-            raise Rejected(f"holds {shown}, which is over the limit of {limits.FOLDER_DEPTH} names of {LONGEST} bytes")
-        if max(self.members, len(self.folders)) > limits.FILES_IN_DEPOSIT:
-            raise Rejected(f"is over the limit of {limits.FILES_IN_DEPOSIT:,} files and folders")
-        if self.bytes > self.most_bytes:
-            advice = "make room, or, if you trust it, unpack it yourself and name the folder"
-            raise Rejected(f"unpacks to more than the limit of {self.most_bytes // limits.MIB:,} MiB; {advice}")
-        folders = {"/".join(names[:depth]) for depth in range(len(names) + member.is_folder)}
-        self.folders |= folders
-        if not folders.isdisjoint(self.files) or (member.is_file and (path in self.files or path in self.folders)):
-            raise Rejected(f"holds {shown} twice; use another copy of the package")
-        if member.is_file:
-            self.files.add(path)
-        return path
 
 
 class _BoundedHeader(tarfile.TarInfo):

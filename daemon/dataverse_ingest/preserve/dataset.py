@@ -45,6 +45,8 @@ class DataFile(Struct, rename="camel", gc=False):
     description: str = ""
     checksum: Checksum | None = None
     md5: str = ""
+    filesize: int = 0
+    original_file_size: int = 0
     creation_date: str | None = None
     embargo: Embargo | None = None
     retention: dict[str, Any] | None = None
@@ -84,6 +86,11 @@ class File(Struct, rename="camel", gc=False):
         """By hashlib's name; None if the file has no checksum that can be checked."""
         name = hashlib_name(self.checksum.type)
         return name if name in ALGORITHMS and self.checksum.value else None
+
+    @property
+    def size(self) -> int:
+        """For a table it is that of the original, where the server knows that."""
+        return max(self.data_file.original_file_size or self.data_file.filesize, 0)
 
     @property
     def tabular(self) -> bool:
@@ -147,6 +154,7 @@ class _Top(Struct, rename="camel"):
     publisher: str = ""
     publication_date: str = ""
     dataset_type: str = "dataset"
+    metadata_language: str = ""
     latest_version: msgspec.Raw = msgspec.Raw()  # From the API.
     dataset_version: msgspec.Raw = msgspec.Raw()  # From an export.
 

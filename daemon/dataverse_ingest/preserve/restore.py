@@ -1,29 +1,20 @@
 """Makes a deposit, with one bag a version, of the packages of one dataset."""
 
-import datetime
 import itertools
 import shutil
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import javaproperties
-import yaml
 
 from dataverse_ingest.common.errors import Problem, Rejected
 from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.deposit.properties import PROPERTIES
-from dataverse_ingest.deposit.writing import sync, sync_tree, write_bag, write_file
+from dataverse_ingest.deposit.writing import sync, sync_tree, write_file
 from dataverse_ingest.logs import log
-from dataverse_ingest.preserve.back.changes import Wanted, changes, wanted_files
-from dataverse_ingest.preserve.back.description import describe
+from dataverse_ingest.preserve.back.bags import State, next_bag, timestamp, write_properties, write_tag_files
+from dataverse_ingest.preserve.back.description import missing_fields
 from dataverse_ingest.preserve.back.opening import POINTER, Opened, open_package
 from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.preserve.records import SOFTWARE, new_uuid
-
-_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+from dataverse_ingest.preserve.records import new_uuid
 
 
 def restore(paths: list[Path], output_dir: Path, keep_pid: bool) -> Path:
@@ -73,35 +64,27 @@ def _open_all(paths: list[Path], work: Path) -> list[Opened]:
 def _write_deposit(packages: list[Opened], deposit: Path, keep_pid: bool) -> None:
     # An embargo belongs to the file, not to a version, so the newest package that has the file knows it best.
     embargoes = {file.id: file.data_file.embargo for package in packages for file in package.dataset.files}
-    files: dict[str, Wanted] = {}
-    description: dict[str, Any] = {}
-    major = None
-    for number, package in enumerate(packages):
+    state = State()
+    for package in packages:
         dataset, warn = package.dataset, partial(_warn, package.dataset)
-        before, files = files, wanted_files(package, embargoes, warn)
-        description, changed = describe(dataset, description, warn), changes(before, files)
-        kind = "minor" if changed.minor and dataset.version.version_number == major else "major"
-        major = dataset.version.version_number
-        instructions = {
-            "dataset.yml": description,
-            "edit-files.yml": {"editFiles": changed.edits},
-            "update-state.yml": {"updateState": {"publish": kind}},
-        }
-        if keep_pid and not number:
-            instructions["init.yml"] = {"init": {"create": {"importPid": dataset.pid}}}
-        _write_version(deposit / f"{number}-v{dataset.number}", dataset, instructions, changed.payload)
-    created = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
-    properties = {"creation.timestamp": created, "deposit.origin": f"AIP of {packages[0].dataset.pid}"}
-    write_file(deposit / PROPERTIES, [javaproperties.dumps(properties, timestamp=False).encode()])
-
-
-def _write_version(bag: Path, dataset: Dataset, instructions: dict[str, Any], payload: dict[str, Payload]) -> None:
-    for name, content in instructions.items():
-        write_file(bag / name, [yaml.dump(content, Dumper=_Dumper, allow_unicode=True, sort_keys=False).encode()])
-    # Reading raises Changed if a file has been touched since it was verified.
-    checksums = {path: write_file(bag / "data" / path, content.chunks()) for path, content in payload.items()}
-    tags = [("Source-Dataset", dataset.pid), ("Source-Version", dataset.number), ("Bag-Software-Agent", SOFTWARE)]
-    write_bag(bag, checksums, tags, "0.97")  # Tools disagree on the % of 1.0.
+        for file in dataset.files:
+            file.data_file.embargo = embargoes[file.id]
+        for name in missing_fields(dataset):
+            warn(f"the package has no {name}, which Dataverse requires; add it to dataset.yml and reseal the bag")
+        checksums = {file: content.checksum("sha256") for file, content in package.originals.items()}
+        try:
+            bag, state = next_bag(state, dataset, checksums, warn)
+        except Rejected as error:
+            raise Rejected(*(each._replace(file=str(package.path)) for each in error.problems)) from None
+        if keep_pid and package is packages[0]:
+            bag.instructions["init.yml"] = {"init": {"create": {"importPid": dataset.pid}}}
+        data = deposit / bag.name / "data"
+        # Reading raises Changed if a file has been touched since it was verified.
+        written = {path: write_file(data / path, package.originals[id].chunks()) for path, id in bag.payload.items()}
+        write_tag_files(deposit, bag, written)
+    write_properties(
+        deposit, {"creation.timestamp": timestamp(), "deposit.origin": f"AIP of {packages[0].dataset.pid}"}
+    )
 
 
 def _warn(dataset: Dataset, message: str) -> None:

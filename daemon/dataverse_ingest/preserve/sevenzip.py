@@ -11,7 +11,7 @@ from py7zr.io import Py7zIO, WriterFactory
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.config.archives import Compression
-from dataverse_ingest.preserve.containers import Member, Sink
+from dataverse_ingest.preserve.members import Member, Sink
 
 # LZMA's higher presets take up to 700 MiB, and are many times slower.
 _FILTERS = {

@@ -1,27 +1,25 @@
 """The files that a version must have, and the edits that lead there from the version before it."""
 
 import datetime
+import hashlib
 import itertools
 import posixpath
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from dataverse_ingest.common.errors import Problem, Rejected
-from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.names import converted_path, numbered
 from dataverse_ingest.deposit.paths import tidy_path
-from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.preserve.back.description import Warn, tidied
-from dataverse_ingest.preserve.back.opening import Opened
-from dataverse_ingest.preserve.dataset import Embargo
+from dataverse_ingest.preserve.dataset import Dataset, Embargo
 from dataverse_ingest.preserve.layout import Layout, leaves
-from dataverse_ingest.preserve.records import new_uuid
 
 
 class Wanted(NamedTuple):
     id: int  # In the repository that it came from.
-    content: Payload
+    checksum: str
     restricted: bool
     description: str
     categories: list[str]
@@ -33,12 +31,12 @@ class Wanted(NamedTuple):
         return (self.embargo, self.converted) == (other.embargo, other.converted)
 
     def can_stay_as(self, other: "Wanted") -> bool:
-        return self.can_become(other) and self.content.checksum("sha256") == other.content.checksum("sha256")
+        return self.can_become(other) and self.checksum == other.checksum
 
 
 class Changes(NamedTuple):
     edits: dict[str, Any]  # The keys of edit-files.yml.
-    payload: dict[str, Payload]  # By path from data/.
+    payload: dict[str, int]  # The ids of the files to send, by path from data/.
 
     @property
     def minor(self) -> bool:
@@ -46,39 +44,42 @@ class Changes(NamedTuple):
         return not self.payload and "deleteFiles" not in self.edits
 
 
-def wanted_files(package: Opened, embargoes: Mapping[int, Embargo | None], warn: Warn) -> dict[str, Wanted]:
-    """By path. A table returns as its original."""
+def running(embargo: Embargo | None) -> Embargo | None:
+    return embargo if embargo and embargo.date_available > datetime.date.today() else None
+
+
+def wanted_files(dataset: Dataset, checksums: Mapping[int, str], warn: Warn) -> dict[str, Wanted]:
+    """By path. A table returns as its original. `checksums` is by id, and lacks the files that are not to be had."""
     wanted: dict[str, Wanted] = {}
-    files = sorted(package.dataset.files, key=lambda file: (file.tabular, file.id))
+    files = sorted(dataset.files, key=lambda file: (file.tabular, file.id))
     taken = {tidy_path(file.deposited_path) for file in files}
     for file in files:
-        if file.id not in package.originals:
+        if file.id not in checksums:
             warn(f"{file.path} was left out of this partial package, so the version returns without it")
             continue
         path = plain = tidy_path(file.deposited_path)
         if leaves(file.deposited_path) or not path:
-            raise Rejected(Problem(printable(f"the path {quoted(file.path)} leaves the dataset"), str(package.path)))
+            raise Rejected(f"the path {quoted(file.path)} leaves the dataset")
         if path in wanted:
             path = next(p for n in itertools.count(1) if (p := numbered(plain, n)) not in taken and p not in wanted)
             warn(f"two files have the path {plain}, so one returns as {path}")
         if file.data_file.retention:
             warn(f"{path} had a retention period, which a deposit cannot ask for; set it again in Dataverse")
-        embargo = embargoes[file.id]
-        embargo = embargo if embargo and embargo.date_available > datetime.date.today() else None
         description = tidied(file.description, warn, f"the description of {path}").strip()
         wanted[path] = Wanted(
             file.id,
-            package.originals[file.id],
+            checksums[file.id],
             file.restricted,
             description,
             sorted(file.categories),
-            embargo,
+            running(file.data_file.embargo),
             file.tabular,
         )
     return wanted
 
 
-def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
+def changes(before: dict[str, Wanted], after: dict[str, Wanted], *, convert_tables: bool) -> Changes:
+    """With `convert_tables` a table is converted again; otherwise the area decides."""
     moved = _moves(before, after)
     arrived = {target: source for source, target in moved.items()}
     origin = {path: before[source] for path, source in arrived.items()}  # What each file's metadata start from.
@@ -94,6 +95,9 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
             added.append(path)
     staying = moved.keys() | (origin.keys() - arrived.keys())
     in_bag = _payload_paths([*replaced, *added])
+    # A table that was published as it is must keep its name.
+    tables = {path: False for path in in_bag if converted_path(path) and not after[path].converted}
+    tables |= {path: True for path in in_bag if convert_tables and after[path].converted}
     embargoed = defaultdict(list)
     for path in added:
         if embargo := after[path].embargo:
@@ -105,7 +109,9 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
         "addRestrictedFiles": [in_bag[path] for path in added if after[path].restricted],
         "moveFiles": [{"from": source, "to": target} for source, target in moved.items()],
         "updateFileMetas": [
-            keys for path, file in after.items() if (keys := _described(path, file, origin.get(path), path in in_bag))
+            {"path": path, **keys}
+            for path, file in after.items()
+            if (keys := _described(file, origin.get(path)) | ({"tabIngest": tables[path]} if path in tables else {}))
         ],
         "addEmbargoes": [
             {"filePaths": paths, "dateAvailable": each.date_available.isoformat(), "reason": each.reason}
@@ -113,7 +119,7 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted]) -> Changes:
         ],
         "autoRenameFiles": [{"from": stand_in, "to": path} for path, stand_in in in_bag.items() if stand_in != path],
     }
-    payload = {stand_in: after[path].content for path, stand_in in in_bag.items()}
+    payload = {stand_in: after[path].id for path, stand_in in in_bag.items()}
     return Changes({key: listed for key, listed in edits.items() if listed}, payload)
 
 
@@ -128,13 +134,10 @@ def _payload_paths(paths: list[str]) -> dict[str, str]:
     """Dataverse allows paths that a disk does not, such as a file and a folder of one name. Those get a stand-in."""
     layout = Layout()
     given = {path: layout.claim(layout.folder(posixpath.dirname(path)), posixpath.basename(path)) for path in paths}
-    return {path: path if given[path] == path else new_uuid() for path in paths}
+    return {path: path if given[path] == path else hashlib.sha256(path.encode()).hexdigest() for path in paths}
 
 
-def _described(path: str, file: Wanted, old: Wanted | None, sent: bool) -> dict[str, Any] | None:
+def _described(file: Wanted, old: Wanted | None) -> dict[str, Any]:
     old = old or file._replace(description="", categories=[])
     names = ("description", "categories", "restricted")
-    keys = {name: getattr(file, name) for name in names if getattr(file, name) != getattr(old, name)}
-    if sent and not file.converted and converted_path(path):
-        keys["tabIngest"] = False  # It was published as it is, so it must keep its name.
-    return {"path": path, **keys} if keys else None
+    return {name: getattr(file, name) for name in names if getattr(file, name) != getattr(old, name)}

@@ -1,6 +1,6 @@
 """dataset.yml for one version, in the short form, which lets the receiving collection say what shape each field has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
@@ -21,12 +21,12 @@ _REQUIRED = (
 )
 
 
-def describe(dataset: Dataset, before: dict[str, Any], warn: Warn) -> dict[str, Any]:
-    """`before` is the description of the version before this one."""
+def describe(dataset: Dataset, before: Collection[str], warn: Warn) -> dict[str, Any]:
+    """`before` names the terms that the version before this one had."""
     version, described = dataset.version, _terms(dataset, warn)
     # A deposit keeps the terms that it does not mention.
     for key in ACCESS_TERMS if "license" in described else (*CUSTOM_TERMS, *ACCESS_TERMS):
-        if before.get(key):
+        if key in before:
             described.setdefault(key, "")
     requests = version.file_access_request
     if any(file.restricted for file in dataset.files) and not requests and not described.get("termsOfAccess"):
@@ -36,13 +36,13 @@ def describe(dataset: Dataset, before: dict[str, Any], warn: Warn) -> dict[str, 
     described |= {} if requests is None else {"fileAccessRequest": requests}
     described |= {"versionNote": version.version_note} if version.version_note else {}
     described |= {"datasetType": dataset.top.dataset_type} if dataset.top.dataset_type != "dataset" else {}
-    for name, part in _REQUIRED:
-        if not dataset.texts(name, part):
-            warn(
-                f"the package has no {part or name}, which Dataverse requires; add it to dataset.yml and reseal the bag"
-            )
     tidy: dict[str, Any] = tidied(described | {"fields": {name: v for name, v in dataset.fields.items() if v}}, warn)
     return tidy
+
+
+def missing_fields(dataset: Dataset) -> list[str]:
+    """Of those that Dataverse requires unless a site has changed that."""
+    return [part or name for name, part in _REQUIRED if not dataset.texts(name, part)]
 
 
 def tidied(value: Any, warn: Warn, name: str = "") -> Any:
@@ -57,16 +57,22 @@ def tidied(value: Any, warn: Warn, name: str = "") -> Any:
     return value
 
 
-def _terms(dataset: Dataset, warn: Warn) -> dict[str, Any]:
-    """Either a licence or custom terms: Dataverse no longer takes both."""
-    terms, licence = dict(dataset.terms), dataset.version.license
+def licence_of(dataset: Dataset) -> tuple[str, str]:
+    """Its name and URI. Both are empty if the version has terms of its own."""
+    licence = dataset.version.license
     if isinstance(licence, dict):
         name, uri = str(licence.get("name") or ""), str(licence.get("uri") or "")
-    else:  # Before 5.10 it was the word CC0 or NONE, and the first came with a fixed text.
+    else:  # Before 5.10 it was the word CC0 or NONE.
         name, uri = licence or "", CC0 if licence == "CC0" else ""
-        if licence == "CC0" and terms.get("termsOfUse", "").strip() == "CC0 Waiver":
-            del terms["termsOfUse"]
-    licensed = name != "NONE" and not name.startswith("Custom") and bool(name or uri)
+    return ("", "") if name == "NONE" or name.startswith("Custom") else (name, uri)
+
+
+def _terms(dataset: Dataset, warn: Warn) -> dict[str, Any]:
+    """Either a licence or custom terms: Dataverse no longer takes both."""
+    terms, (name, uri) = dict(dataset.terms), licence_of(dataset)
+    licensed = bool(name or uri)
+    if name.startswith("CC0") and terms.get("termsOfUse", "").strip() == "CC0 Waiver":  # Its fixed text, until 5.10.
+        del terms["termsOfUse"]
     if licensed and not terms.keys() & CUSTOM_TERMS:
         return {"license": uri or name, **terms}  # Sites differ more in a licence's name than in its URI.
     if licensed:
