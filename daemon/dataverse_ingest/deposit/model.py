@@ -45,6 +45,14 @@ class Mirror(NamedTuple):
     files: list[Send]
 
 
+class MirrorFolder(NamedTuple):
+    """A mirror of a folder that says nothing of its files, so each keeps what the dataset knows of it."""
+
+    files: list[Send]
+    place: Place
+    confirmed: bool = False  # Whether it may delete most of the dataset's files.
+
+
 class Describe(NamedTuple):
     """What is None stays as it is."""
 
@@ -54,6 +62,13 @@ class Describe(NamedTuple):
     categories: tuple[str, ...] | None = None
     restricted: bool | None = None
     tab_ingest: bool | None = None
+    embargo: datetime.date | None = None
+
+
+class DescribeAll(NamedTuple):
+    """The entries of files.yml. A path that is no file's may be a folder or a pattern."""
+
+    entries: list[Describe]
 
 
 class Embargo(NamedTuple):
@@ -64,7 +79,7 @@ class Embargo(NamedTuple):
     skip_released: bool = False  # Otherwise it is a problem if one of the files has been published.
 
 
-FileEdit = Delete | Send | Moves | Mirror | Describe | Embargo
+FileEdit = Delete | Send | Moves | Mirror | MirrorFolder | Describe | DescribeAll | Embargo
 
 
 class TypedField(NamedTuple):
@@ -130,6 +145,8 @@ class Instructions:
     expect_dataset_role: Role | None = None
     resumed: bool = False  # Another service began this bag, so any of its edits may have been made already.
     done: bool = False  # Another service finished it.
+    open_by_default: bool = False  # It need not say of each file whether it is restricted, so a slip can open one.
+    left_out: list[str] = field(default_factory=list)  # Files and folders that came with it, but are not sent.
     unreadable: bool = False  # An instruction file could not be read, so what seems to be missing may not be.
 
 

@@ -27,6 +27,11 @@ class Payload:
     def size(self) -> int:
         return self.stamp.size
 
+    @property
+    def deposited_as(self) -> str:
+        """Its path in the bag or folder, as the depositor sees it."""
+        return self.name
+
     def open(self) -> BinaryIO:
         return self.folder.open(self.location, self.stamp)
 

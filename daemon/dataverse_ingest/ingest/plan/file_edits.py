@@ -1,21 +1,31 @@
 """Plays a bag's file edits on the files that the dataset has. Nothing here talks to the server."""
 
-import posixpath
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 
 from dataverse_ingest.common.errors import Place, Report
-from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.dataverse.parcels import unpacked_paths
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
-from dataverse_ingest.deposit.model import Delete, Describe, Embargo, Instructions, Mirror, Move, Moves, Send
+from dataverse_ingest.deposit.model import (
+    Delete,
+    Describe,
+    DescribeAll,
+    Embargo,
+    Instructions,
+    Mirror,
+    MirrorFolder,
+    Move,
+    Moves,
+    Send,
+)
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.ingest.plan.compare import holds
 from dataverse_ingest.ingest.plan.fields import check_characters
 from dataverse_ingest.ingest.plan.file_table import FileRules, FileTable, WantedFile, other_names, unpack_key, written
-
-_Relocation = tuple[WantedFile, str, Place]
+from dataverse_ingest.ingest.plan.patterns import Selection, select
+from dataverse_ingest.ingest.plan.renames import Relocation, moved_content, renamed_files, with_extension_of
 
 
 class FileEditor:
@@ -31,6 +41,7 @@ class FileEditor:
 
     def edit(self, before: list[RemoteFile]) -> dict[str, WantedFile]:
         arriving = {written(edit.path) for edit in self.edits if isinstance(edit, Send)}
+        arriving |= {written(send.path) for edit in self.edits if isinstance(edit, MirrorFolder) for send in edit.files}
         for remote in sorted(before, key=lambda file: file.path != nfc(file.path)):
             self.table.keep(remote, arriving)
         for edit in self.edits:
@@ -38,13 +49,18 @@ class FileEditor:
                 case Send():
                     self._send(edit)
                 case Describe():
-                    self._describe(edit)
+                    if file := self._find(edit.path, edit.place):
+                        self._describe(edit, [file])
+                case DescribeAll(entries):
+                    self._describe_all(entries)
                 case Delete():
                     self._delete(edit)
                 case Moves(moves):
                     self._move(moves)
                 case Mirror(sends):
                     self._mirror(sends)
+                case MirrorFolder():
+                    self._mirror_folder(edit)
                 case Embargo():
                     self._embargo(edit)
         for archive, members in self.to_unpack.items():  # No member that ends up closed is ever open.
@@ -89,9 +105,9 @@ class FileEditor:
             file.payload, file.group, file.tab_ingest = send.payload, send.group, self.rules.tab_ingest
         if file.payload or (file.origin and file.path != file.origin.path):
             file.place = file.place or send.place  # The request will state the path, so it must be an allowed one.
-        file.bag_path = send.payload.name
+        file.bag_path = send.payload.deposited_as
         if send.restricted is not None:
-            file.restricted = send.restricted
+            file.restricted, file.access_stated = send.restricted, True
 
     def _waits_for_move(self, send: Send, holder: WantedFile) -> bool:
         """An addition may take the path of a file that the same bag moves away."""
@@ -123,7 +139,7 @@ class FileEditor:
         archive = WantedFile(send.path, send.payload, None, restricted, tab_ingest=self.rules.tab_ingest)
         if (members := self.unpacked.get(unpack_key(archive))) is not None:
             for member in map(self.table.keep, members):
-                member.bag_path, member.restricted = send.payload.name, restricted
+                member.bag_path, member.restricted = send.payload.deposited_as, restricted
             return True
         self.to_unpack[archive] = []
         for path in expected:
@@ -152,7 +168,7 @@ class FileEditor:
             return min((queue[0] for queue in queues if queue), default=None)
 
         for first in range(len(moves)):
-            together: dict[WantedFile, _Relocation] = {}
+            together: dict[WantedFile, Relocation] = {}
             current: int | None = first
             while current is not None and current in waiting:
                 move = waiting.pop(current)
@@ -171,14 +187,14 @@ class FileEditor:
             return None
         return self._find(move.source, move.place)
 
-    def _relocate(self, moves: list[_Relocation]) -> None:
+    def _relocate(self, moves: list[Relocation]) -> None:
         for file, _, _ in moves:
             self.table.remove(file)
         stuck = []
         for file, target, place in moves:
             path = target
             if file.origin and file.origin.converted_path and not file.payload:
-                path = _with_extension_of(file.path, target)
+                path = with_extension_of(file.path, target)
                 if target != path and not target.endswith(".tab"):
                     message = f"{quoted(file.path)} is a converted table and keeps its type; move it to {quoted(path)}"
                     self.report.problem(place, message)
@@ -195,7 +211,7 @@ class FileEditor:
     def _mirror(self, sends: list[Send]) -> None:
         self.table.forget_other_names()
         self.table.twins.clear()
-        moves = _moved_content(list(self.table.files.values()), sends)
+        moves = moved_content(list(self.table.files.values()), sends)
         moving = {file for file, _, _ in moves}
         staying = {send.path for send in sends} - {path for _, path, _ in moves}
         for key, file in list(self.table.files.items()):
@@ -205,24 +221,87 @@ class FileEditor:
         for send in sends:
             self._send(send._replace(mode="put"))
 
-    def _describe(self, edit: Describe) -> None:
-        if not (file := self._find(edit.path, edit.place)):
+    def _mirror_folder(self, mirror: MirrorFolder) -> None:
+        self.table.twins.clear()
+        files = list(self.table.files.values())
+        by_path = {file.old_path: file for file in files if file.old_path}
+        holders = {
+            send.path: file
+            for send in mirror.files
+            if (file := self.table.files.get(send.path) or by_path.get(written(send.path)))
+        }
+        moves = renamed_files(files, mirror.files, holders)
+        targets = {path for _, path, _ in moves}
+        kept = {file for file, _, _ in moves} | {file for path, file in holders.items() if path not in targets}
+        deleted = [file for file in files if file not in kept]
+        if 2 * len(deleted) > len(files) and not mirror.confirmed:
+            loss = f"{len(deleted):,} of the dataset's {counted(len(files), 'file')}, such as {quoted(deleted[0].path)}"
+            advice = "add 'mirror: true' to delete what the folder lacks, or 'mirror: false' to keep it"
+            self.report.problem(mirror.place, f"this would delete {loss}; {advice}")
+        for file in deleted:
+            self.table.remove(file)
+        self._relocate(moves)
+        for send in mirror.files:
+            self._send(send._replace(mode="put"))
+
+    def _describe_all(self, entries: list[Describe]) -> None:
+        embargoes: dict[WantedFile, Describe] = {}
+        for selection in select(entries, self.table, self.report):
+            entry, files = selection
+            self._insist_found(selection)
+            self._describe(entry, files)
+            if entry.embargo:
+                embargoes |= dict.fromkeys(files, entry)
+        by_entry = defaultdict(list)
+        for file, entry in embargoes.items():
+            by_entry[entry].append(file)
+        for entry, files in by_entry.items():
+            assert entry.embargo
+            embargo = self._checked_embargo(Embargo([], entry.embargo, "", entry.place))
+            # files.yml gives no reason, so a file that has this date already keeps its own.
+            others = [file for file in files if not (file.embargo and file.embargo.until == embargo.until)]
+            if published := [file for file in others if not _takes_embargo(file, embargo)]:
+                more = f", as {'is' if len(published) == 2 else 'are'} {len(published) - 1:,} more" * (
+                    len(published) > 1
+                )
+                message = f"{quoted(published[0].path)} is published already{more}, so it can get no embargo"
+                self.report.problem(entry.place, f"{message}; leave it out, or restrict it")
+
+    def _insist_found(self, selection: Selection) -> None:
+        path, place = selection.entry.path, selection.entry.place
+        if selection.files and not self.table.lookup(path):
             return
+        if selection.files or "*" not in path:
+            self._find(path, place)
+        elif not self.rules.forgiving:
+            self.report.problem(place, f"the pattern {quoted(path)} matches no file; mend it, or remove the entry")
+
+    def _describe(self, edit: Describe, files: list[WantedFile]) -> None:
         for text in (edit.description or "", *(edit.categories or ())):
             check_characters(text, edit.place, self.report)
         for category in edit.categories or ():
             if len(category) > names.LONGEST:
                 message = f"the category {quoted(category)} is over {names.LONGEST} characters; shorten it"
                 self.report.problem(edit.place, message)
-        loses_categories = edit.categories == () and file.origin and file.origin.categories and not file.payload
-        if loses_categories and not self.rules.clears_categories:
+        categorised = (file.origin and file.origin.categories and not file.payload for file in files)
+        if edit.categories == () and not self.rules.clears_categories and any(categorised):
             message = "Dataverse before 6.8 cannot take all categories off a file; keep one, or delete and add the file"
             self.report.problem(edit.place, message)
-        for key in ("description", "categories", "restricted", "tab_ingest"):
-            if (value := getattr(edit, key)) is not None:
-                setattr(file, key, value)
+        for file in files:
+            file.access_stated |= edit.restricted is not None
+            for key in ("description", "categories", "restricted", "tab_ingest"):
+                if (value := getattr(edit, key)) is not None:
+                    setattr(file, key, value)
 
     def _embargo(self, edit: Embargo) -> None:
+        embargo = self._checked_embargo(edit)
+        for path, place in edit.paths:
+            file = self._find(path, place)
+            if file and not _takes_embargo(file, embargo) and file.embargo != embargo and not edit.skip_released:
+                message = f"{quoted(path)} is published already, so it can get no embargo; leave it out"
+                self.report.problem(place, message)
+
+    def _checked_embargo(self, edit: Embargo) -> FileEmbargo:
         embargo, last = FileEmbargo(edit.until, edit.reason), self.rules.last_embargo_day
         check_characters(edit.reason, edit.place, self.report)
         if not embargo.running:
@@ -231,33 +310,12 @@ class FileEditor:
             self.report.problem(edit.place, "this Dataverse has embargoes switched off; remove it, or ask the archive")
         elif edit.until > last:
             self.report.problem(edit.place, f"the embargo ends on {edit.until}; this Dataverse allows {last} at most")
-        for path, place in edit.paths:
-            if not (file := self._find(path, place)):
-                continue
-            if file.payload or not (file.origin and file.origin.released):
-                file.embargo = embargo
-            elif file.embargo != embargo and not edit.skip_released:
-                message = f"{quoted(path)} is published already, so it can get no embargo; leave it out"
-                self.report.problem(place, message)
+        return embargo
 
 
-def _with_extension_of(model: str, path: str) -> str:
-    return posixpath.splitext(path)[0] + posixpath.splitext(model)[1]
-
-
-def _moved_content(files: list[WantedFile], sends: list[Send]) -> list[_Relocation]:
-    """Content that occurs once before and once after, at different paths, is moved and not sent again."""
-    old = [(file, file.origin) for file in files if file.origin]
-    before = Counter((origin.algorithm, origin.checksum) for _, origin in old)
-    after: dict[tuple[str, str], list[Send]] = defaultdict(list)
-    for algorithm in {algorithm for algorithm, _ in before} & {"md5", "sha1", "sha256", "sha512"}:
-        for send in sends:
-            after[algorithm, send.payload.checksum(algorithm)].append(send)
-    moves: dict[str, _Relocation] = {}
-    for file, origin in old:
-        takers = after[origin.algorithm, origin.checksum]
-        if before[origin.algorithm, origin.checksum] == len(takers) == 1 and takers[0].path != nfc(file.path):
-            path = takers[0].path
-            if not origin.converted_path or path == _with_extension_of(file.path, path):
-                moves[path] = file, path, takers[0].place
-    return list(moves.values())
+def _takes_embargo(file: WantedFile, embargo: FileEmbargo) -> bool:
+    """Sets the embargo, unless these bytes are published already."""
+    if file.payload or not (file.origin and file.origin.released):
+        file.embargo = embargo
+        return True
+    return False

@@ -3,20 +3,21 @@
 import datetime
 import posixpath
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
+from dataverse_ingest.deposit.patterns import folders_above
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.tags import nfc
 
 # How a renamed file's description keeps its old path, in the words that DANS uses too.
 _RENAMED = re.compile(r'original_filepath: "(.*?)"(?:; description: "(.+)")?', re.DOTALL)
-_MOST_NAMED_IN_FOLDER = 10
 
 
 @dataclass(slots=True, eq=False)
@@ -38,11 +39,16 @@ class WantedFile:
     bag_path: str | None = None
     place: Place | None = None  # Where this bag gave it its path.
     old_path: str | None = None  # The depositor's path, if Dataverse forbids that.
+    access_stated: bool = False  # Whether this bag says that it is restricted, or that it is not.
 
     @classmethod
     def keeping(cls, file: RemoteFile) -> "WantedFile":
         embargo = file.embargo if file.embargo and file.embargo.running else None
         return cls(file.path, None, file, file.restricted, file.description, file.categories, embargo)
+
+    @property
+    def closed(self) -> bool:
+        return self.restricted or bool(self.embargo)
 
     @property
     def content(self) -> Payload:
@@ -69,6 +75,12 @@ class FileRules:
     forgiving: bool = False  # The dataset's files are not known, so a path that seems absent may not be.
     clears_categories: bool = True
     last_embargo_day: datetime.date | None = datetime.date.max  # None: the server has no embargoes.
+
+
+class _Renaming(NamedTuple):
+    old: str
+    new: str
+    place: Place
 
 
 class FileTable:
@@ -127,30 +139,36 @@ class FileTable:
 
     def _settle_names(self) -> None:
         numbers: Counter[str] = Counter()
-        in_folder: Counter[str] = Counter()
-        unnamed: dict[str, Place] = {}
+        by_cause: dict[str, list[_Renaming]] = defaultdict(list)  # By the folder or file whose name is at fault.
         for file in list(self.files.values()):
-            if not file.place or not (fault := names.fault(file.path)):
+            if not file.place or not names.fault(file.path):
                 continue
             path = base = names.repaired(file.path)
             while self.lookup(path):
                 numbers[base] += 1
                 path = names.numbered(base, numbers[base] + 1)
-            folder = posixpath.dirname(file.path)
-            in_folder[folder] += bool(names.fault(posixpath.join(folder, "name")))
-            if self.repair_names:
-                self.report.warn(file.place, f"{quoted(file.path)} is stored as {quoted(path)}: {fault}")
-            elif in_folder[folder] <= _MOST_NAMED_IN_FOLDER:
-                message = f"{quoted(file.path)}: {fault}; rename it, for example to {quoted(path)}"
-                self.report.problem(file.place, message)
-            else:
-                unnamed.setdefault(folder, file.place)
+            folder, name = posixpath.split(file.path)
+            if bad_folder := _bad_folder(folder):
+                by_cause[f"{bad_folder}/"].append(_Renaming(file.path, path, file.place))
+            if names.fault(name):
+                by_cause[file.path].append(_Renaming(file.path, path, file.place))
             self.remove(file)
             file.old_path, file.path = written(file.path), path
             self.add(file)
-        for folder, place in unnamed.items():
-            more = counted(in_folder[folder] - _MOST_NAMED_IN_FOLDER, "more file")
-            self.report.problem(place, f"the same goes for {more} in {quoted(folder)}; rename the folder")
+        for cause, renamings in by_cause.items():
+            self._report_name(cause, renamings)
+
+    def _report_name(self, cause: str, renamings: list[_Renaming]) -> None:
+        old, new, place = renamings[0]
+        subject, fault = quoted(old), names.fault(f"{cause}name" if cause.endswith("/") else cause)
+        if len(renamings) > 1:
+            subject = f"the folder {quoted(cause[:-1])}, with {counted(len(renamings), 'file')}"
+            new = "/".join(new.split("/")[:-1][: cause.count("/")])
+            place = Place(place.file.removesuffix(old[len(cause) - 1 :]), place.line)
+        if self.repair_names:
+            self.report.warn(place, f"{subject}{',' * (len(renamings) > 1)} is stored as {quoted(new)}: {fault}")
+        else:
+            self.report.problem(place, f"{subject}: {fault}; rename it, for example to {quoted(new)}")
 
     def _settle_tables(self, files: dict[str, WantedFile]) -> None:
         """A converted table takes a second name, and Dataverse numbers whatever comes to that name later."""
@@ -179,6 +197,14 @@ def written(path: str) -> str:
 def other_names(file: WantedFile) -> list[str]:
     """A table that is in the dataset goes by its .tab name too, and a repaired file by its old path."""
     return [written(nfc(name)) for name in (None if file.payload else file.table_path, file.old_path) if name]
+
+
+def _bad_folder(folder: str) -> str | None:
+    """The outermost part of a folder's path that has to be renamed."""
+    if not names.fault(posixpath.join(folder, "name")):
+        return None
+    # A further step is added, as only the end of the whole path may not be a dot, dash or space.
+    return next((above for above in folders_above(folder) if names.fault(f"{above}/x/name")), folder)
 
 
 def _unwritten(path: str) -> str:

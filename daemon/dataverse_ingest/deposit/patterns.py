@@ -1,0 +1,41 @@
+"""Paths in files.yml that stand for several files: folders, and patterns such as *.csv."""
+
+import fnmatch
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+def folders_above(path: str) -> list[str]:
+    """The folders that a path lies in, outermost first."""
+    return [path[:end] for end, character in enumerate(path) if character == "/"]
+
+
+class PathIndex(Generic[T]):
+    """Finds files by a folder or a pattern. A file may be listed under several paths."""
+
+    def __init__(self, files: Iterable[tuple[str, T]]) -> None:
+        self._files = files
+
+    def matching(self, typed: str) -> list[T]:
+        """A pattern ignores letter case, and one without a slash is tried on every name, in any folder."""
+        found = self._below.get(typed, [])
+        if not found and re.search(r"[*?[]", typed):
+            spellings = {typed, typed.replace("**/", "")}
+            fits = re.compile("|".join(map(fnmatch.translate, spellings)), re.IGNORECASE).match
+            for path, files in self._below.items():
+                if fits(path) or ("/" not in typed and fits(path.rpartition("/")[2])):
+                    found.extend(files)
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def _below(self) -> dict[str, list[T]]:
+        below = defaultdict(list)
+        for path, file in self._files:
+            for each in (*folders_above(path), path):
+                below[each].append(file)
+        return below
