@@ -175,7 +175,7 @@ def test_names_that_dataverse_would_refuse_or_alter_are_rejected_with_a_suggesti
 
 def test_one_bad_folder_is_not_a_problem_for_each_of_its_files(site):
     problems = rejected(site, first_bag({f"é/{number}": "x" for number in range(40)}))
-    assert len(problems) == 11 and "the same goes for 30 more files in 'é'; rename the folder" in problems[-1]
+    assert_says(problems, "bag/data/é: the folder 'é', with 40 files: Dataverse does not allow 'é' in a folder name")
 
 
 def test_repaired_names_keep_the_old_path_and_are_found_by_it_again(site, server):

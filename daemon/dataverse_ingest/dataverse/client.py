@@ -76,10 +76,19 @@ class Dataverse:
 
     # Reading
 
-    def version(self, dataset: int | str, number: str = ":latest", *, files: bool = True, size: int = 0) -> Version:
+    def version(
+        self,
+        dataset: int | str,
+        number: str = ":latest",
+        *,
+        files: bool = True,
+        size: int = 0,
+        deaccessioned: bool = False,
+    ) -> Version:
         """One call: the version with its files costs a third of the file list alone."""
         path, params = locate(dataset)
         params |= {"returnOwners": "true"} | WITH_EMAILS | ({} if files else {"excludeFiles": "true"})
+        params |= {"includeDeaccessioned": "true"} if deaccessioned else {}
         work = size * SECONDS_PER_FILE
         return _version(self.connection.read(f"{path}/versions/{number}", dict[str, msgspec.Raw], work=work, **params))
 

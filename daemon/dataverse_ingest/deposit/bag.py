@@ -33,6 +33,8 @@ def is_clutter(path: str) -> bool:
 class Bag:
     """The bag `name` in `folder`, whose files are given by their paths from the bag's root. Call `verify` first."""
 
+    noun, payload_place = "the bag", "the bag's data/ folder"  # For messages.
+
     def __init__(
         self, folder: Folder, name: str, files: dict[str, Stamp], report: Report, refused: Collection[str] = ()
     ) -> None:
@@ -43,6 +45,7 @@ class Bag:
         self.payload: dict[str, Payload] = {}  # What may be sent, by path from data/.
         self.algorithms: list[str] = []  # Of the payload manifests, strongest first.
         self.declared = Declaration()
+        self.left_out: list[str] = []  # What programs left among the payload.
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
             if re.search(r"[\ud800-\udfff]", path):
@@ -175,6 +178,7 @@ class Bag:
             unlisted = len(omitting) == len(manifests)
             if unlisted and is_clutter(path):
                 self.report.warn(self.where(path), "was left by a file manager and is in no manifest; it is not sent")
+                self.left_out.append(path[5:])
                 continue
             if omitting and (unlisted or self.declared.version == "1.0"):
                 message = f"is not listed in manifest-{omitting[0]}.txt; remove it, or make the bag again"

@@ -1,22 +1,32 @@
-"""A deposit on disk: deposit.properties and one or more verified bags."""
+"""A deposit on disk: deposit.properties and one or more verified bags, or a plain folder."""
 
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
-from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.deposit.bag import Bag, is_clutter
-from dataverse_ingest.deposit.properties import PROPERTIES, Properties
+from dataverse_ingest.deposit.plain import (
+    RECORDS,
+    REPORT,
+    PlainFolder,
+    content_stamps,
+    is_dataset_file,
+    listing_problems,
+)
+from dataverse_ingest.deposit.properties import OUR_KEYS, PROPERTIES, Properties
 
 RECEIPT = "receipt.json"
 UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 # The outbox gives a deposit this name if its own is taken.
 _NUMBERED = re.compile(rf"({UUID.pattern})\.\d+", re.IGNORECASE)
 _INSTRUCTION = re.compile(
-    r"(dataset|files|init|update-state|edit(-files|-metadata|-permissions)?)\.ya?ml|bag-info\.txt", re.IGNORECASE
+    r"(dataset|files|init|update-state|edit(-files|-metadata|-permissions)?)\.ya?ml|files\.json|bag-info\.txt",
+    re.IGNORECASE,
 )
 _BAG_NUMBER = re.compile(r"([0-9]{1,18})(?:-.*)?", re.DOTALL)
 
@@ -57,9 +67,17 @@ class Deposit:
     def id(self) -> str:
         return deposit_id(self.folder.path.name) or self.folder.path.name
 
+    @property
+    def is_plain(self) -> bool:
+        return any(isinstance(bag, PlainFolder) for bag in self.bags)
+
     def has_changed(self) -> bool:
         """Whether anything differs from when it was read, other than what we write ourselves."""
         now = self.folder.listing()
+        if self.is_plain:
+            return content_stamps(now) != content_stamps(self.listing) or (
+                len(listing_problems(now).problems) != len(listing_problems(self.listing).problems)
+            )
         return (
             _theirs(now) != _theirs(self.listing)
             or now.folders != self.listing.folders
@@ -68,11 +86,50 @@ class Deposit:
         )
 
 
-def read_deposit(
-    folder: Folder, listing: Listing | None = None, *, lenient: bool = False, algorithms: Collection[str] = ()
+def is_plain_folder(folder: Folder) -> bool:
+    """Whether it has a dataset.yml at its top, and is neither a bag nor a deposit of bags. Only the top is listed."""
+    with folder.descriptor() as top:
+        names = os.listdir(top)
+    if "bagit.txt" in names or not any(map(is_dataset_file, names)):
+        return False
+    by_uuid, has_properties = bool(deposit_id(folder.path.name)), PROPERTIES in names
+    if by_uuid == has_properties:
+        return not by_uuid
+    return not any(folder.peek(f"{name}/bagit.txt") is not None for name in names)
+
+
+def read_plain_folder(
+    folder: Folder, listing: Listing, algorithms: Collection[str] = (), given: Mapping[str, bytes] = {}
 ) -> Deposit:
-    """Checks the layout and every bag. Checksums of the given algorithms are taken in the same reading."""
+    """`given` are instruction files, by name, that stand in for the folder's own."""
+    report, records = listing_problems(listing), Properties(folder.peek(f"{RECORDS}/{PROPERTIES}") or b"")
+    records.text, records.readable = "", True  # A hidden file must not steer the deposit.
+    records.pairs = [pair for pair in records.pairs if pair[0] in OUR_KEYS]
+    if not listing.whole:
+        return Deposit(folder, listing, records, [], report)
+    plain = PlainFolder(folder, listing, report, given)
+    plain.verify(also=algorithms)
+    if plain.left_out:
+        named = ", ".join(plain.left_out[:1000])
+        report.warn("", f"left out {counted(len(plain.left_out), 'item')} that programs leave behind: {named}")
+    return Deposit(folder, listing, records, [plain], report)
+
+
+def read_deposit(
+    folder: Folder,
+    listing: Listing | None = None,
+    *,
+    lenient: bool = False,
+    algorithms: Collection[str] = (),
+    folders: bool = False,
+) -> Deposit:
+    """Checks the layout and every bag. Checksums of the given algorithms are taken in the same reading.
+
+    With `folders`, it may be a plain folder too.
+    """
     listing = listing or folder.listing()
+    if folders and is_plain_folder(folder):
+        return read_plain_folder(folder, listing, algorithms)
     report = listing.report.copy()
     deposit = Deposit(folder, listing, Properties(folder.peek(PROPERTIES) or b"", report), [], report)
     name = folder.path.name
@@ -118,4 +175,6 @@ def last_change(listing: Listing) -> float:
 
 
 def _theirs(listing: Listing) -> dict[str, Stamp]:
-    return {path: stamp for path, stamp in listing.files.items() if path not in (PROPERTIES, RECEIPT, TEMPORARY)}
+    return {
+        path: stamp for path, stamp in listing.files.items() if path not in (PROPERTIES, RECEIPT, REPORT, TEMPORARY)
+    }

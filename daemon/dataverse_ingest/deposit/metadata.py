@@ -1,5 +1,8 @@
 """dataset.yml, in Dataverse's own form and in the short one."""
 
+import re
+
+from dataverse_ingest.common.text import bare
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.model import Metadata, TypedField
 
@@ -18,27 +21,42 @@ _EXPORTED = (
     *("storageIdentifier", "metadataLanguage", "files", "datasetId", "datasetPersistentId", "versionNumber"),
     *("versionMinorNumber", "internalVersionNumber", "versionState", "latestVersionPublishingState", "UNF"),
     *("lastUpdateTime", "releaseTime", "createTime", "productionDate", "distributionDate", "citationDate"),
-    *("alternativePersistentId", "citation", "deaccessionLink", "isPartOf"),
+    *("alternativePersistentId", "citation", "deaccessionLink", "isPartOf", "deaccessionNote", "archiveTime"),
+    *("archiveNote", "image_url", "locks", "guestbookId", "effectiveDatasetFileCountLimit"),
+    "datasetFileUploadsAvailable",
 )
 _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
 _VERSION = ("fields", "metadataBlocks", "datasetType", *_TERMS, *_EXPORTED)
+_WRAPPERS = ("datasetVersion", "latestVersion")
+# With all of these, `fields` describes the whole dataset.
+_WHOLE = {"title", "author", "datasetcontact", "dsdescription", "subject"}
+_CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
 
 
 def read_metadata(root: Node) -> Metadata:
-    keys = root.keys("datasetVersion", *_VERSION)
-    if wrapped := keys.pop("datasetVersion", None):
+    root = _without_envelope(root)
+    keys = root.keys("updates", "mirror", *_WRAPPERS, *_VERSION)
+    for typed, node in root.value.items() if isinstance(root.value, dict) else ():
+        if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
+            node.problem("'updates' has no value; write the PID of the dataset, or remove the line for a new one")
+    wrappers = [key for key in _WRAPPERS if key in keys]
+    if len(wrappers) > 1:
+        keys["latestVersion"].problem("'latestVersion' and 'datasetVersion' cannot go together; keep one")
+    listed = keys.pop("files").items() if "files" in keys else []
+    if wrapped := keys[wrappers[0]] if wrappers else None:
         for key in keys.keys() & {"fields", "metadataBlocks", *_TERMS}:
-            root.report.problem(keys[key].key_place, f"'{key}' stands beside 'datasetVersion'; indent it under that")
+            root.report.problem(keys[key].key_place, f"'{key}' stands beside '{wrappers[0]}'; indent it under that")
         keys |= wrapped.keys(*_VERSION)
+        listed = listed + (keys["files"].items() if "files" in keys else [])
     elif "fields" in keys:
         for key in keys.keys() & {"productionDate", "distributionDate"}:
             root.report.problem(keys[key].key_place, f"'{key}' stands beside 'fields'; indent it under that")
     fields = None
     if "fields" in keys or "metadataBlocks" in keys:
-        fields = _fields(keys["fields"]) if "fields" in keys else []
+        fields = read_fields(keys["fields"]) if "fields" in keys else []
         for block in keys["metadataBlocks"].mapping().values() if "metadataBlocks" in keys else ():
-            if listed := block.keys("fields", "name", "displayName").get("fields"):
-                fields += _fields(listed)
+            if own := block.keys("fields", "name", "displayName").get("fields"):
+                fields += read_fields(own)
     terms = {key: keys[key] for key in _TERMS if key in keys}
     if "license" in terms and isinstance(terms["license"].value, dict):
         terms["license"] = _licence_spellings(terms["license"])
@@ -46,7 +64,16 @@ def read_metadata(root: Node) -> Metadata:
     if language and language.text().strip() in ("", "undefined"):  # An export's word for "none".
         language = None
     dataset_type = keys["datasetType"].text() if "datasetType" in keys else None
-    return Metadata(root.place, fields, terms, dataset_type, language)
+    if guestbook := keys.get("guestbookId"):
+        root.report.warn(guestbook.place, "a deposit cannot ask for a guestbook; choose it in Dataverse")
+    metadata = Metadata(root.place, fields, terms, dataset_type, language)
+    _take_old_cc0(metadata)
+    metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
+    metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= _WHOLE
+    for entry in listed:
+        exported = _is_exported(entry, in_export=bool(wrappers) or "metadataBlocks" in keys)
+        (metadata.exported_files if exported else metadata.files).append(entry)
+    return metadata
 
 
 def read_field(node: Node) -> TypedField | None:
@@ -58,6 +85,48 @@ def read_field(node: Node) -> TypedField | None:
     return TypedField(keys["typeName"].text().strip(), _without_wrappers(value), keys["typeName"].place)
 
 
+def read_fields(node: Node) -> list[TypedField]:
+    """By name, as in the short form, or as a list in Dataverse's form."""
+    if isinstance(node.value, dict) and "typeName" not in node.value:
+        return [TypedField(name, _without_wrappers(value), value.key_place) for name, value in node.value.items()]
+    return list(filter(None, map(read_field, node.items())))
+
+
+def _without_envelope(root: Node) -> Node:
+    """An answer of the API, as it was saved, has the dataset or version under `data`."""
+    top = root.value if isinstance(root.value, dict) else {}
+    if "data" not in top or not top.keys() & {"status", "totalCount"}:
+        return root
+    answers = top["data"].items()
+    if len(answers) != 1:
+        root.problem(f"this answer of Dataverse holds {len(answers)} versions; save the answer for one version")
+    if not answers or not isinstance(answers[0].value, dict):
+        return answers[0] if answers else Node(None, root.place, root.report)
+    added = {key: node for key, node in top.items() if key not in ("status", "totalCount", "data")}
+    return Node(answers[0].value | added, root.place, root.report)
+
+
+def _is_exported(entry: Node, *, in_export: bool) -> bool:
+    """Whether the server wrote this entry of `files`, rather than a depositor."""
+    keys = entry.value if isinstance(entry.value, dict) else {}
+    if any(bare(key) in ("path", "restrict") for key in keys):
+        return False
+    return "dataFile" in keys or (in_export and bool(keys))
+
+
+def _take_old_cc0(metadata: Metadata) -> None:
+    """Before 5.10, Dataverse called the licence CC0, and gave it the terms of use "CC0 Waiver"."""
+    licence, terms = metadata.terms.get("license"), metadata.terms.get("termsOfUse")
+    spellings = [str(item.value).strip() for item in licence.items()] if licence else []
+    if not (licence and spellings and all(map(_CC0.fullmatch, spellings))):
+        return
+    if terms and bare(str(terms.value).strip()) == "cc0waiver":
+        del metadata.terms["termsOfUse"]
+    if "cc0" in map(str.lower, spellings):
+        metadata.terms["license"] = Node("CC0 1.0", licence.place, licence.report)
+        metadata.licence_spellings = ("CC0 1.0", "CC0", "http://creativecommons.org/publicdomain/zero/1.0")
+
+
 def _licence_spellings(node: Node) -> Node:
     """They must all mean one licence; the check against the server's list sees to that."""
     named = node.keys("name", "uri", "rightsIdentifier", *_LICENCE_EXTRAS)
@@ -65,12 +134,6 @@ def _licence_spellings(node: Node) -> Node:
     # Older servers know no SPDX ids, so one counts only when it stands alone.
     spellings = spellings or [named[key] for key in ("rightsIdentifier", "label") if key in named][:1]
     return Node(spellings, node.place, node.report)
-
-
-def _fields(node: Node) -> list[TypedField]:
-    if isinstance(node.value, dict) and "typeName" not in node.value:
-        return [TypedField(name, _without_wrappers(value), value.key_place) for name, value in node.value.items()]
-    return list(filter(None, map(read_field, node.items())))
 
 
 def _without_wrappers(node: Node) -> Node:

@@ -107,6 +107,11 @@ class Metadata:
     # Fields that stay as they are if `fields` does not name them: those listed here in lower case, or all.
     kept: Collection[str] = ()
     keeps_all: bool = False
+    # Beside the metadata, as they were typed: the dataset to update, whether to mirror, and a list of files.
+    updates: Node | None = None
+    mirror: Node | None = None
+    files: list[Node] = field(default_factory=list)  # Entries like those of files.yml.
+    exported_files: list[Node] = field(default_factory=list)
 
 
 class FieldEdit(NamedTuple):

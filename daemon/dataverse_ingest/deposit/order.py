@@ -12,8 +12,12 @@ from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag, is_clutter
 from dataverse_ingest.deposit.deposit import Deposit, bag_number
 from dataverse_ingest.deposit.edit_files import read_file_edits
+from dataverse_ingest.deposit.exported_files import with_closings
 from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.deposit.misplaced import check_misplaced
 from dataverse_ingest.deposit.model import Finish, Instructions, Order, Target
+from dataverse_ingest.deposit.plain import PlainFolder
+from dataverse_ingest.deposit.recognise import instruction_name
 from dataverse_ingest.deposit.simple import read_simple_edits
 from dataverse_ingest.deposit.targets import import_target, one_target, stated_pid, stated_targets, update_target
 from dataverse_ingest.deposit.task_log import TaskLog
@@ -37,7 +41,7 @@ def read_order(deposit: Deposit, area: Area) -> Order:
     any_explicit = False
     for bag in deposit.bags:
         files = _instruction_files(bag)
-        version = Instructions(bag.name, bag.digest, finish=Finish(area.publish))
+        version = Instructions(bag.name, bag.digest, finish=Finish(area.publish), left_out=bag.left_out)
         version.unreadable = None in files.values() or target_in_doubt or "bag-info.txt" in bag.reported
         log = TaskLog(files.get("_tasks"))
         if files.keys() & explicit.FILES:
@@ -50,7 +54,17 @@ def read_order(deposit: Deposit, area: Area) -> Order:
                 report.problem(bag.where("_tasks.yml"), message)
         elif log.pid:
             report.warn(log.pid.place, "counts only in the explicit form; to update that dataset, use Updates-Dataset")
-        import_as = _read_version(bag, files, version, area, log)
+        if dataset := files.get("dataset"):
+            version.metadata = read_metadata(dataset)
+        if named := version.metadata and version.metadata.updates:
+            if order.versions and not (targets or resumed_at or order.versions[0].unreadable):
+                named.problem("only a later bag has 'updates'; put it in the first bag, or remove it")
+            elif target := update_target(named.text(), named.place, report):
+                targets.append(target)
+            else:
+                version.unreadable = target_in_doubt = True
+        updates = bool(targets or resumed_at or order.versions or order.sword_token)
+        import_as = _read_version(bag, files, version, area, log, updates=updates)
         if import_as and not order.versions:
             imports.append(import_target(import_as.text().strip(), import_as.place, report))
         order.versions.append(version)
@@ -66,14 +80,20 @@ def _instruction_files(bag: Bag) -> _Files:
     files: _Files = {name: None for name in _NAMES if {f"{name}.yml", f"{name}.yaml"} & bag.reported}
     strays = {}
     for path in bag.files:
-        found = None if path.startswith("data/") or is_clutter(path) else _YAML_NAME.fullmatch(path.lower())
-        if not found or path in bag.reported:
+        if path.startswith("data/") or is_clutter(path) or path in bag.reported:
+            continue
+        if isinstance(bag, PlainFolder) and not _is_read(path):  # Had it been data, it would be in the payload.
+            advice = f"move what it says to {instruction_name(path)}.yml"
+            bag.report.problem(path, f"holds instructions, but is not read under this name; {advice}")
+            files[path] = None
+            continue
+        if not (found := _YAML_NAME.fullmatch(path.lower())):
             continue
         folder, name = found.groups()
         if folder or name not in _NAMES:
             strays[path] = name
         elif name in files:
-            bag.report.problem(bag.where(path), f"the bag has a second {name}.yml; keep one")
+            bag.report.problem(bag.where(path), f"{bag.noun} has a second {name}.yml; keep one")
         else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
             files[name] = root = None if content is None else parse_yaml(bag.where(path), content, bag.report)
@@ -90,29 +110,47 @@ def _instruction_files(bag: Bag) -> _Files:
     return files
 
 
-def _read_version(bag: Bag, files: _Files, version: Instructions, area: Area, log: TaskLog) -> Node | None:
-    """Fills in the version, and returns the PID to import under."""
+def _read_version(
+    bag: Bag, files: _Files, version: Instructions, area: Area, log: TaskLog, *, updates: bool
+) -> Node | None:
+    """Fills in the version, and returns the PID to import under. `updates`: whether it builds on an earlier one."""
     sections = {
         name: root.keys(key).get(key) or Node(None, root.place, bag.report)
         for name, key in explicit.FILES.items()
         if (root := files.get(name))
     }
-    if dataset := files.get("dataset"):
-        version.metadata = read_metadata(dataset)
+    stated = version.metadata
+    mirror = stated.mirror if stated and stated.mirror and stated.mirror.flag() else None
     if "edit-files" not in files:
-        version.file_edits = read_simple_edits(bag, files.get("files"), files.get("edit"), area.replacement_folders)
+        read_simple_edits(
+            bag, version, files.get("files"), files.get("edit"), area.replacement_folders, updates=updates
+        )
+    elif simple := mirror or next(iter(stated.files if stated else ()), None):
+        simple.problem(
+            f"'{'mirror' if mirror else 'files'}' cannot go together with edit-files.yml; keep one of the two"
+        )
+        version.unreadable = True
     elif mixed := sorted(files.keys() & {"files", "edit"}):
         bag.report.problem(bag.where(f"{mixed[0]}.yml"), "cannot go together with edit-files.yml; keep one of the two")
         version.unreadable = True
     elif "edit-files" in sections:
         version.file_edits = read_file_edits(bag, sections["edit-files"], log)
+    version.file_edits = with_closings(version.file_edits, stated.exported_files if stated else [])
+    if not version.unreadable:
+        unread = [path for path in bag.files if "/" in path or not _is_read(path)]
+        check_misplaced(bag, version.file_edits, unread, updates=updates)
     if "edit-permissions" in sections:
         explicit.read_permissions(sections["edit-permissions"], version)
     if "edit-metadata" in sections:
-        version.field_edits = explicit.read_field_edits(sections["edit-metadata"])
+        version.field_edits += explicit.read_field_edits(sections["edit-metadata"])
     if "update-state" in sections:
         version.finish = explicit.read_finish(sections["update-state"])
     return explicit.read_init(sections["init"], version) if "init" in sections else None
+
+
+def _is_read(name: str) -> bool:
+    found = _YAML_NAME.fullmatch(name.lower())
+    return bool(found and found[2] in _NAMES)
 
 
 def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
@@ -130,7 +168,9 @@ def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
 def _check_first_number(first: str, order: Order, report: Report) -> None:
     if not bag_number(first):
         if order.updates:
-            message = "bag 0 starts a new dataset, but the deposit has Updates-Dataset; number the bags from 1"
+            message = (
+                "bag 0 starts a new dataset, but the deposit has Updates-Dataset or 'updates'; number the bags from 1"
+            )
             report.problem(first, message)
     elif order.updates or order.sword_token:  # Only the ledger knows whether a token stands for a dataset.
         order.numbered_as_update = first

@@ -10,6 +10,7 @@ from dataverse_ingest.deposit.tags import nfc
 _FILE_KEYS = ("path", "label", "directoryLabel", "description", "categories", "restrict", "restricted", "tabIngest")
 # The Java service writes these into updateFileMetas, and does not read them.
 _PASSED_OVER = ("dataFile", "version", "datasetVersionId", "forceReplace")
+_CLOSING_KEYS = {"restrict": "true or false", "restricted": "true or false", "embargo": "the day on which it ends"}
 
 
 def tidy_path(typed: str) -> str:
@@ -23,7 +24,9 @@ def read_path(node: Node) -> str:
     if isinstance(node.value, list | dict):
         return ""
     if not path or typed.startswith("/") or ".." in path.split("/"):
-        node.problem(f"{quoted(typed)} is no path inside the dataset; write it relative to data/, without '..'")
+        node.problem(
+            f"{quoted(typed)} is no path inside the dataset; write it from the top of the payload, without '..'"
+        )
         return ""
     return path
 
@@ -31,19 +34,16 @@ def read_path(node: Node) -> str:
 def find_payload(bag: Bag, path: str, node: Node) -> Payload | None:
     if path and path not in bag.payload and not bag.was_reported(f"data/{path}"):
         advice = node.report.suggest(path, bag.payload, "add it, or mend the path")
-        node.problem(f"{quoted(path)} is not in the bag's data/ folder{advice}")
+        node.problem(f"{quoted(path)} is not in {bag.payload_place}{advice}")
     return bag.payload.get(path)
 
 
-def read_file_metadata(node: Node) -> Describe | None:
-    """One entry of files.yml or of updateFileMetas."""
-    keys = node.keys(*_FILE_KEYS, *_PASSED_OVER)
+def read_file_metadata(node: Node, *, embargoes: bool = False) -> Describe | None:
+    """One entry of files.yml or of updateFileMetas. The latter has no `embargoes`."""
+    keys = node.keys(*_FILE_KEYS, *_PASSED_OVER, *["embargo"] * embargoes)
     for key, value in node.value.items() if isinstance(node.value, dict) else ():
-        if value.value is None and key.lower() in (
-            "restrict",
-            "restricted",
-        ):  # Taken as absent, it could open the file.
-            value.problem(f"'{key}' has no value; write true or false")
+        if value.value is None and key.lower() in _CLOSING_KEYS:  # Taken as absent, it could open the file.
+            value.problem(f"'{key}' has no value; write {_CLOSING_KEYS[key.lower()]}")
     if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():
         if isinstance(node.value, dict):
             node.problem("name the file by 'path', or by 'label' and 'directoryLabel'")
@@ -64,5 +64,6 @@ def read_file_metadata(node: Node) -> Describe | None:
         categories=None if categories is None else tuple(sorted(set(filter(None, categories)))),
         restricted=max(restrictions, default=None),
         tab_ingest=keys["tabIngest"].flag() if "tabIngest" in keys else None,
+        embargo=keys["embargo"].date() if "embargo" in keys else None,
     )
     return described if path else None

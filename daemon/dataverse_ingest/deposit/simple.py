@@ -1,6 +1,7 @@
 """The simple form: every payload file is sent, with files.yml and edit.yml for the details."""
 
 import os
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from dataverse_ingest.common.errors import Changed, Place
@@ -8,18 +9,34 @@ from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.bag import Bag
-from dataverse_ingest.deposit.model import Delete, Describe, FileEdit, Send
+from dataverse_ingest.deposit.metadata import read_fields
+from dataverse_ingest.deposit.model import (
+    Delete,
+    Describe,
+    DescribeAll,
+    FieldEdit,
+    Instructions,
+    Metadata,
+    MirrorFolder,
+    Send,
+)
 from dataverse_ingest.deposit.paths import find_payload, read_file_metadata, read_path, tidy_path
 from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.deposit.plain import PlainFolder
 
 
-def read_simple_edits(bag: Bag, files: Node | None, edit: Node | None, shared: list[Path]) -> list[FileEdit]:
-    """`shared` lists the folders outside the bag that replacements may come from."""
-    deletions, replacements = _file_actions(bag, edit, shared) if edit else ([], {})
+def read_simple_edits(
+    bag: Bag, version: Instructions, files: Node | None, edit: Node | None, shared: list[Path], *, updates: bool
+) -> None:
+    """Fills in the version's edits. `shared` lists the folders outside the bag that replacements may come from."""
+    keys = edit.keys("fileActions", "fields") if edit else {}
+    if "fields" in keys:
+        version.field_edits += [FieldEdit("replace", field) for field in read_fields(keys["fields"])]
+    deletions, replacements = _file_actions(bag, keys.get("fileActions"), shared)
     used_for: dict[str, list[str]] = {}
     for path, send in replacements.items():
         used_for.setdefault(send.payload.name, []).append(path)
-    edits: list[FileEdit] = [*deletions, *replacements.values()]
+    sends = list(replacements.values())
     for path, payload in bag.payload.items():
         if payload.name in used_for:
             continue
@@ -27,31 +44,53 @@ def read_simple_edits(bag: Bag, files: Node | None, edit: Node | None, shared: l
             message = f"{quoted(path)} has a replacement, but is in the payload too; keep one of the two"
             bag.report.problem(replacements[path].place, message)
         else:
-            edits.append(Send(path, payload, Place(payload.location)))
+            sends.append(Send(path, payload, Place(payload.location)))
+    mirror = _mirror(bag, version.metadata, sends, keys.get("fileActions")) if updates else None
+    listed = [*(version.metadata.files if version.metadata else ()), *_entries(files)]
+    described = DescribeAll(_descriptions(bag, listed, replacements, used_for))
+    version.file_edits = [*deletions, *([mirror] if mirror else sends), described]
+    version.open_by_default = True
+
+
+def _mirror(bag: Bag, stated: Metadata | None, sends: list[Send], actions: Node | None) -> MirrorFolder | None:
+    """A plain folder is the whole version, unless it says otherwise or has no payload at all."""
+    if stated and stated.mirror:
+        return MirrorFolder(sends, stated.mirror.place, confirmed=True) if stated.mirror.flag() else None
+    if not (stated and isinstance(bag, PlainFolder) and bag.payload):
+        return None
+    if actions:
+        advice = "add 'mirror: false' to dataset.yml to keep the files that the folder lacks, or 'mirror: true'"
+        actions.problem(f"edits single files, but a folder is the whole new version; {advice}")
+        return None
+    return MirrorFolder(sends, stated.updates.place if stated.updates else stated.place)
+
+
+def _descriptions(
+    bag: Bag, listed: list[Node], replaced: Collection[str], used_for: Mapping[str, list[str]]
+) -> list[Describe]:
     described: dict[str, Describe] = {}
-    for entry in _entries(files) if files else ():
+    for entry in filter(None, (read_file_metadata(node, embargoes=True) for node in listed)):
         if bag.was_reported(f"data/{entry.path}"):
             continue
         # A replacement may be described by its path in the bag.
-        for path in [entry.path] if entry.path in replacements else used_for.get(f"data/{entry.path}", [entry.path]):
-            if path in described:
-                message = f"{quoted(path)} is described twice (first on line {described[path].place.line}); keep one"
+        for path in [entry.path] if entry.path in replaced else used_for.get(f"data/{entry.path}", [entry.path]):
+            if first := described.get(path):
+                file = "" if first.place.file == entry.place.file else f" of {first.place.file}"
+                message = f"{quoted(path)} is described twice (first on line {first.place.line}{file}); keep one"
                 bag.report.problem(entry.place, message)
             described[path] = entry._replace(path=path)
-    return [*edits, *described.values()]
+    return list(described.values())
 
 
-def _entries(root: Node) -> list[Describe]:
+def _entries(root: Node | None) -> list[Node]:
     """files.yml is a list, bare or under "files:", or a lone entry."""
-    listed: Node | None = root
-    if isinstance(root.value, dict) and not root.value.keys() & {"path", "label"}:
-        listed = root.keys("files").get("files")
-    return list(filter(None, map(read_file_metadata, listed.items() if listed else ())))
+    if root and isinstance(root.value, dict) and not root.value.keys() & {"path", "label"}:
+        root = root.keys("files").get("files")
+    return root.items() if root else []
 
 
-def _file_actions(bag: Bag, edit: Node, shared: list[Path]) -> tuple[list[Delete], dict[str, Send]]:
+def _file_actions(bag: Bag, actions: Node | None, shared: list[Path]) -> tuple[list[Delete], dict[str, Send]]:
     deletions, replacements, seen = [], {}, set()
-    actions = edit.keys("fileActions").get("fileActions")
     for item in actions.items() if actions else ():
         keys = item.keys("replacement", required=["action", "filename"])
         if not {"action", "filename"} <= keys.keys():
@@ -84,13 +123,19 @@ def _replacement(bag: Bag, node: Node, shared: list[Path]) -> Payload | None:
             return _from_shared_folder(path, node, shared)
         path = path.relative_to(inside)
     relative = tidy_path(str(path))
-    if found := bag.files.get(relative) or bag.files.get(f"data/{relative}"):
+    if (
+        found := (isinstance(bag, PlainFolder) and bag.payload.get(relative))
+        or bag.files.get(relative)
+        or bag.files.get(f"data/{relative}")
+    ):
         return found
     if relative.startswith("../"):
-        node.problem(f"the replacement {quoted(typed)} leaves the bag; put the file in the bag")
+        node.problem(f"the replacement {quoted(typed)} leaves {bag.noun}; put the file in {bag.noun}")
     elif not (bag.was_reported(relative) or bag.was_reported(f"data/{relative}")):
-        advice = node.report.suggest(relative, bag.files, "add it, or mend the path")
-        node.problem(f"the replacement {quoted(typed)} is not in the bag{advice}")
+        advice = node.report.suggest(
+            relative, [file.deposited_as for file in bag.files.values()], "add it, or mend the path"
+        )
+        node.problem(f"the replacement {quoted(typed)} is not in {bag.noun}{advice}")
     return None
 
 

@@ -7,6 +7,7 @@ from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.deposit.model import Instructions, Order
+from dataverse_ingest.ingest.checks.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
 from dataverse_ingest.ingest.checks.demands import Demands, dataset_type
 from dataverse_ingest.ingest.checks.rehearsal import Checked, rehearse
 from dataverse_ingest.ingest.checks.rights import check_rights
@@ -23,6 +24,7 @@ def check_offline(order: Order, area: Area, report: Report) -> Checked:
     updates = bool(order.updates or order.sword_token)
     checked = Checked(order, report, Rules(FileRules(area.names == "repair", area.tabular_ingest, forgiving=updates)))
     rehearse(checked, order.versions, Version(), major=not updates)
+    check_closed(checked)
     return checked
 
 
@@ -56,6 +58,8 @@ class Checker:
         rehearse(checked, todo, before, major=self._must_be_major(before, todo), begun=begun)
         if updates and not dataset:
             return checked
+        if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
+            check_closed(checked, self._closed_before(before) if needs_history(checked) else None)
         check_rights(self.dataverse, checked, collection)
         self._check_site(checked, collection)
         if dataset and todo and not begun:
@@ -72,6 +76,15 @@ class Checker:
             last_embargo_day=self.site.last_embargo_day(),
         )
         return Rules(files, None, self.site.licences(), self.site.algorithm(), self.site.shows_hidden_emails())
+
+    def _closed_before(self, current: Version) -> ClosedBytes:
+        """What the dataset's earlier versions kept closed."""
+        history = ClosedBytes()
+        if current.id and not (current.number or "").startswith("1."):
+            for number in earlier_numbers(self.dataverse.versions(current.dataset_id), current):
+                size = len(current.files)
+                history.learn(self.dataverse.version(current.dataset_id, number, size=size, deaccessioned=True))
+        return history
 
     def _must_be_major(self, before: Version, todo: list[Instructions]) -> bool:
         """Whether the dataset is unpublished, or has a draft with other files than its last version."""

@@ -9,15 +9,16 @@ from typing import Any, Self
 
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
 from dataverse_ingest.common.folder import Folder, Pulse
-from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
-from dataverse_ingest.deposit.deposit import Deposit, deposit_id, read_deposit
+from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folder, read_deposit
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks.checker import Checker, check_offline
 from dataverse_ingest.ingest.checks.emit import emit
+from dataverse_ingest.ingest.checks.preview import access
 from dataverse_ingest.ingest.checks.reading import check_same_content, order_for, order_offline
 from dataverse_ingest.ingest.checks.rehearsal import Checked
 from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
@@ -75,6 +76,9 @@ def deposits_in(folder: Path) -> list[Path]:
         return [parent]
     if deposit_id(folder.resolve().name) or any(os.path.lexists(folder / name) for name in (PROPERTIES, "bagit.txt")):
         return [folder]
+    with suppress(OSError):  # The check itself says what cannot be read.
+        if is_plain_folder(Folder(folder)):
+            return [folder]
     found = [folder / path for path in sorted(scan(folder).deposits)]
     return found if any(os.path.lexists(each / PROPERTIES) for each in found) else [folder]
 
@@ -106,7 +110,9 @@ class DryRun:
     def check(self, deposit: Path, pulse: Pulse = lambda _: None) -> list[Verdict]:
         """One verdict for each of the area's repositories, or a single one if no server is asked."""
         folder, lenient = Folder(deposit.resolve(), pulse=pulse), self.area.bags == "lenient"
-        return self.check_read(folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also))
+        return self.check_read(
+            folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True)
+        )
 
     def check_read(self, path: Path, read: Callable[[Collection[str]], Deposit]) -> list[Verdict]:
         """Like `check`, for a deposit that need not be on disk yet.
@@ -219,9 +225,11 @@ def _check(
     for number, planned in enumerate(checked.versions):
         before = planned.before if checked.dataset or number else Version(metadata=planned.wanted.metadata)
         lines = [describe(step) for step in forecast(planned.wanted, before, roles)]
+        marked = ((file.path, access(file)) for file in planned.wanted.files.values())
+        lines += [f"{quoted(path)} is {' and '.join(marks)}" for path, marks in sorted(marked) if marks]
         action = planned.instructions.finish.action
         if planned.makes_no_version():
             lines.append("no new version: nothing changes")
         else:
             lines.append(_FINISHES["major" if action == "minor" and planned.must_be_major else action])
-        verdict.plan += [f"{planned.instructions.bag}: {line}" for line in lines]
+        verdict.plan += [f"{bag}: {line}" if (bag := planned.instructions.bag) else line for line in lines]

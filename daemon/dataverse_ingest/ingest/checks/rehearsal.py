@@ -81,7 +81,9 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
     stated, finish = instructions.metadata, instructions.finish
     place = Place(stated.place.file if stated else instructions.bag)
     if new and not (stated and stated.fields is not None):
-        advice = "(or, for an update, add Updates-Dataset to bag-info.txt)"
+        advice = (
+            f"(or, for an update, add {'Updates-Dataset to bag-info.txt' if instructions.bag else 'updates: <PID>'})"
+        )
         if stated:
             report.problem(place, f"has no 'fields' or 'metadataBlocks'; a new dataset needs them {advice}")
         else:

@@ -1,0 +1,146 @@
+"""A plain folder with a dataset.yml at its top, read as if it were a bag whose payload is the rest of the folder."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
+from dataverse_ingest.common.yamlfile import Node, parse_yaml
+from dataverse_ingest.deposit import explicit
+from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.leftovers import is_leftover, leftover_in
+from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
+from dataverse_ingest.deposit.recognise import instruction_name, is_instruction
+from dataverse_ingest.deposit.tags import nfc
+
+REPORT = "INGEST-REPORT.txt"
+RECORDS = ".dataverse-ingest"  # The hidden folder for our deposit.properties and receipt.json.
+
+_SUBMIT = re.compile(r"submit(\.txt)*", re.IGNORECASE)  # An editor that hides extensions adds its own.
+_INSTRUCTION = re.compile(rf"(dataset|files|edit|_tasks|{'|'.join(explicit.FILES)})(?:\.ya?ml)+(?:\.txt)?", re.I)
+_UNFINISHED = (".filepart", ".crdownload")  # What WinSCP and browsers call a file until all of it is there.
+_NOT_UTF8 = re.compile(r"[^\ud800-\udfff]*[\ud800-\udfff][^/]*")
+
+
+def is_dataset_file(name: str) -> bool:
+    """Whether this is dataset.yml, under any name that an editor may give it."""
+    return _kind(name) == "dataset"
+
+
+def is_submit(path: str) -> bool:
+    return bool(_SUBMIT.fullmatch(path))
+
+
+def content_stamps(listing: Listing) -> dict[str, Stamp]:
+    """The instruction files and the payload. A change in anything else is no change of the deposit."""
+    return {path: stamp for path, stamp in listing.files.items() if not (_is_ours(path) or is_leftover(path))}
+
+
+def listing_problems(listing: Listing) -> Report:
+    """The listing's report, less the links among what is not sent anyway, such as an editor's lock."""
+    report = listing.report.copy()
+    if listing.whole:
+        report.problems = [each for each in report.problems if not (_is_ours(each.file) or is_leftover(each.file))]
+    return report
+
+
+class LooseFile(Payload):
+    """A payload file of a plain folder. Its name starts with data/, as in a bag, but the depositor never sees that."""
+
+    __slots__ = ()
+
+    @property
+    def deposited_as(self) -> str:
+        return self.name.removeprefix("data/")
+
+
+class PlainFolder(Bag):
+    """Its `files` are laid out as a bag's: the instruction files at the top, and the payload below data/."""
+
+    noun = payload_place = "the folder"
+
+    def __init__(self, folder: Folder, listing: Listing, report: Report, given: Mapping[str, bytes] = {}) -> None:
+        """`given` are instruction files that stand in for those of their kind in the folder."""
+        refused = [path if _kind(path) else f"data/{path}" for path in listing.refused]
+        super().__init__(folder, "", {}, report, refused)
+        leftovers = filter(
+            None, (leftover_in(path) for path in (*listing.files, *listing.refused) if not _is_ours(path))
+        )
+        self.left_out = sorted({f"{path}/" if path in listing.folders else path for path in leftovers})
+        self._add_payload(content_stamps(listing).items())
+        for path in [path for path in self.payload if "/" not in path and self._instructs(path)]:
+            file = self.payload.pop(path)
+            if _kind(path) not in map(_kind, given):
+                self.files[path] = Payload(folder, file.location, file.stamp, path)
+        self.files |= {name: Generated(name, content) for name, content in given.items()}
+        self.files |= {file.name: file for file in self.payload.values()}
+
+    def where(self, path: str) -> str:
+        return path.removeprefix("data/")
+
+    def verify(self, *, lenient: bool = False, also: Collection[str] = ()) -> None:
+        """There is no manifest to go by, so this only takes the checksums."""
+        for path, file in self.payload.items():
+            if path.lower().endswith(_UNFINISHED):
+                message = "is an unfinished copy; copy the file again, or remove this"
+                self.report.problem(file.location, message, half_copied=True)
+        measure_all(self.payload.values(), {"sha256", *also})
+
+    @cached_property
+    def digest(self) -> str:
+        """Stands for the payload and for what the instruction files say, however an editor has saved them."""
+        parts = {}
+        for path, file in self.files.items():
+            content = None if path.startswith("data/") else self.read(path, limits.INSTRUCTION_BYTES)
+            root = parse_yaml(path, content, Report()) if content is not None else None
+            parts[_kind(path) or path] = _values(root) if root else file.checksum("sha256")
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+    def _add_payload(self, files: Iterable[tuple[str, Stamp]]) -> None:
+        unreadable = set()
+        for path, stamp in sorted(files):
+            if found := _NOT_UTF8.match(path):
+                unreadable.add(found[0])
+            elif (normal := nfc(path)) in self.payload:
+                self.report.problem(path, "two files have this name, in two Unicode spellings; rename one")
+            else:
+                self.payload[normal] = LooseFile(self.folder, path, stamp, f"data/{normal}")
+        for path in sorted(unreadable):
+            self.report.problem(path, "its name is not UTF-8; rename it")
+
+    def _instructs(self, name: str) -> bool:
+        """Whether a file at the top is for us. Data may happen to have such a name."""
+        kind, file = _kind(name), self.payload[name]
+        if kind not in (None, "files", "edit", "init") or (kind and file.size > limits.INSTRUCTION_BYTES):
+            return True
+        meant = kind or instruction_name(name)
+        if not meant or file.size > limits.INSTRUCTION_BYTES:
+            return False
+        content = file.read()
+        if kind and (root := parse_yaml(name, content, Report())) and not root.value:
+            return True
+        if kind == "init":
+            return bool(re.search(rb"\b(init|expect|importPid)\W*:", content.replace(b"\0", b""), re.IGNORECASE))
+        if kind == "edit" and re.search(rb"^\W*fields\W*:", content.replace(b"\0", b""), re.MULTILINE):
+            return True
+        return is_instruction(meant, content, [path for path in self.payload if path != name])
+
+
+def _kind(name: str) -> str | None:
+    found = _INSTRUCTION.fullmatch(name)
+    return found[1].lower() if found else None
+
+
+def _is_ours(path: str) -> bool:
+    return path.partition("/")[0] == RECORDS or path == TEMPORARY or path.lower() == REPORT.lower() or is_submit(path)
+
+
+def _values(node: Node) -> Any:
+    if isinstance(node.value, dict):
+        return {key: _values(child) for key, child in node.value.items()}
+    return list(map(_values, node.value)) if isinstance(node.value, list) else node.value
