@@ -40,6 +40,8 @@ def test_plan_is_printed_and_nothing_changes(site, server, box):
         "  plan: 1: replace 'kept'",
         "  plan: 1: add 1 file: 'new'",
         f"  plan: 1: embargo until {LATER}: 1 file: 'new'",
+        "  plan: 1: 'member' is restricted",
+        f"  plan: 1: 'new' is restricted and embargoed until {LATER}",
         "  plan: 1: publish as a major version",
         "  plan: 2: no new version: nothing changes",
         "  plan: 3: set the metadata and terms",

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
 from dataverse_ingest.common.folder import Folder, Pulse
-from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
@@ -18,7 +18,7 @@ from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folde
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks.checker import Checker, check_offline
 from dataverse_ingest.ingest.checks.emit import emit
-from dataverse_ingest.ingest.checks.preview import access
+from dataverse_ingest.ingest.checks.preview import access_notes
 from dataverse_ingest.ingest.checks.reading import check_same_content, order_for, order_offline
 from dataverse_ingest.ingest.checks.rehearsal import Checked
 from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
@@ -225,8 +225,7 @@ def _check(
     for number, planned in enumerate(checked.versions):
         before = planned.before if checked.dataset or number else Version(metadata=planned.wanted.metadata)
         lines = [describe(step) for step in forecast(planned.wanted, before, roles)]
-        marked = ((file.path, access(file)) for file in planned.wanted.files.values())
-        lines += [f"{quoted(path)} is {' and '.join(marks)}" for path, marks in sorted(marked) if marks]
+        lines += access_notes(planned)
         action = planned.instructions.finish.action
         if planned.makes_no_version():
             lines.append("no new version: nothing changes")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from dataverse_ingest.common.text import counted, printable
+from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import MirrorFolder
@@ -35,7 +35,16 @@ def preview(checked: Checked, collection: str | None = None) -> list[str]:
     return list(map(printable, lines))
 
 
-def access(file: WantedFile) -> list[str]:
+def access_notes(planned: Planned) -> Iterator[str]:
+    """A line for each file that the version sends or changes, and that is or was closed."""
+    for file in sorted(planned.wanted.files.values(), key=lambda file: file.path):
+        old = None if file.payload or not file.origin else WantedFile.keeping(file.origin)
+        as_before = old and (old.path, old.restricted, old.embargo) == (file.path, file.restricted, file.embargo)
+        if not as_before and (marks := _access(file)):
+            yield f"{quoted(file.path)} is {' and '.join(marks)}"
+
+
+def _access(file: WantedFile) -> list[str]:
     """Who may download a file, where that is not simply everyone."""
     marks = ["restricted"] if file.restricted else []
     if file.origin and file.origin.restricted and not file.restricted:
@@ -89,7 +98,7 @@ def _files(planned: Planned, *, known: bool) -> Iterator[str]:
     total = sum(_size(file) or 0 for file in files)
     yield f"{counted(len(files), 'file')}, {_bytes(total)}{':' if files else ''}"
     for file in files:
-        marks, size = [*_history(file, first=not planned.before.files), *access(file)], _size(file)
+        marks, size = [*_history(file, first=not planned.before.files), *_access(file)], _size(file)
         yield _row(size, file.path, marks)
     staying = {file.origin.id for file in files if file.origin}
     if deleted := [file for file in planned.before.files if file.id not in staying]:
