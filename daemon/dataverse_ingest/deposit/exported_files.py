@@ -59,7 +59,9 @@ def _matches(sends: list[Send], exported: list[_Exported]) -> Iterator[tuple[Sen
     algorithms = sorted({algorithm for algorithm, _ in by_content})
     for send in sends:
         path = send.path.casefold()
-        found = by_path.get(path) or by_path.get(send.payload.name.removeprefix("data/").casefold())
+        found: list[_Exported] = by_path.get(path) or by_path.get(
+            send.payload.name.removeprefix("data/").casefold(), []
+        )
         if not found and send.payload.size:
             found = [each for name in algorithms for each in by_content.get((name, send.payload.checksum(name)), ())]
         closed = [

@@ -1,5 +1,7 @@
 """Finds, before the first write, every fault that can be foreseen in any bag of a deposit."""
 
+from contextlib import suppress
+
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dataverse.client import Dataverse
@@ -83,7 +85,8 @@ class Checker:
         if current.id and not (current.number or "").startswith("1."):
             for number in earlier_numbers(self.dataverse.versions(current.dataset_id), current):
                 size = len(current.files)
-                history.learn(self.dataverse.version(current.dataset_id, number, size=size, deaccessioned=True))
+                with suppress(NotFound):  # A deaccessioned one, if the account may not edit the dataset.
+                    history.learn(self.dataverse.version(current.dataset_id, number, size=size, deaccessioned=True))
         return history
 
     def _must_be_major(self, before: Version, todo: list[Instructions]) -> bool:
