@@ -63,7 +63,7 @@ def _matches(sends: list[Send], exported: list[_Exported]) -> Iterator[tuple[Sen
             send.payload.name.removeprefix("data/").casefold(), []
         )
         if not found and send.payload.size:
-            found = [each for name in algorithms for each in by_content.get((name, send.payload.checksum(name)), ())]
+            found = [each for name in algorithms for each in by_content.get((name, send.payload.checksum(name)), [])]
         closed = [
             each for each in found or by_name.get(posixpath.basename(path), ()) if each.restricted or each.embargo
         ]
