@@ -104,13 +104,13 @@ def soak(root, daemon, depositor, deposits, kills):
         while depositor.count < min(done + IN_INBOX, deposits):
             depositor.drop()
         time.sleep(depositor.chance.uniform(0, 0.1))
-        if (now_done := depositor.count - len(list((root / "inbox").iterdir()))) > done:
+        if (now_done := depositor.count - len(list((root / "inbox").glob("[!.]*")))) > done:
             done, moved_at = now_done, time.monotonic()
         if kill_at and done >= kill_at[-1] and done > started_at:  # Each kill meets a process that is at work.
             kill_at.pop()
             daemon.kill()
             daemon.start()
-            started_at = depositor.count - len(list((root / "inbox").iterdir()))
+            started_at = depositor.count - len(list((root / "inbox").glob("[!.]*")))
         elif not kill_at and sample_at and done >= sample_at[-1]:
             samples[sample_at.pop()] = daemon.holdings()
     return samples, kills - len(kill_at)

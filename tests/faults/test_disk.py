@@ -3,6 +3,7 @@
 import errno
 import os
 import resource
+import shutil
 from pathlib import Path
 
 import pytest
@@ -187,7 +188,7 @@ def test_second_instance_refuses_to_start(site, driver, own):
 
 def test_inbox_that_is_made_anew_is_locked_anew(site, driver):
     driver.engine.scan()
-    site.inbox.rmdir()
+    shutil.rmtree(site.inbox)
     site.inbox.mkdir()
     driver.engine.scan()
     site.settings["state_dir"] = "second"

@@ -76,7 +76,7 @@ def test_failed_deposit_that_cannot_leave_the_inbox_is_not_overtaken(site, box, 
 
 def test_order_holds_for_a_dataset_that_shows_only_on_reading(site, box, driver, failing, monkeypatch):
     # As for a DANS bag, whose dataset may have to be searched for.
-    monkeypatch.setattr("dataverse_ingest.spool.submission._peek_first_bag", lambda folder: ([], None))
+    monkeypatch.setattr("dataverse_ingest.spool.peek._peek_first_bag", lambda folder: ([], [], None))
     pid = existing(driver)
     failing()
     first, second = update(site, pid, "1"), update(site, pid, "2")

@@ -58,7 +58,7 @@ class Delivery:
         batch, name = os.path.split(submission.path)
         area.outbox.mkdir(exist_ok=True)
         place = free_place(area.outbox, f"{batch}/{FOLDERS[self.status]}", name)
-        queue.holds.note_folder(submission.id, place.path)
+        queue.holds.note_folder(submission, place.path)
         link = (self.receipt["repositoryCopy"] or {}).get("accessUrl")
         queue.logbook.update(submission.number, folder=str(place.path), pid=pid, link=link, note=description)
         move(self.folder, place)

@@ -27,7 +27,7 @@ class Dispatch:
         self._retry_at = 0.0
 
     def record(self, submission: Submission, destination: Destination, outcome: Outcome) -> None:
-        self._queue.holds.note_outcome(submission, destination, failed=outcome.status == "failed")
+        self._queue.holds.note_outcome(submission, destination, failed=outcome.status == "failed", pid=outcome.pid)
         outcomes = self.outcomes.setdefault(submission, {})
         outcomes[destination.name] = outcome
         submission.forget()

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
+from dataverse_ingest.ingest.checks.ownership import may_update
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import Hold
 from dataverse_ingest.spool.submission import Submission
@@ -27,15 +28,18 @@ class Holds:
     def __iter__(self) -> Iterator[Hold]:
         return (hold for holds in self._by_deposit.values() for hold in holds)
 
-    def note_outcome(self, submission: Submission, destination: Destination, *, failed: bool) -> None:
-        holds = [hold for hold in self._by_deposit.get(submission.id, ()) if hold.destination != destination.name]
-        if failed:
-            keys, folder = sorted(submission.all_keys()), os.fsencode(submission.area.inbox / submission.path)
-            holds.append(Hold(submission.id, destination.name, keys, _turn(submission), folder))
+    def note_outcome(self, submission: Submission, destination: Destination, *, failed: bool, pid: str | None) -> None:
+        """`pid` is the dataset that the deposit was found to be allowed to change."""
+        holds = self._by_deposit.get(submission.id, [])
+        holds = [hold for hold in holds if hold.destination != destination.name or not self._is_of(hold, submission)]
+        if failed and all(hold.destination != destination.name for hold in holds):
+            holds.append(self._hold(submission, destination, pid))
         self._set(submission.id, holds)
 
-    def note_folder(self, deposit: str, folder: Path) -> None:
-        self._set(deposit, [replace(hold, folder=os.fsencode(folder)) for hold in self._by_deposit.get(deposit, ())])
+    def note_folder(self, submission: Submission, folder: Path) -> None:
+        holds = self._by_deposit.get(submission.id, ())
+        moved = [replace(hold, folder=os.fsencode(folder)) if self._is_of(hold, submission) else hold for hold in holds]
+        self._set(submission.id, moved)
 
     def missing(self) -> set[str]:
         """The deposits that are no longer where they were put."""
@@ -48,16 +52,32 @@ class Holds:
         if self._by_key is None:
             self._by_key = defaultdict(list)
             for hold in self:
-                for each in hold.keys:
+                for each in (*hold.keys, *hold.unconfirmed):
                     self._by_key[hold.destination, each].append(hold)
         return self._by_key.get((destination.name, key), [])
 
     def ahead_of(self, submission: Submission, destination: Destination) -> Hold | None:
         for key in submission.all_keys():
             for hold in self.on(destination, key):
-                if hold.deposit != submission.id and hold.turn <= _turn(submission):
+                # If the dataset is outside the collection, the failed deposit has no say, and this one is rejected.
+                same_rule = (submission.area.updates, destination.collection) == ("collection", hold.collection)
+                counts = key in hold.keys or same_rule or self._is_of(hold, submission)
+                if counts and hold.deposit != submission.id and hold.turn <= _turn(submission):
                     return hold
         return None
+
+    def _hold(self, submission: Submission, destination: Destination, pid: str | None) -> Hold:
+        area, own = submission.area, {f"sword:{submission.id}", *([pid.lower()] if pid else [])}
+        allowed = {key: may_update(area, key, self._journal) for key in submission.keys - own}
+        keys = sorted(own | {key for key, verdict in allowed.items() if verdict})
+        unconfirmed = sorted(key for key, verdict in allowed.items() if verdict is None)
+        folder, number = os.fsencode(area.inbox / submission.path), self._journal.areas.number(area)
+        collection = destination.collection if area.updates == "collection" else ""
+        return Hold(submission.id, destination.name, keys, _turn(submission), folder, number, unconfirmed, collection)
+
+    def _is_of(self, hold: Hold, submission: Submission) -> bool:
+        """Whether it comes from the same area. A deposit elsewhere that borrows its UUID must not lift it."""
+        return hold.area in (None, self._journal.areas.number(submission.area))
 
     def _set(self, deposit: str, holds: list[Hold]) -> None:
         if holds != self._by_deposit.get(deposit, []):

@@ -4,18 +4,21 @@ import bisect
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
 from dataverse_ingest.common.folder import Pulse
 from dataverse_ingest.config import Area
+from dataverse_ingest.ingest.checks.ownership import may_update, uuid_is_foreign
 from dataverse_ingest.ingest.holds import Holds
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.logbook import Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool import inbox
-from dataverse_ingest.spool.locks import FolderLock, InUse
+from dataverse_ingest.spool.claim import Claimant, InboxClaim
+from dataverse_ingest.spool.locks import InUse
 from dataverse_ingest.spool.submission import Submission
 
 _LOOK_SECONDS = 3
@@ -25,7 +28,7 @@ WaitsFor = Literal["settle", "grace"]
 
 
 class Queue:
-    def __init__(self, areas: list[Area], journal: Journal, logbook: Logbook, pulse: Pulse) -> None:
+    def __init__(self, areas: list[Area], journal: Journal, logbook: Logbook, pulse: Pulse, claimant: Claimant) -> None:
         self.areas, self.journal, self.logbook, self.pulse = areas, journal, logbook, pulse
         self.ordered: list[Submission] = []
         self.unready: dict[Submission, WaitsFor] = {}
@@ -33,7 +36,7 @@ class Queue:
         self.batches: list[Path] = []
         self.scan_seconds = 0.0  # What the last scan took, apart from looking at what was new.
         self.holds = Holds(journal)
-        self.locks = {area.name: FolderLock(area.inbox, "inbox") for area in areas}
+        self.claims = {area.name: InboxClaim(area.inbox, claimant) for area in areas}
         self.on_gone: Callable[[Submission], None] = lambda submission: None
         self.unavailable: set[str] = set()  # Areas whose inbox cannot be read.
         self._by_path: dict[str, dict[str, Submission]] = {area.name: {} for area in areas}
@@ -47,7 +50,7 @@ class Queue:
         self.batches, self.scan_seconds, warnings = [], 0, set()
         for area in self.areas:
             found = self._scan(area)
-            self._match(area, found.deposits)
+            self._match(area, found)
             self.batches += [area.inbox / batch for batch in found.batches]
             warnings |= {(str(area.inbox / path), why) for path, why in found.passed_over.items()}
         for path, why in warnings - self._warned:
@@ -94,7 +97,7 @@ class Queue:
 
     def _scan(self, area: Area) -> inbox.Scan:
         try:
-            self.locks[area.name].hold()
+            self.claims[area.name].hold()
             began = time.process_time()
             found = inbox.scan(area.inbox)
             self.scan_seconds += time.process_time() - began
@@ -109,17 +112,22 @@ class Queue:
             self.unavailable.remove(area.name)
         return found
 
-    def _match(self, area: Area, paths: list[str]) -> None:
+    def _match(self, area: Area, found: inbox.Scan) -> None:
         known, in_sight = self._by_path[area.name], area.name not in self.unavailable
-        for submission in [known[path] for path in known.keys() - set(paths)]:
+        for submission in [known[path] for path in known.keys() - set(found.deposits)]:
             self.on_gone(submission)
             self.remove(submission)
             if in_sight:
                 self._withdraw(submission)
         now = time.time()
-        for path in paths:
+        for path in found.deposits:
             if path not in known:
-                self._admit(Submission(area, path), now)
+                try:  # Moving or making a folder sets its ctime, also while we are not running.
+                    arrived = min(now, os.lstat(area.inbox / path).st_ctime)
+                except OSError as error:
+                    found.skip(path, error)
+                else:
+                    self._admit(Submission(area, path, self.claims[area.name]), arrived)
         if in_sight and area.name in self._out_of_sight:
             self.logbook.keep_only(area.name, [each.number for each in known.values()])
             self._out_of_sight.remove(area.name)
@@ -129,11 +137,7 @@ class Queue:
         drafts = [work.pid for work in self.journal.works(submission.id) if work.pid and work.status != "accepted"]
         self.logbook.event(submission.id, "deposit.withdrawn", "warning" if drafts else "info", begun=drafts or None)
 
-    def _admit(self, submission: Submission, now: float) -> None:
-        try:  # Moving or making a folder sets its ctime, also while we are not running.
-            arrived = min(now, os.lstat(submission.area.inbox / submission.path).st_ctime)
-        except OSError:
-            return
+    def _admit(self, submission: Submission, arrived: float) -> None:
         area = submission.area.name
         submission.number, submission.arrived = self.logbook.arrive(submission.id, area, submission.path, arrived)
         self._by_path[area][submission.path] = submission
@@ -158,15 +162,25 @@ class Queue:
 
     def _peek(self, submission: Submission) -> None:
         self._unlist(submission)
-        submission.peek()
-        bisect.insort(self.ordered, submission, key=_TURN)
+        try:
+            submission.peek(partial(self._may_name, submission.area))
+        finally:
+            bisect.insort(self.ordered, submission, key=_TURN)
         works = self.journal.works(submission.id)
+        if works and uuid_is_foreign(submission.id, submission.area, self.journal):
+            works = []
         pids = [work.pid for work in works if work.pid]
         pids += [pid for key in submission.keys if key.startswith("sword:") for pid in self.journal.pids_of_token(key)]
         if pids:
             submission.keys |= {pid.lower() for pid in pids}
         if begun := {work.destination for work in works if work.status != "accepted" and (work.pid or work.creating)}:
             self.begun[submission] = begun
+
+    def _may_name(self, area: Area, key: str, to_import: bool) -> bool:
+        """A deposit waits, and keeps others waiting, only for a dataset that it may be allowed to change."""
+        if to_import:
+            return area.trust != "depositor" and not self.journal.knows(key)
+        return may_update(area, key, self.journal) is not False
 
     def _unlist(self, submission: Submission) -> None:
         first = bisect.bisect_left(self.ordered, submission.turn, key=_TURN)

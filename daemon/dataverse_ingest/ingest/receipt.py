@@ -9,6 +9,7 @@ from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import RemoteFile
 from dataverse_ingest.deposit.properties import Properties
+from dataverse_ingest.ingest.checks.ownership import own_work
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.work.job import Outcome
@@ -53,7 +54,7 @@ def receipt(
 def _record(
     submission: Submission, destination: Destination, outcome: Outcome | None, journal: Journal, server: Dataverse
 ) -> dict[str, Any]:
-    work = journal.work(submission.id, destination.name)
+    work = own_work(submission.id, submission.area, destination, journal)
     outcome = outcome or Outcome("submitted", [], [], work.pid)
     accepted = outcome.status == "accepted"
     # A dataset that an earlier deposit with this UUID made is not this one's copy.

@@ -1,5 +1,6 @@
 """Finds the deposits in an inbox."""
 
+import errno
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,13 @@ class Scan:
     batches: list[str] = field(default_factory=list)  # The inbox itself too, as "".
     passed_over: dict[str, str] = field(default_factory=dict)  # What deserves a warning, and why.
 
+    def skip(self, path: str, error: OSError) -> None:
+        """Notes a folder that cannot be examined, unless it has just gone."""
+        if not isinstance(error, FileNotFoundError):
+            too_long = error.errno == errno.ENAMETOOLONG
+            advice = "shorten the names of its folders" if too_long else "give the service's group access"
+            self.passed_over[path] = f"cannot be read ({error.strerror}); {advice}"
+
 
 def scan(inbox: Path) -> Scan:
     """Raises OSError if the inbox itself cannot be read."""
@@ -29,8 +37,7 @@ def scan(inbox: Path) -> Scan:
         except OSError as error:
             if not batch:
                 raise
-            if not isinstance(error, FileNotFoundError):
-                found.passed_over[batch] = f"cannot be read ({error.strerror}); give the service's group access"
+            found.skip(batch, error)
             continue
         if batch and any(name in (PROPERTIES, "bagit.txt") for name, _, _ in entries):
             found.deposits.append(batch)
@@ -44,7 +51,7 @@ def scan(inbox: Path) -> Scan:
                 found.passed_over[path] = "is a symbolic link, and links are never followed"
             elif not is_folder:
                 continue
-            elif UUID.fullmatch(name) or (deposit_id(name) and (inbox / path / RECEIPT).exists()):
+            elif UUID.fullmatch(name) or (deposit_id(name) and os.path.lexists(inbox / path / RECEIPT)):
                 found.deposits.append(path)
             elif path.count("/") >= limits.FOLDER_DEPTH:
                 found.passed_over[path] = f"is over the limit of {limits.FOLDER_DEPTH} folders deep"

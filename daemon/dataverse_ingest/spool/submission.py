@@ -1,18 +1,18 @@
 """A deposit that lies in an inbox: when it is ready, when its turn is, and which dataset it is for."""
 
 import os
-import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from dataverse_ingest.common.errors import Changed, Report
 from dataverse_ingest.common.folder import Folder, Pulse
-from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.config import Area
-from dataverse_ingest.deposit.deposit import bag_number, deposit_id
+from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
-from dataverse_ingest.deposit.tags import parse_tags
-from dataverse_ingest.deposit.targets import stated_pid
+from dataverse_ingest.spool.claim import InboxClaim
+from dataverse_ingest.spool.locks import InUse
+from dataverse_ingest.spool.peek import peek_targets
 
 _NO_KEYS: frozenset[str] = frozenset()
 
@@ -21,12 +21,12 @@ class Submission:
     """Ten thousand of these may wait, so it holds little."""
 
     __slots__ = (
-        *("_folder", "area", "arrived", "changes", "created", "id", "keys", "last_change", "later_version"),
-        *("look_at", "note", "number", "path", "quiet_since", "ready_at"),
+        *("_folder", "area", "arrived", "changes", "claim", "created", "id", "keys", "last_change"),
+        *("later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at"),
     )
 
-    def __init__(self, area: Area, path: str) -> None:
-        self.area, self.path = area, path  # The path is from the inbox.
+    def __init__(self, area: Area, path: str, claim: InboxClaim | None = None) -> None:
+        self.area, self.path, self.claim = area, path, claim  # The path is from the inbox.
         name = path.rpartition("/")[2]
         # A misnamed deposit gets an id that no other can have.
         self.id = deposit_id(name) or os.fsencode(name).decode(errors="replace")
@@ -68,21 +68,29 @@ class Submission:
     def is_gone(self) -> bool:
         return not os.path.lexists(self.area.inbox / self.path)
 
-    def peek(self) -> None:
-        """Reads just enough to order it. Whatever is wrong with it is reported when its turn comes."""
-        folder, unheard = Folder(self.area.inbox, self.path), Report()
+    def insist_claimed(self) -> None:
+        """Raises Changed if another instance has taken the inbox since the last scan."""
+        try:
+            if self.claim:
+                self.claim.hold()
+        except (OSError, InUse) as error:
+            raise Changed(str(error)) from None
+
+    def peek(self, may_name: Callable[[str, bool], bool]) -> None:
+        """Reads just enough to order it. Whatever is wrong with it is reported when its turn comes.
+
+        `may_name` is asked of each PID or token, with whether it is one to import under.
+        """
+        folder = Folder(self.area.inbox, self.path)
         with suppress(OSError, ValueError):
             properties = Properties(folder.peek(PROPERTIES) or b"")
-            self.created = properties.created(unheard)
-            imported = stated_pid(properties, unheard)
-            pids = [*properties.all("updates-dataset"), imported.pid if imported else ""]
-            bag_pids, base = _peek_first_bag(folder)
-            pids += bag_pids
-            token = properties.get("dataverse.sword-token") or (base and f"sword:{base.removeprefix('urn:uuid:')}")
-            first_version = not token or token.lower() == f"sword:{self.id}"
-            self.later_version = not first_version
-            keys = [*filter(None, map(parse_pid, pids)), *([] if first_version else [token or ""])]
-            self.keys = frozenset(key.lower() for key in keys) or _NO_KEYS
+            self.created = properties.created(Report())
+            updates, imports, token = peek_targets(folder, properties)
+            self.later_version = token not in (None, f"sword:{self.id}")
+            if token and self.later_version:
+                updates.add(token)
+            keys = [key for key in updates | imports if may_name(key, key not in updates)]
+            self.keys = frozenset(keys) or _NO_KEYS
 
     def all_keys(self) -> frozenset[str]:
         """Its own id counts too: a copy of it, or a later version that names it, must wait for it."""
@@ -95,21 +103,3 @@ class Submission:
             return time.time()
         except OSError:  # It cannot be read, which its turn will report. It may be a copy that is not yet opened up.
             return self.last_change or time.time()
-
-
-def _peek_first_bag(folder: Folder) -> tuple[list[str], str | None]:
-    """The PIDs that it names, and what it is a version of."""
-    with folder.descriptor() as top, os.scandir(top) as entries:
-        bags = [entry.name for entry in entries if entry.is_dir(follow_symlinks=False) and entry.name[0] != "."]
-    if not bags:
-        return [], None
-    bag, unheard = min(bags, key=lambda name: (bag_number(name) or 0, name)), Report()
-
-    def read(name: str) -> str:
-        return unheard.decode("", folder.peek(f"{bag}/{name}") or b"") or ""
-
-    tags = {tag.name.lower(): tag.value for tag in parse_tags("", read("bag-info.txt"), unheard)}
-    pids = [tags.get("updates-dataset", "")]
-    for name in ("init.yml", "init.yaml", "_tasks.yml"):
-        pids += re.findall(r"(?:importPid|targetPid)\W*([^\s\"',}]+)", read(name))
-    return pids, tags.get("is-version-of")

@@ -18,8 +18,9 @@ from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folde
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks.checker import Checker, check_offline
 from dataverse_ingest.ingest.checks.emit import emit
+from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid
 from dataverse_ingest.ingest.checks.preview import access_notes
-from dataverse_ingest.ingest.checks.reading import check_same_content, order_for, order_offline
+from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, order_for, order_offline
 from dataverse_ingest.ingest.checks.rehearsal import Checked
 from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
 from dataverse_ingest.ingest.journal.journal import Journal
@@ -206,9 +207,11 @@ def _reporting_to(verdict: Verdict, deposit: Deposit) -> Deposit:
 def _check(
     verdict: Verdict, deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal
 ) -> None:
+    insist_on_own_uuid(deposit.id, area, journal)
     work = journal.work(deposit.id, destination.name)
     if work.status == "accepted":
         check_same_content(deposit, work)
+        check_same_state(deposit, area, work, dataverse, journal)
         verdict.plan = [] if verdict.problems else [f"nothing to do: it was accepted already, as {work.pid}"]
         return
     order = order_for(deposit, area, destination, dataverse, journal, work)

@@ -17,6 +17,7 @@ from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import Order, Target
 from dataverse_ingest.deposit.order import read_order, report_missing_target
 from dataverse_ingest.deposit.targets import one_target
+from dataverse_ingest.ingest.checks.trust import check_trust, goes_further
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import Work
 
@@ -37,9 +38,27 @@ def check_same_content(deposit: Deposit, accepted: Work) -> None:
         deposit.report.problem("", f"a deposit with this UUID but other content was accepted already; {advice}")
 
 
+def check_same_state(deposit: Deposit, area: Area, accepted: Work, dataverse: Dataverse, journal: Journal) -> None:
+    """An accepted deposit is not sent again, so it cannot be published by dropping it where drafts are published."""
+    last = journal.bags(accepted)[-1:]
+    left = last[0].outcome if last else None
+    if left not in ("draft", "review") or not goes_further(area.publish, left) or deposit.report.problems:
+        return
+    versions = order_offline(deposit, area).versions
+    deposit.report.problems.clear()  # It was judged when it was accepted.
+    if versions and goes_further(versions[-1].finish.action, left):
+        found = dataverse.find(accepted.pid or "")
+        if found and not found.released and last[0].after and found.id == last[0].after.id:
+            advice = f"publish it in Dataverse, or submit it under a new UUID with 'Updates-Dataset: {accepted.pid}'"
+            message = f"this deposit was accepted as a draft of {accepted.pid}, and dropping it again changes nothing"
+            deposit.report.problem("", f"{message}; {advice}")
+
+
 def order_offline(deposit: Deposit, area: Area) -> Order:
     order = read_dans_order(deposit, area, None) if is_dans(deposit, area) else read_order(deposit, area)
     apply_defaults(order, area, deposit.report, new=not (order.updates or order.sword_token))
+    later_version = any(bag.tags("Is-Version-Of") for bag in deposit.bags)
+    check_trust(order, area, deposit.report, new=not (order.updates or later_version))
     return order
 
 
@@ -67,6 +86,8 @@ def order_for(
     if order.numbered_as_update and not (order.updates or work.pid):
         report_missing_target(order.numbered_as_update, order, deposit.report)
     apply_defaults(order, area, deposit.report, new=not order.updates)
+    done = sum(bool(each.outcome) for each in journal.bags(work)) if work.pid and area.trust == "depositor" else 0
+    check_trust(order, area, deposit.report, new=not (order.updates or work.pid), done=done)
     asked = order.updates or order.import_as
     if work.pid and not (same_pid(asked.pid, work.pid) if asked else work.created):
         message = f"this deposit was begun on {work.pid} and cannot change its dataset; submit it under a new UUID"

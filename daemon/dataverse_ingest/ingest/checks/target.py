@@ -6,8 +6,10 @@ from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.ingest.checks.ownership import made_by
 from dataverse_ingest.ingest.checks.rehearsal import PUBLISHING, Checked
 from dataverse_ingest.ingest.checks.rights import RoleChecker
+from dataverse_ingest.ingest.checks.trust import check_major_versions
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import BagRecord, Work
 from dataverse_ingest.ingest.plan.compare import differences
@@ -23,8 +25,17 @@ class TargetChecker:
     def find(self, checked: Checked, with_files: bool) -> Version | None:
         target, report = checked.order.updates, checked.report
         pid, place = self.work.pid or (target.pid if target else ""), target.place if target else Place()
-        if self.area.updates == "none" and not self.work.created:
+        # What is begun may be finished, also if the operator has changed the area since.
+        rule = "any" if self.work.pid else self.area.updates
+        if rule == "area" and self.journal.database.is_stand_in:
+            report.warn(place, f"not checked: whether this area made {pid}, which only the service's journal tells")
+            rule = "any"
+        if rule == "none":
             report.problem(place, f"this inbox takes new datasets only, not updates of {pid}; ask the archive")
+            return None
+        if rule == "area" and not made_by(self.area, pid, self.journal):
+            only = "this inbox updates only datasets that its own area made (updates: area)"
+            report.problem(place, f"{only}, and the journal does not list {pid}; check the PID, or ask the archive")
             return None
         try:
             found = self.dataverse.find(pid, files=with_files)
@@ -35,7 +46,7 @@ class TargetChecker:
             raise Failed(f"{pid} no longer exists; put the deposit back in the inbox to start anew")
         if found is None:
             report.problem(place, f"this Dataverse has no dataset {pid}, or it is deaccessioned; check the PID")
-        elif self.area.updates == "collection" and not self.work.created:
+        elif rule == "collection":
             if self.destination.collection.lower() not in [alias.lower() for alias in found.collections]:
                 outside = f"lies outside the collection '{self.destination.collection}' of this inbox"
                 report.problem(place, f"{pid} {outside}; check the PID, or use the inbox of its own collection")
@@ -44,6 +55,9 @@ class TargetChecker:
 
     def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
         dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, self.destination.collection)
+        check_major_versions(checked, self.area)
+        if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
+            return
         for number, planned in enumerate(checked.versions):
             instructions, exists = planned.instructions, bool(dataset or number)
             under_way = instructions.resumed or bool(begun and not number)
@@ -57,6 +71,21 @@ class TargetChecker:
                 checked.faults.append(f"{expects}, but {found}, and try again")
             elif dataset and not number and state == "draft" and not instructions.expect_state:
                 self._check_draft(checked, dataset)
+
+    def _may_take_over(self, checked: Checked, draft: Version) -> bool:
+        """A curator's bag can ask for any draft, with expect.state or a _tasks.yml. A depositor's cannot."""
+        if self.area.trust != "depositor" or self.journal.database.is_stand_in:
+            return True
+        left, work = self.journal.last_left(draft.pid), self.journal.last_work(draft.pid)
+        if left and work and left.id == draft.id and self.journal.areas.owns(self.area, work):
+            return True
+        target = checked.order.updates
+        message = (
+            f"{draft.pid} has a draft that this area did not make, and a depositor's inbox (trust: depositor) does not "
+            "take that over; have a curator publish or discard it, and put this deposit back"
+        )
+        checked.report.problem(target.place if target else Place(), message)
+        return False
 
     def _check_draft(self, checked: Checked, draft: Version) -> None:
         left = self.journal.last_left(draft.pid)

@@ -1,5 +1,6 @@
 """The journal's SQLite file: its format, and what it takes to write it durably."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -53,6 +54,7 @@ class Database:
         A `brief` reader leaves no helper files behind a stopped daemon, but would not see one start.
         """
         self.path = state_dir / FILE
+        self.is_stand_in = state_dir == Path(os.devnull)  # For an account that may not read the real one.
         self._as_it_lies = brief and not self.path.with_name(f"{FILE}-wal").exists()
         try:
             self._sql = self._open(read_only)

@@ -6,15 +6,18 @@ from collections.abc import Iterable
 import msgspec
 
 from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.ingest.journal.areas import Areas
 from dataverse_ingest.ingest.journal.database import Database
 from dataverse_ingest.ingest.journal.records import BagRecord, Hold, Work
 
 _OF_WORK = "deposit = ? AND destination = ?"
+_LAST_BAG = """FROM work JOIN bags USING (deposit, destination)
+    WHERE pid = ? AND outcome IS NOT NULL ORDER BY ended DESC LIMIT 1"""
 
 
 class Journal:
     def __init__(self, database: Database) -> None:
-        self.database = database
+        self.database, self.areas = database, Areas(database)
 
     def work(self, deposit: str, destination: str) -> Work:
         record = self.database.value(f"SELECT record FROM work WHERE {_OF_WORK}", deposit, destination)
@@ -75,6 +78,16 @@ class Journal:
     def knows(self, pid: str) -> bool:
         return bool(self.database.value("SELECT 1 FROM work WHERE pid = ?", pid))
 
+    def makers(self, pid: str) -> list[Work]:
+        """The deposit that made the dataset, if one of ours did."""
+        query = "SELECT record FROM work WHERE pid = ? AND json_extract(CAST(record AS TEXT), '$.created')"
+        return [msgspec.json.decode(record, type=Work) for (record,) in self.database.rows(query, pid)]
+
+    def has_half_done(self, area: str) -> bool:
+        """Whether a deposit in the area's inbox has been begun."""
+        query = "SELECT 1 FROM arrivals JOIN work USING (deposit) WHERE arrivals.status = 'submitted' AND area = ?"
+        return bool(self.database.value(f"{query} LIMIT 1", area))
+
     def pid_of_token(self, token: str, work: Work) -> str | None:
         """The dataset that another deposit with this sword token has made a version of."""
         query = """SELECT pid FROM work JOIN bags USING (deposit, destination)
@@ -95,10 +108,13 @@ class Journal:
 
     def last_left(self, pid: str) -> Version | None:
         """The dataset as the last bag that we finished left it."""
-        query = """SELECT bags.record FROM work JOIN bags USING (deposit, destination)
-            WHERE pid = ? AND outcome IS NOT NULL ORDER BY ended DESC LIMIT 1"""
-        record = self.database.value(query, pid)
+        record = self.database.value(f"SELECT bags.record {_LAST_BAG}", pid)
         return _bag(record).after if record else None
+
+    def last_work(self, pid: str) -> Work | None:
+        """The deposit that this bag was in."""
+        record = self.database.value(f"SELECT work.record {_LAST_BAG}", pid)
+        return msgspec.json.decode(record, type=Work) if record else None
 
     # Failed deposits and crashes
 

@@ -6,6 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from dataverse_ingest.common.errors import Problem
+from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 
 Status = Literal["submitted", "accepted", "rejected", "failed"]
@@ -40,6 +41,7 @@ class Work(Struct):
     open_uploads: list[str] = []
     warnings: list[Problem] = []
     accepted_at: float | None = None
+    area: int | None = None  # The number of the area that began it.
 
 
 class BagRecord(Struct):
@@ -74,6 +76,20 @@ class Hold(Struct):
     keys: list[str]
     turn: tuple[float, bool, str]
     folder: bytes  # Where it lies.
+    area: int | None = None
+    # Datasets that it names, and that it may update only if they lie in `collection`, which is not known.
+    unconfirmed: list[str] = []
+    collection: str = ""
+
+
+class AreaRecord(Struct):
+    """An area as the settings last had it."""
+
+    name: str
+    inbox: bytes
+    outbox: bytes
+    destinations: list[Destination]
+    in_use: bool = True  # Whether it was still in the settings at the last start.
 
 
 class Arrival(Struct):

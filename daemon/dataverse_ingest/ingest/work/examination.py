@@ -7,7 +7,8 @@ from dataverse_ingest.common.errors import Changed, Deferred, Failed, Rejected
 from dataverse_ingest.deposit.deposit import Deposit, last_change, read_deposit
 from dataverse_ingest.deposit.model import Order
 from dataverse_ingest.ingest.checks.checker import Checker
-from dataverse_ingest.ingest.checks.reading import check_same_content, order_for
+from dataverse_ingest.ingest.checks.ownership import may_update
+from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, order_for
 from dataverse_ingest.ingest.checks.rehearsal import Checked
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.work.task import Stage, Task
@@ -44,14 +45,17 @@ class Examination:
         checked.raise_verdict()
         return checked
 
-    def pass_as_accepted(self) -> None:
-        """Raises unless it is the deposit that was accepted under its UUID."""
+    def pass_as_accepted(self, *, finished: bool) -> None:
+        """Raises unless it is the deposit that was accepted under its UUID. `finished`: in all repositories."""
         deposit = self._read()
         self._await_rest_of_copy(deposit)
         check_same_content(deposit, self.task.work)
+        if finished:
+            check_same_state(deposit, self.area, self.task.work, self.task.dataverse, self.task.journal)
         self._reject_problems(deposit)
 
     def insist_unchanged(self) -> None:
+        self.submission.insist_claimed()
         if self.deposit and self.deposit.has_changed():
             raise Changed("it has changed since it was checked")
 
@@ -71,7 +75,8 @@ class Examination:
             self._reject_problems(deposit)
         try:
             order = order_for(deposit, self.area, task.destination, task.dataverse, task.journal, task.work)
-            if (target := order.updates or order.import_as) and not task.work.pid:
+            target = order.updates or order.import_as
+            if target and not task.work.pid and not self._is_refused(order):
                 self.claim(target.pid)
             checked = yield from self._check(order, deposit, records)
         except Failed:
@@ -89,11 +94,19 @@ class Examination:
         task = self.task
         pid = task.work.pid or (order.updates.pid if order.updates else None)
         between_bags = not records or records[-1].outcome
-        if pid and between_bags and not deposit.report.problems:
+        if pid and between_bags and not deposit.report.problems and not self._is_refused(order):
             # A draft that is being published just now is no one's draft.
             yield from task.unlocked(pid, apart_from="InReview")
         checker = Checker(self.area, task.destination, task.dataverse, task.journal, task.work)
         return checker.check(order, deposit.report, records, most)
+
+    def _is_refused(self, order: Order) -> bool:
+        """Whether it is sure to be rejected for its dataset. It then neither waits nor keeps others waiting."""
+        if self.task.work.pid:
+            return False
+        if order.updates:
+            return may_update(self.area, order.updates.pid, self.task.journal) is False
+        return self.area.trust == "depositor"
 
     def _await_rest_of_copy(self, deposit: Deposit) -> None:
         report = deposit.report

@@ -13,6 +13,7 @@ from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import update_properties
+from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid, own_work
 from dataverse_ingest.ingest.checks.reading import fingerprint
 from dataverse_ingest.ingest.journal.records import BagRecord, Status
 from dataverse_ingest.ingest.work.creation import settle_lost_create
@@ -44,14 +45,17 @@ class Job:
         return Outcome(status, problems, warnings, self.task.work.pid or self.examination.target)
 
     def run(self) -> Stage[Outcome]:
-        task = self.task
-        task.work = work = task.journal.work(task.work.deposit, task.destination.name)
+        task, area = self.task, self.submission.area
+        # Another area's record is never loaded, so that our verdict cannot end up in it.
+        task.work = work = own_work(task.work.deposit, area, task.destination, task.journal)
+        insist_on_own_uuid(work.deposit, area, task.journal)
         if work.status == "accepted":
             return self._again()
         records = yield from self._settle_intents()
         deposit, checked = yield from self.examination.pass_all(records)
         order = checked.order
         work.status, work.sword_token, work.url = "submitted", order.sword_token, task.repository.url
+        work.area = task.journal.areas.number(area)
         if not work.pid:
             work.collection = task.destination.collection
         task.event("deposit.checked", bags=len(order.versions), files=sum(len(bag.payload) for bag in deposit.bags))
@@ -87,10 +91,11 @@ class Job:
     def _again(self) -> Outcome:
         """The same deposit changes nothing, and gets its receipt again."""
         work = self.task.work
-        self.examination.pass_as_accepted()
         # While another of its repositories is unfinished, this is a retry, and that leaves the finished ones alone.
         others = (self.task.journal.work(work.deposit, each.name) for each in self.submission.area.destinations)
-        if all(each.status == "accepted" for each in others):
+        finished = all(each.status == "accepted" for each in others)
+        self.examination.pass_as_accepted(finished=finished)
+        if finished:
             self._insist_dataset_exists(work.pid or "")
         return Outcome("accepted", [], work.warnings, work.pid, work.urn)
 

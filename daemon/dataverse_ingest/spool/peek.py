@@ -1,0 +1,78 @@
+"""A quick look at which dataset a deposit names, to decide its turn. It reports nothing: the full reading does."""
+
+import os
+from contextlib import suppress
+from typing import NamedTuple
+
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.common.text import bare
+from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.deposit import explicit
+from dataverse_ingest.deposit.deposit import bag_number
+from dataverse_ingest.deposit.properties import Properties
+from dataverse_ingest.deposit.tags import parse_tags
+from dataverse_ingest.deposit.targets import stated_pid
+
+# The scan must stay quick. What a larger file names is found when the deposit is read in full.
+_MOST_YAML_BYTES = 128 * 1024
+
+
+class Named(NamedTuple):
+    """PIDs and tokens are in lower case."""
+
+    updates: set[str]
+    imports: set[str]
+    sword_token: str | None
+
+
+def peek_targets(folder: Folder, properties: Properties) -> Named:
+    updates, imports, base = _peek_first_bag(folder)
+    updates += [*properties.all("updates-dataset"), _value(folder, "dataset", "updates")]
+    if imported := stated_pid(properties, Report()):
+        imports.append(imported.pid)
+    token = properties.get("dataverse.sword-token") or (base and f"sword:{base.removeprefix('urn:uuid:')}")
+    return Named(_pids(updates), _pids(imports), token.lower() if token else None)
+
+
+def _pids(typed: list[str]) -> set[str]:
+    return {pid.lower() for pid in map(parse_pid, typed) if pid}
+
+
+def _peek_first_bag(folder: Folder) -> tuple[list[str], list[str], str | None]:
+    """The PIDs that it updates and imports under, and what it is a version of."""
+    with folder.descriptor() as top, os.scandir(top) as entries:
+        bags = [entry.name for entry in entries if entry.is_dir(follow_symlinks=False) and entry.name[0] != "."]
+    if not bags:
+        return [], [], None
+    bag = min(bags, key=lambda name: (bag_number(name) or 0, name))
+    if folder.peek(f"{bag}/bagit.txt") is None and folder.peek("dataset.yml") is not None:
+        return [], [], None  # A plain folder, whose subfolders hold only data.
+    info = Report().decode("", folder.peek(f"{bag}/bag-info.txt") or b"") or ""
+    tags = {tag.name.lower(): tag.value for tag in parse_tags("", info, Report())}
+    updates = [tags.get("updates-dataset", ""), _value(folder, f"{bag}/dataset", "updates")]
+    resumes = _value(folder, f"{bag}/_tasks", "taskLog", "init", "targetPid")
+    if resumes and any(_read(folder, f"{bag}/{name}") is not None for name in explicit.FILES):
+        updates.append(resumes)
+    return updates, [_value(folder, f"{bag}/init", "init", "create", "importPid")], tags.get("is-version-of")
+
+
+def _read(folder: Folder, stem: str) -> bytes | None:
+    for extension in ("yml", "yaml", "yml.txt"):
+        with suppress(OSError):
+            if (content := folder.peek(f"{stem}.{extension}", _MOST_YAML_BYTES)) is not None:
+                return content
+    return None
+
+
+def _value(folder: Folder, stem: str, *keys: str) -> str:
+    """The text under these keys of a YAML file. Most files lack the last key, and are not parsed."""
+    content = _read(folder, stem)
+    if not content or bare(keys[-1]) not in bare(Report().decode("", content) or ""):
+        return ""
+    node = parse_yaml("", content, Report())
+    for key in keys:
+        entries = node.mapping() if node else {}
+        node = next((child for typed, child in entries.items() if bare(typed) == bare(key)), None)
+    return node.text() if node else ""
