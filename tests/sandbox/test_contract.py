@@ -1,5 +1,6 @@
 """The sandbox passes, unchanged, the tests that a real Dataverse passes."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -14,10 +15,10 @@ PARTS = ["site", "metadata", "upload", "file_changes", "publish", "access", "dir
 
 
 @pytest.mark.skipif(not CONTRACT.is_dir(), reason="../shared/contract is absent")
-@pytest.mark.parametrize("part", PARTS)
-def test_contract(part):
+@pytest.mark.parametrize(("version", "part"), [*itertools.product(["6.11", "6.8"], PARTS), ("6.11", "settings")])
+def test_contract(version, part):
     # These two look at the lock of a publication while it lasts; the others need not wait a second for each.
-    with Sandbox(publish_seconds=1.0 if part in ("publish", "direct_upload") else 0.05) as box:
+    with Sandbox(version=version, publish_seconds=1.0 if part in ("publish", "direct_upload") else 0.05) as box:
         environment = {
             **{name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "RECORD"))},
             "DATAVERSE_URL": box.url,
@@ -30,3 +31,4 @@ def test_contract(part):
         command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"test_{part}.py"]
         run = subprocess.run(command, cwd=CONTRACT, env=environment, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
+    assert "skipped" not in run.stdout

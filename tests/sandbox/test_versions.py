@@ -86,7 +86,7 @@ def test_site_describes_itself_differently_before_6_6(box, api):
     assert around(box, "6.5", "6.6", described) == [(True, False, False), (False, True, True)]
 
 
-@pytest.mark.parametrize("version", ["6.2", "6.12", "six", ""])
+@pytest.mark.parametrize("version", ["4.19", "6.12", "six", ""])
 def test_unknown_version_is_refused(version):
-    with pytest.raises(ValueError, match=r"6\.3 to 6\.11"):
+    with pytest.raises(ValueError, match=r"4\.20 to 6\.11"):
         Sandbox(version=version)

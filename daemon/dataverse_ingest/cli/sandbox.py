@@ -10,7 +10,7 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.command("sandbox")
 @click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free one.")
 @click.option("--pace", type=click.Choice(["real"]), help="Take as long over each call as a real server.")
-@click.option("--server-version", default="6.8", show_default=True, help="The Dataverse to imitate: 6.3 to 6.11.")
+@click.option("--server-version", default="6.11", show_default=True, help="The Dataverse to imitate: 4.20 to 6.11.")
 @click.option(
     "--blocks",
     type=FILE,

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from . import filetypes, names
-from .answers import Refusal
+from . import filetypes, limits, names
+from .answers import Refusal, reworded
 from .blobs import ALGORITHMS
 from .calls import Call
-from .drafts import described, is_true
+from .drafts import check_restriction, described, is_true
 from .model import DataFile, Dataset, Entry
 from .unpack import NOT_CREATED, unpack
 from .validation import check_terms
@@ -38,7 +38,7 @@ def check_editor(call: Call, dataset: Dataset) -> None:
 
 
 def check_room(call: Call, dataset: Dataset, count: int, prefix: str = "") -> None:
-    limit = call.site.settings.file_limit
+    limit = limits.file_limit(call.site.settings, dataset)
     if limit is not None and not call.superuser and len(dataset.files) + count > limit:
         message = f"Number of files can not exceed the maximum number of files allowed for this Dataset ({limit})."
         raise Refusal(400, prefix + message)
@@ -64,20 +64,27 @@ class Additions:
         self._call, self._dataset = call, dataset
         self._saved = dataset.latest.files.values()
         self._taken = names.taken_paths(self._saved)
+        self._quota = call.site.enforced_quota(dataset)
         self._checksums = {entry.file.checksum for entry in self._saved}
 
     def receive(self, options: Options, old: Entry | None = None) -> tuple[list[Entry], str | None]:
         """The entries that the call's file or `storageIdentifier` gives, and a warning about equal bytes."""
         check_editor(self._call, self._dataset)
+        with reworded(400, f"{NOT_CREATED} {{}}"):
+            self._call.submit("CreateNewDataFilesCommand")
         entries = self._uploaded() if self._call.body.upload else [self._registered(options)]
         if old:
             _succeed(old, entries, is_true(options.get("forceReplace")))
         else:
-            check_room(self._call, self._dataset, len(entries), f"{NOT_CREATED} ")
+            check_room(self._call, self._dataset, 1, f"{NOT_CREATED} ")
+            with reworded(400, "Failed to save the content of at least one of the uploaded files."):
+                check_room(self._call, self._dataset, len(entries))
         check_terms(self._dataset.latest.metadata, self._saved)
         twins = [entry.label for entry in entries if entry.file.checksum in self._checksums]
         warning = f"This file has the same content as {twins[-1]} that is in the dataset. " if twins else None
 
+        if is_true(options.get("restrict")):
+            check_restriction(self._call)
         entries = [described(self._call, entry, options) for entry in entries]
         taken = names.taken_paths(each for each in self._saved if each is not old) if old else self._taken
         entries = [replace(entry, label=names.claim_label(entry.folder, entry.label, taken)) for entry in entries]
@@ -88,7 +95,7 @@ class Additions:
     def _uploaded(self) -> list[Entry]:
         call, dataset, site = self._call, self._dataset, self._call.site
         assert call.body.upload
-        received = unpack(site, call.body, call.body.upload)
+        received = unpack(site, call.body, call.body.upload, self._quota)
         if site.faults.draw(call.record, ["corrupt"]):
             received[0].blob.corrupt()
         kind, entries = site.settings.checksum, []
@@ -112,8 +119,11 @@ class Additions:
         stated = {"@type": "MD5", "@value": options["md5Hash"]} if "md5Hash" in options else options.get("checksum", {})
         blob = self._call.site.bucket.objects.get(self._dataset.object_key(storage_id))
         limit = self._call.site.settings.max_upload_bytes
-        if not blob or (limit is not None and blob.size >= limit) or stated.get("@type") not in ALGORITHMS:
+        fits = blob and (limit is None or blob.size < limit) and (self._quota is None or blob.size <= self._quota)
+        if not blob or not fits or stated.get("@type") not in ALGORITHMS:
             raise Refusal(400, "Failed to save the content of the uploaded file.")
+        if self._quota is not None:
+            self._quota -= blob.size
         content_type = filetypes.choose(options["mimeType"], filetypes.by_name(options["fileName"]))
         file = DataFile(self._dataset, blob, content_type, stated["@type"], stated["@value"].lower(), storage_id)
         return Entry(file, options["fileName"])

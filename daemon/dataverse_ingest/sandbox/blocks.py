@@ -1,4 +1,4 @@
-"""Metadata blocks: the built-in citation block, and those that are loaded from a file."""
+"""Metadata blocks: the built-in citation and geospatial blocks, and those that are loaded from a file."""
 
 import functools
 import json
@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .languages import languages
+
+BUILT_IN = ("citation", "geospatial")
 
 
 @dataclass(eq=False)
@@ -56,14 +58,15 @@ class Block:
 
 
 @functools.cache
-def citation() -> Block:
-    block = Block("citation", "Citation Metadata")
-    table = resources.files(__package__).joinpath("citation.txt").read_text("utf-8")
+def built_in(block_name: str) -> Block:
+    block = Block(block_name, f"{block_name.capitalize()} Metadata")
+    table = resources.files(__package__).joinpath(f"{block_name}.txt").read_text("utf-8")
     for order, line in enumerate(line for line in table.splitlines() if not line.startswith("#")):
-        name, title, kind, flags, *terms = line.strip().split(" | ")
+        name, title, kind, flags, *rows = line.strip().split(" | ")
         parent = block.top_fields[-1] if line.startswith(" ") else None
         made = Field(name, title, kind, block.name, order, "m" in flags, "r" in flags, "c" in flags, parent)
-        made.allow(languages() if name == "language" else {term: [] for row in terms for term in row.split("; ")})
+        terms = [term.split(" = ") for row in rows for term in row.split("; ")]
+        made.allow(languages() if name == "language" else {term: others for term, *others in terms})
         block.fields.append(made)
     return block
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Self
 
 from .blobs import Store
-from .blocks import Block, load_blocks
+from .blocks import BUILT_IN, Block, built_in, load_blocks
 from .faults import Fault, Faults, Record
 from .listener import Listener
-from .model import Assignment, Collection, Dataset, Licence, Lock, Role, User
+from .model import Assignment, Collection, Dataset, DatasetType, Licence, Lock, Role, User
 from .settings import Settings
 from .site import Site, parse_pid
 from .wire import Wire
@@ -107,22 +107,51 @@ class Sandbox(Settings):
         requires_files: bool = False,
         curator: str | None = "@ingest",
     ) -> Collection:
-        """A collection with the citation block and those in the files of `blocks`. It inherits no roles."""
+        """A collection with the citation block and `blocks` (files, or "geospatial"). It inherits no roles."""
         made = self.site.add_collection(alias, self.site.collections[parent], _load(blocks))
         made.released, made.direct_upload, made.requires_files = released, direct_upload, requires_files
         if curator:
             self.site.assign(made, curator, "curator")
         return made
 
+    def collection(self, alias: str) -> Collection:
+        """Its `quota`, `file_limit`, `metadata_language` and `dataset_types` may be set."""
+        return self.site.collections[alias]
+
+    def set_quota(self, target: int | str, size: int | None) -> None:
+        """Give a collection or a dataset a storage quota, and have the site enforce quotas."""
+        self._target(target).quota, self.storage_quotas = size, True
+
+    def add_dataset_type(
+        self,
+        name: str,
+        *,
+        blocks: Iterable[Path | str] = (),
+        licences: Iterable[str] = (),
+        allowed_in: Iterable[str] = (),
+    ) -> DatasetType:
+        made = self.site.add_dataset_type(name, self.site.install(_load(blocks)), licences)
+        for collection in map(self.collection, allowed_in):
+            collection.dataset_types = [*(collection.dataset_types or ["dataset"]), name]
+        return made
+
+    def add_guestbook(self, dataset: int | str) -> int:
+        found = self.dataset(dataset)
+        found.guestbook = int(self.site.add_guestbook(found.collection, {"name": "Visitors", "enabled": True})["id"])
+        return found.guestbook
+
     def add_role(self, alias: str, permissions: Iterable[str] = ()) -> Role:
         return self.site.add_role(alias, alias, permissions)
 
     def add_assignment(self, target: int | str, assignee: str, role: str) -> Assignment:
         """Grant a role on a collection (by alias) or on a dataset (by id or PID)."""
-        return self.site.assign(self.site.collections.get(str(target)) or self.dataset(target), assignee, role)
+        return self.site.assign(self._target(target), assignee, role)
 
     def add_licence(self, name: str, uri: str, spdx: str | None = None, *, active: bool = True) -> Licence:
         return self.site.add_licence(name, uri, spdx, active)
+
+    def _target(self, alias_id_or_pid: int | str) -> Collection | Dataset:
+        return self.site.collections.get(str(alias_id_or_pid)) or self.dataset(alias_id_or_pid)
 
     def _listener(self, port: int, *, storage: bool) -> Listener:
         wire = Wire(
@@ -163,4 +192,4 @@ class Sandbox(Settings):
 
 
 def _load(paths: Iterable[Path | str]) -> list[Block]:
-    return [block for path in paths for block in load_blocks(Path(path))]
+    return [block for path in paths for block in ([built_in(path)] if path in BUILT_IN else load_blocks(Path(path)))]

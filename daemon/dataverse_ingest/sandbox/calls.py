@@ -49,6 +49,13 @@ class Call:
                 return each
         raise Refusal(404, f"Can't find dataverse with identifier='{name}'")
 
+    def visible_collection(self, command: str) -> Collection:
+        collection = self.collection()
+        self.submit(command)
+        if not collection.released:
+            self.require("ViewUnpublishedDataverse", collection)
+        return collection
+
     def dataset(self) -> Dataset:
         name = self.args["dataset"]
         if name.isdecimal():
@@ -77,8 +84,16 @@ class Call:
 
     def require(self, permission: str, target: Collection | Dataset) -> None:
         if not self.may(permission, target):
-            name = self.user.identifier if self.user else ":guest"
-            raise Refusal(401, f"User {name} is not permitted to perform requested action.")
+            raise self.not_permitted()
+
+    def not_permitted(self) -> Refusal:
+        name = self.user.identifier if self.user else ":guest"
+        return Refusal(401, f"User {name} is not permitted to perform requested action.")
+
+    def submit(self, command: str) -> None:
+        """Count one of the server's commands against the caller's rate limit."""
+        if not self.site.rate_limiter.allows(self.user, command):
+            raise Refusal(429, f"{command} failed: Rate limited due to too many requests.")
 
     def account(self) -> User:
         if not self.user:

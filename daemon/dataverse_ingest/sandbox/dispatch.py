@@ -32,8 +32,14 @@ async def dispatch(site: Site, request: web.BaseRequest, record: Record, body: B
             raise Refusal(401, "Bad API key")
         call = Call(site, request, record, body, args, user)
         if site.pace.real:
-            await _take_time(call, found.cost, time.time() - arrived)
-        return found.handler(call)
+            spent = time.time() - arrived
+            async with site.pace.cores:
+                await _take_time(call, found.cost, spent)
+        known = len(site.files)
+        answer = found.handler(call)
+        if site.settings.file_pids and len(site.files) > known:
+            await asyncio.sleep(site.settings.file_pid_seconds * (len(site.files) - known))
+        return answer
     except Refusal as refusal:
         return refusal.answer()
     except (LookupError, TypeError, ValueError, AttributeError):

@@ -1,10 +1,11 @@
 """Saving a change to a draft: the checks that all writes share. A write that is refused changes nothing."""
 
+import secrets
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from . import names
+from . import names, render
 from .answers import Refusal
 from .calls import Call
 from .model import DataFile, Dataset, Entry, Metadata, Version
@@ -21,6 +22,12 @@ def check_locks(call: Call, dataset: Dataset) -> None:
         raise Refusal(403, "Dataset cannot be edited due to In Review dataset lock.")
 
 
+def check_up_to_date(call: Call, dataset: Dataset) -> None:
+    stated = call.request.query.get("sourceLastUpdateTime")
+    if stated and call.site.settings.release >= (6, 8) and stated != render.instant(dataset.latest.updated):
+        raise Refusal(400, f"Internal version timestamp {stated} is outdated")
+
+
 def save(
     call: Call,
     dataset: Dataset,
@@ -32,6 +39,7 @@ def save(
 ) -> Version:
     """Store new or changed entries, take files out, or set the metadata; opens a draft if there is none."""
     site, latest = call.site, dataset.latest
+    call.submit("UpdateDatasetVersionCommand")
     call.require("EditDataset", dataset)
     if dataset.locks.keys() - {"Ingest"}:  # Tabular ingest alone stops no edit.
         check_locks(call, dataset)
@@ -39,7 +47,7 @@ def save(
     # Files that are about to go still count.
     after = [*{**latest.files, **{entry.file.id: entry for entry in entries}}.values(), *entries]
     if not lenient:
-        validate(site, dataset.collection, metadata, after)
+        validate(site, dataset, metadata, after)
     # A lenient write gets past invalid terms, unless they are written anew with a new draft.
     if not all(map(names.is_allowed, entries)) or not (dataset.draft or terms_are_valid(metadata, after)):
         raise Refusal(500, NOT_VALID)
@@ -51,6 +59,8 @@ def save(
     draft.metadata = metadata
     for file in reversed(new):  # Ids need not follow the order of the request.
         file.id, file.blob.kept = next(site.object_ids), True
+        if site.settings.file_pids:
+            file.pid = f"{dataset.pid}/{secrets.token_hex(3).upper()}"
         site.files[file.id] = dataset.files[file.id] = file
     for entry in entries:
         draft.files[entry.file.id] = entry
@@ -61,6 +71,12 @@ def save(
         if not file.published:
             site.discard(file)
     return draft
+
+
+def check_restriction(call: Call) -> None:
+    """Also a call that lifts a restriction is refused, except the one for files in bulk."""
+    if call.site.settings.public_install:
+        raise Refusal(400, "Restricting files is not permitted on a public installation.")
 
 
 def described(call: Call, entry: Entry, options: Mapping[str, Any]) -> Entry:

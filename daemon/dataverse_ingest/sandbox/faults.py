@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 # These strike inside one kind of work, and wait for a request that gets that far.
 IN_THE_WORK = frozenset({"publication-fails", "lock-goes-early", "corrupt"})
 ON_THE_WIRE = frozenset(
-    {"refuse", "500", "drop", "late", "stall", "429", "403-before"}
+    {"refuse", "500", "503", "drop", "late", "stall", "429", "403-before"}
     | {f"{status}-{when}" for status in (502, 503, 504) for when in ("before", "after")}
 )
 
@@ -38,6 +38,7 @@ class Fault:
     times: int | None = 1
     seconds: float = 1.0
     chance: float = 1.0
+    text: str = ""  # Dataverse's message in a 500 or 503, or a paragraph of the proxy's page
     seen: int = field(default=0, init=False)
     struck: int = field(default=0, init=False)
 

@@ -1,7 +1,8 @@
 """Reading a version's JSON, with the laxness and the silences of the server's parser."""
 
+import contextlib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from .answers import Refusal
@@ -22,28 +23,46 @@ ACCESS_TERMS = (
 TRIMMED = "".join(map(chr, range(0x21)))  # what Java's trim() takes off
 
 
-def parse_version(site: Site, version: Any, prefix: str) -> Metadata:
-    """`prefix` is how the call at hand starts its complaint."""
+@contextlib.contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Each call starts the parser's complaint in its own way."""
     try:
+        yield
+    except Refusal as refusal:
+        raise Refusal(refusal.status, refusal.message and prefix + refusal.message) from None
+
+
+def parse_version(site: Site, version: Any, prefix: str, licences: Collection[str] = ()) -> Metadata:
+    """A licence that is not among the `licences` of the dataset's type is dropped in silence."""
+    with prefixed(prefix):
         licence = _licence(site, version.get("license"))
         if "metadataBlocks" not in version:
             raise Refusal(400, "Invalid JSON object: metadata blocks not found.")
         values = parse_fields(site, [each for block in version["metadataBlocks"].values() for each in block["fields"]])
-    except Refusal as refusal:
-        raise Refusal(refusal.status, refusal.message and prefix + refusal.message) from None
-    names = ACCESS_TERMS if licence else CUSTOM_TERMS + ACCESS_TERMS
-    terms = {name: version[name] for name in names if isinstance(version.get(name), str)}
+    if licence and licences and licence.name not in licences and site.settings.release >= (6, 7):
+        licence = None
+    terms = pick_terms(version, ACCESS_TERMS if licence else CUSTOM_TERMS + ACCESS_TERMS)
     return Metadata(values, licence, terms, version.get("fileAccessRequest") is True)
 
 
+def pick_terms(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, str]:
+    return {name: given[name] for name in names if isinstance(given.get(name), str)}
+
+
+def parse_note(site: Site, version: Any) -> str | None:
+    """The parser does not look at the feature flag for version notes."""
+    note = version.get("versionNote")
+    return note if isinstance(note, str) and site.settings.release >= (6, 6) else None
+
+
 def _licence(site: Site, given: Any) -> Licence | None:
-    active = {key: each for each in site.licences if each.active for key in (each.name, each.uri)}
+    active = site.active_licences
     if isinstance(given, str):
         if given not in active:
             raise Refusal(400, f"Invalid license: {given}")
         return active[given]
     if not isinstance(given, dict):
-        return None
+        return None if site.settings.custom_terms else site.licences[0]
     if found := active.get(given.get("uri", "")):
         return found
     if "name" not in given:
@@ -53,21 +72,24 @@ def _licence(site: Site, given: Any) -> Licence | None:
     return found
 
 
-def parse_fields(site: Site, listed: Iterable[Any], *, check_types: bool = True) -> tuple[Value, ...]:
+def parse_fields(site: Site, listed: Iterable[Any]) -> tuple[Value, ...]:
     """Unknown fields and blank values are dropped; the rest is put in the block's order."""
-    values = []
-    for each in listed:
-        if field := site.fields.get(each.get("typeName")):
-            if check_types:
-                _check_type(field, each)
-            items = _items(field, each["value"])
-            if field.children:
-                values.append(
-                    Value(field, rows=tuple(filter(None, (_row(site, field, i, check_types) for i in items))))
-                )
-            else:
-                values.append(Value(field, _terms(field, items) if field.terms else _texts(items)))
-    return in_order(values)
+    return in_order(filter(None, (parse_field(site, each, check_types=True) for each in listed)))
+
+
+def parse_field(site: Site, given: Any, *, check_types: bool, emptying: bool = False) -> Value | None:
+    """None for an unknown field. With `emptying`, an empty text is taken where a single term is due."""
+    if not (field := site.fields.get(given.get("typeName"))):
+        return None
+    if check_types:
+        _check_type(field, given)
+    items = _items(field, given["value"])
+    if field.children:
+        rows = (_row(site, field, item, check_types, emptying) for item in items)
+        return Value(field, rows=tuple(filter(None, rows)))
+    if emptying and given["value"] == "":
+        return Value(field)
+    return Value(field, _terms(field, items) if field.terms else _texts(items))
 
 
 def in_order(values: Iterable[Value]) -> tuple[Value, ...]:
@@ -96,13 +118,14 @@ def _items(field: Field, value: Any) -> list[Any]:
     return list(items)
 
 
-def _row(site: Site, field: Field, given: dict[str, Any], check_types: bool) -> tuple[Value, ...]:
+def _row(site: Site, field: Field, given: dict[str, Any], check_types: bool, emptying: bool) -> tuple[Value, ...]:
     try:
-        row = parse_fields(site, given.values(), check_types=check_types)
+        parsed = [parse_field(site, each, check_types=check_types, emptying=emptying) for each in given.values()]
     except Refusal as refusal:
         if "does not exist in type" in refusal.message:
             raise Refusal(400, "Invalid controlled vocabulary in compound field ") from None
         raise
+    row = in_order(filter(None, parsed))
     for child in row:
         if child.field.parent is not field:
             raise Refusal(400, f"field {child.field.name} is not a child of {field.name}")

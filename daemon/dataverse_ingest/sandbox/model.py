@@ -50,6 +50,15 @@ class Licence:
 
 
 @dataclass(eq=False)
+class DatasetType:
+    id: int
+    name: str
+    display_name: str
+    blocks: list[str]
+    licences: list[str]  # Empty: all
+
+
+@dataclass(eq=False)
 class Collection:
     id: int
     alias: str
@@ -58,12 +67,17 @@ class Collection:
     released: bool = True
     direct_upload: bool = False
     requires_files: bool = False
+    quota: int | None = None
+    file_limit: int | None = None
+    metadata_language: str | None = None
+    dataset_types: list[str] = field(default_factory=list)  # Empty: only "dataset"
+    given_name: str = ""
     assignments: list[Assignment] = field(default_factory=list)
     created: datetime = field(default_factory=now)
 
     @property
     def name(self) -> str:
-        return self.alias.capitalize()
+        return self.given_name or self.alias.capitalize()
 
     def lineage(self) -> Iterator["Collection"]:
         yield self
@@ -103,6 +117,7 @@ class DataFile:
     checksum: str
     storage_id: str
     id: int = 0  # until it is saved
+    pid: str = ""
     created: datetime = field(default_factory=now)
     published: datetime | None = None
     restricted: bool = False  # what downloads obey; it follows a released file's entry only on publication
@@ -172,6 +187,7 @@ class Version:
     created: datetime = field(default_factory=now)
     updated: datetime = field(default_factory=now)
     released: datetime | None = None
+    note: str | None = None
     deaccession_note: str | None = None
     archival_status: Any = None
 
@@ -204,6 +220,15 @@ class Dataset:
     converting: int = 0  # batches of tables under the Ingest lock
     indexed: list[Version] = field(default_factory=list)  # what search knows
     index_due: float = 0.0
+    type: str = "dataset"
+    metadata_language: str | None = None
+    quota: int | None = None
+    file_limit: int | None = None
+    guestbook: int | None = None
+
+    def lineage(self) -> Iterator["Dataset | Collection"]:
+        yield self
+        yield from self.collection.lineage()
 
     @property
     def latest(self) -> Version:

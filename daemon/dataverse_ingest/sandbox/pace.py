@@ -1,8 +1,11 @@
 """How long a real server takes. Measured on Dataverse 6.8, with server and client on the same two cores."""
 
+import asyncio
+
 from .model import Dataset
 from .settings import Settings
 
+CORES = 2
 FILE_COUNTS = (3, 1000, 5000)
 # Seconds for a dataset of each of those sizes.
 COSTS = {
@@ -32,6 +35,7 @@ PER_VALIDATED_BYTE = 0.35 / (256 << 20)
 class Pace:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self.cores = asyncio.Semaphore(CORES)  # A request holds one while its time passes.
 
     @property
     def real(self) -> bool:

@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import Any
 
-from . import unf
+from . import limits, unf
 from .blocks import Block, Field
 from .filetypes import friendly_type
-from .model import Assignment, Collection, Dataset, Entry, Licence, Lock, User, Value, Version
+from .metadata import in_order
+from .model import Assignment, Collection, Dataset, DatasetType, Entry, Licence, Lock, User, Value, Version
 from .site import Site
 
 Json = dict[str, Any]
@@ -20,6 +21,14 @@ SINCE = {
     "rightsIdentifierScheme": (6, 6),
     "internalVersionNumber": (6, 7),
     "roleName": (6, 8),
+    "linkedMetadataBlocks": (6, 6),
+    "availableLicenses": (6, 7),
+    "datasetFileCountLimit": (6, 7),
+    "effectiveDatasetFileCountLimit": (6, 7),
+    "datasetFileUploadsAvailable": (6, 7),
+    "allowedDatasetTypes": (6, 10),
+    "guestbookId": (6, 10),
+    "locks": (6, 10),
 }
 
 
@@ -121,7 +130,29 @@ def owners(one: Collection | None) -> Json | None:
     )
 
 
-def collection(site: Site, one: Collection, *, with_owners: bool) -> Json:
+def dataset_type(site: Site, one: DatasetType) -> Json:
+    return _known(
+        site,
+        id=one.id,
+        name=one.name,
+        displayName=one.display_name if site.settings.release >= (6, 10) else None,
+        linkedMetadataBlocks=one.blocks,
+        availableLicenses=one.licences,
+    )
+
+
+def _file_limits(site: Site, one: Collection | Dataset) -> Json:
+    limit = limits.file_limit(site.settings, one)
+    available = max(0, limit - len(one.files)) if limit is not None and isinstance(one, Dataset) else None
+    return present(
+        effectiveDatasetFileCountLimit=limit,
+        datasetFileCountLimit=one.file_limit,
+        datasetFileUploadsAvailable=available,
+    )
+
+
+def collection(site: Site, one: Collection, *, with_owners: bool = False) -> Json:
+    allowed = [site.dataset_types[name] for name in one.dataset_types]
     return _known(
         site,
         id=one.id,
@@ -135,6 +166,9 @@ def collection(site: Site, one: Collection, *, with_owners: bool) -> Json:
         creationDate=instant(one.created),
         effectiveRequiresFilesToPublishDataset=one.requires_files,
         isReleased=one.released,
+        allowedDatasetTypes=[{"id": each.id, "name": each.name, "displayName": each.display_name} for each in allowed]
+        or None,
+        **_file_limits(site, one),
     )
 
 
@@ -155,15 +189,27 @@ def dataset(site: Site, one: Dataset, *, with_owners: bool = False) -> Json:
         publisher="Root",
         publicationDate=day(one.published),
         storageIdentifier=storage_identifier(one),
-        datasetType="dataset",
+        guestbookId=one.guestbook,
+        **_file_limits(site, one),
+        metadataLanguage=one.metadata_language,
+        datasetType=one.type,
+        locks=list(one.locks),
         isPartOf=owners(one.collection) if with_owners else None,
     )
 
 
-def version(site: Site, owner: Dataset, one: Version, *, with_files: bool = True, with_owners: bool = False) -> Json:
-    metadata = one.metadata
+def version(
+    site: Site,
+    owner: Dataset,
+    one: Version,
+    *,
+    with_files: bool = True,
+    with_owners: bool = False,
+    with_emails: bool = False,
+) -> Json:
+    metadata, hiding = one.metadata, site.settings.exclude_emails and not with_emails
     blocks: Json = {}
-    for value in metadata.values:
+    for value in _without_emails(metadata.values) if hiding else metadata.values:
         name = value.field.block
         blocks.setdefault(name, {"displayName": site.blocks[name].display_name, "name": name, "fields": []})
         blocks[name]["fields"].append(_value(value))
@@ -173,7 +219,7 @@ def version(site: Site, owner: Dataset, one: Version, *, with_files: bool = True
         id=one.id,
         datasetId=owner.id,
         datasetPersistentId=owner.pid,
-        datasetType="dataset",
+        datasetType=owner.type,
         storageIdentifier=storage_identifier(owner),
         versionNumber=one.number and one.number[0],
         internalVersionNumber=one.revision,
@@ -187,12 +233,24 @@ def version(site: Site, owner: Dataset, one: Version, *, with_files: bool = True
         createTime=instant(one.created),
         publicationDate=day(owner.published),
         citationDate=day(owner.published),
+        versionNote=one.note,
+        guestbookId=owner.guestbook,
+        **_file_limits(site, owner),
         license=metadata.licence and licence(site, metadata.licence),
         **metadata.terms,
         fileAccessRequest=metadata.access_requests,
         metadataBlocks=blocks,
         isPartOf=owners(owner.collection) if with_owners else None,
         files=[entry(each, one) for each in one.files.values()] if with_files else None,
+    )
+
+
+def _without_emails(values: tuple[Value, ...]) -> tuple[Value, ...]:
+    """A row, or a field, that holds nothing but addresses goes with them."""
+    return in_order(
+        Value(each.field, each.texts, tuple(filter(None, map(_without_emails, each.rows))))
+        for each in values
+        if each.field.type != "EMAIL"
     )
 
 
@@ -213,7 +271,8 @@ def entry(one: Entry, owner: Version) -> Json:
     }
     details = present(
         id=file.id or None,
-        persistentId="",
+        persistentId=file.pid,
+        pidURL=file.pid.replace("doi:", "https://doi.org/") or None,
         filename=one.label,
         contentType=file.content_type,
         friendlyType=friendly_type(file.content_type),

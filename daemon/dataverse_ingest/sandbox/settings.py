@@ -1,15 +1,16 @@
 """What a site's administrator would configure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
-OLDEST, NEWEST = (6, 3), (6, 11)
+OLDEST, NEWEST = (4, 20), (6, 11)
 
 
 @dataclass(kw_only=True, eq=False)
 class Settings:
     """Each may be changed while the sandbox runs."""
 
-    version: str = "6.8"
+    version: str = "6.11"
     pace: str | None = None
     publish_seconds: float = 1.0
     index_seconds: float = 0.05
@@ -20,16 +21,29 @@ class Settings:
     embargo_months: int | None = -1  # -1: no limit; 0 or None: no embargoes
     admin_api: bool = True
     max_upload_bytes: int | None = None
-    file_limit: int | None = None
+    file_limit: int | None = None  # A collection's or a dataset's own limit comes first
     token_days: int = 365  # What is told of a token's life; `expire_token` ends it
     url_seconds: float = 3599
     part_bytes: int = 5 << 20
+    custom_terms: bool = True
+    exclude_emails: bool = False
+    public_install: bool = False
+    storage_quotas: bool = False
+    version_notes: bool = False  # The feature flag of the calls that write a note
+    metadata_languages: dict[str, str] = field(default_factory=dict)  # Each locale with its title
+    rate_limits: dict[str, int] = field(default_factory=dict)  # Runs an hour by command; "*" is every other command
+    guest_rate_limits: dict[str, int] = field(default_factory=dict)  # The same, for calls without a token
+    workflow: Literal["passes", "refuses"] | None = None  # The pre-publication workflow
+    file_pids: bool = False
+    file_pid_seconds: float = 0  # What the registration of each adds to the upload call
 
     def __post_init__(self) -> None:
         if not all(part.isdecimal() for part in self.version.split(".")) or not OLDEST <= self.release <= NEWEST:
-            raise ValueError(f"The sandbox knows Dataverse 6.3 to 6.11, not {self.version!r}.")
+            raise ValueError(f"The sandbox knows Dataverse 4.20 to 6.11, not {self.version!r}.")
         if self.pace not in (None, "real"):
             raise ValueError(f"The pace is 'real' or None, not {self.pace!r}.")
+        if self.workflow not in (None, "passes", "refuses"):
+            raise ValueError(f"The workflow is 'passes', 'refuses' or None, not {self.workflow!r}.")
 
     @property
     def release(self) -> tuple[int, ...]:

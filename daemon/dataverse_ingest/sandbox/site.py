@@ -8,9 +8,10 @@ from collections.abc import Coroutine, Iterable
 from typing import Any
 
 from .blobs import Store
-from .blocks import Block, Field, citation
+from .blocks import BUILT_IN, Block, Field, built_in
 from .faults import Faults
-from .model import Assignment, Collection, DataFile, Dataset, Licence, Role, User, Version, now
+from .limits import RateLimiter, remaining_quota
+from .model import Assignment, Collection, DataFile, Dataset, DatasetType, Licence, Role, User, Version, now
 from .pace import Pace
 from .s3 import Bucket
 from .settings import Settings
@@ -52,7 +53,7 @@ def parse_pid(text: str, release: tuple[int, ...]) -> str | None:
 class Site:
     def __init__(self, settings: Settings, store: Store, faults: Faults, blocks: Iterable[Block]) -> None:
         self.settings, self.store, self.faults = settings, store, faults
-        self.pace, self.bucket = Pace(settings), Bucket(settings)
+        self.pace, self.bucket, self.rate_limiter = Pace(settings), Bucket(settings), RateLimiter(settings)
         # Collections, datasets and files share one sequence.
         self.object_ids, self.version_ids, self._assignment_ids = (itertools.count(1) for _ in range(3))
         self.users = {name: User(n, name, name == "dataverseAdmin") for n, name in enumerate(TOKENS, 1)}
@@ -66,11 +67,16 @@ class Site:
         self.datasets: dict[int, Dataset] = {}
         self.pids: dict[str, Dataset] = {}
         self.files: dict[int, DataFile] = {}
+        self.dataset_types: dict[str, DatasetType] = {}
+        self.guestbooks: dict[int, dict[str, Any]] = {}
+        self.database_settings: dict[str, str] = {}  # as the admin API was told them
         self._jobs: set[asyncio.Task[None]] = set()
         for alias, name, permissions in ROLES:
             self.add_role(alias, name, permissions.split())
         for licence in LICENCES:
             self.add_licence(*licence)
+        self.install(map(built_in, BUILT_IN))
+        self.add_dataset_type("dataset", (), ())
         root = self.add_collection("root", None, [])
         for alias in ("stock", "direct", "dans"):
             made = self.add_collection(alias, root, blocks if alias == "dans" else [])
@@ -87,10 +93,42 @@ class Site:
         self.licences.append(Licence(len(self.licences) + 1, name, uri, spdx, active))
         return self.licences[-1]
 
+    @property
+    def active_licences(self) -> dict[str, Licence]:
+        """By name and by URI."""
+        return {key: each for each in self.licences if each.active for key in (each.name, each.uri)}
+
+    def install(self, blocks: Iterable[Block]) -> list[str]:
+        """Make the blocks known, and return their names. A block that is known already stays as it is."""
+        known = [self.blocks.setdefault(block.name, block) for block in blocks]
+        self.fields.update({field.name: field for block in known for field in block.fields})
+        return list(dict.fromkeys(block.name for block in known))
+
+    def add_dataset_type(self, name: str, blocks: Iterable[str], licences: Iterable[str]) -> DatasetType:
+        made = DatasetType(len(self.dataset_types) + 1, name, name.capitalize(), list(blocks), list(licences))
+        self.dataset_types[name] = made
+        return made
+
+    def add_guestbook(self, collection: Collection, properties: dict[str, Any]) -> dict[str, Any]:
+        number = len(self.guestbooks) + 1
+        self.guestbooks[number] = {"id": number, **properties, "dataverseId": collection.id}
+        return self.guestbooks[number]
+
+    def block_names(self, collection: Collection, dataset_type: str) -> list[str]:
+        kind = self.dataset_types.get(dataset_type) if self.settings.release >= (6, 6) else None
+        return list(dict.fromkeys([*collection.blocks, *(kind.blocks if kind else ())]))
+
+    def metadata_languages(self, collection: Collection) -> dict[str, str]:
+        """A collection's own language binds only itself, not those below it."""
+        known, own = self.settings.metadata_languages, collection.metadata_language
+        return {own: known.get(own, own)} if own else known
+
+    def enforced_quota(self, dataset: Dataset) -> int | None:
+        """The bytes that the dataset may still take."""
+        return remaining_quota(self.datasets.values(), dataset) if self.settings.storage_quotas else None
+
     def add_collection(self, alias: str, parent: Collection | None, blocks: Iterable[Block]) -> Collection:
-        own = [self.blocks.setdefault(block.name, block) for block in (citation(), *blocks)]
-        self.fields.update({field.name: field for block in own for field in block.fields})
-        made = Collection(next(self.object_ids), alias, parent, list(dict.fromkeys(block.name for block in own)))
+        made = Collection(next(self.object_ids), alias, parent, self.install([built_in("citation"), *blocks]))
         self.collections[alias] = made
         self.assign(made, "@dataverseAdmin", "admin")
         return made

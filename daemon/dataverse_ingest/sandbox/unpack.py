@@ -13,6 +13,7 @@ from . import filetypes, names
 from .answers import Refusal
 from .blobs import CHUNK, Blob
 from .bodies import Body, Upload
+from .limits import readable_size
 from .site import Site
 
 SHAPE_CORE = {"shp", "shx", "dbf", "prj"}
@@ -30,11 +31,21 @@ class Incoming:
     blob: Blob
 
 
-def unpack(site: Site, body: Body, upload: Upload) -> list[Incoming]:
-    limit = site.settings.max_upload_bytes
-    if limit is not None and upload.blob.size > limit:
-        raise Refusal(400, f"{NOT_CREATED} This file size ({upload.blob.size} B) exceeds the size limit of {limit} B.")
+def unpack(site: Site, body: Body, upload: Upload, quota: int | None) -> list[Incoming]:
+    """`quota` is the number of bytes that the dataset may still take."""
+    size, limit = upload.blob.size, site.settings.max_upload_bytes
+    if limit is not None and size > limit:
+        excess = f"({readable_size(size)}) exceeds the size limit of {readable_size(limit)}"
+        raise Refusal(400, f"{NOT_CREATED} This file size {excess}.")
+    received = _unpacked(site, body, upload)
+    if quota is not None and sum(each.blob.size for each in received) > quota:
+        is_whole = received[0].blob is upload.blob
+        subject = f"This file (size {readable_size(size)}) exceeds" if is_whole else "Unzipped files exceed"
+        raise Refusal(400, f"{NOT_CREATED} {subject} the remaining storage quota of {readable_size(quota)}.")
+    return received
 
+
+def _unpacked(site: Site, body: Body, upload: Upload) -> list[Incoming]:
     def keep(stream: IO[bytes] | gzip.GzipFile) -> Blob:
         with stream:
             body.blobs.append(site.store.write(iter(lambda: stream.read(CHUNK), b""), site.settings.checksum))
@@ -94,7 +105,11 @@ def _check_limits(site: Site, members: list[zipfile.ZipInfo]) -> None:
             " fewer files, if you want them to be ingested as individual DataFiles.",
         )
     if size is not None and any(each.file_size > size for each in members):
-        raise Refusal(400, f"A file contained in this zip file exceeds the size limit of {size} B.")
+        raise Refusal(
+            400,
+            f"A file contained in this zip file exceeds the size limit of {readable_size(size)}. This Dataverse"
+            " installation will save and display the zipped file, rather than unpacking and displaying files.",
+        )
 
 
 def _shapefile_sets(members: list[zipfile.ZipInfo]) -> dict[str, list[zipfile.ZipInfo]]:

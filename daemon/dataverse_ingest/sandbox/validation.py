@@ -6,7 +6,7 @@ from datetime import date
 
 from .answers import Refusal
 from .blocks import Field
-from .model import Collection, Entry, Metadata, Value
+from .model import Collection, Dataset, Entry, Metadata, Value
 from .site import Site
 
 INVALID_TERMS = (
@@ -62,9 +62,9 @@ def check_terms(metadata: Metadata, entries: Iterable[Entry]) -> None:
         raise Refusal(409, INVALID_TERMS)
 
 
-def validate(site: Site, collection: Collection, metadata: Metadata, entries: Iterable[Entry] = ()) -> None:
+def validate(site: Site, dataset: Dataset, metadata: Metadata, entries: Iterable[Entry] = ()) -> None:
     debris = " (Invalid value:edu.harvard.iq.dataverse.{}[ id=null ])"
-    problems = [text + debris.format("DatasetField") for text in _missing(site, collection, metadata)]
+    problems = [text + debris.format("DatasetField") for text in _missing(site, dataset.collection, metadata)]
     problems += [text + debris.format("DatasetFieldValueValue") for text in _malformed(metadata)]
     valid_terms = terms_are_valid(metadata, entries)
     if not valid_terms:

@@ -1,6 +1,7 @@
 """The life of a request: it is recorded, received, perhaps struck by a fault, and answered."""
 
 import asyncio
+import html
 import math
 import time
 from collections.abc import Callable
@@ -41,7 +42,7 @@ class Wire:
             if fault and kind == "late":
                 _hang_up(request)
                 await asyncio.sleep(fault.seconds)
-            if fault and (kind in ("500", "429") or kind.endswith("-before")):
+            if fault and (kind in ("500", "503", "429") or kind.endswith("-before")):
                 answer = _failure(fault)
             else:
                 answer = await dispatch(self._site, request, record, body, arrived)
@@ -78,10 +79,9 @@ def _hang_up(request: web.BaseRequest) -> web.Response:
 
 def _failure(fault: Fault) -> web.Response:
     status = HTTPStatus(int(fault.kind[:3]))
-    if status == 500:
-        return Refusal(500).answer()
+    if fault.kind in ("500", "503"):
+        return Refusal(status, fault.text).answer()
     headers = {"Retry-After": str(math.ceil(fault.seconds))} if status == 429 else {}
-    page = (
-        f"<html><head><title>{status.value} {status.phrase}</title></head><body><h1>{status.phrase}</h1></body></html>"
-    )
+    body = f"<h1>{status.phrase}</h1>" + (fault.text and f"<p>{html.escape(fault.text)}</p>")
+    page = f"<html><head><title>{status.value} {status.phrase}</title></head><body>{body}</body></html>"
     return web.Response(status=status, text=page, content_type="text/html", headers=headers)

@@ -1,5 +1,24 @@
 """The handlers of Dataverse's API. Importing one registers its routes."""
 
-from . import access, collections, datasets, direct, files, info, publishing, roles, search, uploads
+# /datasets/datasetTypes comes first, or it would be taken for the path of a dataset.
+from . import dataset_types  # noqa: F401
 
-__all__ = ["access", "collections", "datasets", "direct", "files", "info", "publishing", "roles", "search", "uploads"]
+# isort: split
+from . import (  # noqa: F401
+    access,
+    admin,
+    collections,
+    creation,
+    datasets,
+    direct,
+    fields,
+    files,
+    guestbooks,
+    info,
+    publishing,
+    quotas,
+    roles,
+    search,
+    terms,
+    uploads,
+)  # fmt: skip

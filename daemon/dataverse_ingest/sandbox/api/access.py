@@ -21,6 +21,10 @@ def _permitted_file(call: Call) -> DataFile:
     is_open = published and not file.restricted and not embargoed
     if not is_open and not call.may("DownloadFile" if published else "ViewUnpublishedDataset", dataset):
         raise framework_error(call.request, 403, "Not authorized to access this object via this API endpoint.")
+    guestbook = call.site.guestbooks.get(dataset.guestbook or 0, {}) if call.site.settings.release >= (6, 10) else {}
+    if guestbook.get("enabled") and not call.may("EditDataset", dataset):
+        needed = f"the required Guestbook response for guestbookID {dataset.guestbook}"
+        raise Refusal(400, f"You may not download this file without {needed}.")
     return file
 
 

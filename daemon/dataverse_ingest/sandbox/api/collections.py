@@ -1,21 +1,11 @@
-"""Reading a collection, and making datasets in it."""
-
-import re
-import secrets
-import string
-from dataclasses import replace
+"""Reading, making and publishing a collection."""
 
 from aiohttp.web import Response
 
 from .. import render
 from ..answers import Refusal, ok
-from ..calls import JSON, Call, route
-from ..metadata import parse_version
-from ..model import Collection, Dataset, Metadata, Version
-from ..site import parse_pid
-from ..validation import validate
+from ..calls import Call, route
 
-SHOULDER = "doi:10.5072/FK2/"
 PERMISSIONS = (
     "AddDataverse",
     "AddDataset",
@@ -27,16 +17,10 @@ PERMISSIONS = (
 )
 
 
-def _visible(call: Call) -> Collection:
-    collection = call.collection()
-    if not collection.released:
-        call.require("ViewUnpublishedDataverse", collection)
-    return collection
-
-
 @route("GET /dataverses/{collection}")
 def describe(call: Call) -> Response:
-    return ok(render.collection(call.site, _visible(call), with_owners=call.flag("returnOwners")))
+    collection = call.visible_collection("GetDataverseCommand")
+    return ok(render.collection(call.site, collection, with_owners=call.flag("returnOwners")))
 
 
 @route("GET /dataverses/{collection}/userPermissions")
@@ -47,12 +31,14 @@ def permissions(call: Call) -> Response:
 @route("GET /dataverses/{collection}/metadatablocks")
 def blocks(call: Call) -> Response:
     site, with_fields = call.site, call.flag("returnDatasetFieldTypes")
-    return ok([render.block(site, site.blocks[name], with_fields=with_fields) for name in _visible(call).blocks])
+    collection = call.visible_collection("ListMetadataBlocksCommand")
+    names = site.block_names(collection, call.request.query.get("datasetType", ""))
+    return ok([render.block(site, site.blocks[name], with_fields=with_fields) for name in names])
 
 
 @route("GET /dataverses/{collection}/contents")
 def contents(call: Call) -> Response:
-    collection, site = _visible(call), call.site
+    collection, site = call.visible_collection("ListDataverseContentCommand"), call.site
     listed = [
         {"type": "dataverse", "id": each.id, "title": each.name}
         for each in list(site.collections.values())
@@ -66,50 +52,49 @@ def contents(call: Call) -> Response:
     return ok(listed)
 
 
-@route("POST /dataverses/{collection}/datasets", cost="create", consumes=JSON)
+@route("GET /dataverses/{collection}/allowedMetadataLanguages", since=(6, 9))
+def metadata_languages(call: Call) -> Response:
+    allowed = call.site.metadata_languages(call.visible_collection("GetDataverseMetadataLanguageCommand"))
+    return ok([{"locale": locale, "title": title} for locale, title in allowed.items()])
+
+
+@route("POST /dataverses/{collection}")
 def create(call: Call) -> Response:
-    collection, metadata = call.collection(), _parse(call)
-    call.require("AddDataset", collection)
-    pid = None
-    while not pid or pid in call.site.pids:
-        pid = SHOULDER + "".join(secrets.choice(string.ascii_uppercase + string.digits) for _ in range(6))
-    dataset = _store(call, collection, pid, replace(metadata, access_requests=True))
-    call.site.assign(dataset, call.account().identifier, "contributor")
-    return ok({"id": dataset.id, "persistentId": pid}, 201)
-
-
-@route("POST /dataverses/{collection}/datasets/:import", cost="create")
-def import_dataset(call: Call) -> Response:
+    site, parent, given = call.site, call.collection(), call.json(400, "Error parsing Json")
+    call.require("AddDataverse", parent)
+    alias, name = given["alias"], given["name"]
+    if alias.lower() in map(str.lower, site.collections):
+        raise Refusal(403, f"A dataverse with alias {alias} already exists")
+    made = site.add_collection(alias, parent, [site.blocks[each] for each in parent.blocks])
+    made.released, made.given_name, made.direct_upload = False, name, parent.direct_upload
     if not call.superuser:
-        raise Refusal(403, "Not a superuser")
-    collection, metadata, given = call.collection(), _parse(call), call.request.query.get("pid")
-    if not given:
-        raise Refusal(400, "Please provide a persistent identifier, by using the pid query parameter.")
-    if not re.fullmatch(r"[A-Za-z0-9._/:\\-]*", given):
-        raise Refusal(400, "PID parameter contains characters that are not allowed by the Dataverse application.")
-    if not (pid := parse_pid(given, call.site.settings.release)):
-        raise Refusal(400, f"Cannot parse the PID parameter '{given}'. Make sure it is in valid form.")
-    if not pid.startswith(SHOULDER):
-        raise Refusal(400, "Cannot import a dataset that has a PID that doesn't match the server's settings")
-    if pid in call.site.pids:
-        raise Refusal(403, f"Persistent identifier {pid} already exists in this Dataverse installation.")
-    if call.request.query.get("release", "").lower() in ("yes", "true", "1"):
-        raise Refusal(501, "The sandbox imports drafts only. Send release=no.")
-    return ok({"id": _store(call, collection, pid, metadata).id, "persistentId": pid}, 201)
+        site.assign(made, call.account().identifier, "admin")
+    return ok(render.collection(site, made), 201)
 
 
-def _parse(call: Call) -> Metadata:
-    version = call.json(400, "Error parsing Json: the body is not JSON")["datasetVersion"]
-    metadata = parse_version(call.site, version, "Error parsing Json: ")
-    if version.get("files"):
-        raise Refusal(400, "Only a superuser may add files via this api")
-    return metadata
+@route("POST /dataverses/{collection}/actions/:publish")
+def publish(call: Call) -> Response:
+    collection = call.collection()
+    call.require("PublishDataverse", collection)
+    if collection.released:
+        raise Refusal(403, f"Dataverse {collection.alias} has already been published.")
+    if collection.parent and not collection.parent.released:
+        message = f"Dataverse {collection.alias} may not be published because its host dataverse"
+        raise Refusal(403, f"{message} ({collection.parent.alias}) has not been published.")
+    collection.released = True
+    return ok(render.collection(call.site, collection))
 
 
-def _store(call: Call, collection: Collection, pid: str, metadata: Metadata) -> Dataset:
-    site = call.site
-    validate(site, collection, metadata)
-    dataset = Dataset(next(site.object_ids), pid, collection, [Version(next(site.version_ids), metadata)])
-    site.datasets[dataset.id] = site.pids[pid] = dataset
-    site.touch(dataset)
-    return dataset
+@route("PUT /dataverses/{collection}/attribute/allowedDatasetTypes", since=(6, 10))
+def allow_dataset_types(call: Call) -> Response:
+    collection, names = call.collection(), [name.strip() for name in call.request.query["value"].split(",")]
+    if not call.superuser:
+        raise call.not_permitted()
+    if unknown := [name for name in names if name not in call.site.dataset_types]:
+        raise Refusal(
+            400,
+            "The collection could not be updated because allowedDatasetTypes is invalid.",
+            fieldErrors={"allowedDatasetTypes": f"The following dataset types do not exist: {', '.join(unknown)}"},
+        )
+    collection.dataset_types = names
+    return ok(render.collection(call.site, collection), message={"message": "Update successful"})

@@ -1,15 +1,14 @@
 """Reading a dataset and its versions; changing or deleting its draft."""
 
 import re
-from dataclasses import replace
 
 from aiohttp.web import Response
 
 from .. import drafts, render
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, route
-from ..metadata import in_order, parse_fields, parse_version
-from ..model import Dataset, Value, Version
+from ..metadata import parse_note, parse_version
+from ..model import Dataset, Version
 from ..validation import check_terms, validate
 
 PERMISSIONS = (
@@ -19,6 +18,11 @@ PERMISSIONS = (
     "ManageDatasetPermissions",
     "DeleteDatasetDraft",
 )
+READ_COMMANDS = {
+    ":draft": "GetDraftDatasetVersionCommand",
+    ":latest": "GetLatestAccessibleDatasetVersionCommand",
+    ":latest-published": "GetLatestPublishedDatasetVersionCommand",
+}
 
 
 def find_version(call: Call, dataset: Dataset, *, deaccessioned: bool = False) -> Version:
@@ -29,6 +33,7 @@ def find_version(call: Call, dataset: Dataset, *, deaccessioned: bool = False) -
 
 
 def _select(call: Call, dataset: Dataset, name: str, deaccessioned: bool = False) -> Version | None:
+    call.submit(READ_COMMANDS.get(name, "GetSpecificPublishedDatasetVersionCommand"))
     if name == ":draft":
         call.require("ViewUnpublishedDataset", dataset)
         return dataset.draft
@@ -46,6 +51,7 @@ def _select(call: Call, dataset: Dataset, name: str, deaccessioned: bool = False
 @route("GET /datasets/{dataset}", cost="version with files")
 def describe(call: Call) -> Response:
     dataset = call.dataset()
+    call.submit("GetDatasetCommand")
     if not dataset.published:
         call.require("ViewUnpublishedDataset", dataset)
     answer = render.dataset(call.site, dataset, with_owners=call.flag("returnOwners"))
@@ -59,17 +65,10 @@ def permissions(call: Call) -> Response:
     return ok({f"can{name}": call.may(name, call.dataset()) for name in PERMISSIONS})
 
 
-@route("GET /datasets/{dataset}/uploadlimits", since=(6, 9))
-def upload_limits(call: Call) -> Response:
-    dataset, limit = call.dataset(), call.site.settings.file_limit
-    if not call.may("EditDataset", dataset):
-        raise Refusal(403, "This API call requires EditDataset permission.")
-    return ok({"uploadLimits": {} if limit is None else {"numberOfFilesRemaining": limit - len(dataset.files)}})
-
-
 @route("GET /datasets/{dataset}/versions", cost="version with files")
 def versions(call: Call) -> Response:
     dataset, with_files = call.dataset(), not call.flag("excludeFiles")
+    call.submit("ListVersionsCommand")
     editor = call.may("EditDataset", dataset)
     listed = [each for each in reversed(dataset.versions) if editor or each.state == "RELEASED"]
     return ok([render.version(call.site, dataset, each, with_files=with_files) for each in listed[call.page()]])
@@ -79,8 +78,15 @@ def versions(call: Call) -> Response:
 def version(call: Call) -> Response:
     dataset = call.dataset()
     found = find_version(call, dataset, deaccessioned=call.flag("includeDeaccessioned"))
+    # No other call that shows a version takes this parameter.
+    asks_for_emails = call.flag("ignoreSettingExcludeEmailFromExport") and call.site.settings.release >= (6, 10)
     answer = render.version(
-        call.site, dataset, found, with_files=not call.flag("excludeFiles"), with_owners=call.flag("returnOwners")
+        call.site,
+        dataset,
+        found,
+        with_files=not call.flag("excludeFiles"),
+        with_owners=call.flag("returnOwners"),
+        with_emails=asks_for_emails and call.may("EditDataset", dataset),
     )
     if call.flag("excludeMetadataBlocks") and call.site.settings.release >= (6, 6):
         del answer["metadataBlocks"]
@@ -106,9 +112,12 @@ def put_draft(call: Call) -> Response:
         check_terms(metadata, dataset.latest.files.values())
         drafts.save(call, dataset, metadata=metadata)
     else:  # Another command opens the draft, and it looks at no lock.
+        call.submit("CreateDatasetVersionCommand")
+        call.require("AddDataset", dataset)
         call.require("EditDataset", dataset)
-        validate(site, dataset.collection, metadata, dataset.latest.files.values())
-        site.open_draft(dataset).metadata = metadata
+        validate(site, dataset, metadata, dataset.latest.files.values())
+        draft = site.open_draft(dataset)
+        draft.metadata, draft.note = metadata, parse_note(site, given)
     return ok(render.version(site, dataset, dataset.latest))
 
 
@@ -119,22 +128,8 @@ def delete_draft(call: Call) -> Response:
     site, dataset = call.site, call.dataset()
     if not dataset.draft:
         raise Refusal(401, "This is NOT a DRAFT version")
+    call.submit("DeleteDatasetVersionCommand")
     call.require("DeleteDatasetDraft", dataset)
     drafts.check_locks(call, dataset)
     site.discard_draft(dataset)
     return ok(f"Draft version of dataset {call.args['dataset']} deleted")
-
-
-@route("PUT /datasets/{dataset}/editMetadata", cost="edit")
-def edit_metadata(call: Call) -> Response:
-    dataset, given = call.dataset(), call.json()
-    before = dataset.latest.metadata
-    values = {value.field: value for value in before.values}
-    for new in parse_fields(call.site, given.get("fields", [given]), check_types=False):
-        old = values.get(new.field)
-        if not old or call.flag("replace"):
-            values[new.field] = new
-        elif new.field.multiple:  # A single field that is filled stays as it is, with 200.
-            values[new.field] = Value(new.field, tuple(dict.fromkeys(old.texts + new.texts)), old.rows + new.rows)
-    draft = drafts.save(call, dataset, metadata=replace(before, values=in_order(values.values())))
-    return ok(render.version(call.site, dataset, draft))

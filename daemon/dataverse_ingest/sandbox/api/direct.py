@@ -6,7 +6,7 @@ from typing import Any
 
 from aiohttp.web import Response
 
-from .. import drafts, render
+from .. import drafts, limits, render
 from ..additions import (
     Additions,
     RefusedReplacement,
@@ -21,6 +21,7 @@ from ..model import DataFile, Dataset, Entry
 from ..s3 import TAGGING
 from ..tables import start_ingest
 
+TOO_LARGE = "The file you are trying to upload is too large to be uploaded to this dataset."
 REASONS = {400: "Bad Request", 403: "Forbidden", 409: "Conflict", 500: "Internal Server Error"}
 
 
@@ -38,11 +39,10 @@ def upload_urls(call: Call) -> Response:
     check_room(call, dataset, 1)
     size, limit = int(call.request.query.get("size", 0)), settings.max_upload_bytes
     if limit is not None and size > limit:
-        raise Refusal(
-            400,
-            "The file you are trying to upload is too large to be uploaded to this dataset."
-            f" The maximum allowed file size is {limit} bytes.",
-        )
+        raise Refusal(400, f"{TOO_LARGE} The maximum allowed file size is {limit} bytes.")
+    # Here a quota counts even if the site enforces none.
+    if (quota := limits.remaining_quota(call.site.datasets.values(), dataset)) is not None and size > quota:
+        raise Refusal(400, f"{TOO_LARGE} The remaining file size quota is {quota} bytes.")
     storage_id = new_storage_id(dataset)
     key, answer = dataset.object_key(storage_id), {"partSize": settings.part_bytes, "storageIdentifier": storage_id}
     if size <= settings.part_bytes:

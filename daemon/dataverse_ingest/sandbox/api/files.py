@@ -17,6 +17,7 @@ from ..calls import FORM, JSON, Call, route
 from ..model import Entry, now
 from ..validation import check_terms
 
+NOT_UPDATED = "An error has occurred attempting to update the requested {}, likely related to permissions."
 BAD_JSON = "Error in parsing provided json"
 
 
@@ -52,9 +53,10 @@ def describe_files(call: Call) -> Response:
         entry = files[options["dataFileId"]]
         if options.get("restrict") is entry.restricted:
             raise Refusal(400, f"File (dataFileId:{entry.file.id}) is already {_state(entry.restricted)}")
+        if options.get("restrict"):
+            drafts.check_restriction(call)
         entries.append(_changed(call, entry, options, paths))
-    hidden = "An error has occurred attempting to update the requested DataFiles, likely related to permissions."
-    with reworded(400, hidden):
+    with reworded(400, NOT_UPDATED.format("DataFiles")):
         drafts.save(call, dataset, entries=entries)
     return ok(f"File metadata updates have been completed for {len(entries)} files.")
 
@@ -74,6 +76,9 @@ def describe_file(call: Call) -> Response:
     if not dataset.draft and call.site.settings.release < (6, 6):
         paths[files[file.id].path] += 1  # It takes the file's copy in the new draft for another file.
     entry = _changed(call, files[file.id], call.json(400, BAD_JSON), paths)
+    if entry.restricted != files[file.id].restricted:
+        with reworded(400, NOT_UPDATED.format("DataFile")):
+            drafts.check_restriction(call)
     with reworded(500, "Error adding metadata to DataFile: edu.harvard.iq.dataverse.api.WrappedResponse: {}"):
         drafts.save(call, dataset, entries=[entry])
     told = render.present(
@@ -95,6 +100,7 @@ def restrict_file(call: Call) -> Response:
     restrict = call.json()["restrict"] if text.lstrip().startswith("{") else drafts.is_true(text)
     with reworded(400, f"Problem trying to update restriction status on {entry.label}: {{}}"):
         call.require("EditDataset", dataset)
+        drafts.check_restriction(call)
         if restrict == entry.restricted:
             raise Refusal(400, f"File {entry.label} is already {_state(restrict)}")
     # A file that is no longer in the dataset is passed over, with 200.

@@ -22,6 +22,11 @@ def embargo_limit(call: Call) -> Response:
     return ok(str(call.site.settings.embargo_months))
 
 
+@route("GET /info/settings/incompleteMetadataViaApi", since=(5, 14), checks_token=False)
+def incomplete_metadata(_: Call) -> Response:
+    return ok(False)
+
+
 @route("GET /files/fixityAlgorithm", checks_token=False)
 def fixity_algorithm(call: Call) -> Response:
     return ok(call.site.settings.checksum)
@@ -51,24 +56,3 @@ def token(call: Call) -> Response:
     call.account()
     expiry = now() + timedelta(days=call.site.settings.token_days)
     return ok(f"Token {call.record.token} expires on {expiry:%Y-%m-%d %H:%M:%S}.0")
-
-
-def _check_admin_api(call: Call) -> None:
-    if not call.site.settings.admin_api:
-        raise Refusal(503, "Endpoint blocked. Please contact the dataverse administrator.")
-
-
-@route("GET /admin/assignee/{name}", checks_token=False)
-def assignee(call: Call) -> Response:
-    _check_admin_api(call)
-    if not call.site.knows_assignee(call.args["name"]):
-        raise Refusal(404, f"Role Assignee '{call.args['name']}' not found.")
-    return ok({"title": call.args["name"]})
-
-
-@route("GET /admin/authenticatedUsers/{name}", checks_token=False)
-def account(call: Call) -> Response:
-    _check_admin_api(call)
-    if not (found := call.site.users.get(call.args["name"])):
-        raise Refusal(400, f"User {call.args['name']} not found.")
-    return ok(render.user(found))

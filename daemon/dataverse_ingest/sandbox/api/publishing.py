@@ -28,15 +28,38 @@ def publish(call: Call) -> Response:
     check_terms(version.metadata, version.files.values())
     if call.flag("assureIsIndexed") and not site.catch_up(dataset):
         raise Refusal(409, "Dataset is awaiting indexing")
+    call.submit("PublishDatasetCommand")
     call.require("PublishDataset", dataset)
     _check_publishable(dataset, minor=kind == "minor")
-    validate(site, dataset.collection, version.metadata)
+    validate(site, dataset, version.metadata)
     version.number = _next_number(dataset, minor=kind == "minor")
-    dataset.locks[FINALIZING] = Lock(
-        FINALIZING, user.name, "Publishing the dataset; Validating Datafiles Asynchronously"
-    )
-    site.start(_finalize(site, dataset, site.faults.draw(call.record, ["publication-fails", "lock-goes-early"])))
+    fault = site.faults.draw(call.record, ["publication-fails", "lock-goes-early"])
+    if site.settings.workflow:
+        site.start(_run_workflow(site, dataset, user.name, fault))
+        return ok(render.dataset(site, dataset), 202)
+    _lock_for_finalizing(site, dataset, user.name)
+    site.start(_finalize(site, dataset, fault))
     return ok(render.dataset(site, dataset))
+
+
+def _lock_for_finalizing(site: Site, dataset: Dataset, user: str) -> None:
+    registering = "Registering PIDs for Datafiles; " if site.settings.file_pids else ""
+    message = f"Publishing the dataset; {registering}Validating Datafiles Asynchronously"
+    dataset.locks[FINALIZING] = Lock(FINALIZING, user, message)
+
+
+async def _run_workflow(
+    site: Site, dataset: Dataset, user: str, fault: Fault | None, moment: datetime | None = None
+) -> None:
+    """The lock comes only after the answer. A workflow that refuses leaves a draft, and no word of why."""
+    passes = site.settings.workflow == "passes"
+    await asyncio.sleep(site.settings.publish_seconds / 10)
+    dataset.locks["Workflow"] = Lock("Workflow", user)
+    await asyncio.sleep(site.settings.publish_seconds)
+    dataset.locks.pop("Workflow", None)
+    if passes:
+        _lock_for_finalizing(site, dataset, user)
+        await _finalize(site, dataset, fault, moment)
 
 
 def _check_publishable(dataset: Dataset, *, minor: bool) -> None:
@@ -79,7 +102,7 @@ def _are_intact(version: Version, files: list[DataFile]) -> bool:
     return is_minor or all(file.blob.digest(file.checksum_type) == file.checksum for file in files)
 
 
-async def _finalize(site: Site, dataset: Dataset, fault: Fault | None) -> None:
+async def _finalize(site: Site, dataset: Dataset, fault: Fault | None, moment: datetime | None = None) -> None:
     version = dataset.latest
     intact, _ = await asyncio.gather(
         asyncio.to_thread(_are_intact, version, list(dataset.files.values())),
@@ -92,7 +115,7 @@ async def _finalize(site: Site, dataset: Dataset, fault: Fault | None) -> None:
         if fault:
             await asyncio.sleep(fault.seconds)
         if dataset.draft is version:
-            _release(site, dataset, now())
+            _release(site, dataset, moment or now())
 
 
 def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
@@ -153,10 +176,13 @@ def release_migrated(call: Call) -> Response:
         raise Refusal(400, "Unable to set publication date (http://schema.org/datePublished)") from None
     failed = Refusal(500, "Dataset Version Update failed. Changes are still in the DRAFT version.")
     try:
-        validate(site, dataset.collection, version.metadata, version.files.values())
+        validate(site, dataset, version.metadata, version.files.values())
     except Refusal:
         raise failed from None
     version.number = version.number or _next_number(dataset, minor=_is_minor(dataset))
+    if site.settings.workflow:
+        site.start(_run_workflow(site, dataset, call.account().name, None, moment))
+        return ok(render.dataset(site, dataset), 202)
     if not _are_intact(version, list(dataset.files.values())):
         dataset.locks[CORRUPTED] = Lock(CORRUPTED, call.account().name, "FILE VALIDATION ERROR")
         raise failed
@@ -167,14 +193,17 @@ def release_migrated(call: Call) -> Response:
 @route("POST /datasets/{dataset}/submitForReview")
 def submit_for_review(call: Call) -> Response:
     dataset = call.dataset()
+    call.submit("SubmitDatasetForReviewCommand")
     call.require("EditDataset", dataset)
-    validate(call.site, dataset.collection, dataset.latest.metadata, dataset.latest.files.values())
+    validate(call.site, dataset, dataset.latest.metadata, dataset.latest.files.values())
     if not dataset.draft:
         raise Refusal(
             403, "Latest version of dataset is already released. Only draft versions can be submitted for review."
         )
     if "InReview" in dataset.locks:
         raise Refusal(403, "You cannot submit this dataset for review because it is already in review.")
+    if dataset.collection.requires_files and not dataset.latest.files and call.site.settings.release >= (6, 11):
+        raise Refusal(403, "The dataset must contain at least one data file in order to be submitted for review.")
     dataset.locks["InReview"] = Lock("InReview", call.account().name)
     call.site.touch(dataset)
     return ok({"inReview": True, "message": f"Dataset id {dataset.id} has been submitted for review."})

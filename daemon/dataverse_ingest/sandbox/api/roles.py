@@ -45,6 +45,7 @@ def grant(call: Call) -> Response:
     if not (role := site.roles.get(given["role"])):
         collection = target.collection if isinstance(target, Dataset) else target
         raise Refusal(400, f"Cannot find role named '{given['role']}' in dataverse {collection.name}")
+    call.submit("AssignRoleCommand")
     _require_manager(call, target)
     for permission in role.permissions:  # Nobody can grant more than they have.
         call.require(permission, target)
