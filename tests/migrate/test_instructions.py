@@ -14,3 +14,14 @@ def test_deposit_fails_until_the_one_that_it_follows_is_accepted(site, server):
     site.ingest(bag({"b": "b"}, updates=pid), name=missing)
     site.finish(aside.rename(site.inbox / aside.name))
     assert sorted(server.contents(pid, "3.0")) == ["a", "b", "c"]
+
+
+def test_bag_that_changes_nothing_makes_a_version_only_if_it_says_so(site, server):
+    result = site.ingest(
+        first_bag({"a": "a"}, update_state={"publish": "major"}),
+        bag(update_state={"publish": "minor"}),
+        bag(update_state={"publish": "minor", "evenIfUnchanged": True}),
+        bag(update_state={"publish": "major", "evenIfUnchanged": True}),
+    )
+    assert [each["version"] for each in result.receipt["versions"]] == ["1.0", "1.0", "1.1", "2.0"]
+    assert server.versions(result.pid) == ["1.0", "1.1", "2.0"]

@@ -46,18 +46,21 @@ def read_field_edits(node: Node) -> list[FieldEdit]:
 
 
 def read_finish(node: Node) -> Finish:
-    keys = node.keys("publish", "releaseMigrated", "submitForReview")
+    keys = node.keys("publish", "releaseMigrated", "submitForReview", "evenIfUnchanged")
+    always = "evenIfUnchanged" in keys and keys.pop("evenIfUnchanged").flag()
     if "submitForReview" in keys and not keys["submitForReview"].flag():
         del keys["submitForReview"]
     if len(keys) > 1:
         node.problem(f"{' and '.join(keys)} cannot go together; keep one")
     if publish := keys.get("publish"):
-        return Finish("minor" if publish.choice(["major", "minor"]) == "minor" else "major", publish.place)
+        return Finish(
+            "minor" if publish.choice(["major", "minor"]) == "minor" else "major", publish.place, always=always
+        )
     if migrated := keys.get("releaseMigrated"):
         date = migrated.date()
         if date and date > datetime.date.today():
             migrated.problem(f"releaseMigrated {date} lies in the future; write the day of the earlier release")
-        return Finish("migrated", migrated.place, date)
+        return Finish("migrated", migrated.place, date, always)
     return Finish("review" if keys else "draft", node.place)
 
 

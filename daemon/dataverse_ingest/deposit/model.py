@@ -131,6 +131,7 @@ class Finish(NamedTuple):
     action: Literal["major", "minor", "draft", "review", "migrated"] = "draft"
     place: Place | None = None  # None if the area's setting chose it.
     date: datetime.date | None = None  # The earlier release date of a migrated version.
+    always: bool = False  # It makes a version even if nothing differs from the last.
 
 
 @dataclass(eq=False)

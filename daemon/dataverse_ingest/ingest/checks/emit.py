@@ -74,6 +74,8 @@ def _init(checked: Checked, planned: Planned) -> dict[str, Any]:
 
 
 def _state(finish: Finish) -> dict[str, Any]:
+    if finish.always:
+        return _state(finish._replace(always=False)) | {"evenIfUnchanged": True}
     if finish.action == "migrated":
         return {"releaseMigrated": str(finish.date)}
     return {"draft": {}, "review": {"submitForReview": True}}.get(finish.action, {"publish": finish.action})

@@ -25,6 +25,8 @@ class Planned(NamedTuple):
         return self.instructions.finish.action in PUBLISHING
 
     def makes_no_version(self) -> bool:
+        if self.instructions.finish.always:
+            return False
         return self.before.released and all(isinstance(s, SetRole) for s in forecast(self.wanted, self.before, ()))
 
 

@@ -145,6 +145,8 @@ class Draft:
         return [SetNote(note)]
 
     def _changes_nothing(self, observed: Version) -> bool:
+        if self.instructions.finish.always:
+            return False
         if hides_emails(self.before.metadata) and not hides_emails(self.wanted.metadata):
             return False  # An address may have been corrected.
         return self.before.released and not observed.released and not differences(self.before, observed)
@@ -184,6 +186,8 @@ class Draft:
             if authorship.edited_by_another(observed.metadata):
                 raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
             self._insist_kept()
+        if not plan and untouched and self.instructions.finish.always:
+            return [PutMetadata([])]  # This opens the draft.
         return plan
 
     def _after_foreign_release(self, wanted: Wanted, observed: Version, earlier: set[int]) -> list[Step]:
