@@ -44,12 +44,11 @@ def next_bag(
     """The bag that leads from `before` to this version, and the state after it. `checksums` is by file id."""
     files, description = wanted_files(dataset, checksums, warn), describe(dataset, before.terms, warn)
     changed, major = changes(before.files, files, convert_tables=convert_tables), dataset.version.version_number
+    kind = "minor" if changed.minor and major == before.major else "major"
     instructions = {
         "dataset.yml": description,
         "edit-files.yml": {"editFiles": changed.edits},
-        "update-state.yml": {
-            "updateState": {"publish": "minor" if changed.minor and major == before.major else "major"}
-        },
+        "update-state.yml": {"updateState": {"publish": kind}},
     }
     name = f"{before.bags}-v{dataset.number}"
     terms = [key for key in (*CUSTOM_TERMS, *ACCESS_TERMS) if description.get(key)]

@@ -1,0 +1,117 @@
+"""dataverse-ingest migrate"""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.common.text import quoted, suggestion
+
+if TYPE_CHECKING:
+    from dataverse_ingest.config import Repository
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _size(_ctx: click.Context, _option: click.Parameter, text: str | None) -> int | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])(i?)(b?)|b?)", text.strip().lower())):
+        raise click.BadParameter("write a size such as 500M, 20GiB or 1TB")
+    number, prefix, binary, in_bytes = found.groups()
+    base = 1000 if in_bytes and not binary else 1024
+    return int(float(number) * base ** (" kmgt".index(prefix or " ")))
+
+
+def _pids(_ctx: click.Context, _option: click.Parameter, typed: tuple[str, ...]) -> list[str]:
+    for text in typed:
+        if not parse_pid(text):
+            raise click.BadParameter(f"{quoted(text)} is no PID; write it like doi:10.5072/FK2/ABCDEF")
+    return list(filter(None, map(parse_pid, typed)))
+
+
+@click.command()
+@click.argument("pids", nargs=-1, metavar="[PID]...", callback=_pids)
+@click.option("--from", "source", required=True, metavar="URL", help="The source, or a repository of the settings.")
+@click.option("--token-file", type=_FILE, metavar="FILE", help="Holds an API token of the source.")
+@click.option("--collection", metavar="ALIAS", help="Move this collection and those below it.")
+@click.option(
+    "--to",
+    required=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="INBOX",
+    help="An inbox, or a batch in one.",
+)
+@click.option("--keep-pid", is_flag=True, help="Keep PIDs and release dates. The area needs a superuser's token.")
+@click.option("--latest", is_flag=True, help="Take only the newest version.")
+@click.option("--map", "map_file", type=_FILE, metavar="FILE", help="Renames or drops fields, terms and licences.")
+@click.option("--max-waiting", metavar="SIZE", callback=_size, help="Pause while this much waits in the inbox.")
+@click.option("--again", is_flag=True, help="Write deposits again that are not known to have been accepted.")
+@click.option("--dry-run", is_flag=True, help="Count, and list what the target lacks.")
+@click.option("--verify", is_flag=True, help="Compare with the target, and print the old and new PIDs as CSV.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.pass_context
+def command(
+    ctx: click.Context,
+    /,
+    source: str,
+    token_file: Path | None,
+    map_file: Path | None,
+    dry_run: bool,
+    verify: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Move datasets here from another Dataverse.
+
+    It only reads the source, and writes a deposit for each dataset. Run it again to go on, or to add new versions.
+    """
+    if bool(options["collection"]) == bool(options["pids"]):
+        raise click.UsageError("give either --collection or PIDs")
+    if verify and (dry_run or options["again"]):
+        raise click.UsageError("--verify only reads, so it goes with neither --dry-run nor --again")
+    from dataverse_ingest.config import load_settings
+    from dataverse_ingest.migrate import run
+    from dataverse_ingest.migrate import verify as verification
+    from dataverse_ingest.migrate.renames import Renames, read_renames
+    from dataverse_ingest.migrate.report import Report
+    from dataverse_ingest.migrate.request import Request
+    from dataverse_ingest.tools.areas import area_for
+    from dataverse_ingest.tools.output import show
+
+    if ctx.find_root().get_parameter_source("config") is not ParameterSource.DEFAULT:
+        load_settings(ctx.obj)  # Settings that were named are meant to be used.
+    request = Request(
+        _repository(source, token_file, ctx.obj),
+        area=area_for(ctx.obj, None, options["to"]),
+        renames=read_renames(map_file) if map_file else Renames(),
+        **options,
+    )
+    report = Report(lambda line: click.echo(line, err=as_json or verify), dry_run=dry_run)
+    if verify:
+        show(verification.verify(request, report), as_json)
+    run.migrate(request, report)
+    show(report.answer(), as_json)
+
+
+def _repository(source: str, token_file: Path | None, config: Path) -> "Repository":
+    from dataverse_ingest.config import Repository, load_settings
+
+    if "://" in source:
+        try:
+            return Repository(source, token_file, name="--from", anonymous=not token_file)
+        except ValueError as error:
+            raise click.BadParameter(str(error), param_hint="--from") from None
+    try:
+        known = load_settings(config).repositories
+    except SettingsError:
+        known = {}
+    if source not in known:
+        advice = suggestion(source, known, "write a URL like https://dataverse.example.org")
+        raise click.BadParameter(f"{quoted(source)} is no repository of the settings{advice}", param_hint="--from")
+    return dataclasses.replace(known[source], token_file=token_file, token_env=None) if token_file else known[source]

@@ -1,0 +1,1 @@
+"""Moves datasets from another Dataverse: reads them there, and writes deposits for the daemon."""

@@ -1,0 +1,90 @@
+"""How a version at the target differs from the one that it was made of."""
+
+import datetime
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.migrate.plan import checksums, release_date
+from dataverse_ingest.migrate.renames import as_list
+from dataverse_ingest.preserve.back.changes import wanted_files
+from dataverse_ingest.preserve.back.description import describe, licence_of
+from dataverse_ingest.preserve.dataset import Dataset, File
+
+# Takes a file of the target and the name of an algorithm, and gives the checksum of its bytes.
+Measure = Callable[[File, str], str]
+
+
+def differences(wanted: Dataset, found: Dataset, measure: Measure, *, dated: bool) -> list[str]:
+    """`wanted` is the source's version with the renames applied. With `dated` the release date counts too."""
+    listed = [*_of_metadata(wanted, found), *_of_files(wanted, found, measure)]
+    # The target stores midnight by its own clock, and tells it in UTC.
+    if dated and abs(_day(found) - release_date(wanted)) > datetime.timedelta(days=1):
+        listed.append(f"it was released on {_day(found)}, not {release_date(wanted)}")
+    return listed
+
+
+def _of_metadata(wanted: Dataset, found: Dataset) -> Iterator[str]:
+    ours, theirs = describe(wanted, (), _ignore), describe(found, (), _ignore)
+    spellings = found.version.license if isinstance(found.version.license, dict) else {}
+    known = {_bare(str(each)) for each in (*licence_of(found), spellings.get("rightsIdentifier")) if each}
+    licence, stored = ours.pop("license", ""), theirs.pop("license", "")
+    if _bare(licence) not in known if licence else stored:
+        yield f"the licence is {quoted(stored)}, not {quoted(licence)}"
+    if "fileAccessRequest" not in ours:  # An old source does not tell.
+        theirs.pop("fileAccessRequest", None)
+    ours, theirs = ours.pop("fields") | ours, theirs.pop("fields") | theirs
+    hidden = "" if found.texts("datasetContact", "datasetContactEmail") else "datasetContactEmail"
+    for name in sorted((ours.keys() | theirs.keys()) - {"datasetType"}):
+        if _plain(ours.get(name), hidden) != _plain(theirs.get(name), hidden):
+            yield f"'{name}' differs"
+
+
+def _of_files(wanted: Dataset, found: Dataset, measure: Measure) -> Iterator[str]:
+    ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
+    originals, copies = ({file.id: file for file in each.files} for each in (wanted, found))
+    yield from (f"{quoted(path)} is missing" for path in ours if path not in theirs)
+    yield from (f"{quoted(path)} is not at the source" for path in theirs if path not in ours)
+    for path in (path for path in ours if path in theirs):
+        one, other = ours[path], theirs[path]
+        if not _same_bytes(originals[one.id], copies[other.id], measure):
+            yield f"{quoted(path)} has other bytes"
+        for what, first, second in (
+            ("restriction", one.restricted, other.restricted),
+            ("description", _plain(one.description), _plain(other.description)),
+            ("list of categories", _plain(one.categories), _plain(other.categories)),
+            ("embargo", one.embargo and one.embargo.date_available, other.embargo and other.embargo.date_available),
+        ):
+            if first != second:
+                yield f"{quoted(path)} has another {what}"
+
+
+def _same_bytes(original: File, copy: File, measure: Measure) -> bool:
+    if not original.algorithm:
+        return original.size in (0, copy.size)
+    checksum = copy.checksum.value if copy.algorithm == original.algorithm else measure(copy, original.algorithm)
+    return checksum.lower() == original.checksum.value.lower()
+
+
+def _plain(value: Any, hidden: str = "") -> list[Any]:
+    """Without what a server tidies: one value or a list of one, outer white space, and the order of terms."""
+    texts, rows = [], []
+    for each in as_list(value):
+        if isinstance(each, dict):
+            rows.append({name: parts for name, part in each.items() if name != hidden and (parts := _plain(part))})
+        elif each is not None:
+            texts.append(str(each).strip().replace("\r\n", "\n"))
+    return [*sorted(filter(None, texts)), *filter(None, rows)]
+
+
+def _bare(licence: str) -> str:
+    return re.sub(r"^https?://|[^a-z0-9+]", "", licence.lower())
+
+
+def _day(dataset: Dataset) -> datetime.date:
+    return datetime.date.fromisoformat(dataset.version.release_time[:10])
+
+
+def _ignore(warning: str) -> None:
+    pass

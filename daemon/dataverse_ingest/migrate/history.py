@@ -1,0 +1,68 @@
+"""Finds out how far a dataset has come, so that nothing is deposited twice and nothing builds on what is not there."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.migrate.compare import differences
+from dataverse_ingest.migrate.inbox import Inbox
+from dataverse_ingest.migrate.ledger import Delivery, Record
+from dataverse_ingest.migrate.plan import checksums
+from dataverse_ingest.migrate.target import Copy, Outcome, Target
+from dataverse_ingest.preserve.back.bags import State, next_bag
+from dataverse_ingest.preserve.dataset import Dataset
+
+
+class Fate(NamedTuple):
+    """`unknown`: it has left the inbox, and nothing in reach tells more. `lost`: the target does not have it."""
+
+    state: Literal["waiting", "accepted", "rejected", "failed", "unknown", "lost"]
+    outcome: Outcome | None = None
+
+
+def fate(record: Record, delivery: Delivery, inbox: Inbox, target: Target | None, *, online: bool) -> Fate:
+    """Notes in the record what it learns. It looks in the order in which a deposit travels, so as to miss none."""
+    if delivery.accepted:
+        return Fate("accepted")
+    if inbox.holds(delivery) or inbox.ledger.staging(delivery).exists():
+        return Fate("waiting")
+    outcome = target.outcome(inbox.batch_from_top(delivery), delivery.id) if target else None
+    if outcome and outcome.status == "accepted":
+        delivery.accepted, record.new_pid = True, outcome.pid or record.new_pid
+    elif target and online and (copy := find_copy(record, target)) and len(copy.versions) >= delivery.after.bags:
+        delivery.accepted, record.new_pid = True, copy.entry.pid  # Each bag makes exactly one version.
+    if delivery.accepted:
+        return Fate("accepted")
+    if inbox.holds(delivery):  # It has just been put back.
+        return Fate("waiting")
+    if outcome:
+        return Fate("rejected" if outcome.status == "rejected" else "failed", outcome)
+    return Fate("lost" if target and online else "unknown")
+
+
+def find_copy(record: Record, target: Target) -> Copy | None:
+    if record.new_pid or record.keep_pid:
+        return target.find(record.new_pid or record.pid)
+    return target.find_by_other_id(record.pid)
+
+
+def adopt(record: Record, released: list[str], read: Callable[[str], Dataset], target: Target) -> None:
+    """Fills in an empty record if the target has the dataset already: from another inbox, or with a lost ledger."""
+    if not (copy := find_copy(record, target)):
+        return
+    there, count = f"the target has it already, as {copy.entry.pid}", len(copy.versions)
+    if not count or copy.versions[-1].version_state != "RELEASED":
+        raise Failed(f"{there}, but not published; publish or delete that")
+    newest = target.version(copy, copy.versions[-1].number)
+    # Of versions that are alike, the one that has as many before it is meant.
+    for position in sorted(range(len(released)), key=lambda each: abs(each + 1 - count)):
+        dataset = read(released[position])
+        if not differences(dataset, newest, target.measure, dated=False):
+            _, state = next_bag(State(bags=count - 1), dataset, checksums(dataset), lambda warning: None)
+            versions = released[: position + 1][-count:]
+            record.new_pid, record.deliveries = (
+                copy.entry.pid,
+                [Delivery("", versions, state, newest.number, accepted=True)],
+            )
+            return
+    raise Failed(f"{there}, and its newest version is none of the source's; see `migrate --verify`")

@@ -1,0 +1,155 @@
+"""Works out a deposit from a dataset's versions, before any file is fetched."""
+
+import datetime
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from dataverse_ingest.migrate.ledger import Delivery, Record
+from dataverse_ingest.migrate.renames import Renames
+from dataverse_ingest.migrate.source import order
+from dataverse_ingest.preserve.back.bags import State, VersionBag, next_bag, write_properties, write_tag_files
+from dataverse_ingest.preserve.back.changes import running
+from dataverse_ingest.preserve.back.description import licence_of, missing_fields
+from dataverse_ingest.preserve.dataset import Dataset, File
+
+_AGENCIES = {"doi": "DOI", "hdl": "Handle", "perma": "PermaLink"}
+
+
+@dataclass
+class Plan:
+    record: Record
+    position: int  # Among the record's deliveries.
+    delivery: Delivery
+    bags: list[VersionBag] = field(default_factory=list)
+    trial: list[VersionBag] = field(default_factory=list)  # The same versions as a new dataset, for the target's check.
+    files: dict[int, File] = field(default_factory=dict)  # Those that the bags bring, by id.
+    licences: dict[str, str] = field(default_factory=dict)  # Names by URI.
+    missing: set[str] = field(default_factory=set)  # Fields that Dataverse usually requires.
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] = None
+
+    def payload(self) -> Iterator[tuple[str, File]]:
+        """Each file with its path in the deposit."""
+        for bag in self.bags:
+            yield from ((f"{bag.name}/data/{path}", self.files[id]) for path, id in bag.payload.items())
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for _, file in self.payload())
+
+    def write_tags(self, deposit: Path, checksums: dict[str, str]) -> None:
+        """Completes the deposit around its payload, whose SHA-256s are by path in the deposit."""
+        for bag in self.bags:
+            write_tag_files(deposit, bag, {path: checksums[f"{bag.name}/data/{path}"] for path in bag.payload})
+        write_properties(deposit, self._properties())
+
+    def _properties(self) -> dict[str, str]:
+        record, earlier = self.record, self.record.deliveries[: self.position]
+        properties = {"creation.timestamp": self.delivery.created, "deposit.origin": f"migration of {record.pid}"}
+        # By this token the daemon finds the dataset, and keeps its deposits in order, before anyone knows its PID.
+        if first := (earlier or [self.delivery])[0].id:
+            properties["dataverse.sword-token"] = f"sword:{first}"
+        if earlier and record.new_pid:
+            properties["updates-dataset"] = record.new_pid
+        if earlier and not earlier[-1].accepted:
+            properties["follows-deposit"] = earlier[-1].id
+        return properties
+
+
+def other_id(pid: str) -> dict[str, str]:
+    return {"otherIdAgency": _AGENCIES.get(pid.partition(":")[0], "PID"), "otherIdValue": pid}
+
+
+def as_at_target(dataset: Dataset, renames: Renames, *, keep_pid: bool) -> Dataset:
+    """Changes the version's metadata to what the target should have."""
+    renames.apply(dataset)
+    if not keep_pid and other_id(dataset.pid) not in dataset.rows("otherId"):
+        dataset.fields["otherId"] = [*dataset.rows("otherId"), other_id(dataset.pid)]
+    return dataset
+
+
+def checksums(dataset: Dataset) -> dict[int, str]:
+    """What tells equal bytes, by file id."""
+    return {f.id: f"{f.algorithm}:{f.checksum.value.lower()}" if f.algorithm else f"id:{f.id}" for f in dataset.files}
+
+
+def release_date(dataset: Dataset) -> datetime.date:
+    """The source tells a version's release in UTC, but the dataset's by its own calendar, as it is cited."""
+    told = dataset.version.release_time[:10]
+    if dataset.number == "1.0" or not told:
+        cited = dataset.top.publication_date[:10]
+        if not told or abs((datetime.date.fromisoformat(cited) - datetime.date.fromisoformat(told)).days) <= 1:
+            told = cited
+    return min(datetime.date.fromisoformat(told), datetime.date.today())
+
+
+def plan_deposit(record: Record, position: int, delivery: Delivery, versions: Iterable[Dataset]) -> Plan:
+    """Fills in the delivery. The versions come one at a time, so that a long history need not fit in memory."""
+    plan, trial = Plan(record, position, delivery), State()
+    earlier = record.deliveries[position - 1] if position else None
+    state, number = (earlier.after, earlier.number) if earlier else (State(), "0.0")
+    for dataset in versions:
+        known = checksums(dataset)
+        before = _as_today(state, known)
+        bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True)
+        number = _instruct(bag, dataset, number, keep_pid=record.keep_pid)
+        plan.bags.append(bag)
+        if earlier:
+            bag, trial = next_bag(trial, dataset, known, plan.warn, convert_tables=True)
+            _instruct(bag, dataset, "0.0", keep_pid=record.keep_pid)
+        plan.trial.append(bag._replace(instructions=dict(bag.instructions)))
+        _take_note(plan, dataset, before, number)
+    if earlier:
+        plan.bags[0].instructions["init.yml"] = {"init": {"expect": {"state": "released"}}}
+    elif record.keep_pid:
+        plan.bags[0].instructions["init.yml"] = {"init": {"create": {"importPid": record.pid}}}
+    delivery.after, delivery.number = state, number
+    delivery.digest = hashlib.sha256(msgspec.json.encode([bag.instructions for bag in plan.bags])).hexdigest()
+    return plan
+
+
+def _as_today(state: State, known: dict[int, str]) -> State:
+    """Since an earlier run, an embargo may have ended, and the source may have taken other checksums."""
+    files = {
+        path: file._replace(embargo=running(file.embargo), checksum=known.get(file.id, file.checksum))
+        for path, file in state.files.items()
+    }
+    return replace(state, files=files)
+
+
+def _instruct(bag: VersionBag, dataset: Dataset, last: str, *, keep_pid: bool) -> str:
+    """Adds what a migration asks beyond a restored package. Returns the number that follows `last` at the target."""
+    if dataset.top.metadata_language:
+        bag.instructions["dataset.yml"]["metadataLanguage"] = dataset.top.metadata_language
+    finish = bag.instructions["update-state.yml"]["updateState"]
+    # With an earlier date, Dataverse chooses the number: minor whenever the files are the same.
+    minor = bag.same_files if keep_pid else finish["publish"] == "minor"
+    if keep_pid:
+        del finish["publish"]
+        finish["releaseMigrated"] = release_date(dataset).isoformat()
+    finish["evenIfUnchanged"] = True
+    major, point = order(last)
+    return f"{major}.{point + 1}" if minor and major else f"{major + 1}.0"
+
+
+def _take_note(plan: Plan, dataset: Dataset, before: State, number: str) -> None:
+    sent = set(plan.bags[-1].payload.values())
+    plan.files |= {file.id: file for file in dataset.files if file.id in sent}
+    name, uri = licence_of(dataset)
+    plan.licences[uri] = name
+    plan.missing.update(missing_fields(dataset))
+    if plan.record.keep_pid and number != dataset.number:
+        plan.warn(f"version {dataset.number} becomes {number}, as Dataverse chooses the numbers itself")
+    was_open = {file.id for file in before.files.values() if not file.restricted}
+    for file in dataset.files:
+        if not file.algorithm:
+            plan.warn(f"{file.path} has no checksum at the source, so only its size is checked")
+        if file.restricted and file.id in was_open:
+            plan.warn(f"{file.path} is open in an earlier version, so it is open until {dataset.number} is published")

@@ -1,0 +1,167 @@
+"""The area that takes the deposits, where the settings can be read: its outbox, its checks and its Dataverse."""
+
+import itertools
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from dataverse_ingest.common.errors import Failed, SettingsError
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.errors import NotFound
+from dataverse_ingest.deposit.deposit import RECEIPT
+from dataverse_ingest.deposit.writing import write_file
+from dataverse_ingest.ingest.checks.dry_run import DryRun
+from dataverse_ingest.migrate.plan import Plan, other_id
+from dataverse_ingest.migrate.source import Entry, Head, phrase, read_entry, read_heads, read_version, search
+from dataverse_ingest.preserve.back.bags import timestamp, write_properties, write_tag_files
+from dataverse_ingest.preserve.dataset import Dataset, File
+from dataverse_ingest.preserve.records import checksums
+from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.tools.areas import KnownArea
+
+
+class Outcome(NamedTuple):
+    """A deposit in the outbox."""
+
+    status: str
+    folder: Path
+    pid: str | None
+    problem: str
+
+
+class Copy(NamedTuple):
+    """A dataset at the target."""
+
+    entry: Entry
+    versions: list[Head]  # Oldest first, and without a draft.
+
+
+class Objections(NamedTuple):
+    sure: list[str]
+    likely: list[str]  # What only the server itself can judge.
+
+
+class _Place(msgspec.Struct, rename="camel"):
+    external_ids: list[str] = []
+
+
+class _Receipt(msgspec.Struct, rename="camel"):
+    repository_copy: _Place | None = None
+    problems: list[dict[str, Any]] = []
+
+
+class Target:
+    def __init__(self, known: KnownArea) -> None:
+        self.settings, self.area = known
+        self._dry_run = DryRun(self.settings, self.area.name)
+        self._measured: dict[tuple[int, str], str] = {}
+
+    @cached_property
+    def access(self) -> Access:
+        return Access(self.settings.repositories[self.area.repository], patience=3600)
+
+    def close(self) -> None:
+        self._dry_run.close()
+        if "access" in self.__dict__:
+            self.access.close()
+
+    def check_trust(self, *, keep_pid: bool) -> None:
+        name, advice = f"area '{self.area.name}'", "migrate into an area of its own with 'trust: curator'"
+        if self.area.trust == "depositor" and keep_pid:
+            raise SettingsError(f"{name} has 'trust: depositor', so it refuses imported PIDs and dates; {advice}")
+        if self.area.trust == "depositor" and self.area.publish in ("draft", "review"):
+            raise SettingsError(f"{name} has 'trust: depositor', so it refuses deposits that publish; {advice}")
+
+    def check_account(self, *, keep_pid: bool) -> None:
+        self._dry_run.fields()  # Says in plain words if the collection is absent.
+        if keep_pid and not (account := self.access.account()).superuser:
+            who = f"{account.identifier}, the account of area '{self.area.name}'"
+            raise Failed(f"--keep-pid takes a superuser's token at the target, and {who}, is none")
+
+    def outcome(self, batch: Path, deposit: str) -> Outcome | None:
+        """What the outbox shows, which may have been cleared. A deposit that came back lies there several times."""
+        found = [
+            (status == "accepted", folder.stat().st_ctime, status, folder)
+            for status, name in FOLDERS.items()
+            for folder in _numbered(self.area.outbox / batch / name / deposit)
+        ]
+        if not found:
+            return None
+        (*_, status, folder), receipt = max(found), _Receipt()
+        with suppress(OSError, msgspec.DecodeError):
+            receipt = msgspec.json.decode((folder / RECEIPT).read_bytes(), type=_Receipt)
+        pids = receipt.repository_copy.external_ids if receipt.repository_copy else []
+        problem = receipt.problems[0].get("message", "") if receipt.problems else "see its receipt"
+        return Outcome(status, folder, next(iter(pids), None), problem)
+
+    def find(self, pid: str) -> Copy | None:
+        try:
+            entry = read_entry(self.access, pid)
+        except NotFound:
+            return None
+        return Copy(entry, [head for head in read_heads(self.access, entry.id) if head.version_state != "DRAFT"])
+
+    def find_by_other_id(self, old: str) -> Copy | None:
+        """In the area's collection, as far as the index knows."""
+        hits = dict.fromkeys(search(self.access, phrase("otherIdValue", old), subtree=self.area.collection))
+        copies = [copy for pid in hits if (copy := self.find(pid)) and self._has_other_id(copy, old)]
+        if len(copies) > 1:
+            pids = " and ".join(copy.entry.pid for copy in copies)
+            raise Failed(f"{pids} at the target all name it as their other id; remove all but one")
+        return next(iter(copies), None)
+
+    def version(self, copy: Copy, number: str) -> Dataset:
+        return read_version(self.access, copy.entry, number)
+
+    def measure(self, file: File, algorithm: str) -> str:
+        """Downloads the file, for a target that keeps another kind of checksum than the source."""
+        if (file.id, algorithm) not in self._measured:
+            with tempfile.TemporaryDirectory(prefix="dataverse-ingest-") as folder:
+                self.access.download(file.id, download := Path(folder, "file"))
+                self._measured[file.id, algorithm] = checksums(download, algorithm)[algorithm]
+        return self._measured[file.id, algorithm]
+
+    def objections(self, plan: Plan) -> Objections:
+        """The daemon's verdict on the planned versions, with a few bytes standing in for each file."""
+        with tempfile.TemporaryDirectory(prefix="dataverse-ingest-") as folder:
+            deposit = Path(folder, str(uuid.uuid4()))
+            for bag in plan.trial:
+                data = deposit / bag.name / "data"
+                write_tag_files(deposit, bag, {p: write_file(data / p, [b"%d" % id]) for p, id in bag.payload.items()})
+            write_properties(deposit, {"creation.timestamp": timestamp()})
+            verdicts = self._dry_run.check(deposit)
+        sure = [each.message for verdict in verdicts for each in verdict.problems]
+        sure += [fault for verdict in verdicts for fault in verdict.faults]
+        for uri, name in plan.licences.items():
+            sure = [each.replace(quoted(uri), f"{quoted(name)} ({uri})") if uri and name else each for each in sure]
+        planned = [version for verdict in verdicts if verdict.checked for version in verdict.checked.versions]
+        likely = [
+            f"{quoted(term.text)} is not listed as a term of '{term.kind.name}', but may be another spelling of one"
+            for version in planned
+            for term in version.wanted.unlisted
+        ]
+        return Objections(list(dict.fromkeys(sure)), list(dict.fromkeys(likely)))
+
+    def _has_other_id(self, copy: Copy, old: str) -> bool:
+        """A draft counts too: it may be a deposit that is under way."""
+        try:
+            version = self.access.read(f"/datasets/{copy.entry.id}/versions/:latest", excludeFiles="true")
+        except NotFound:
+            return False
+        fields = [field for block in version["metadataBlocks"].values() for field in block["fields"]]
+        rows = [row for field in fields if field["typeName"] == "otherId" for row in field["value"]]
+        return other_id(old) in [{name: part["value"] for name, part in row.items()} for row in rows]
+
+
+def _numbered(folder: Path) -> Iterator[Path]:
+    further = (folder.with_name(f"{folder.name}.{number}") for number in itertools.count(2))
+    yield from filter(os.path.lexists, [folder])
+    yield from itertools.takewhile(os.path.lexists, further)

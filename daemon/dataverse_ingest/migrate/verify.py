@@ -1,0 +1,114 @@
+"""`migrate --verify`: compares each version at the source with the target, and lists the old and new PIDs."""
+
+import csv
+import io
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
+
+from dataverse_ingest.common.errors import Failed, Rejected, SettingsError
+from dataverse_ingest.common.text import counted
+from dataverse_ingest.dataverse.errors import ServerFault
+from dataverse_ingest.migrate.compare import differences
+from dataverse_ingest.migrate.history import fate, find_copy
+from dataverse_ingest.migrate.inbox import Inbox
+from dataverse_ingest.migrate.ledger import Record
+from dataverse_ingest.migrate.plan import as_at_target
+from dataverse_ingest.migrate.report import Report
+from dataverse_ingest.migrate.request import Request
+from dataverse_ingest.migrate.source import Entry, Source, order
+from dataverse_ingest.migrate.target import Copy, Target
+from dataverse_ingest.tools.output import Answer
+
+
+@dataclass(slots=True)
+class Row:
+    old: str
+    new: str | None = None
+    result: str = "equal"  # Or: different, missing, waiting.
+    versions: dict[str, str] = field(default_factory=dict)  # Each one's number at the target.
+    differences: list[str] = field(default_factory=list)
+
+
+def verify(request: Request, report: Report) -> Answer:
+    if not request.area:
+        advice = "name the daemon's settings with --config, as an account that may read them"
+        raise SettingsError(f"--verify must ask the target, but no area has the inbox {request.to}; {advice}")
+    with closing(request.connect(report, time.sleep)) as access, closing(Target(request.area)) as target:
+        rows = list(_Verification(request, Source(access, report), target).rows())
+    rows += [Row(each.pid, None, "missing", {}, [each.reason or ""]) for each in report.results.values()]
+    results = [row.result for row in rows]
+    report.say(f"{counted(len(rows), 'dataset')} compared: {results.count('equal'):,} equal")
+    table = io.StringIO()
+    csv.writer(table).writerows([("old_pid", "new_pid", "result"), *((r.old, r.new, r.result) for r in rows)])
+    data = {"datasets": [asdict(row) for row in rows], "leftOut": report.left_out, "notes": report.notes}
+    code = 1 if {"different", "missing"} & set(results) else 75 if "waiting" in results else 0
+    return Answer(data, table.getvalue().splitlines(), code)
+
+
+class _Verification:
+    def __init__(self, request: Request, source: Source, target: Target) -> None:
+        self.request, self.source, self.target = request, source, target
+        self.inbox = Inbox(request.to, target.area.inbox)
+
+    def rows(self) -> Iterator[Row]:
+        for entry, _ in self.request.datasets(self.source):
+            row = Row(entry.pid)
+            try:
+                if not self._fill(row, entry):
+                    continue
+            except (Failed, Rejected, ServerFault) as error:
+                row.result, row.differences = "different", [f"it cannot be compared: {error}"]
+            for difference in row.differences:
+                self.source.report.say(f"{row.result}: {row.old}: {difference}")
+            yield row
+
+    def _fill(self, row: Row, entry: Entry) -> bool:
+        """Tells whether the dataset belongs in the table."""
+        released, stored = self.source.released(entry), self.inbox.ledger.load(entry.pid)
+        if not released and not stored:
+            return False
+        record = stored or Record(entry.pid, self.request.keep_pid)
+        states = [fate(record, each, self.inbox, self.target, online=False).state for each in record.deliveries]
+        copy = find_copy(record, self.target)
+        if not copy and not stored:  # It may have been moved the other way.
+            record.keep_pid = not record.keep_pid
+            copy = find_copy(record, self.target)
+        row.new = copy.entry.pid if copy else None
+        if "waiting" in states:
+            row.result, row.differences = "waiting", ["a deposit of it is still in the inbox"]
+        elif copy:
+            row.differences = list(self._compare(row, entry, record, released, copy))
+            row.result = "different" if row.differences else "equal"
+        elif released:
+            row.result, row.differences = "missing", ["the target does not have it"]
+        return bool(copy or released)
+
+    def _compare(self, row: Row, entry: Entry, record: Record, released: list[str], copy: Copy) -> Iterator[str]:
+        there = [head.number for head in copy.versions if head.version_state == "RELEASED"]
+        if self.request.latest and released:
+            released, there = released[-1:], there[-1:]
+        elif moved := record.versions:  # An earlier --latest has passed over the others.
+            released = [number for number in released if number in moved or order(number) > order(moved[-1])]
+        for position, number in enumerate(released):
+            if not there:
+                yield f"version {number} is missing"
+                continue
+            wanted = as_at_target(self.source.version(entry, number), self.request.renames, keep_pid=record.keep_pid)
+            # If the target has more versions than the source, its twin may come a few later.
+            found: dict[str, list[str]] = {}
+            for twin in there[: max(len(there) - len(released) + position, 0) + 1]:
+                version = self.target.version(copy, twin)
+                found[twin] = differences(wanted, version, self.target.measure, dated=record.keep_pid)
+                if not found[twin]:
+                    break
+            row.versions[number] = twin = min(found, key=lambda each: len(found[each]))
+            yield from map(_surplus, there[: there.index(twin)])
+            yield from (f"version {number} ({twin} at the target): {each}" for each in found[twin])
+            there = there[there.index(twin) + 1 :]
+        yield from map(_surplus, there)
+
+
+def _surplus(number: str) -> str:
+    return f"version {number} at the target is not, or no longer, published at the source"
