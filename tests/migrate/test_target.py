@@ -1,0 +1,67 @@
+"""What the target lacks, the map file, and --verify."""
+
+import csv
+
+from sandbox.caller import data, field
+
+
+def test_dry_run_lists_each_lack_once_and_the_map_mends_them(move, site, old, server, box):
+    old.add_licence("Own 1.0", "https://example.org/own")
+    fields = field("subtitle", "Six gauges"), field("notesText", "Internal")
+    first, second = move.dataset({"a": b"abc"}, *fields, license="Own 1.0"), move.dataset({"b": b"de"}, *fields)
+    move.version(second, {"c": b"f"})
+    odd = move.map("fields: {subtitle: byline}\nterms: {subject: {Other: Tides}}")
+    answer = move.run("--dry-run", *odd, code=1)
+    assert answer["totals"] == {"datasets": 2, "versions": 3, "files": 3, "bytes": 6}
+    assert [(each["problem"].partition(";")[0], each["datasets"]) for each in answer["lacks"]] == [
+        ("unknown field 'byline'", 2),
+        ("'Tides' is not a term of 'subject'", 2),
+        ("unknown licence 'Own 1.0' (https://example.org/own)", 1),
+    ]
+    assert (list(site.inbox.iterdir()), move.downloads()) == ([], [])
+    assert {each.method for each in box.requests} == {"GET"}
+
+    renames = move.map(
+        "fields: {subtitle: alternativeTitle, notesText: null}\nterms: {subject: {Other: Physics}}\n"
+        "licences: {Own 1.0: null}\ndefaults: {depositor: The archive, author: {authorAffiliation: Harbour}}"
+    )
+    move.run(*renames)
+    assert site.run() == 0
+    table = {row["old_pid"]: row["new_pid"] for row in csv.DictReader(move.cli("--verify", *renames).stdout.split())}
+    stored = server.fields(table[first.state.pid])
+    assert (stored["alternativeTitle"], stored["subject"]) == (["Six gauges"], ["Physics"])
+    assert (stored["depositor"], stored["author"][0]["authorAffiliation"]) == ("The archive", "Harbour")
+    assert not stored.keys() & {"subtitle", "notesText"}
+    assert server.version(table[first.state.pid])["termsOfUse"] == "Licence: Own 1.0 https://example.org/own"
+
+
+def test_slip_in_the_map_is_named_with_its_line(move):
+    assert "line 2: unknown key 'feilds'" in move.cli(*move.map("terms: {}\nfeilds: {a: b}"), code=1).output
+
+
+def test_area_that_trusts_no_import_is_named_before_anything_is_read(move, site):
+    site.area["trust"] = "depositor"
+    assert "refuses imported PIDs and dates" in move.cli("--keep-pid", code=78).output
+
+
+def test_verify_finds_what_differs_also_across_kinds_of_checksum(move, site, old, box):
+    box.checksum = "SHA-256"
+    draft = move.dataset({"a": b"a", "b": b"b"})
+    assert move.run("--verify", code=1)["datasets"][0]["result"] == "missing"
+    move.run()
+    assert move.run("--verify", code=75)["datasets"][0]["result"] == "waiting"
+    assert site.run() == 0
+    assert move.cli("--verify").stdout == f"old_pid,new_pid,result\n{draft.state.pid},{move.copy()},equal\n"
+
+    draft.entry("a").file.checksum, draft.entry("b").file.embargo = "0" * 32, {"dateAvailable": "2099-01-01"}
+    data(draft.put(title="Renamed"))
+    move.version(draft, kind="minor")
+    renames = move.map("licences: {CC0 1.0: MIT}\nterms: {title: {Tides: Waves}}")
+    differences = move.run("--verify", *renames, code=1)["datasets"][0]["differences"]
+    assert [each.removeprefix("version 1.0 (1.0 at the target): ") for each in differences] == [
+        "the licence is 'http://creativecommons.org/publicdomain/zero/1.0', not 'MIT'",
+        "'title' differs",
+        "'a' has other bytes",
+        "'b' has another embargo",
+        "version 1.1 is missing",
+    ]
