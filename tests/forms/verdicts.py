@@ -4,6 +4,8 @@ import datetime
 import json
 from collections import Counter
 
+from dataverse_ingest.ingest.checks import dry_run
+
 LATER = str(datetime.date.today() + datetime.timedelta(days=400))
 PUBLISH = {"publish": "major"}
 
@@ -49,3 +51,20 @@ def assert_says(problems, *expected):
 
 def use_direct_upload(site):
     site.area["collection"], site.repository["direct_upload"] = "direct", "always"
+
+
+def offline(deposit):
+    """The verdict that needs no server. Several bags in the deposit give it a history to go by."""
+    [verdict] = dry_run.check(deposit, None, None)
+    return verdict
+
+
+def problems_of(deposit):
+    return list(map(str, offline(deposit).problems))
+
+
+def last_files(deposit):
+    """The files that the deposit's last version would have, by path."""
+    verdict = offline(deposit)
+    assert not verdict.problems
+    return verdict.checked.versions[-1].wanted.files
