@@ -38,6 +38,8 @@ def test_payload_is_all_but_instructions_our_files_and_leftovers(tmp_path):
     theirs += ["bag-info.txt", "d/dataset.yml", "config.yml", "init.yml", "files.json", "metadata/files.xml"]
     files = {path: f"about: {path}" for path in (*theirs, *OURS, *LEFTOVERS)}
     files |= {"Files.yml.txt": [{"path": "data/a.txt", "restrict": True}], "edit.yml": "# nothing yet"}
+    theirs.append("file.txt")
+    files["file.txt"] = "Note: the survey: restricted to the north"
     files[".dataverse-ingest/deposit.properties"] = "updates-dataset=doi:10.5072/FK2/ABCDEF"
     folder = plain(tmp_path, files)
     (folder / ".#a.txt").symlink_to("an editor's lock")

@@ -58,16 +58,11 @@ def _matches(sends: list[Send], exported: list[_Exported]) -> Iterator[tuple[Sen
             by_content[each.content].append(each)
     algorithms = sorted({algorithm for algorithm, _ in by_content})
     for send in sends:
-        path = send.path.casefold()
-        found: list[_Exported] = by_path.get(path) or by_path.get(
-            send.payload.name.removeprefix("data/").casefold(), []
-        )
+        path, source = send.path.casefold(), send.payload.name.removeprefix("data/").casefold()
+        found = by_path[path] or by_path[source]
         if not found and send.payload.size:
             found = [each for name in algorithms for each in by_content.get((name, send.payload.checksum(name)), [])]
-        closed = [
-            each for each in found or by_name.get(posixpath.basename(path), ()) if each.restricted or each.embargo
-        ]
-        if closed:
+        if closed := [each for each in found or by_name[posixpath.basename(path)] if each.restricted or each.embargo]:
             yield send, max(closed, key=lambda each: each.restricted)
 
 

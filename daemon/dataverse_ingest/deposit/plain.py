@@ -118,7 +118,8 @@ class PlainFolder(Bag):
         kind, file = _kind(name), self.payload[name]
         if kind not in (None, "files", "edit", "init") or (kind and file.size > limits.INSTRUCTION_BYTES):
             return True
-        meant = kind or instruction_name(name)
+        # Prose in a file.txt can look like broken YAML, so that is only searched for a misplaced list.
+        meant = kind or (instruction_name(name) if re.search(r"ya?ml|yalm|json", name, re.IGNORECASE) else None)
         if not meant or file.size > limits.INSTRUCTION_BYTES:
             return False
         content = file.read()
