@@ -2,7 +2,6 @@
 
 import pytest
 
-from dataverse_ingest.deposit.targets import peek_updates
 from forms.verdicts import LATER, assert_says, last_files, problems_of, rejected
 from support.deposits import bag, first_bag, metadata, write_deposit
 from support.server import Stored
@@ -104,8 +103,3 @@ def test_some_fields_change_only_those_and_a_whole_description_replaces_all(site
 )
 def test_each_slip_gives_one_problem(tmp_path, bags, expected):
     assert_says(problems_of(write_deposit(tmp_path, *bags)), expected)
-
-
-def test_target_can_be_read_without_the_rest():
-    assert peek_updates(f"Updates: https://doi.org/{PID[4:]}\n".encode("utf-16")) == PID
-    assert [peek_updates(text.encode()) for text in (f"# updates: {PID}", "updates: [", "updates: [a]")] == [None] * 3

@@ -3,7 +3,6 @@
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.pid import parse_pid, same_pid
 from dataverse_ingest.common.text import bare, lines, nearest, quoted
-from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import Target
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
@@ -25,14 +24,6 @@ def stated_targets(deposit: Deposit) -> list[Target]:
     if not stated:
         _find_near_misses(deposit)
     return [target for typed, place in stated if (target := update_target(typed, place, deposit.report))]
-
-
-def peek_updates(content: bytes) -> str | None:
-    """The PID under `updates` in the text of a dataset.yml. What is wrong with the file is reported elsewhere."""
-    root = parse_yaml("", content, Report()) if b"updates" in content.replace(b"\0", b"").lower() else None
-    entries = root.value if root and isinstance(root.value, dict) else {}
-    typed = next((node.value for key, node in entries.items() if bare(key) == "updates"), None)
-    return parse_pid(typed) if isinstance(typed, str) else None
 
 
 def one_target(targets: list[Target], report: Report) -> Target | None:
