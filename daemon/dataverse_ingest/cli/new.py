@@ -18,7 +18,12 @@ def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None
 
 @click.command("new")
 @click.argument("folder", type=FOLDER, required=False)
-@click.option("--metadata", type=FILE, help="The dataset's title, authors and licence. An update can do without.")
+@click.option(
+    "--metadata",
+    type=FILE,
+    multiple=True,
+    help="A dataset.yml, DataCite, CITATION.cff or RO-Crate file. Repeat it, and a later file wins by field.",
+)
 @click.option("--to", type=FOLDER, metavar="INBOX", help="An inbox, or a batch in one.")
 @click.option("--updates", metavar="PID", callback=_pid, help="Make a new version of this dataset.")
 @click.option("--files", type=FILE, help="A files.yml, to describe or restrict files.")
@@ -29,7 +34,7 @@ def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None
 def command(
     config: Path,
     folder: Path | None,
-    metadata: Path | None,
+    metadata: tuple[Path, ...],
     to: Path | None,
     updates: str | None,
     files: Path | None,
@@ -53,6 +58,7 @@ def command(
     if not metadata and not updates:
         raise click.UsageError("A new dataset needs --metadata FILE; `new --template` prints one to fill in.")
     from dataverse_ingest.tools.areas import area_for
+    from dataverse_ingest.tools.metadata_files import dataset_document
     from dataverse_ingest.tools.new import make_deposit
     from dataverse_ingest.tools.output import Answer, show
     from dataverse_ingest.tools.parts import Document, Parts
@@ -60,7 +66,7 @@ def command(
 
     try:
         known = area_for(config, area, to)
-        dataset = Document.read(metadata) if metadata else None
+        dataset = dataset_document(metadata, folder)
         parts = Parts(folder, dataset, Document.read(files) if files else None, updates)
         show(make_deposit(parts, to, known, insist=bool(area), progress=progress).answer(known), as_json)
     except Rejected as rejection:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.text import bare, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.merging import merge
@@ -25,6 +26,9 @@ def apply_defaults(order: Order, area: Area, report: Report, *, new: bool) -> No
 
 
 def read_defaults(root: Node, report: Report) -> Metadata:
+    for key, node in root.value.items() if isinstance(root.value, dict) else ():
+        if bare(key) in ("from", "updates", "mirror", "files"):
+            report.problem(node.key_place, f"defaults hold fields and terms, not {quoted(key)}; remove it")
     return read_metadata(_reporting_to(report, root))
 
 

@@ -20,6 +20,8 @@ def merge(earlier: Metadata, later: Metadata) -> Metadata:
         dataset_type=later.dataset_type or earlier.dataset_type,
         language=later.language or earlier.language,
         licence_spellings=(later if overruled else earlier).licence_spellings,
+        updates=later.updates or earlier.updates,
+        mirror=later.mirror or earlier.mirror,
         files=earlier.files + later.files,
         exported_files=earlier.exported_files + later.exported_files,
         keeps_all=later.keeps_all or earlier.keeps_all,

@@ -35,7 +35,7 @@ _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/z
 
 def read_metadata(root: Node) -> Metadata:
     root = _without_envelope(root)
-    keys = root.keys("updates", "mirror", *_WRAPPERS, *_VERSION)
+    keys = root.keys("from", "updates", "mirror", *_WRAPPERS, *_VERSION)
     for typed, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
             node.problem("'updates' has no value; write the PID of the dataset, or remove the line for a new one")

@@ -13,12 +13,12 @@ from dataverse_ingest.deposit.bag import Bag, is_clutter
 from dataverse_ingest.deposit.deposit import Deposit, bag_number
 from dataverse_ingest.deposit.edit_files import read_file_edits
 from dataverse_ingest.deposit.exported_files import with_closings
-from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.misplaced import check_misplaced
 from dataverse_ingest.deposit.model import Finish, Instructions, Order, Target
 from dataverse_ingest.deposit.plain import PlainFolder
 from dataverse_ingest.deposit.recognise import instruction_name
 from dataverse_ingest.deposit.simple import read_simple_edits
+from dataverse_ingest.deposit.sources import Sources, source_names
 from dataverse_ingest.deposit.targets import import_target, one_target, stated_pid, stated_targets, update_target
 from dataverse_ingest.deposit.task_log import TaskLog
 
@@ -54,8 +54,9 @@ def read_order(deposit: Deposit, area: Area) -> Order:
                 report.problem(bag.where("_tasks.yml"), message)
         elif log.pid:
             report.warn(log.pid.place, "counts only in the explicit form; to update that dataset, use Updates-Dataset")
+        sources = Sources(bag)
         if dataset := files.get("dataset"):
-            version.metadata = read_metadata(dataset)
+            version.metadata = sources.read(dataset, version)
         if named := version.metadata and version.metadata.updates:
             if order.versions and not (targets or resumed_at or order.versions[0].unreadable):
                 named.problem("only a later bag has 'updates'; put it in the first bag, or remove it")
@@ -65,6 +66,7 @@ def read_order(deposit: Deposit, area: Area) -> Order:
                 version.unreadable = target_in_doubt = True
         updates = bool(targets or resumed_at or order.versions or order.sword_token)
         import_as = _read_version(bag, files, version, area, log, updates=updates)
+        sources.complete(version)
         if import_as and not order.versions:
             imports.append(import_target(import_as.text().strip(), import_as.place, report))
         order.versions.append(version)
@@ -99,7 +101,10 @@ def _instruction_files(bag: Bag) -> _Files:
             files[name] = root = None if content is None else parse_yaml(bag.where(path), content, bag.report)
             if root and root.value is None:
                 bag.report.warn(bag.where(path), "is empty")
+    sources = source_names(files.get("dataset"))
     for path, name in strays.items():
+        if path in sources:
+            continue
         # Passing over file.yml or "files (1).yml" could publish a restricted file in the open.
         meant = nearest(re.sub(r" .*|\(.*", "", name) + ".yml", [f"{known}.yml" for known in _NAMES], cutoff=0.85)
         if meant and meant[:-4] not in files and "/" not in path:
@@ -137,7 +142,8 @@ def _read_version(
         version.file_edits = read_file_edits(bag, sections["edit-files"], log)
     version.file_edits = with_closings(version.file_edits, stated.exported_files if stated else [])
     if not version.unreadable:
-        unread = [path for path in bag.files if "/" in path or not _is_read(path)]
+        sources = source_names(files.get("dataset"))
+        unread = [path for path in bag.files if ("/" in path or not _is_read(path)) and path not in sources]
         check_misplaced(bag, version.file_edits, unread, updates=updates)
     if "edit-permissions" in sections:
         explicit.read_permissions(sections["edit-permissions"], version)

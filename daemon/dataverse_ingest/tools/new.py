@@ -13,7 +13,6 @@ import javaproperties
 from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Report, SettingsError
 from dataverse_ingest.common.folder import Folder, Pulse
 from dataverse_ingest.common.text import counted
-from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.tags import UPDATES
@@ -127,7 +126,7 @@ def judge(verdicts: list[Verdict], contents: Contents) -> Report:
         order = verdicts[0].checked.order if verdicts[0].checked else None
         stated = order.versions[0].metadata if order else None
         if order and stated and (stated.fields is not None or not order.updates):
-            filled = {each.name.lower() for each in stated.fields or () if _has_text(each.value)}
+            filled = {each.name.lower() for each in stated.fields or () if each.value.texts()}
             for name in [each.name for each in USUAL_FIELDS if each.required and each.name.lower() not in filled]:
                 # Only the title is required by every collection.
                 tell = report.problem if name == "title" else report.warn
@@ -145,9 +144,3 @@ def _verdicts(deposit: Path, known: KnownArea | None, insist: bool, pulse: Pulse
         if insist or not known:
             raise
     return check(deposit, settings, name, pulse=pulse, offline=True)
-
-
-def _has_text(node: Node) -> bool:
-    if isinstance(node.value, list | dict):
-        return any(map(_has_text, node.value if isinstance(node.value, list) else node.value.values()))
-    return bool(node.text().strip())

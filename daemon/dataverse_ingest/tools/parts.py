@@ -27,6 +27,8 @@ class Document(NamedTuple):
     content: bytes
     sources: tuple[Path, ...] = ()  # The files that it came from. If they lie in the folder, they are not published.
     generated: bool = False  # The depositor never saw this text, so problems leave out its line numbers.
+    attached: Mapping[str, "Document"] = {}  # The files that its `from` names, by path in the bag.
+    advice: str = ""  # Where to mend a problem with it.
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -67,7 +69,8 @@ class Contents:
         """Names a file of the bag as the depositor knows it."""
         inside = problem.file.removeprefix(f"{BAG}/")
         if document := self.instructions.get(inside):
-            return Problem(problem.message, printable(document.name), None if document.generated else problem.line)
+            message = f"{problem.message} ({document.advice})" if document.advice else problem.message
+            return Problem(message, printable(document.name), None if document.generated else problem.line)
         if self.parts.folder and inside.startswith("data/"):
             return problem._replace(file=printable(str(self.parts.folder / inside.removeprefix("data/"))))
         return problem
@@ -80,6 +83,7 @@ def gather(parts: Parts) -> Contents:
     for name, document in instructions.items():
         if (root := parse_yaml(document.name, document.content, report)) and name == "dataset.yml":
             read_metadata(root)
+    instructions |= parts.dataset.attached if parts.dataset else {}
     sources = [source for each in instructions.values() for source in each.sources]
     payload = _payload(parts.folder, sources, report) if parts.folder else {}
     if parts.folder and not payload and not parts.updates:

@@ -1,0 +1,215 @@
+"""`from:` in a dataset.yml: files of the deposit that describe the dataset, in another format or in ours."""
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.text import bare, counted, quoted
+from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.exported_files import sends_in
+from dataverse_ingest.deposit.merging import merge
+from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.deposit.model import (
+    Describe,
+    DescribeAll,
+    Embargo,
+    FileEdit,
+    Instructions,
+    Metadata,
+    MirrorFolder,
+    Send,
+    TypedField,
+)
+from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.deposit.plain import PlainFolder
+from dataverse_ingest.formats.licences import Licence, identify
+
+if TYPE_CHECKING:
+    from dataverse_ingest.formats.short_form import ShortForm
+
+MOST_SOURCES = 20
+
+
+def source_names(root: Node | None) -> list[str]:
+    """The paths under `from`, as they were typed."""
+    return [_slashed(text) for node in _named(root) for text in node.texts()]
+
+
+class Sources:
+    """Reads one bag's dataset.yml with the files that it names. Call `complete` once the file edits are read."""
+
+    def __init__(self, bag: Bag) -> None:
+        self.bag, self.report = bag, bag.report
+        self.paths: list[str] = []  # Of the files that were read.
+        self._forms: dict[str, ShortForm] = {}  # By path.
+        self._doubts: dict[Node, str] = {}  # Licences that are a problem, unless a later file settles it.
+        self._unreadable = False
+
+    def read(self, root: Node, version: Instructions) -> Metadata:
+        metadata = self._merged(root, "")
+        licence = metadata.terms.get("license")
+        if licence and licence in self._doubts:
+            advice = "settle it there, or with 'license' or 'termsOfUse' in a dataset.yml"
+            self.report.problem(licence.place, f"{self._doubts[licence]}; {advice}")
+        if self._unreadable:
+            # What seems to be missing may be in the file that was not read.
+            version.unreadable, metadata.keeps_all = True, True
+        return metadata
+
+    def complete(self, version: Instructions) -> None:
+        """Adds what the sources say of files. files.yml comes later, and so it wins."""
+        edits = version.file_edits
+        sends = {send.payload.name: send for send in sends_in(edits) if not send.unpack}
+        end = max((number for number, edit in enumerate(edits, 1) if isinstance(edit, Send | MirrorFolder)), default=0)
+        stated = _stated_licence(version.metadata)
+        described = [each for path in self._forms for each in self._descriptions(path, sends, stated)]
+        version.file_edits = [*edits[:end], *described, *edits[end:]]
+        for path, form in self._forms.items():
+            if form.closed and self.bag.payload.keys() - {path.removeprefix("data/")} and not _states_access(edits):
+                advice = "say in files.yml which files have 'restrict: true' or an embargo, or 'restrict: false'"
+                self.report.problem(self.bag.where(path), f"says that the data is {quoted(form.closed)}; {advice}")
+
+    def _merged(self, root: Node, folder: str) -> Metadata:
+        own, named = read_metadata(root), _named(root)
+        layers = [each for node in named if (each := self._source(node, folder))]
+        self._unreadable |= len(layers) < len(named)
+        merged, *later = *layers, own
+        for layer in later:
+            self._tell_of_replaced_licence(merged, layer)
+            merged = merge(merged, layer)
+        return merged
+
+    def _source(self, node: Node, folder: str) -> Metadata | None:
+        from dataverse_ingest.formats.reader import read_source  # Only now: few deposits need it.
+
+        path = self._find(node, folder)
+        content = self.bag.read(path, limits.INSTRUCTION_BYTES) if path else None
+        if not path or content is None:
+            return None
+        self.paths.append(path)
+        source = read_source(self.bag.where(path), content, self.report)
+        if source is None or isinstance(source, Node):
+            return self._merged(source, posixpath.dirname(path)) if source else None
+        self._forms[path] = source
+        return self._imported(source, Place(self.bag.where(path)))
+
+    def _find(self, node: Node, folder: str) -> str | None:
+        """Only among the files that were listed, so nothing outside the deposit is ever opened."""
+        typed = _slashed(node.text())
+        relative = tidy_path(typed)
+        if not relative or typed.startswith("/") or ".." in relative.split("/") or ":" in relative.split("/")[0]:
+            node.problem(f"'from' must name a file in {self.bag.noun}, not {quoted(typed)}; put a copy there")
+            return None
+        candidates = [posixpath.join(folder, relative), f"data/{relative}"]
+        if isinstance(self.bag, PlainFolder) and not folder:  # Its depositor sees no data/ above the payload.
+            candidates.reverse()
+        path = next((each for each in candidates if each in self.bag.files), None)
+        if path in self.paths or (path and self.bag.where(path) == node.file):
+            node.problem(f"'from' leads to {quoted(typed)} twice; name each file once")
+        elif len(self.paths) >= MOST_SOURCES:
+            node.problem(f"'from' is over the limit of {MOST_SOURCES} files; name fewer")
+        elif path:
+            return path
+        elif not any(map(self.bag.was_reported, candidates)):
+            advice = self.report.suggest(relative, self.bag.payload, "add it, or mend the name")
+            node.problem(f"'from' names {quoted(typed)}, which is not in {self.bag.noun}{advice}")
+        return None
+
+    def _imported(self, form: "ShortForm", place: Place) -> Metadata:
+        fields = [
+            TypedField(name, Node.of(values, place, self.report), place, imported=True)
+            for name, values in form.fields.items()
+        ]
+        # No other format has all of Dataverse's fields, so an update keeps those that this one does not give.
+        metadata = Metadata(place, fields, keeps_all=True)
+        if not form.licences:
+            return metadata
+        first = form.licences[0]
+        doubt = next((each.contradiction for each in form.licences if each.contradiction), "")
+        doubt = doubt and f"its licence is in doubt, as {doubt} differ"
+        if other := next((each for each in form.licences if not each.is_same(first)), None):
+            doubt = f"names the licences {quoted(first.name)} and {quoted(other.name)}, but a dataset takes one"
+        metadata.licence_spellings = first.spellings
+        # A licence in doubt gets that one problem, and no second from the check against the server's list.
+        names = " or ".join(dict.fromkeys(each.name for each in form.licences)) if doubt else first.name
+        metadata.terms["license"] = node = Node(names, place, Report() if doubt else self.report)
+        if doubt:
+            self._doubts[node] = doubt
+        return metadata
+
+    def _tell_of_replaced_licence(self, earlier: Metadata, later: Metadata) -> None:
+        old, new = _licence_or_terms(earlier), _licence_or_terms(later)
+        if not (old and new):
+            return
+        was, now = _stated_licence(earlier), _stated_licence(later)
+        if old in self._doubts or not (was.is_same(now) if was and now else old.texts() == new.texts()):
+            by = quoted(now.name) if now else "terms of use"
+            self.report.warn(old.place, f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later")
+
+    def _descriptions(self, path: str, sends: dict[str, Send], stated: Licence | None) -> Iterator[Describe]:
+        """Dataverse has no licence for a single file, so one that differs from the dataset's joins its description."""
+        notes, place = self._forms[path].files, Place(self.bag.where(path))
+        root = posixpath.dirname(path) if path.startswith("data/") else "data"
+        by_name = {f"{root}/{tidy_path(name)}": note for name, note in notes.items()}
+        with_licence, folders = defaultdict(list), set()
+        for name, send in sends.items() if notes else ():
+            lineage = [name, *_folders_of(name)]
+            folders.update(lineage[1:])
+            own = next((by_name[each].licences for each in lineage if each in by_name and by_name[each].licences), [])
+            text = by_name[name].description if name in by_name else ""
+            if own and not any(stated and not each.contradiction and each.is_same(stated) for each in own):
+                shown = " or ".join(each.in_full for each in own)
+                with_licence[shown].append(send.path)
+                text = f"{text} (Licence: {shown})" if text else f"Licence: {shown}"
+            if text:
+                yield Describe(send.path, place, description=text)
+        for shown, files in with_licence.items():
+            message = f"the licence {quoted(shown)} of {_some(files)} differs from the dataset's"
+            self.report.warn(place, f"{message}; Dataverse has no place for it but the file's description")
+        short = {name: name.removeprefix("data/") for name in by_name if name not in sends}
+        if described := [short[name] for name in short if name in folders and by_name[name].description]:
+            self.report.warn(place, f"Dataverse has no place for a folder's description: {_some(described)}")
+        if absent := [short[name] for name in short if name not in folders]:
+            self.report.warn(place, f"describes {_some(absent)}, which {self.bag.noun} does not have")
+
+
+def _named(root: Node | None) -> list[Node]:
+    entries = root.value if root and isinstance(root.value, dict) else {}
+    return [item for key, node in entries.items() if bare(key) == "from" for item in node.items() if item.texts()]
+
+
+def _slashed(typed: str) -> str:
+    return typed.strip().replace("\\", "/")
+
+
+def _licence_or_terms(metadata: Metadata) -> Node | None:
+    return next((node for key in ("license", "termsOfUse") if (node := metadata.terms.get(key)) and node.texts()), None)
+
+
+def _stated_licence(metadata: Metadata | None) -> Licence | None:
+    if metadata and metadata.licence_spellings:
+        return Licence(metadata.licence_spellings)
+    texts = metadata.terms["license"].texts() if metadata and "license" in metadata.terms else []
+    return identify(name=texts[0]) if texts else None
+
+
+def _folders_of(path: str) -> Iterator[str]:
+    while path := posixpath.dirname(path):
+        yield path
+
+
+def _states_access(edits: list[FileEdit]) -> bool:
+    entries = [entry for edit in edits if isinstance(edit, DescribeAll) for entry in edit.entries]
+    return any(isinstance(each, Embargo) for each in edits) or any(
+        each.restricted is not None or (isinstance(each, Describe) and each.embargo)
+        for each in (*edits, *entries)
+        if isinstance(each, Describe | Send)
+    )
+
+
+def _some(paths: list[str]) -> str:
+    return quoted(paths[0]) + (f" and {counted(len(paths) - 1, 'other')}" if len(paths) > 1 else "")
