@@ -162,6 +162,9 @@ class Site:
         """Whether an editor can ask for the addresses that :ExcludeEmailFromExport hides."""
         return self.version() >= (6, 10)
 
+    def opens_admin_api(self) -> bool:
+        return self.contact(self.account().identifier.removeprefix("@")) is not None
+
     def setting(self, name: str) -> str | None:
         """A database setting. None if it is not set, or the admin API is closed, as it is on most sites."""
         path = f"/admin/settings/:{name}"

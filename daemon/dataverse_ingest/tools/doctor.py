@@ -17,6 +17,7 @@ from dataverse_ingest.tools.folders import folder_findings
 from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.overview import overview
 from dataverse_ingest.tools.presence import daemon_runs
+from dataverse_ingest.tools.site_findings import site_findings
 
 _TOKEN_DAYS = 30
 _NEW_TOKEN = "make a new one on the account's API Token page in Dataverse, and put it in the old one's place"
@@ -104,7 +105,10 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
         for archive in [each for each in settings.archives.values() if each.repository == name]:
             wanted.setdefault(archive.collection, set())
         for alias, finishes in wanted.items():
-            yield _collection(f"collection '{alias}' of '{name}'", dataverse, alias, finishes)
+            yield (finding := _collection(f"collection '{alias}' of '{name}'", dataverse, alias, finishes))
+            for area in settings.areas.values() if finding.level != "problem" else ():
+                if any((each.repository, each.collection) == (name, alias) for each in area.destinations):
+                    yield from site_findings(f"area '{area.name}' in '{alias}'", dataverse.site, area, alias)
 
 
 def _token(subject: str, dataverse: Dataverse) -> Finding:

@@ -16,6 +16,12 @@ def dataset_type(checked: Checked, todo: list[Instructions]) -> str:
     return (checked.dataset and checked.dataset.dataset_type) or stated or DEFAULT_TYPE
 
 
+def language_code(typed: str | None, languages: dict[str, str]) -> str | None:
+    """The code of the language that is named by its code or its title."""
+    names = {name.casefold(): code for code, title in languages.items() for name in (title, code)}
+    return names.get(typed.casefold()) if typed else None
+
+
 def language_choices(languages: dict[str, str]) -> str:
     return ", ".join(f"{code} ({title})" for code, title in sorted(languages.items()))
 
@@ -61,9 +67,8 @@ class Demands:
             return None
         if len(allowed) == 1 and not stated:
             return next(iter(allowed))
-        for code, title in allowed.items():
-            if typed and typed.casefold() in (code.casefold(), title.casefold()):
-                return code
+        if code := language_code(typed, allowed):
+            return code
         advice = f"set metadataLanguage to one of: {language_choices(allowed)}"
         cause = f"does not allow the metadata language {quoted(typed)}" if typed else "demands a metadata language"
         if typed and not stated:

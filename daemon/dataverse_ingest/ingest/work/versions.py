@@ -23,6 +23,7 @@ from dataverse_ingest.ingest.work.task import Stage, Task, Wait
 
 _PUBLICATION_TRIES = 4
 _EXPORT_SECONDS = 20
+_FEW_FILES = 1000
 
 
 @dataclass
@@ -97,7 +98,8 @@ class VersionMaker:
         """For a dataset whose limits could not be read when the deposit was checked."""
         task, site, more = self.task, self.task.dataverse.site, load(sending, checked.versions[1:])
         collection, is_new = task.destination.collection, not checked.dataset
-        if is_new and more.size <= LARGE and site.had_no_limits(collection):
+        is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.
+        if is_new and is_small and site.had_no_limits(collection):
             return
         left = task.dataverse.files_left(task.dataset)
         if is_new and left == (None, None):
