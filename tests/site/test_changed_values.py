@@ -1,6 +1,7 @@
 """What the server changes is not the truth."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -37,7 +38,9 @@ def test_own_terms_are_rejected_before_any_file_is_sent(site, server, box, sent,
 
 
 def test_site_that_tells_its_settings_gets_no_draft(site, server, box):
-    box.custom_terms, box.public_install, box.admin_api = False, True, True
+    box.admin_api = True
+    server.data("PUT", "/admin/settings/:AllowCustomTermsOfUse", content="false")
+    server.data("PUT", "/admin/settings/:PublicInstall", content="true")
     closed = [{"path": "a.txt", "restricted": True}]
     result = site.ingest(first_bag(FILES, dataset=metadata(**OWN), files=closed), expect="rejected")
     assert "No redistribution" in result.description and "public installation" in result.description
@@ -97,9 +100,12 @@ def test_other_spelling_and_white_space_are_no_change(site, server, box):
 
 
 def test_audit_finds_what_changed_during_the_publication(site, server, box):
+    other = box.add_licence("Other", "https://example.org/other")
+
     def meddle(request):
         if request.path.endswith(":publish"):
-            next(iter(box.datasets.values())).latest.terms.licence = box.add_licence("Other", "https://example.org/l")
+            draft = next(iter(box.datasets.values())).latest
+            draft.metadata = replace(draft.metadata, licence=other)
 
     box.on_request = meddle
     assert "Dataverse changed license" in site.ingest(first_bag(FILES)).warnings

@@ -86,8 +86,10 @@ def test_passed_file_limit_blocks_only_additions_and_no_superuser(site, server, 
 
 
 @pytest.mark.parametrize(("default", "level"), [(None, "warning"), ("de", "problem"), ("fr", "ok")])
-def test_doctor_tells_what_it_can_learn(site, box, default, level):
-    box.metadata_languages, box.custom_terms, box.admin_api = LANGUAGES, False, bool(default)
+def test_doctor_tells_what_it_can_learn(site, server, box, default, level):
+    box.admin_api = True
+    server.data("PUT", "/admin/settings/:AllowCustomTermsOfUse", content="false")
+    box.metadata_languages, box.admin_api = LANGUAGES, bool(default)
     box.add_dataset_type("map", allowed_in=["stock"])
     box.set_quota("stock", 5000)
     site.area |= {"metadata_language": default} if default else {}

@@ -78,7 +78,7 @@ def test_rate_limit_on_uploads_pauses(site, server, box, sent):
         if sum(each.status == 400 for each in sent("add")) > 4:
             box.rate_limits = {}
 
-    box.rate_limits, box.zip_limit, box.on_answer = {"CreateNewDataFilesCommand": 1}, 1000, lift
+    box.rate_limits, box.on_answer = {"CreateNewDataFilesCommand": 1}, lift
     deposits = [site.drop(first_bag(FILES)) for _ in range(3)]
     assert site.run() == 0
     assert "Rate limited" in site.events("repository.paused")[0]["cause"]

@@ -13,7 +13,7 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.dataverse.site import FieldType, Licence
+from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType, Licence
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folder, read_deposit
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks.checker import Checker, check_offline
@@ -135,11 +135,11 @@ class DryRun:
                         _check(verdict, deposit, self.area, destination, dataverse, journal)
         return verdicts
 
-    def fields(self) -> dict[str, FieldType]:
-        """The metadata fields of the area's own collection, by name."""
+    def fields(self, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
+        """The metadata fields of the area's own collection and of a dataset type, by name."""
         site = self._server(self.area.repository).site
         site.collection(self.area.collection)  # If it is absent, this says so in plain words.
-        return site.fields(self.area.collection)
+        return site.fields(self.area.collection, dataset_type)
 
     def licences(self) -> list[Licence]:
         """The licences that the area's own repository offers."""

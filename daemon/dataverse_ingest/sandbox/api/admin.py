@@ -66,6 +66,14 @@ def _store(call: Call, text: str | None) -> None:
     site.database_settings = stored
 
 
+@route("GET /admin/settings/{name}", checks_token=False)
+def get_setting(call: Call) -> Response:
+    _check_open(call)
+    if (text := call.site.database_settings.get(call.args["name"])) is None:
+        raise Refusal(404, f"Setting {call.args['name']} not found.")
+    return ok(text)
+
+
 @route("PUT /admin/settings/{name}", checks_token=False)
 def put_setting(call: Call) -> Response:
     _store(call, call.body.text.decode())
