@@ -142,7 +142,7 @@ def test_text_that_yaml_would_drop_is_pointed_out(site):
         return bag(dataset=DATASET.replace("subtitle: no", f"subtitle: {title}").replace("\n", "\r\n"))
 
     assert_says(rejected(site, titled("!Kung words")), "line 5: YAML drops '!Kung'")
-    assert "YAML takes '#3 of 5' for a comment" in site.ingest(titled("Survey #3 of 5")).warnings
+    assert_says(rejected(site, titled("Survey #3 of 5")), "YAML takes '#3 of 5' for a comment")
     assert not site.ingest(titled("Survey # A real comment")).warnings
 
 

@@ -130,16 +130,19 @@ def test_template_is_refused_blank_and_accepted_filled_in(site, server, folder, 
     assert ("#   productionDate:" in template) == bool(options)
     about.write_text(template)
     blank = deposit()
-    assert blank.exit_code == 1 and "'title'" in blank.stderr and "licence" in blank.stderr
+    line = template.split("\n").index("  title: >-  # Title") + 2
+    assert blank.exit_code == 1 and f"line {line}: 'title' is not filled in" in blank.stderr
+    assert "'license' is not filled in" in blank.stderr
 
-    optional = template.partition("# Optional")[2].partition("\n")[2]
-    filled = template.replace(optional, re.sub(r"^# (?= )", "", optional, flags=re.MULTILINE))
-    values = {"license": "CC0 1.0", "title": "Tides", "authorName": "Example, Ada", "keywordValue": "sea"}
-    for key, value in (values | {"datasetContactEmail": "ada@example.org", "dsDescriptionValue": "Hourly."}).items():
-        filled = filled.replace(f'{key}: ""', f'{key}: "{value}"')
-    about.write_bytes(re.sub(r'(subject:.*\n +- )""', r"\1Other", filled).replace("\n", "\r\n").encode("utf-16"))
+    text = '"The" $\\tau$ of C:\\new: it\'s #2 & {more}'
+    filled = re.sub(r"^# (  keyword:.*\n)# (.*\n)# ", r"\1\2", template, flags=re.MULTILINE)
+    filled = re.sub(r"^# (.*authorAffiliation:.*\n)# ", r"\1", filled, flags=re.MULTILINE)
+    for key, value in {"license": "CC0 1.0", "datasetContactEmail": "ada@example.org", "subject": "Other"}.items():
+        filled = re.sub(rf"({key}:[^<]*)<fill in>", rf"\g<1>{value}", filled)
+    about.write_bytes(filled.replace("<fill in>", text).replace("\n", "\r\n").encode("utf-16"))
     fields = server.fields(site.finish(made(deposit("--json"))).pid)
-    assert (fields["title"], fields["subject"], fields["keyword"]) == ("Tides", ["Other"], [{"keywordValue": "sea"}])
+    assert (fields["title"], fields["subject"], fields["keyword"]) == (text, ["Other"], [{"keywordValue": text}])
+    assert fields["author"] == [{"authorName": text, "authorAffiliation": text}]
 
 
 def test_blank_title_is_found_without_a_server(site, folder, deposit):

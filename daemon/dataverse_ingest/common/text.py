@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import itertools
 import re
 from collections.abc import Collection
 
@@ -13,16 +14,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What other code pages, or a mix with UTF-8, look like when they are read as Western European.
+# It starts at a character beyond ASCII, as only that makes the search fast.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0–—•]{4}"  # Cyrillic, Greek, Chinese, Korean
-    r"|ƒ[A-Za-z]ƒ"  # Japanese
-    r"|[A-Za-z][¡£¥¯³¹¼¾¿‚ƒ„“”†‡ˆ‰‹›˜¢¤][A-Za-z]"  # Central European, DOS
-    r"|[a-z][ŠŒŽŸ]"  # Mac
-    r"|[ÂÃ][\xa0-¿]|â€|\ufffd"
+    r"[^\x00-\x7f](?:"
+    r"(?<![\xa0–—•])[^\x00-\x7f\xa0–—•]{3}"  # Cyrillic, Greek, Chinese, Korean
+    r"|(?<=ƒ)[A-Za-z]ƒ"  # Japanese
+    r"|(?<=[A-Za-z][¡£¥¯³¹¼¾¿‚ƒ„“”†‡ˆ‰‹›˜¢¤])[A-Za-z]"  # Central European, DOS
+    r"|(?<=[a-z][ŠŒŽŸ])"  # Mac
+    r"|(?<=[ÂÃ])[\xa0-¿]|(?<=â)€|(?<=\ufffd))"
 )
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _DOS_END = "\x1a"  # What `copy` leaves at the end of a file.
 _MOST_CANDIDATES = 2000
+_MOST_COMPARED = 60
+_STEP = 1 << 20
 
 WESTERN = "cp1252"
 
@@ -39,7 +44,7 @@ def decode(content: bytes, declared: str | None = None) -> tuple[str, str]:
         if encoding != "utf-8":
             raise ValueError(f"is not valid {encoding}; save it as UTF-8") from error
     text = content.decode(WESTERN, "replace").removesuffix(_DOS_END)
-    if odd := _NOT_WESTERN.search(text):
+    if odd := search(_NOT_WESTERN, text):
         line = text.count("\n", 0, odd.start()) + 1
         raise ValueError(f"line {line} is not UTF-8, and its encoding (code page) cannot be told; save it as UTF-8")
     return text, WESTERN
@@ -47,7 +52,13 @@ def decode(content: bytes, declared: str | None = None) -> tuple[str, str]:
 
 def lines(text: str) -> list[str]:
     """Unlike str.splitlines, leaves U+2028 and its kind alone: they can be part of a file name."""
-    return re.split(r"\r\n|\n|\r", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def search(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
+    """Finds a match of a few characters in steps, between which other threads can run."""
+    steps = (pattern.search(text, start, start + _STEP + 16) for start in range(0, len(text), _STEP))
+    return next(filter(None, steps), None)
 
 
 def printable(text: str) -> str:
@@ -65,8 +76,19 @@ def counted(number: int, noun: str) -> str:
 
 def nearest(word: str, known: Collection[str], cutoff: float = 0.6) -> str | None:
     """The known word that was probably meant."""
-    by_lower = {each.lower(): each for each in known} if len(known) <= _MOST_CANDIDATES else {}
-    close = difflib.get_close_matches(word[:300].lower(), by_lower, n=1, cutoff=cutoff)
+    word = word[:300].lower()
+    by_lower = {
+        each.lower(): each
+        for each in (known if len(known) <= _MOST_CANDIDATES else ())
+        if 2 * min(len(each), len(word)) >= cutoff * (len(each) + len(word))  # Others are too long or short to match.
+    }
+    if not by_lower:
+        return None
+    candidates = list(by_lower)
+    if len(candidates) > _MOST_COMPARED:  # difflib is slow on long, similar words, such as paths.
+        pairs = set(itertools.pairwise(word))
+        candidates.sort(key=lambda each: len(pairs.symmetric_difference(itertools.pairwise(each))))
+    close = difflib.get_close_matches(word, candidates[:_MOST_COMPARED], n=1, cutoff=cutoff)
     return by_lower[close[0]] if close else None
 
 

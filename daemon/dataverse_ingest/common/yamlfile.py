@@ -6,23 +6,35 @@ without bound, so the tree is built here from the parser's events.
 
 import datetime
 import functools
+import io
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import yaml
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Place, Report
-from dataverse_ingest.common.text import bare, lines, nearest, quoted
+from dataverse_ingest.common.text import bare, nearest, quoted, search
+from dataverse_ingest.common.yamlslips import (
+    NO_BREAK_ADVICE,
+    PLACEHOLDER,
+    escape_slip,
+    scalar_slip,
+    syntax_advice,
+    tag_slip,
+)
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 MOST_STRAYS = 100
 SURE = 0.75  # How like a known word a slip must be for us to read on with that word.
 _NOTHING = {"", "~", "null", "Null", "NULL"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_NO_BREAK_ADVICE = "replace the no-break space (U+00A0) with a plain one"
-_CUT_AT_HASH = re.compile(r" (#\w[^\r\n]*)")  # As in: title: Survey #3
+_JSON = re.compile(r'[\s\[{]{0,200}[\[{]\s{0,200}"')
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
+# These take a list of one text as that text, so `title: [Untitled]` would lose its brackets.
+_ONE_TEXT = {"title", "subtitle", "notesText", "dsDescriptionValue", "authorName", "keywordValue"}
+_BRACKETED = re.compile(r"""\[[^"'\[\]{},\n]{1,1000}\]""")
 _SURROGATE_PAIR = re.compile(r"\\u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})", re.IGNORECASE)
 
 
@@ -101,7 +113,7 @@ class Node:
         if isinstance(self.value, dict):
             return self.value
         if self.value is not None:
-            advice = _NO_BREAK_ADVICE if "\xa0" in self._kind() else "mind the space after each colon"
+            advice = NO_BREAK_ADVICE if "\xa0" in self._kind() else "mind the space after each colon"
             self.problem(f"expected 'key: value' lines, not {self._kind()}; {advice}")
         return {}
 
@@ -144,32 +156,6 @@ class Node:
         return "a list" if isinstance(self.value, list) else "'key: value' lines"
 
 
-def parse_yaml(file: str, content: bytes, report: Report) -> Node | None:
-    """The file's one document; None, and a problem in the report, if it cannot be read."""
-    text = report.decode(file, content)
-    if text is None:
-        return None
-    try:
-        try:
-            return _Builder(file, text, report).document()
-        except yaml.MarkedYAMLError as error:
-            if "Unicode character escape" not in str(error.problem):
-                raise
-            # JSON writes an emoji as two escapes, which YAML does not take.
-            joined = _SURROGATE_PAIR.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)
-            return _Builder(file, joined, report).document()
-    except _Refused as error:
-        report.problem(*error.args)
-    except yaml.MarkedYAMLError as error:
-        place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
-        report.problem(place, f"not valid YAML ({error.problem}); {_syntax_advice(error, text)}")
-    except yaml.YAMLError:
-        odd = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text)
-        place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
-        report.problem(place, f"holds the control character {quoted(odd[0] if odd else '?')}; remove it")
-    return None
-
-
 @functools.lru_cache(256)  # A generated file repeats its key, or its slip, in every entry.
 def _known_key(typed: str, known: tuple[str, ...]) -> tuple[str | None, bool]:
     """The key that was meant, and whether that is only a guess."""
@@ -177,92 +163,149 @@ def _known_key(typed: str, known: tuple[str, ...]) -> tuple[str | None, bool]:
     return (same, False) if same else (nearest(typed, known), True)
 
 
-def _syntax_advice(error: yaml.MarkedYAMLError, text: str) -> str:
-    rows, number = lines(text), error.problem_mark.line if error.problem_mark else 0
-    for each in range(max(number - 1, 0), min(number + 1, len(rows))):  # The cause may be on the line before.
-        if re.match(r"[ -]*\xa0|[^:]*:\xa0", rows[each]):
-            return f"on line {each + 1}, {_NO_BREAK_ADVICE}"
-        if rows[each].startswith("```"):
-            return "remove the lines that start with ```"
-        if re.match(r" *\t", rows[each]):
-            return "indent with spaces, not tabs"
-    if "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
-        return "put text that holds a backslash in single quotes"
-    if "nesting" in str(error.problem):
-        return f"the limit is {limits.YAML_DEPTH} levels deep, so flatten it"
-    if "quoted scalar" in str(error.context) and error.context_mark:
-        return f"close the quote that opens on line {error.context_mark.line + 1}"
-    return "check the indentation, and put quotes around text that holds ': ' or starts with @ or %"
+def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True) -> Node | None:
+    """The file's one document; None, and a problem in the report, if it cannot be read or is not filled in.
+
+    With `slips`, text that YAML would change against its writer's likely wish is a problem too.
+    """
+    text = report.decode(file, content)
+    if text is None:
+        return None
+    text, problems = text.lstrip("\ufeff"), len(report.problems)
+    try:
+        try:
+            return _Builder(file, text, report, slips).document()
+        except yaml.MarkedYAMLError as error:
+            if "Unicode character escape" not in str(error.problem):
+                raise
+            del report.problems[problems:]
+            # JSON writes an emoji as two escapes, which YAML does not take.
+            text = _SURROGATE_PAIR.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)
+            return _Builder(file, text, report, slips).document()
+    except _Refused as error:
+        report.problem(*error.args)
+    except yaml.MarkedYAMLError as error:
+        place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
+        report.problem(place, f"not valid YAML ({error.problem}); {syntax_advice(error, text)}")
+    except yaml.YAMLError:
+        odd = search(_CONTROL, text)
+        place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
+        report.problem(place, f"holds the control character {quoted(odd[0] if odd else '?')}; remove it")
+    return None
 
 
 class _Refused(Exception):
     pass
 
 
+class _Pieces(io.BytesIO):
+    def read(self, size: int | None = -1) -> bytes:
+        """Being Python, this lets other threads run while libyaml reads on."""
+        return super().read(size)
+
+
+def _has_too_many_values(text: str) -> bool:
+    """Counts in libyaml alone, which is many times as fast as building the values. A list or mapping counts twice."""
+    separators = sum(text.count(sign) for sign in ",[{:?") + sum(text.count(f"-{gap}") for gap in " \n")
+    if separators > limits.YAML_VALUES * 1.5:  # Even libyaml would take too long.
+        return True
+    loader: Any = _Loader(_Pieces(text.encode("utf-8", "surrogatepass")))
+    events = loader.raw_parse() if hasattr(loader, "raw_parse") else sum(1 for _ in iter(loader.get_event, None))
+    return bool(events - 4 > limits.YAML_VALUES)  # The stream and the document each have a start and an end.
+
+
 class _Builder:
-    def __init__(self, file: str, text: str, report: Report) -> None:
-        self.file, self.report = file, report
-        self.events: Iterator[Any] = yaml.parse(text, Loader=_Loader)
+    def __init__(self, file: str, text: str, report: Report, slips: bool) -> None:
+        self.file, self.text, self.report, self.slips = file, text, report, slips
+        self.next_event: Callable[[], Any] = _Loader(text).get_event
+        self.in_json = bool(_JSON.match(text))
         self.anchors: dict[str, tuple[Node, int, int]] = {}  # With its size and its height.
-        self.text, self.deepest = text, 0
-        self.values = 0
+        self.unused_anchors: dict[str, Place] = {}
+        self.unfilled = False
+        self.values = self.deepest = 0
         self.size = 0  # Of the document so far, with its aliases written out.
         self.aliased = 0
 
-    def document(self) -> Node:
-        starts = (event for event in self.events if isinstance(event, yaml.DocumentStartEvent))
+    def document(self) -> Node | None:
         root = Node(None, Place(self.file, 1), self.report)
-        for _ in starts:
-            node = self.node(next(self.events), 0)
-            if root.value is None:
-                root = node
-            elif node.value is not None:
-                raise _Refused(node.place, "a second YAML document starts here; remove the '---' above it")
-        return root
+        for event in iter(self.next_event, None):
+            if isinstance(event, yaml.DocumentStartEvent):
+                node = self.node(self.next_event(), 0, "")
+                if root.value is None:
+                    root = node
+                elif node.value is not None:
+                    raise _Refused(node.place, "a second YAML document starts here; remove the '---' above it")
+        for name, place in self.unused_anchors.items():
+            self.report.problem(place, f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it")
+        return None if self.unfilled else root
 
-    def node(self, event: Any, depth: int) -> Node:
-        place = Place(self.file, event.start_mark.line + 1)
-        self.values += 1
+    def node(self, event: Any, depth: int, key: str) -> Node:
+        """`key` is the nearest one above the value."""
+        start = event.start_mark
+        place = Place(self.file, start.line + 1)
         self.reach(depth, place)
-        if self.values > limits.YAML_VALUES:
-            raise _Refused(place, f"is over the limit of {limits.YAML_VALUES:,} values; split the deposit")
+        self.values += 1
+        # Small files are not counted, and neither are those that go wrong at their start.
+        if self.values == limits.YAML_VALUES // 100 and _has_too_many_values(self.text):
+            raise _Refused(self.file, f"is over the limit of {limits.YAML_VALUES:,} values; split the deposit")
         if isinstance(event, yaml.AliasEvent):
             return self.alias(event.anchor or "", depth, place)
-        if event.tag and not event.tag.startswith("tag:yaml.org"):
-            self.report.problem(place, f"YAML drops {quoted(event.tag)}, as it starts with '!'; put quotes around it")
+        if event.tag and (slip := tag_slip(event.tag)) and (self.slips or not event.tag.startswith("tag:yaml.org")):
+            self.report.problem(place, slip)
         size_before, deepest_before, node = self.size, self.deepest, Node(None, place, self.report)
         self.size, self.deepest = self.size + 32, depth
         if isinstance(event, yaml.ScalarEvent):
             self.size += len(event.value)
             node.value = event.value if event.style or event.value not in _NOTHING else None
-            if not event.style and event.end_mark and (cut := _CUT_AT_HASH.match(self.text, event.end_mark.index)):
-                message = (
-                    f"YAML takes {quoted(cut[1])} for a comment; if it is part of the text, put quotes around that"
-                )
-                self.report.warn(place, message)
+            if self.slips:
+                self.check_scalar(event, node, key)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node.value = list(self.children(depth))
+            node.value = [self.node(each, depth + 1, key) for each in self.children()]
+            if self.slips and key in _ONE_TEXT and _BRACKETED.match(self.text, start.index):
+                node.problem("YAML drops the brackets around this text; put single quotes around the whole text")
         else:
-            node.value = self.entries(self.children(depth))
+            node.value = self.entries(depth + 1, key)
         if event.anchor:
             self.anchors[event.anchor] = node, self.size - size_before, self.deepest - depth
         self.deepest = max(self.deepest, deepest_before)
         return node
+
+    def check_scalar(self, event: Any, node: Node, key: str) -> None:
+        start, end = event.start_mark.index, event.end_mark.index
+        if PLACEHOLDER in event.value:
+            self.unfilled = True
+            line = node.line or 1
+            place = Place(self.file, line + self.text.count("\n", start, self.text.find(PLACEHOLDER, start, end)))
+            advice = f"replace {PLACEHOLDER} with its value, or remove what you do not need"
+            self.report.problem(place, f"{quoted(key)} is not filled in; {advice}")
+        elif event.style == '"' and (slip := escape_slip(self.text[start:end], in_json=self.in_json)):
+            node.value = self.text[
+                start + 1 : end - 1
+            ]  # So that the character which YAML made is not a second problem.
+            node.problem(slip)
+        elif slip := scalar_slip(event, key, self.text):
+            if event.style in ("'", '"'):  # After a quote that was left open, nothing is what it seems.
+                raise _Refused(node.place, slip)
+            node.problem(slip)
+        if event.anchor and not event.style:
+            self.unused_anchors[event.anchor] = node.place
 
     def reach(self, depth: int, place: Place) -> None:
         if depth > limits.YAML_DEPTH:
             raise _Refused(place, f"is nested over the limit of {limits.YAML_DEPTH} levels deep; flatten it")
         self.deepest = max(self.deepest, depth)
 
-    def children(self, depth: int) -> Iterator[Node]:
-        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
-            yield self.node(event, depth + 1)
+    def children(self) -> Iterator[Any]:
+        while not isinstance(event := self.next_event(), yaml.CollectionEndEvent):
+            yield event
 
-    def entries(self, children: Iterator[Node]) -> dict[str, Node]:
+    def entries(self, depth: int, above: str) -> dict[str, Node]:
         own: dict[str, Node] = {}
         merged: dict[str, Node] = {}
-        for key in children:
-            name, value = key.text(), next(children)
+        for event in self.children():
+            key = self.node(event, depth, above)
+            name = key.text()
+            value = self.node(self.next_event(), depth, name)
             value.key_line = key.line
             if name == "<<":
                 for source in reversed(value.items()):
@@ -277,6 +320,7 @@ class _Builder:
         if name not in self.anchors:
             raise _Refused(place, f"the alias {quoted('*' + name)} refers to nothing above it; if it is text, quote it")
         node, size, height = self.anchors[name]
+        self.unused_anchors.pop(name, None)
         self.reach(depth + height, place)
         self.size += size
         self.aliased += size

@@ -147,7 +147,7 @@ def load_settings(file: Path) -> Settings:
     if len(content) > limits.SMALL_FILE_BYTES:
         raise SettingsError(f"{file} is over the limit of 1 MiB; is it the right file?")
     report = Report()
-    root = parse_yaml(str(file), content, report)
+    root = parse_yaml(str(file), content, report, slips=False)
     settings: Settings | None = build(Settings, root, file.absolute().parent) if root else None
     for conflict in _conflicts(settings) if settings else ():
         report.problem(str(file), conflict)

@@ -1,5 +1,6 @@
 """`new --template`: a dataset.yml in the short form, to fill in."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -8,29 +9,35 @@ from pathlib import Path
 
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.yamlslips import PLACEHOLDER
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.tools.areas import area_for
 
 _MOST_TERMS = 40
 _HINTS = {"DATE": "YYYY, YYYY-MM or YYYY-MM-DD", "URL": "https://...", "INT": "a whole number", "FLOAT": "a number"}
+_ONE_WORD = ("EMAIL", "URL", "INT", "FLOAT")
+_PLAIN = re.compile(r"\w[^:#]*")
 _SUBJECTS = (
     *("Agricultural Sciences", "Arts and Humanities", "Astronomy and Astrophysics", "Business and Management"),
     *("Chemistry", "Computer and Information Science", "Earth and Environmental Sciences", "Engineering", "Law"),
     *("Mathematical Sciences", "Medicine, Health and Life Sciences", "Physics", "Social Sciences", "Other"),
 )
-_HEAD = """\
-# The metadata of a dataset, for: dataverse-ingest new FOLDER --metadata THIS_FILE --to INBOX
-# Type each value between its quotes. To use an optional line, remove the "# " at its start.
-# Where a value starts with "-", repeat that part for each further value.
-{source}
+_HEAD = f"""\
+# The metadata of a dataset. Save it as dataset.yml, in the folder with your files.
+# Replace each {PLACEHOLDER} with your text, just as it is: it needs no quotes, and may hold any sign.
+# A text may go on over several lines, if they are indented like its first.
+# To use an optional part, remove the "# " at the start of its lines.
+# Where a part starts with "-", repeat that part for each further value.
+{{source}}
 
-{licences}
-license: ""
+{{licences}}
+license: {PLACEHOLDER}
 
 # With restricted files: may people ask for access, and on what terms do they get it?
 # fileAccessRequest: true
-# termsOfAccess: ""
+# termsOfAccess: |-
+#   {PLACEHOLDER}
 
 fields:
 """
@@ -53,10 +60,10 @@ USUAL_FIELDS = [
     _usual(
         "datasetContact",
         "Point of Contact",
-        _usual("datasetContactEmail", "E-mail"),
+        _usual("datasetContactEmail", "E-mail")._replace(type="EMAIL"),
         _usual("datasetContactName", "Name", required=False),
     ),
-    _usual("dsDescription", "Description", _usual("dsDescriptionValue", "Text")),
+    _usual("dsDescription", "Description", _usual("dsDescriptionValue", "Text")._replace(type="TEXTBOX")),
     _usual("subject", "Subject")._replace(multiple=True, vocabulary=_SUBJECTS),
     _usual("keyword", "Keyword", _usual("keywordValue", "Term"), required=False),
 ]
@@ -92,16 +99,26 @@ def _field(field: FieldType) -> Iterator[str]:
     if not field.children:
         yield from _terms(field, "  ")
         if field.multiple:
-            yield from (f"  {field.name}:{_remark(field)}", '    - ""')
+            yield f"  {field.name}:{_remark(field)}"
+            yield from _value(field, "    -", "")
         else:
-            yield f'  {field.name}: ""{_remark(field)}'
+            yield from _value(field, f"  {field.name}:", _remark(field))
         return
     yield f"  {field.name}:{_remark(field)}"
+    indent = "      " if field.multiple else "    "
     for number, child in enumerate(sorted(field.children.values(), key=lambda child: not child.required)):
-        indent = "      " if field.multiple else "    "
-        yield from _terms(child, indent)
         start = "    - " if field.multiple and not number else indent
-        yield f'{start}{child.name}: ""{_remark(child)}{"" if child.required else " (optional)"}'
+        optional = "# " if number and not child.required else ""
+        yield from _terms(child, indent)
+        yield from (optional + line for line in _value(child, f"{start}{child.name}:", _remark(child)))
+
+
+def _value(field: FieldType, start: str, remark: str) -> list[str]:
+    """Free text gets lines of its own, the one place where YAML gives no sign a meaning."""
+    if field.type in _ONE_WORD or (field.vocabulary and all(map(_PLAIN.fullmatch, field.vocabulary))):
+        return [f"{start} {PLACEHOLDER}{remark}"]
+    depth = len(start) - len(start.lstrip(" -")) if start.endswith(":") else len(start) - 1
+    return [f"{start} {'|-' if field.type == 'TEXTBOX' else '>-'}{remark}", f"{' ' * (depth + 2)}{PLACEHOLDER}"]
 
 
 def _remark(field: FieldType) -> str:

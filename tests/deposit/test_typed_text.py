@@ -1,0 +1,133 @@
+"""What a person typed is read as it was typed, or is a problem that says how to write it."""
+
+import json
+
+import pytest
+import yaml
+
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.config import load_settings
+from forms.verdicts import assert_says, rejected
+from support.deposits import bag
+
+LATEX = r"""alpha beta nu rho tau frac{1}{2} textbf{x} upsilon varepsilon epsilon eta theta times nabla xi Lambda Phi
+    Pi Nu to neq right) mu sigma emph{x} approx vec{x} ne text{x} tan rm ref{a} url{a} Upsilon"""
+BACKSLASHES = [
+    *(rf"Decay of $\{command}$" for command in LATEX.split()),
+    *(rf"The \{command} of it" for command in LATEX.split()),
+    *(r"C:\temp", r"C:\new", r"In d:\nitrogen", r"C:\2020", r"D:\x64", r"C:\01", r"E:\Lab", r"C:\Users\ada", "C:\\"),
+    *(r"\\server\nitrogen", r"..\trials", r"raw\nitrogen.csv", r"See data\temp for it", r"Drive C:\new"),
+    *(r"h\nu", r"$\nu_e$", r"$2\nu$", r"$a\ne b$", r"M\"uller", r"G\"{o}del", r"file\_name", r"et al.\ found", r"\L{}"),
+]
+OF_PROGRAMS = [
+    *("One\ntwo", "One\r\ntwo\n\nthree", "a\tb\tc", "date\train\ttemp", "Marées 🌊", 'He said "all" and left'),
+    *("Files:\nreadme.txt\nnotes.txt", "Appendix C:\nnew tables", "Appendix B:\nThe rest", "x: east\nu: speed"),
+    *(
+        "Costs $5\neach, or $9",
+        "Steps:\ni) one\ne.g. this",
+        r"$\tau$ and C:\new",
+        "10\xa0km",
+        "a\u2028b",
+        "a - b " * 40,
+    ),
+    *("Wave #2: it's 'odd'\nnote: x", "Null", "&Co", ">5", "[Untitled]", "é" + "long text " * 30 + "\n- item"),
+]
+
+
+def read(text):
+    report = Report()
+    root = parse_yaml("dataset.yml", text.encode(), report)
+    return root, [str(each) for each in report.problems]
+
+
+def title_of(text):
+    root, problems = read(text)
+    assert problems == []
+    return root.value["title"].value
+
+
+@pytest.mark.parametrize("typed", BACKSLASHES)
+def test_backslash_in_double_quotes_is_a_problem_and_its_fix_works(typed):
+    assert_says(read(f'a: é\ntitle: "{typed}"')[1], "backslash in single quotes")
+    doubled = typed.replace("\\", "\\\\").replace('"', '\\"')
+    assert title_of(f"title: '{typed}'") == title_of(f'title: "{doubled}"') == title_of(f"title: {typed}") == typed
+
+
+@pytest.mark.parametrize("text", OF_PROGRAMS)
+def test_what_programs_write_is_read_back(text):
+    value = {"title": text}
+    written = [json.dumps(value), json.dumps(value, indent=2), f"title: {json.dumps(text)}"]
+    written += [yaml.safe_dump(value), yaml.safe_dump(value, allow_unicode=True), yaml.dump(value, default_style='"')]
+    assert [title_of(each) for each in written] == [text] * len(written)
+
+
+@pytest.mark.parametrize("typed", [r"$\tau$", r"$\nu$", r"\beta rays", r"C:\temp", r"C:\new"])
+def test_clear_slips_are_found_in_json_too(typed):
+    assert_says(read(f'{{"title": "{typed}"}}')[1], "backslash")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("title: Wave #2 of 3", "line 2: YAML takes '#2 of 3' for a comment"),
+        ("title: Wave  #2", "'#2'"),
+        ("title: Wave # 2", "'# 2'"),
+        ("title: The #MeToo years", "'#MeToo years'"),
+        ("title: #MeToo\nb: c", "'#MeToo'"),
+        ("k:\n- #covid\n- flu", "line 3: YAML takes '#covid'"),
+        ("description: The # of cases", "'# of cases'"),
+        ("path: sample #2.csv", "'#2.csv'"),
+        ("title: Results of wave\n  #2 and later", "'#2 and later'"),
+        ('title: "The "Big Five" survey"', "a quote inside the text ends it early; put single quotes"),
+        ('title: "Big Five" survey', "a quote inside"),
+        ('k: {title: "The "Big Five" survey"}', "a quote inside"),
+        ("title: 'Ada's tides'", "a quote inside the text ends it early; put double quotes"),
+        ('title: "Tides\nb: "x"', "line 2: the quote that opens here closes only on line 3"),
+        ("title: 'Tis done\nnote: the students'", "closes only on line 3"),
+        ("title: &Co report", "YAML drops '&Co'"),
+        ("title: !!Urgent news", "YAML drops '!!Urgent'"),
+        ("authorName: Null", "YAML takes 'Null' for no value"),
+        ("title: [Untitled]", "YAML drops the brackets"),
+        ("description: >5\nb: c", "YAML takes '>5' for an empty text"),
+        ("k:\n- tides\n  - waves", "line up the items"),
+        ("title: >- Tides", "to the next line"),
+        ("title: >-\n  <fill in>", "line 3: 'title' is not filled in"),
+    ],
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_text_that_yaml_would_change_is_a_problem(text, expected, line_end):
+    assert_says(read(f"a: é🌊\n{text}\n".replace("\n", line_end))[1], expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("title: Tides # a comment", "title: Tides  # 2 words", "title: Tides    #aligned", "title: 'Tides' #2"),
+        *(
+            "title: Tides\n#2 is next",
+            "title: Tides\n  #subtitle: x",
+            "title: >-  # Title\n  Tides",
+            "title: !!str Tides",
+        ),
+        *(
+            "title: Tides\nrestrict: true #2 people",
+            "title: Tides\nlicense: CC0 1.0 #default",
+            "title: &t Tides\nb: *t",
+        ),
+        *("title: Tides\npath: a.csv #raw", "title: Tides\nk: #list\n- a", "title: Tides\nb: null\nc: # later"),
+    ],
+)
+def test_real_comments_and_anchors_work(text):
+    assert title_of(text) == "Tides"
+
+
+def test_garbled_title_is_one_problem_and_nothing_is_published(site):
+    fields = "author: {authorName: A}, datasetContact: {datasetContactEmail: a@example.org}, subject: Other"
+    dataset = f'license: CC0 1.0\nfields: {{{fields}, dsDescription: {{dsDescriptionValue: x}},\n  title: "$\\beta$"}}'
+    assert_says(rejected(site, bag(dataset=dataset)), r"bag/dataset.yml, line 3: between double quotes")
+
+
+def test_settings_are_read_as_yaml_reads_them(tmp_path):
+    (tmp_path / "config.yml").write_text("state_dir: &unused state #2 of them\nhttp: Null\n")
+    assert load_settings(tmp_path / "config.yml").state_dir == tmp_path / "state"
