@@ -62,6 +62,26 @@ def test_flood_of_bad_lines_or_keys_is_one_problem(site):
     assert_says(rejected(site, first_bag(files=by_path)), "has 500 keys, such as '0.txt'; use: files")
 
 
+def test_values_are_counted_before_any_is_built(site):
+    flood = "[" + "a," * limits.YAML_VALUES + "]"
+    assert_says(rejected(site, first_bag({"a": "a"}, files=flood)), "files.yml: is over the limit of 4,000,000 values")
+
+
+def test_payload_is_not_read_once_a_limit_is_passed(site):
+    deposit = site.drop(first_bag({"a": "a"}, files=[{"path": "a", "restrict": True}]))
+    for file in ("bag/bag-info.txt", "bag/data/a"):
+        os.truncate(deposit / file, TEBIBYTE)
+    assert_says(refused(site, deposit), "bag-info.txt: is over the limit of 1 MiB")
+    shutil.rmtree(site.result(deposit).folder)
+
+
+def test_tag_files_that_would_take_quadratic_time_are_refused(site):
+    accents = "0" * 40 + "  data/a" + "\u0301\u0316" * 500_000
+    assert "missing from the bag" in "".join(rejected(site, first_bag(tag_files={"manifest-sha1.txt": accents})))
+    declaration = "BagIt-Version: 1.0\nTag-File-Character-Encoding: punycode\n"
+    assert "'punycode' is unknown" in "".join(rejected(site, first_bag(tag_files={"bagit.txt": declaration})))
+
+
 def test_limits_on_files_and_values(site, monkeypatch):
     deep = "/".join("d" * limits.FOLDER_DEPTH)
     assert_says(rejected(site, first_bag({f"{deep}/a": "a"})), "is over the limit of 64 folders deep")

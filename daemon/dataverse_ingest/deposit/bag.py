@@ -30,6 +30,12 @@ def is_clutter(path: str) -> bool:
     return bool(_CLUTTER.search(path))
 
 
+def _count_lines(content: bytes) -> int:
+    """Without decoding. In UTF-16 and UTF-32, a line end has a zero byte beside it."""
+    ends = (b"\n\0", b"\r\0", b"\0\n", b"\0\r") if 0 in content[:8] else (b"\n", b"\r")
+    return max(map(content.count, ends))
+
+
 class Bag:
     """The bag `name` in `folder`, whose files are given by their paths from the bag's root. Call `verify` first."""
 
@@ -46,6 +52,7 @@ class Bag:
         self.algorithms: list[str] = []  # Of the payload manifests, strongest first.
         self.declared = Declaration()
         self.left_out: list[str] = []  # What programs left among the payload.
+        self.over_limit = False  # Then the payload is not read, so that the refusal is quick.
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
             if re.search(r"[\ud800-\udfff]", path):
@@ -77,11 +84,8 @@ class Bag:
         return not any(path == "bagit.txt" or _MANIFEST.fullmatch(path) for path in (*self.files, *self.reported))
 
     def text(self, path: str, limit: int) -> str | None:
-        content = self.read(path, limit)
+        content = self._read_lines(path, limit)
         text = None if content is None else self.report.decode(self.where(path), content, self.declared.encoding)
-        if text and max(text.count("\n"), text.count("\r")) > limits.MANIFEST_LINES:
-            self.report.problem(self.where(path), f"is over the limit of {limits.MANIFEST_LINES:,} lines; make it anew")
-            text = None
         if content and text is None:
             self.reported.add(path)
         return text
@@ -116,16 +120,20 @@ class Bag:
             self.report.problem(self.where("bagit.txt"), message, half_copied=True)
             if self.is_plain_folder:
                 return
-        # Found before anything is hashed, so that the refusal is quick.
         for path, file in self.files.items():
             if file.size > limits.INSTRUCTION_BYTES and _YAML.fullmatch(path):
                 self._too_large(path, limits.INSTRUCTION_BYTES)
+            elif file.size > limits.MANIFEST_LINES and _MANIFEST.fullmatch(path):
+                self._read_lines(path, limits.MANIFEST_BYTES)
             found = _UNFINISHED.fullmatch(path)
             if found and (whole := "".join(filter(None, found.groups()))) not in self.files:
                 message = f"is an unfinished copy of {quoted(whole)}; copy the bag again, or remove this file"
                 self.report.problem(self.where(path), message, half_copied=True)
         oxums = self.tags("Payload-Oxum")
         fetch = self.text("fetch.txt", limits.MANIFEST_BYTES)
+        if self.over_limit:
+            self.reported.add("data")
+            return
         manifests, tag_manifests = self._manifests()
         self._verify_payload(manifests, lenient, also)
         self._verify_tag_files(tag_manifests, lenient)
@@ -136,10 +144,21 @@ class Bag:
             if oxum.value != actual and not (self.report.half_copied or self.reported):
                 self.report.warn(oxum.place, f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}")
 
+    def _read_lines(self, path: str, limit: int) -> bytes | None:
+        content = self.read(path, limit)
+        if content and _count_lines(content) > limits.MANIFEST_LINES:
+            self._over_limit(path, f"{limits.MANIFEST_LINES:,} lines; make it anew")
+            return None
+        return content
+
     def _too_large(self, path: str, limit: int) -> None:
+        self._over_limit(path, f"{limit // limits.MIB} MiB; make it smaller")
+
+    def _over_limit(self, path: str, limit: str) -> None:
         if path not in self.reported:
-            self.report.problem(self.where(path), f"is over the limit of {limit // limits.MIB} MiB; make it smaller")
+            self.report.problem(self.where(path), f"is over the limit of {limit}")
             self.reported.add(path)
+        self.over_limit = True
 
     def _manifests(self) -> tuple[dict[str, dict[str, str]], dict[str, dict[str, str]]]:
         payload: dict[str, dict[str, str]] = {}

@@ -2,6 +2,8 @@
 
 import datetime
 import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import javaproperties
 
@@ -15,6 +17,16 @@ OUR_KEYS = ("state.label", "state.description", "identifier.doi", "identifier.ur
 
 # A Windows path such as C:\users, which Java's syntax would take for a broken escape.
 _BROKEN_ESCAPE = re.compile(r"(?<!\\)((?:\\\\)*)\\u(?![0-9A-Fa-f]{4})")
+# A comment, or a line with those that continue it.
+_ENTRY = re.compile(r"[ \t\f]*+(?:[#!][^\r\n]*+|((?:[^\\\r\n]++|\\(?:\r\n|.|\Z))*+))(?:\r\n?|\n|\Z)", re.DOTALL)
+_CONTINUATION = re.compile(r"\\(?:\r\n?|\n|\Z)[ \t\f]*|(\\.)")
+_PAIR = re.compile(r"((?:[^\\=: \t\f]|\\.)*+)[ \t\f]*+[=:]?[ \t\f]*+(.*)")
+
+
+class _Entry(NamedTuple):
+    key: str | None  # None for a comment or a blank line.
+    value: str
+    source: str
 
 
 class Properties:
@@ -64,13 +76,20 @@ def update_properties(folder: Folder, values: dict[str, str]) -> None:
         text, encoding = (content or b"").decode("latin-1"), "latin-1"
     if encoding.startswith("utf"):
         encoding = "utf-8"  # Without a mark, and never UTF-16: Java programs read this file too.
-    file = javaproperties.PropertiesFile.loads(_BROKEN_ESCAPE.sub(r"\1\\\\u", text))
-    for key in list(file):
-        if key not in values and key.lower() in values:
-            del file[key]
-    if any(file.get(key) != value for key, value in values.items()):
-        file.update(values)
-        folder.write(PROPERTIES, file.dumps().encode(encoding))
+    entries = list(_entries(text))
+    present = {each.key: each.value for each in entries}
+    if all(present.get(key) == value for key, value in values.items()):
+        return
+    rows, unwritten = [], dict(values)
+    for key, _, source in entries:
+        if key in unwritten:
+            rows.append(javaproperties.join_key_value(key, unwritten.pop(key)) + "\n")
+        elif key is None or (key not in values and key.lower() not in values):
+            rows.append(source)
+    if unwritten and rows:
+        rows[-1] = _closed(rows[-1])
+    rows += [javaproperties.join_key_value(key, value) + "\n" for key, value in unwritten.items()]
+    folder.write(PROPERTIES, "".join(rows).encode(encoding))
 
 
 def _unquoted(value: str) -> str:
@@ -78,8 +97,26 @@ def _unquoted(value: str) -> str:
 
 
 def _load(text: str) -> list[tuple[str, str]]:
-    pairs = javaproperties.loads(_BROKEN_ESCAPE.sub(r"\1\\\\u", text), object_pairs_hook=list)
-    return [(_storable(key), _storable(value)) for key, value in pairs]
+    return [(_storable(key), _storable(value)) for key, value, _ in _entries(text) if key is not None]
+
+
+def _entries(text: str) -> Iterator[_Entry]:
+    """javaproperties has such a parser, but its time grows with the square of an entry's continued lines."""
+    for found in _ENTRY.finditer(_BROKEN_ESCAPE.sub(r"\1\\\\u", text)):
+        line = _CONTINUATION.sub(lambda escape: escape[1] or "", found[1] or "")
+        if line and (pair := _PAIR.fullmatch(line)):
+            yield _Entry(javaproperties.unescape(pair[1]), javaproperties.unescape(pair[2]), found[0])
+        elif found[0]:
+            yield _Entry(None, "", found[0])
+
+
+def _closed(source: str) -> str:
+    """The last entry of a file, ended so that it does not swallow a line that follows."""
+    line = source.rstrip("\r\n")
+    continued = (len(line) - len(line.rstrip("\\"))) % 2 and not line.lstrip().startswith(("#", "!"))
+    if continued:
+        return line[:-1] + "\n"
+    return source if line != source else source + "\n"
 
 
 def _storable(text: str) -> str:

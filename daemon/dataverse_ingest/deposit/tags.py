@@ -5,6 +5,7 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Container
+from contextlib import suppress
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Place, Report
@@ -18,6 +19,9 @@ _DECLARATION = re.compile(
 )
 _MANIFEST_LINE = re.compile(r"[ \t]*([0-9A-Fa-f]+)[ \t]+(.+)", re.DOTALL)
 _ESCAPE = re.compile(r"%(25|0A|0D)", re.IGNORECASE)
+_LONGEST_NAME = 1024
+_LONGEST_LINE = 65_536  # Longer than any path that a deposit can hold.
+_SLOW_CODECS = ("punycode", "idna")  # For host names; they take quadratic time.
 
 
 class Declaration(NamedTuple):
@@ -32,16 +36,19 @@ class Tag(NamedTuple):
 
 
 def nfc(text: str) -> str:
-    return unicodedata.normalize("NFC", text)
+    """Composes accents. Normalising can take quadratic time, so what is too long for a file's name is left alone."""
+    if len(text) <= _LONGEST_NAME or text.isascii():
+        return unicodedata.normalize("NFC", text)
+    return "/".join(nfc(step) if len(step) <= _LONGEST_NAME else step for step in text.split("/", _LONGEST_NAME))
 
 
 def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
     if found := _DECLARATION.fullmatch(content):
-        try:
+        with suppress(LookupError, UnicodeError):
             b"  ".decode(found[2].decode(), "ignore")  # Refuses codecs that are not for text.
-            return Declaration(found[1].decode(), codecs.lookup(found[2].decode()).name)
-        except (LookupError, UnicodeError):
-            report.problem(file, f"the encoding {quoted(found[2].decode())} is unknown; use UTF-8")
+            if (encoding := codecs.lookup(found[2].decode()).name) not in _SLOW_CODECS:
+                return Declaration(found[1].decode(), encoding)
+        report.problem(file, f"the encoding {quoted(found[2].decode())} is unknown; use UTF-8")
     elif content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         report.problem(file, "starts with a byte-order mark (BOM), which BagIt forbids; save it as UTF-8 without one")
     else:
@@ -74,7 +81,7 @@ def parse_manifest(
     """Checksums by path from the bag's root, in NFC. A bad line gets an empty one, so its file is not blamed too."""
     checksums: dict[str, str] = {}
     length, untidy = 2 * hashlib.new(algorithm, usedforsecurity=False).digest_size, False
-    rows = lines(text)
+    rows = [row[:_LONGEST_LINE] for row in lines(text)]
     for number, line in enumerate(rows, 1):
         if not line.strip():
             continue
@@ -100,7 +107,7 @@ def parse_manifest(
 
 def check_fetch_list(file: str, text: str, declared: Declaration, on_disk: Container[str], report: Report) -> None:
     for number, line in enumerate(lines(text), 1):
-        place, parts = Place(file, number), line.split(None, 2)
+        place, parts = Place(file, number), line[:_LONGEST_LINE].split(None, 2)
         if len(parts) == 3:
             path = _listed_path(parts[2].removeprefix("./"), declared, on_disk, place, report)
             if path is not None and path not in on_disk:
