@@ -85,6 +85,7 @@ def test_clear_slips_are_found_in_json_too(typed):
         ("title: 'Ada's tides'", "a quote inside the text ends it early; put double quotes"),
         ('title: "Tides\nb: "x"', "line 2: the quote that opens here closes only on line 3"),
         ("title: 'Tis done\nnote: the students'", "closes only on line 3"),
+        ("k:\n- path: *.csv", "put single quotes around text that starts with *"),
         ("title: &Co report", "YAML drops '&Co'"),
         ("title: !!Urgent news", "YAML drops '!!Urgent'"),
         ("authorName: Null", "YAML takes 'Null' for no value"),

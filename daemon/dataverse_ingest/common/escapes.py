@@ -82,7 +82,7 @@ def _is_folder(word: str, before: str, by_program: bool) -> bool:
 def _is_unlikely(word: str, after: str) -> bool:
     """An escape for a character that no text holds, or that a program would have written as it is."""
     if word[0] in "abefrv0":
-        return len(word) > 1
+        return len(word) > 1 and not word[1].isupper()
     if word[0] in "LNP":
         return (len(word) > 2 and word[1:3].islower()) or after.startswith("{")
     return bool(re.match(r"x[2-7]", word)) and not word.upper().startswith("X7F")

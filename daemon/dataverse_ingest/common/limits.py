@@ -8,6 +8,7 @@ MANIFEST_BYTES = 256 * MIB
 MANIFEST_LINES = 1_000_000
 YAML_DEPTH = 50
 YAML_VALUES = 4_000_000
+YAML_SEPARATORS = 6_000_000  # commas, colons and the like, which are counted before the values
 YAML_ALIAS_CHARACTERS = 32_000_000  # what aliases may add to one file
 FILES_IN_DEPOSIT = 500_000
 FOLDER_DEPTH = 64

@@ -204,14 +204,16 @@ class _Pieces(io.BytesIO):
         return super().read(size)
 
 
-def _has_too_many_values(text: str) -> bool:
-    """Counts in libyaml alone, which is many times as fast as building the values. A list or mapping counts twice."""
+def _count_values(file: str, text: str) -> None:
+    """Refuses a file with too many. libyaml alone counts them far faster than we can build them."""
     separators = sum(text.count(sign) for sign in ",[{:?") + sum(text.count(f"-{gap}") for gap in " \n")
-    if separators > limits.YAML_VALUES * 1.5:  # Even libyaml would take too long.
-        return True
+    too_many = f"is over the limit of {limits.YAML_VALUES:,} values"
+    if separators > limits.YAML_SEPARATORS:  # Even libyaml would take too long.
+        raise _Refused(file, f"{too_many} or {limits.YAML_SEPARATORS:,} commas and colons; split the deposit")
     loader: Any = _Loader(_Pieces(text.encode("utf-8", "surrogatepass")))
     events = loader.raw_parse() if hasattr(loader, "raw_parse") else sum(1 for _ in iter(loader.get_event, None))
-    return bool(events - 4 > limits.YAML_VALUES)  # The stream and the document each have a start and an end.
+    if events - 4 > limits.YAML_VALUES:  # The stream and the document each have a start and an end.
+        raise _Refused(file, f"{too_many}; split the deposit")
 
 
 class _Builder:
@@ -246,8 +248,8 @@ class _Builder:
         self.reach(depth, place)
         self.values += 1
         # Small files are not counted, and neither are those that go wrong at their start.
-        if self.values == limits.YAML_VALUES // 100 and _has_too_many_values(self.text):
-            raise _Refused(self.file, f"is over the limit of {limits.YAML_VALUES:,} values; split the deposit")
+        if self.values == limits.YAML_VALUES // 100:
+            _count_values(self.file, self.text)
         if isinstance(event, yaml.AliasEvent):
             return self.alias(event.anchor or "", depth, place)
         if event.tag and (slip := tag_slip(event.tag)) and (self.slips or not event.tag.startswith("tag:yaml.org")):

@@ -126,6 +126,8 @@ def syntax_advice(error: yaml.MarkedYAMLError, text: str) -> str:
         return _BACKSLASH_ADVICE
     if "nesting" in str(error.problem):
         return f"the limit is {limits.YAML_DEPTH} levels deep, so flatten it"
+    if "alias" in str(error.context):
+        return "put single quotes around text that starts with *, as in '*.csv'"
     if re.match(r"[ -]*\w+: +[|>]-? +[^\s#]", rows[-1]):
         return "move the text that follows | or > to the next line, and indent it"
     opened = error.context_mark.line + 1 if "quoted scalar" in str(error.context) and error.context_mark else None
