@@ -1,5 +1,7 @@
 """A refusal is sorted by its status, its call and the server's own sentence."""
 
+import re
+
 import httpx
 import pytest
 
@@ -73,15 +75,16 @@ def test_text_of_a_503_and_field_errors_are_kept(site, intercept):
     assert "Allowed types: review" in site.ingest(first_bag(), expect="rejected").description
 
 
-def test_rate_limit_on_uploads_pauses(site, server, box, sent):
+@pytest.mark.parametrize("command", ["CreateNewDataFilesCommand", "UpdateDatasetVersionCommand"])
+def test_rate_limit_on_uploads_pauses(site, server, box, sent, command):
     def lift(request):
         if sum(each.status == 400 for each in sent("add")) > 4:
             box.rate_limits = {}
 
-    box.rate_limits, box.on_answer = {"CreateNewDataFilesCommand": 1}, lift
+    box.rate_limits, box.on_answer = {command: 1}, lift
     deposits = [site.drop(first_bag(FILES)) for _ in range(3)]
     assert site.run() == 0
-    assert "Rate limited" in site.events("repository.paused")[0]["cause"]
+    assert re.search("Rate limited|HTTP 429", site.events("repository.paused")[0]["cause"])
     assert [server.contents(site.result(each).pid) for each in deposits] == [{"a.txt": b"a"}] * 3
 
 

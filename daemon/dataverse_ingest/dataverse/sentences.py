@@ -21,6 +21,7 @@ NO_SUCH_CALL = r"API endpoint does not (exist on this server|support this method
 NOT_PERMITTED = r"(User \S+ is|You are) not permitted|You do not have permission to edit"
 UNREADABLE_PID = r"Bad dataset ID number"
 RATE_LIMIT = r"\w+ failed: Rate limited due to too many requests"
+NOT_SAVED = r"Failed to add file to dataset"  # For whatever cause, a lock or a rate limit too.
 
 BAD_METADATA = (
     r"Validation Failed|Error parsing (Json|dataset)|Invalid value|Terms of Use and Access are invalid"

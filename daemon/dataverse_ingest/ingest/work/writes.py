@@ -1,6 +1,7 @@
 """Turns steps into requests: as few as the server allows."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -150,7 +151,8 @@ class Writer:
     def _add(self, parcel: list[WantedFile]) -> list[RemoteFile]:
         self._announce(parcel)
         try:
-            stored = upload.add(self.dataverse.connection, self.dataset, parcel, self.size)
+            with self._noticing_rate_limit():
+                stored = upload.add(self.dataverse.connection, self.dataset, parcel, self.size)
         except Refused as refusal:
             if len(parcel) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
                 self.stated_limits.learn(refusal.message)
@@ -173,7 +175,9 @@ class Writer:
             self.direct.replace(old.id, new, self.size)
         else:
             self._announce([new])
-            self._claim_unexpected([new], upload.replace(self.dataverse.connection, old.id, new, self.size))
+            with self._noticing_rate_limit():
+                stored = upload.replace(self.dataverse.connection, old.id, new, self.size)
+            self._claim_unexpected([new], stored)
 
     def _store(self, files: list[WantedFile]) -> None:
         has_choice = self.task.repository.direct_upload == "auto"
@@ -200,13 +204,25 @@ class Writer:
         key = self.record.unpacking = unpack_key(archive)
         self.task.save(self.record)
         try:
-            members = upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
+            with self._noticing_rate_limit():
+                members = upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
         except Refused as refusal:
             if refusal.says(*_ZIP_REFUSED):
                 message = f"Dataverse cannot unpack {quoted(archive.path)} ({refusal.message}); add it as it is instead"
                 raise Rejected(Problem(message, archive.content.location)) from None
             raise
         self.keep_unpacked(key, members)
+
+    @contextmanager
+    def _noticing_rate_limit(self) -> Iterator[None]:
+        """An upload does not say that a rate limit kept it from saving the dataset. An edit of no fields does."""
+        try:
+            yield
+        except Refused as refusal:
+            if refusal.says(sentences.NOT_SAVED) and not self.dataverse.locks(self.dataset):
+                with suppress(Refused):
+                    self.dataverse.replace_fields(self.dataset, [], self.size)
+            raise
 
     def _announce(self, files: list[WantedFile]) -> None:
         algorithm = self.dataverse.site.algorithm()
