@@ -2,7 +2,7 @@
 
 import json
 
-from forms.verdicts import LATER, PUBLISH, check, texts
+from forms.verdicts import LATER, PUBLISH, assert_says, check, problems_of, texts
 from support.deposits import bag, first_bag, metadata, write_deposit, zipped
 
 
@@ -101,3 +101,13 @@ def test_deposit_that_was_accepted_has_nothing_to_do_unless_it_was_changed(site)
 def test_server_that_is_away_is_no_verdict(site, box):
     box.down()
     assert site.cli("check", site.drop(first_bag()), "--area", "imports").exit_code == 75
+
+
+def test_folder_that_was_renamed_after_bagging_is_named_once_for_each_side(tmp_path):
+    deposit = write_deposit(tmp_path, first_bag({"a": "a", **{f"old/{n % 2}/{n}": "x" for n in range(30)}}))
+    (deposit / "bag/data/old").rename(deposit / "bag/data/new")
+    assert_says(
+        problems_of(deposit),
+        "bag/data/old: this folder, with 30 files, is in the manifest, but missing",
+        "bag/data/new: this folder, with 30 files, is not listed in manifest-sha1.txt",
+    )

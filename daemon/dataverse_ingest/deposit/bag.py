@@ -3,7 +3,7 @@
 import hashlib
 import re
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 
 from dataverse_ingest.common import limits
@@ -11,6 +11,7 @@ from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.deposit import tags
+from dataverse_ingest.deposit.patterns import by_folder
 from dataverse_ingest.deposit.payload import Payload, measure_all
 from dataverse_ingest.deposit.tags import ALGORITHMS, Declaration, Tag, nfc
 
@@ -23,6 +24,7 @@ _READABLE = (*ALGORITHMS, "sha3_512", "sha3_384", "sha3_256", "sha3_224", "blake
 _CLUTTER = re.compile(r"(?:^|/)(?:\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini)$", re.IGNORECASE)
 # Making the same bag again changes these, and so does DANS's service while it works.
 _NOT_CONTENT = re.compile(r"bagit\.txt|bag-info\.txt|_tasks\.yml|(tag)?manifest-[\w-]+\.txt")
+_FEW = 3
 
 
 def is_clutter(path: str) -> bool:
@@ -181,14 +183,18 @@ class Bag:
     def _verify_payload(self, manifests: dict[str, dict[str, str]], lenient: bool, also: Collection[str]) -> None:
         stale = self.report.warn if lenient else self.report.problem
         listed_paths = {path for listed in manifests.values() for path, checksum in listed.items() if checksum}
+        missing = []
         for path in sorted(listed_paths):
             if not path.startswith("data/"):
                 message = "is in a payload manifest, but lies outside data/; remove the line"
                 self.report.problem(self.where(path), message)
             elif path not in self.files and not self.was_reported(path):
-                stale(self.where(path), "is in the manifest, but missing from the bag; add it", half_copied=True)
-                if not lenient:
-                    self.reported.add(path)
+                missing.append(path)
+        for place, whole in self._once_each(missing, self.files):
+            stale(place, f"{whole}is in the manifest, but missing from the bag; add it", half_copied=True)
+        if not lenient:
+            self.reported.update(missing)
+        omitted: dict[str, list[str]] = {name: [] for name in manifests}
         cut = {name for name in manifests if self._manifest_looks_cut(name, manifests)}
         for path, file in self.files.items():
             if not path.startswith("data/"):
@@ -200,9 +206,12 @@ class Bag:
                 self.left_out.append(path[5:])
                 continue
             if omitting and (unlisted or self.declared.version == "1.0"):
-                message = f"is not listed in manifest-{omitting[0]}.txt; remove it, or make the bag again"
-                stale(self.where(path), message, half_copied=omitting[0] in cut)
+                omitted[omitting[0]].append(path)
             self.payload[path[5:]] = file
+        for name, paths in omitted.items():
+            for place, whole in self._once_each(paths, manifests[name]):
+                message = f"{whole}is not listed in manifest-{name}.txt; remove it, or make the bag again"
+                stale(place, message, half_copied=name in cut)
         measure_all(self.payload.values(), {*manifests, *also})
         for file in self.payload.values():
             for name, listed in manifests.items():
@@ -210,6 +219,14 @@ class Bag:
                     message = f"its checksum differs from manifest-{name}.txt; copy it again, or make the bag again"
                     self.report.problem(self.where(file.name), message, half_copied=True)
                     break
+
+    def _once_each(self, faulty: list[str], sound: Iterable[str]) -> Iterator[tuple[str, str]]:
+        """Where to report these files, and how to begin. A whole folder of more than a few is named once."""
+        for folder, paths in by_folder(faulty, sound).items():
+            if len(paths) > _FEW:
+                yield self.where(folder), f"this folder, with {len(paths):,} files, "
+            else:
+                yield from ((self.where(path), "") for path in paths)
 
     def _manifest_looks_cut(self, algorithm: str, manifests: dict[str, dict[str, str]]) -> bool:
         counts = [tag.value.partition(".")[2] for tag in self.tags("Payload-Oxum")]

@@ -1,4 +1,4 @@
-"""Paths in files.yml that stand for several files: folders, and patterns such as *.csv."""
+"""Paths that stand for several files: folders, and patterns such as *.csv."""
 
 import fnmatch
 import re
@@ -13,6 +13,15 @@ T = TypeVar("T")
 def folders_above(path: str) -> list[str]:
     """The folders that a path lies in, outermost first."""
     return [path[:end] for end, character in enumerate(path) if character == "/"]
+
+
+def by_folder(faulty: list[str], sound: Iterable[str]) -> dict[str, list[str]]:
+    """Groups paths by the outermost folder that holds no sound one. A path without such a folder stands alone."""
+    groups = defaultdict(list)
+    mixed = {folder for path in sound for folder in folders_above(path)} if faulty else set()
+    for path in faulty:
+        groups[next((folder for folder in folders_above(path) if folder not in mixed), path)].append(path)
+    return groups
 
 
 class PathIndex(Generic[T]):
