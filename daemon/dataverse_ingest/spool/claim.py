@@ -59,7 +59,7 @@ class InboxClaim:
             # Whoever comes later takes over from a run of the same journal, and the earlier one gives way.
             if found and (self._held_before or not self.claimant.may_follow(found)):
                 self._unlock()
-                raise Claimed(self._refusal(found))
+                raise Claimed(refusal(self.inbox, found))
             if found and found.journal != self.claimant.journal:
                 log.warning("inbox.journal_changed", path=str(self.inbox))
             self._write()
@@ -83,9 +83,10 @@ class InboxClaim:
             stream.flush()
             os.fsync(stream.fileno())
 
-    def _refusal(self, other: Claimant) -> str:
-        return (
-            f"another instance is already using the inbox {self.inbox}, or has left work in it: the one on host "
-            f"{quoted(other.host)} with its journal in {quoted(other.state_dir)}; to move the service, stop that one "
-            f"and copy its state_dir here; if it is gone for good, delete {self.inbox / CLAIM}"
-        )
+
+def refusal(inbox: Path, other: Claimant) -> str:
+    return (
+        f"another instance is already using the inbox {inbox}, or has left work in it: the one on host "
+        f"{quoted(other.host)} with its journal in {quoted(other.state_dir)}; to move the service, stop that one "
+        f"and copy its state_dir here, or if it is gone for good, delete {inbox / CLAIM}"
+    )

@@ -5,11 +5,15 @@ import pwd
 import shutil
 import stat
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 
-from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.config import Area, Settings
+from dataverse_ingest.ingest.journal.areas import Areas
+from dataverse_ingest.ingest.journal.database import Database
 from dataverse_ingest.spool import inbox
+from dataverse_ingest.spool.claim import Claimant, read_claim, refusal
 from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
 from dataverse_ingest.tools.output import volume
@@ -23,7 +27,7 @@ def folder_findings(settings: Settings) -> Iterator[Finding]:
     yield _usable("state_dir", settings.state_dir, user)
     for area in settings.areas.values():
         try:
-            yield from _area(area, user)
+            yield from _area(area, settings.state_dir, user)
         except SettingsError as error:
             yield from_error(f"area '{area.name}'", error)
         except OSError as error:
@@ -37,7 +41,7 @@ def is_full(folder: Path) -> bool:
     return shutil.disk_usage(_existing(folder)).free < _NO_ROOM
 
 
-def _area(area: Area, user: int) -> Iterator[Finding]:
+def _area(area: Area, state_dir: Path, user: int) -> Iterator[Finding]:
     subject = f"inbox of '{area.name}'"
     if not area.inbox.is_dir() or os.path.lexists(area.outbox):  # Otherwise it would make the outbox, as ours.
         check_folders(area)
@@ -48,6 +52,7 @@ def _area(area: Area, user: int) -> Iterator[Finding]:
     mode = area.inbox.stat().st_mode
     if mode & stat.S_IWGRP and not mode & stat.S_ISGID:
         yield warning(subject, "what others copy in will not get its group", f"chmod g+s {area.inbox}")
+    yield from _sharing(area, state_dir, user)
     found = inbox.scan(area.inbox)
     for path, why in found.passed_over.items():
         yield from_error(subject, f"{path} {why}", "put the folder itself there")._replace(level="warning")
@@ -56,6 +61,18 @@ def _area(area: Area, user: int) -> Iterator[Finding]:
         fix = f"chgrp -R --reference={area.inbox} {area.inbox}; chmod -R g+rwX {area.inbox}"
         cause = f"the service may not write to {closed[0]}{others}"
         yield warning(subject, f"{cause}; its unit lets it mend that only on a file system with POSIX ACLs", fix)
+
+
+def _sharing(area: Area, state_dir: Path, user: int) -> Iterator[Finding]:
+    subject, found = f"inbox of '{area.name}'", area.inbox.stat()
+    # An ACL that lets someone write shows in the group's bits.
+    if not area.trust and (found.st_mode & (stat.S_IWGRP | stat.S_IWOTH) or found.st_uid not in (0, user)):
+        cause = "others can write to it, and their bags can publish, grant roles and take over drafts"
+        yield warning(subject, cause, "set 'trust: depositor' for the area, or 'trust: curator' if that is meant")
+    if claim := read_claim(area.inbox):
+        with suppress(OSError, IngestError), closing(Database(state_dir, read_only=True, brief=True)) as database:
+            if not Claimant.of(Areas(database).journal_id(), state_dir).may_follow(claim):
+                yield from_error(subject, refusal(area.inbox, claim))
 
 
 def _usable(subject: str, folder: Path, user: int) -> Finding:

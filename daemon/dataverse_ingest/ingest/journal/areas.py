@@ -53,8 +53,8 @@ class Areas:
         self._numbers |= numbers
 
     def journal_id(self) -> str:
-        """A copy or a backup of the journal has the same. It is there once the areas are registered."""
-        return str(self.database.value("SELECT id FROM identity"))
+        """A copy or a backup of the journal has the same. Empty until the areas are first registered."""
+        return str(self.database.value("SELECT id FROM identity")) if self._has_tables() else ""
 
     def number(self, area: Area) -> int | None:
         """None if the engine has never run with this area."""
