@@ -206,7 +206,7 @@ def test_slip_that_stopped_the_java_service_is_not_passed_over(site):
 
 def test_bag_that_is_done_is_passed_over(site, server):
     pid = site.ingest(first_bag({"a": "as published"})).pid
-    done = first_bag({"a": "not again"}, update_state=PUBLISH, tag_files=task_log(pid, done=True))
+    done = first_bag({"a": "as published"}, update_state=PUBLISH, tag_files=task_log(pid, done=True))
     assert site.ingest(done, bag({"b": "b"}, update_state=PUBLISH, tag_files=task_log(None))).pid == pid
     assert (server.versions(pid), server.contents(pid)) == (["1.0", "2.0"], {"a": b"as published", "b": b"b"})
     assert site.ingest(done).pid == pid

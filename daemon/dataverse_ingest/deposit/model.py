@@ -151,6 +151,7 @@ class Instructions:
     expect_dataset_role: Role | None = None
     resumed: bool = False  # Another service began this bag, so any of its edits may have been made already.
     done: bool = False  # Another service finished it.
+    all_file_edits: list[FileEdit] | None = None  # Including those that its log says are made.
     open_by_default: bool = False  # It need not say of each file whether it is restricted, so a slip can open one.
     left_out: list[str] = field(default_factory=list)  # Files and folders that came with it, but are not sent.
     unreadable: bool = False  # An instruction file could not be read, so what seems to be missing may not be.

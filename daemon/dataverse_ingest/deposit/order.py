@@ -125,6 +125,7 @@ def _read_version(
         if (root := files.get(name))
     }
     stated = version.metadata
+    exported = stated.exported_files if stated else []
     mirror = stated.mirror if stated and stated.mirror and stated.mirror.flag() else None
     if "edit-files" not in files:
         read_simple_edits(
@@ -140,7 +141,9 @@ def _read_version(
         version.unreadable = True
     elif "edit-files" in sections:
         version.file_edits = read_file_edits(bag, sections["edit-files"], log)
-    version.file_edits = with_closings(version.file_edits, stated.exported_files if stated else [])
+        if log.pid:
+            version.all_file_edits = with_closings(read_file_edits(bag, sections["edit-files"], TaskLog()), exported)
+    version.file_edits = with_closings(version.file_edits, exported)
     if not version.unreadable:
         sources = source_names(files.get("dataset"))
         unread = [path for path in bag.files if ("/" in path or not _is_read(path)) and path not in sources]

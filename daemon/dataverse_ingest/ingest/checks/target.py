@@ -9,6 +9,7 @@ from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.checks.ownership import made_by
 from dataverse_ingest.ingest.checks.rehearsal import PUBLISHING, Checked
 from dataverse_ingest.ingest.checks.rights import RoleChecker
+from dataverse_ingest.ingest.checks.task_logs import check_done_bags, distrust_skipped_edits
 from dataverse_ingest.ingest.checks.trust import check_major_versions
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import BagRecord, Work
@@ -51,11 +52,24 @@ class TargetChecker:
                 outside = f"lies outside the collection '{self.destination.collection}' of this inbox"
                 report.problem(place, f"{pid} {outside}; check the PID, or use the inbox of its own collection")
                 return None
+        if found and any(each.resumed for each in checked.order.versions):
+            self._verify_resumed(checked, found)
         return found
+
+    def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
+        """The next bag is judged by the dataset as it was when we began it, so that each attempt decides alike."""
+        records = self.journal.bags(self.work)
+        begun = records[-1].before if records and not records[-1].outcome else None
+        todo = checked.order.versions[sum(bool(each.outcome) for each in records) :]
+        if bag := next((each for each in todo if not each.done), None):
+            distrust_skipped_edits(bag, begun or dataset, checked.rules)
 
     def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
         dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, self.destination.collection)
         check_major_versions(checked, self.area)
+        if dataset and any(each.done for each in checked.order.versions):
+            recorded = sum(bool(each.outcome) for each in self.journal.bags(self.work))
+            check_done_bags(checked, dataset, self.dataverse, first=recorded)
         if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
             return
         for number, planned in enumerate(checked.versions):
