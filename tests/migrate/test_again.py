@@ -1,10 +1,12 @@
 """Running it again makes nothing twice, whatever has become of the earlier deposits."""
 
+import itertools
+import os
 import shutil
+import sys
 
 import pytest
 
-from dataverse_ingest.migrate.inbox import Inbox
 from migrate.moving import statuses
 from sandbox.caller import data
 
@@ -87,14 +89,30 @@ def test_lost_ledger_makes_no_second_dataset(move, site):
     move.assert_equal(draft.state.pid, move.copy(), {"1.0": "1.0", "2.0": "2.0"})
 
 
-def test_deposit_that_was_recorded_but_not_handed_over_is_not_fetched_again(move, site, monkeypatch):
+def test_cut_at_each_step_on_the_disk_makes_one_deposit_and_fetches_once(move, site, monkeypatch):
     move.dataset({"a": b"a"})
-    with monkeypatch.context() as patch:
-        patch.setattr(Inbox, "hand_over", lambda *_: exit(9))
-        move.cli(code=9)
-    assert move.waiting() == []
-    move.run()
-    assert (len(move.waiting()), len(move.downloads()), site.run()) == (1, 1, 0)
+    calls, cut = itertools.count(), 0
+
+    def cutting(function):
+        return lambda *arguments, **options: sys.exit(9) if next(calls) == cut else function(*arguments, **options)
+
+    for name in ("mkdir", "replace", "rename"):
+        monkeypatch.setattr(os, name, cutting(getattr(os, name)))
+    for turn in itertools.count():
+        calls, cut = itertools.count(), -1
+        (to := site.root / f"inbox{turn}").mkdir()
+        (taken := site.root / f"taken{turn}").mkdir()
+        move.old.requests.clear()
+        calls, cut = itertools.count(), turn
+        code, cut = site.cli(*move.arguments("--to", to)).exit_code, -1
+        for deposit in to.glob("[!.]*"):
+            deposit.rename(taken / deposit.name)
+        move.run("--to", to)
+        [deposit] = [*to.glob("[!.]*"), *taken.iterdir()]
+        assert (site.cli("check", deposit).exit_code, len(move.downloads())) == (0, 1)
+        if code == 0:
+            break
+    assert turn > 4
 
 
 def test_latest_builds_on_a_version_that_is_deaccessioned_since(move, site):

@@ -3,7 +3,8 @@
 import os
 import shutil
 import threading
-from collections import defaultdict
+import time
+from collections import defaultdict, deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
@@ -49,8 +50,8 @@ class Transfer:
         self.plan, self.folder, self._downloader = plan, folder, downloader
         self.checksums: dict[str, str] = {}  # SHA-256s, by path in the deposit.
         self._received: dict[int, int] = defaultdict(int)  # By thread, so that none needs a lock.
-        self._error: Exception | None = None
-        self._futures: list[Future[None]] = []
+        self._error: BaseException | None = None
+        self._futures: deque[Future[None]] = deque()
 
     @property
     def received(self) -> int:
@@ -77,11 +78,15 @@ class Transfer:
             self._futures.append(self._downloader.pool.submit(self._receive, file, places[file.id]))
 
     def is_over(self) -> bool:
-        return all(future.done() for future in self._futures)
+        while self._futures and self._futures[0].done():
+            self._futures.popleft()
+        return not self._futures
 
     def wait(self, seconds: float) -> bool:
         """Tells whether all files are there. Raises the first error, once no thread is writing any more."""
-        self._futures = list(wait(self._futures, seconds).not_done)
+        deadline = time.monotonic() + seconds
+        while not self.is_over() and (left := deadline - time.monotonic()) > 0:
+            wait([self._futures[0]], left)
         if self._error and not self._futures:
             raise self._error
         return not self._futures
@@ -95,7 +100,7 @@ class Transfer:
             self.checksums |= dict.fromkeys(paths, self._fetch(file, first))
             for target in others:  # A file that left the dataset and came back.
                 shutil.copyfile(first, target)
-        except Exception as error:
+        except BaseException as error:  # `wait` raises it in the main thread.
             self._error = self._error or error
 
     def _fetch(self, file: File, target: Path) -> str:
@@ -113,8 +118,8 @@ class Transfer:
         raise Failed(f"{file.path} differs from its {measure} at the source; have it repaired there")
 
     def _download(self, file: File, target: Path) -> None:
-        try:
-            self._downloader.access().download(file.id, target, pulse=self._pulse)
+        try:  # Old servers refuse to give the original of a file that is no table.
+            self._downloader.access().download(file.id, target, original=file.tabular, pulse=self._pulse)
         except ServerFault as error:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None
         except Refused as error:

@@ -9,10 +9,9 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import UUID
 from dataverse_ingest.migrate.ledger import FOLDER, Delivery, Ledger
 from dataverse_ingest.spool.inbox import scan
+from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.outbox import free_place, move
 from dataverse_ingest.tools.sharing import share
-
-_DAEMON_LOCK = ".dataverse-ingest.lock"
 
 
 class Inbox:
@@ -20,7 +19,7 @@ class Inbox:
 
     def __init__(self, to: Path, of_area: Path | None) -> None:
         self.to = to.resolve()
-        marked = (each for each in (self.to, *self.to.parents) if os.path.lexists(each / _DAEMON_LOCK))
+        marked = (each for each in (self.to, *self.to.parents) if os.path.lexists(each / LOCK))
         self.top = of_area.resolve() if of_area else next(marked, self.to)
         self.ledger = Ledger(self.to if os.path.lexists(self.to / FOLDER) else self.top)
         self._sizes: dict[str, int] | None = None  # Of the deposits that waited at the last look.

@@ -56,6 +56,11 @@ class Pipeline:
         while self._running:
             self._finish(self._running.popleft())
 
+    def abandon(self, reason: str) -> None:
+        """What has been fetched stays for the next run."""
+        while self._running:
+            self.report.skip(self._running.popleft().plan.record.pid, reason, "postponed")
+
     def _await_daemon(self, size: int) -> None:
         """A deposit that is larger than the limit goes when it is alone."""
 

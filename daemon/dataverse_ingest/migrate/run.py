@@ -69,6 +69,8 @@ class Migration:
                 self.report.note("--keep-pid needs an area with a superuser's token, and without 'trust: depositor'")
             return
         self.target.check_trust(keep_pid=self.request.keep_pid)
+        if self.target.area.defaults:
+            self.report.note("the area's `defaults` add to what is moved, and --verify reports that as a difference")
         try:
             self.target.check_account(keep_pid=self.request.keep_pid)
         except (Deferred, SettingsError) as error:
@@ -83,7 +85,8 @@ class Migration:
             self.pipeline.drain()
         except (_ServerAway, Outage) as error:
             self.report.stopped = True
-            self.report.note(f"stopped, as a server is away ({error}); run this again to go on")
+            self.pipeline.abandon("the run was stopped")
+            self.report.note(f"stopped ({error}); run this again to go on")
         needed, free = sum(each.bytes for each in self.report.results.values()), self.inbox.free() - RESERVE
         if self.report.dry_run and needed > free:
             self.report.note(f"{self.inbox.to} has room for {volume(max(free, 0))}; clear processed/ along the way")

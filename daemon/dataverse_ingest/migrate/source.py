@@ -17,7 +17,7 @@ from dataverse_ingest.migrate.report import Report
 from dataverse_ingest.preserve.dataset import Dataset
 
 
-class Entry(Struct, rename="camel", gc=False):
+class Entry(Struct, rename="camel", omit_defaults=True, gc=False):
     """A dataset or a collection, as its collection lists it."""
 
     id: int
@@ -25,6 +25,7 @@ class Entry(Struct, rename="camel", gc=False):
     title: str = ""
     protocol: str = ""
     authority: str = ""
+    separator: str | None = None  # Told since 6.6.
     identifier: str = ""
     persistent_url: str = ""
     publication_date: str = ""
@@ -33,9 +34,10 @@ class Entry(Struct, rename="camel", gc=False):
 
     @property
     def pid(self) -> str:
-        if self.protocol == "perma" and (pid := parse_pid(self.persistent_url)):  # Its separator is the site's choice.
-            return pid
-        return f"{self.protocol}:{self.authority}/{self.identifier}"
+        if self.protocol != "perma":
+            return f"{self.protocol}:{self.authority}/{self.identifier}"
+        in_url = parse_pid(self.persistent_url) if self.separator is None else None
+        return in_url or f"perma:{self.authority}{self.separator or ''}{self.identifier}"
 
 
 class Found(NamedTuple):
