@@ -31,9 +31,9 @@ def version(*extra, title="Tides", **keys):
     return {"license": "CC0 1.0", "metadataBlocks": {"citation": {"fields": fields}}, **keys}
 
 
-def zipped(members):
+def zipped(members, *, deflated=False):
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED if deflated else zipfile.ZIP_STORED) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
     return buffer.getvalue()

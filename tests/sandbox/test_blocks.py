@@ -61,3 +61,9 @@ def test_fields_equal_those_of_a_real_site(pattern):
     # ISO 639 moves on by a few names a year, and the library with it.
     assert len(ours["citation"].pop("language")[5] ^ real["citation"].pop("language")[5]) < 200
     assert ours == real
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
+def test_geospatial_fields_equal_those_of_a_real_site(api):
+    real = json.loads((SHARED / "contract/site/block-geospatial.json").read_text("utf-8"))["data"]
+    assert facts(data(api.get("/metadatablocks/geospatial"))["fields"]) == facts(real["fields"])

@@ -13,7 +13,7 @@ from dataverse_ingest.cli.sandbox import command
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
-def test_tells_its_url_and_tokens_and_cleans_up(tmp_path, stop):
+def test_tells_its_url_tokens_and_collections_and_cleans_up(tmp_path, stop):
     line = [sys.executable, "-m", "dataverse_ingest", "sandbox", "--port", "0", "--server-version", "6.3"]
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, env={**os.environ, "TMPDIR": str(tmp_path)}) as run:
         try:
@@ -22,7 +22,8 @@ def test_tells_its_url_and_tokens_and_cleans_up(tmp_path, stop):
             assert len(list(tmp_path.iterdir())) == 1
         finally:
             run.send_signal(stop)
-        assert "ingest-token" in run.stdout.read()
+        told = run.stdout.read()
+    assert "ingest-token" in told and "stock            curator @ingest" in told
     assert (run.returncode, list(tmp_path.iterdir())) == (0, [])
 
 

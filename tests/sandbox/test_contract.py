@@ -1,9 +1,9 @@
 """The sandbox passes, unchanged, the tests that a real Dataverse passes."""
 
-import itertools
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -11,12 +11,21 @@ import pytest
 from dataverse_ingest.sandbox import Sandbox
 
 CONTRACT = Path(__file__).parents[2].parent / "shared" / "contract"
-PARTS = ["site", "metadata", "upload", "file_changes", "publish", "access", "direct_upload"]
+PARTS = ["site", "metadata", "upload", "file_changes", "publish", "access", "direct_upload", "settings"]
 
 
 @pytest.mark.skipif(not CONTRACT.is_dir(), reason="../shared/contract is absent")
-@pytest.mark.parametrize(("version", "part"), [*itertools.product(["6.11", "6.8"], PARTS), ("6.11", "settings")])
-def test_contract(version, part):
+@pytest.mark.parametrize("part", PARTS)
+def test_contract_holds_at_6_11_and_but_for_its_settings_at_6_8(part):
+    versions = ["6.11"] if part == "settings" else ["6.11", "6.8"]
+    # The contract mostly waits, so two releases side by side take hardly longer than one.
+    with ThreadPoolExecutor() as pool:
+        runs = [pool.submit(check, part, version) for version in versions]
+    for run in runs:
+        run.result()
+
+
+def check(part, version):
     # These two look at the lock of a publication while it lasts; the others need not wait a second for each.
     with Sandbox(version=version, publish_seconds=1.0 if part in ("publish", "direct_upload") else 0.05) as box:
         environment = {
@@ -30,5 +39,5 @@ def test_contract(version, part):
         }
         command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"test_{part}.py"]
         run = subprocess.run(command, cwd=CONTRACT, env=environment, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stdout + run.stderr
+    assert run.returncode == 0, f"At {version}:\n{run.stdout}{run.stderr}"
     assert "skipped" not in run.stdout

@@ -10,6 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from .blobs import Blob
+from .settings import NEWEST
 
 
 class Refusal(Exception):
@@ -42,11 +43,13 @@ def ok(data: Any, status: int = 200, **more: Any) -> web.Response:
     return as_json({"status": "OK", **more, "data": {"message": data} if isinstance(data, str) else data}, status)
 
 
-def download(request: web.BaseRequest, blob: Blob, content_type: str, header: bytes = b"") -> web.Response:
-    """Send `header` and the blob as one file, whole or in one range."""
+def download(
+    request: web.BaseRequest, blob: Blob, content_type: str, header: bytes = b"", *, release: tuple[int, ...] = NEWEST
+) -> web.Response:
+    """Send `header` and the blob as one file, whole or in one range. Ranges came in 5.9, and their status in 5.12."""
     size, status, headers = len(header) + blob.size, 200, {"Content-Type": content_type}
     start, end = 0, size
-    if asked := request.headers.get("Range"):
+    if (asked := request.headers.get("Range")) and release >= (5, 9):
         found = re.fullmatch(r"bytes=(\d+)-(\d*)|bytes=-(\d+)", asked)
         if not found:
             raise Refusal(416, "Error due to Range header: Only one range is allowed.", code=416)
@@ -54,7 +57,8 @@ def download(request: web.BaseRequest, blob: Blob, content_type: str, header: by
         end = min(size, int(found[2]) + 1) if found[2] else size
         if start >= end:
             raise Refusal(416, "Error due to Range header: Start is larger than end or size of file.", code=416)
-        status, headers["Content-Range"] = 206, f"bytes {start}-{end - 1}/{size}"
+        if release >= (5, 12):
+            status, headers["Content-Range"] = 206, f"bytes {start}-{end - 1}/{size}"
 
     async def content() -> AsyncIterator[bytes]:
         yield header[start:end]

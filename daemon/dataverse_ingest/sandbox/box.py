@@ -140,6 +140,14 @@ class Sandbox(Settings):
         found.guestbook = int(self.site.add_guestbook(found.collection, {"name": "Visitors", "enabled": True})["id"])
         return found.guestbook
 
+    def link(self, target: int | str, alias: str) -> None:
+        """Link a dataset or a collection into another collection. Search then finds it there; `contents` does not."""
+        self._target(target).linked_in.append(self.collection(alias))
+
+    def mark_harvested(self, dataset: int | str) -> None:
+        """Make a published dataset one that was harvested: it is listed like any other, but its files are not here."""
+        self.dataset(dataset).harvested = True
+
     def add_role(self, alias: str, permissions: Iterable[str] = ()) -> Role:
         return self.site.add_role(alias, alias, permissions)
 

@@ -17,6 +17,18 @@ from .site import Site, parse_pid
 
 JSON, FORM = ("application/json",), ("multipart/form-data",)
 NO_ENDPOINT = "API endpoint does not exist on this server. Please check your code for typos."
+PARAMETERS_SINCE = {
+    "includeDeaccessioned": (6, 1),
+    "limit": (6, 1),
+    "offset": (6, 1),
+    "excludeFiles": (6, 2),
+    "returnOwners": (6, 2),
+    "returnDatasetFieldTypes": (6, 3),
+    "excludeMetadataBlocks": (6, 6),
+    "sourceLastUpdateTime": (6, 8),
+    "showInherited": (6, 9),
+    "ignoreSettingExcludeEmailFromExport": (6, 10),
+}
 
 
 @dataclass
@@ -29,10 +41,15 @@ class Call:
     user: User | None
 
     def flag(self, name: str) -> bool:
-        return self.request.query.get(name, "").lower() == "true"
+        return self.parameter(name).lower() == "true"
+
+    def parameter(self, name: str) -> str:
+        """A release ignores a parameter that it does not know."""
+        is_known = PARAMETERS_SINCE.get(name, OLDEST) <= self.site.settings.release
+        return self.request.query.get(name, "") if is_known else ""
 
     def page(self) -> slice:
-        start, limit = int(self.request.query.get("offset", 0)), self.request.query.get("limit")
+        start, limit = int(self.parameter("offset") or 0), self.parameter("limit")
         return slice(start, start + int(limit) if limit else None)
 
     def json(self, status: int = 500, message: str = "") -> Any:

@@ -23,8 +23,8 @@ def check_locks(call: Call, dataset: Dataset) -> None:
 
 
 def check_up_to_date(call: Call, dataset: Dataset) -> None:
-    stated = call.request.query.get("sourceLastUpdateTime")
-    if stated and call.site.settings.release >= (6, 8) and stated != render.instant(dataset.latest.updated):
+    stated = call.parameter("sourceLastUpdateTime")
+    if stated and stated != render.instant(dataset.latest.updated):
         raise Refusal(400, f"Internal version timestamp {stated} is outdated")
 
 

@@ -13,6 +13,12 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+def pid_url(pid: str) -> str:
+    protocol, _, key = pid.partition(":")
+    resolvers = {"doi": "https://doi.org/", "hdl": "https://hdl.handle.net/"}
+    return resolvers.get(protocol, f"http://localhost/citation?persistentId={protocol}:") + key
+
+
 @dataclass(eq=False)
 class User:
     id: int
@@ -72,6 +78,7 @@ class Collection:
     metadata_language: str | None = None
     dataset_types: list[str] = field(default_factory=list)  # Empty: only "dataset"
     given_name: str = ""
+    linked_in: list["Collection"] = field(default_factory=list, repr=False)
     assignments: list[Assignment] = field(default_factory=list)
     created: datetime = field(default_factory=now)
 
@@ -183,6 +190,7 @@ class Version:
     files: dict[int, Entry] = field(default_factory=dict)  # by file id
     state: str = "DRAFT"
     number: tuple[int, int] | None = None
+    lacks_minor_number: bool = False  # It was imported with a major number alone.
     revision: int = 1
     created: datetime = field(default_factory=now)
     updated: datetime = field(default_factory=now)
@@ -225,6 +233,8 @@ class Dataset:
     quota: int | None = None
     file_limit: int | None = None
     guestbook: int | None = None
+    harvested: bool = False
+    linked_in: list[Collection] = field(default_factory=list)
 
     def lineage(self) -> Iterator["Dataset | Collection"]:
         yield self
@@ -249,7 +259,7 @@ class Dataset:
 
     @property
     def url(self) -> str:
-        return f"https://doi.org/{self.key}"
+        return pid_url(self.pid)
 
     def object_key(self, storage_id: str) -> str:
         return f"{self.key}/{storage_id.rpartition(':')[2]}"

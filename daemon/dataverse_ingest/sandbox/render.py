@@ -3,16 +3,26 @@
 from datetime import datetime
 from typing import Any
 
-from . import limits, unf
+from . import limits, older, unf
 from .blocks import Block, Field
 from .filetypes import friendly_type
 from .metadata import in_order
-from .model import Assignment, Collection, Dataset, DatasetType, Entry, Licence, Lock, User, Value, Version
+from .model import Assignment, Collection, Dataset, DatasetType, Entry, Licence, Lock, User, Value, Version, pid_url
 from .site import Site
 
 Json = dict[str, Any]
 # The first release that sends each key.
 SINCE = {
+    "originalFileName": (5, 0),
+    "embargo": (5, 8),
+    "citationDate": (5, 14),
+    "friendlyType": (6, 1),
+    "tabularData": (6, 1),
+    "totalCount": (6, 2),
+    "latestVersionPublishingState": (6, 2),
+    "isReleased": (6, 3),
+    "publicationStatuses": (6, 4),
+    "deaccessionNote": (6, 6),
     "datasetType": (6, 4),
     "isMetadataBlockRoot": (6, 4),
     "effectiveRequiresFilesToPublishDataset": (6, 6),
@@ -36,7 +46,8 @@ def present(**keys: Any) -> Json:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def _known(site: Site, **keys: Any) -> Json:
+def known(site: Site, **keys: Any) -> Json:
+    """Without the keys that the site's release does not send."""
     release = site.settings.release
     return {key: value for key, value in present(**keys).items() if SINCE.get(key, release) <= release}
 
@@ -68,13 +79,13 @@ def user(account: User) -> Json:
 
 def licence(site: Site, one: Licence, *, listed: bool = False) -> Json:
     more = {"id": one.id, "active": one.active, "isDefault": one.id == 1, "sortOrder": one.id} if listed else {}
-    return _known(
+    return known(
         site, name=one.name, uri=one.uri, rightsIdentifier=one.spdx, rightsIdentifierScheme=one.spdx and "SPDX", **more
     )
 
 
 def assignment(site: Site, one: Assignment) -> Json:
-    return _known(
+    return known(
         site,
         id=one.id,
         assignee=one.assignee,
@@ -131,7 +142,7 @@ def owners(one: Collection | None) -> Json | None:
 
 
 def dataset_type(site: Site, one: DatasetType) -> Json:
-    return _known(
+    return known(
         site,
         id=one.id,
         name=one.name,
@@ -153,7 +164,7 @@ def _file_limits(site: Site, one: Collection | Dataset) -> Json:
 
 def collection(site: Site, one: Collection, *, with_owners: bool = False) -> Json:
     allowed = [site.dataset_types[name] for name in one.dataset_types]
-    return _known(
+    return known(
         site,
         id=one.id,
         alias=one.alias,
@@ -177,15 +188,17 @@ def storage_identifier(one: Dataset) -> str:
 
 
 def dataset(site: Site, one: Dataset, *, with_owners: bool = False) -> Json:
-    authority, _, identifier = one.key.partition("/")
-    return _known(
+    authority, separator, identifier = one.key.partition("/")
+    if not separator:  # A PermaLink may have none.
+        authority, identifier = one.key[:4], one.key[4:]
+    return known(
         site,
         id=one.id,
         identifier=identifier,
         persistentUrl=one.url,
-        protocol="doi",
+        protocol=one.pid.partition(":")[0],
         authority=authority,
-        separator="/",
+        separator=separator,
         publisher="Root",
         publicationDate=day(one.published),
         storageIdentifier=storage_identifier(one),
@@ -213,8 +226,13 @@ def version(
         name = value.field.block
         blocks.setdefault(name, {"displayName": site.blocks[name].display_name, "name": name, "fields": []})
         blocks[name]["fields"].append(_value(value))
+    terms = {"license": metadata.licence and licence(site, metadata.licence), **metadata.terms}
+    if (release := site.settings.release) < (5, 10):
+        terms |= older.licence_before_5_10(metadata)
+    for shown in blocks.values() if release < (6, 3) else ():
+        shown["fields"] = older.fields(shown["fields"], release)
     tables = [each.file.table.unf for each in one.files.values() if each.file.table]
-    return _known(
+    return known(
         site,
         id=one.id,
         datasetId=owner.id,
@@ -233,15 +251,14 @@ def version(
         createTime=instant(one.created),
         publicationDate=day(owner.published),
         citationDate=day(owner.published),
-        versionNote=one.note,
+        versionNote=one.note if release >= (6, 6) else one.deaccession_note,
         guestbookId=owner.guestbook,
         **_file_limits(site, owner),
-        license=metadata.licence and licence(site, metadata.licence),
-        **metadata.terms,
+        **terms,
         fileAccessRequest=metadata.access_requests,
         metadataBlocks=blocks,
         isPartOf=owners(owner.collection) if with_owners else None,
-        files=[entry(each, one) for each in one.files.values()] if with_files else None,
+        files=[entry(site, each, one) for each in one.files.values()] if with_files else None,
     )
 
 
@@ -261,7 +278,7 @@ def _value(one: Value) -> Json:
     return {"typeName": field.name, "multiple": field.multiple, "typeClass": field.type_class, "value": content}
 
 
-def entry(one: Entry, owner: Version) -> Json:
+def entry(site: Site, one: Entry, owner: Version) -> Json:
     """A file that is not saved yet has no id."""
     file, table = one.file, one.file.table
     shared = {
@@ -269,10 +286,11 @@ def entry(one: Entry, owner: Version) -> Json:
         "directoryLabel": one.folder or None,
         "categories": one.categories or None,
     }
-    details = present(
+    details = known(
+        site,
         id=file.id or None,
         persistentId=file.pid,
-        pidURL=file.pid.replace("doi:", "https://doi.org/") or None,
+        pidURL=pid_url(file.pid) if file.pid else None,
         filename=one.label,
         contentType=file.content_type,
         friendlyType=friendly_type(file.content_type),
@@ -290,7 +308,8 @@ def entry(one: Entry, owner: Version) -> Json:
         fileAccessRequest=file.dataset.access_requests,
     )
     if table:
-        details.update(
+        details |= known(
+            site,
             originalFileFormat=table.original_type,
             originalFormatLabel=friendly_type(table.original_type),
             originalFileSize=file.blob.size,

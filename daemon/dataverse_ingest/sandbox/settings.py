@@ -25,6 +25,8 @@ class Settings:
     token_days: int = 365  # What is told of a token's life; `expire_token` ends it
     url_seconds: float = 3599
     part_bytes: int = 5 << 20
+    shoulder: str = "doi:10.5072/FK2/"  # How the PID of a new dataset starts
+    other_shoulders: tuple[str, ...] = ()  # of PIDs that may be imported
     custom_terms: bool = True
     exclude_emails: bool = False
     public_install: bool = False

@@ -42,12 +42,12 @@ LICENCES = [
 
 
 def parse_pid(text: str, release: tuple[int, ...]) -> str | None:
-    """The PID as the server spells it, or None if it is neither a DOI nor a handle."""
+    """The PID as the server spells it, or None if it is no DOI, handle or PermaLink."""
     text = re.sub(r"^https?://(dx\.)?doi\.org/", "doi:", text)
     text = re.sub(r"^https?://hdl\.handle\.net/", "hdl:", text)
     if re.fullmatch(r"doi:10\.[^/]+/.+", text):
         return f"doi:{text[4:].upper()}" if release >= (6, 5) else text
-    return text if re.fullmatch(r"hdl:[^/]+/.+", text) else None
+    return text if re.fullmatch(r"hdl:[^/]+/.+|perma:.+", text) else None
 
 
 class Site:

@@ -16,6 +16,8 @@ def _permitted_file(call: Call) -> DataFile:
     except Refusal:
         raise framework_error(call.request, 404, NO_ENDPOINT) from None
     dataset = file.dataset
+    if dataset.harvested:
+        raise framework_error(call.request, 404, NO_ENDPOINT)
     published = any(version.state == "RELEASED" and file.id in version.files for version in dataset.versions)
     embargoed = file.embargo and file.embargo["dateAvailable"] > now().date().isoformat()
     is_open = published and not file.restricted and not embargoed
@@ -31,13 +33,14 @@ def _permitted_file(call: Call) -> DataFile:
 @route("GET /access/datafile/{file}")
 def datafile(call: Call) -> Response:
     file = _permitted_file(call)
+    release = call.site.settings.release
     table, name, kind = file.table, file.dataset.newest_entry(file).label, file.content_type
     if table and call.request.query.get("format") != "original":
-        return download(call.request, table.rows, _named(kind, name), table.header)
+        return download(call.request, table.rows, _named(kind, name), table.header, release=release)
     if table:
         name, kind = table.original_name, table.original_type
     if not file.dataset.collection.direct_upload:
-        return download(call.request, file.blob, _named(kind, name))
+        return download(call.request, file.blob, _named(kind, name), release=release)
     bucket, key = call.site.bucket, file.dataset.object_key(file.storage_id)
     bucket.objects.setdefault(key, file.blob)  # It may have come through Dataverse.
     return Response(status=303, headers={"Location": bucket.sign("GET", key, **{"response-content-type": kind})})

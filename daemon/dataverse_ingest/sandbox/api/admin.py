@@ -1,5 +1,6 @@
 """The admin API: database settings and accounts. It asks for no token, and most sites block it."""
 
+import copy
 import json
 from collections.abc import Callable
 from typing import Any
@@ -33,6 +34,7 @@ SWITCHES: dict[str, tuple[str, Callable[[str], Any]]] = {
     ":UseStorageQuotas": ("storage_quotas", _is_on),
     ":ZipUploadFilesLimit": ("zip_limit", int),
 }
+UNSET = Settings(embargo_months=None)
 BY_TIER, BY_ACTION = ":RateLimitingDefaultCapacityTiers", ":RateLimitingCapacityByTierAndAction"
 
 
@@ -59,17 +61,37 @@ def _store(call: Call, text: str | None) -> None:
         site.settings.guest_rate_limits, site.settings.rate_limits = _rate_limits(stored, 0), _rate_limits(stored, 1)
     elif name in SWITCHES:
         switch, read = SWITCHES[name]
-        unset = getattr(Settings(embargo_months=None), switch)
-        setattr(site.settings, switch, unset if text is None else read(text))
+        setattr(site.settings, switch, copy.copy(getattr(UNSET, switch)) if text is None else read(text))
     else:
         raise Refusal(501, f"The sandbox does not imitate the setting {name}.")
     site.database_settings = stored
 
 
-@route("GET /admin/settings/{name}", checks_token=False)
-def get_setting(call: Call) -> Response:
+def _as_text(value: object) -> str:
+    if isinstance(value, dict):
+        return json.dumps([{"locale": locale, "title": title} for locale, title in value.items()])
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _current(call: Call) -> dict[str, str]:
+    """The settings that were stored, and those whose switch was set from Python."""
     _check_open(call)
-    if (text := call.site.database_settings.get(call.args["name"])) is None:
+    current = dict(call.site.database_settings)
+    for name, (switch, _) in SWITCHES.items():
+        value = getattr(call.site.settings, switch)
+        if value != getattr(UNSET, switch) or name in current:
+            current[name] = _as_text(value)
+    return current
+
+
+@route("GET /admin/settings", checks_token=False)
+def settings(call: Call) -> Response:
+    return ok(_current(call))
+
+
+@route("GET /admin/settings/{name}", checks_token=False)
+def setting(call: Call) -> Response:
+    if (text := _current(call).get(call.args["name"])) is None:
         raise Refusal(404, f"Setting {call.args['name']} not found.")
     return ok(text)
 

@@ -15,7 +15,6 @@ from ..model import Collection, Dataset, Version
 from ..site import parse_pid
 from ..validation import validate
 
-SHOULDER = "doi:10.5072/FK2/"
 NOT_PARSED = "Error parsing Json: "
 
 
@@ -25,9 +24,9 @@ def create(call: Call) -> Response:
     call.submit("CreateNewDatasetCommand")
     call.require("AddDataset", dataset.collection)
     while not dataset.pid or dataset.pid in call.site.pids:
-        dataset.pid = SHOULDER + "".join(secrets.choice(string.ascii_uppercase + string.digits) for _ in range(6))
+        suffix = "".join(secrets.choice(string.ascii_uppercase + string.digits) for _ in range(6))
+        dataset.pid = call.site.settings.shoulder + suffix
     dataset.latest.metadata = replace(dataset.latest.metadata, access_requests=True)
-    dataset.latest.number = None
     answer = _store(call, dataset)
     call.site.assign(dataset, call.account().identifier, "contributor")
     return answer
@@ -44,13 +43,14 @@ def import_dataset(call: Call) -> Response:
         raise Refusal(400, "PID parameter contains characters that are not allowed by the Dataverse application.")
     if not (pid := parse_pid(given, call.site.settings.release)):
         raise Refusal(400, f"Cannot parse the PID parameter '{given}'. Make sure it is in valid form.")
-    if not pid.startswith(SHOULDER):
+    if not pid.startswith((call.site.settings.shoulder, *call.site.settings.other_shoulders)):
         raise Refusal(400, "Cannot import a dataset that has a PID that doesn't match the server's settings")
     if pid in call.site.pids:
         raise Refusal(403, f"Persistent identifier {pid} already exists in this Dataverse installation.")
     if call.request.query.get("release", "").lower() in ("yes", "true", "1"):
         raise Refusal(501, "The sandbox imports drafts only. Send release=no.")
     dataset.pid = pid
+    _number(dataset.latest, call.json()["datasetVersion"])
     return _store(call, dataset)
 
 
@@ -67,14 +67,17 @@ def _parse(call: Call) -> Dataset:
     if version.get("files"):
         raise Refusal(400, "Only a superuser may add files via this api")
     _check_language(call, collection, language)
-    draft = Version(0, metadata, number=_stated_number(version), note=parse_note(site, version))
+    draft = Version(0, metadata, note=parse_note(site, version))
     return Dataset(0, "", collection, [draft], type=name, metadata_language=language)
 
 
-def _stated_number(version: dict[str, Any]) -> tuple[int, int] | None:
+def _number(draft: Version, given: dict[str, Any]) -> None:
     """The minor number is read from a text, under another key than the one that the server writes."""
-    major, minor = version.get("versionNumber"), version.get("minorVersionNumber")
-    return (major, int(minor)) if isinstance(major, int) and isinstance(minor, str) else None
+    major, minor = given.get("versionNumber"), given.get("minorVersionNumber")
+    if isinstance(major, int) and isinstance(minor, str):
+        draft.number = major, int(minor)
+    elif isinstance(major, int):
+        draft.lacks_minor_number = True
 
 
 def _check_language(call: Call, collection: Collection, language: str | None) -> None:

@@ -60,18 +60,18 @@ def describe(call: Call) -> Response:
     return ok(answer)
 
 
-@route("GET /datasets/{dataset}/userPermissions")
+@route("GET /datasets/{dataset}/userPermissions", since=(6, 1))
 def permissions(call: Call) -> Response:
     return ok({f"can{name}": call.may(name, call.dataset()) for name in PERMISSIONS})
 
 
 @route("GET /datasets/{dataset}/versions", cost="version with files")
 def versions(call: Call) -> Response:
-    dataset, with_files = call.dataset(), not call.flag("excludeFiles")
+    dataset = call.dataset()
     call.submit("ListVersionsCommand")
     editor = call.may("EditDataset", dataset)
     listed = [each for each in reversed(dataset.versions) if editor or each.state == "RELEASED"]
-    return ok([render.version(call.site, dataset, each, with_files=with_files) for each in listed[call.page()]])
+    return ok([_as_asked(call, dataset, each) for each in listed[call.page()]])
 
 
 @route("GET /datasets/{dataset}/versions/{version}", cost="version with files")
@@ -79,25 +79,23 @@ def version(call: Call) -> Response:
     dataset = call.dataset()
     found = find_version(call, dataset, deaccessioned=call.flag("includeDeaccessioned"))
     # No other call that shows a version takes this parameter.
-    asks_for_emails = call.flag("ignoreSettingExcludeEmailFromExport") and call.site.settings.release >= (6, 10)
-    answer = render.version(
-        call.site,
-        dataset,
-        found,
-        with_files=not call.flag("excludeFiles"),
-        with_owners=call.flag("returnOwners"),
-        with_emails=asks_for_emails and call.may("EditDataset", dataset),
-    )
-    if call.flag("excludeMetadataBlocks") and call.site.settings.release >= (6, 6):
+    with_emails = call.flag("ignoreSettingExcludeEmailFromExport") and call.may("EditDataset", dataset)
+    return ok(_as_asked(call, dataset, found, with_owners=call.flag("returnOwners"), with_emails=with_emails))
+
+
+def _as_asked(call: Call, dataset: Dataset, one: Version, **more: bool) -> render.Json:
+    answer = render.version(call.site, dataset, one, with_files=not call.flag("excludeFiles"), **more)
+    if call.flag("excludeMetadataBlocks"):
         del answer["metadataBlocks"]
-    return ok(answer)
+    return answer
 
 
 @route("GET /datasets/{dataset}/versions/{version}/files", cost="files")
 def files(call: Call) -> Response:
     found = find_version(call, call.dataset(), deaccessioned=call.flag("includeDeaccessioned"))
     listed = sorted(found.files.values(), key=lambda entry: entry.label)
-    return ok([render.entry(entry, found) for entry in listed[call.page()]], totalCount=len(listed))
+    count = render.known(call.site, totalCount=len(listed))
+    return ok([render.entry(call.site, entry, found) for entry in listed[call.page()]], **count)
 
 
 @route("PUT /datasets/{dataset}/versions/{version}", cost="edit", consumes=JSON)

@@ -107,7 +107,7 @@ def _register(call: Call, *, replacing: bool) -> Response:
             continue
         success = "Replaced successfully in the dataset" if old else "Added successfully to the dataset"
         result |= {"warningMessage": warning} if warning else {"successMessage": success}
-        result["fileDetails"] = render.entry(entry, dataset.latest)
+        result["fileDetails"] = render.entry(call.site, entry, dataset.latest)
         new.append((entry, wants_ingest(options)))
         if old:
             removed[old.file.id] = old.file

@@ -15,7 +15,7 @@ def version(call: Call) -> Response:
     return ok({"version": call.site.settings.version, "build": None})
 
 
-@route("GET /info/settings/:MaxEmbargoDurationInMonths", checks_token=False)
+@route("GET /info/settings/:MaxEmbargoDurationInMonths", since=(6, 1), checks_token=False)
 def embargo_limit(call: Call) -> Response:
     if call.site.settings.embargo_months is None:
         raise Refusal(404, "Setting :MaxEmbargoDurationInMonths not found")
@@ -27,12 +27,12 @@ def incomplete_metadata(_: Call) -> Response:
     return ok(False)
 
 
-@route("GET /files/fixityAlgorithm", checks_token=False)
+@route("GET /files/fixityAlgorithm", since=(5, 14), checks_token=False)
 def fixity_algorithm(call: Call) -> Response:
     return ok(call.site.settings.checksum)
 
 
-@route("GET /licenses", checks_token=False)
+@route("GET /licenses", since=(5, 10), checks_token=False)
 def licences(call: Call) -> Response:
     return ok([render.licence(call.site, each, listed=True) for each in call.site.licences])
 

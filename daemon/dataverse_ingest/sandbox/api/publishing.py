@@ -15,6 +15,7 @@ from ..validation import check_terms, validate
 from .datasets import find_version
 
 FINALIZING, CORRUPTED = "finalizePublication", "FileValidationFailed"
+NO_DATE = "Unable to set publication date (http://schema.org/datePublished)"
 SUPERUSERS = "This API end point can be used by superusers only."
 
 
@@ -121,8 +122,7 @@ async def _finalize(site: Site, dataset: Dataset, fault: Fault | None, moment: d
 def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
     version = dataset.latest
     site.touch(dataset)
-    if version.number == (1, 0):
-        dataset.published = moment
+    dataset.published = dataset.published or (moment if version.number == (1, 0) else now())
     dataset.access_requests = version.metadata.access_requests
     dataset.locks.pop("InReview", None)
     for entry in version.files.values():
@@ -143,7 +143,7 @@ async def _export(site: Site, dataset: Dataset) -> None:
     dataset.exported, dataset.exporting = now(), False
 
 
-@route("GET /datasets/{dataset}/timestamps")
+@route("GET /datasets/{dataset}/timestamps", since=(5, 4))
 def timestamps(call: Call) -> Response:
     dataset = call.dataset()
     sees_draft = call.may("ViewUnpublishedDataset", dataset)
@@ -164,7 +164,7 @@ def timestamps(call: Call) -> Response:
     consumes=("application/ld+json", "application/json-ld"),
 )
 def release_migrated(call: Call) -> Response:
-    """Done when it answers. It asks for no licence, waits for no lock, and picks the version number itself."""
+    """It asks for no licence and waits for no lock. Only an imported first version can bring its own number."""
     call.require_superuser("Only superusers can release migrated datasets")
     site, dataset = call.site, call.dataset()
     version = dataset.latest
@@ -173,7 +173,9 @@ def release_migrated(call: Call) -> Response:
         keys = ["http://schema.org/datePublished", *(["schema:datePublished"] if "@context" in given else [])]
         moment = datetime.fromisoformat(next(given[key] for key in keys if key in given)).replace(tzinfo=UTC)
     except (StopIteration, ValueError, TypeError):
-        raise Refusal(400, "Unable to set publication date (http://schema.org/datePublished)") from None
+        raise Refusal(400, NO_DATE) from None
+    if version.lacks_minor_number and not version.number:
+        raise Refusal(400, NO_DATE)
     failed = Refusal(500, "Dataset Version Update failed. Changes are still in the DRAFT version.")
     try:
         validate(site, dataset, version.metadata, version.files.values())

@@ -34,8 +34,7 @@ def set_file_limit(call: Call) -> Response:
 def quota(call: Call) -> Response:
     """It is told whether or not the site enforces quotas."""
     collection = call.visible_collection("GetCollectionQuotaCommand")
-    inherited = call.flag("showInherited") and call.site.settings.release >= (6, 9)  # with the quotas of datasets
-    for each in collection.lineage() if inherited else [collection]:
+    for each in collection.lineage() if call.flag("showInherited") else [collection]:
         if each.quota is not None:
             return ok(f"Total quota allocation for this collection: {each.quota:,} bytes")
     return ok("No quota defined for this collection")

@@ -19,6 +19,7 @@ OWN_FIELDS = {
     "dvName",
     "license",
     "isHarvested",
+    "metadataSource",
 }
 
 
@@ -37,7 +38,7 @@ def search(call: Call) -> Response:
 
     hits = []
     for dataset in site.datasets.values() if "dataset" in asked.getall("type", ["dataset"]) else ():
-        if any(each.alias in subtrees for each in dataset.collection.lineage()):
+        if not _paths(dataset).isdisjoint(subtrees):
             site.catch_up(dataset)
             for version in dataset.indexed:
                 if version.state == "RELEASED" or call.may("ViewUnpublishedDataset", dataset):
@@ -51,6 +52,12 @@ def search(call: Call) -> Response:
     return ok(
         {"q": asked["q"], "total_count": len(hits), "start": start, "items": items, "count_in_response": len(items)}
     )
+
+
+def _paths(dataset: Dataset) -> set[str]:
+    """The collections in whose subtree the dataset is found: its owners, and those that link it or one of them."""
+    holders = [dataset.collection, *(linking for each in dataset.lineage() for linking in each.linked_in)]
+    return {each.alias for holder in holders for each in holder.lineage()}
 
 
 def _sort_date(dataset: Dataset, version: Version) -> datetime:
@@ -80,7 +87,8 @@ def _document(dataset: Dataset, version: Version) -> query.Document:
         entityId=[str(dataset.id)],
         parentId=[str(dataset.collection.id)],
         dvObjectType=["datasets"],
-        isHarvested=["false"],
+        isHarvested=[str(dataset.harvested).lower()],
+        metadataSource=["Harvested" if dataset.harvested else "Root"],
         publicationStatus=_statuses(dataset, version),
         dateSort=[render.instant(_sort_date(dataset, version)) or ""],
     )
@@ -91,7 +99,8 @@ def _document(dataset: Dataset, version: Version) -> query.Document:
 
 def _item(call: Call, dataset: Dataset, version: Version) -> render.Json:
     metadata, number = version.metadata, version.number if version.released else None
-    return render.present(
+    return render.known(
+        call.site,
         name=metadata.title,
         type="dataset",
         url=dataset.url,

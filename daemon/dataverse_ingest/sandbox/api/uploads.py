@@ -28,5 +28,5 @@ def _upload(call: Call, dataset: Dataset, old: Entry | None) -> Response:
         draft = drafts.save(call, dataset, entries=entries, removed=[old.file] if old else [], lenient=True)
     if wants_ingest(options):
         start_ingest(call.site, dataset, entries, call.account().name)
-    answer = {"files": [render.entry(entry, draft) for entry in entries]}
+    answer = {"files": [render.entry(call.site, entry, draft) for entry in entries]}
     return ok(answer, message={"message": warning}) if warning and not old else ok(answer)
