@@ -20,6 +20,7 @@ def test_calls_that_came_later(box, api, draft):
     data(draft.add("a"))
     assert around(box, "6.6", "6.7", lambda: draft.change("a").status_code) == [404, 200]
     assert around(box, "6.8", "6.9", lambda: api.get(f"{draft.url}/uploadlimits").status_code) == [404, 200]
+    assert around(box, "6.3", "6.4", lambda: api.get("/dataverses/stock/userPermissions").status_code) == [404, 200]
     ids = [draft.entry("a").file.id]
     old, new = around(box, "6.5", "6.6", lambda: api.put(f"{draft.url}/deleteFiles", json=ids))
     assert refused(old, 404, "API endpoint does not exist") and new.is_success

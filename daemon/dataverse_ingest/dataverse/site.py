@@ -133,7 +133,9 @@ class Site:
             answer = self._read(f"/dataverses/{segment(alias)}")
         except (NotFound, NotPermitted) as error:
             raise Failed(f"collection '{alias}' cannot be used ({error.message}); check the area's settings") from None
-        rights = self._read(f"/dataverses/{segment(alias)}/userPermissions")
+        rights = {"canAddDataset": True, "canViewUnpublishedDataverse": True}  # Before 6.4 only a refusal tells.
+        if self.version() >= (6, 4):
+            rights = self._read(f"/dataverses/{segment(alias)}/userPermissions")
         requires_files = answer.get("effectiveRequiresFilesToPublishDataset", False)
         may_add = rights["canAddDataset"]
         curates = may_add and rights.get("canViewUnpublishedDataverse", False)

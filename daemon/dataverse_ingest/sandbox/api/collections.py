@@ -23,7 +23,7 @@ def describe(call: Call) -> Response:
     return ok(render.collection(call.site, collection, with_owners=call.flag("returnOwners")))
 
 
-@route("GET /dataverses/{collection}/userPermissions", since=(6, 3))
+@route("GET /dataverses/{collection}/userPermissions", since=(6, 4))
 def permissions(call: Call) -> Response:
     return ok({f"can{name}": call.may(name, call.collection()) for name in PERMISSIONS})
 
