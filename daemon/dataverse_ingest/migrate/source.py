@@ -11,6 +11,7 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import PAGE, Access
+from dataverse_ingest.dataverse.client import WITH_EMAILS
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused, ServerFault
 from dataverse_ingest.dataverse.site import segment
 from dataverse_ingest.migrate.report import Report
@@ -81,7 +82,7 @@ def read_heads(access: Access, dataset: int) -> list[Head]:
 
 def read_version(access: Access, entry: Entry, number: str) -> Dataset:
     path = f"/datasets/{entry.id}/versions/{number}"
-    version = access.read(path, msgspec.Raw, ignoreSettingExcludeEmailFromExport="true")
+    version = access.read(path, msgspec.Raw, **WITH_EMAILS)
     dataset = Dataset(msgspec.json.encode(msgspec.to_builtins(entry) | {"latestVersion": version}), f"version {number}")
     dataset.pid = entry.pid
     return dataset

@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Finish, Role
@@ -19,7 +18,6 @@ from dataverse_ingest.deposit.payload import Generated
 from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 
-_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _LISTS = (
     *("deleteFiles", "replaceFiles", "addUnrestrictedFiles", "addUnrestrictedFilesSeparately", "addRestrictedFiles"),
     *("addRestrictedFilesSeparately", "moveFiles", "updateFileMetas", "addEmbargoes", "autoRenameFiles"),
@@ -46,7 +44,7 @@ def emit(checked: Checked, folder: Path) -> None:
         }
         root.mkdir(parents=True, exist_ok=True)
         for name, document in documents.items():
-            content = yaml.dump(document, Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=10_000)
+            content = dump_yaml(document).decode()
             if name == "init" and checked.dataset:
                 content = f"# deposit.properties must have: updates-dataset = {checked.dataset.pid}\n{content}"
             Folder(root).write(f"{name}.yml", content.encode())

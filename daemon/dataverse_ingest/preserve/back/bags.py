@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import javaproperties
-import yaml
 from msgspec import Struct
 
+from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.writing import write_bag, write_file
@@ -16,8 +16,6 @@ from dataverse_ingest.preserve.back.changes import Wanted, changes, wanted_files
 from dataverse_ingest.preserve.back.description import Warn, describe
 from dataverse_ingest.preserve.dataset import Dataset
 from dataverse_ingest.preserve.records import SOFTWARE
-
-_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 class State(Struct):
@@ -59,8 +57,7 @@ def next_bag(
 def write_tag_files(deposit: Path, bag: VersionBag, checksums: Mapping[str, str]) -> None:
     """Completes a bag whose payload is in place. The SHA-256s are by path from data/."""
     for name, content in bag.instructions.items():
-        text = yaml.dump(content, Dumper=_Dumper, allow_unicode=True, sort_keys=False)
-        write_file(deposit / bag.name / name, [text.encode()])
+        write_file(deposit / bag.name / name, [dump_yaml(content)])
     tags = [("Source-Dataset", bag.pid), ("Source-Version", bag.number), ("Bag-Software-Agent", SOFTWARE)]
     write_bag(deposit / bag.name, checksums, tags, "0.97")  # Tools disagree on the % of 1.0.
 

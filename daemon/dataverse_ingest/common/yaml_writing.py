@@ -1,0 +1,45 @@
+"""Writes YAML that our own reader takes back as it was, whatever the texts hold."""
+
+import re
+import uuid
+from typing import Any
+
+import yaml
+
+from dataverse_ingest.common.escapes import meant_backslash
+
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_SHORT = {"\n": r"\n", "\r": r"\r", "\t": r"\t", '"': r"\""}
+
+
+def dump_yaml(document: Any) -> bytes:
+    r"""PyYAML would write a tab before "au" as \tau, which the reader refuses as a slip. So we do the escaping."""
+    marker, texts = f"text{uuid.uuid4().hex}x", []
+
+    def marked(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: marked(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [marked(each) for each in value]
+        if isinstance(value, str) and not (value.isprintable() and max(value, default="") <= "\uffff"):
+            texts.append(value)
+            return f"{marker}{len(texts) - 1}"
+        return value
+
+    dumped = yaml.dump(marked(document), Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=10_000)
+    return re.sub(rf"{marker}(\d+)", lambda found: _quoted(texts[int(found[1])]), dumped).encode()
+
+
+def _quoted(text: str) -> str:
+    def escaped(short: dict[str, str]) -> str:
+        return '"' + "".join(short.get(each) or _character(each) for each in text) + '"'
+
+    readable = escaped(_SHORT)
+    return escaped({}) if meant_backslash(readable, in_json=False) else readable
+
+
+def _character(character: str) -> str:
+    if character == "\\":
+        return r"\\"
+    as_it_is = (character.isprintable() and character != '"') or character > "\uffff"
+    return character if as_it_is else rf"\u{ord(character):04X}"
