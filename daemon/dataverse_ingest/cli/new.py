@@ -26,7 +26,9 @@ def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None
 )
 @click.option("--to", type=FOLDER, metavar="INBOX", help="An inbox, or a batch in one.")
 @click.option("--updates", metavar="PID", callback=_pid, help="Make a new version of this dataset.")
-@click.option("--files", type=FILE, help="A files.yml, to describe or restrict files.")
+@click.option("--files", type=FILE, help="A files.yml, or with --sheet a table, to describe or restrict files.")
+@click.option("--sheet", type=click.Path(dir_okay=False, path_type=Path), help="A spreadsheet with a dataset a row.")
+@click.option("--dry-run", is_flag=True, help="Check, and say what would be deposited.")
 @click.option("--area", metavar="NAME", help="Ask this area's server.  [default: the area of the inbox, if known]")
 @click.option("--template", is_flag=True, help="Print a file to fill in and give to --metadata.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -38,6 +40,8 @@ def command(
     to: Path | None,
     updates: str | None,
     files: Path | None,
+    sheet: Path | None,
+    dry_run: bool,
     area: str | None,
     template: bool,
     as_json: bool,
@@ -46,6 +50,12 @@ def command(
 
     The folder is copied, and stays as it is. Start with: dataverse-ingest new --template > dataset.yml
     """
+    if sheet:
+        from dataverse_ingest.cli.new_sheet import new_from_sheet
+
+        new_from_sheet(click.get_current_context())
+    if dry_run:
+        raise click.UsageError("--dry-run goes with --sheet.")
     if template:
         from dataverse_ingest.tools.template import template_for
 

@@ -11,7 +11,7 @@ OWN_TERMS = (
     *("termsOfUse", "confidentialityDeclaration", "specialPermissions", "restrictions", "citationRequirements"),
     *("depositorRequirements", "conditions", "disclaimer"),
 )
-_TERMS = (
+TERMS = (
     *("license", "fileAccessRequest", *OWN_TERMS, "termsOfAccess", "dataAccessPlace", "originalArchive"),
     *("availabilityStatus", "contactForAccess", "sizeOfCollection", "studyCompletion", "versionNote"),
 )
@@ -26,7 +26,7 @@ _EXPORTED = (
     "datasetFileUploadsAvailable",
 )
 _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
-_VERSION = ("fields", "metadataBlocks", "datasetType", *_TERMS, *_EXPORTED)
+_VERSION = ("fields", "metadataBlocks", "datasetType", *TERMS, *_EXPORTED)
 _WRAPPERS = ("datasetVersion", "latestVersion")
 # With all of these, `fields` describes the whole dataset.
 _WHOLE = {"title", "author", "datasetcontact", "dsdescription", "subject"}
@@ -44,7 +44,7 @@ def read_metadata(root: Node) -> Metadata:
         keys["latestVersion"].problem("'latestVersion' and 'datasetVersion' cannot go together; keep one")
     listed = keys.pop("files").items() if "files" in keys else []
     if wrapped := keys[wrappers[0]] if wrappers else None:
-        for key in keys.keys() & {"fields", "metadataBlocks", *_TERMS}:
+        for key in keys.keys() & {"fields", "metadataBlocks", *TERMS}:
             root.report.problem(keys[key].key_place, f"'{key}' stands beside '{wrappers[0]}'; indent it under that")
         keys |= wrapped.keys(*_VERSION)
         listed = listed + (keys["files"].items() if "files" in keys else [])
@@ -57,7 +57,7 @@ def read_metadata(root: Node) -> Metadata:
         for block in keys["metadataBlocks"].mapping().values() if "metadataBlocks" in keys else ():
             if own := block.keys("fields", "name", "displayName").get("fields"):
                 fields += read_fields(own)
-    terms = {key: keys[key] for key in _TERMS if key in keys}
+    terms = {key: keys[key] for key in TERMS if key in keys}
     if "license" in terms and isinstance(terms["license"].value, dict):
         terms["license"] = _licence_spellings(terms["license"])
     language = keys.get("metadataLanguage")

@@ -1,0 +1,190 @@
+"""`new --sheet`: checks every row, and puts those that are due in an inbox as one batch."""
+
+import dataclasses
+import datetime
+import re
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+
+import msgspec
+
+from dataverse_ingest.common.errors import Changed, Deferred, Failed, Problem, Rejected, Report, SettingsError
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.dataverse.site import FieldType
+from dataverse_ingest.ingest.checks.dry_run import DryRun
+from dataverse_ingest.sheets.checking import Unwritten
+from dataverse_ingest.sheets.citation import citation_fields
+from dataverse_ingest.sheets.columns import FOLDER, Headings, dataset_headings
+from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
+from dataverse_ingest.sheets.ledger import Entry, Ledger, Traits
+from dataverse_ingest.sheets.outcomes import BATCH_PREFIX, ENTRY_KEY, Outcomes
+from dataverse_ingest.sheets.rows import Row, read_rows
+from dataverse_ingest.sheets.summary import Summary
+from dataverse_ingest.tools.areas import KnownArea
+from dataverse_ingest.tools.new import write_deposit
+from dataverse_ingest.tools.output import volume
+from dataverse_ingest.tools.parts import gather
+from dataverse_ingest.tools.progress import Progress, no_progress
+
+_MOST_TYPES = 20
+
+
+def load_sheet(
+    sheet: Path,
+    inbox: Path,
+    known: KnownArea | None = None,
+    *,
+    files: Path | None = None,
+    insist: bool = False,
+    preview: bool = False,
+    progress: Progress = no_progress,
+) -> Summary:
+    """Raises Rejected, and deposits nothing, if any row has a problem. A `preview` writes nothing at all.
+
+    The server of a known area is asked if it can be. With `insist`, it is an error if it cannot.
+    """
+    dry_run, fields, why_not = open_area(known, insist)
+    with dry_run:
+        load = _Load(sheet, inbox, known, dry_run, progress)
+        load.read(files, fields, why_not)
+        entries = load.ledger.read()
+        load.decide(entries)
+        if preview or (load.entries == entries and not load.due):
+            return load.summary(None, preview)
+        with load.ledger.locked():
+            if (now := load.ledger.read()) != entries:  # Another run came first.
+                load.decide(now)
+            return load.summary(load.deposit(), preview)
+
+
+def open_area(known: KnownArea | None, insist: bool) -> tuple[DryRun, dict[str, FieldType], str]:
+    """What checks the rows, the fields that they may have, and why the server is not asked, if it is not."""
+    if not known:
+        return DryRun(None, None), citation_fields(), "no area is known; name it with --area"
+    with ExitStack() as stack:
+        dry_run = stack.enter_context(DryRun(known.settings, known.area.name))
+        try:
+            fields = dry_run.fields()
+        except (SettingsError, Deferred) as error:
+            if insist:
+                raise
+            return DryRun(known.settings, known.area.name, offline=True), citation_fields(), str(error)
+        stack.pop_all()
+    return dry_run, fields, ""
+
+
+class _Load:
+    def __init__(self, sheet: Path, inbox: Path, known: KnownArea | None, dry_run: DryRun, progress: Progress) -> None:
+        self.sheet, self.inbox, self.dry_run, self.progress = sheet, inbox.resolve(), dry_run, progress
+        self.area = known.area if known else None
+        self.ledger = Ledger(inbox, self.area.inbox if self.area else None)
+        self.report = Report()
+        self.unwritten: dict[Row, Unwritten] = {}
+        self.traits: list[tuple[Row, Traits]] = []
+        self.decisions: list[Decision] = []
+        self.entries: list[Entry] = []
+
+    @property
+    def due(self) -> list[Decision]:
+        return [each for each in self.decisions if each.status in SENT]
+
+    def read(self, files: Path | None, fields: dict[str, FieldType], why_not: str) -> None:
+        advice = "the collection has no such field"
+        if why_not:
+            advice = f"only the citation block is known, as Dataverse was not asked ({why_not})"
+            self.report.warn("", f"the server's fields are not known: {why_not}")
+
+        def headings_for(types: set[str]) -> Headings:
+            known = dict(fields)
+            for name in sorted(types)[:_MOST_TYPES] if self.dry_run.online else ():
+                known |= self.dry_run.fields(name)
+            return dataset_headings(known.values(), advice)
+
+        sources = (self.sheet, *filter(None, [files]))
+        for row in read_rows(self.sheet, files, headings_for, self.report):
+            if row.path and self.ledger.top.is_relative_to(row.path.resolve()):
+                self.report.problem(row.line.place_of(FOLDER), "holds the inbox; name a folder that holds only data")
+                continue
+            try:
+                self.unwritten[row] = Unwritten(row, gather(row.parts(sources)))
+            except Rejected as rejection:
+                self.report.problems += map(row.locate, rejection.problems)
+            except OSError as error:
+                self._cannot_read(row, error)
+        firsts: dict[tuple[str, str | None], Row] = {}
+        with self.progress("Reading ", sum(each.contents.size + 1 for each in self.unwritten.values())) as pulse:
+            for row, unwritten in self.unwritten.items():
+                try:
+                    self.traits.append((row, traits := unwritten.traits(pulse)))
+                except OSError as error:
+                    self._cannot_read(row, error)
+                    continue
+                first = firsts.setdefault((traits.content, row.updates), row)
+                if first is not row and not (row.folder and not row.path):
+                    self.report.problem(row.line.place, f"says the same as row {first.line.number}; keep one")
+                pulse(1)
+
+    def decide(self, entries: list[Entry]) -> None:
+        """Raises Rejected with the problems of all rows."""
+        collection = f"{self.area.repository}/{self.area.collection}" if self.area else ""
+        with self.dry_run.journal() as journal:
+            outcomes = Outcomes(self.ledger.top, self.area, journal)
+            decider = Decider(entries, outcomes, str(self.sheet.resolve()), collection, online=self.dry_run.online)
+            self.decisions, self.entries = decider.decide(self.traits), decider.entries
+        faulty = {problem.file for problem in self.report.problems}
+        with self.progress("Checking", len(due := self.due)) as pulse:
+            for each in due:
+                if each.row.path or not each.row.folder:
+                    found = self.unwritten[each.row].check(self.dry_run, each.deposit)
+                    self.report.problems += [problem for problem in found.problems if problem.file not in faulty]
+                    self.report.warnings += found.warnings
+                pulse(1)
+        self.report.problems.sort(key=_reading_order)
+        self.report.raise_problems()
+
+    def deposit(self) -> Path | None:
+        """Returns the batch, if any row is due. The ledger must be locked."""
+        if not (due := self.due):
+            self.ledger.write(self.entries)
+            return None
+        size = sum(self.unwritten[each.row].contents.size for each in due)
+        if size > (free := shutil.disk_usage(self.inbox).free):
+            raise Failed(f"the rows hold {volume(size)}, but {self.inbox} has room for {volume(free)}; ask the archive")
+        batch, sheet = self._batch(), str(self.sheet.resolve())
+        self.ledger.staging.path.mkdir()
+        with self.progress("Copying ", size + len(due)) as pulse:
+            for each in due:
+                entry = Entry(each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates)
+                properties = {"sheet.row": str(each.row.line.number), ENTRY_KEY: msgspec.json.encode(entry).decode()}
+                contents = self.unwritten[each.row].contents
+                parts = dataclasses.replace(contents.parts, id=str(each.deposit), properties=properties)
+                try:
+                    write_deposit(dataclasses.replace(contents, parts=parts), self.ledger.staging, pulse)
+                except Changed as change:
+                    raise Changed(f"in {each.row.path}, {change}; nothing was deposited, so run this again") from None
+                self.entries.append(entry)
+                pulse(1)
+        self.ledger.deliver(self.entries, batch)
+        return batch.path
+
+    def summary(self, batch: Path | None, preview: bool) -> Summary:
+        sizes = {row: (len(each.contents.payload), each.contents.size) for row, each in self.unwritten.items()}
+        outbox = self.area.outbox if self.area else None
+        return Summary(self.decisions, sizes, self.report.warnings, batch, outbox, preview)
+
+    def _batch(self) -> Folder:
+        """Its name is that of no earlier batch, since it tells this copy of a deposit from an earlier one."""
+        stem, taken = re.sub(r"[^\w-]+", "-", self.sheet.stem)[:40].strip("-"), {each.batch for each in self.entries}
+        moment = datetime.datetime.now(datetime.UTC)
+        while (name := f"{BATCH_PREFIX}{stem}-{moment:%Y%m%d-%H%M%S}") in taken or (self.inbox / name).exists():
+            moment += datetime.timedelta(seconds=1)
+        return Folder(self.inbox, name)
+
+    def _cannot_read(self, row: Row, error: OSError) -> None:
+        self.report.problem(row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}")
+
+
+def _reading_order(problem: Problem) -> tuple[str, int, int, str]:
+    found = re.fullmatch(r"(.*), (?:cell|row) ([A-Z]*)(\d+)", problem.file)
+    return (found[1], int(found[3]), len(found[2]), found[2]) if found else (problem.file, 0, 0, "")

@@ -1,0 +1,99 @@
+"""What has become of deposits, as far as the inbox, the outbox and the journal can be read."""
+
+import os
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.config import Area
+from dataverse_ingest.deposit.deposit import deposit_id
+from dataverse_ingest.deposit.properties import PROPERTIES, Properties
+from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.sheets.ledger import Entry
+from dataverse_ingest.spool.inbox import scan
+
+BATCH_PREFIX = "sheet-"
+ENTRY_KEY = "sheet.entry"  # Each deposit has its own entry of the ledger in deposit.properties.
+
+
+class Outcome(NamedTuple):
+    # withdrawn: it has left no trace. cleared: it is not in the outbox. unseen: the outbox cannot be looked at.
+    state: Literal["waiting", "accepted", "rejected", "failed", "withdrawn", "cleared", "unseen"]
+    pid: str | None = None
+    reason: str = ""
+
+
+class Outcomes:
+    def __init__(self, inbox: Path, area: Area | None, journal: Journal) -> None:
+        self._area, self._journal = area, journal
+        self._journal_is_read = os.access(journal.database.path, os.R_OK)
+        found = scan(inbox)  # First, so that a deposit that is moving is seen twice rather than never.
+        self._batches = {os.path.basename(each) for each in found.batches}
+        self._waiting = {deposit_id(os.path.basename(path)): Folder(inbox, path) for path in found.deposits}
+        self._delivered: dict[str | None, list[Folder]] = defaultdict(list)
+        self._sees_outbox = False
+        if area:
+            with suppress(OSError):
+                found = scan(area.outbox)
+                for path in found.deposits:
+                    self._delivered[deposit_id(os.path.basename(path))].append(Folder(area.outbox, path))
+                self._sees_outbox = not any(BATCH_PREFIX in path for path in found.passed_over)
+
+    def of(self, deposit: uuid.UUID, batch: str | None = None) -> Outcome:
+        """`batch` is the one that it last came in; a rejection of an earlier copy says nothing."""
+        name = str(deposit)
+        works = self._journal.works(name)
+        if works and all(work.status == "accepted" for work in works):
+            return Outcome("accepted", works[0].pid)
+        if processed := self._copy(name, "processed"):
+            return _told_by(processed, "accepted")
+        if name in self._waiting:
+            return Outcome("waiting")
+        for state in ("failed", "rejected"):
+            if copy := self._copy(name, state, batch):
+                return _told_by(copy, state)
+        if any(work.status == "accepted" for work in works):
+            return Outcome("accepted", works[0].pid)
+        never_ran = self._area and not os.path.lexists(self._area.outbox) and batch not in self._batches
+        if self._journal_is_read or never_ran:
+            return Outcome("withdrawn")
+        return Outcome("cleared" if self._sees_outbox else "unseen")
+
+    def was_turned_away(self, entry: Entry) -> bool:
+        """Whether this very copy was rejected, whatever became of others with its UUID."""
+        return bool(self._copy(str(entry.deposit), "rejected", entry.batch))
+
+    def entries_beside(self, known: list[Entry]) -> Iterator[Entry]:
+        """Those that deposits carry, and the ledger has lost."""
+        recorded = {str(entry.deposit) for entry in known}
+        copies = [*self._waiting.items(), *((name, each) for name, all_ in self._delivered.items() for each in all_)]
+        for name, folder in copies:
+            if name not in recorded and BATCH_PREFIX in folder.relative:
+                with suppress(OSError, msgspec.DecodeError):
+                    entry = msgspec.json.decode(_properties(folder).get(ENTRY_KEY) or "", type=Entry)
+                    if str(entry.deposit) == name:
+                        yield entry
+
+    def _copy(self, name: str, where: str, batch: str | None = None) -> Folder | None:
+        copies = (each for each in self._delivered.get(name, ()) if each.path.parent.name == where)
+        return next((each for each in copies if not batch or batch in each.relative.split("/")), None)
+
+
+def _told_by(copy: Folder, state: Literal["accepted", "rejected", "failed"]) -> Outcome:
+    with suppress(OSError):
+        properties = _properties(copy)
+        named = properties.get("identifier.doi") or ""
+        reason = "" if state == "accepted" else (properties.get("state.description") or "").partition("\n")[0]
+        return Outcome(state, parse_pid(named) if state == "accepted" else None, reason)
+    return Outcome(state)
+
+
+def _properties(deposit: Folder) -> Properties:
+    return Properties(deposit.peek(PROPERTIES) or b"")

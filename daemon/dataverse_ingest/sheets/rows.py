@@ -1,0 +1,237 @@
+"""From a spreadsheet to its rows: for each dataset, a dataset.yml, a files.yml and a folder."""
+
+import os
+import posixpath
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dataverse_ingest.common.errors import Place, Problem, Report
+from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.common.text import nearest, quoted
+from dataverse_ingest.common.yamlfile import Node, parse_yaml
+from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, FILE_KEYS, FOLDER, UPDATES, Headings
+from dataverse_ingest.sheets.grid import MOST_DATASETS, Grid
+from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, refusal
+from dataverse_ingest.tools.parts import BAG, Document, Parts
+
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_FILE_HEADINGS = Headings(FILE_KEYS)
+_NAMED_KEY = re.compile(r"'(\w+)'")
+
+
+@dataclass(eq=False)
+class Row:
+    line: Line
+    folder: str = ""  # From the sheet's own folder, with / and in NFC.
+    path: Path | None = None  # Where that lies. None if there is no such folder.
+    updates: str | None = None
+    files: list[Line] = field(default_factory=list)  # What the table of files says of this folder.
+
+    def dataset(self) -> dict[str, Any]:
+        """Its dataset.yml, in the short form."""
+        return _dataset(self.line)[0]
+
+    def described_files(self) -> list[dict[str, Any]]:
+        """Its files.yml."""
+        return [_file_entry(line) for line in self.files]
+
+    def parts(self, sources: tuple[Path, ...]) -> Parts:
+        """`sources` are the spreadsheets, which are never published."""
+        dataset = Document("dataset.yml", _dump(self.dataset()), sources)
+        files = Document("files.yml", _dump(self.described_files())) if self.files else None
+        return Parts(self.path, dataset, files)
+
+    def locate(self, problem: Problem) -> Problem:
+        """Names the cell for a problem of the row's deposit."""
+        name, message = problem.file.removeprefix(f"{BAG}/"), problem.message
+        if name == "dataset.yml" or name in ("", BAG):
+            values, places = _dataset(self.line)
+            # What is missing stands on no line, but may have an empty cell.
+            absent = self._cell_named_in(message) if " is missing" in message or not problem.line else None
+            place = absent or _cell_on_line(problem.line, values, places) or self.line.place
+        elif name == "files.yml" and self.files:
+            entries = [{key: line.place_of(key) for key in line.cells} for line in self.files]
+            place = _cell_on_line(problem.line, self.described_files(), entries) or self.files[0].place
+        else:
+            place, message = self.line.place_of(FOLDER), str(problem._replace(file=name.removeprefix("data/")))
+        return Problem(message, place.file)
+
+    def _cell_named_in(self, message: str) -> Place | None:
+        """For a problem such as "the required field 'title' is missing"."""
+        for name in _NAMED_KEY.findall(message):
+            for column, _, place in self.line.cells.values():
+                if column.name == name or (column.required and column.field and column.field.name == name):
+                    return place
+        return None
+
+
+def read_rows(
+    sheet: Path, files: Path | None, headings_for: Callable[[set[str]], Headings], report: Report
+) -> list[Row]:
+    """Raises Rejected if there is no table to read. What is wrong with single cells goes to the report.
+
+    `headings_for` is given the dataset types that the rows name, since a type may have fields of its own.
+    """
+    grids = read_grids(sheet, report)
+    of_files = [grid for grid in grids if _lists_files(grid)]
+    others = [grid for grid in grids if not any(grid is each for each in of_files)]
+    table = only_table(sheet, others, headings_for(set()), "folder, title, authorName")
+    if types := table.texts_under(DATASET_TYPE):
+        table.headings = headings_for(types)
+    if table.height > MOST_DATASETS:
+        raise refusal(sheet, f"is over the limit of {MOST_DATASETS:,} datasets; split it")
+    rows = [_row(line, sheet.parent, report) for line in table.lines(report)]
+    if not rows:
+        raise refusal(sheet, "has no rows below its header; fill in one for each dataset")
+    _check_overlaps(rows, report)
+    of_files = [grid for grid in of_files if any(map(any, grid.rows))]
+    tables = [only_table(sheet, [grid], _FILE_HEADINGS, "folder, path, restrict") for grid in of_files]
+    if files:
+        grids = read_grids(files, report)
+        named = [grid for grid in grids if _lists_files(grid)]
+        given = only_table(files, named or grids, _FILE_HEADINGS, "folder, path, restrict")
+        tables = [given] if files.samefile(sheet) else [*tables, given]
+    _attach_files([line for each in tables for line in each.lines(report)], rows, report)
+    return rows
+
+
+def _lists_files(grid: Grid) -> bool:
+    """Its columns tell too: passing over a worksheet "Files (2)" could publish a restricted file in the open."""
+    if not grid.worksheet:
+        return False
+    table = Table.find(grid, _FILE_HEADINGS)
+    header = {cell.strip(" *").lower() for cell in grid.rows[table.header]} if table else set()
+    has_columns = bool(table and table.known > 1 and "title" not in header and header & {"path", "restrict", "embargo"})
+    return has_columns or grid.worksheet.strip().lower() == "files"
+
+
+def _row(line: Line, home: Path, report: Report) -> Row:
+    row = Row(line, _folder_name(line))
+    if typed := line.text(UPDATES):
+        row.updates = parse_pid(typed) or typed  # The check of its deposit tells if this is no PID.
+    if row.folder:
+        try:
+            row.path = _find_folder(home, row.folder, report)
+        except ValueError as error:
+            report.problem(line.place_of(FOLDER), f"the folder {quoted(row.folder)} {error}")
+    elif not row.updates:
+        report.warn(line.place_of(FOLDER), "names no folder, so the dataset will have only metadata")
+    return row
+
+
+def _folder_name(line: Line) -> str:
+    typed = line.text(FOLDER).replace("\\", "/")
+    return typed and posixpath.normpath(typed)
+
+
+def _find_folder(home: Path, name: str, report: Report) -> Path:
+    """Raises ValueError with the rest of a sentence. A sheet may come from others, so it cannot reach outside."""
+    if re.match(r"[A-Za-z]:/|/|\.\.(/|$)", name) or not name.isprintable():
+        raise ValueError("is not inside the sheet's own folder; put it there, and write its path from there")
+    for path in (home / name, home / unicodedata.normalize("NFD", name)):  # A Mac stores accents apart.
+        if os.path.isdir(path):
+            if not path.resolve().is_relative_to(home.resolve()):
+                raise ValueError("is a link that leaves the sheet's own folder; put the folder itself there")
+            return path
+    if os.path.exists(home / name):
+        raise ValueError("is a file; put it in a folder of its own, and name that")
+    parent, last = posixpath.split(name)
+    beside = os.listdir(home / parent) if len(report.problems) < 20 and os.path.isdir(home / parent) else []
+    meant = next((each for each in beside if each.strip("0") == last.strip("0")), None) or nearest(last, beside)
+    advice = f"did you mean {quoted(posixpath.join(parent, meant))}?" if meant else "put it there, or mend the name"
+    raise ValueError(f"is not beside the sheet; {advice}")
+
+
+def _check_overlaps(rows: list[Row], report: Report) -> None:
+    """A file that two rows share could be restricted in one and open in the other."""
+    folders: dict[Path, Row] = {}
+    targets: dict[str, Row] = {}
+    for row in rows:
+        if row.path and (first := folders.setdefault(row.path.resolve(), row)) is not row:
+            message = f"row {first.line.number} has the folder {quoted(row.folder)} too; give each dataset its own"
+            report.problem(row.line.place_of(FOLDER), message)
+        if row.updates and (first := targets.setdefault(row.updates.lower(), row)) is not row:
+            report.problem(row.line.place_of(UPDATES), f"row {first.line.number} updates {row.updates} too; keep one")
+    for path, row in folders.items():
+        if outer := next((folders[parent] for parent in path.parents if parent in folders), None):
+            message = f"{quoted(row.folder)} lies in the folder of row {outer.line.number}; give each dataset its own"
+            report.problem(row.line.place_of(FOLDER), message)
+
+
+def _attach_files(lines: list[Line], rows: list[Row], report: Report) -> None:
+    by_folder = {row.folder: row for row in rows if row.folder}
+    seen: dict[tuple[str, str], Line] = {}
+    for line in lines:
+        folder, path = _folder_name(line), _file_entry(line).get("path", "")
+        if not (folder and path):
+            absent = "path" if folder else FOLDER
+            report.problem(line.place_of(absent), f"'{absent}' is empty; each row needs a folder and a path")
+        elif folder not in by_folder:
+            advice = report.suggest(folder, by_folder, "mend the name, or delete this row")
+            report.problem(line.place_of(FOLDER), f"no dataset has the folder {quoted(folder)}{advice}")
+        elif (first := seen.setdefault((folder, tidy_path(path)), line)) is not line:
+            report.problem(line.place_of("path"), f"{quoted(path)} is described in row {first.number} too; keep one")
+        else:
+            by_folder[folder].files.append(line)
+
+
+def _file_entry(line: Line) -> dict[str, Any]:
+    entry: dict[str, Any] = {}
+    for name, (column, values, _) in line.cells.items():
+        if values and name != FOLDER:
+            entry[name] = list(filter(None, values)) if column.multiple else values[0]
+    return entry | ({"path": entry["path"].replace("\\", "/")} if "path" in entry else {})
+
+
+def _dataset(line: Line) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The short form, and a tree of the same shape that has the cell of each value."""
+    values: dict[str, Any] = {}
+    places: dict[str, Any] = {}
+    compounds: dict[str, dict[int, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
+    for name, (column, texts, place) in line.cells.items():
+        if not texts or name in (FOLDER, DIFFERENT_FROM):
+            continue
+        if not column.field:
+            values[name], places[name] = texts if column.multiple else texts[0], place
+        elif column.field.children:
+            for position, text in enumerate(texts):
+                if text:
+                    compounds[column.field.name][position][name] = text
+        else:
+            values.setdefault("fields", {})[name] = list(filter(None, texts)) if column.multiple else texts[0]
+            places.setdefault("fields", {})[name] = place
+    for name, by_position in compounds.items():
+        entries = [by_position[position] for position in sorted(by_position)]
+        values.setdefault("fields", {})[name] = entries
+        places.setdefault("fields", {})[name] = [{child: line.place_of(child) for child in each} for each in entries]
+    return values, places
+
+
+def _dump(values: object) -> bytes:
+    """With sorted keys, so that the order of the columns makes no difference, and each value on a line of its own."""
+    return yaml.dump(values, Dumper=_Dumper, allow_unicode=True, sort_keys=True, width=10**6).encode()
+
+
+def _cell_on_line(number: int | None, values: object, places: object) -> Place | None:
+    """The cell that gave this line of the YAML file."""
+    root = parse_yaml("", _dump(values), Report()) if number else None
+    return next((place for line, place in _lines(root, places) if line >= (number or 0)), None) if root else None
+
+
+def _lines(node: Node, places: Any) -> Iterator[tuple[int, Place]]:
+    if isinstance(node.value, dict):
+        for key, child in node.value.items():
+            yield from _lines(child, places[key])
+    elif isinstance(node.value, list):
+        for position, item in enumerate(node.value):
+            yield from _lines(item, places if isinstance(places, Place) else places[position])
+    else:
+        yield node.line or 0, places
