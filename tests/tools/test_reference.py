@@ -80,7 +80,7 @@ def test_commands_and_their_options():
     for name in ("run", "check", "new", "reseal", "status", "retry", "audit", "doctor"):
         section = page.partition(f"\n## {name}\n")[2].partition("\n## ")[0]
         options = {each.opts[0] for each in main.get_command(None, name).params if isinstance(each, click.Option)}
-        assert set(re.findall(r"--[a-z]+", section.split("```")[1])) == options, name
+        assert set(re.findall(r"--[a-z-]+", section.split("```")[1])) == options, name
 
 
 def test_metrics():
