@@ -27,13 +27,14 @@ areas:
     outbox: /srv/ingest/outbox
     repository: main
     collection: root             # the alias of the collection that gets new datasets
+    trust: depositor             # curator: bags may publish beyond `publish`, grant roles and more; see docs/trust.md
     # also: []                   # further places for each deposit: [{repository: mirror, collection: root}]
     # mode: watch                # on-request: only through the control API
     # publish: major             # minor, draft, review; for bags of the simple form
     # bags: strict               # lenient: stale manifests only warn
     # names: reject              # repair: rename what Dataverse forbids
     # tabular_ingest: false      # whether Dataverse may convert tables to .tab
-    # updates: collection        # any, none: which datasets a deposit may update
+    # updates: area              # collection, any, none: which datasets a deposit may update
     # settle: 10s                # a deposit starts when nothing in it has changed for this long
     # grace: 5m                  # one that looks half copied is judged after this long
 

@@ -15,7 +15,7 @@ from faults.harness import CREATE, at, bound_by_permissions, only_dataset, publi
 from support.deposits import first_bag
 
 FILES = {"a.txt": b"a"}
-HERE, THERE = Claimant("one", "here", "/state", "1"), Claimant("two", "there", "/state", "2")
+HERE, THERE = Claimant("one", "here", "/state", 1), Claimant("two", "there", "/state", 2)
 
 
 @pytest.fixture
@@ -57,6 +57,17 @@ def test_claim_keeps_out_another_journal_when_the_lock_is_lost(held, across_a_mo
     assert read_claim(held.inbox) == HERE
 
 
+def test_of_two_runs_with_one_journal_the_earlier_gives_way(held, across_a_mount):
+    (held.inbox / CLAIM).write_text('{"journal": "one", "host": "here", "state_dir": "/state", "started": 0}')
+    held.hold()
+    (held.inbox / LOCK).unlink()
+    later = InboxClaim(held.inbox, Claimant("one", "there", "/copy", 2))
+    later.hold()
+    later.release(half_done=True)
+    with pytest.raises(Claimed, match="host 'there'"):
+        held.hold()
+
+
 @pytest.mark.parametrize("name", [LOCK, CLAIM])
 @pytest.mark.parametrize(
     "replace",
@@ -82,7 +93,7 @@ def test_lock_and_claim_come_back_and_nothing_else_is_touched(held, tmp_path, ac
 
 def test_instance_that_has_lost_its_inbox_creates_nothing(site, box):
     def taken(_):
-        (site.inbox / CLAIM).write_text('{"journal": "two", "host": "there", "state_dir": "/state", "run": "2"}')
+        (site.inbox / CLAIM).write_text('{"journal": "two", "host": "there", "state_dir": "/state", "started": 2}')
 
     deposit, box.on_request = site.drop(first_bag(FILES)), taken
     assert site.run() == 75 and "another instance" in site.events("inbox.unavailable")[0]["cause"]

@@ -2,7 +2,7 @@
 
 import os
 import socket
-import uuid
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,12 +25,12 @@ class Claimant(msgspec.Struct, frozen=True):
     journal: str
     host: str
     state_dir: str
-    run: str  # Tells apart two instances that were started on copies of one journal.
+    started: float  # Tells apart two instances that were started on copies of one journal.
 
     @classmethod
     def of(cls, journal: str, state_dir: Path) -> "Claimant":
         folder = os.fsencode(os.path.realpath(state_dir)).decode(errors="replace")
-        return cls(journal, socket.gethostname(), folder, str(uuid.uuid4()))
+        return cls(journal, socket.gethostname(), folder, time.time())
 
     def may_follow(self, earlier: "Claimant") -> bool:
         """It has the same journal, perhaps on a new host, or stands where a journal was lost."""
@@ -56,8 +56,9 @@ class InboxClaim:
             lock.hold()
         found = read_claim(self.inbox)
         if found != self.claimant:
-            # Whoever comes later takes over from a run of the same journal, and the earlier one gives way.
-            if found and (self._held_before or not self.claimant.may_follow(found)):
+            # Of two runs with one journal, the earlier gives way. A share that comes back may show an old run's claim.
+            overtaken = found and self._held_before and found.started > self.claimant.started
+            if found and (overtaken or not self.claimant.may_follow(found)):
                 self._unlock()
                 raise Claimed(refusal(self.inbox, found))
             if found and found.journal != self.claimant.journal:

@@ -51,11 +51,14 @@ def _peek_first_bag(folder: Folder) -> tuple[list[str], list[str], str | None]:
         return [], [], None  # A plain folder, whose subfolders hold only data.
     info = Report().decode("", folder.peek(f"{bag}/bag-info.txt") or b"") or ""
     tags = {tag.name.lower(): tag.value for tag in parse_tags("", info, Report())}
-    updates = [tags.get("updates-dataset", ""), _value(folder, f"{bag}/dataset", "updates")]
+    updates = [tags.get("updates-dataset", "")]
+    if os.path.lexists(folder.path / bag / "metadata/dataset.xml"):  # The YAML files of a DANS bag are not used.
+        return updates, [], tags.get("is-version-of")
+    updates.append(_value(folder, f"{bag}/dataset", "updates"))
     resumes = _value(folder, f"{bag}/_tasks", "taskLog", "init", "targetPid")
     if resumes and any(_read(folder, f"{bag}/{name}") is not None for name in explicit.FILES):
         updates.append(resumes)
-    return updates, [_value(folder, f"{bag}/init", "init", "create", "importPid")], tags.get("is-version-of")
+    return updates, [_value(folder, f"{bag}/init", "init", "create", "importPid")], None
 
 
 def _read(folder: Folder, stem: str) -> bytes | None:
