@@ -1,5 +1,6 @@
 """One inbox has one instance, also across hosts; and one bad folder does not close it."""
 
+import errno
 import fcntl
 import os
 import shutil
@@ -121,6 +122,17 @@ def test_claim_in_one_inbox_leaves_the_other_areas_running(site, other):
     ours, theirs = site.drop(first_bag()), other.drop(first_bag())
     assert site.run() == 75 and site.result(ours).outcome == "processed" and theirs.exists()
     assert f"delete {other.inbox / CLAIM}" in site.cli("doctor").stdout
+
+
+def test_inbox_without_room_for_its_claim_waits_and_is_no_fault_of_the_settings(site, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    deposit = site.drop(first_bag())
+    with monkeypatch.context() as patch:
+        patch.setattr("dataverse_ingest.spool.claim.create", full)
+        assert site.run() == 75 and "No space left" in site.events("inbox.unavailable")[0]["cause"]
+    site.finish(deposit)
 
 
 def test_folder_that_cannot_be_examined_is_reported_and_the_rest_goes_on(site):

@@ -1,5 +1,6 @@
 """What an engine holds while it runs: its connections, the state folder and the journal."""
 
+import errno
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 
@@ -71,5 +72,7 @@ def _hold(hold: Callable[[], None], folder: str) -> None:
     try:
         hold()
     except OSError as error:
-        advice = "make room on its disk, or give the service's account access to it"
-        raise SettingsError(f"cannot use the {folder}: {error.strerror}; {advice}") from None
+        # A full inbox stops only its own area. Each scan reports it, and tries again.
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            advice = "give the service's account access to it"
+            raise SettingsError(f"cannot use the {folder}: {error.strerror}; {advice}") from None
