@@ -28,7 +28,8 @@ def test_forbidden_or_damaged_file_skips_its_whole_dataset_and_no_other(move, si
     assert {each.token for each in move.downloads()} == {None}
 
 
-def test_download_goes_on_where_an_earlier_run_left_it(move, site, old):
+@pytest.mark.parametrize(("release", "status"), [("6.11", 206), ("5.10", 200), ("4.20", 200)])
+def test_download_goes_on_where_an_earlier_run_left_it(move, site, old, release, status):
     draft = move.dataset({"long": b"0123456789", "whole": b"w", "other": b"right"})
     move.run()
     [deposit] = move.waiting()
@@ -38,8 +39,9 @@ def test_download_goes_on_where_an_earlier_run_left_it(move, site, old):
     for name, content in {"long": b"0123", "other": b"wrong", "stray": b"s"}.items():
         (payload / name).write_bytes(content)
     old.requests.clear()
+    old.version = release
     move.run()
-    assert sorted(each.status for each in move.downloads()) == [200, 206]
+    assert sorted(each.status for each in move.downloads()) == [200, status]
     assert site.run() == 0
     move.assert_equal(draft.state.pid, move.copy(), {"1.0": "1.0"})
 

@@ -42,6 +42,11 @@ def test_slip_in_the_map_is_named_with_its_line(move):
 def test_area_that_trusts_no_import_is_named_before_anything_is_read(move, site):
     site.area["trust"] = "depositor"
     assert "refuses imported PIDs and dates" in move.cli("--keep-pid", code=78).output
+    draft = move.dataset()
+    move.run()
+    move.version(draft, {"a": b"a"})
+    move.run()
+    assert (site.run(), site.server.versions(move.copy())) == (0, ["1.0", "2.0"])
 
 
 def test_verify_finds_what_differs_also_across_kinds_of_checksum(move, site, old, box):

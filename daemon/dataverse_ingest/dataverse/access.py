@@ -110,17 +110,21 @@ class Access:
             raise Failed(f"{pid} has no published version{f' {version}' if version else ''}; {advice}") from None
         return msgspec.json.format(msgspec.json.encode(top), indent=1)
 
-    def download(self, file: int, target: Path, *, original: bool = True, pulse: Pulse = lambda size: None) -> None:
+    def download(
+        self, file: int, target: Path, *, original: bool = True, size: int = 0, pulse: Pulse = lambda size: None
+    ) -> None:
         """Goes on after the bytes that `target` has. A table comes as uploaded, or else as Dataverse's .tab.
 
-        `pulse` is told the size of each piece that has arrived.
+        `size` is that of the whole file, if it is known. `pulse` is told the size of each piece that has arrived.
         """
         params = _UNCOUNTED | ({"format": "original"} if original else {})
 
         def fetch() -> None:
             held = _size(target)
             try:
-                self._fetch(f"/access/datafile/{file}", params, target, held, pulse)
+                self._fetch(f"/access/datafile/{file}", params, target, held, pulse, size)
+                if held and size and _size(target) != size:  # What came as the whole file was only a part.
+                    self._fetch(f"/access/datafile/{file}", params, target, 0, pulse)
             except Refused as error:
                 if error.says(sentences.NOT_AUTHORIZED):  # Its own advice is to look for typos.
                     raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
@@ -154,12 +158,18 @@ class Access:
         self.connection.request("PUT", f"{path}/{version}/archivalStatus", params=params, json=body)
 
     def _fetch(
-        self, path: str, params: dict[str, str], target: Path, start: int, pulse: Pulse = lambda size: None
+        self,
+        path: str,
+        params: dict[str, str],
+        target: Path,
+        start: int,
+        pulse: Pulse = lambda size: None,
+        size: int = 0,
     ) -> None:
         headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
         with self.connection.stream("GET", path, params=params, headers=headers, work=_SLOW) as answer:
             if not answer.next_request:
-                _save(answer, answer.iter_bytes(), target, start, pulse)
+                _save(answer, answer.iter_bytes(), target, start, pulse, size)
                 return
             signed = answer.next_request.url
         try:
@@ -192,12 +202,14 @@ class Access:
             self._sleep(wait)
 
 
-def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int, pulse: Pulse) -> None:
+def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int, pulse: Pulse, size: int = 0) -> None:
     rest = answer.status_code == 206
     if rest and not answer.headers.get("content-range", "").startswith(f"bytes {start}-"):
         raise Refused(416, "another range came than was asked for")
     if not rest and answer.status_code != 200:
         raise ServerFault(f"HTTP {answer.status_code} in place of the file")
+    # Dataverse 5.9 to 5.11 send the range that was asked for, but call it a 200.
+    rest |= bool(start and size) and answer.headers.get("content-length") == str(size - start)
     with target.open("ab" if rest else "wb") as stream:
         for chunk in chunks:
             stream.write(chunk)

@@ -119,7 +119,9 @@ class Transfer:
 
     def _download(self, file: File, target: Path) -> None:
         try:  # Old servers refuse to give the original of a file that is no table.
-            self._downloader.access().download(file.id, target, original=file.tabular, pulse=self._pulse)
+            self._downloader.access().download(
+                file.id, target, original=file.tabular, size=_exact_size(file), pulse=self._pulse
+            )
         except ServerFault as error:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None
         except Refused as error:
@@ -136,10 +138,14 @@ def is_guarded(file: File) -> bool:
     return bool(file.restricted or file.data_file.embargo or file.data_file.retention)
 
 
+def _exact_size(file: File) -> int:
+    """0 if the source does not tell it."""
+    return 0 if file.tabular and not file.data_file.original_file_size else file.size
+
+
 def _verified(file: File, target: Path) -> str | None:
     """The SHA-256, if these are the bytes that the source describes."""
     found = checksums(target, "sha256", file.algorithm or "sha256")
     if file.algorithm:
         return found["sha256"] if found[file.algorithm] == file.checksum.value.lower() else None
-    size_unknown = not file.size or (file.tabular and not file.data_file.original_file_size)
-    return found["sha256"] if size_unknown or target.stat().st_size == file.size else None
+    return found["sha256"] if _exact_size(file) in (0, target.stat().st_size) else None

@@ -38,7 +38,9 @@ def migrate(request: Request, report: Report) -> None:
         access = stack.enter_context(closing(request.connect(report, time.sleep)))
         target = stack.enter_context(closing(Target(request.area))) if request.area else None
         downloader = stack.enter_context(closing(Downloader(partial(request.connect, report))))
-        migration = Migration(request, Source(access, report), target, downloader, report)
+        migration = Migration(
+            request, Source(access, report, anonymous=request.source.anonymous), target, downloader, report
+        )
         migration.check_ends()
         if not report.dry_run:
             stack.enter_context(umask_of(request.to))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -111,8 +112,8 @@ def phrase(field: str, text: str) -> str:
 class Source:
     """Finds what is to be moved, and tells the report what is left out."""
 
-    def __init__(self, access: Access, report: Report) -> None:
-        self.access, self.report = access, report
+    def __init__(self, access: Access, report: Report, *, anonymous: bool) -> None:
+        self.access, self.report, self.anonymous = access, report, anonymous
         self._searchable = True
 
     def in_collection(self, alias: str) -> Iterator[Found]:
@@ -154,12 +155,24 @@ class Source:
     def released(self, entry: Entry) -> list[str]:
         """The numbers of the published versions, oldest first."""
         heads = read_heads(self.access, entry.id)
-        for what in _unpublished(heads):
+        for what in _unpublished(list(self._with_hidden(entry, heads)) if self.anonymous else heads):
             self.report.leave_out(entry.pid, what)
         return [head.number for head in heads if head.version_state == "RELEASED"]
 
     def version(self, entry: Entry, number: str) -> Dataset:
         return read_version(self.access, entry, number)
+
+    def _with_hidden(self, entry: Entry, heads: list[Head]) -> Iterator[Head]:
+        """The last minor version before a major one leaves no gap. Since 6.1 anyone may ask for it by number."""
+        for head, following in itertools.pairwise([*heads, *heads[-1:]]):
+            yield head
+            with suppress(Refused):
+                while head.version_number != following.version_number:
+                    path = f"/datasets/{entry.id}/versions/{head.version_number}.{head.version_minor_number + 1}"
+                    found = self.access.read(path, Head, excludeFiles="true", includeDeaccessioned="true")
+                    if order(found.number) <= order(head.number):
+                        break
+                    yield (head := found)
 
     def _walk(self, collection: int, path: tuple[str, ...]) -> Iterator[Found]:
         listed = sorted(self.access.read(f"/dataverses/{collection}/contents", list[Entry]), key=lambda each: each.id)

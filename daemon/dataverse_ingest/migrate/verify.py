@@ -36,7 +36,8 @@ def verify(request: Request, report: Report) -> Answer:
         advice = "name the daemon's settings with --config, as an account that may read them"
         raise SettingsError(f"--verify must ask the target, but no area has the inbox {request.to}; {advice}")
     with closing(request.connect(report, time.sleep)) as access, closing(Target(request.area)) as target:
-        rows = list(_Verification(request, Source(access, report), target).rows())
+        source = Source(access, report, anonymous=request.source.anonymous)
+        rows = list(_Verification(request, source, target).rows())
     rows += [Row(each.pid, None, "missing", {}, [each.reason or ""]) for each in report.results.values()]
     results = [row.result for row in rows]
     report.say(f"{counted(len(rows), 'dataset')} compared: {results.count('equal'):,} equal")
