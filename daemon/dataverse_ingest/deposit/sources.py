@@ -50,6 +50,10 @@ class Sources:
         self._unreadable = False
 
     def read(self, root: Node, version: Instructions) -> Metadata:
+        if isinstance(root.value, dict) and root.value.keys() & {"cff-version", "titles", "@graph"}:
+            root.problem("is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'")
+            version.unreadable = True
+            return Metadata(root.place, None)
         metadata = self._merged(root, "")
         licence = metadata.terms.get("license")
         if licence and licence in self._doubts:

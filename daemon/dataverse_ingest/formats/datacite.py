@@ -5,7 +5,7 @@ import re
 
 from dataverse_ingest.formats.licences import Licence, identify
 from dataverse_ingest.formats.record import Record
-from dataverse_ingest.formats.short_form import Person, ShortForm, Work, citation, family_first
+from dataverse_ingest.formats.short_form import Person, ShortForm, Work, bare_doi, citation, family_first
 
 CONTRIBUTORS = {
     "Producer": "producer",
@@ -59,14 +59,14 @@ def read(record: Record, form: ShortForm) -> None:
         award.skip("funderIdentifierType", "schemeUri")
 
 
-def _known(record: Record, key: str) -> str:
-    text = record.text(key)
+def _known(record: Record, *keys: str) -> str:
+    text = record.text(*keys)
     record.skip("lang")
     return "" if _UNKNOWN.fullmatch(text) else text
 
 
 def _identifiers(record: Record, form: ShortForm) -> None:
-    form.other_id("DOI", record.text("doi") or next((str(each) for each in record.peek("id") if "10." in each), ""))
+    form.other_id("DOI", record.text("doi") or bare_doi(record.text("id")))
     for key in ("identifier", "alternateIdentifier"):
         for each in (*record.records(key, key), *record.records(f"{key}s", key)):
             form.other_id(each.text(f"{key}Type"), _known(each, key))
@@ -80,7 +80,8 @@ def _titles(record: Record, form: ShortForm) -> None:
 
 
 def _person(record: Record) -> Person:
-    name, parts = _known(record, "name"), (record.text("familyName"), record.text("givenName"))
+    name = _known(record, "name", "creatorName", "contributorName")
+    parts = record.text("familyName"), record.text("givenName")
     affiliations, identifiers = [], []
     for each in (*record.records("affiliation"), *record.records("affiliations")):
         affiliations.append(each.text("name", "affiliationIdentifier"))

@@ -12,8 +12,8 @@ LISTS = (
     *("creators", "titles", "subjects", "contributors", "dates", "alternateIdentifiers", "relatedIdentifiers"),
     *("sizes", "formats", "rightsList", "descriptions", "geoLocations", "fundingReferences", "relatedItems"),
 )
-# Elements whose text and attributes belong to their parent, and the key of the text there.
-LIFTED = {"creatorName": "name", "contributorName": "name"} | {key: key for key in ("awardNumber", "funderIdentifier")}
+# Elements whose text and attributes belong to their parent.
+LIFTED = ("creatorName", "contributorName", "awardNumber", "funderIdentifier")
 KEYS = {"nameIdentifier": "nameIdentifiers", "resourceType": "types"}
 TEXT_KEYS = {"affiliation": "name", "publisher": "name"}
 _PROLOG = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
@@ -43,7 +43,7 @@ def _children(parent: etree._Element) -> dict[str, Any]:
     for element in parent:
         name = _local(element.tag)
         if name in LIFTED:
-            for key, text in (_attributes(element) | {LIFTED[name]: _text(element)}).items():
+            for key, text in (_attributes(element) | {name: _text(element)}).items():
                 found.setdefault(key, []).append(text)
         else:
             found.setdefault(KEYS.get(name, name), []).extend(map(_value, element if name in LISTS else [element]))

@@ -52,6 +52,8 @@ def identify(spdx: str = "", url: str = "", name: str = "") -> Licence | None:
     if not given:
         return None
     ids = [each for each in (_by_address(spdx) or _by_name(spdx) or spdx, _by_address(url)) if each]
+    if len(ids) == 2 and re.fullmatch(rf"{re.escape(_bare(ids[0]))}\d+", _bare(ids[1])):
+        del ids[0]  # It only lacks the version, as in "CC BY".
     named = _by_address(name) or _by_name(name)
     if len({_family(each) for each in (*ids, named) if each}) > 1:
         return Licence(tuple(given), " and ".join(f"'{each}'" for each in given))

@@ -17,6 +17,7 @@ from dataverse_ingest.formats.short_form import ShortForm
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _FOREIGN_JSON = re.compile(r'"(@graph|@context|creators|titles|cff-version)"\s*:')
 _ESCAPED = re.compile(r"&(amp|lt|gt);")
+_OURS = ("fields", "files", "updates", "mirror", "termsOfUse", "termsOfAccess")
 _FORMATS = "DataCite XML or JSON, CITATION.cff, RO-Crate or a dataset.yml"
 _MOST_SHOWN, _MOST_NAMED = 3, 100
 
@@ -35,12 +36,13 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
             reading = _read_json(data, form)
         else:
             root = parse_yaml(file, content, report)
-            if not (root and isinstance(root.value, dict) and root.value.keys() & {"cff-version", "authors"}):
-                return root
-            if "fields" in root.value:
+            keys = root.value.keys() if root and isinstance(root.value, dict) else set()
+            if not (root and ("cff-version" in keys or {"authors", "message"} <= keys)):
                 return root
             cff.read(Record(_plain(root), reading), form)
         for name, value in reading.unread():
+            if name in _OURS:  # Passing over it could publish a restricted file as open, or make a second dataset.
+                raise Unreadable(f"'{name}' is no key of its format; move it to a dataset.yml")
             form.leave_out(name, value)
     except Unreadable as error:
         report.problem(Place(file, *error.args[1:]), error.args[0])

@@ -108,7 +108,7 @@ def _contacts(record: Record, person: Person, form: ShortForm) -> None:
 
 def _people(root: Record, form: ShortForm) -> None:
     _contacts(root, Person(""), form)
-    authors: set[Person | str] = set()
+    authors = set()
     for each in (*root.records("author"), *root.records("creator")):
         person = _person(each)
         if (key := each.text("@id") or person.name) not in authors:
@@ -196,15 +196,16 @@ def _licences(record: Record) -> list[Licence]:
 
 
 def _files(graph: Graph, root: Record, form: ShortForm) -> None:
-    for name, entity in graph.entities.items():
-        types = entity.get("@type")
-        is_data = any(
-            kind in ("File", "MediaObject", "Dataset") for kind in (types if isinstance(types, list) else [types])
-        )
-        if not is_data or entity is root.data or name.startswith(("#", "_:")):
+    listed = (part for each in graph.entities.values() for part in _listed(each.get("hasPart")))
+    parts = {str(part.get("@id", "#")): part for part in listed if isinstance(part, dict)}
+    for name, entity in (parts | graph.entities).items():
+        types = _listed(entity.get("@type"))
+        if entity is root.data or name.startswith(("#", "_:")):
+            continue
+        if not (name in parts or any(kind in ("File", "MediaObject", "Dataset") for kind in types)):
             continue
         if re.match(r"[a-zA-Z][\w+.-]+:", name):
-            if types != "Dataset":
+            if name in parts or "File" in types:
                 form.leave_out("a file on the web, which is not fetched", name)
             continue
         file, path = Record(entity, graph, "a file's "), unquote(name).removeprefix("./")
@@ -213,3 +214,7 @@ def _files(graph: Graph, root: Record, form: ShortForm) -> None:
             file.skip("name")
         text = "\n".join(file.paragraphs("description")) or ("" if "name" in file.read else file.text("name"))
         form.files[path] = FileNote(text, _licences(file))
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

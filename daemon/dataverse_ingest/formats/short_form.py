@@ -28,6 +28,7 @@ RESOLVERS = {
     "pmid": "https://pubmed.ncbi.nlm.nih.gov/",
 }
 _CORNERS = ("westLongitude", "eastLongitude", "southLatitude", "northLatitude")
+_INTERVAL = re.compile(r"(?:(-?\d{4}[^/]*)|\.\.)?/ ?(?:(-?\d{4}[^/]*)|\.\.)?")
 _TIME_OF_DAY = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T ]\d.*")
 
 
@@ -123,15 +124,18 @@ class ShortForm:
     def languages(self, tags: Iterable[str]) -> None:
         """Dataverse lists languages, not their regions: en-US is English."""
         for tag in (each.strip() for text in tags for each in text.split(",")):
-            self.add("language", found[1].lower() if (found := re.fullmatch(r"([a-z]{2,3})[-_][\w-]+", tag)) else tag)
+            self.add(
+                "language",
+                found[1].lower() if (found := re.fullmatch(r"([a-z]{2,3}|[A-Z]{2})[-_][\w-]+", tag)) else tag,
+            )
 
     def date(self, name: str, text: str) -> None:
         self.add(name, _TIME_OF_DAY.sub("", text))
 
     def period(self, name: str, text: str) -> None:
         """An ISO 8601 interval, which may be open at either end; or one date."""
-        start, end = text.split("/", 1) if "/" in text else (text, text)
-        start, end = (_TIME_OF_DAY.sub("", each.strip(". ")) for each in (start, end))
+        start, end = found.groups("") if (found := _INTERVAL.fullmatch(text)) else (text, text)
+        start, end = (_TIME_OF_DAY.sub("", each.strip()) for each in (start, end))
         self.add(name, **{f"{name}Start": start, f"{name}End": end})
 
     def box(self, west: str, east: str, south: str, north: str) -> None:

@@ -12,6 +12,7 @@ from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.config.http import Http
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import OLDEST
+from dataverse_ingest.tools.defaults import defaults_findings
 from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
 from dataverse_ingest.tools.folders import folder_findings
 from dataverse_ingest.tools.output import Answer
@@ -109,6 +110,8 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
             for area in settings.areas.values() if finding.level != "problem" else ():
                 if any((each.repository, each.collection) == (name, alias) for each in area.destinations):
                     yield from site_findings(f"area '{area.name}' in '{alias}'", dataverse.site, area, alias)
+                if (area.repository, area.collection) == (name, alias):
+                    yield from defaults_findings(settings, area)
 
 
 def _token(subject: str, dataverse: Dataverse) -> Finding:
