@@ -8,5 +8,6 @@ def test_demo_tells_the_whole_story_and_ends_by_itself():
     assert ended.returncode == 0, ended.stdout + ended.stderr
     assert len(re.findall(r"^outbox/\S+/processed/", ended.stdout, re.MULTILINE)) == 4
     assert "unknown field 'subtitel'; did you mean 'subtitle'?" in ended.stdout
+    assert len(re.findall(r"^row \d: '.+': doi:", ended.stdout, re.MULTILINE)) == 3
     restored, original = re.search(r"In both versions (doi:\S+) has the .* of (doi:\S+)\.", ended.stdout).groups()
     assert restored != original

@@ -22,6 +22,9 @@ from dataverse_ingest.ingest.plan.compare import essence
 from dataverse_ingest.logs import readable_line
 from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox
+from dataverse_ingest.sheets.decisions import Decision
+from dataverse_ingest.sheets.load import load_sheet
+from dataverse_ingest.tools.areas import KnownArea
 
 _PATIENCE_SECONDS = 60
 _SETTINGS = """\
@@ -50,7 +53,7 @@ def demo() -> None:
             (root / inbox).mkdir()
         _heading(f"The sandbox stands in for Dataverse at {sandbox.url}. The daemon starts, and the examples arrive")
         with _daemon(root) as delivered:
-            batches = [each for each in _examples().iterdir() if each.is_dir()]
+            batches = [each for each in _examples().iterdir() if each.is_dir() and each.name != "sheet"]
             for batch in batches:
                 shutil.copytree(batch, root / "inbox" / batch.name)
             _await(delivered, len(batches))
@@ -60,6 +63,7 @@ def demo() -> None:
             }
             if {batch for batch, pid in pids.items() if not pid} != {"bad"}:
                 raise Failed("only the bad example should have been turned away; see the log above")
+            _spreadsheet(root, delivered)
             if advice := missing_extra():
                 _heading(f"The round trip through an archival package is left out: {advice}")
             else:
@@ -120,6 +124,25 @@ def _show_receipt(path: Path, root: Path) -> str | None:
     for version in receipt["versions"]:
         click.echo(f"    {pid} version {version['version']}: {', '.join(file['path'] for file in version['files'])}")
     return pid
+
+
+def _spreadsheet(root: Path, delivered: list[Path]) -> None:
+    settings, folder = load_settings(root / "config.yml"), _examples() / "sheet"
+    known = KnownArea(settings, settings.area("examples"))
+
+    def load(*, preview: bool) -> list[Decision]:
+        summary = load_sheet(
+            folder / "datasets.csv", root / "inbox", known, files=folder / "files.csv", preview=preview
+        )
+        click.echo("\n".join(summary.answer().lines))
+        return summary.decisions
+
+    _heading("Each row of examples/sheet/datasets.csv becomes a dataset")
+    earlier = len(delivered)
+    _await(delivered, earlier + len(load(preview=False)))
+    _heading("A second run would find nothing to do")
+    if not all(each.status == "done" and each.pid for each in load(preview=True)):
+        raise Failed("every row should have been published; see the log above")
 
 
 def _round_trip(root: Path, pid: str, delivered: list[Path]) -> None:
