@@ -1,6 +1,7 @@
 """What the target lacks, the map file, and --verify."""
 
 import csv
+import shutil
 
 from sandbox.caller import data, field
 
@@ -70,3 +71,13 @@ def test_verify_finds_what_differs_also_across_kinds_of_checksum(move, site, old
         "'b' has another embargo",
         "version 1.1 is missing",
     ]
+
+
+def test_dataset_that_the_target_has_harvested_is_not_taken_as_moved(move, site, box):
+    site.use_account("admin")
+    draft = move.dataset()
+    move.run("--keep-pid")
+    assert site.run() == 0
+    box.mark_harvested(draft.state.pid)
+    shutil.rmtree(site.inbox / ".migrate")
+    assert "the target has harvested it" in move.run("--keep-pid", code=1)["datasets"][0]["reason"]

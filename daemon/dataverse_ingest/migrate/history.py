@@ -8,6 +8,7 @@ from dataverse_ingest.migrate.compare import differences
 from dataverse_ingest.migrate.inbox import Inbox
 from dataverse_ingest.migrate.ledger import Delivery, Record
 from dataverse_ingest.migrate.plan import checksums
+from dataverse_ingest.migrate.source import is_harvested
 from dataverse_ingest.migrate.target import Copy, Outcome, Target
 from dataverse_ingest.preserve.back.bags import State, next_bag
 from dataverse_ingest.preserve.dataset import Dataset
@@ -41,9 +42,13 @@ def fate(record: Record, delivery: Delivery, inbox: Inbox, target: Target | None
 
 
 def find_copy(record: Record, target: Target) -> Copy | None:
-    if record.new_pid or record.keep_pid:
-        return target.find(record.new_pid or record.pid)
-    return target.find_by_other_id(record.pid)
+    if record.new_pid:
+        return target.find(record.new_pid)
+    if not record.keep_pid:
+        return target.find_by_other_id(record.pid)
+    if (copy := target.find(record.pid)) and is_harvested(target.access, record.pid):
+        raise Failed("the target has harvested it, so its PID is taken; remove that harvesting client first")
+    return copy
 
 
 def adopt(record: Record, released: list[str], read: Callable[[str], Dataset], target: Target) -> None:

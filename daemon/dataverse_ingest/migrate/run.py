@@ -88,7 +88,7 @@ class Migration:
         except (_ServerAway, Outage) as error:
             self.report.stopped = True
             self.pipeline.abandon("the run was stopped")
-            self.report.note(f"stopped ({error}); run this again to go on")
+            self.report.note(f"stopped: {error}; run this again to go on")
         needed, free = sum(each.bytes for each in self.report.results.values()), self.inbox.free() - RESERVE
         if self.report.dry_run and needed > free:
             self.report.note(f"{self.inbox.to} has room for {volume(max(free, 0))}; clear processed/ along the way")

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.common.pid import parse_pid, same_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import PAGE, Access
 from dataverse_ingest.dataverse.client import WITH_EMAILS
@@ -109,6 +109,13 @@ def phrase(field: str, text: str) -> str:
     return f'{field}:"{escaped}"'
 
 
+def is_harvested(access: Access, pid: str) -> bool:
+    """False if the index cannot be asked."""
+    with suppress(Refused, ServerFault):
+        return any(same_pid(pid, hit) for hit in search(access, phrase("dsPersistentId", pid), fq="isHarvested:true"))
+    return False
+
+
 class Source:
     """Finds what is to be moved, and tells the report what is left out."""
 
@@ -147,7 +154,7 @@ class Source:
             if entry.id in seen:
                 continue
             seen.add(entry.id)
-            if entry.pid.lower() in self._search(phrase("dsPersistentId", entry.pid), fq="isHarvested:true"):
+            if is_harvested(self.access, entry.pid):
                 self.report.leave_out(entry.pid, "it is harvested")
             elif self._is_published(entry):
                 yield Found(entry)
