@@ -7,6 +7,7 @@ from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.ingest.run import Run
 from dataverse_ingest.ingest.work.task import Task
 from dataverse_ingest.sandbox import Fault
+from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.submission import Submission
 from faults.harness import ADD, CREATE, count
 from support.deposits import first_bag
@@ -29,4 +30,4 @@ def test_deposits_leave_nothing_behind_however_they_end(site, box, driver):
     box.inject(Fault("drop", *ADD))
     driver.finish(site.drop(first_bag({"a.txt": "a"})))
     driver.finish(site.drop(first_bag({"a?.txt": "a"})), "rejected")
-    assert alive() <= before and open_files() == {str(site.inbox)}
+    assert alive() <= before and open_files() == {str(site.inbox), str(site.inbox / LOCK)}
