@@ -14,8 +14,12 @@ import bagit
 import pytest
 import yaml
 
+from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.spool.inbox import scan
 from dataverse_ingest.tools import new
+from dataverse_ingest.tools.documents import Document, with_keys
 from support.deposits import metadata
 from support.server import Stored
 
@@ -170,3 +174,144 @@ def test_problems_are_json_too(site, folder, deposit):
     result = deposit("--json")
     [problem] = json.loads(result.stdout)["problems"]
     assert (result.exit_code, problem["file"]) == (1, str(folder / "link"))
+
+
+RESTRICT = "- {path: readme.txt, restrict: true}"
+
+
+def published(site, folder, **changes):
+    (folder / "dataset.yml").write_text(yaml.safe_dump(metadata(**changes)))
+    return site.finish(made(site.cli("new", folder, "--to", site.inbox, "--json"))).pid
+
+
+def test_instructions_in_the_folder_are_used_and_leftovers_are_not_sent(site, server, folder, deposit):
+    (folder / "Files.YML.txt").write_text(RESTRICT, encoding="utf-16")
+    (folder / "edit.yml").write_text("crop: [1, 2]")
+    for path in ("~$a.docx", ".git/HEAD", ".git/refs/a", "Icon\r", "submit.txt", "INGEST-REPORT.txt"):
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_text("x")
+    (folder / ".#readme.txt").symlink_to("someone@somewhere")
+    pid = published(site, folder, fileAccessRequest=True)
+    assert server.contents(pid) == FILES | {"edit.yml": b"crop: [1, 2]"}
+    assert server.files(pid)["readme.txt"].restricted
+
+    (folder / "edit.yml").write_text("fileActions: [{action: DELETE, filename: edit.yml}]")
+    result = deposit("--updates", pid, "--json", about=None)
+    assert [Path(each["file"]).name for each in json.loads(result.stdout)["warnings"]].count(".git") == 1
+    site.finish(made(result))
+    assert server.contents(pid) == FILES
+
+
+@pytest.mark.parametrize(
+    ("path", "text", "complaint"),
+    [
+        ("files (1).yml", RESTRICT, "would be passed over for"),
+        ("tables/files.yml", RESTRICT, "is not read here"),
+        ("dataset.yml", "files: [{path: readme.txt, restrict: true}]", "would be passed over for"),
+        ("dataset.yml", "updates: doi:10.5072/FK2/ABCDEF", "would be passed over for"),
+        ("edit-files.yml", "editFiles: {addRestrictedFiles: [readme.txt]}", "say it in files.yml"),
+    ],
+)
+def test_instructions_that_would_not_be_followed_are_a_problem(site, folder, deposit, path, text, complaint):
+    (folder / "files.yml").write_text("- {path: empty, description: Nothing}")
+    (folder / path).write_text(text)
+    result = deposit()
+    assert result.exit_code == 1 and complaint in result.stderr and path in result.stderr, result.stderr
+    assert os.listdir(site.inbox) == []
+
+
+def test_dry_run_prints_the_preview_and_writes_nothing(site, folder, deposit):
+    (folder / "files.yml").write_text(RESTRICT)
+    (folder / "Thumbs.db").touch()
+    (folder / "dataset.yml").write_text(yaml.safe_dump(metadata("Tides", fileAccessRequest=True)))
+    before = stamps(site.inbox)
+    shown = deposit("--dry-run", about=None).stdout
+    assert stamps(site.inbox) == before
+    for line in (
+        "Title: +Tides",
+        "Collection: +stock",
+        r"7 bytes  readme.txt  \(restricted\)",
+        r"Thumbs.db  \(left out",
+    ):
+        assert re.search(line, shown), shown
+    assert site.cli("new", folder, "--dry-run", "--area", "imports").stdout == shown
+    assert "\n".join(json.loads(deposit("--json", about=None).stdout)["preview"]) in shown
+    (folder / "what?.txt").touch()
+    assert "study/what?.txt: " in deposit("--dry-run", about=None).stderr
+
+
+def test_update_lists_what_stays_and_a_mirror_deletes_it(site, server, folder, deposit):
+    pid = published(site, folder)
+    (folder / "empty").unlink()
+    (folder / "readme.txt").rename(folder / "README.txt")
+    site.settings, settings = {}, site.settings
+    assert json.loads(deposit("--updates", pid, "--dry-run", "--json").stdout)["stays"] is None
+    site.settings = settings
+    assert json.loads(deposit("--updates", pid, "--dry-run", "--json").stdout)["stays"] == ["empty", "readme.txt"]
+    site.finish(made(deposit("--updates", pid, "--mirror", "--json", about=None)))
+    assert server.contents(pid).keys() == {"README.txt", "tables/100% é.csv"}
+    (folder / "README.txt").unlink()
+    assert "--mirror would delete them:\n  README.txt\n" in deposit("--updates", pid).stdout
+    assert "needs a folder and the dataset" in deposit("--mirror").stderr
+
+
+def test_set_changes_single_fields_without_a_folder(site, server, folder):
+    def change(*pairs):
+        options = [each for pair in pairs for each in ("--set", pair)]
+        return site.cli("new", "--updates", pid, *options, "--to", site.inbox, "--json")
+
+    pid = published(site, folder)
+    before, title = server.fields(pid), r'"Wave" #2: $\tau$ = [1]'
+    site.finish(made(change(f"title={title}", "keyword=sea", "keywordValue=no", "subtitle=1.10", "license=CC BY 4.0")))
+    keywords = [{"keywordValue": "sea"}, {"keywordValue": "no"}]
+    assert server.fields(pid) == before | {"title": title, "keyword": keywords, "subtitle": "1.10"}
+    assert re.search(r"Licence: +CC BY 4.0", change("subtitle=").stdout)
+    site.run()
+    assert "subtitle" not in server.fields(pid) and server.contents(pid) == FILES
+    [problem] = json.loads(change("titel=x").stdout)["problems"]
+    assert problem == {"file": "--set", "line": None, "message": "unknown field 'titel'; did you mean 'title'?"}
+    assert "NAME=VALUE" in change("title").stderr
+
+
+@pytest.mark.parametrize(
+    "text", ["license: A  # Mine\n", '{"license": "A"}', "license: A\nMirror: false", "datasetVersion: {license: A}"]
+)
+def test_key_is_added_to_any_form_of_dataset_yml(text):
+    longer = with_keys(Document("dataset.yml", text.encode("utf-16")), {"mirror": "true", "termsOfAccess": "B"}, "")
+    stated = read_metadata(parse_yaml("", longer.content, report := Report()))
+    assert {key: node.value for key, node in stated.terms.items()} == {"license": "A", "termsOfAccess": "B"}
+    assert stated.mirror.flag() and not report.problems
+    assert (b"# Mine" in longer.content) == ("# Mine" in text) != longer.generated
+
+
+def test_same_content_is_warned_of_with_or_without_the_journal(site, folder, deposit):
+    def warning(*options):
+        return next((line for line in deposit("--dry-run", *options).stdout.splitlines() if "before" in line), "")
+
+    first = made(deposit("--json"))
+    assert str(first) in warning()
+    result = site.finish(first)
+    assert f"as {result.pid};" in warning() and not warning("--updates", result.pid)
+    site.settings, settings = {}, site.settings
+    assert f"as {result.folder} ({result.pid.removeprefix('doi:')})" in warning()
+    site.settings = settings
+    (folder / "readme.txt").write_text("Other")
+    assert not warning()
+
+
+def test_it_says_why_the_server_was_not_asked(site, folder, deposit, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    assert "has the inbox" in deposit("--to", tmp_path / "elsewhere").stdout
+    (site.root / "token").unlink()
+    assert re.search(r"Dataverse was not asked.*token", deposit().stdout)
+    result = site.cli("--config", tmp_path / "typo.yml", "new", "--template")
+    assert result.exit_code == 78 and "typo.yml does not exist" in result.stderr
+
+
+@pytest.mark.parametrize("online", [True, False])
+def test_empty_value_is_reported_with_its_line(site, folder, deposit, online):
+    site.settings = site.settings if online else {}
+    text = yaml.safe_dump(metadata(""))
+    (folder.parent / "about.yml").write_text(text)
+    line = next(number for number, row in enumerate(text.splitlines(), 1) if "title" in row)
+    assert re.search(rf"about.yml, line {line}: .*'title'", deposit().stderr)

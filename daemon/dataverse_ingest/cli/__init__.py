@@ -52,4 +52,12 @@ def main(ctx: click.Context, config: Path) -> None:
 
     Exit codes: 0 all well, 1 a deposit or check was bad, 2 usage, 75 try later, 78 settings.
     """
+    named = ctx.get_parameter_source("config") is not click.core.ParameterSource.DEFAULT
+    if named and ctx.invoked_subcommand in ("new", "check"):  # These can do without settings, so a typo would pass.
+        try:
+            config.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            raise SettingsError(f"the settings file {config} does not exist; mend or leave out --config") from None
+        except PermissionError:
+            pass
     ctx.obj = config

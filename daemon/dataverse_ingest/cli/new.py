@@ -16,8 +16,16 @@ def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None
     return typed and parse_pid(typed)
 
 
+def _pairs(_context: click.Context, _parameter: click.Parameter, typed: tuple[str, ...]) -> list[tuple[str, str]]:
+    pairs = [each.partition("=") for each in typed]
+    for name, equals, _ in pairs:
+        if not (equals and name.strip()):
+            raise click.BadParameter(f"{printable(quoted(name))} is not NAME=VALUE, as in --set title='Tides of 2020'")
+    return [(name.strip(), value) for name, _, value in pairs]
+
+
 @click.command("new")
-@click.argument("folder", type=FOLDER, required=False)
+@click.argument("folder", type=click.Path(exists=True, readable=False, path_type=Path), required=False)
 @click.option(
     "--metadata",
     type=FILE,
@@ -26,6 +34,15 @@ def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None
 )
 @click.option("--to", type=FOLDER, metavar="INBOX", help="An inbox, or a batch in one.")
 @click.option("--updates", metavar="PID", callback=_pid, help="Make a new version of this dataset.")
+@click.option("--mirror", is_flag=True, help="In an update, delete the dataset's files that the folder lacks.")
+@click.option(
+    "--set",
+    "changes",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_pairs,
+    help="Change one field, or the licence. An update then needs no folder.",
+)
 @click.option("--files", type=FILE, help="A files.yml, or with --sheet a table, to describe or restrict files.")
 @click.option("--sheet", type=click.Path(dir_okay=False, path_type=Path), help="A spreadsheet with a dataset a row.")
 @click.option("--dry-run", is_flag=True, help="Check, and say what would be deposited.")
@@ -39,6 +56,8 @@ def command(
     metadata: tuple[Path, ...],
     to: Path | None,
     updates: str | None,
+    mirror: bool,
+    changes: list[tuple[str, str]],
     files: Path | None,
     sheet: Path | None,
     dry_run: bool,
@@ -46,7 +65,7 @@ def command(
     template: bool,
     as_json: bool,
 ) -> None:
-    """Make a deposit from a plain folder, and put it in an inbox.
+    """Make a deposit from a plain folder, .zip or .tar.gz, and put it in an inbox.
 
     The folder is copied, and stays as it is. Start with: dataverse-ingest new --template > dataset.yml
     """
@@ -54,31 +73,31 @@ def command(
         from dataverse_ingest.cli.new_sheet import new_from_sheet
 
         new_from_sheet(click.get_current_context())
-    if dry_run:
-        raise click.UsageError("--dry-run goes with --sheet.")
     if template:
         from dataverse_ingest.tools.template import template_for
 
         click.echo(template_for(config, area, to), nl=False)
         return
-    if not folder:
-        raise click.UsageError("Name the FOLDER to deposit.")
-    if not to:
+    if not folder and not (updates and (changes or metadata or files)):
+        raise click.UsageError("Name the FOLDER to deposit. To change only metadata, give --updates and --set.")
+    if not to and not dry_run:
         raise click.UsageError("Name the inbox with --to.")
-    if not metadata and not updates:
-        raise click.UsageError("A new dataset needs --metadata FILE; `new --template` prints one to fill in.")
-    from dataverse_ingest.tools.areas import area_for
+    from dataverse_ingest.tools.areas import find_area
+    from dataverse_ingest.tools.documents import Document
     from dataverse_ingest.tools.metadata_files import dataset_document
-    from dataverse_ingest.tools.new import make_deposit
+    from dataverse_ingest.tools.new import NoMetadata, make_deposit
     from dataverse_ingest.tools.output import Answer, show
-    from dataverse_ingest.tools.parts import Document, Parts
+    from dataverse_ingest.tools.parts import Parts
     from dataverse_ingest.tools.progress import progress
 
     try:
-        known = area_for(config, area, to)
-        dataset = dataset_document(metadata, folder)
-        parts = Parts(folder, dataset, Document.read(files) if files else None, updates)
-        show(make_deposit(parts, to, known, insist=bool(area), progress=progress).answer(known), as_json)
+        known, why = find_area(config, area, to)
+        dataset, described = dataset_document(metadata, folder), Document.read(files) if files else None
+        parts = Parts(folder, dataset, described, updates, mirror=mirror, changes=changes)
+        made = make_deposit(parts, to, known, insist=bool(area), dry_run=dry_run, why_unknown=why, progress=progress)
+        show(made.answer(known), as_json)
+    except NoMetadata as error:
+        raise click.UsageError(str(error)) from None
     except Rejected as rejection:
         if as_json:
             show(Answer({"id": None, "problems": [each.as_json() for each in rejection.problems]}, [], 1), as_json)

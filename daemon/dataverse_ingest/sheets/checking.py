@@ -17,7 +17,7 @@ from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.ledger import Traits
 from dataverse_ingest.sheets.rows import Row
-from dataverse_ingest.tools.new import judge
+from dataverse_ingest.tools.new_checks import judge
 from dataverse_ingest.tools.parts import BAG, Contents
 
 

@@ -14,12 +14,21 @@ class KnownArea(NamedTuple):
 
 def area_for(config: Path, name: str | None, folder: Path | None) -> KnownArea | None:
     """The named area, or else the one whose inbox holds the folder."""
-    if name:
-        settings = load_settings(config)
-        return KnownArea(settings, settings.area(name))
+    return find_area(config, name, folder)[0]
+
+
+def find_area(config: Path, name: str | None, folder: Path | None) -> tuple[KnownArea | None, str]:
+    """Like `area_for`, with the reason if there is none."""
     try:
         settings = load_settings(config)
-    except SettingsError:
-        return None
-    holding = (a for a in settings.areas.values() if folder and folder.resolve().is_relative_to(a.inbox.resolve()))
-    return next((KnownArea(settings, area) for area in holding), None)
+    except SettingsError as error:
+        if name:
+            raise
+        return None, str(error).partition("\n")[0]
+    if name:
+        return KnownArea(settings, settings.area(name)), ""
+    for area in settings.areas.values():
+        if folder and folder.resolve().is_relative_to(area.inbox.resolve()):
+            return KnownArea(settings, area), ""
+    why = f"no area in {config} has the inbox {folder}" if folder else "no area was named"
+    return None, f"{why}; name one with --area"

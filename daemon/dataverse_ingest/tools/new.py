@@ -4,65 +4,132 @@ import datetime
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import javaproperties
 
-from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Report, SettingsError
+from dataverse_ingest.common.errors import Failed, Problem, Rejected
 from dataverse_ingest.common.folder import Folder, Pulse
 from dataverse_ingest.common.text import counted
+from dataverse_ingest.deposit.model import MirrorFolder, Send
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
-from dataverse_ingest.deposit.tags import UPDATES
+from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file
-from dataverse_ingest.ingest.checks.dry_run import Verdict, check
+from dataverse_ingest.ingest.checks.preview import preview
+from dataverse_ingest.ingest.checks.rehearsal import Checked
+from dataverse_ingest.ingest.plan.file_table import other_names, written
 from dataverse_ingest.spool.outbox import move
 from dataverse_ingest.tools.areas import KnownArea
+from dataverse_ingest.tools.earlier import earlier_deposit
+from dataverse_ingest.tools.new_checks import Server, check_contents, field_types, judge
 from dataverse_ingest.tools.output import Answer, volume
-from dataverse_ingest.tools.parts import BAG, Contents, Parts, gather
+from dataverse_ingest.tools.parts import BAG, DATASET, Contents, Parts, gather
 from dataverse_ingest.tools.progress import Progress, no_progress
 from dataverse_ingest.tools.sharing import share, umask_of
-from dataverse_ingest.tools.template import USUAL_FIELDS
+from dataverse_ingest.tools.unpack import unpack
+
+
+class NoMetadata(Rejected):
+    """A new dataset has nothing that describes it."""
 
 
 class Made(NamedTuple):
-    """A deposit that lies in its inbox."""
+    """A deposit that was made, or that a dry run would have made."""
 
-    id: str
-    folder: Path
+    id: str | None  # None after a dry run, as is `folder`.
+    folder: Path | None
     files: int
     size: int
     warnings: list[Problem]
+    preview: list[str]  # What it will publish, as INGEST-REPORT.txt says it.
+    stays: list[str] | None  # The dataset's files that the folder lacks and that stay. None if they are not known.
 
     def answer(self, known: KnownArea | None) -> Answer:
-        data: dict[str, Any] = {"id": self.id, "folder": str(self.folder), "files": self.files, "bytes": self.size}
+        data: dict[str, Any] = {"id": self.id, "folder": self.folder and str(self.folder)}
+        data |= {"files": self.files, "bytes": self.size, "stays": self.stays, "preview": self.preview}
+        data |= {"problems": [], "warnings": [each.as_json() for each in self.warnings]}
         lines = [f"warning: {each}" for each in self.warnings]
+        if not self.folder:
+            return Answer(data, [*lines, *self.preview, "", "Nothing was deposited, as this was a dry run."])
+        if self.stays is None:
+            lines.append("Files of the dataset that the folder lacks stay; --mirror would delete them.")
+        elif self.stays:
+            lines.append("These files of the dataset are not in the folder, and stay; --mirror would delete them:")
+            lines += [f"  {path}" for path in self.stays]
         lines.append(f"Deposited {counted(self.files, 'file')} ({volume(self.size)}) as {self.folder}")
         outbox = f"the outbox {known.area.outbox}" if known else "the outbox"
         lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
-        return Answer(data | {"problems": [], "warnings": [each.as_json() for each in self.warnings]}, lines)
+        return Answer(data, lines)
 
 
 def make_deposit(
-    parts: Parts, inbox: Path, known: KnownArea | None = None, *, insist: bool = False, progress: Progress = no_progress
+    parts: Parts,
+    inbox: Path | None,
+    known: KnownArea | None = None,
+    *,
+    insist: bool = False,
+    dry_run: bool = False,
+    why_unknown: str = "no area was named",
+    progress: Progress = no_progress,
 ) -> Made:
-    """Writes one deposit, checks it and puts it in the inbox. Raises Rejected, and leaves nothing, if it is bad.
+    """Checks one deposit and puts it in the inbox. Raises Rejected, and leaves nothing, if it is bad.
 
-    The server of a known area is asked if it can be. With `insist`, it is an error if it cannot.
+    The server of a known area is asked if it can be. With `insist`, it is an error if it cannot. With `dry_run`, or
+    without an inbox, nothing is deposited. `why_unknown` tells the depositor why there is no known area.
     """
-    if parts.folder and inbox.resolve().is_relative_to(parts.folder.resolve()):
+    if inbox and parts.folder and inbox.resolve().is_relative_to(parts.folder.resolve()):
         raise Rejected(f"the inbox {inbox} lies in {parts.folder}; name a folder that holds only the data")
-    contents = gather(parts)  # Before the copy, which may take hours.
-    with staging_in(inbox) as staging:
-        with progress("Copying ", contents.size) as pulse:
-            deposit = write_deposit(contents, staging, pulse)
-        with progress("Checking", contents.size) as pulse:
-            report = judge(_verdicts(deposit.path, known, insist, pulse), contents)
+    with ExitStack() as stack:
+        staging = stack.enter_context(staging_in(inbox)) if inbox and not dry_run else None
+        server = stack.enter_context(closing(Server(known, insist, why_unknown)))
+        unpacked, warnings = None, []
+        if parts.folder and parts.folder.is_file():
+            scratch = staging.path if staging else Path(stack.enter_context(TemporaryDirectory(prefix="dataverse-")))
+            warnings = unpack(parts.folder, unpacked := scratch / "unpacked", progress)
+        contents = gather(parts, unpacked, server.ask(field_types) if parts.changes else {})
+        contents.warnings[:0] = warnings
+        if not (contents.updates or DATASET in contents.instructions):
+            raise NoMetadata(
+                "A new dataset needs a dataset.yml in its folder, or --metadata FILE; "
+                "`new --template` prints one to fill in."
+            )
+        copy = None
+        if staging:
+            with progress("Copying ", contents.size) as pulse:
+                copy = write_deposit(contents, staging, pulse)
+        verdicts, deposit = check_contents(contents, copy, server, progress)
+        report = judge(verdicts, contents, server.why_not_asked)
         report.raise_problems()
-        folder = deliver(deposit, inbox)
-    return Made(folder.name, folder, len(contents.payload), contents.size, list(dict.fromkeys(report.warnings)))
+        with server.checks.journal() as journal:
+            if deposit and (earlier := earlier_deposit(contents, deposit, journal, inbox, known)):
+                advice = "" if contents.updates else "; this makes a second dataset, where --updates makes a version"
+                report.warn("", f"the same content was deposited before, as {earlier}{advice}")
+        folder = deliver(copy, copy.base) if copy else None
+    checked, collection = verdicts[0].checked, known.area.collection if known else None
+    return Made(
+        folder.name if folder else None,
+        folder,
+        len(contents.payload),
+        contents.size,
+        list(dict.fromkeys(report.warnings)),
+        preview(checked, collection) if checked else [],
+        _staying(checked) if checked and parts.folder and contents.updates else [],
+    )
+
+
+def _staying(checked: Checked) -> list[str] | None:
+    edits = checked.order.versions[0].file_edits
+    if any(isinstance(edit, MirrorFolder) for edit in edits):
+        return []
+    if not (checked.dataset and checked.versions):
+        return None
+    sent = {written(edit.path) for edit in edits if isinstance(edit, Send)}
+    kept = (each for each in checked.versions[0].wanted.files.values() if each.origin and not each.payload)
+    return sorted(each.path for each in kept if sent.isdisjoint([written(nfc(each.path)), *other_names(each)]))
 
 
 @contextmanager
@@ -88,7 +155,7 @@ def write_deposit(contents: Contents, staging: Folder, pulse: Pulse = lambda _: 
         room = f"{staging.base} has room for {volume(free)}"
         raise Failed(f"{parts.folder} holds {volume(contents.size)}, but {room}; ask the archive")
     deposit = Folder(staging.base, f"{staging.relative}/{uuid.UUID(parts.id) if parts.id else uuid.uuid4()}")
-    source, bag = Folder(parts.folder or Path(), pulse=pulse), deposit.path / BAG
+    source, bag = Folder(contents.source.path, pulse=pulse), deposit.path / BAG
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
     further = javaproperties.dumps(parts.properties, timestamp=False)
     with umask_of(staging.base):
@@ -111,36 +178,3 @@ def deliver(deposit: Folder, inbox: Path) -> Path:
     sync_tree(deposit.path)
     move(deposit, target)
     return target.path.absolute()
-
-
-def judge(verdicts: list[Verdict], contents: Contents) -> Report:
-    """What the checks found, under the names by which the depositor knows the files."""
-    report = Report(warnings=list(contents.warnings))
-    for verdict in verdicts:
-        report.problems += map(contents.as_given, verdict.problems)
-        report.warnings += map(contents.as_given, verdict.warnings)
-        for fault in verdict.faults:
-            report.warn("", f"it will fail until the archive mends this: {fault}")
-    if not verdicts[0].repository:
-        report.warn("", "Dataverse was not asked, so fields, licence and rights are checked when its turn comes")
-        order = verdicts[0].checked.order if verdicts[0].checked else None
-        stated = order.versions[0].metadata if order else None
-        if order and stated and (stated.fields is not None or not order.updates):
-            filled = {each.name.lower() for each in stated.fields or () if each.value.texts()}
-            for name in [each.name for each in USUAL_FIELDS if each.required and each.name.lower() not in filled]:
-                # Only the title is required by every collection.
-                tell = report.problem if name == "title" else report.warn
-                message = f"the field '{name}' is empty, and Dataverse requires it; fill it in"
-                tell(contents.instructions["dataset.yml"].name, message)
-    return report
-
-
-def _verdicts(deposit: Path, known: KnownArea | None, insist: bool, pulse: Pulse) -> list[Verdict]:
-    """The server is asked if it can be: a depositor may have no token, and an outage is no reason to wait."""
-    settings, name = (known.settings, known.area.name) if known else (None, None)
-    try:
-        return check(deposit, settings, name, pulse=pulse)
-    except (SettingsError, Deferred):
-        if insist or not known:
-            raise
-    return check(deposit, settings, name, pulse=pulse, offline=True)

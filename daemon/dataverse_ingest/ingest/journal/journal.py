@@ -71,6 +71,12 @@ class Journal:
         rows = self.database.rows("SELECT record FROM work WHERE dataset IS NULL")
         return [work for (record,) in rows if (work := msgspec.json.decode(record, type=Work)).creating]
 
+    def pid_of_content(self, fingerprint: str) -> str | None:
+        """The dataset of an accepted deposit with this content."""
+        query = "SELECT pid FROM work WHERE status = 'accepted' AND instr(CAST(record AS TEXT), ?)"
+        pid: str | None = self.database.value(query, fingerprint)
+        return pid
+
     def claims(self, url: str, dataset: int) -> bool:
         rows = self.database.rows("SELECT record FROM work WHERE dataset = ?", dataset)
         return any(msgspec.json.decode(record, type=Work).url == url for (record,) in rows)

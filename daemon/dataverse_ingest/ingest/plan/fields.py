@@ -48,6 +48,7 @@ class FieldReader:
     def __init__(self, types: Mapping[str, FieldType], report: Report) -> None:
         self.types, self.report = types, report
         self.unlisted: list[Unlisted] = []
+        self._empty: dict[str, Place] = {}  # Fields that were typed without a value.
         self._faulty: set[str] = set()  # Fields that have their problem, and are not to be called missing too.
 
     def read(self, typed: list[TypedField], types: Mapping[str, FieldType] | None = None) -> dict[str, Field]:
@@ -66,6 +67,8 @@ class FieldReader:
                 places[field.name] = each.place
                 if field.values:
                     fields[field.name] = field
+                elif types is None:
+                    self._empty[field.name] = each.place
         return fields
 
     def edit(self, fields: dict[str, Field], edits: list[FieldEdit], *, forgiving: bool) -> None:
@@ -89,7 +92,9 @@ class FieldReader:
             if kind.required and kind.name not in fields and kind.name not in self._faulty:
                 children = ", ".join(child.name for child in kind.children.values() if child.required)
                 advice = f"add it, with {children}" if children else "add it"
-                self.report.problem(place, f"the required field '{kind.name}' is missing; {advice}")
+                if empty := self._empty.get(kind.name):
+                    advice = "fill it in"
+                self.report.problem(empty or place, f"the required field '{kind.name}' is missing; {advice}")
 
     def _field(self, typed: TypedField, types: Mapping[str, FieldType], *, partial: bool = False) -> Field | None:
         """`partial` values only have to pick out existing ones."""
