@@ -127,6 +127,25 @@ def test_a_sheet_reaches_no_files_outside_its_folder_and_shares_none(steward, tm
     ]
 
 
+def test_nothing_that_closes_a_file_is_passed_over(steward):
+    closing = grid([{"folder": "a", "path": "data.txt", "restrict": "yes"}])
+    steward.save(row("a", restrict="yes"))
+    assert "is about files" in problems(steward)[0][1]
+    steward.save(row("a"))
+    write_csv(steward.home / "files.csv", closing)
+    assert problems(steward) == [(None, "restricts or embargoes files of these rows; name it with --files")]
+    for name in ("files", "Sheet2"):
+        hide = lambda sheets: sheets[1].hide()  # noqa: E731
+        steward.sheet = write_xlsx(steward.home / "all.xlsx", {"data": grid([row("a")]), name: closing}, hide)
+        assert "1 path restricted" in steward.command("--dry-run").stdout
+
+
+def test_a_row_that_is_filtered_out_is_not_deposited_unasked(steward):
+    lines, hide = grid([row(None, title="Shown"), row(None, title="Hidden")]), {"hidden": True}
+    steward.sheet = write_xlsx(steward.home / "a.xlsx", {"a": lines}, lambda s: s[0].set_row(2, options=hide))
+    assert problems(steward) == [(3, "is hidden or filtered out; show it, or delete it")]
+
+
 def test_defaults_and_a_file_of_metadata_fill_a_row(steward, site, server):
     site.area["defaults"] = {"fields": {"subject": "Law", "datasetContact": {"datasetContactEmail": "d@example.org"}}}
     bare = {"subject": None, "datasetContactEmail": None}

@@ -112,6 +112,16 @@ def test_a_lost_ledger_is_made_up_for_by_the_outbox_and_the_journal(steward, sit
     assert steward.load(row("a"), row("b")) == ["done", "done"]
 
 
+def test_folders_may_be_cleared_away_once_they_are_deposited(steward):
+    steward.load(row("a"), row("b"))
+    steward.save(row("a"), row("b"), row("c"))
+    shutil.rmtree(steward.home / "a")
+    assert steward.load() == ["waiting", "waiting", "new"]
+    shutil.rmtree(steward.waiting()[0].parent)
+    shutil.rmtree(steward.waiting()[0].parent)
+    assert "cell A2: the folder 'a' is not beside the sheet" in steward.command().stderr
+
+
 def test_a_damaged_ledger_stops_the_run(steward, site):
     steward.load(row("a"))
     (site.inbox / ledger.HIDDEN / "rows.json").write_text("{")
@@ -124,6 +134,12 @@ def test_a_batch_that_was_taken_back_is_deposited_again(steward):
     shutil.rmtree(steward.waiting()[0].parent)
     assert steward.load(row("a"), row("b", title="Second thoughts")) == ["again", "again"]
     assert steward.load() == ["waiting", "waiting"]
+    for batch in {each.parent for each in steward.waiting()}:
+        shutil.rmtree(batch)
+    both = [row("b", title="Second thoughts"), row("copy", title="Gauge b", dsDescriptionValue="Readings of gauge b.")]
+    shutil.copytree(steward.home / "b", steward.home / "copy")
+    assert steward.load(*both) == ["again", "new"]
+    assert len(steward.waiting()) == 2
 
 
 def test_two_sheets_may_each_have_a_folder_1_and_a_doubt_can_be_settled(steward, site, tmp_path):

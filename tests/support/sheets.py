@@ -27,7 +27,7 @@ def write_csv(path, lines, encoding="utf-8", **dialect):
     return path
 
 
-def write_xlsx(path, worksheets, **options):
+def write_xlsx(path, worksheets, finish=lambda worksheets: None, **options):
     """A cell is a value, or a value with its number format."""
     with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy", **options}) as workbook:
         for name, lines in worksheets.items():
@@ -36,6 +36,7 @@ def write_xlsx(path, worksheets, **options):
                 for column, cell in enumerate(cells):
                     value, style = cell if isinstance(cell, tuple) else (cell, None)
                     worksheet.write(number, column, value, style and workbook.add_format({"num_format": style}))
+        finish(workbook.worksheets())
     return path
 
 

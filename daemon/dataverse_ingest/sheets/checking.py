@@ -48,6 +48,7 @@ class Unwritten:
         largest = max(sorted(files), key=lambda path: self._payload[path].size, default="")
         return Traits(
             content=_digest([dataset, described, folders_own, files]),
+            cells=_digest([dataset, described]),
             folder=self.row.folder,
             title=" ".join(line.text("title").split()),
             description=_digest(line.text("dsDescriptionValue")),

@@ -31,6 +31,7 @@ FILE_KEYS = (
     *(Column("restrict", "FLAG"), Column("embargo", "DATE")),
 )
 _MAIN_CHILD = re.compile(r"\w*Value|Name|Citation")
+_OF_FILES = ("file", "files", "path", "restrict", "restricted", "embargo")
 _OTHER_NAMES = {
     "license": ("licence", "License/Data Use Agreement"),
     "fileAccessRequest": ("Request Access",),
@@ -69,6 +70,9 @@ class Headings:
         if meanings:
             names = ", ".join(each.name for each in meanings)
             raise ValueError(f"the column {quoted(heading)} is ambiguous; name it as one of: {names}")
+        if plain(heading) in _OF_FILES:  # The nearest name, `restrictions`, would leave the files open.
+            where = "the folder goes in the column 'folder', and the rest in a worksheet 'files' or a table for --files"
+            raise ValueError(f"the column {quoted(heading)} is about files; {where}")
         advice = suggestion(heading, sorted(self._spellings), f"{self._advice}.")
         raise ValueError(f"unknown column {quoted(heading)}{advice} To leave it out, start its name with #")
 

@@ -163,4 +163,7 @@ class Decider:
 
     def _new_uuid(self, *parts: str) -> uuid.UUID:
         """The same for the same row, so that even two runs that know nothing of each other make one dataset."""
-        return uuid.uuid5(_NAMESPACE, "\n".join([self._collection, *parts]))
+        made = uuid.uuid5(_NAMESPACE, "\n".join([self._collection, *parts]))
+        while made in self._states:  # A row that said this once has kept the UUID.
+            made = uuid.uuid5(made, "")
+        return made

@@ -4,14 +4,14 @@ import csv
 import datetime
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.limits import MIB
 
 # docs/spreadsheets.md states these.
 MOST_BYTES = 32 * MIB
-MOST_UNPACKED_BYTES = 128 * MIB
+MOST_UNPACKED_BYTES = 64 * MIB
 MOST_DATASETS = 20_000
 MOST_ROWS = 200_000
 MOST_COLUMNS = 1_000
@@ -38,6 +38,8 @@ class Grid:
     worksheet: str = ""
     epoch: datetime.date = EXCEL_EPOCH  # Day 0 of the numbers that stand for dates.
     fault: str = ""  # Why the rows end early.
+    hidden: bool = False
+    hidden_rows: set[int] = field(default_factory=set)
 
     def place(self, row: int, column: int | None = None) -> Place:
         worksheet = f", worksheet '{self.worksheet}'" if self.worksheet else ""
@@ -77,8 +79,12 @@ def read_csv(file: str, content: bytes, report: Report) -> list[Grid]:
 
 def _divided(file: str, text: str, separator: str) -> Grid:
     grid, widest = Grid(file, []), 0
+    # A spreadsheet program may save a million empty rows below the table, and thousands of empty columns beside it.
+    stream = io.StringIO(text.rstrip(f"{separator}\r\n"), newline="")
     try:
-        for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True):
+        for row in csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True):
+            while row and not row[-1]:
+                row.pop()
             widest = max(widest, len(row))
             if fault := size_fault(len(grid.rows) + 1, widest):
                 grid.fault = fault

@@ -26,12 +26,14 @@ HIDDEN = ".sheets"
 _ENTRIES = "rows.json"
 _NEXT = "next.json"  # The ledger as it will be once the staged batch has been moved.
 _STAGED = "staged"
+_MOST_BYTES = 1 << 30
 
 
 class Traits(msgspec.Struct, frozen=True):
     """What a row is recognised by. All but the folder and the title are digests, and empty where it has nothing."""
 
     content: str  # Everything that gets published.
+    cells: str
     folder: str
     title: str
     description: str
@@ -69,11 +71,12 @@ class Ledger:
 
     def read(self) -> list[Entry]:
         """Oldest first."""
-        name = _NEXT if self._was_cut_short_after_move() else _ENTRIES
-        if not (self._folder.path / name).exists():
+        content = self._folder.peek(_NEXT, _MOST_BYTES) if self._was_cut_short_after_move() else None
+        name = _NEXT if content else _ENTRIES
+        if not (content or (self._folder.path / name).exists()):
             return []
         try:
-            stored = msgspec.json.decode(self._folder.peek(name, 1 << 30) or b"", type=_Stored)
+            stored = msgspec.json.decode(content or self._folder.peek(name, _MOST_BYTES) or b"", type=_Stored)
         except msgspec.DecodeError:
             advice = "restore it from a backup: without it, a changed row may become a second dataset"
             raise Failed(f"{self._folder.path / name} is damaged; {advice}") from None

@@ -93,7 +93,7 @@ class _Load:
         advice = "the collection has no such field"
         if why_not:
             advice = f"only the citation block is known, as Dataverse was not asked ({why_not})"
-            self.report.warn("", f"the server's fields are not known: {why_not}")
+            self.report.warn("", f"the server cannot be asked: {why_not}")
 
         def headings_for(types: set[str]) -> Headings:
             known = dict(fields)
@@ -121,7 +121,7 @@ class _Load:
                     self._cannot_read(row, error)
                     continue
                 first = firsts.setdefault((traits.content, row.updates), row)
-                if first is not row and not (row.folder and not row.path):
+                if first is not row and not row.folder_fault:
                     self.report.problem(row.line.place, f"says the same as row {first.line.number}; keep one")
                 pulse(1)
 
@@ -131,11 +131,21 @@ class _Load:
         with self.dry_run.journal() as journal:
             outcomes = Outcomes(self.ledger.top, self.area, journal)
             decider = Decider(entries, outcomes, str(self.sheet.resolve()), collection, online=self.dry_run.online)
-            self.decisions, self.entries = decider.decide(self.traits), decider.entries
+            # A folder may be cleared away once it has been deposited.
+            were = {(each.traits.folder, each.traits.cells): each.traits for each in decider.entries}
+            rows = [
+                (row, were.get((row.folder, own.cells), own) if row.folder_fault else own) for row, own in self.traits
+            ]
+            self.decisions, self.entries = decider.decide(rows), decider.entries
+        for each in self.decisions:
+            if each.row.folder_fault and each.status not in ("done", "waiting"):
+                each.row.report_folder(self.sheet.parent, self.report)
+            if each.row.line.hidden and each.status in SENT:
+                self.report.problem(each.row.line.place, "is hidden or filtered out; show it, or delete it")
         faulty = {problem.file for problem in self.report.problems}
         with self.progress("Checking", len(due := self.due)) as pulse:
             for each in due:
-                if each.row.path or not each.row.folder:
+                if not each.row.folder_fault:
                     found = self.unwritten[each.row].check(self.dry_run, each.deposit)
                     self.report.problems += [problem for problem in found.problems if problem.file not in faulty]
                     self.report.warnings += found.warnings

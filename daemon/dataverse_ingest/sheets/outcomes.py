@@ -17,7 +17,8 @@ from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.sheets.ledger import Entry
-from dataverse_ingest.spool.inbox import scan
+from dataverse_ingest.spool.inbox import Scan, scan
+from dataverse_ingest.spool.outbox import FOLDERS
 
 BATCH_PREFIX = "sheet-"
 ENTRY_KEY = "sheet.entry"  # Each deposit has its own entry of the ledger in deposit.properties.
@@ -34,17 +35,15 @@ class Outcomes:
     def __init__(self, inbox: Path, area: Area | None, journal: Journal) -> None:
         self._area, self._journal = area, journal
         self._journal_is_read = os.access(journal.database.path, os.R_OK)
-        found = scan(inbox)  # First, so that a deposit that is moving is seen twice rather than never.
+        found = Scan()
+        with suppress(PermissionError):  # An inbox may be for writing only.
+            found = scan(inbox)  # First, so that a deposit that is moving is seen twice rather than never.
         self._batches = {os.path.basename(each) for each in found.batches}
         self._waiting = {deposit_id(os.path.basename(path)): Folder(inbox, path) for path in found.deposits}
         self._delivered: dict[str | None, list[Folder]] = defaultdict(list)
         self._sees_outbox = False
         if area:
-            with suppress(OSError):
-                found = scan(area.outbox)
-                for path in found.deposits:
-                    self._delivered[deposit_id(os.path.basename(path))].append(Folder(area.outbox, path))
-                self._sees_outbox = not any(BATCH_PREFIX in path for path in found.passed_over)
+            self._list(area.outbox)
 
     def of(self, deposit: uuid.UUID, batch: str | None = None) -> Outcome:
         """`batch` is the one that it last came in; a rejection of an earlier copy says nothing."""
@@ -80,6 +79,19 @@ class Outcomes:
                     entry = msgspec.json.decode(_properties(folder).get(ENTRY_KEY) or "", type=Entry)
                     if str(entry.deposit) == name:
                         yield entry
+
+    def _list(self, outbox: Path) -> None:
+        unreadable: list[OSError] = []
+        for folder, names, _ in os.walk(outbox, onerror=unreadable.append):
+            if folder != str(outbox) and os.path.basename(folder) in FOLDERS.values():
+                for name in names:
+                    self._delivered[deposit_id(name)].append(
+                        Folder(outbox, os.path.relpath(f"{folder}/{name}", outbox))
+                    )
+                names.clear()
+        self._sees_outbox = not any(
+            each.filename == str(outbox) or BATCH_PREFIX in each.filename for each in unreadable
+        )
 
     def _copy(self, name: str, where: str, batch: str | None = None) -> Folder | None:
         copies = (each for each in self._delivered.get(name, ()) if each.path.parent.name == where)

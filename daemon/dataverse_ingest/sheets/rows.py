@@ -6,13 +6,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from dataverse_ingest.common.errors import Place, Problem, Report
+from dataverse_ingest.common.errors import Place, Problem, Rejected, Report
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import nearest, quoted
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
@@ -24,6 +25,7 @@ from dataverse_ingest.tools.parts import BAG, Document, Parts
 
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _FILE_HEADINGS = Headings(FILE_KEYS)
+_ABSENT, _MEND = "is not beside the sheet", "put it there, or mend the name"
 _NAMED_KEY = re.compile(r"'(\w+)'")
 
 
@@ -32,6 +34,7 @@ class Row:
     line: Line
     folder: str = ""  # From the sheet's own folder, with / and in NFC.
     path: Path | None = None  # Where that lies. None if there is no such folder.
+    folder_fault: str = ""  # Why not. It is no problem if the folder was cleared away after it was deposited.
     updates: str | None = None
     files: list[Line] = field(default_factory=list)  # What the table of files says of this folder.
 
@@ -64,6 +67,12 @@ class Row:
             place, message = self.line.place_of(FOLDER), str(problem._replace(file=name.removeprefix("data/")))
         return Problem(message, place.file)
 
+    def report_folder(self, home: Path, report: Report) -> None:
+        message = self.folder_fault
+        if message.endswith(_ABSENT):  # Each search is dear, and after a few one more will not help.
+            message += f"; {_advice_on_absent(home / self.folder, self.folder) if len(report.problems) < 20 else _MEND}"
+        report.problem(self.line.place_of(FOLDER), message)
+
     def _cell_named_in(self, message: str) -> Place | None:
         """For a problem such as "the required field 'title' is missing"."""
         for name in _NAMED_KEY.findall(message):
@@ -82,7 +91,7 @@ def read_rows(
     """
     grids = read_grids(sheet, report)
     of_files = [grid for grid in grids if _lists_files(grid)]
-    others = [grid for grid in grids if not any(grid is each for each in of_files)]
+    others = [grid for grid in grids if not (grid.hidden or _lists_files(grid))]
     table = only_table(sheet, others, headings_for(set()), "folder, title, authorName")
     if types := table.texts_under(DATASET_TYPE):
         table.headings = headings_for(types)
@@ -99,6 +108,8 @@ def read_rows(
         named = [grid for grid in grids if _lists_files(grid)]
         given = only_table(files, named or grids, _FILE_HEADINGS, "folder, path, restrict")
         tables = [given] if files.samefile(sheet) else [*tables, given]
+    if not any(each.height for each in tables):
+        _check_forgotten_table(sheet, rows, report)
     _attach_files([line for each in tables for line in each.lines(report)], rows, report)
     return rows
 
@@ -113,15 +124,31 @@ def _lists_files(grid: Grid) -> bool:
     return has_columns or grid.worksheet.strip().lower() == "files"
 
 
+def _check_forgotten_table(sheet: Path, rows: list[Row], report: Report) -> None:
+    """Without --files, what a table beside the sheet closes would be published in the open."""
+    folders = {row.folder for row in rows}
+    for path in sheet.parent.glob("*[Ff]iles*.*"):
+        with suppress(Rejected, OSError):
+            if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".ods") and path.is_file():
+                lines = only_table(path, read_grids(path, Report()), _FILE_HEADINGS, "").lines(Report())
+                if any(closes(line) and _folder_name(line) in folders for line in lines):
+                    report.problem(str(path), "restricts or embargoes files of these rows; name it with --files")
+
+
+def closes(line: Line) -> bool:
+    """Whether this row about files restricts or embargoes any."""
+    return line.text("restrict") == "true" or bool(line.text("embargo"))
+
+
 def _row(line: Line, home: Path, report: Report) -> Row:
     row = Row(line, _folder_name(line))
     if typed := line.text(UPDATES):
         row.updates = parse_pid(typed) or typed  # The check of its deposit tells if this is no PID.
     if row.folder:
         try:
-            row.path = _find_folder(home, row.folder, report)
+            row.path = _find_folder(home, row.folder)
         except ValueError as error:
-            report.problem(line.place_of(FOLDER), f"the folder {quoted(row.folder)} {error}")
+            row.folder_fault = f"the folder {quoted(row.folder)} {error}"
     elif not row.updates:
         report.warn(line.place_of(FOLDER), "names no folder, so the dataset will have only metadata")
     return row
@@ -132,7 +159,7 @@ def _folder_name(line: Line) -> str:
     return typed and posixpath.normpath(typed)
 
 
-def _find_folder(home: Path, name: str, report: Report) -> Path:
+def _find_folder(home: Path, name: str) -> Path:
     """Raises ValueError with the rest of a sentence. A sheet may come from others, so it cannot reach outside."""
     if re.match(r"[A-Za-z]:/|/|\.\.(/|$)", name) or not name.isprintable():
         raise ValueError("is not inside the sheet's own folder; put it there, and write its path from there")
@@ -143,11 +170,15 @@ def _find_folder(home: Path, name: str, report: Report) -> Path:
             return path
     if os.path.exists(home / name):
         raise ValueError("is a file; put it in a folder of its own, and name that")
-    parent, last = posixpath.split(name)
-    beside = os.listdir(home / parent) if len(report.problems) < 20 and os.path.isdir(home / parent) else []
-    meant = next((each for each in beside if each.strip("0") == last.strip("0")), None) or nearest(last, beside)
-    advice = f"did you mean {quoted(posixpath.join(parent, meant))}?" if meant else "put it there, or mend the name"
-    raise ValueError(f"is not beside the sheet; {advice}")
+    raise ValueError(_ABSENT)
+
+
+def _advice_on_absent(path: Path, name: str) -> str:
+    beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+    # A spreadsheet makes 1 of 001, and 1.1 of 1.10; some programs make 1.0 of 1.
+    number = path.name.removesuffix(".0").strip("0")
+    meant = next((each for each in beside if each.strip("0") == number), None) or nearest(path.name, beside)
+    return f"did you mean {quoted(posixpath.join(posixpath.dirname(name), meant))}?" if meant else _MEND
 
 
 def _check_overlaps(rows: list[Row], report: Report) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from dataverse_ingest.common.errors import Problem
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
-from dataverse_ingest.sheets.rows import Row
+from dataverse_ingest.sheets.rows import Row, closes
 from dataverse_ingest.tools.output import Answer, volume
 
 _PLANS = {
@@ -82,7 +82,7 @@ class Summary:
     def _plan(self, decision: Decision) -> str:
         if decision.status not in SENT:
             return decision.pid or _LEFT[decision.status]
-        closed = sum(line.text("restrict") == "true" or bool(line.text("embargo")) for line in decision.row.files)
+        closed = sum(map(closes, decision.row.files))
         plan = f"a new version of {decision.row.updates}" if decision.row.updates else _PLANS[decision.status]
         closings = f", {counted(closed, 'path')} restricted or embargoed" if closed else ""
         return f"{plan}, with {_amount(*self.sizes[decision.row])}{closings}"

@@ -30,6 +30,7 @@ class Line(NamedTuple):
     number: int  # As the spreadsheet program shows it.
     place: Place
     cells: dict[str, Cell]  # By the column's name. An empty cell has no values.
+    hidden: bool = False
 
     def text(self, name: str) -> str:
         return "|".join(self.cells[name].values) if name in self.cells else ""
@@ -72,9 +73,9 @@ class Table:
                 advice = "name the column (with # in front to leave it out), or put quotes around text with a comma"
                 report.problem(grid.place(number, stray), f"has a value, but no heading above it; {advice}")
             # Tables that were pasted together repeat their header.
-            if any(at in columns for at in filled) and [tidy(each) for each in row] != header:
+            if any(at in columns and tidy(row[at]) != header[at] for at in filled):
                 cells = {each.name: self._cell(number, at, each, report) for at, each in columns.items()}
-                yield Line(number + 1, grid.place(number), cells)
+                yield Line(number + 1, grid.place(number), cells, number in grid.hidden_rows)
 
     def _columns(self, header: list[str]) -> dict[int, Column]:
         columns: dict[int, Column] = {}

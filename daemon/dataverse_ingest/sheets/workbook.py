@@ -36,6 +36,7 @@ class _Survey:
     formats: dict[_Position, str] = field(default_factory=dict)
     errors: set[_Position] = field(default_factory=set)
     merged: list[tuple[_Position, int]] = field(default_factory=list)  # The top cell, and the last row.
+    hidden_rows: set[int] = field(default_factory=set)
     height: int = 0
     width: int = 0
 
@@ -51,7 +52,7 @@ class _Refused(Exception):
 
 
 def read_workbook(file: str, content: bytes) -> list[Grid]:
-    """The visible worksheets, less those whose name starts with #. Raises Rejected if it cannot be read."""
+    """The worksheets, less those whose name starts with #. Raises Rejected if it cannot be read."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(each.file_size for each in archive.infolist()) > MOST_UNPACKED_BYTES:
@@ -59,12 +60,13 @@ def read_workbook(file: str, content: bytes) -> list[Grid]:
             is_ods = "content.xml" in archive.namelist()
             surveys, epoch = (_survey_ods(archive), EXCEL_EPOCH) if is_ods else _survey_xlsx(archive)
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
-            return [
-                Grid(file, _rows(workbook, each.name, surveys[each.name], epoch), each.name, epoch)
-                for each in workbook.sheets_metadata
-                if (each.typ, each.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
-                and not each.name.startswith("#")
-            ]
+            grids = []
+            for each in workbook.sheets_metadata:
+                if each.typ == SheetTypeEnum.WorkSheet and not each.name.startswith("#"):
+                    survey = surveys[each.name]
+                    grids.append(grid := Grid(file, _rows(workbook, each.name, survey, epoch), each.name, epoch))
+                    grid.hidden, grid.hidden_rows = each.visible != SheetVisibleEnum.Visible, survey.hidden_rows
+            return grids
     except _Refused as refusal:
         message = str(refusal)
     except (zipfile.BadZipFile, zlib.error, etree.LxmlError, CalamineError, LookupError, ValueError, RuntimeError):
@@ -173,6 +175,8 @@ def _survey_worksheet(archive: zipfile.ZipFile, part: str, formats: dict[str, st
             survey.merged.append((_position(first), _position(last or first)[0]))
             continue
         row, column = int(element.get("r", row + 2)) - 1, -1
+        if element.get("hidden") in ("1", "true"):
+            survey.hidden_rows.add(row)
         for cell in element:
             row, column = _position(reference) if (reference := cell.get("r")) else (row, column + 1)
             if not len(cell):
@@ -200,13 +204,15 @@ def _survey_ods(archive: zipfile.ZipFile) -> dict[str, _Survey]:
         if name == "table":
             surveys[_attributes(element)["name"]], survey, row = survey, _Survey(), 0
             continue
-        rows, column = range(row, row + int(_attributes(element).get("number-rows-repeated", 1))), 0
+        own = _attributes(element)
+        rows, column = range(row, row + int(own.get("number-rows-repeated", 1))), 0
         for cell in element:
             told = _attributes(cell)
             columns = range(column, column + int(told.get("number-columns-repeated", 1)))
             if len(cell) or "value-type" in told:
                 survey.reach(rows[-1], columns[-1])
                 _survey_ods_cell(survey, cell, told, [(each, other) for each in rows for other in columns])
+                survey.hidden_rows.update(rows if own.get("visibility", "visible") != "visible" else ())
             column = columns.stop
         row = rows.stop
     return surveys
