@@ -156,7 +156,7 @@ def test_run_once_gives_up_on_a_lock_that_stays_and_does_the_rest(site, box, dri
 
 @pytest.mark.usefixtures("impatient")
 def test_run_once_gives_up_on_its_own_publication_too_and_that_makes_room_for_the_next(site, box, monkeypatch):
-    monkeypatch.setattr("dataverse_ingest.ingest.work.publication._REGISTER_SECONDS", 0)
+    monkeypatch.setattr("dataverse_ingest.ingest.work.publication.REGISTER_SECONDS", 0)
     site.repository["max_publications"], box.publish_seconds = 1, 3600
     deposits = [site.drop(first_bag(FILES)) for _ in range(2)]
     assert site.run() == 75

@@ -94,7 +94,8 @@ def test_other_spelling_and_white_space_are_no_change(site, server, box):
     box.add_collection("places", blocks=["geospatial"])
     site.area["collection"] = "places"
     fields = {"geographicCoverage": [{"country": "USA", "city": " Boston "}], "notesText": "One\r\ntwo\n"}
-    result = site.ingest(first_bag(FILES, dataset=metadata(fields=fields)))
+    result = site.ingest(first_bag(FILES, dataset=metadata(fields=fields | {"language": ["kl", "kal", "nl"]})))
+    assert sorted(server.fields(result.pid)["language"]) == ["Dutch", "Greenlandic, Kalaallisut"]
     assert server.fields(result.pid)["geographicCoverage"] == [{"country": "United States", "city": "Boston"}]
     assert not result.warnings and site.cli("audit").exit_code == 0
 

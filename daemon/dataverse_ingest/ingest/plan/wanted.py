@@ -1,7 +1,7 @@
 """What a version should be: the dataset as it was, with a bag's instructions applied. Nothing here does I/O."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from msgspec import structs
@@ -41,6 +41,7 @@ class Wanted:
     to_unpack: list[WantedFile]
     roles: dict[tuple[str, str], bool]  # Whether each (assignee, role) that the bag names should be on the dataset.
     unlisted: list[Unlisted] = field(default_factory=list)
+    other_spellings: frozenset[str] = frozenset()  # Terms and codes that the server will store in its own words.
 
     def outcome(self, algorithm: str, *, released: bool) -> Version:
         """The version that will result, for checking the next bag before anything is sent."""
@@ -69,7 +70,17 @@ def wanted(
         fields, unlisted = _fields(fields, instructions, reader, rules.files.forgiving, hidden), reader.unlisted
     terms = _terms(stated, rules.licences) if stated else {}
     metadata = _with_terms(fields, before.metadata, terms, rules.licences, report)
-    return Wanted(metadata, extras, files, list(editor.to_unpack), roles, unlisted)
+    spellings = frozenset(_other_spellings(fields, rules.fields or {}))
+    return Wanted(metadata, extras, files, list(editor.to_unpack), roles, unlisted, spellings)
+
+
+def _other_spellings(fields: Mapping[str, Field], types: Mapping[str, FieldType]) -> Iterator[str]:
+    for name in fields.keys() & types.keys():
+        for value in fields[name].values:
+            if isinstance(value, dict):
+                yield from _other_spellings(value, types[name].children)
+            elif types[name].vocabulary and value not in types[name].vocabulary:
+                yield value
 
 
 def _note(node: Node | None) -> str | None:

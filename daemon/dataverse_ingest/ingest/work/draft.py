@@ -105,8 +105,8 @@ class Draft:
 
     def deposited(self) -> DatasetMetadata:
         """The wanted metadata, in the server's spelling once it has answered."""
-        answer, unlisted = self._answer(), {term.text for term in self.wanted.unlisted}
-        return respelt(self.wanted.metadata, answer, unlisted) if answer else self.wanted.metadata
+        answer, wanted = self._answer(), self.wanted
+        return respelt(wanted.metadata, answer, wanted.other_spellings) if answer else wanted.metadata
 
     def _answer(self) -> DatasetMetadata | None:
         """What the server made of the wanted metadata, if it was sent them and its answer arrived."""
