@@ -100,6 +100,22 @@ def test_a_crate_in_a_bag_describes_its_files_and_then_updates(site, server, box
     assert "depositor" not in fields
 
 
+def test_languages_that_dataverse_words_in_its_own_way(site, server):
+    bags = [bag({"r.xml": XML.replace("nl-NL", tag)}, dataset={"from": "r.xml"}) for tag in ("es-MX, GER", "el")]
+    pid = site.ingest(*bags).pid
+    assert sorted(server.fields(pid, "1.0")["language"]) == ["German", "Spanish, Castilian"]
+    assert server.fields(pid)["language"] == ["Greek (modern)"]
+
+
+def test_the_preview_names_what_has_no_place(site, tmp_path):
+    folder = write(tmp_path / "study", {"record.xml": XML})
+    said = site.cli("new", folder, "--metadata", folder / "record.xml", "--to", site.inbox, "--dry-run").output
+    assert all(
+        text in said for text in ("Tides & currents", "CC BY 4.0", "version: '1.10'", "'Wadden Sea' is left out")
+    )
+    assert not list(site.inbox.iterdir())
+
+
 def test_from_reads_nothing_outside_the_deposit(site, tmp_path):
     outside = write(tmp_path, {"CITATION.cff": CFF}) / "CITATION.cff"
     for name in (str(outside), "../../../../CITATION.cff", "..\\CITATION.cff", "file:CITATION.cff"):

@@ -28,7 +28,7 @@ RESOLVERS = {
     "pmid": "https://pubmed.ncbi.nlm.nih.gov/",
 }
 _CORNERS = ("westLongitude", "eastLongitude", "southLatitude", "northLatitude")
-_INTERVAL = re.compile(r"(?:(-?\d{4}[^/]*)|\.\.)?/ ?(?:(-?\d{4}[^/]*)|\.\.)?")
+_INTERVAL = re.compile(r"(?:(-?\d{4}[^/]*)|\.\.)?/ ?(?:(-?\d{4}[^/]*)|\.\.|\(:\w+\))?")
 _TIME_OF_DAY = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T ]\d.*")
 
 
@@ -124,10 +124,8 @@ class ShortForm:
     def languages(self, tags: Iterable[str]) -> None:
         """Dataverse lists languages, not their regions: en-US is English."""
         for tag in (each.strip() for text in tags for each in text.split(",")):
-            self.add(
-                "language",
-                found[1].lower() if (found := re.fullmatch(r"([a-z]{2,3}|[A-Z]{2})[-_][\w-]+", tag)) else tag,
-            )
+            code = re.fullmatch(r"([a-z]{2,3}|[A-Z]{2,3})([-_][\w-]+)?", tag)
+            self.add("language", code[1].lower() if code else tag)
 
     def date(self, name: str, text: str) -> None:
         self.add(name, _TIME_OF_DAY.sub("", text))

@@ -63,7 +63,7 @@ def rehearse(
         for term in version.unlisted:
             if not number:
                 judged.add(term.text)
-            elif term.text not in judged:
+            elif term.text not in judged and not term.standard:
                 term.reject()
         if number + 1 < len(todo):
             released = planned.publishes or planned.makes_no_version()

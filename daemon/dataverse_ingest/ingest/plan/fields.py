@@ -27,6 +27,7 @@ class Unlisted(NamedTuple):
     text: str
     node: Node
     kind: FieldType
+    standard: bool = False  # An ISO 639 code, which the server takes and stores in its own words.
 
     def reject(self) -> None:
         terms = self.kind.vocabulary
@@ -152,9 +153,11 @@ class FieldReader:
         return text
 
     def _term(self, typed: Unlisted) -> str:
-        text, _, kind = typed
+        text, kind = typed.text, typed.kind
         # A code comes first: "ga" is Irish, though there is a language named Ga.
         if kind.name == "language" and (term := language_term(text, kind.vocabulary)):
+            if term not in kind.vocabulary:
+                self.unlisted.append(typed._replace(text=term, standard=True))
             return term
         if term := next((term for term in kind.vocabulary if term.lower() == text.lower()), None):
             return term
