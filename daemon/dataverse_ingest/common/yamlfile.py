@@ -75,6 +75,12 @@ class Node:
             return ""
         return self.value or ""
 
+    def plain(self) -> Any:
+        """As ordinary lists, dictionaries and texts."""
+        if isinstance(self.value, dict):
+            return {key: child.plain() for key, child in self.value.items()}
+        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
+
     def texts(self) -> list[str]:
         """Every text in it that is not blank, however deep."""
         if isinstance(self.value, list | dict):

@@ -51,8 +51,7 @@ def scalar_slip(event: Any, key: str, text: str) -> str | None:
     """What YAML made of this value that its writer may not have meant. `key` is the nearest key above it."""
     start, end, value = event.start_mark.index, event.end_mark.index, event.value
     if event.style in ("|", ">"):
-        header = re.match(r"[|>]\d", text[start : start + 2])
-        return f"YAML takes {quoted(header[0])} for an empty text; {_QUOTE_IT}" if header and not value else None
+        return _block_slip(text[start : min(start + 6, end)], value, key)
     if event.end_mark.line > event.start_mark.line and (slip := _swallowed_line(event, text)):
         return slip
     if event.style:
@@ -68,6 +67,18 @@ def scalar_slip(event: Any, key: str, text: str) -> str | None:
             f"YAML takes {quoted(found[2])} for a comment, and drops it; if it is part of the text, {_QUOTE_IT}, "
             "and if it is a comment, put two spaces before the # and one after it"
         )
+    return None
+
+
+def _block_slip(header: str, value: str, key: str) -> str | None:
+    """In a text that follows | or >, every sign counts, also one that was meant for YAML."""
+    if not value and re.match(r"[|>]\d", header):
+        return f"YAML takes {quoted(header[:2])} for an empty text; {_QUOTE_IT}"
+    if header[1:] == "-  # " and re.fullmatch(r'"[^"]*"', value):  # As the template has it.
+        return "the quotes around the text below would be published; remove them"
+    parent = re.match(r"author|datasetContact|dsDescription|keyword", key)
+    if parent and (sibling := re.search(rf"\s({parent[0]}[A-Z]\w{{0,30}}):(?:\s|\Z)", value)):
+        return f"{quoted(sibling[1])} is taken as part of the text of {quoted(key)}; line it up with that key"
     return None
 
 
@@ -112,12 +123,13 @@ def _indentation(event: Any, text: str) -> int:
 def syntax_advice(error: yaml.MarkedYAMLError, text: str) -> str:
     mark = error.problem_mark
     number, index = (mark.line, mark.index) if mark else (0, 0)
-    # The cause may be on the line before.
-    above, below = lines(text[max(index - 2000, 0) : index])[-2:], lines(text[index : index + 2000])[0]
+    above, below = lines(text[max(index - 2000, 0) : index]), lines(text[index : index + 2000])[0]
     rows = [*above[:-1], above[-1] + below]
     for line, row in enumerate(rows, number + 2 - len(rows)):
-        if re.match(r"[ -]*\xa0|[^:]*:\xa0", row):
+        if re.match(r"[ -]*\xa0|[^:#]*:\xa0", row):
             return f"on line {line}, {NO_BREAK_ADVICE}"
+    rows = rows[-2:]  # Other causes lie on this line or the one before.
+    for row in rows:
         if row.startswith("```"):
             return "remove the lines that start with ```"
         if re.match(r" *\t", row):

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -160,9 +161,11 @@ def read_deposit(
                 report.warn(path, "lies outside the bag, and is not used")
     if not by_bag and not listing.refused:
         report.problem("", "the deposit holds no bag; add a BagIt bag as a folder inside it", half_copied=True)
+    refused = defaultdict(list)
+    for top, _, rest in (path.partition("/") for path in listing.refused):
+        refused[top].append(rest)
     for each, files in by_bag.items():
-        refused = [path.removeprefix(f"{each}/") for path in listing.refused if path.startswith(f"{each}/")]
-        bag = Bag(folder, each, files, report, refused)
+        bag = Bag(folder, each, files, report, refused[each])
         bag.verify(lenient=lenient, also=algorithms)
         if not bag.is_plain_folder:  # It has its one problem, and would only confuse the rules for several bags.
             deposit.bags.append(bag)

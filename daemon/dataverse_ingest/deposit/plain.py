@@ -5,12 +5,11 @@ import json
 import re
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
-from dataverse_ingest.common.yamlfile import Node, parse_yaml
+from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.leftovers import is_leftover, leftover_in
@@ -98,7 +97,7 @@ class PlainFolder(Bag):
         for path, file in self.files.items():
             content = None if path.startswith("data/") else self.read(path, limits.INSTRUCTION_BYTES)
             root = parse_yaml(path, content, Report()) if content is not None else None
-            parts[_kind(path) or path] = _values(root) if root else file.checksum("sha256")
+            parts[_kind(path) or path] = root.plain() if root else file.checksum("sha256")
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def _add_payload(self, files: Iterable[tuple[str, Stamp]]) -> None:
@@ -139,9 +138,3 @@ def _kind(name: str) -> str | None:
 
 def _is_ours(path: str) -> bool:
     return path.partition("/")[0] == RECORDS or path == TEMPORARY or path.lower() == REPORT.lower() or is_submit(path)
-
-
-def _values(node: Node) -> Any:
-    if isinstance(node.value, dict):
-        return {key: _values(child) for key, child in node.value.items()}
-    return list(map(_values, node.value)) if isinstance(node.value, list) else node.value

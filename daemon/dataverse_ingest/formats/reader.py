@@ -39,7 +39,7 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
             keys = root.value.keys() if root and isinstance(root.value, dict) else set()
             if not (root and ("cff-version" in keys or {"authors", "message"} <= keys)):
                 return root
-            cff.read(Record(_plain(root), reading), form)
+            cff.read(Record(root.plain(), reading), form)
         for name, value in reading.unread():
             if name in _OURS:  # Passing over it could publish a restricted file as open, or make a second dataset.
                 raise Unreadable(f"'{name}' is no key of its format; move it to a dataset.yml")
@@ -109,12 +109,6 @@ def _unescaped(key: str, value: Any) -> Any:
     if isinstance(value, str) and key != "description":
         return _ESCAPED.sub(lambda found: {"amp": "&", "lt": "<", "gt": ">"}[found[1]], value)
     return value
-
-
-def _plain(node: Node) -> Any:
-    if isinstance(node.value, list):
-        return list(map(_plain, node.value))
-    return {key: _plain(each) for key, each in node.value.items()} if isinstance(node.value, dict) else node.value
 
 
 def _name_unplaced(file: str, form: ShortForm, report: Report) -> None:

@@ -49,7 +49,7 @@ def with_keys(document: Document | None, keys: Mapping[str, Any], name: str) -> 
         if longer.top().keys() == {*top, *map(bare, keys)}:
             return longer
     root = parse_yaml(document.name, document.content, Report())
-    whole = _values(root) if root and top else {}
+    whole = root.plain() if root and top else {}
     dataset = whole["data"] if isinstance(whole.get("data"), dict) else whole  # In an answer of Dataverse's API.
     version = dataset.get("datasetVersion") or dataset.get("latestVersion") or dataset
     for key, value in keys.items():
@@ -61,9 +61,3 @@ def with_keys(document: Document | None, keys: Mapping[str, Any], name: str) -> 
 
 def _dump(values: Mapping[str, Any]) -> bytes:
     return yaml.safe_dump(dict(values), allow_unicode=True, sort_keys=False).encode()
-
-
-def _values(node: Node) -> Any:
-    if isinstance(node.value, dict):
-        return {key: _values(child) for key, child in node.value.items()}
-    return list(map(_values, node.value)) if isinstance(node.value, list) else node.value

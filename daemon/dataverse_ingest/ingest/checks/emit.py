@@ -11,7 +11,6 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yaml_writing import dump_yaml
-from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Finish, Role
 from dataverse_ingest.deposit.payload import Generated
@@ -86,18 +85,12 @@ def _dataset(checked: Checked, planned: Planned) -> dict[str, Any]:
             version["license"] = {"name": licence.name, "uri": licence.uri}
     if checked.rules.fields is None:  # Only a server knows the fields' types, so this takes the short form.
         del version["metadataBlocks"]
-        version["fields"] = {field.name: _plain(field.value) for field in (stated and stated.fields) or ()}
+        version["fields"] = {field.name: field.value.plain() for field in (stated and stated.fields) or ()}
     if extras.version_note:
         version["versionNote"] = extras.version_note
     language = extras.language or (stated.language.text() if stated and stated.language else None)
     beside = {"datasetType": extras.dataset_type, "metadataLanguage": language}
     return {"datasetVersion": version} | {key: value for key, value in beside.items() if value}
-
-
-def _plain(node: Node) -> Any:
-    if isinstance(node.value, list):
-        return list(map(_plain, node.value))
-    return {key: _plain(each) for key, each in node.value.items()} if isinstance(node.value, dict) else node.value
 
 
 class _FileLists:
