@@ -12,7 +12,7 @@ from forms.verdicts import assert_says, rejected
 from support.deposits import bag
 
 LATEX = r"""alpha beta nu rho tau frac{1}{2} textbf{x} upsilon varepsilon epsilon eta theta times nabla xi Lambda Phi
-    Pi Nu to neq right) mu sigma emph{x} approx vec{x} ne text{x} tan rm ref{a} url{a} Upsilon"""
+    Pi Nu to neq right) mu sigma emph{x} approx vec{x} text{x} tan rm ref{a} url{a} Upsilon"""
 BACKSLASHES = [
     *(rf"Decay of $\{command}$" for command in LATEX.split()),
     *(rf"The \{command} of it" for command in LATEX.split()),
@@ -25,6 +25,8 @@ OF_PROGRAMS = [
     *("Files:\nreadme.txt\nnotes.txt", "Appendix C:\nnew tables", "Appendix B:\nThe rest", "x: east\nu: speed"),
     *(
         "Costs $5\neach, or $9",
+        "Maree \ne onde",
+        'Use {"author": 1} \nhere',
         "Steps:\ni) one\ne.g. this",
         r"$\tau$ and C:\new",
         "10\xa0km",

@@ -30,7 +30,7 @@ _PATH_START = re.compile(r"(?:^|[\s\"'(=])(?:[A-Za-z]:|\\\\[\w.$-]+|\.\.?|~|%\w+
 _LABEL = re.compile(r"(?:[A-Z][a-z]+) [A-Z]:\Z")  # As in "Appendix C:"
 _RELATIVE_PATH = re.compile(r'"[\w-]+(?:\\[a-zA-Z][\w-]*)+\.[A-Za-z]\w{0,4}"')
 _MATH_OPEN = re.compile(r"\$(?![\s\d.,]*[\s,.;)](?:[A-Za-z]{2}|\\n))[^$]*\Z")  # But not "$5 each"
-_UMLAUT = re.compile(r'[A-Za-z{]\\"(?:\{[A-Za-z]\}|[aeiouAOU][a-z}])')
+_UMLAUT = re.compile(r'[A-Za-z]\\"(?:\{[A-Za-z]\}|[aeiouAOU][a-z])|\{\\"[A-Za-z]\}')
 _NEAR = 80  # How many characters around an escape are looked at.
 
 
@@ -62,6 +62,8 @@ def _is_latex(word: str, before: str, after: str, in_math: bool, by_program: boo
         return False
     if in_math or after.startswith(("{", "^", "$")):
         return True
+    if word in ("ne", "ni"):  # In many languages, a line may start with the word e or i.
+        return False
     starts_a_line = re.match(r"[:.)]\s|\.[a-z]| =|-[a-z]", after) and not before.endswith(" ")
     return not by_program and not starts_a_line and (word == "nu" or before.endswith((" ", '"', "(", "{", "=")))
 
