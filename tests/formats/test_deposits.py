@@ -8,8 +8,10 @@ import yaml
 
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.config import load_settings
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import TypedField
+from dataverse_ingest.ingest.checks.dry_run import check
 from dataverse_ingest.ingest.plan.imported import fit
 from formats.examples import CFF, CRATE, DEFAULTS, JSON, XML, author, box_around
 from support.deposits import bag, first_bag, metadata, write_deposit
@@ -114,6 +116,20 @@ def test_the_preview_names_what_has_no_place(site, tmp_path):
         text in said for text in ("Tides & currents", "CC BY 4.0", "version: '1.10'", "'Wadden Sea' is left out")
     )
     assert not list(site.inbox.iterdir())
+
+
+def test_from_in_a_plain_folder(site, tmp_path):
+    files = {"dataset.yml": "from: data/CITATION.cff", "data/CITATION.cff": CFF}
+    folder = write(tmp_path / "Tides", files | {"CITATION.cff": CFF.replace("Tide tables", "Another")})
+    (verdict,) = check(folder, load_settings(site.config), "imports")
+    wanted = verdict.checked.versions[0].wanted
+    assert verdict.status == "ok" and set(wanted.files) == {"CITATION.cff", "data/CITATION.cff"}
+    assert [wanted.metadata.fields[name].values for name in ("title", "subject")] == [["Tide tables"], ["Other"]]
+    assert list(map(str, verdict.warnings)) == ["data/CITATION.cff: Dataverse has no place for version: '1.10'"]
+    (folder / "data/CITATION.cff").unlink()
+    (folder / "data/CITATION.cff").symlink_to(write(tmp_path, {"outside.cff": CFF}) / "outside.cff")
+    (verdict,) = check(folder, load_settings(site.config), "imports")
+    assert [each.file for each in verdict.problems] == ["data/CITATION.cff"] and not verdict.warnings
 
 
 def test_from_reads_nothing_outside_the_deposit(site, tmp_path):

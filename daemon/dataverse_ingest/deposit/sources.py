@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from dataverse_ingest.formats.short_form import ShortForm
 
 MOST_SOURCES = 20
+_LONGEST_LICENCE = 2000  # A folder's is repeated for each of its files.
 
 
 def source_names(root: Node | None) -> list[str]:
@@ -70,7 +71,9 @@ class Sources:
         sends = {send.payload.name: send for send in sends_in(edits) if not send.unpack}
         end = max((number for number, edit in enumerate(edits, 1) if isinstance(edit, Send | MirrorFolder)), default=0)
         stated = _stated_licence(version.metadata)
-        described = [each for path in self._forms for each in self._descriptions(path, sends, stated)]
+        described = [
+            each for path in self._forms for each in _descriptions(self.bag, path, self._forms[path], sends, stated)
+        ]
         version.file_edits = [*edits[:end], *described, *edits[end:]]
         for path, form in self._forms.items():
             if form.closed and self.bag.payload.keys() - {path.removeprefix("data/")} and not _states_access(edits):
@@ -154,31 +157,45 @@ class Sources:
             by = quoted(now.name) if now else "terms of use"
             self.report.warn(old.place, f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later")
 
-    def _descriptions(self, path: str, sends: dict[str, Send], stated: Licence | None) -> Iterator[Describe]:
-        """Dataverse has no licence for a single file, so one that differs from the dataset's joins its description."""
-        notes, place = self._forms[path].files, Place(self.bag.where(path))
-        root = posixpath.dirname(path) if path.startswith("data/") else "data"
-        by_name = {f"{root}/{tidy_path(name)}": note for name, note in notes.items()}
-        with_licence, folders = defaultdict(list), set()
-        for name, send in sends.items() if notes else ():
-            lineage = [name, *_folders_of(name)]
-            folders.update(lineage[1:])
-            own = next((by_name[each].licences for each in lineage if each in by_name and by_name[each].licences), [])
-            text = by_name[name].description if name in by_name else ""
-            if own and not any(stated and not each.contradiction and each.is_same(stated) for each in own):
-                shown = " or ".join(each.in_full for each in own)
-                with_licence[shown].append(send.path)
-                text = f"{text} (Licence: {shown})" if text else f"Licence: {shown}"
-            if text:
-                yield Describe(send.path, place, description=text)
-        for shown, files in with_licence.items():
-            message = f"the licence {quoted(shown)} of {_some(files)} differs from the dataset's"
-            self.report.warn(place, f"{message}; Dataverse has no place for it but the file's description")
-        short = {name: name.removeprefix("data/") for name in by_name if name not in sends}
-        if described := [short[name] for name in short if name in folders and by_name[name].description]:
-            self.report.warn(place, f"Dataverse has no place for a folder's description: {_some(described)}")
-        if absent := [short[name] for name in short if name not in folders]:
-            self.report.warn(place, f"describes {_some(absent)}, which {self.bag.noun} does not have")
+
+def _descriptions(
+    bag: Bag, path: str, form: "ShortForm", sends: dict[str, Send], stated: Licence | None
+) -> Iterator[Describe]:
+    """Dataverse has no licence for a single file, so one that differs from the dataset's joins its description."""
+    place, notes = Place(bag.where(path)), {_in_bag(name, path, bag): note for name, note in form.files.items()}
+    licences = {name: _differing(note.licences, stated) for name, note in notes.items() if note.licences}
+    with_licence, folders = defaultdict(list), set()
+    for name, send in sends.items() if notes else ():
+        lineage = [name, *_folders_of(name)]
+        folders.update(lineage[1:])
+        text = notes[name].description if name in notes else ""
+        if own := next((licences[each] for each in lineage if each in licences), ""):
+            with_licence[own].append(send.path)
+            text = f"{text} (Licence: {own})" if text else f"Licence: {own}"
+        if text:
+            yield Describe(send.path, place, description=text)
+    for own, files in with_licence.items():
+        message = f"the licence {quoted(own)} of {_some(files)} differs from the dataset's"
+        bag.report.warn(place, f"{message}; Dataverse has no place for it but the file's description")
+    if described := [name for name in notes if name in folders and notes[name].description]:
+        bag.report.warn(place, f"Dataverse has no place for a folder's description: {_some(described, 'data/')}")
+    if absent := [name for name in notes if name not in sends and name not in folders]:
+        bag.report.warn(place, f"describes {_some(absent, 'data/')}, which {bag.noun} does not have")
+
+
+def _in_bag(name: str, source: str, bag: Bag) -> str:
+    """A source in the payload names files from its own folder; any other from data/, or from the bag's root."""
+    name = tidy_path(name)
+    if source.startswith("data/"):
+        return f"{posixpath.dirname(source)}/{name}"
+    return name if name.startswith("data/") and name in bag.files and name not in bag.payload else f"data/{name}"
+
+
+def _differing(own: list[Licence], stated: Licence | None) -> str:
+    """A file's own licence in words, unless it is the dataset's."""
+    if stated and any(each.is_same(stated) and not each.contradiction for each in own):
+        return ""
+    return " or ".join(each.in_full for each in own)[:_LONGEST_LICENCE]
 
 
 def _named(root: Node | None) -> list[Node]:
@@ -215,5 +232,7 @@ def _states_access(edits: list[FileEdit]) -> bool:
     )
 
 
-def _some(paths: list[str]) -> str:
-    return quoted(paths[0]) + (f" and {counted(len(paths) - 1, 'other')}" if len(paths) > 1 else "")
+def _some(paths: list[str], prefix: str = "") -> str:
+    return quoted(paths[0].removeprefix(prefix)) + (
+        f" and {counted(len(paths) - 1, 'other')}" if len(paths) > 1 else ""
+    )
