@@ -129,6 +129,7 @@ def test_our_own_forms_are_left_to_their_reader(content):
     [
         ('<!-- x --><!DOCTYPE r [<!ENTITY a "b">]><resource><titles>&a;</titles></resource>', "has a DOCTYPE"),
         (XML[:500], "is not well-formed XML"),
+        ('{"titles": [' + "1," * 4_000_000 + "1]}", "over the limit of 4,000,000 values"),
         ("<codeBook/>", "has no DataCite <resource>"),
         ("<all>" + XML.partition("?>")[2] * 2 + "</all>", "holds 2 DataCite records"),
         (JSON[:500], "is not valid JSON"),
@@ -138,7 +139,7 @@ def test_our_own_forms_are_left_to_their_reader(content):
         ('{"@graph": [{"@id": "./"}]}', "no RO-Crate with a root"),
         ('{"titles": ' + "[" * 100_000 + "]" * 100_000 + "}", "is nested over the limit"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_cannot_be_read_is_refused_with_the_cause(content, message):
     form, said = read(content)

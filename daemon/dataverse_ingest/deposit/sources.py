@@ -113,7 +113,7 @@ class Sources:
             return None
         candidates = [posixpath.join(folder, relative), f"data/{relative}"]
         if isinstance(self.bag, PlainFolder) and not folder:  # Its depositor sees no data/ above the payload.
-            candidates.reverse()
+            del candidates[0]
         path = next((each for each in candidates if each in self.bag.files), None)
         if path in self.paths or (path and self.bag.where(path) == node.file):
             node.problem(f"'from' leads to {quoted(typed)} twice; name each file once")

@@ -31,6 +31,7 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
         if text.lstrip().startswith("<"):
             from dataverse_ingest.formats.datacite_xml import as_json  # Only now, as lxml is large.
 
+            _check_size(text, "<=")
             datacite.read(Record(as_json(text), reading), form)
         elif (data := _foreign_json(text)) is not None:
             reading = _read_json(data, form)
@@ -68,10 +69,17 @@ def _declared_encoding(content: bytes) -> str | None:
     return None
 
 
+def _check_size(text: str, separators: str) -> None:
+    """Before it is parsed, as a tree takes many times the room of its text."""
+    if sum(map(text.count, separators)) > limits.YAML_VALUES:
+        raise Unreadable(f"is over the limit of {limits.YAML_VALUES:,} values; is it the right file?")
+
+
 def _foreign_json(text: str) -> dict[str, Any] | None:
     """Numbers stay as they were written. None for what is no JSON, or Dataverse's own."""
     if not text.lstrip().startswith(("{", "[")) or not _FOREIGN_JSON.search(text):
         return None
+    _check_size(text, ",[{")
     try:
         data = json.loads(text, parse_int=str, parse_float=str, strict=False)
     except json.JSONDecodeError as error:
