@@ -19,7 +19,7 @@ from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.writing import write_bag
-from dataverse_ingest.ingest.checks.reading import order_offline
+from dataverse_ingest.ingest.checks.reading import spec_offline
 from dataverse_ingest.ingest.plan.file_table import FileRules
 from dataverse_ingest.ingest.plan.steps import forecast
 from dataverse_ingest.ingest.plan.wanted import Rules, wanted
@@ -56,7 +56,7 @@ def write_deposit(parent, count, update):
 def check_and_plan(folder, area, before):
     began = time.process_time()
     deposit = read_deposit(Folder(folder), algorithms=["md5"])
-    [instructions] = order_offline(deposit, area).versions
+    [instructions] = spec_offline(deposit, area).versions
     plan = wanted(before, instructions, Rules(FileRules()), deposit.report)
     deposit.report.raise_problems()
     assert list(forecast(plan, before, []))

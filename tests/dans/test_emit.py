@@ -13,11 +13,11 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.deposit.deposit import read_deposit
-from dataverse_ingest.deposit.model import Describe, Instructions, Mirror, Order, Send
-from dataverse_ingest.deposit.order import read_order
+from dataverse_ingest.deposit.model import DepositSpec, Describe, Instructions, Mirror, Send
 from dataverse_ingest.deposit.payload import Generated
+from dataverse_ingest.deposit.spec import read_spec
 from dataverse_ingest.ingest.checks.emit import emit
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
 from dataverse_ingest.ingest.plan.file_table import FileRules
 from dataverse_ingest.ingest.plan.wanted import Rules, wanted
 
@@ -55,10 +55,13 @@ def test_the_emitted_lists_make_the_same_plan(old, new, on_disk):
     plan = wanted(before, instructions, rules, report)
     with tempfile.TemporaryDirectory() as temporary:
         folder = start_deposit(Path(temporary))
-        emit(Checked(Order([instructions]), report, rules, [Planned(instructions, before, plan, True)]), folder / "bag")
+        emit(
+            Checked(DepositSpec([instructions]), report, rules, [Planned(instructions, before, plan, True)]),
+            folder / "bag",
+        )
         (folder / "bag/bagit.txt").write_text("BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n")
         seal(folder / "bag")
         deposit = read_deposit(Folder(folder))
-        [explicit] = read_order(deposit, Area(folder, folder, "main", "stock")).versions
+        [explicit] = read_spec(deposit, Area(folder, folder, "main", "stock")).versions
         assert outline(wanted(before, explicit, rules, deposit.report)) == outline(plan)
         assert not deposit.report.problems

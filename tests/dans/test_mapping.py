@@ -15,7 +15,7 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dans.files import sanitised
 from dataverse_ingest.dans.languages import Languages
-from dataverse_ingest.dans.reader import read_dans_order
+from dataverse_ingest.dans.reader import read_dans_spec
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.deposit.deposit import read_deposit
@@ -24,9 +24,9 @@ from dataverse_ingest.deposit.model import Describe
 
 def read(folder, **settings):
     deposit = read_deposit(Folder(folder))
-    order = read_dans_order(deposit, Area(folder, folder, "main", "dans", dans=DansSettings(**settings)), None)
+    spec = read_dans_spec(deposit, Area(folder, folder, "main", "dans", dans=DansSettings(**settings)), None)
     assert not deposit.report.problems
-    return order.versions[0]
+    return spec.versions[0]
 
 
 def fields(version):
@@ -255,7 +255,7 @@ def test_a_service_without_dans_bags_does_not_load_lxml():
 )
 def test_only_xml_that_breaks_off_may_still_be_arriving(tmp_path, dataset, cut):
     deposit = read_deposit(Folder(write_deposit(tmp_path, dataset=dataset)))
-    read_dans_order(deposit, Area(tmp_path, tmp_path, "main", "dans"), None)
+    read_dans_spec(deposit, Area(tmp_path, tmp_path, "main", "dans"), None)
     assert len(deposit.report.problems) == 1 and deposit.report.half_copied == cut
 
 

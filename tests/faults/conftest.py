@@ -2,7 +2,7 @@ import pytest
 import structlog
 
 from dataverse_ingest.ingest import dispatch, engine
-from dataverse_ingest.ingest.work import publication
+from dataverse_ingest.ingest.stages import publication
 from faults.harness import Driver, Watchman
 
 

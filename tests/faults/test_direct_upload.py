@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from dataverse_ingest.dataverse import direct
-from dataverse_ingest.ingest.work import writes
+from dataverse_ingest.ingest.stages import writes
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, at, count, existing, only_dataset, published, run_until_killed, states
 from support.deposits import bag, first_bag
@@ -114,5 +114,5 @@ def test_upload_of_a_deposit_that_is_withdrawn_is_aborted(site, box, driver):
 def test_upload_that_a_kill_left_open_is_aborted_even_if_the_deposit_is_then_rejected(site, box, driver):
     deposit = site.drop(first_bag(BIG))
     assert run_until_killed(site, box, at(*PART), after_work=True) and box.site.bucket.uploads
-    (deposit / "bag/data/big.bin").write_text("spoilt")
+    (deposit / "bag/data/big.bin").write_text("corrupt")
     driver.finish(deposit, "rejected")

@@ -84,8 +84,8 @@ class Trial:
         check_two_versions(self.box.datasets[made], result)
         asked = [each for each in self.box.requests if each.path.endswith("/uploadurls")]
         # An upload whose URLs never reached us cannot be aborted.
-        unheard = sum(bool(each.status and (each.fault or each in self._cut)) for each in asked)
-        assert len(self.box.site.bucket.uploads) <= unheard, "an upload was neither completed nor aborted"
+        ignored = sum(bool(each.status and (each.fault or each in self._cut)) for each in asked)
+        assert len(self.box.site.bucket.uploads) <= ignored, "an upload was neither completed nor aborted"
         assert not any(request.token for request in self.box.requests if request.storage)
 
     def _place(self, request):

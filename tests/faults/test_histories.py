@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
 
-from dataverse_ingest.ingest.work import publication
+from dataverse_ingest.ingest.stages import publication
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, Driver, Watchman, published, states
 from support.deposits import bag, first_bag
@@ -118,7 +118,7 @@ class History(RuleBasedStateMachine):
 
     def _with_pid(self):
         """A dataset may be updated as soon as it has a PID, while its first deposit is still under way."""
-        works = {name: self.driver.engine.journal.work(name, "main") for name in self.versions}
+        works = {name: self.driver.engine.journal.entry(name, "main") for name in self.versions}
         return [(name, work.pid) for name, work in works.items() if work.pid]
 
     def _crash(self):

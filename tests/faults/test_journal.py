@@ -56,7 +56,7 @@ def format_1(site):
 def test_records_of_format_1_can_be_read(site):
     with closing(Database(site.state_dir)) as opened:
         journal, logbook = Journal(opened), Logbook(opened)
-        failed = journal.work(FAILED, "main")
+        failed = journal.entry(FAILED, "main")
         [draft], [hold], [creating] = journal.bags(failed), journal.holds(), journal.unsettled_creates()
         assert (failed.status, failed.created, hold.deposit) == ("failed", True, FAILED)
         assert failed.pid.lower() in hold.keys and [path for path, _, _ in journal.sent(failed)] == ["a.txt"]
@@ -69,13 +69,13 @@ def test_records_of_format_1_can_be_read(site):
 
 @pytest.mark.usefixtures("format_1")
 def test_deposit_that_a_journal_of_format_1_has_accepted_is_known_again(site, box, driver):
-    work = driver.engine.journal.work(ACCEPTED, "main")
-    work.pid = driver.finish(site.drop(first_bag())).pid  # The sandbox lacks the dataset of that time.
-    driver.engine.journal.save(work)
+    entry = driver.engine.journal.entry(ACCEPTED, "main")
+    entry.pid = driver.finish(site.drop(first_bag())).pid  # The sandbox lacks the dataset of that time.
+    driver.engine.journal.save(entry)
     box.requests.clear()
     result = driver.finish(drop_stored(site, ACCEPTED))
     [version] = result.receipt["versions"]
-    assert (result.pid, version["version"], version["files"][0]["pathInBag"]) == (work.pid, "1.0", "data/a.txt")
+    assert (result.pid, version["version"], version["files"][0]["pathInBag"]) == (entry.pid, "1.0", "data/a.txt")
     assert not writes(box)
 
 

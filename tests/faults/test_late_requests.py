@@ -2,7 +2,7 @@
 
 import pytest
 
-from dataverse_ingest.ingest.work import publication
+from dataverse_ingest.ingest.stages import publication
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, PUBLISH, count, existing, only_dataset, published, states
 from faults.story import two_versions
@@ -142,7 +142,7 @@ def test_file_stored_with_other_bytes_is_sent_again(site, box, driver, answer):
 @pytest.mark.parametrize("answer", ["told", "500"])
 def test_file_that_is_always_stored_with_other_bytes_is_never_published(site, box, driver, answer):
     box.inject(Fault("corrupt", times=None))
-    if answer == "500":  # Deleting the spoilt file works each time, and must not earn the upload new tries.
+    if answer == "500":  # Deleting the corrupt file works each time, and must not earn the upload new tries.
         box.on_answer = lambda request: box.inject(Fault("500", *ADD)) if request.path.endswith("deleteFiles") else None
     driver.finish(site.drop(first_bag(FILES)), "failed")
     assert count(box, *PUBLISH) == 0

@@ -5,7 +5,7 @@ import os
 
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.ingest.run import Run
-from dataverse_ingest.ingest.work.task import Task
+from dataverse_ingest.ingest.stages.task import Task
 from dataverse_ingest.sandbox import Fault
 from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.submission import Submission

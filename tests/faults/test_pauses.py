@@ -7,7 +7,7 @@ import pytest
 from dataverse_ingest.config import Repository
 from dataverse_ingest.ingest import pause
 from dataverse_ingest.ingest.delivery import Delivery
-from dataverse_ingest.ingest.work import task
+from dataverse_ingest.ingest.stages import task
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, at, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag
@@ -156,7 +156,7 @@ def test_run_once_gives_up_on_a_lock_that_stays_and_does_the_rest(site, box, dri
 
 @pytest.mark.usefixtures("impatient")
 def test_run_once_gives_up_on_its_own_publication_too_and_that_makes_room_for_the_next(site, box, monkeypatch):
-    monkeypatch.setattr("dataverse_ingest.ingest.work.publication.REGISTER_SECONDS", 0)
+    monkeypatch.setattr("dataverse_ingest.ingest.stages.publication.REGISTER_SECONDS", 0)
     site.repository["max_publications"], box.publish_seconds = 1, 3600
     deposits = [site.drop(first_bag(FILES)) for _ in range(2)]
     assert site.run() == 75
@@ -174,9 +174,9 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
     site.repository["lock_timeout"] = "1h"
     site.put_back(result)
     driver.until(lambda: "Workflow lock" in driver.engine.queue.ordered[0].note if driver.engine.runs else False)
-    work = driver.engine.runs[0].task.work
-    work.locked_since = time.time() - 3601  # As it would have stored it an hour ago.
-    driver.engine.journal.save(work)
+    entry = driver.engine.runs[0].task.entry
+    entry.locked_since = time.time() - 3601  # As it would have stored it an hour ago.
+    driver.engine.journal.save(entry)
     driver.stop()
     result = driver.finish(deposit, "failed")
     box.unlock(pid)
@@ -186,9 +186,9 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
 
 def test_lock_that_went_while_we_were_away_does_not_count_against_the_next(site, box, driver):
     deposit = site.drop(bag({"b.txt": "b"}, updates=existing(driver)))
-    work = driver.engine.journal.work(deposit.name, "main")
-    work.locked_since, box.publish_seconds = time.time() - 7200, 0.2
-    driver.engine.journal.save(work)
+    entry = driver.engine.journal.entry(deposit.name, "main")
+    entry.locked_since, box.publish_seconds = time.time() - 7200, 0.2
+    driver.engine.journal.save(entry)
     driver.finish(deposit)
 
 

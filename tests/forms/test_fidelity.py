@@ -5,7 +5,7 @@ import unicodedata
 
 import pytest
 
-from dataverse_ingest.dataverse import parcels
+from dataverse_ingest.dataverse import batches
 from dataverse_ingest.sandbox import Fault
 from forms.verdicts import PUBLISH, assert_says, rejected, use_direct_upload
 from support.deposits import bag, first_bag, zipped
@@ -60,7 +60,7 @@ def test_each_trap_survives_alone_and_the_shapefile_set_together(site, server):
 
 
 def test_large_files_go_bare_unless_they_could_be_unpacked(site, server, monkeypatch):
-    monkeypatch.setattr(parcels, "LARGE", 0)
+    monkeypatch.setattr(batches, "LARGE", 0)
     assert server.contents(site.ingest(first_bag(TRAPS)).pid) == TRAPS
     assert not site.events("upload.altered")
 

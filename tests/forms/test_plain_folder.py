@@ -49,7 +49,7 @@ def test_payload_is_all_but_instructions_our_files_and_leftovers(tmp_path):
     assert {path: file.bag_path for path, file in wanted.items()} == {path: path for path in theirs}
     assert [path for path, file in wanted.items() if file.restricted] == ["data/a.txt"]
     verdict = offline(folder)
-    assert (verdict.checked.order.updates, verdict.checked.order.versions[0].left_out) == (
+    assert (verdict.checked.spec.updates, verdict.checked.spec.versions[0].left_out) == (
         None,
         [".#a.txt", ".git/", "d/~$a.docx"],
     )

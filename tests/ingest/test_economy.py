@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from dataverse_ingest.dataverse import parcels
+from dataverse_ingest.dataverse import batches
 from dataverse_ingest.deposit.payload import Payload
 from support.deposits import bag, first_bag
 
@@ -58,7 +58,7 @@ def test_descriptions_are_set_in_one_call(site, server, ours):
 
 
 def test_large_file_goes_bare(site, box, monkeypatch):
-    monkeypatch.setattr(parcels, "LARGE", 1000)
+    monkeypatch.setattr(batches, "LARGE", 1000)
     site.ingest(first_bag({"large.bin": bytes(1001), **numbered(2)}))
     assert [b"large.bin" in each.body for each in box.requests if each.path.endswith("/add")] == [True, False]
 

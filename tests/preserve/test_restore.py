@@ -17,7 +17,7 @@ from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import read_deposit
-from dataverse_ingest.deposit.order import read_order
+from dataverse_ingest.deposit.spec import read_spec
 from dataverse_ingest.preserve.back import opening
 from dataverse_ingest.preserve.back.description import CC0
 from dataverse_ingest.preserve.restore import restore
@@ -40,7 +40,7 @@ class Restored:
             self.path = restore(list(packages), tmp_path / "out", keep_pid)
         self.warnings = "\n".join(event["message"] for event in events)
         deposit = read_deposit(Folder(self.path))
-        self.order = read_order(deposit, Area(tmp_path, tmp_path, "main", "stock"))
+        self.spec = read_spec(deposit, Area(tmp_path, tmp_path, "main", "stock"))
         self.bags = [self.path / bag.name for bag in deposit.bags]
         assert deposit.report.problems == deposit.report.warnings == []
         assert list((tmp_path / "out").iterdir()) == [self.path]
@@ -82,7 +82,7 @@ def test_archivematica_transfer_returns(tmp_path, encoding):
     restored = Restored(tmp_path, folder, keep_pid=True)
 
     assert restored.payload() == {"Drinks.csv": (folder / "Drinks.csv").read_bytes()}
-    assert restored.order.import_as.pid == "doi:10.5072/FK2/6PPJ6Y"
+    assert restored.spec.import_as.pid == "doi:10.5072/FK2/6PPJ6Y"
     described = restored.read("dataset.yml")
     assert (described.keys(), described["license"], restored.warnings) == ({"license", "fields"}, CC0, "")
     assert described["fields"]["author"] == [
@@ -128,7 +128,7 @@ def test_old_fields_are_renamed_and_missing_ones_named(replay, tmp_path):
     folder = transfer(replay, tmp_path / "t", metadataBlocks={"any": {"fields": fields}}, fileAccessRequest=False)
     restored = Restored(tmp_path, folder)
 
-    title, notes, box = (each.value for each in restored.order.versions[0].metadata.fields)
+    title, notes, box = (each.value for each in restored.spec.versions[0].metadata.fields)
     assert (title.text(), notes.text(), list(box.items()[0].mapping())) == ("no", "1.10\x85\u2028~", ["northLatitude"])
     assert "has no datasetContactEmail" in restored.warnings and restored.read("dataset.yml")["fileAccessRequest"]
 
@@ -141,9 +141,7 @@ def test_files_return_under_their_own_paths_whatever_the_package_called_them(rep
     replay.add_table("x.tab", CSV, {"x.tab": b"t"}, "earlier name.csv")
     restored = Restored(tmp_path, replay.vault.preserve())
 
-    sent = {
-        edit.path: edit.payload.read() for edit in restored.order.versions[0].file_edits if hasattr(edit, "payload")
-    }
+    sent = {edit.path: edit.payload.read() for edit in restored.spec.versions[0].file_edits if hasattr(edit, "payload")}
     assert sent == contents | {"x.csv": b"5", "x_1.csv": CSV}
     assert restored.read("edit-files.yml")["editFiles"]["updateFileMetas"] == [{"path": "x.csv", "tabIngest": False}]
 
@@ -168,7 +166,7 @@ def test_versions_are_put_in_numeric_order_and_must_be_of_one_dataset(replay, tm
     other = transfer(replay, tmp_path / "other", datasetPersistentId="doi:10.5072/OTHER", versionNumber=2)
     assert f"is of doi:10.5072/OTHER, but {folders[0]} is of {PID}" in refusal(tmp_path, *folders, other)
     restored = Restored(tmp_path, *folders)
-    assert [(each.bag, each.finish.action) for each in restored.order.versions] == [
+    assert [(each.bag, each.finish.action) for each in restored.spec.versions] == [
         ("0-v1.0", "major"),
         ("1-v1.9", "minor"),
         ("2-v1.10", "minor"),

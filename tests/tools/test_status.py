@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from dataverse_ingest.tools.presence import daemon_runs
+from dataverse_ingest.monitoring.presence import daemon_runs
 from support.deposits import bag, first_bag, write_deposit
 from support.server import eventually
 

@@ -21,7 +21,7 @@ _GONE = {errno.ENOENT, errno.ELOOP, errno.ENOTDIR, errno.ENXIO, errno.ESTALE}
 TEMPORARY = ".dataverse-ingest.tmp"
 
 # Called during long work with the bytes just handled. It may raise Stopped.
-Pulse = Callable[[int], None]
+OnProgress = Callable[[int], None]
 
 
 class Stamp(NamedTuple):
@@ -47,8 +47,8 @@ class Listing:
 
 
 class Folder:
-    def __init__(self, base: Path, relative: str = "", pulse: Pulse = lambda _: None) -> None:
-        self.base, self.relative, self.pulse = base, relative, pulse
+    def __init__(self, base: Path, relative: str = "", on_progress: OnProgress = lambda _: None) -> None:
+        self.base, self.relative, self.on_progress = base, relative, on_progress
         # What has been measured, so that reading the folder anew does not hash an unchanged file again.
         self.checksums: dict[tuple[str, Stamp], dict[str, str]] = {}
 
@@ -132,7 +132,7 @@ class Folder:
         return listing
 
     def _list(self, folder: int, prefix: str, listing: Listing) -> None:
-        self.pulse(0)
+        self.on_progress(0)
         with os.scandir(folder) as entries:
             for entry in entries:
                 path, found = prefix + entry.name, entry.stat(follow_symlinks=False)

@@ -11,7 +11,7 @@ from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.deposit.model import Order, Target
+from dataverse_ingest.deposit.model import DepositSpec, Target
 from dataverse_ingest.deposit.targets import one_target, stated_pid, stated_targets
 
 _TOKEN = "dataverse.sword-token"
@@ -29,27 +29,27 @@ def first_value(metadata: DatasetMetadata, field: str) -> str:
     return values[0] if values and isinstance(values[0], str) else ""
 
 
-def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived: bool) -> Order:
-    """An order without versions."""
+def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived: bool) -> DepositSpec:
+    """A spec without versions."""
     first_id, properties = first_version_id(bag), deposit.properties
     token = properties.get(_TOKEN) or f"sword:{first_id or deposit.id}"
-    order = Order([], import_as=stated_pid(properties, deposit.report), sword_token=token)
+    spec = DepositSpec([], import_as=stated_pid(properties, deposit.report), sword_token=token)
     targets = stated_targets(deposit)
     if server and first_id:
         place = bag.tags(VERSION_OF)[0].place
         for each in dict.fromkeys((token, f"sword:{first_id}")):
             if pid := server.pid_of_token(each) or _search(server, "dansSwordToken", each):
                 targets.append(Target(pid, place))
-                order.sword_token = each
-        if not targets and archived and (pid := _archived_dataset(server, first_id, order.import_as)):
+                spec.sword_token = each
+        if not targets and archived and (pid := _archived_dataset(server, first_id, spec.import_as)):
             targets.append(Target(pid, place))
         if not targets:
             message = f"no dataset has the sword token 'sword:{first_id}'; ingest its first version, or mend the tag"
             violation(deposit.report, "4.1(a)", place, message)
     elif server and (pid := server.pid_of_token(token)):
         targets.append(Target(pid, properties.place(_TOKEN)))
-    order.updates = one_target(targets, deposit.report)
-    return order
+    spec.updates = one_target(targets, deposit.report)
+    return spec
 
 
 def _archived_dataset(server: Server, first_id: str, stated: Target | None) -> str | None:

@@ -1,10 +1,10 @@
-"""Tells a DANS bag from the other forms, and reads it into an order."""
+"""Tells a DANS bag from the other forms, and reads what it asks for."""
 
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.layout import DATASET_XML, FILES_XML, yaml_files
-from dataverse_ingest.dans.server import Server as Server
+from dataverse_ingest.dans.server import Server
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.deposit.model import Order
+from dataverse_ingest.deposit.model import DepositSpec
 
 
 def is_dans(deposit: Deposit, area: Area) -> bool:
@@ -14,8 +14,8 @@ def is_dans(deposit: Deposit, area: Area) -> bool:
     return any(FILES_XML in map(str.lower, bag.files) and not yaml_files(bag) for bag in deposit.bags)
 
 
-def read_dans_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
+def read_dans_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpec:
     """Problems go to the deposit's report. Without a server, the rules that need one are left out."""
-    from dataverse_ingest.dans.order import read_order  # Only now, so that a service without DANS bags stays small.
+    from dataverse_ingest.dans.spec import read_spec  # Only now, so that a service without DANS bags stays small.
 
-    return read_order(deposit, area, server)
+    return read_spec(deposit, area, server)

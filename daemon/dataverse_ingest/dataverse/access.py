@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.common.folder import Pulse
+from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import WITH_EMAILS, Dataverse, locate
@@ -111,20 +111,26 @@ class Access:
         return msgspec.json.format(msgspec.json.encode(top), indent=1)
 
     def download(
-        self, file: int, target: Path, *, original: bool = True, size: int = 0, pulse: Pulse = lambda size: None
+        self,
+        file: int,
+        target: Path,
+        *,
+        original: bool = True,
+        size: int = 0,
+        on_progress: OnProgress = lambda size: None,
     ) -> None:
         """Goes on after the bytes that `target` has. A table comes as uploaded, or else as Dataverse's .tab.
 
-        `size` is that of the whole file, if it is known. `pulse` is told the size of each piece that has arrived.
+        `size` is that of the whole file, if it is known. `on_progress` is told the size of each piece that has arrived.
         """
         params = _UNCOUNTED | ({"format": "original"} if original else {})
 
         def fetch() -> None:
             held = _size(target)
             try:
-                self._fetch(f"/access/datafile/{file}", params, target, held, pulse, size)
+                self._fetch(f"/access/datafile/{file}", params, target, held, on_progress, size)
                 if held and size and _size(target) != size:  # What came as the whole file was only a part.
-                    self._fetch(f"/access/datafile/{file}", params, target, 0, pulse)
+                    self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
             except Refused as error:
                 if error.says(sentences.NOT_AUTHORIZED):  # Its own advice is to look for typos.
                     raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
@@ -132,7 +138,7 @@ class Access:
                     raise GuestbookRequired(error.status, f"guestbook {book[1]} demands a response") from None
                 if not held or not (error.status == 416 or error.says(sentences.BAD_RANGE)):
                     raise
-                self._fetch(f"/access/datafile/{file}", params, target, 0, pulse)
+                self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
 
         self._patiently(fetch, lambda: _size(target))
 
@@ -163,13 +169,13 @@ class Access:
         params: dict[str, str],
         target: Path,
         start: int,
-        pulse: Pulse = lambda size: None,
+        on_progress: OnProgress = lambda size: None,
         size: int = 0,
     ) -> None:
         headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
         with self.connection.stream("GET", path, params=params, headers=headers, work=_SLOW) as answer:
             if not answer.next_request:
-                _save(answer, answer.iter_bytes(), target, start, pulse, size)
+                _save(answer, answer.iter_bytes(), target, start, on_progress, size)
                 return
             signed = answer.next_request.url
         try:
@@ -179,7 +185,7 @@ class Access:
                     raise Refused(status, "its store does not give the file")
                 if not answer.is_success:  # A 403 is mostly a URL that expired, and the next try gets a new one.
                     raise Outage(f"the store answered HTTP {status}")
-                _save(answer, answer.iter_raw(), target, start, pulse)
+                _save(answer, answer.iter_raw(), target, start, on_progress)
         except TransportError as error:
             raise Outage(f"the connection to the store broke ({type(error).__name__})") from None
 
@@ -202,7 +208,9 @@ class Access:
             self._sleep(wait)
 
 
-def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int, pulse: Pulse, size: int = 0) -> None:
+def _save(
+    answer: Response, chunks: Iterator[bytes], target: Path, start: int, on_progress: OnProgress, size: int = 0
+) -> None:
     rest = answer.status_code == 206
     if rest and not answer.headers.get("content-range", "").startswith(f"bytes {start}-"):
         raise Refused(416, "another range came than was asked for")
@@ -213,7 +221,7 @@ def _save(answer: Response, chunks: Iterator[bytes], target: Path, start: int, p
     with target.open("ab" if rest else "wb") as stream:
         for chunk in chunks:
             stream.write(chunk)
-            pulse(len(chunk))
+            on_progress(len(chunk))
 
 
 def _size(file: Path) -> int:

@@ -11,9 +11,9 @@ import msgspec
 
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.answers import FileAnswer, version_record
+from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
-from dataverse_ingest.dataverse.parcels import ZipLimits
 from dataverse_ingest.dataverse.records import (
     CUSTOM_TERMS,
     Assignment,

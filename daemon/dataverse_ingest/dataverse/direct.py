@@ -14,9 +14,9 @@ from dataverse_ingest.common.errors import Changed, Failed
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.answers import checksum_type
+from dataverse_ingest.dataverse.batches import Outgoing
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE, Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, Throttled
-from dataverse_ingest.dataverse.parcels import Outgoing
 from dataverse_ingest.dataverse.store import Expired, StoreFault, put_part
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND, file_json
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import tenacity
 
+from dataverse_ingest.dataverse.batches import Content
 from dataverse_ingest.dataverse.connection import Client, Response, TransportError
 from dataverse_ingest.dataverse.errors import Outage, ServerFault
-from dataverse_ingest.dataverse.parcels import Content
 
 
 class Expired(Exception):

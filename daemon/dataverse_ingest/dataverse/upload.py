@@ -11,27 +11,27 @@ from typing import Any
 
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.dataverse.answers import FilesAnswer
+from dataverse_ingest.dataverse.batches import Content, Outgoing, may_be_unpacked, unpacked_paths
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.parcels import Content, Outgoing, may_be_unpacked, unpacked_paths
 from dataverse_ingest.dataverse.records import RemoteFile
 
 SLOWEST_BYTES_PER_SECOND = 2 * MIB  # At which the server may unpack, hash and store what it has received.
 
 
-def add(connection: Connection, dataset: int, parcel: Sequence[Outgoing], size: int) -> list[RemoteFile]:
+def add(connection: Connection, dataset: int, batch: Sequence[Outgoing], size: int) -> list[RemoteFile]:
     path = f"/datasets/{dataset}/add"
-    if len(parcel) == 1:
-        return _send_one(connection, path, parcel[0], file_json(parcel[0]), size)
-    first = parcel[0]
+    if len(batch) == 1:
+        return _send_one(connection, path, batch[0], file_json(batch[0]), size)
+    first = batch[0]
     # These go to every member, so they are stated only if all members agree.
     shared: dict[str, Any] = {"restrict": first.restricted, "tabIngest": first.tab_ingest}
-    if all(file.description == first.description for file in parcel):
+    if all(file.description == first.description for file in batch):
         shared["description"] = first.description
-    if all(file.categories == first.categories for file in parcel):
+    if all(file.categories == first.categories for file in batch):
         shared["categories"] = first.categories
-    body = _zipped((file.path, file.content) for file in parcel)
-    return _post(connection, path, shared, "files.zip", body, None, _work(parcel, size))
+    body = _zipped((file.path, file.content) for file in batch)
+    return _post(connection, path, shared, "files.zip", body, None, _work(batch, size))
 
 
 def replace(connection: Connection, old: int, file: Outgoing, size: int) -> list[RemoteFile]:
@@ -69,9 +69,9 @@ def _part_name(name: str) -> str:
     return f"_{plain}" if plain.startswith(("._", ".DS_Store")) else plain
 
 
-def _work(parcel: Sequence[Outgoing], size: int) -> float:
-    storing = sum(REGISTER_SECONDS + file.content.size / SLOWEST_BYTES_PER_SECOND for file in parcel)
-    return (size + len(parcel)) * SECONDS_PER_FILE + storing
+def _work(batch: Sequence[Outgoing], size: int) -> float:
+    storing = sum(REGISTER_SECONDS + file.content.size / SLOWEST_BYTES_PER_SECOND for file in batch)
+    return (size + len(batch)) * SECONDS_PER_FILE + storing
 
 
 def _zipped(members: Iterable[tuple[str, Content]]) -> Iterator[bytes]:

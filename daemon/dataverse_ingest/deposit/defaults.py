@@ -8,16 +8,16 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.merging import merge
 from dataverse_ingest.deposit.metadata import read_metadata
-from dataverse_ingest.deposit.model import Metadata, Order
+from dataverse_ingest.deposit.model import DepositSpec, Metadata
 
 
-def apply_defaults(order: Order, area: Area, report: Report, *, new: bool) -> None:
+def apply_defaults(spec: DepositSpec, area: Area, report: Report, *, new: bool) -> None:
     """A later version gets nothing from them, but keeps the fields that they name unless it says otherwise."""
     if not area.defaults:
         return
-    order.defaults_file = area.defaults.file
+    spec.defaults_file = area.defaults.file
     defaults = read_defaults(area.defaults, report)
-    for number, version in enumerate(order.versions):
+    for number, version in enumerate(spec.versions):
         if (stated := version.metadata) and stated.fields is not None:
             if new and not number:
                 version.metadata = merge(defaults, stated)

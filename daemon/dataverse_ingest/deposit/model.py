@@ -163,8 +163,8 @@ class Target(NamedTuple):
 
 
 @dataclass
-class Order:
-    """A whole deposit: successive versions of one dataset."""
+class DepositSpec:
+    """What a whole deposit asks for: successive versions of one dataset."""
 
     versions: list[Instructions]
     updates: Target | None = None

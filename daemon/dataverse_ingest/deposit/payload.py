@@ -45,7 +45,7 @@ class Payload:
                 if not chunk or Stamp.of(os.fstat(stream.fileno())) != self.stamp:
                     raise Changed(f"{self.location} has changed")
                 left -= len(chunk)
-                self.folder.pulse(len(chunk))
+                self.folder.on_progress(len(chunk))
                 yield chunk
 
     def read(self) -> bytes:

@@ -11,7 +11,7 @@ from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
-from dataverse_ingest.ingest.work.job import Outcome
+from dataverse_ingest.ingest.stages.job import Outcome
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2
@@ -48,7 +48,7 @@ class Dispatch:
         if not self.stuck or began < self._retry_at:
             return self._retry_at - began if self.stuck else float("inf")
         submission = next(iter(self.stuck))
-        if submission.has_changed(self._queue.pulse):  # It may have been mended where it lies.
+        if submission.has_changed(self._queue.on_progress):  # It may have been mended where it lies.
             self.forget(submission)
             self._queue.set_aside(submission, "settle", time.time(), "")
         else:
@@ -80,4 +80,4 @@ class Dispatch:
             self._queue.logbook.event(submission.id, "deposit.stuck", "error", cause=note)
         self.stuck[submission] = submission.note = note
         self._queue.logbook.update(submission.number, folder=None, note=note, running=False)
-        submission.look(self._queue.pulse)  # What we have written into it is no change.
+        submission.look(self._queue.on_progress)  # What we have written into it is no change.

@@ -14,10 +14,10 @@ from dataverse_ingest.ingest.dispatch import Dispatch
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.ingest.pause import Pause
 from dataverse_ingest.ingest.run import Run
+from dataverse_ingest.ingest.stages.examination import HalfCopied
+from dataverse_ingest.ingest.stages.job import Job
+from dataverse_ingest.ingest.stages.task import Task
 from dataverse_ingest.ingest.turns import OutOfTurn, Turn, Turns, claim
-from dataverse_ingest.ingest.work.examination import HalfCopied
-from dataverse_ingest.ingest.work.job import Job
-from dataverse_ingest.ingest.work.task import Task
 from dataverse_ingest.ingest.workplace import Workplace
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.submission import Submission
@@ -40,7 +40,7 @@ class Engine:
         self._thread = threading.get_ident()
         self._allowance = 0.0  # How long the answer to the request that is under way may take.
         self._progress_at = self._journal_retry_at = 0.0
-        self._place = place = Workplace(settings, self.pulse)
+        self._place = place = Workplace(settings, self.on_progress)
         self.servers, self.journal, self.logbook, self.queue = place.servers, place.journal, place.logbook, place.queue
         self.pauses = {name: Pause(server, self.logbook, wake) for name, server in self.servers.items()}
         self._dispatch = Dispatch(self.queue, self.servers, self._delivered)
@@ -58,7 +58,7 @@ class Engine:
 
     def turn(self) -> float:
         """Does one piece of work. Returns the seconds until there is more: 0 if there may be some now."""
-        self.pulse(0)
+        self.on_progress(0)
         if (seconds := self._journal_retry_at - time.monotonic()) > 0:
             return seconds
         return self._guarded(self._turn) or 0
@@ -88,7 +88,7 @@ class Engine:
         """The deposits that have their outcome but cannot be moved to the outbox, and why."""
         return self._dispatch.stuck
 
-    def pulse(self, size: int) -> None:
+    def on_progress(self, size: int) -> None:
         """Called during long work, also by threads that move bytes."""
         if self.stopping:
             raise Stopped
@@ -145,7 +145,7 @@ class Engine:
         return pending < self.servers[repository].repository.max_publications
 
     def _start(self, submission: Submission, destination: Destination) -> Run:
-        submission.folder().pulse = self.pulse
+        submission.folder().on_progress = self.on_progress
         task = Task(submission.id, destination, self.servers[destination.repository], self.journal, self.logbook)
         claim_dataset = partial(claim, self.queue, (submission, destination), set(submission.keys))
         job = Job(task, submission, claim_dataset, partial(self._may_publish, destination.repository))
@@ -209,7 +209,7 @@ class Engine:
             run.abandon()
 
     def _request_starts(self, call: str, seconds: float) -> None:
-        self.pulse(0)
+        self.on_progress(0)
         self._allowance, self.alive_until = seconds, time.monotonic() + seconds
         if run := self._current:
             run.last_call = call

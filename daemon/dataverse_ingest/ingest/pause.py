@@ -12,7 +12,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import Outage, Refused
 from dataverse_ingest.ingest.journal.logbook import Logbook
-from dataverse_ingest.ingest.work.task import PATIENCE_SECONDS
+from dataverse_ingest.ingest.stages.task import PATIENCE_SECONDS
 from dataverse_ingest.logs import log
 
 _LONGEST_RETRY_AFTER = 3600
@@ -63,7 +63,7 @@ class Pause:
         self._retry_at = max(self._retry_at, now + min(outage.retry_after, _LONGEST_RETRY_AFTER))
         self._failures += 1
 
-    def works(self, *, writing: bool = True) -> None:
+    def entries(self, *, writing: bool = True) -> None:
         """A deposit has got further, by writing or only by reading."""
         if self.since is not None and not self.closed and (writing or not self._needs_write):
             seconds = round(time.monotonic() - self.since, 1)
@@ -78,7 +78,7 @@ class Pause:
         if self.closed:
             return float("inf") if self._probe else self._probe_when_due()
         if time.monotonic() >= self._forget_at:
-            self.works()
+            self.entries()
         return float("inf") if self.since is None else self._forget_at - time.monotonic()
 
     def _take_probe(self, outage: Outage | None) -> None:

@@ -9,7 +9,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
-from dataverse_ingest.common.folder import Pulse
+from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.config import Area
 from dataverse_ingest.ingest.checks.ownership import may_update, uuid_is_foreign
 from dataverse_ingest.ingest.holds import Holds
@@ -28,8 +28,10 @@ WaitsFor = Literal["settle", "grace"]
 
 
 class Queue:
-    def __init__(self, areas: list[Area], journal: Journal, logbook: Logbook, pulse: Pulse, claimant: Claimant) -> None:
-        self.areas, self.journal, self.logbook, self.pulse = areas, journal, logbook, pulse
+    def __init__(
+        self, areas: list[Area], journal: Journal, logbook: Logbook, on_progress: OnProgress, claimant: Claimant
+    ) -> None:
+        self.areas, self.journal, self.logbook, self.on_progress = areas, journal, logbook, on_progress
         self.ordered: list[Submission] = []
         self.unready: dict[Submission, WaitsFor] = {}
         self.begun: dict[Submission, set[str]] = {}  # With the destinations where each may have a draft already.
@@ -134,7 +136,9 @@ class Queue:
 
     def _withdraw(self, submission: Submission) -> None:
         self.logbook.withdraw(submission.number)
-        drafts = [work.pid for work in self.journal.works(submission.id) if work.pid and work.status != "accepted"]
+        drafts = [
+            entry.pid for entry in self.journal.entries(submission.id) if entry.pid and entry.status != "accepted"
+        ]
         self.logbook.event(submission.id, "deposit.withdrawn", "warning" if drafts else "info", begun=drafts or None)
 
     def _admit(self, submission: Submission, arrived: float) -> None:
@@ -147,7 +151,7 @@ class Queue:
 
     def _look(self, submission: Submission) -> None:
         began = time.time()
-        if submission.look(self.pulse):
+        if submission.look(self.on_progress):
             self._peek(submission)
             self.unready[submission] = "settle"
         now = time.time()
@@ -166,14 +170,16 @@ class Queue:
             submission.peek(partial(self._may_name, submission.area))
         finally:
             bisect.insort(self.ordered, submission, key=_TURN)
-        works = self.journal.works(submission.id)
-        if works and uuid_is_foreign(submission.id, submission.area, self.journal):
-            works = []
-        pids = [work.pid for work in works if work.pid]
+        entries = self.journal.entries(submission.id)
+        if entries and uuid_is_foreign(submission.id, submission.area, self.journal):
+            entries = []
+        pids = [entry.pid for entry in entries if entry.pid]
         pids += [pid for key in submission.keys if key.startswith("sword:") for pid in self.journal.pids_of_token(key)]
         if pids:
             submission.keys |= {pid.lower() for pid in pids}
-        if begun := {work.destination for work in works if work.status != "accepted" and (work.pid or work.creating)}:
+        if begun := {
+            entry.destination for entry in entries if entry.status != "accepted" and (entry.pid or entry.creating)
+        }:
             self.begun[submission] = begun
 
     def _may_name(self, area: Area, key: str, to_import: bool) -> bool:

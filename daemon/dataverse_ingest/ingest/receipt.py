@@ -9,10 +9,10 @@ from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import RemoteFile
 from dataverse_ingest.deposit.properties import Properties
-from dataverse_ingest.ingest.checks.ownership import own_work
+from dataverse_ingest.ingest.checks.ownership import own_entry
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.work.job import Outcome
+from dataverse_ingest.ingest.stages.job import Outcome
 from dataverse_ingest.spool.submission import Submission
 
 FORMAT = 1
@@ -54,16 +54,16 @@ def receipt(
 def _record(
     submission: Submission, destination: Destination, outcome: Outcome | None, journal: Journal, server: Dataverse
 ) -> dict[str, Any]:
-    work = own_work(submission.id, submission.area, destination, journal)
-    outcome = outcome or Outcome("submitted", [], [], work.pid)
+    entry = own_entry(submission.id, submission.area, destination, journal)
+    outcome = outcome or Outcome("submitted", [], [], entry.pid)
     accepted = outcome.status == "accepted"
     # A dataset that an earlier deposit with this UUID made is not this one's copy.
-    pid = work.pid if accepted or work.status != "accepted" else None
-    versions = [_version(bag) for bag in journal.bags(work) if bag.outcome] if pid else []
+    pid = entry.pid if accepted or entry.status != "accepted" else None
+    versions = [_version(bag) for bag in journal.bags(entry) if bag.outcome] if pid else []
     complete = accepted and all(each["state"] not in ("draft", "review") for each in versions[-1:])
     status = "complete" if complete else _COPY_STATUS.get(outcome.status, "in-progress")
     first = destination == submission.area.destinations[0]
-    ended = work.accepted_at if accepted else datetime.datetime.now().timestamp()
+    ended = entry.accepted_at if accepted else datetime.datetime.now().timestamp()
     return {
         "id": submission.id if first else f"{submission.id}/{destination.name}",
         "submission": submission.id,
@@ -73,7 +73,7 @@ def _record(
         "repositoryCopy": {"externalIds": [pid], "accessUrl": server.landing_page(pid), "copyStatus": status}
         if pid
         else None,
-        "collection": work.collection if pid and work.collection else destination.collection,
+        "collection": entry.collection if pid and entry.collection else destination.collection,
         "versions": versions,
         "problems": [each.as_json() for each in outcome.problems],
         "warnings": [each.as_json() for each in outcome.warnings],

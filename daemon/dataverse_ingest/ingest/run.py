@@ -9,8 +9,8 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse.errors import Outage, ServerFault
 from dataverse_ingest.dataverse.store import StoreFault
 from dataverse_ingest.ingest.pause import Pause, backoff, probe
-from dataverse_ingest.ingest.work.job import Job, Outcome
-from dataverse_ingest.ingest.work.task import Stage, Wait
+from dataverse_ingest.ingest.stages.job import Job, Outcome
+from dataverse_ingest.ingest.stages.task import Stage, Wait
 from dataverse_ingest.logs import log
 
 _MOST_FAULTS = 4  # At one step.
@@ -41,7 +41,7 @@ class Run:
         try:
             self.wait = next(stage)
             self._stage = stage
-            self.pause.works(writing=False)
+            self.pause.entries(writing=False)
         except StopIteration as finished:
             return self._ended(finished.value)
         except Rejected as rejection:
@@ -109,7 +109,7 @@ class Run:
         # Only its own faults are forgiven: clearing up after a write that goes wrong must not earn it new tries.
         del self._faults[write], self._faults[None]
         self._setbacks = 0
-        self.pause.works(writing=True)
+        self.pause.entries(writing=True)
         self._forget_crashes()
 
     def _forget_crashes(self) -> None:
@@ -121,10 +121,10 @@ class Run:
         return self._ended(self.job.outcome("failed", [Problem(printable(line)) for line in cause.split("\n")]))
 
     def _ended(self, outcome: Outcome) -> Outcome:
-        self.pause.works(writing=False)
+        self.pause.entries(writing=False)
         self._forget_crashes()
-        work = self.task.work
-        if work.status != "accepted" and (work.pid or work.creating or work.locked_since):
-            work.status, work.locked_since = outcome.status, None
+        entry = self.task.entry
+        if entry.status != "accepted" and (entry.pid or entry.creating or entry.locked_since):
+            entry.status, entry.locked_since = outcome.status, None
             self.task.save()
         return outcome

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 
 from dataverse_ingest.common.errors import SettingsError
-from dataverse_ingest.common.folder import Pulse
+from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.journal.activity import Activity
@@ -21,7 +21,7 @@ from dataverse_ingest.spool.outbox import check_folders
 class Workplace:
     """Raises SettingsError, or a Deferred if another instance has a folder or the disk is full."""
 
-    def __init__(self, settings: Settings, pulse: Pulse) -> None:
+    def __init__(self, settings: Settings, on_progress: OnProgress) -> None:
         areas = list(settings.areas.values())
         for area in areas:
             check_folders(area)
@@ -39,7 +39,7 @@ class Workplace:
             self.journal, self.logbook = Journal(database), Logbook(database)
             self.journal.areas.register(areas)
             claimant = Claimant.of(self.journal.areas.journal_id(), settings.state_dir)
-            self.queue = Queue(areas, self.journal, self.logbook, pulse, claimant)
+            self.queue = Queue(areas, self.journal, self.logbook, on_progress, claimant)
             self._claim_inboxes(stack)
             self.activity = stack.enter_context(closing(Activity(settings.state_dir)))
             if crash := self.activity.left_behind():

@@ -120,7 +120,7 @@ class Transfer:
     def _download(self, file: File, target: Path) -> None:
         try:  # Old servers refuse to give the original of a file that is no table.
             self._downloader.access().download(
-                file.id, target, original=file.tabular, size=_exact_size(file), pulse=self._pulse
+                file.id, target, original=file.tabular, size=_exact_size(file), on_progress=self._pulse
             )
         except ServerFault as error:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None

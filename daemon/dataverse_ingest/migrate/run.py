@@ -10,6 +10,7 @@ from functools import partial
 import msgspec
 
 from dataverse_ingest.common.errors import Deferred, Failed, Rejected, SettingsError
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.dataverse.errors import Outage, ServerFault
 from dataverse_ingest.migrate.downloads import Downloader, is_guarded
 from dataverse_ingest.migrate.history import Fate, adopt, fate
@@ -23,7 +24,6 @@ from dataverse_ingest.migrate.source import Found, Source, order
 from dataverse_ingest.migrate.target import Target
 from dataverse_ingest.preserve.back.bags import State, timestamp
 from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.tools.output import volume
 from dataverse_ingest.tools.sharing import umask_of
 
 _HIDDEN_EMAIL = (

@@ -17,6 +17,7 @@ from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
+from dataverse_ingest.monitoring.presence import present
 from dataverse_ingest.service.access import let_in
 from dataverse_ingest.service.alarm import Alarm
 from dataverse_ingest.service.archives import Archives
@@ -25,7 +26,6 @@ from dataverse_ingest.service.systemd import Systemd
 from dataverse_ingest.spool.outbox import FOLDERS, check_folders
 from dataverse_ingest.spool.submission import Submission
 from dataverse_ingest.spool.watcher import Watcher
-from dataverse_ingest.tools.presence import present
 
 if TYPE_CHECKING:
     from dataverse_ingest.service.web.server import Web

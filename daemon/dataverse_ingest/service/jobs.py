@@ -126,8 +126,8 @@ class Jobs:
         if jobs := [job for job in self._running if job.has(submission)]:
             return not all(job.cancelled for job in jobs) or submission in engine.begun()
         # Jobs end with the process, but what one began is finished.
-        works = engine.journal.works(submission.id) if submission in engine.queue.begun else []
-        return any(work.status == "submitted" for work in works)
+        entries = engine.journal.entries(submission.id) if submission in engine.queue.begun else []
+        return any(entry.status == "submitted" for entry in entries)
 
     def scan(self, engine: Engine) -> None:
         """A job takes the deposits that a scan after its request finds."""

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from dataverse_ingest.common.errors import Report
-from dataverse_ingest.common.folder import Folder, Listing, Pulse
+from dataverse_ingest.common.folder import Folder, Listing, OnProgress
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
@@ -32,11 +32,11 @@ class Unwritten:
             for path, stamp in contents.payload.items()
         }
 
-    def traits(self, pulse: Pulse) -> Traits:
+    def traits(self, on_progress: OnProgress) -> Traits:
         """Reads every file."""
-        self._folder.pulse = pulse
+        self._folder.on_progress = on_progress
         measure_all(self._payload.values(), ["sha256"])
-        self._folder.pulse = lambda _: None
+        self._folder.on_progress = lambda _: None
         line, files = self.row.line, {path: file.checksum("sha256") for path, file in self._payload.items()}
         dataset = {key: value for key, value in self.row.dataset().items() if key != UPDATES}
         described = sorted(self.row.described_files(), key=lambda entry: entry["path"])

@@ -11,6 +11,7 @@ import msgspec
 
 from dataverse_ingest.common.errors import Changed, Deferred, Failed, Problem, Rejected, Report, SettingsError
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.sheets.checking import Unwritten
@@ -23,7 +24,6 @@ from dataverse_ingest.sheets.rows import Row, read_rows
 from dataverse_ingest.sheets.summary import Summary
 from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.new import write_deposit
-from dataverse_ingest.tools.output import volume
 from dataverse_ingest.tools.parts import gather
 from dataverse_ingest.tools.progress import Progress, no_progress
 
@@ -113,17 +113,17 @@ class _Load:
             except OSError as error:
                 self._cannot_read(row, error)
         firsts: dict[tuple[str, str | None], Row] = {}
-        with self.progress("Reading ", sum(each.contents.size + 1 for each in self.unwritten.values())) as pulse:
+        with self.progress("Reading ", sum(each.contents.size + 1 for each in self.unwritten.values())) as on_progress:
             for row, unwritten in self.unwritten.items():
                 try:
-                    self.traits.append((row, traits := unwritten.traits(pulse)))
+                    self.traits.append((row, traits := unwritten.traits(on_progress)))
                 except OSError as error:
                     self._cannot_read(row, error)
                     continue
                 first = firsts.setdefault((traits.content, row.updates), row)
                 if first is not row and not row.folder_fault:
                     self.report.problem(row.line.place, f"says the same as row {first.line.number}; keep one")
-                pulse(1)
+                on_progress(1)
 
     def decide(self, entries: list[Entry]) -> None:
         """Raises Rejected with the problems of all rows."""
@@ -143,13 +143,13 @@ class _Load:
             if each.row.line.hidden and each.status in SENT:
                 self.report.problem(each.row.line.place, "is hidden or filtered out; show it, or delete it")
         faulty = {problem.file for problem in self.report.problems}
-        with self.progress("Checking", len(due := self.due)) as pulse:
+        with self.progress("Checking", len(due := self.due)) as on_progress:
             for each in due:
                 if not each.row.folder_fault:
                     found = self.unwritten[each.row].check(self.dry_run, each.deposit)
                     self.report.problems += [problem for problem in found.problems if problem.file not in faulty]
                     self.report.warnings += found.warnings
-                pulse(1)
+                on_progress(1)
         self.report.problems.sort(key=_reading_order)
         self.report.raise_problems()
 
@@ -163,18 +163,18 @@ class _Load:
             raise Failed(f"the rows hold {volume(size)}, but {self.inbox} has room for {volume(free)}; ask the archive")
         batch, sheet = self._batch(), str(self.sheet.resolve())
         self.ledger.staging.path.mkdir()
-        with self.progress("Copying ", size + len(due)) as pulse:
+        with self.progress("Copying ", size + len(due)) as on_progress:
             for each in due:
                 entry = Entry(each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates)
                 properties = {"sheet.row": str(each.row.line.number), ENTRY_KEY: msgspec.json.encode(entry).decode()}
                 contents = self.unwritten[each.row].contents
                 parts = dataclasses.replace(contents.parts, id=str(each.deposit), properties=properties)
                 try:
-                    write_deposit(dataclasses.replace(contents, parts=parts), self.ledger.staging, pulse)
+                    write_deposit(dataclasses.replace(contents, parts=parts), self.ledger.staging, on_progress)
                 except Changed as change:
                     raise Changed(f"in {each.row.path}, {change}; nothing was deposited, so run this again") from None
                 self.entries.append(entry)
-                pulse(1)
+                on_progress(1)
         self.ledger.deliver(self.entries, batch)
         return batch.path
 

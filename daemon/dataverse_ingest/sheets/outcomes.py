@@ -48,9 +48,9 @@ class Outcomes:
     def of(self, deposit: uuid.UUID, batch: str | None = None) -> Outcome:
         """`batch` is the one that it last came in; a rejection of an earlier copy says nothing."""
         name = str(deposit)
-        works = self._journal.works(name)
-        if works and all(work.status == "accepted" for work in works):
-            return Outcome("accepted", works[0].pid)
+        entries = self._journal.entries(name)
+        if entries and all(entry.status == "accepted" for entry in entries):
+            return Outcome("accepted", entries[0].pid)
         if processed := self._copy(name, "processed"):
             return _told_by(processed, "accepted")
         if name in self._waiting:
@@ -58,8 +58,8 @@ class Outcomes:
         for state in ("failed", "rejected"):
             if copy := self._copy(name, state, batch):
                 return _told_by(copy, state)
-        if any(work.status == "accepted" for work in works):
-            return Outcome("accepted", works[0].pid)
+        if any(entry.status == "accepted" for entry in entries):
+            return Outcome("accepted", entries[0].pid)
         never_ran = self._area and not os.path.lexists(self._area.outbox) and batch not in self._batches
         if self._journal_is_read or never_ran:
             return Outcome("withdrawn")

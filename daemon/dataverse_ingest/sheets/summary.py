@@ -9,9 +9,10 @@ from typing import Any
 
 from dataverse_ingest.common.errors import Problem
 from dataverse_ingest.common.text import counted, quoted
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
 from dataverse_ingest.sheets.rows import Row, closes
-from dataverse_ingest.tools.output import Answer, volume
+from dataverse_ingest.tools.output import Answer
 
 _PLANS = {
     "new": "a new dataset",

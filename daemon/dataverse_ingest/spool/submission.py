@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from dataverse_ingest.common.errors import Changed, Report
-from dataverse_ingest.common.folder import Folder, Pulse
+from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
@@ -51,9 +51,9 @@ class Submission:
     def forget(self) -> None:
         self._folder = None
 
-    def look(self, pulse: Pulse) -> bool:
+    def look(self, on_progress: OnProgress) -> bool:
         """Tells whether anything inside has changed since the last look."""
-        last_change = self._last_change(pulse)
+        last_change = self._last_change(on_progress)
         changed = last_change != self.last_change
         if changed:
             # A file server's clock may be ahead of ours.
@@ -61,9 +61,9 @@ class Submission:
             self.ready_at = self.quiet_since + self.area.settle
         return changed
 
-    def has_changed(self, pulse: Pulse) -> bool:
+    def has_changed(self, on_progress: OnProgress) -> bool:
         """Since the last look, which this does not count as."""
-        return self._last_change(pulse) != self.last_change
+        return self._last_change(on_progress) != self.last_change
 
     def is_gone(self) -> bool:
         return not os.path.lexists(self.area.inbox / self.path)
@@ -96,9 +96,9 @@ class Submission:
         """Its own id counts too: a copy of it, or a later version that names it, must wait for it."""
         return self.keys | {f"sword:{self.id}"}
 
-    def _last_change(self, pulse: Pulse) -> float:
+    def _last_change(self, on_progress: OnProgress) -> float:
         try:
-            return Folder(self.area.inbox, self.path, pulse).listing().last_change
+            return Folder(self.area.inbox, self.path, on_progress).listing().last_change
         except Changed:
             return time.time()
         except OSError:  # It cannot be read, which its turn will report. It may be a copy that is not yet opened up.

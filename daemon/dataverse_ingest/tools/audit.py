@@ -11,10 +11,10 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, ServerFault
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord, Work
+from dataverse_ingest.ingest.journal.records import BagRecord, JournalEntry
 from dataverse_ingest.ingest.plan.compare import departures, differences
+from dataverse_ingest.monitoring.overview import entries_of, id_of, one_id, overview
 from dataverse_ingest.tools.output import Answer
-from dataverse_ingest.tools.overview import id_of, one_id, overview, works_of
 from dataverse_ingest.tools.progress import progress
 from dataverse_ingest.tools.strays import Strays
 
@@ -30,17 +30,17 @@ def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
         deposits = list(dict.fromkeys(_meant(typed, accepted) for typed in typed_ids)) or accepted
         advance = stack.enter_context(progress("Auditing", len(deposits)))
         for deposit in deposits:
-            for work in [each for each in works_of(journal, settings, deposit) if each.status == "accepted"]:
-                name = work.destination
+            for entry in [each for each in entries_of(journal, settings, deposit) if each.status == "accepted"]:
+                name = entry.destination
                 name = name if name in settings.repositories else name.rpartition("/")[0]
                 if name not in settings.repositories:
-                    absent = f"the settings no longer have its repository, {work.url}; add it again"
-                    results.append(_result(work, "unchecked", [absent]))
+                    absent = f"the settings no longer have its repository, {entry.url}; add it again"
+                    results.append(_result(entry, "unchecked", [absent]))
                     continue
                 if name not in auditors:
                     dataverse = stack.enter_context(closing(Dataverse(settings.repositories[name])))
                     auditors[name] = _Auditor(dataverse, journal)
-                results.append(auditors[name].audit(work))
+                results.append(auditors[name].audit(entry))
             advance(1)
     statuses = [each["status"] for each in results]
     code = 1 if "differs" in statuses else 75 if "unchecked" in statuses else 0
@@ -54,33 +54,33 @@ class _Auditor:
         self.dataverse, self.journal, self.strays = dataverse, journal, Strays(dataverse, journal)
         self.outage: str | None = None  # A server that is away is not asked for each deposit.
 
-    def audit(self, work: Work) -> dict[str, Any]:
+    def audit(self, entry: JournalEntry) -> dict[str, Any]:
         if self.outage:
-            return _result(work, "unchecked", [self.outage])
+            return _result(entry, "unchecked", [self.outage])
         try:
-            findings = list(self._findings(work))
+            findings = list(self._findings(entry))
         except NotFound:
             findings = [f"the dataset is gone from {self.dataverse.repository.url}, or deaccessioned"]
         except (ServerFault, Failed) as error:
-            return _result(work, "unchecked", [str(error)])
+            return _result(entry, "unchecked", [str(error)])
         except Deferred as error:
             self.outage = str(error)
-            return _result(work, "unchecked", [self.outage])
-        return _result(work, "differs" if findings else "ok", findings)
+            return _result(entry, "unchecked", [self.outage])
+        return _result(entry, "differs" if findings else "ok", findings)
 
-    def _findings(self, work: Work) -> Iterator[str]:
-        assert work.pid
-        bags = [bag for bag in self.journal.bags(work) if bag.outcome]
+    def _findings(self, entry: JournalEntry) -> Iterator[str]:
+        assert entry.pid
+        bags = [bag for bag in self.journal.bags(entry) if bag.outcome]
         recorded = [bag.after for bag in bags if bag.after]
-        listed = {version.id: version for version in self.dataverse.versions(work.pid)}
+        listed = {version.id: version for version in self.dataverse.versions(entry.pid)}
         # Bags that were not published add up in one version, and the last of them counts.
         for version, bag in {bag.after.id: (bag.after, bag) for bag in bags if bag.after}.values():
             if version.released:
-                yield from self._compare(work.pid, bag, version, listed.get(version.id))
+                yield from self._compare(entry.pid, bag, version, listed.get(version.id))
             elif version is recorded[-1] and version.id not in listed:
                 yield "the draft was discarded"
         if recorded:
-            yield from self.strays.find(work, recorded, list(listed.values()))
+            yield from self.strays.find(entry, recorded, list(listed.values()))
 
     def _compare(self, pid: str, bag: BagRecord, recorded: Version, listed: Version | None) -> list[str]:
         if not listed or not listed.released or not listed.number:
@@ -99,8 +99,14 @@ def _meant(typed: str, accepted: list[str]) -> str:
     raise Failed(f"the journal has no accepted deposit {quoted(id_of(typed))}; `status` tells where a deposit stands")
 
 
-def _result(work: Work, status: str, findings: list[str]) -> dict[str, Any]:
-    return {"id": work.deposit, "repository": work.destination, "pid": work.pid, "status": status, "findings": findings}
+def _result(entry: JournalEntry, status: str, findings: list[str]) -> dict[str, Any]:
+    return {
+        "id": entry.deposit,
+        "repository": entry.destination,
+        "pid": entry.pid,
+        "status": status,
+        "findings": findings,
+    }
 
 
 def _lines(results: list[dict[str, Any]]) -> Iterator[str]:

@@ -12,12 +12,12 @@ from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.config.http import Http
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import OLDEST
+from dataverse_ingest.monitoring.overview import overview
+from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.tools.defaults import defaults_findings
 from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
 from dataverse_ingest.tools.folders import folder_findings
 from dataverse_ingest.tools.output import Answer
-from dataverse_ingest.tools.overview import overview
-from dataverse_ingest.tools.presence import daemon_runs
 from dataverse_ingest.tools.site_findings import site_findings
 
 _TOKEN_DAYS = 30

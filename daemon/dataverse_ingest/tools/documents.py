@@ -9,8 +9,8 @@ import yaml
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Problem, Rejected, Report
 from dataverse_ingest.common.text import bare, decode, printable
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.tools.output import volume
 
 
 class Document(NamedTuple):

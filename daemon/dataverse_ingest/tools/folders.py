@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from dataverse_ingest.common.errors import IngestError, SettingsError
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.ingest.journal.areas import Areas
 from dataverse_ingest.ingest.journal.database import Database
@@ -16,7 +17,6 @@ from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.claim import Claimant, read_claim, refusal
 from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
-from dataverse_ingest.tools.output import volume
 
 _LITTLE_ROOM, _NO_ROOM = 100 << 20, 64 << 10
 

@@ -12,21 +12,22 @@ from typing import Any, NamedTuple
 import javaproperties
 
 from dataverse_ingest.common.errors import Failed, Problem, Rejected
-from dataverse_ingest.common.folder import Folder, Pulse
+from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import counted
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.deposit.model import MirrorFolder, Send
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file
+from dataverse_ingest.ingest.checks.planning import Checked
 from dataverse_ingest.ingest.checks.preview import preview
-from dataverse_ingest.ingest.checks.rehearsal import Checked
 from dataverse_ingest.ingest.plan.file_table import other_names, written
 from dataverse_ingest.spool.outbox import move
 from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.earlier import earlier_deposit
 from dataverse_ingest.tools.new_checks import Server, check_contents, field_types, judge
-from dataverse_ingest.tools.output import Answer, volume
+from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.parts import BAG, DATASET, Contents, Parts, gather
 from dataverse_ingest.tools.progress import Progress, no_progress
 from dataverse_ingest.tools.sharing import share, umask_of
@@ -99,8 +100,8 @@ def make_deposit(
             )
         copy = None
         if staging:
-            with progress("Copying ", contents.size) as pulse:
-                copy = write_deposit(contents, staging, pulse)
+            with progress("Copying ", contents.size) as on_progress:
+                copy = write_deposit(contents, staging, on_progress)
         verdicts, deposit = check_contents(contents, copy, server, progress)
         report = judge(verdicts, contents, server.why_not_asked)
         report.raise_problems()
@@ -122,7 +123,7 @@ def make_deposit(
 
 
 def _staying(checked: Checked) -> list[str] | None:
-    edits = checked.order.versions[0].file_edits
+    edits = checked.spec.versions[0].file_edits
     if any(isinstance(edit, MirrorFolder) for edit in edits):
         return []
     if not (checked.dataset and checked.versions):
@@ -148,14 +149,14 @@ def staging_in(inbox: Path) -> Iterator[Folder]:
         shutil.rmtree(staging.path, ignore_errors=True)
 
 
-def write_deposit(contents: Contents, staging: Folder, pulse: Pulse = lambda _: None) -> Folder:
+def write_deposit(contents: Contents, staging: Folder, on_progress: OnProgress = lambda _: None) -> Folder:
     """Writes one deposit into the staging folder, without checking it."""
     parts = contents.parts
     if contents.size > (free := shutil.disk_usage(staging.path).free):
         room = f"{staging.base} has room for {volume(free)}"
         raise Failed(f"{parts.folder} holds {volume(contents.size)}, but {room}; ask the archive")
     deposit = Folder(staging.base, f"{staging.relative}/{uuid.UUID(parts.id) if parts.id else uuid.uuid4()}")
-    source, bag = Folder(contents.source.path, pulse=pulse), deposit.path / BAG
+    source, bag = Folder(contents.source.path, on_progress=on_progress), deposit.path / BAG
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
     further = javaproperties.dumps(parts.properties, timestamp=False)
     with umask_of(staging.base):

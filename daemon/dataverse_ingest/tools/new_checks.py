@@ -9,7 +9,7 @@ from dataverse_ingest.common.errors import Changed, Deferred, Failed, Report, Se
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.deposit import Deposit, read_deposit
-from dataverse_ingest.deposit.model import Order
+from dataverse_ingest.deposit.model import DepositSpec
 from dataverse_ingest.ingest.checks.dry_run import DryRun, Verdict
 from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.parts import BAG, DATASET, Contents
@@ -53,9 +53,9 @@ def check_contents(
         read_so_far.append(deposit)
         return deposit
 
-    with progress("Checking", contents.size) as folder.pulse:
+    with progress("Checking", contents.size) as folder.on_progress:
         verdicts = server.ask(lambda checks: checks.check_read(folder.path, read))
-    folder.pulse = lambda _: None
+    folder.on_progress = lambda _: None
     return verdicts, next(iter(read_so_far), None)
 
 
@@ -78,17 +78,17 @@ def judge(verdicts: list[Verdict], contents: Contents, why_not_asked: str = "") 
         later = "Dataverse was not asked, so fields, licence and rights are checked when its turn comes"
         report.warn("", f"{later} ({why_not_asked})" if why_not_asked else later)
         if checked := verdicts[0].checked:
-            found = _empty_fields(checked.order)
+            found = _empty_fields(checked.spec)
             report.problems += map(contents.as_given, found.problems)
             report.warnings += map(contents.as_given, found.warnings)
     return report
 
 
-def _empty_fields(order: Order) -> Report:
+def _empty_fields(spec: DepositSpec) -> Report:
     """Without a server, we go by the fields that Dataverse usually requires."""
-    report, version = Report(), order.versions[0]
+    report, version = Report(), spec.versions[0]
     stated = version.metadata
-    whole = stated and not (order.updates and (stated.fields is None or stated.keeps_all))
+    whole = stated and not (spec.updates and (stated.fields is None or stated.keeps_all))
     typed = [*((stated and stated.fields) or ()), *(edit.field for edit in version.field_edits)]
     by_name = {each.name.lower(): each for each in typed}
     for name in (each.name for each in USUAL_FIELDS if each.required):

@@ -7,18 +7,18 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import click
 
-from dataverse_ingest.common.folder import Pulse
+from dataverse_ingest.common.folder import OnProgress
 
 # Takes a label and a total, as `progress` does.
-Progress = Callable[[str, int], AbstractContextManager[Pulse]]
+Progress = Callable[[str, int], AbstractContextManager[OnProgress]]
 
 
-def no_progress(_label: str, _total: int) -> AbstractContextManager[Pulse]:
+def no_progress(_label: str, _total: int) -> AbstractContextManager[OnProgress]:
     return nullcontext(lambda amount: None)
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Pulse]:
+def progress(label: str, total: int) -> Iterator[OnProgress]:
     """Yields a function to call, from any thread, with each amount that is done."""
     if not sys.stderr.isatty() or not total:
         yield lambda amount: None

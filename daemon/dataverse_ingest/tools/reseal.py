@@ -46,6 +46,6 @@ def _reseal(path: Path) -> dict[str, Any]:
     for name in written if declared.encoding != "utf-8" else ():
         folder.write(name, (path / name).read_bytes().decode().encode(declared.encoding, "replace"))
     files, report = folder.listing().files, Report()
-    with progress("Checking", sum(stamp.size for stamp in files.values())) as folder.pulse:
+    with progress("Checking", sum(stamp.size for stamp in files.values())) as folder.on_progress:
         Bag(folder, "", files, report).verify()
     return {"bag": str(path), "written": written, "problems": [str(each) for each in report.problems]}

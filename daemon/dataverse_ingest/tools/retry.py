@@ -12,10 +12,10 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.deposit.deposit import deposit_id
+from dataverse_ingest.monitoring.overview import Overview, id_of, one_id, overview
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
 from dataverse_ingest.tools.output import Answer
-from dataverse_ingest.tools.overview import Overview, id_of, one_id, overview
 from dataverse_ingest.tools.sharing import share, umask_of
 
 

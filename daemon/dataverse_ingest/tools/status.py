@@ -8,14 +8,15 @@ from typing import Any
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import counted, quoted
+from dataverse_ingest.common.units import moment, span
 from dataverse_ingest.config import Settings
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import Arrival
+from dataverse_ingest.monitoring.overview import Overview, described, entries_of, id_of, one_id, overview
+from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.tools.folders import is_full
-from dataverse_ingest.tools.output import Answer, moment, span, table
-from dataverse_ingest.tools.overview import Overview, described, id_of, one_id, overview, works_of
-from dataverse_ingest.tools.presence import daemon_runs
+from dataverse_ingest.tools.output import Answer, table
 
 _AGES = {"<1m": 60, "<1h": 3600, "<1d": 86400, "older": float("inf")}
 _MOST_LINES = 20
@@ -61,14 +62,16 @@ def story(settings: Settings, typed: str) -> Answer:
         data = described(waiting[0] if waiting else stays[-1])
         if not waiting and stays[-1].status == "submitted":
             data |= {"state": "withdrawn", "note": "no longer in the inbox", "progress": None}
-        works = works_of(Journal(book.database), settings, deposit)
+        entries = entries_of(Journal(book.database), settings, deposit)
         area = settings.areas.get(data["area"])
         used = {each.repository for each in area.destinations} if area and waiting and runs else set()
         data |= {
-            "pid": data["pid"] or next((work.pid for work in works if work.pid), None),
+            "pid": data["pid"] or next((entry.pid for entry in entries if entry.pid), None),
             "daemon": "running" if runs else "stopped",
             "pauses": [each for each in _pauses(book) if each["repository"] in used],
-            "repositories": [{"name": work.destination, "status": work.status, "pid": work.pid} for work in works],
+            "repositories": [
+                {"name": entry.destination, "status": entry.status, "pid": entry.pid} for entry in entries
+            ],
             "story": [event | {"time": moment(event["time"])} for event in book.story(deposit)],
         }
     return Answer(data, list(_story_lines(data)))

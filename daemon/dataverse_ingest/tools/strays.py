@@ -11,9 +11,9 @@ from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import Work
+from dataverse_ingest.ingest.journal.records import JournalEntry
 from dataverse_ingest.ingest.plan.compare import differences, resembles
-from dataverse_ingest.ingest.work.creation import made_by_another
+from dataverse_ingest.ingest.stages.creation import made_by_another
 
 _TWIN_SECONDS = 60  # A twin is made after ours, or too shortly before it to have been seen.
 
@@ -25,19 +25,19 @@ class Strays:
         self.dataverse, self.journal = dataverse, journal
         self._unclaimed: dict[str, list[Version]] = {}  # Drafts, by collection.
 
-    def find(self, work: Work, recorded: list[Version], listed: list[Version]) -> Iterator[str]:
+    def find(self, entry: JournalEntry, recorded: list[Version], listed: list[Version]) -> Iterator[str]:
         """`recorded` are the deposit's versions, oldest first; `listed` are the dataset's, newest first."""
         last = recorded[-1]
-        if listed[0].state == "DRAFT" and last.id in [each.id for each in listed[:2]] and self._is_last(work, last):
+        if listed[0].state == "DRAFT" and last.id in [each.id for each in listed[:2]] and self._is_last(entry, last):
             with suppress(NotFound):  # Published or discarded just now.
                 yield from _in_draft(self.dataverse.version(last.dataset_id, ":draft", size=len(last.files)), recorded)
-        if work.created and work.lost_create:
+        if entry.created and entry.lost_create:
             yield from self._twins(recorded[0], listed[-1])
 
-    def _is_last(self, work: Work, last: Version) -> bool:
+    def _is_last(self, entry: JournalEntry, last: Version) -> bool:
         """Otherwise the draft is the work of a later deposit."""
         query = "SELECT 1 FROM work WHERE pid = ? AND destination = ? AND status != 'accepted'"
-        if self.journal.database.value(query, work.pid, work.destination):
+        if self.journal.database.value(query, entry.pid, entry.destination):
             return False
         return self.journal.last_left(last.pid) == last
 

@@ -17,9 +17,9 @@ from typing import IO, NamedTuple
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, Report
 from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.common.units import volume
 from dataverse_ingest.deposit.leftovers import leftover_in
 from dataverse_ingest.deposit.tags import nfc
-from dataverse_ingest.tools.output import volume
 from dataverse_ingest.tools.progress import Progress
 
 # docs/commands.md states these limits.
@@ -173,10 +173,10 @@ def _write(archive: Path, files: dict[str, _Member], target: Path, progress: Pro
     size = sum(member.size for member in files.values())
     if size > (free := shutil.disk_usage(target).free):
         raise Failed(f"{archive} unpacks to {volume(size)}, but {target.parent} has room for {volume(free)}")
-    with progress("Unpacking", size) as pulse:
+    with progress("Unpacking", size) as on_progress:
         for path, member in files.items():
             (target / path).parent.mkdir(parents=True, exist_ok=True)
             source = member.open()
             with (target / path).open("xb") as stream:
                 while source and (chunk := source.read(limits.MIB // 2)):
-                    pulse(stream.write(chunk))
+                    on_progress(stream.write(chunk))

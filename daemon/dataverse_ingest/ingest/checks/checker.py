@@ -8,56 +8,56 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
-from dataverse_ingest.deposit.model import Instructions, Order
+from dataverse_ingest.deposit.model import DepositSpec, Instructions
 from dataverse_ingest.ingest.checks.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
-from dataverse_ingest.ingest.checks.demands import Demands, dataset_type
-from dataverse_ingest.ingest.checks.rehearsal import Checked, rehearse
+from dataverse_ingest.ingest.checks.planning import Checked, plan_versions
+from dataverse_ingest.ingest.checks.requirements import SiteRequirements, dataset_type
 from dataverse_ingest.ingest.checks.rights import check_rights
 from dataverse_ingest.ingest.checks.room import Load, freed, load, room_faults
 from dataverse_ingest.ingest.checks.target import TargetChecker
 from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord, Work
+from dataverse_ingest.ingest.journal.records import BagRecord, JournalEntry
 from dataverse_ingest.ingest.plan.file_table import FileRules
 from dataverse_ingest.ingest.plan.wanted import Rules
 
 
-def check_offline(order: Order, area: Area, report: Report) -> Checked:
+def check_offline(spec: DepositSpec, area: Area, report: Report) -> Checked:
     """What can be told without a server."""
-    updates = bool(order.updates or order.sword_token)
-    checked = Checked(order, report, Rules(FileRules(area.names == "repair", area.tabular_ingest, forgiving=updates)))
-    rehearse(checked, order.versions, Version(), major=not updates)
+    updates = bool(spec.updates or spec.sword_token)
+    checked = Checked(spec, report, Rules(FileRules(area.names == "repair", area.tabular_ingest, forgiving=updates)))
+    plan_versions(checked, spec.versions, Version(), major=not updates)
     check_closed(checked)
     return checked
 
 
 class Checker:
-    """Checks an order against one destination. It only reads."""
+    """Checks what a deposit asks for against one destination. It only reads."""
 
     def __init__(
-        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, work: Work
+        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
     ) -> None:
-        self.area, self.destination, self.work = area, destination, work
+        self.area, self.destination, self.entry = area, destination, entry
         self.dataverse, self.site = dataverse, dataverse.site
-        self.target = TargetChecker(area, destination, dataverse, journal, work)
+        self.target = TargetChecker(area, destination, dataverse, journal, entry)
 
-    def check(self, order: Order, report: Report, records: list[BagRecord], most: int | None = None) -> Checked:
+    def check(self, spec: DepositSpec, report: Report, records: list[BagRecord], most: int | None = None) -> Checked:
         """`records` tell how far the deposit has come; `most` bounds the number of bags that are checked."""
         done = [record for record in records if record.outcome]
         begun = records[-1] if records and not records[-1].outcome else None
         for record in done:
             report.warnings += record.warnings
-            if record.position >= len(order.versions) or order.versions[record.position].digest != record.digest:
-                message = f"went into {self.work.pid} already, and has changed since; put it back as it was"
+            if record.position >= len(spec.versions) or spec.versions[record.position].digest != record.digest:
+                message = f"went into {self.entry.pid} already, and has changed since; put it back as it was"
                 report.problem(record.bag, f"{message}, and make the change in a further bag")
-        todo = [each for each in order.versions[len(done) :] if not each.done][:most]
-        checked = Checked(order, report, self._rules())
-        updates = bool(self.work.pid or order.updates)
+        todo = [each for each in spec.versions[len(done) :] if not each.done][:most]
+        checked = Checked(spec, report, self._rules())
+        updates = bool(self.entry.pid or spec.updates)
         checked.dataset = dataset = self.target.find(checked, with_files=not begun) if updates else None
         collection = dataset.collections[0] if dataset and dataset.collections else self.destination.collection
         checked.rules.fields = self.site.fields(collection, dataset_type(checked, todo))
         checked.rules.files.forgiving = updates and not dataset
         before = begun.before if begun and begun.before else dataset or Version()
-        rehearse(checked, todo, before, major=self._must_be_major(before, todo), begun=begun)
+        plan_versions(checked, todo, before, major=self._must_be_major(before, todo), begun=begun)
         if updates and not dataset:
             return checked
         if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
@@ -106,7 +106,7 @@ class Checker:
     def _check_site(self, checked: Checked, alias: str) -> None:
         if self.site.version() < OLDEST:
             checked.faults.append(f"this Dataverse is older than {'.'.join(map(str, OLDEST))}; upgrade it")
-        Demands(self.site, self.area, alias, checked).check()
+        SiteRequirements(self.site, self.area, alias, checked).check()
 
     def _check_room(self, checked: Checked, dataset: Version) -> None:
         more, less = load([], checked.versions), freed(checked.versions[0])

@@ -12,7 +12,7 @@ from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.deposit.model import MirrorFolder
 from dataverse_ingest.deposit.patterns import folders_above
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 from dataverse_ingest.ingest.plan.renames import ALGORITHMS
 

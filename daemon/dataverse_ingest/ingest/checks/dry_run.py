@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
-from dataverse_ingest.common.folder import Folder, Pulse
+from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
@@ -19,9 +19,9 @@ from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.ingest.checks.checker import Checker, check_offline
 from dataverse_ingest.ingest.checks.emit import emit
 from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid
+from dataverse_ingest.ingest.checks.planning import Checked
 from dataverse_ingest.ingest.checks.preview import access_notes
-from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, order_for, order_offline
-from dataverse_ingest.ingest.checks.rehearsal import Checked
+from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, spec_for, spec_offline
 from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.plan.steps import describe, forecast
@@ -108,9 +108,9 @@ class DryRun:
         while self._servers:
             self._servers.popitem()[1].close()
 
-    def check(self, deposit: Path, pulse: Pulse = lambda _: None) -> list[Verdict]:
+    def check(self, deposit: Path, on_progress: OnProgress = lambda _: None) -> list[Verdict]:
         """One verdict for each of the area's repositories, or a single one if no server is asked."""
-        folder, lenient = Folder(deposit.resolve(), pulse=pulse), self.area.bags == "lenient"
+        folder, lenient = Folder(deposit.resolve(), on_progress=on_progress), self.area.bags == "lenient"
         return self.check_read(
             folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True)
         )
@@ -123,7 +123,7 @@ class DryRun:
         if not self.online:
             with _judging(verdict := Verdict(path)):
                 if (deposit := _reporting_to(verdict, read(()))).bags:
-                    verdict.checked = check_offline(order_offline(deposit, self.area), self.area, deposit.report)
+                    verdict.checked = check_offline(spec_offline(deposit, self.area), self.area, deposit.report)
             return [verdict]
         verdicts = []
         with self.journal() as journal:
@@ -165,12 +165,12 @@ def check(
     area: str | None,
     emit_to: Path | None = None,
     *,
-    pulse: Pulse = lambda _: None,
+    on_progress: OnProgress = lambda _: None,
     offline: bool = False,
 ) -> list[Verdict]:
     """Checks one deposit. If it has no problems, its explicit form can be written to `emit_to` too."""
     with DryRun(settings, area, offline=offline) as dry_run:
-        verdicts = dry_run.check(deposit, pulse)
+        verdicts = dry_run.check(deposit, on_progress)
     if emit_to and verdicts[0].status == "ok" and verdicts[0].checked:
         emit(verdicts[0].checked, emit_to)
     return verdicts
@@ -208,19 +208,19 @@ def _check(
     verdict: Verdict, deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal
 ) -> None:
     insist_on_own_uuid(deposit.id, area, journal)
-    work = journal.work(deposit.id, destination.name)
-    if work.status == "accepted":
-        check_same_content(deposit, work)
-        check_same_state(deposit, area, work, dataverse, journal)
-        verdict.plan = [] if verdict.problems else [f"nothing to do: it was accepted already, as {work.pid}"]
+    entry = journal.entry(deposit.id, destination.name)
+    if entry.status == "accepted":
+        check_same_content(deposit, entry)
+        check_same_state(deposit, area, entry, dataverse, journal)
+        verdict.plan = [] if verdict.problems else [f"nothing to do: it was accepted already, as {entry.pid}"]
         return
-    order = order_for(deposit, area, destination, dataverse, journal, work)
-    checker = Checker(area, destination, dataverse, journal, work)
-    verdict.checked = checked = checker.check(order, deposit.report, journal.bags(work))
+    spec = spec_for(deposit, area, destination, dataverse, journal, entry)
+    checker = Checker(area, destination, dataverse, journal, entry)
+    verdict.checked = checked = checker.check(spec, deposit.report, journal.bags(entry))
     verdict.faults = list(dict.fromkeys(checked.faults))
     if verdict.status != "ok":
         return
-    imported = f" under {order.import_as.pid}" if order.import_as else ""
+    imported = f" under {spec.import_as.pid}" if spec.import_as else ""
     creating = f"create a dataset in '{destination.collection}'{imported}"
     verdict.plan = [f"update {checked.dataset.pid}" if checked.dataset else creating]
     needs_roles = checked.dataset and any(each.wanted.roles for each in checked.versions)

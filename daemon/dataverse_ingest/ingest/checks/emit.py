@@ -14,7 +14,7 @@ from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Finish, Role
 from dataverse_ingest.deposit.payload import Generated
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 
 _LISTS = (
@@ -25,10 +25,10 @@ _LISTS = (
 
 def emit(checked: Checked, folder: Path) -> None:
     """The folder gets what a bag's root needs beside the payload. Several bags each get a folder in it."""
-    if checked.dataset is None and (checked.order.updates or checked.order.versions[0].expect_state == "released"):
+    if checked.dataset is None and (checked.spec.updates or checked.spec.versions[0].expect_state == "released"):
         raise Failed("the instructions for an update depend on what the dataset holds; name an area, to ask its server")
     for planned in checked.versions:
-        root = folder / planned.instructions.bag if len(checked.order.versions) > 1 else folder
+        root = folder / planned.instructions.bag if len(checked.spec.versions) > 1 else folder
         documents = {
             "init": {"init": _init(checked, planned)},
             "dataset": _dataset(checked, planned),
@@ -58,7 +58,7 @@ def _role(role: Role | None) -> dict[str, str] | None:
 
 
 def _init(checked: Checked, planned: Planned) -> dict[str, Any]:
-    stated, import_as = planned.instructions, checked.order.import_as
+    stated, import_as = planned.instructions, checked.spec.import_as
     expect = {
         "state": stated.expect_state,
         "dataverseRoleAssignment": _role(stated.expect_collection_role),

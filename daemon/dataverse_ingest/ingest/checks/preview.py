@@ -6,8 +6,8 @@ from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import MirrorFolder
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
-from dataverse_ingest.ingest.plan.compare import essence, plain
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
+from dataverse_ingest.ingest.plan.compare import comparable, plain
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 
 _RESULTS = {
@@ -21,7 +21,7 @@ _RESULTS = {
 
 def preview(checked: Checked, collection: str | None = None) -> list[str]:
     """`collection` is the one that a new dataset goes into."""
-    dataset, target = checked.dataset, checked.dataset or checked.order.updates
+    dataset, target = checked.dataset, checked.dataset or checked.spec.updates
     collection = next(iter(dataset.collections if dataset else ()), None if target else collection)
     lines = [_entry("Dataset", f"a new version of {target.pid}" if target else "a new one")]
     if collection:
@@ -29,7 +29,7 @@ def preview(checked: Checked, collection: str | None = None) -> list[str]:
     if target and not dataset:
         lines.append("The server was not asked, so what the dataset holds already is not shown.")
     for planned in checked.versions:
-        if len(checked.order.versions) > 1:
+        if len(checked.spec.versions) > 1:
             lines += ["", _entry("Bag", planned.instructions.bag)]
         lines += [*_description(planned), "", *_files(planned, known=bool(dataset or not target))]
     return list(map(printable, lines))
@@ -74,7 +74,7 @@ def _description(planned: Planned) -> Iterator[str]:
 
 
 def _changes(was: DatasetMetadata, metadata: DatasetMetadata) -> dict[str, str]:
-    old, new = essence(was), essence(metadata)
+    old, new = comparable(was), comparable(metadata)
     return {
         "Changed": ", ".join(name for name in new if new[name] != old.get(name)),
         "Removed": ", ".join(name for name in old if name not in new),

@@ -1,4 +1,4 @@
-"""From a verified deposit to its order, and to the dataset that the order is for."""
+"""From a verified deposit to what it asks for, and to the dataset that it is for."""
 
 import hashlib
 import json
@@ -9,17 +9,18 @@ from dataverse_ingest.common.errors import Failed, Place
 from dataverse_ingest.common.pid import parse_pid, same_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Destination
-from dataverse_ingest.dans.reader import Server, is_dans, read_dans_order
+from dataverse_ingest.dans.reader import is_dans, read_dans_spec
+from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.deposit.defaults import apply_defaults
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
-from dataverse_ingest.deposit.model import Order, Target
-from dataverse_ingest.deposit.order import read_order, report_missing_target
+from dataverse_ingest.deposit.model import DepositSpec, Target
+from dataverse_ingest.deposit.spec import read_spec, report_missing_target
 from dataverse_ingest.deposit.targets import one_target
 from dataverse_ingest.ingest.checks.trust import check_trust, goes_further
 from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import Work
+from dataverse_ingest.ingest.journal.records import JournalEntry
 
 _DECISIVE_TAGS = ("updates-dataset", "is-version-of")
 _DECISIVE_KEYS = ("updates-dataset", "dataverse.", "depositor.", "dans-deposit.")
@@ -32,19 +33,21 @@ def fingerprint(deposit: Deposit) -> str:
     return hashlib.sha256(json.dumps([[bag.digest for bag in deposit.bags], tags, keys]).encode()).hexdigest()
 
 
-def check_same_content(deposit: Deposit, accepted: Work) -> None:
+def check_same_content(deposit: Deposit, accepted: JournalEntry) -> None:
     if fingerprint(deposit) != accepted.fingerprint:
         advice = f"give it a new UUID, with 'Updates-Dataset: {accepted.pid}' if it is a new version"
         deposit.report.problem("", f"a deposit with this UUID but other content was accepted already; {advice}")
 
 
-def check_same_state(deposit: Deposit, area: Area, accepted: Work, dataverse: Dataverse, journal: Journal) -> None:
+def check_same_state(
+    deposit: Deposit, area: Area, accepted: JournalEntry, dataverse: Dataverse, journal: Journal
+) -> None:
     """An accepted deposit is not sent again, so it cannot be published by dropping it where drafts are published."""
     last = journal.bags(accepted)[-1:]
     left = last[0].outcome if last else None
     if left not in ("draft", "review") or not goes_further(area.publish, left) or deposit.report.problems:
         return
-    versions = order_offline(deposit, area).versions
+    versions = spec_offline(deposit, area).versions
     deposit.report.problems.clear()  # It was judged when it was accepted.
     if versions and goes_further(versions[-1].finish.action, left):
         found = dataverse.find(accepted.pid or "")
@@ -54,54 +57,54 @@ def check_same_state(deposit: Deposit, area: Area, accepted: Work, dataverse: Da
             deposit.report.problem("", f"{message}; {advice}")
 
 
-def order_offline(deposit: Deposit, area: Area) -> Order:
-    order = read_dans_order(deposit, area, None) if is_dans(deposit, area) else read_order(deposit, area)
-    apply_defaults(order, area, deposit.report, new=not (order.updates or order.sword_token))
+def spec_offline(deposit: Deposit, area: Area) -> DepositSpec:
+    spec = read_dans_spec(deposit, area, None) if is_dans(deposit, area) else read_spec(deposit, area)
+    apply_defaults(spec, area, deposit.report, new=not (spec.updates or spec.sword_token))
     later_version = any(bag.tags("Is-Version-Of") for bag in deposit.bags)
-    check_trust(order, area, deposit.report, new=not (order.updates or later_version))
-    return order
+    check_trust(spec, area, deposit.report, new=not (spec.updates or later_version))
+    return spec
 
 
-def order_for(
-    deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, work: Work
-) -> Order:
-    """The order, with `updates` naming the dataset in this destination."""
+def spec_for(
+    deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
+) -> DepositSpec:
+    """The spec, with `updates` naming the dataset in this destination."""
 
     _insist_on_predecessor(deposit, destination, journal)
 
     def pid_of_token(token: str) -> str | None:
-        return None if work.created else journal.pid_of_token(token, work)
+        return None if entry.created else journal.pid_of_token(token, entry)
 
     if is_dans(deposit, area):
-        order = read_dans_order(deposit, area, Server(dataverse, destination.collection, pid_of_token))
+        spec = read_dans_spec(deposit, area, Server(dataverse, destination.collection, pid_of_token))
     else:
-        order = read_order(deposit, area)
+        spec = read_spec(deposit, area)
     targets = []
-    if order.updates:
-        counterpart = journal.counterpart(order.updates.pid, destination.name)
-        targets.append(order.updates._replace(pid=counterpart or order.updates.pid))
-    if order.sword_token and (pid := pid_of_token(order.sword_token)):
+    if spec.updates:
+        counterpart = journal.counterpart(spec.updates.pid, destination.name)
+        targets.append(spec.updates._replace(pid=counterpart or spec.updates.pid))
+    if spec.sword_token and (pid := pid_of_token(spec.sword_token)):
         targets.append(Target(pid, deposit.properties.place("dataverse.sword-token")))
-    order.updates = one_target(targets, deposit.report)
-    if order.numbered_as_update and not (order.updates or work.pid):
-        report_missing_target(order.numbered_as_update, order, deposit.report)
-    apply_defaults(order, area, deposit.report, new=not order.updates)
-    done = sum(bool(each.outcome) for each in journal.bags(work)) if work.pid and area.trust == "depositor" else 0
-    check_trust(order, area, deposit.report, new=not (order.updates or work.pid), done=done)
-    asked = order.updates or order.import_as
-    if work.pid and not (same_pid(asked.pid, work.pid) if asked else work.created):
-        message = f"this deposit was begun on {work.pid} and cannot change its dataset; submit it under a new UUID"
+    spec.updates = one_target(targets, deposit.report)
+    if spec.numbered_as_update and not (spec.updates or entry.pid):
+        report_missing_target(spec.numbered_as_update, spec, deposit.report)
+    apply_defaults(spec, area, deposit.report, new=not spec.updates)
+    done = sum(bool(each.outcome) for each in journal.bags(entry)) if entry.pid and area.trust == "depositor" else 0
+    check_trust(spec, area, deposit.report, new=not (spec.updates or entry.pid), done=done)
+    asked = spec.updates or spec.import_as
+    if entry.pid and not (same_pid(asked.pid, entry.pid) if asked else entry.created):
+        message = f"this deposit was begun on {entry.pid} and cannot change its dataset; submit it under a new UUID"
         deposit.report.problem(asked.place if asked else Place(), message)
-    if not (work.pid or order.updates) and (pid := _forgotten_dataset(deposit, dataverse, journal)):
+    if not (entry.pid or spec.updates) and (pid := _forgotten_dataset(deposit, dataverse, journal)):
         advice = "restore the journal, or remove identifier.doi from deposit.properties to make a second dataset"
         raise Failed(f"this deposit seems to have become {pid}, but the journal does not know that; {advice}")
-    return order
+    return spec
 
 
 def _insist_on_predecessor(deposit: Deposit, destination: Destination, journal: Journal) -> None:
     """Changes that build on another deposit would make a wrong version without it."""
     earlier = deposit.properties.get("follows-deposit")
-    if earlier and journal.work(earlier.lower(), destination.name).status != "accepted":
+    if earlier and journal.entry(earlier.lower(), destination.name).status != "accepted":
         advice = "retry this one when that is, or remove follows-deposit if the journal has forgotten it"
         raise Failed(f"this deposit builds on deposit {quoted(earlier)}, which is not accepted; {advice}")
 

@@ -8,7 +8,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Assignment
 from dataverse_ingest.deposit.model import Role
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
 
 
 def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Planned]) -> list[str]:
@@ -37,7 +37,7 @@ def check_rights(dataverse: Dataverse, checked: Checked, alias: str) -> None:
     elif publishes and (refused := dataverse.publishing_refused_on.get(alias)) and dataverse.find(refused):
         # Only a dataset shows this right, so the one that showed it last is asked again.
         faults += rights_faults(dataverse, refused, checked.versions)
-    if import_as := checked.order.import_as:
+    if import_as := checked.spec.import_as:
         if not account.superuser:
             faults.append(f"importing under {import_as.pid} takes a superuser's token; {account.identifier} is none")
         elif dataverse.find(import_as.pid):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.ingest.checks.rehearsal import Planned
+from dataverse_ingest.ingest.checks.planning import Planned
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 
 

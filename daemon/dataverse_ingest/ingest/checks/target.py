@@ -7,27 +7,27 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.checks.ownership import made_by
-from dataverse_ingest.ingest.checks.rehearsal import PUBLISHING, Checked
+from dataverse_ingest.ingest.checks.planning import PUBLISHING, Checked
 from dataverse_ingest.ingest.checks.rights import RoleChecker
 from dataverse_ingest.ingest.checks.task_logs import check_done_bags, distrust_skipped_edits
 from dataverse_ingest.ingest.checks.trust import check_major_versions
 from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord, Work
+from dataverse_ingest.ingest.journal.records import BagRecord, JournalEntry
 from dataverse_ingest.ingest.plan.compare import differences
 
 
 class TargetChecker:
     def __init__(
-        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, work: Work
+        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
     ) -> None:
-        self.area, self.destination, self.journal, self.work = area, destination, journal, work
+        self.area, self.destination, self.journal, self.entry = area, destination, journal, entry
         self.dataverse = dataverse
 
     def find(self, checked: Checked, with_files: bool) -> Version | None:
-        target, report = checked.order.updates, checked.report
-        pid, place = self.work.pid or (target.pid if target else ""), target.place if target else Place()
+        target, report = checked.spec.updates, checked.report
+        pid, place = self.entry.pid or (target.pid if target else ""), target.place if target else Place()
         # What is begun may be finished, also if the operator has changed the area since.
-        rule = "any" if self.work.pid else self.area.updates
+        rule = "any" if self.entry.pid else self.area.updates
         if rule == "area" and self.journal.database.is_stand_in:
             report.warn(place, f"not checked: whether this area made {pid}, which only the service's journal tells")
             rule = "any"
@@ -43,7 +43,7 @@ class TargetChecker:
         except NotPermitted:
             report.problem(place, f"{pid} is not open to this inbox's account; check the PID, or ask the archive")
             return None
-        if found is None and self.work.pid:
+        if found is None and self.entry.pid:
             raise Failed(f"{pid} no longer exists; put the deposit back in the inbox to start anew")
         if found is None:
             report.problem(place, f"this Dataverse has no dataset {pid}, or it is deaccessioned; check the PID")
@@ -52,23 +52,23 @@ class TargetChecker:
                 outside = f"lies outside the collection '{self.destination.collection}' of this inbox"
                 report.problem(place, f"{pid} {outside}; check the PID, or use the inbox of its own collection")
                 return None
-        if found and any(each.resumed for each in checked.order.versions):
+        if found and any(each.resumed for each in checked.spec.versions):
             self._verify_resumed(checked, found)
         return found
 
     def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
         """The next bag is judged by the dataset as it was when we began it, so that each attempt decides alike."""
-        records = self.journal.bags(self.work)
+        records = self.journal.bags(self.entry)
         begun = records[-1].before if records and not records[-1].outcome else None
-        todo = checked.order.versions[sum(bool(each.outcome) for each in records) :]
+        todo = checked.spec.versions[sum(bool(each.outcome) for each in records) :]
         if bag := next((each for each in todo if not each.done), None):
             distrust_skipped_edits(bag, begun or dataset, checked.rules)
 
     def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
         dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, self.destination.collection)
         check_major_versions(checked, self.area)
-        if dataset and any(each.done for each in checked.order.versions):
-            recorded = sum(bool(each.outcome) for each in self.journal.bags(self.work))
+        if dataset and any(each.done for each in checked.spec.versions):
+            recorded = sum(bool(each.outcome) for each in self.journal.bags(self.entry))
             check_done_bags(checked, dataset, self.dataverse, first=recorded)
         if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
             return
@@ -90,10 +90,10 @@ class TargetChecker:
         """A curator's bag can ask for any draft, with expect.state or a _tasks.yml. A depositor's cannot."""
         if self.area.trust != "depositor" or self.journal.database.is_stand_in:
             return True
-        left, work = self.journal.last_left(draft.pid), self.journal.last_work(draft.pid)
-        if left and work and left.id == draft.id and self.journal.areas.owns(self.area, work):
+        left, entry = self.journal.last_left(draft.pid), self.journal.last_entry(draft.pid)
+        if left and entry and left.id == draft.id and self.journal.areas.owns(self.area, entry):
             return True
-        target = checked.order.updates
+        target = checked.spec.updates
         message = (
             f"{draft.pid} has a draft that this area did not make, and a depositor's inbox (trust: depositor) does not "
             "take that over; have a curator publish or discard it, and put this deposit back"
@@ -105,7 +105,7 @@ class TargetChecker:
         left = self.journal.last_left(draft.pid)
         if left and left.id == draft.id and not differences(left, draft):
             return
-        versions = checked.order.versions
+        versions = checked.spec.versions
         position = versions.index(checked.versions[0].instructions)
         if position and versions[position - 1].done and versions[position - 1].finish.action not in PUBLISHING:
             return

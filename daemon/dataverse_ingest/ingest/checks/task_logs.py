@@ -14,14 +14,14 @@ from msgspec import structs
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound
-from dataverse_ingest.dataverse.parcels import unpacked_paths
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.deposit import model
 from dataverse_ingest.deposit.model import FileEdit, Instructions, Send
 from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.ingest.checks.rehearsal import PUBLISHING, Checked
+from dataverse_ingest.ingest.checks.planning import PUBLISHING, Checked
 from dataverse_ingest.ingest.plan.compare import holds, resembles
 from dataverse_ingest.ingest.plan.file_table import FileTable
 from dataverse_ingest.ingest.plan.wanted import Rules, wanted
@@ -42,7 +42,7 @@ def distrust_skipped_edits(bag: Instructions, dataset: Version, rules: Rules) ->
 
 def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataverse, first: int) -> None:
     """Each bag from position `first` on that is said to be done must show in some version of the dataset."""
-    bags = checked.order.versions
+    bags = checked.spec.versions
     if not any(bag.done for bag in bags[first:]):
         return
     listed = dataverse.versions(dataset.dataset_id)
@@ -178,6 +178,6 @@ def _member_checksums(payload: Payload, algorithm: str, version: Version) -> set
                 with archive.open(member) as content:
                     while chunk := content.read(MIB):
                         digest.update(chunk)
-                        payload.folder.pulse(0)
+                        payload.folder.on_progress(0)
                 checksums.add(digest.hexdigest())
     return checksums

@@ -3,9 +3,9 @@
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.layout import DATASET_XML, LEAVE_DRAFT
-from dataverse_ingest.deposit.model import Instructions, Order
+from dataverse_ingest.deposit.model import DepositSpec, Instructions
 from dataverse_ingest.deposit.properties import PROPERTIES
-from dataverse_ingest.ingest.checks.rehearsal import Checked
+from dataverse_ingest.ingest.checks.planning import Checked
 
 _STAGES = {"draft": 0, "review": 1, "minor": 2, "major": 2, "migrated": 2}
 _BECAUSE = "a depositor's inbox (trust: depositor)"
@@ -16,14 +16,14 @@ def goes_further(action: str, than: str) -> bool:
     return _STAGES[action] > _STAGES[than]
 
 
-def check_trust(order: Order, area: Area, report: Report, *, new: bool, done: int = 0) -> None:
+def check_trust(spec: DepositSpec, area: Area, report: Report, *, new: bool, done: int = 0) -> None:
     """`new`: the dataset is yet to be made. The first `done` bags are in the dataset already."""
     if area.trust != "depositor":
         return
-    if order.import_as and new:
-        message = f"{_BECAUSE} does not import under a PID; leave out {order.import_as.pid}, and Dataverse gives one"
-        report.problem(order.import_as.place, message)
-    for version in order.versions[done:]:
+    if spec.import_as and new:
+        message = f"{_BECAUSE} does not import under a PID; leave out {spec.import_as.pid}, and Dataverse gives one"
+        report.problem(spec.import_as.place, message)
+    for version in spec.versions[done:]:
         if not version.done:
             _check_finish(version, area, report)
             _check_roles(version, report)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.ingest.journal.database import Database
-from dataverse_ingest.ingest.journal.records import AreaRecord, Hold, Work
+from dataverse_ingest.ingest.journal.records import AreaRecord, Hold, JournalEntry
 
 # They need no new format: a release that does not know them can still use the journal.
 _TABLES = ("CREATE TABLE areas (number INTEGER PRIMARY KEY, record BLOB NOT NULL)", "CREATE TABLE identity (id TEXT)")
@@ -64,10 +64,10 @@ class Areas:
             self._numbers[area.name] = _recognise([area], known).get(area.name)
         return self._numbers[area.name]
 
-    def owns(self, area: Area, work: Work) -> bool:
-        if work.area is None:  # From an earlier release, which left no trace of the area.
-            return any(each.collection.lower() == work.collection.lower() for each in area.destinations)
-        return work.area == self.number(area)
+    def owns(self, area: Area, entry: JournalEntry) -> bool:
+        if entry.area is None:  # From an earlier release, which left no trace of the area.
+            return any(each.collection.lower() == entry.collection.lower() for each in area.destinations)
+        return entry.area == self.number(area)
 
     def _has_tables(self) -> bool:
         return bool(self.database.value("SELECT 1 FROM sqlite_master WHERE name = 'areas'"))
@@ -113,15 +113,15 @@ def _follow_collection(sql: sqlite3.Connection, area: int, was: AreaRecord, now:
     if not (len(gone) == len(added) == 1 and gone[0].repository == added[0].repository):
         return
     old, new = gone[0].name, added[0].name
-    for table, kind in (("work", Work), ("holds", Hold)):
+    for table, kind in (("work", JournalEntry), ("holds", Hold)):
         for (stored,) in sql.execute(f"SELECT record FROM {table} WHERE destination = ?", (old,)).fetchall():
             record = msgspec.json.decode(stored, type=kind)
-            assert isinstance(record, Work | Hold)
+            assert isinstance(record, JournalEntry | Hold)
             if record.area == area:
                 record.destination = new
                 move = "UPDATE OR IGNORE {} SET destination = ?{} WHERE deposit = ? AND destination = ?"
                 sql.execute(move.format(table, ", record = ?"), (new, _encode(record), record.deposit, old))
-                for part in ("bags", "sent") if kind is Work else ():
+                for part in ("bags", "sent") if kind is JournalEntry else ():
                     sql.execute(move.format(part, ""), (new, record.deposit, old))
 
 
@@ -133,11 +133,11 @@ def _assign_earlier_deposits(sql: sqlite3.Connection, areas: list[Area], numbers
     """A journal of an earlier release tells a deposit's area only through its arrivals."""
     arrival = """SELECT area, path, folder FROM arrivals WHERE deposit = ?
         ORDER BY pid IS NULL, status = 'rejected', status != 'submitted', number"""
-    for table, kind in (("work", Work), ("holds", Hold)):
+    for table, kind in (("work", JournalEntry), ("holds", Hold)):
         for (row,) in sql.execute(f"SELECT rowid FROM {table}").fetchall():
             (stored,) = sql.execute(f"SELECT record FROM {table} WHERE rowid = ?", (row,)).fetchone()
             record = msgspec.json.decode(stored, type=kind)
-            assert isinstance(record, Work | Hold)
+            assert isinstance(record, JournalEntry | Hold)
             found = sql.execute(arrival, (record.deposit,)).fetchone()
             if found and (area := _area_of_arrival(areas, *found)):
                 record.area = numbers[area.name]

@@ -8,9 +8,9 @@ import msgspec
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.ingest.journal.areas import Areas
 from dataverse_ingest.ingest.journal.database import Database
-from dataverse_ingest.ingest.journal.records import BagRecord, Hold, Work
+from dataverse_ingest.ingest.journal.records import BagRecord, Hold, JournalEntry
 
-_OF_WORK = "deposit = ? AND destination = ?"
+_OF_ENTRY = "deposit = ? AND destination = ?"
 _LAST_BAG = """FROM work JOIN bags USING (deposit, destination)
     WHERE pid = ? AND outcome IS NOT NULL ORDER BY ended DESC LIMIT 1"""
 
@@ -19,45 +19,45 @@ class Journal:
     def __init__(self, database: Database) -> None:
         self.database, self.areas = database, Areas(database)
 
-    def work(self, deposit: str, destination: str) -> Work:
-        record = self.database.value(f"SELECT record FROM work WHERE {_OF_WORK}", deposit, destination)
-        return msgspec.json.decode(record, type=Work) if record else Work(deposit, destination)
+    def entry(self, deposit: str, destination: str) -> JournalEntry:
+        record = self.database.value(f"SELECT record FROM work WHERE {_OF_ENTRY}", deposit, destination)
+        return msgspec.json.decode(record, type=JournalEntry) if record else JournalEntry(deposit, destination)
 
-    def works(self, deposit: str) -> list[Work]:
+    def entries(self, deposit: str) -> list[JournalEntry]:
         rows = self.database.rows("SELECT record FROM work WHERE deposit = ? ORDER BY rowid", deposit)
-        return [msgspec.json.decode(record, type=Work) for (record,) in rows]
+        return [msgspec.json.decode(record, type=JournalEntry) for (record,) in rows]
 
     def accepted(self) -> list[str]:
         return [row[0] for row in self.database.rows("SELECT DISTINCT deposit FROM work WHERE status = 'accepted'")]
 
-    def bags(self, work: Work) -> list[BagRecord]:
-        rows = self.database.rows(f"SELECT record FROM bags WHERE {_OF_WORK} ORDER BY position", *_key(work))
+    def bags(self, entry: JournalEntry) -> list[BagRecord]:
+        rows = self.database.rows(f"SELECT record FROM bags WHERE {_OF_ENTRY} ORDER BY position", *_key(entry))
         return [_bag(record) for (record,) in rows]
 
-    def save(self, work: Work, bag: BagRecord | None = None) -> None:
+    def save(self, entry: JournalEntry, bag: BagRecord | None = None) -> None:
         with self.database.transaction() as sql:
-            columns = (work.status, work.dataset, work.pid, work.sword_token, msgspec.json.encode(work))
-            sql.execute("REPLACE INTO work VALUES (?, ?, ?, ?, ?, ?, ?)", (*_key(work), *columns))
+            columns = (entry.status, entry.dataset, entry.pid, entry.sword_token, msgspec.json.encode(entry))
+            sql.execute("REPLACE INTO work VALUES (?, ?, ?, ?, ?, ?, ?)", (*_key(entry), *columns))
             if bag:
                 record = zlib.compress(msgspec.json.encode(bag), 1)
-                values = (*_key(work), bag.position, bag.outcome, bag.ended, record)
+                values = (*_key(entry), bag.position, bag.outcome, bag.ended, record)
                 sql.execute("REPLACE INTO bags VALUES (?, ?, ?, ?, ?, ?)", values)
                 if bag.outcome:
-                    sql.execute(f"DELETE FROM sent WHERE {_OF_WORK}", _key(work))
+                    sql.execute(f"DELETE FROM sent WHERE {_OF_ENTRY}", _key(entry))
 
-    def forget(self, work: Work, first_position: int = 0) -> None:
+    def forget(self, entry: JournalEntry, first_position: int = 0) -> None:
         """Drops the records of bags whose draft no longer exists."""
         with self.database.transaction() as sql:
-            sql.execute(f"DELETE FROM bags WHERE {_OF_WORK} AND position >= ?", (*_key(work), first_position))
-            sql.execute(f"DELETE FROM sent WHERE {_OF_WORK}", _key(work))
+            sql.execute(f"DELETE FROM bags WHERE {_OF_ENTRY} AND position >= ?", (*_key(entry), first_position))
+            sql.execute(f"DELETE FROM sent WHERE {_OF_ENTRY}", _key(entry))
 
-    def record_sent(self, work: Work, files: Iterable[tuple[str, int, str]]) -> None:
+    def record_sent(self, entry: JournalEntry, files: Iterable[tuple[str, int, str]]) -> None:
         """Path, size and checksum: what tells our own files in a draft from someone else's."""
         with self.database.transaction() as sql:
-            sql.executemany("INSERT INTO sent VALUES (?, ?, ?, ?, ?)", ((*_key(work), *file) for file in files))
+            sql.executemany("INSERT INTO sent VALUES (?, ?, ?, ?, ?)", ((*_key(entry), *file) for file in files))
 
-    def sent(self, work: Work) -> list[tuple[str, int, str]]:
-        return self.database.rows(f"SELECT path, size, checksum FROM sent WHERE {_OF_WORK}", *_key(work))
+    def sent(self, entry: JournalEntry) -> list[tuple[str, int, str]]:
+        return self.database.rows(f"SELECT path, size, checksum FROM sent WHERE {_OF_ENTRY}", *_key(entry))
 
     def test_write(self) -> None:
         """Raises JournalUnavailable if there is no room yet for a typical record."""
@@ -67,9 +67,9 @@ class Journal:
 
     # The ledger
 
-    def unsettled_creates(self) -> list[Work]:
+    def unsettled_creates(self) -> list[JournalEntry]:
         rows = self.database.rows("SELECT record FROM work WHERE dataset IS NULL")
-        return [work for (record,) in rows if (work := msgspec.json.decode(record, type=Work)).creating]
+        return [entry for (record,) in rows if (entry := msgspec.json.decode(record, type=JournalEntry)).creating]
 
     def pid_of_content(self, fingerprint: str) -> str | None:
         """The dataset of an accepted deposit with this content."""
@@ -79,26 +79,26 @@ class Journal:
 
     def claims(self, url: str, dataset: int) -> bool:
         rows = self.database.rows("SELECT record FROM work WHERE dataset = ?", dataset)
-        return any(msgspec.json.decode(record, type=Work).url == url for (record,) in rows)
+        return any(msgspec.json.decode(record, type=JournalEntry).url == url for (record,) in rows)
 
     def knows(self, pid: str) -> bool:
         return bool(self.database.value("SELECT 1 FROM work WHERE pid = ?", pid))
 
-    def makers(self, pid: str) -> list[Work]:
+    def makers(self, pid: str) -> list[JournalEntry]:
         """The deposit that made the dataset, if one of ours did."""
         query = "SELECT record FROM work WHERE pid = ? AND json_extract(CAST(record AS TEXT), '$.created')"
-        return [msgspec.json.decode(record, type=Work) for (record,) in self.database.rows(query, pid)]
+        return [msgspec.json.decode(record, type=JournalEntry) for (record,) in self.database.rows(query, pid)]
 
     def has_half_done(self, area: str) -> bool:
         """Whether a deposit in the area's inbox has been begun."""
         query = "SELECT 1 FROM arrivals JOIN work USING (deposit) WHERE arrivals.status = 'submitted' AND area = ?"
         return bool(self.database.value(f"{query} LIMIT 1", area))
 
-    def pid_of_token(self, token: str, work: Work) -> str | None:
+    def pid_of_token(self, token: str, entry: JournalEntry) -> str | None:
         """The dataset that another deposit with this sword token has made a version of."""
         query = """SELECT pid FROM work JOIN bags USING (deposit, destination)
             WHERE sword_token = ? AND destination = ? AND deposit != ? AND outcome IS NOT NULL ORDER BY ended DESC"""
-        pid: str | None = self.database.value(query, token, work.destination, work.deposit)
+        pid: str | None = self.database.value(query, token, entry.destination, entry.deposit)
         return pid
 
     def pids_of_token(self, token: str) -> list[str]:
@@ -117,10 +117,10 @@ class Journal:
         record = self.database.value(f"SELECT bags.record {_LAST_BAG}", pid)
         return _bag(record).after if record else None
 
-    def last_work(self, pid: str) -> Work | None:
+    def last_entry(self, pid: str) -> JournalEntry | None:
         """The deposit that this bag was in."""
         record = self.database.value(f"SELECT work.record {_LAST_BAG}", pid)
-        return msgspec.json.decode(record, type=Work) if record else None
+        return msgspec.json.decode(record, type=JournalEntry) if record else None
 
     # Failed deposits and crashes
 
@@ -147,8 +147,8 @@ class Journal:
                 sql.execute("DELETE FROM crashes WHERE deposit = ?", (deposit,))
 
 
-def _key(work: Work) -> tuple[str, str]:
-    return work.deposit, work.destination
+def _key(entry: JournalEntry) -> tuple[str, str]:
+    return entry.deposit, entry.destination
 
 
 def _bag(record: bytes) -> BagRecord:

@@ -20,7 +20,7 @@ class CreateIntent(Struct):
     pid: str | None = None
 
 
-class Work(Struct):
+class JournalEntry(Struct):
     """One deposit in one repository."""
 
     deposit: str

@@ -22,7 +22,7 @@ def plain(value: str | dict[str, Field]) -> Any:
     return {name: values[0] if len(values) == 1 else values for name, f in value.items() if (values := _values(f))}
 
 
-def essence(metadata: DatasetMetadata) -> dict[str, Any]:
+def comparable(metadata: DatasetMetadata) -> dict[str, Any]:
     """Equal for metadata that say the same."""
     return {
         **{name: values for name, field in metadata.fields.items() if (values := _values(field))},
@@ -33,12 +33,12 @@ def essence(metadata: DatasetMetadata) -> dict[str, Any]:
 
 
 def metadata_digest(metadata: DatasetMetadata) -> str:
-    return hashlib.sha256(msgspec.json.encode(essence(metadata), order="sorted")).hexdigest()
+    return hashlib.sha256(msgspec.json.encode(comparable(metadata), order="sorted")).hexdigest()
 
 
 def changed_names(one: DatasetMetadata, other: DatasetMetadata) -> list[str]:
     """The fields and terms in which they differ."""
-    was, has = essence(one), essence(other)
+    was, has = comparable(one), comparable(other)
     return [name for name in sorted(was.keys() | has.keys()) if was.get(name) != has.get(name)]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse import names
-from dataverse_ingest.dataverse.parcels import unpacked_paths
+from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
 from dataverse_ingest.deposit.model import (
     Delete,

@@ -73,7 +73,7 @@ def steps(
 
     `earlier` holds the ids of the files from before the bag. Raises Failed for any other file that is not ours.
     """
-    pairs, spoilt, unwanted = _pair(wanted, observed, earlier, is_ours)
+    pairs, corrupted, unwanted = _pair(wanted, observed, earlier, is_ours)
     held = {(each.assignee, each.role): each for each in roles if not each.inherited}
     plan: list[Step] = [
         SetRole(held.get(key, Assignment(*key)), present)
@@ -90,17 +90,17 @@ def steps(
     if wanted.to_unpack:
         return [*plan, Unpack(wanted.to_unpack[0])]
     additions = [file for file in wanted.files.values() if file not in pairs]
-    changes = _changes(wanted, pairs, spoilt)
+    changes = _changes(wanted, pairs, corrupted)
     first, second = _ordered_moves([change for change in changes if change.path])
     if not additions:  # Otherwise they wait, to share one request with the changes to the new files.
         first += [change for change in changes if not change.path]
     plan += [ChangeFiles(wave) for wave in (first, second) if wave]
-    plan += [ReplaceFile(pairs[file], file) for file in spoilt]
+    plan += [ReplaceFile(pairs[file], file) for file in corrupted]
     if additions:
         return [*plan, AddFiles(additions)]
     embargoes = defaultdict(list)
     for file, remote in pairs.items():
-        if file.embargo and file.embargo != remote.embargo and file.embargo.running and file not in spoilt:
+        if file.embargo and file.embargo != remote.embargo and file.embargo.running and file not in corrupted:
             embargoes[file.embargo].append(remote)
     return plan + [SetEmbargo(embargo, files) for embargo, files in embargoes.items()] + put
 
@@ -189,7 +189,7 @@ def _pair(
     """Each wanted file's counterpart; those whose counterpart has other bytes; and the files that must go."""
     free = {file.id: file for file in observed.files}
     pairs = {f: free.pop(f.origin.id) for f in wanted.files.values() if f.origin and f.origin.id in free}
-    spoilt = dict.fromkeys(file for file in pairs if file.payload)
+    corrupted = dict.fromkeys(file for file in pairs if file.payload)
     arrived = {file.path: file for file in free.values() if file.id not in earlier}
     for file in wanted.files.values():
         if file in pairs:
@@ -202,17 +202,21 @@ def _pair(
         if holds(remote, file.payload):
             pairs[file] = free.pop(remote.id)
         elif file.origin and is_ours(remote):  # Replaced once more, which keeps the file's history.
-            pairs[file], spoilt[file] = free.pop(remote.id), None
+            pairs[file], corrupted[file] = free.pop(remote.id), None
     if foreign := [file.path for file in free.values() if file.id not in earlier and not is_ours(file)]:
         raise Failed(f"someone else has put {_some(foreign)} in the draft; remove that in Dataverse and try again")
-    return pairs, spoilt, list(free.values())
+    return pairs, corrupted, list(free.values())
 
 
-def _changes(wanted: Wanted, pairs: dict[WantedFile, RemoteFile], spoilt: Collection[WantedFile]) -> list[FileChange]:
-    changes = [_change(file, remote) for file, remote in pairs.items() if file not in spoilt]
+def _changes(
+    wanted: Wanted, pairs: dict[WantedFile, RemoteFile], corrupted: Collection[WantedFile]
+) -> list[FileChange]:
+    changes = [_change(file, remote) for file, remote in pairs.items() if file not in corrupted]
     # A replacement states its own path and details. The old file only steps aside if another needs a name of its.
-    claims = {name: file for file in wanted.files.values() if spoilt for name in (file.path, file.table_path) if name}
-    for file in spoilt:
+    claims = {
+        name: file for file in wanted.files.values() if corrupted for name in (file.path, file.table_path) if name
+    }
+    for file in corrupted:
         old = pairs[file]
         if any(claims.get(name, file) is not file for name in (old.path, old.shown_path)):
             changes.append(FileChange(old, _spare_path(old)))

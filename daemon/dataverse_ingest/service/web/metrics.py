@@ -10,9 +10,9 @@ from dataverse_ingest.dataverse.connection import Exchange
 from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.monitoring.overview import Overview
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.spool.submission import Submission
-from dataverse_ingest.tools.overview import Overview
 
 _SECONDS = (0.01, 0.05, 0.25, 1, 5, 30, 120, 600, 3600)
 
@@ -65,7 +65,7 @@ class Metrics:
         area = submission.area
         if status == "accepted":
             with suppress(JournalUnavailable):
-                bags = journal.bags(journal.work(submission.id, area.destinations[0].name))
+                bags = journal.bags(journal.entry(submission.id, area.destinations[0].name))
                 files = (f for bag in bags if bag.after for f in bag.after.files if f.path in bag.bag_paths)
                 self._bytes.labels(area.name).inc(sum(file.size for file in files))
         self._outcomes.labels(area.name, status).inc()

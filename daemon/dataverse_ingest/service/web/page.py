@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.tools.output import moment, span
-from dataverse_ingest.tools.overview import Overview, described, id_of
+from dataverse_ingest.common.units import moment, span
+from dataverse_ingest.monitoring.overview import Overview, described, id_of
 
 _MOST_ROWS = 50
 _MOST_LINES = 10

@@ -9,13 +9,13 @@ from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Settings
 from dataverse_ingest.logs import log
+from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.service.jobs import BadRequest, Jobs
 from dataverse_ingest.service.web import control
 from dataverse_ingest.service.web.guard import Guard
 from dataverse_ingest.service.web.metrics import Metrics
 from dataverse_ingest.service.web.page import status_page
 from dataverse_ingest.service.web.wire import Listener, Request, Response, as_json
-from dataverse_ingest.tools.overview import overview
 
 _SILENT_SECONDS = 300
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 from functools import partial
 
 from dataverse_ingest.common.errors import Failed, Problem
+from dataverse_ingest.dataverse.batches import LARGE
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
-from dataverse_ingest.dataverse.parcels import LARGE
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
 from dataverse_ingest.ingest.checks.rights import rights_faults
 from dataverse_ingest.ingest.checks.room import load, room_faults
 from dataverse_ingest.ingest.journal.records import BagOutcome, BagRecord
 from dataverse_ingest.ingest.plan.compare import departures, plain
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 from dataverse_ingest.ingest.plan.wanted import Wanted, wanted
-from dataverse_ingest.ingest.work.creation import create
-from dataverse_ingest.ingest.work.draft import Draft
-from dataverse_ingest.ingest.work.publication import FINISH, Publication
-from dataverse_ingest.ingest.work.task import Stage, Task, Wait
+from dataverse_ingest.ingest.stages.creation import create
+from dataverse_ingest.ingest.stages.draft import Draft
+from dataverse_ingest.ingest.stages.publication import FINISH, Publication
+from dataverse_ingest.ingest.stages.task import Stage, Task, Wait
 
 _PUBLICATION_TRIES = 4
 _EXPORT_SECONDS = 20
@@ -88,7 +88,7 @@ class VersionMaker:
             self._take_dataset(checked.dataset)
             was_locked = task.in_review and (yield from task.unlocked(task.dataset))
             return None if was_locked or waited else planned.before
-        draft = create(task, planned, self.record, checked.order.import_as)
+        draft = create(task, planned, self.record, checked.spec.import_as)
         self.announce_dataset()
         self._check_right_to_publish(checked.versions)
         # A site that allows no other terms gives its default licence, which must show before any file is sent.
@@ -104,7 +104,7 @@ class VersionMaker:
         left = task.dataverse.files_left(task.dataset)
         if is_new and left == (None, None):
             site.note_no_limits(collection)
-        if faults := room_faults(task.dataverse, task.work.pid or "", left, more):
+        if faults := room_faults(task.dataverse, task.entry.pid or "", left, more):
             raise Failed("\n".join(faults))
 
     def _await_export(self, released: Version) -> Stage[bool]:
@@ -128,7 +128,7 @@ class VersionMaker:
                 raise Failed("\n".join(faults))
 
     def _take_dataset(self, dataset: Version) -> None:
-        self.task.work.dataset, self.task.work.pid = dataset.dataset_id, dataset.pid
+        self.task.entry.dataset, self.task.entry.pid = dataset.dataset_id, dataset.pid
         self.task.save(self.record)
         self.announce_dataset()
 
@@ -140,7 +140,7 @@ class VersionMaker:
             yield Wait(0.1, "waiting until fewer publications are pending")
         self.insist_unchanged()
         record.finishing = "major" if finish.action == "minor" and planned.must_be_major else finish.action
-        record.release_date, task.work.busy = finish.date, True
+        record.release_date, task.entry.busy = finish.date, True
         task.save(record)
         with task.pending_publication():
             asked = yield from publication.ask(planned.instructions, self.insist_unchanged)
@@ -163,7 +163,7 @@ class VersionMaker:
         self.task.save(record)
         self.task.tries.clear()
         number = record.after.number if record.after else None
-        self.task.event("version.done", bag=record.bag, state=outcome, version=number, pid=self.task.work.pid)
+        self.task.event("version.done", bag=record.bag, state=outcome, version=number, pid=self.task.entry.pid)
 
 
 def _note_warnings(planned: Planned, version: Version) -> list[Problem]:

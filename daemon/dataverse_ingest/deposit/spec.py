@@ -1,4 +1,4 @@
-"""Reads the YAML files of a deposit's bags into an order."""
+"""Reads the YAML files of a deposit's bags into what the deposit asks for."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ from dataverse_ingest.deposit.deposit import Deposit, bag_number
 from dataverse_ingest.deposit.edit_files import read_file_edits
 from dataverse_ingest.deposit.exported_files import with_closings
 from dataverse_ingest.deposit.misplaced import check_misplaced
-from dataverse_ingest.deposit.model import Finish, Instructions, Order, Target
+from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, Target
 from dataverse_ingest.deposit.plain import PlainFolder
 from dataverse_ingest.deposit.recognise import instruction_name
 from dataverse_ingest.deposit.simple import read_simple_edits
@@ -30,12 +30,12 @@ _YAML_NAME = re.compile(r"(?:(.*)/)?([^/]*?)(?:\.ya?ml)+(?:\.txt)?", re.DOTALL)
 _Files = dict[str, Node | None]
 
 
-def read_order(deposit: Deposit, area: Area) -> Order:
+def read_spec(deposit: Deposit, area: Area) -> DepositSpec:
     """Problems go to the deposit's report."""
     report, problems = deposit.report, len(deposit.report.problems)
     targets = stated_targets(deposit)
     target_in_doubt = len(report.problems) > problems or not deposit.properties.readable
-    order = Order([], sword_token=deposit.properties.get("dataverse.sword-token"))
+    spec = DepositSpec([], sword_token=deposit.properties.get("dataverse.sword-token"))
     imports = [stated_pid(deposit.properties, report)]
     resumed_at: list[Target] = []
     any_explicit = False
@@ -58,24 +58,24 @@ def read_order(deposit: Deposit, area: Area) -> Order:
         if dataset := files.get("dataset"):
             version.metadata = sources.read(dataset, version)
         if named := version.metadata and version.metadata.updates:
-            if order.versions and not (targets or resumed_at or order.versions[0].unreadable):
+            if spec.versions and not (targets or resumed_at or spec.versions[0].unreadable):
                 named.problem("only a later bag has 'updates'; put it in the first bag, or remove it")
             elif target := update_target(named.text(), named.place, report):
                 targets.append(target)
             else:
                 version.unreadable = target_in_doubt = True
-        updates = bool(targets or resumed_at or order.versions or order.sword_token)
+        updates = bool(targets or resumed_at or spec.versions or spec.sword_token)
         import_as = _read_version(bag, files, version, area, log, updates=updates)
         sources.complete(version)
-        if import_as and not order.versions:
+        if import_as and not spec.versions:
             imports.append(import_target(import_as.text().strip(), import_as.place, report))
-        order.versions.append(version)
-    order.updates = one_target(targets + resumed_at, report)
-    order.import_as = one_target(list(filter(None, imports)), report)
+        spec.versions.append(version)
+    spec.updates = one_target(targets + resumed_at, report)
+    spec.import_as = one_target(list(filter(None, imports)), report)
     if len(deposit.bags) > 1 and _check_numbers(deposit.bags, any_explicit, report) and not target_in_doubt:
-        _check_first_number(deposit.bags[0].name, order, report)
-    _put_review_last(order.versions)
-    return order
+        _check_first_number(deposit.bags[0].name, spec, report)
+    _put_review_last(spec.versions)
+    return spec
 
 
 def _instruction_files(bag: Bag) -> _Files:
@@ -174,25 +174,25 @@ def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
     return not any_explicit and None not in uses
 
 
-def _check_first_number(first: str, order: Order, report: Report) -> None:
+def _check_first_number(first: str, spec: DepositSpec, report: Report) -> None:
     if not bag_number(first):
-        if order.updates:
+        if spec.updates:
             message = (
                 "bag 0 starts a new dataset, but the deposit has Updates-Dataset or 'updates'; number the bags from 1"
             )
             report.problem(first, message)
-    elif order.updates or order.sword_token:  # Only the ledger knows whether a token stands for a dataset.
-        order.numbered_as_update = first
+    elif spec.updates or spec.sword_token:  # Only the ledger knows whether a token stands for a dataset.
+        spec.numbered_as_update = first
     else:
-        report_missing_target(first, order, report)
+        report_missing_target(first, spec, report)
 
 
-def report_missing_target(first: str, order: Order, report: Report) -> None:
+def report_missing_target(first: str, spec: DepositSpec, report: Report) -> None:
     number = bag_number(first)
     report.problem(
         first, f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0"
     )
-    order.versions[0].unreadable = True
+    spec.versions[0].unreadable = True
 
 
 def _put_review_last(versions: list[Instructions]) -> None:

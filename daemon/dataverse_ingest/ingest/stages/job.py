@@ -13,14 +13,14 @@ from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import update_properties
-from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid, own_work
+from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid, own_entry
 from dataverse_ingest.ingest.checks.reading import fingerprint
 from dataverse_ingest.ingest.journal.records import BagRecord, Status
-from dataverse_ingest.ingest.work.creation import settle_lost_create
-from dataverse_ingest.ingest.work.examination import Examination
-from dataverse_ingest.ingest.work.task import Stage, Task
-from dataverse_ingest.ingest.work.versions import VersionMaker
-from dataverse_ingest.ingest.work.writes import direct_upload
+from dataverse_ingest.ingest.stages.creation import settle_lost_create
+from dataverse_ingest.ingest.stages.examination import Examination
+from dataverse_ingest.ingest.stages.task import Stage, Task
+from dataverse_ingest.ingest.stages.versions import VersionMaker
+from dataverse_ingest.ingest.stages.writes import direct_upload
 from dataverse_ingest.spool.submission import Submission
 
 
@@ -42,25 +42,25 @@ class Job:
     def outcome(self, status: Status, problems: list[Problem]) -> Outcome:
         deposit = self.examination.deposit
         warnings = list(dict.fromkeys(deposit.report.warnings)) if deposit else []
-        return Outcome(status, problems, warnings, self.task.work.pid or self.examination.target)
+        return Outcome(status, problems, warnings, self.task.entry.pid or self.examination.target)
 
     def run(self) -> Stage[Outcome]:
         task, area = self.task, self.submission.area
         # Another area's record is never loaded, so that our verdict cannot end up in it.
-        task.work = work = own_work(task.work.deposit, area, task.destination, task.journal)
-        insist_on_own_uuid(work.deposit, area, task.journal)
-        if work.status == "accepted":
+        task.entry = entry = own_entry(task.entry.deposit, area, task.destination, task.journal)
+        insist_on_own_uuid(entry.deposit, area, task.journal)
+        if entry.status == "accepted":
             return self._again()
         records = yield from self._settle_intents()
         deposit, checked = yield from self.examination.pass_all(records)
-        order = checked.order
-        work.status, work.sword_token, work.url = "submitted", order.sword_token, task.repository.url
-        work.area = task.journal.areas.number(area)
-        if not work.pid:
-            work.collection = task.destination.collection
-        task.event("deposit.checked", bags=len(order.versions), files=sum(len(bag.payload) for bag in deposit.bags))
-        for position in range(sum(bool(each.outcome) for each in records), len(order.versions)):
-            instructions = order.versions[position]
+        spec = checked.spec
+        entry.status, entry.sword_token, entry.url = "submitted", spec.sword_token, task.repository.url
+        entry.area = task.journal.areas.number(area)
+        if not entry.pid:
+            entry.collection = task.destination.collection
+        task.event("deposit.checked", bags=len(spec.versions), files=sum(len(bag.payload) for bag in deposit.bags))
+        for position in range(sum(bool(each.outcome) for each in records), len(spec.versions)):
+            instructions = spec.versions[position]
             record = records[position] if position < len(records) else BagRecord(position, "", "")
             record.corrected |= record.digest not in ("", instructions.digest)
             record.bag, record.digest = instructions.bag, instructions.digest
@@ -68,7 +68,7 @@ class Job:
                 self._maker(record).take_as_done(checked)
             else:
                 if not checked.versions:
-                    checked = yield from self.examination.pass_next(order, deposit, records)
+                    checked = yield from self.examination.pass_next(spec, deposit, records)
                 yield from self._maker(record).make(checked)
                 checked.versions.clear()  # The others were forecasts; each is planned anew on what the server has.
             records[position:] = [record]
@@ -79,63 +79,63 @@ class Job:
         for record in records:
             if record.outcome == "unchanged":
                 deposit.report.warn(record.bag, "changes no file or metadata, so it makes no new version")
-        work, outcome = self.task.work, self.outcome("accepted", [])
-        work.status, work.busy, work.accepted_at = "accepted", False, time.time()
-        work.fingerprint, work.warnings = fingerprint(deposit), outcome.warnings
+        entry, outcome = self.task.entry, self.outcome("accepted", [])
+        entry.status, entry.busy, entry.accepted_at = "accepted", False, time.time()
+        entry.fingerprint, entry.warnings = fingerprint(deposit), outcome.warnings
         # DANS's servers give a dataset a URN when they publish it.
         nbn = records[-1].after.metadata.fields.get("dansNbn") if records[-1].after else None
-        work.urn = str(nbn.values[0]) if nbn else None
+        entry.urn = str(nbn.values[0]) if nbn else None
         self.task.save()
-        return outcome._replace(urn=work.urn)
+        return outcome._replace(urn=entry.urn)
 
     def _again(self) -> Outcome:
         """The same deposit changes nothing, and gets its receipt again."""
-        work = self.task.work
+        entry = self.task.entry
         # While another of its repositories is unfinished, this is a retry, and that leaves the finished ones alone.
-        others = (self.task.journal.work(work.deposit, each.name) for each in self.submission.area.destinations)
+        others = (self.task.journal.entry(entry.deposit, each.name) for each in self.submission.area.destinations)
         finished = all(each.status == "accepted" for each in others)
         self.examination.pass_as_accepted(finished=finished)
         if finished:
-            self._insist_dataset_exists(work.pid or "")
-        return Outcome("accepted", [], work.warnings, work.pid, work.urn)
+            self._insist_dataset_exists(entry.pid or "")
+        return Outcome("accepted", [], entry.warnings, entry.pid, entry.urn)
 
     def _insist_dataset_exists(self, pid: str) -> None:
         try:
             self.task.dataverse.versions(pid)
         except NotFound:
             advice = "submit it under a new UUID to make a new dataset"
-            if self.task.work.url != self.task.repository.url:
+            if self.task.entry.url != self.task.repository.url:
                 advice = "give each server a repository name of its own"
-            gone = f"this deposit became {pid} at {self.task.work.url}, which this server lacks"
+            gone = f"this deposit became {pid} at {self.task.entry.url}, which this server lacks"
             raise Failed(f"{gone}; {advice}") from None
 
     def _settle_intents(self) -> Stage[list[BagRecord]]:
         """Before the deposit is read: what was begun must be accounted for, whatever the verdict."""
-        task, work = self.task, self.task.work
-        if work.open_uploads:
-            direct_upload(task).abort(work.open_uploads)
-        if work.status != "submitted" and work.pid:
+        task, entry = self.task, self.task.entry
+        if entry.open_uploads:
+            direct_upload(task).abort(entry.open_uploads)
+        if entry.status != "submitted" and entry.pid:
             self._forget_deleted_dataset()
-        if work.creating:
-            yield from settle_lost_create(task, work.creating)
+        if entry.creating:
+            yield from settle_lost_create(task, entry.creating)
         self._announce_dataset()
-        records = task.journal.bags(work)
+        records = task.journal.bags(entry)
         if records and records[-1].finishing and not records[-1].outcome:
             yield from self._maker(records[-1]).settle_lost_finish()
         return records
 
     def _forget_deleted_dataset(self) -> None:
         """The operator may have deleted the draft before putting the deposit back."""
-        task, work = self.task, self.task.work
+        task, entry = self.task, self.task.entry
         try:
             task.dataverse.versions(task.dataset)  # By id: a PID is also unknown if its provider is misconfigured.
         except NotFound:
-            task.journal.forget(work)
-            work.dataset, work.pid, work.created = None, None, False
+            task.journal.forget(entry)
+            entry.dataset, entry.pid, entry.created = None, None, False
             task.save()
 
     def _announce_dataset(self) -> None:
-        if pid := self.task.work.pid:
+        if pid := self.task.entry.pid:
             self.submission.keys |= {pid.lower()}
             if self.task.destination == self.submission.area.destinations[0]:
                 with suppress(OSError):  # It is written again with the outcome, which reports what goes wrong.

@@ -9,7 +9,7 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.errors import NotPermitted, Refused
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.plan.compare import essence
+from dataverse_ingest.ingest.plan.compare import comparable
 from dataverse_ingest.ingest.plan.file_table import WantedFile
 from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE
 
@@ -18,7 +18,7 @@ class NotKept(Rejected):
     """Dataverse accepted the metadata, but stored something else."""
 
     def __init__(self, names: list[str], sent: DatasetMetadata, kept: DatasetMetadata, instructions: Instructions):
-        was, has, messages = essence(sent), essence(kept), []
+        was, has, messages = comparable(sent), comparable(kept), []
         if kept.licence and not sent.licence:
             terms = [f"{name} {quoted(sent.terms[name])}" for name in names if name in TERMS_OF_USE & sent.terms.keys()]
             lacking = f"terms of your own ({', '.join(terms)})" if terms else "dataset without a licence"

@@ -12,23 +12,23 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Target
-from dataverse_ingest.ingest.checks.rehearsal import Planned
+from dataverse_ingest.ingest.checks.planning import Planned
 from dataverse_ingest.ingest.journal.records import BagRecord, CreateIntent
 from dataverse_ingest.ingest.plan.compare import resembles
 from dataverse_ingest.ingest.plan.wanted import Wanted
-from dataverse_ingest.ingest.work.refusals import final_verdict
-from dataverse_ingest.ingest.work.task import Stage, Task
+from dataverse_ingest.ingest.stages.refusals import final_verdict
+from dataverse_ingest.ingest.stages.task import Stage, Task
 
 _CREATE = frozenset(["create"])
 
 
 def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
     """Returns the new draft as it must be, without spending a request on looking."""
-    work, wanted, pid = task.work, planned.wanted, import_as.pid if import_as else None
+    entry, wanted, pid = task.entry, planned.wanted, import_as.pid if import_as else None
     collection = task.destination.collection
     # Intent first: if the answer is lost, the next attempt knows to look before it creates.
-    work.creating = CreateIntent(collection, task.dataverse.site.clock(), wanted.metadata, pid)
-    work.busy, record.created_with = True, wanted.metadata
+    entry.creating = CreateIntent(collection, task.dataverse.site.clock(), wanted.metadata, pid)
+    entry.busy, record.created_with = True, wanted.metadata
     task.save()
     try:
         made = _request(task, wanted, pid)
@@ -44,14 +44,14 @@ def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | 
             raise Rejected(f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}") from None
         raise final_verdict(refusal, planned.instructions) or refusal from None
     _claim(task, *made, record)
-    task.event("dataset.created", pid=work.pid)
+    task.event("dataset.created", pid=entry.pid)
     # Create, unlike import, leaves access requests open whatever it is told.
     return Version(*made, metadata=replace(wanted.metadata, access_requests=wanted.metadata.access_requests or not pid))
 
 
 def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
     """Afterwards the deposit either has its dataset, or is sure to have none."""
-    task.work.lost_create = True
+    task.entry.lost_create = True
     wait = task.doubt_left(_CREATE, time.monotonic())
     # A draft that may be a twin's is not taken early: our own request might still land, and no one would take that.
     found = None if wait and _has_twin(task, intent) else _find(task, intent)
@@ -83,21 +83,21 @@ def _request(task: Task, wanted: Wanted, pid: str | None) -> tuple[int, str]:
 
 
 def _drop_intent(task: Task) -> None:
-    task.work.creating = None
+    task.entry.creating = None
     task.save()
 
 
 def _has_twin(task: Task, intent: CreateIntent) -> bool:
     """Whether another deposit with such metadata has lost its answer too."""
     return any(
-        other.creating and other.deposit != task.work.deposit and resembles(other.creating.metadata, intent.metadata)
+        other.creating and other.deposit != task.entry.deposit and resembles(other.creating.metadata, intent.metadata)
         for other in task.journal.unsettled_creates()
     )
 
 
 def _claim(task: Task, dataset: int, pid: str, record: BagRecord) -> None:
-    work = task.work
-    work.dataset, work.pid, work.created, work.creating = dataset, pid, True, None
+    entry = task.entry
+    entry.dataset, entry.pid, entry.created, entry.creating = dataset, pid, True, None
     # One transaction: a dataset of ours always has the record that says its draft is ours.
     task.save(record)
 

@@ -1,4 +1,4 @@
-"""Checks a DANS bag against the profile, rule after rule, and makes its order."""
+"""Checks a DANS bag against the profile, rule after rule, and says what it asks for."""
 
 from dataverse_ingest.common.errors import Place
 from dataverse_ingest.common.yamlfile import Node
@@ -13,56 +13,56 @@ from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dans.version import DEPOSITOR, Description
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.deposit.model import Finish, Instructions, Metadata, Order, Role
+from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, Metadata, Role
 from dataverse_ingest.deposit.properties import PROPERTIES
 
 
-def read_order(deposit: Deposit, area: Area, server: Server | None) -> Order:
+def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpec:
     if len(deposit.bags) != 1:
         if deposit.bags:
             message = f"a DANS deposit holds one bag, but this has {len(deposit.bags)}; make a deposit of each"
             deposit.report.problem("", message)
-        return Order([])
+        return DepositSpec([])
     if server:
         server.dataverse.site.collection(server.collection)  # Tells the operator what to do if it is not there.
     bag, settings = deposit.bags[0], area.dans
     archived = (deposit.properties.get("deposit.origin") or "").upper() in ARCHIVES
     valid = bag_rules.check_validity(bag, area)
     bag_rules.check_tags(bag, area)
-    order = lineage.find_dataset(deposit, bag, server, archived=archived)
+    spec = lineage.find_dataset(deposit, bag, server, archived=archived)
     version = Instructions(bag.name, bag.digest, unreadable=True)
-    order.versions.append(version)
-    updates = bool(order.updates or bag.tags(bag_rules.VERSION_OF))
+    spec.versions.append(version)
+    updates = bool(spec.updates or bag.tags(bag_rules.VERSION_OF))
     version.expect_state = "released" if updates else None
     _add_roles(deposit, settings, version, updates=updates)
 
-    history = lineage.read_history(server, order.updates.pid) if server and order.updates else None
+    history = lineage.read_history(server, spec.updates.pid) if server and spec.updates else None
     collection = history.latest.collections[:1] if history else []
     known = server.dataverse.site.fields((*collection, server.collection)[0]) if server else None
     if history:
         has_field = "dansOtherId" in (known or ()) and "dansOtherId" not in settings.skip_fields
         lineage.check_other_id(bag, history.latest.metadata, has_field=has_field)
     if not valid:
-        return order
+        return spec
 
     bag_rules.check_layout(bag, deposit.listing.folders, archived=archived)
     lookup = Lookup(settings.lookup)
     ddm, listed = _read_dataset(bag, settings, lookup, archived), _read_files(bag, settings, archived)
     _warn_of_omissions(bag, settings, server)
     if ddm is None:
-        return order
+        return spec
     archive = read_administration(bag) if archived else None
     description = Description(bag, ddm, deposit.properties, settings, lookup, server, known, history, archive)
     licence, embargo = description.licence(), description.embargo()
     if listed is None or licence is None:
-        return order
+        return spec
 
     listed = files.without_excluded(bag, listed, area)
     version.file_edits = files.file_edits(bag, listed, area, restrict=description.restricts, embargo=embargo)
     terms = {"license": licence, **description.terms(listed)}
-    version.metadata = Metadata(ddm.place(), description.fields(order.sword_token), terms)
+    version.metadata = Metadata(ddm.place(), description.fields(spec.sword_token), terms)
     version.finish, version.unreadable = _finish(deposit, description), False
-    return order
+    return spec
 
 
 def _read_dataset(bag: Bag, settings: DansSettings, lookup: Lookup, archived: bool) -> Document | None:

@@ -6,7 +6,7 @@ from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.plan.compare import resembles, visible_changes
-from dataverse_ingest.ingest.work.task import Task
+from dataverse_ingest.ingest.stages.task import Task
 
 
 class Authorship:
@@ -31,5 +31,5 @@ class Authorship:
 
     @cached_property
     def _sent(self) -> set[tuple[str, int | str]]:
-        sent = self.task.journal.sent(self.task.work)
+        sent = self.task.journal.sent(self.task.entry)
         return {key for path, size, checksum in sent for key in ((without_copy_number(path), checksum), (path, size))}

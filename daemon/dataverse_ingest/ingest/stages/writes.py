@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from dataverse_ingest.common.errors import Problem, Rejected
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse import sentences, upload
+from dataverse_ingest.dataverse.batches import LARGE, batches
 from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
-from dataverse_ingest.dataverse.parcels import LARGE, parcels
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile
 from dataverse_ingest.dataverse.store import StoreAway, StoreFault
 from dataverse_ingest.ingest.journal.records import BagRecord
@@ -32,7 +32,7 @@ from dataverse_ingest.ingest.plan.steps import (
 )
 from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms, replaceable_fields
 from dataverse_ingest.ingest.plan.wanted import Wanted
-from dataverse_ingest.ingest.work.task import Task
+from dataverse_ingest.ingest.stages.task import Task
 
 T = TypeVar("T")
 
@@ -137,8 +137,8 @@ class Writer:
         if batch:
             yield Write(AddFiles(batch), partial(self._add_direct, batch))
         limits = self.task.zip_limits.within(self.stated_limits)
-        for parcel in parcels([file for file in files if not self._goes_direct(file)], limits):
-            yield Write(AddFiles(parcel), partial(self._add, parcel))
+        for batch in batches([file for file in files if not self._goes_direct(file)], limits):
+            yield Write(AddFiles(batch), partial(self._add, batch))
 
     def _goes_direct(self, file: WantedFile) -> bool:
         """A small file does not pay for the two requests that its own upload takes."""
@@ -148,21 +148,21 @@ class Writer:
         offered = self.task.destination.collection not in self.dataverse.without_direct_upload
         return offered and not self.task.bypasses_store and file.content.size > LARGE
 
-    def _add(self, parcel: list[WantedFile]) -> list[RemoteFile]:
-        self._announce(parcel)
+    def _add(self, batch: list[WantedFile]) -> list[RemoteFile]:
+        self._announce(batch)
         try:
             with self._noticing_rate_limit():
-                stored = upload.add(self.dataverse.connection, self.dataset, parcel, self.size)
+                stored = upload.add(self.dataverse.connection, self.dataset, batch, self.size)
         except Refused as refusal:
-            if len(parcel) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
+            if len(batch) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
                 self.stated_limits.learn(refusal.message)
-                if self.stated_limits.admit(parcel):
-                    self.task.zip_limits.halve(parcel)
+                if self.stated_limits.admit(batch):
+                    self.task.zip_limits.halve(batch)
                 raise Replan from None
             raise
-        if len(stored) == 1 < len(parcel):  # The zip was stored whole.
-            self.task.zip_limits.halve(parcel)
-        self._claim_unexpected(parcel, stored)
+        if len(stored) == 1 < len(batch):  # The zip was stored whole.
+            self.task.zip_limits.halve(batch)
+        self._claim_unexpected(batch, stored)
         return stored
 
     def _add_direct(self, files: list[WantedFile]) -> None:
@@ -227,22 +227,22 @@ class Writer:
     def _announce(self, files: list[WantedFile]) -> None:
         algorithm = self.dataverse.site.algorithm()
         sent = ((file.path, file.content.size, file.content.checksum(algorithm)) for file in files)
-        self.task.journal.record_sent(self.task.work, sent)
+        self.task.journal.record_sent(self.task.entry, sent)
 
-    def _claim_unexpected(self, parcel: list[WantedFile], stored: list[RemoteFile]) -> None:
+    def _claim_unexpected(self, batch: list[WantedFile], stored: list[RemoteFile]) -> None:
         """Whatever our request made is ours to clear away, however little it looks like what we sent."""
-        sent = {file.path: file.content for file in parcel}
+        sent = {file.path: file.content for file in batch}
         if unexpected := [file for file in stored if file.path not in sent or not holds(file, sent[file.path])]:
             self.task.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
             self._claim(unexpected)
 
     def _claim(self, files: list[RemoteFile]) -> None:
-        self.task.journal.record_sent(self.task.work, ((file.path, file.size, file.checksum) for file in files))
+        self.task.journal.record_sent(self.task.entry, ((file.path, file.size, file.checksum) for file in files))
 
 
 def direct_upload(task: Task) -> DirectUpload:
     def remember(abort_paths: list[str]) -> None:
-        task.work.open_uploads = list(abort_paths)
+        task.entry.open_uploads = list(abort_paths)
         task.save()
 
     return DirectUpload(task.dataverse, task.dataset, task.stored, remember)

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.units import moment, volume
 from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.ingest.journal.database import Database
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.logbook import Logbook
-from dataverse_ingest.ingest.journal.records import Arrival, Work
+from dataverse_ingest.ingest.journal.records import Arrival, JournalEntry
 from dataverse_ingest.spool.outbox import FOLDERS
-from dataverse_ingest.tools.output import moment, volume
 
 # A deposit that was put back has several arrivals, and only the last says how things stand.
 _LAST = """NOT EXISTS (SELECT 1 FROM arrivals AS later
@@ -111,7 +111,7 @@ def _progress(arrival: Arrival) -> dict[str, Any] | None:
     return {"bytes_done": done, "bytes_total": total, "text": f"{100 * done // total}% of {volume(total)} sent"}
 
 
-def works_of(journal: Journal, settings: Settings, deposit: str) -> list[Work]:
+def entries_of(journal: Journal, settings: Settings, deposit: str) -> list[JournalEntry]:
     """In the order of the settings, whichever repository was the quickest."""
     names = [each.name for area in settings.areas.values() for each in area.destinations]
-    return sorted(journal.works(deposit), key=lambda work: [*names, work.destination].index(work.destination))
+    return sorted(journal.entries(deposit), key=lambda entry: [*names, entry.destination].index(entry.destination))

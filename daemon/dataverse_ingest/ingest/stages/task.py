@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.config import Destination
+from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.direct import Stored
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage
-from dataverse_ingest.dataverse.parcels import ZipLimits
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.logbook import Logbook
 from dataverse_ingest.ingest.journal.records import BagRecord
@@ -46,10 +46,10 @@ class Task:
     ) -> None:
         self.destination, self.dataverse, self.journal, self.logbook = destination, dataverse, journal, logbook
         self.repository = dataverse.repository
-        self.work = journal.work(deposit, destination.name)
-        self.doubt = Doubt(time.monotonic() + self.repository.late_answer, None) if self.work.busy else None
-        self.troubled = self.work.busy  # Whether an answer was ever lost. Such a deposit is verified more often.
-        self.put_back = self.work.status in ("failed", "rejected")
+        self.entry = journal.entry(deposit, destination.name)
+        self.doubt = Doubt(time.monotonic() + self.repository.late_answer, None) if self.entry.busy else None
+        self.troubled = self.entry.busy  # Whether an answer was ever lost. Such a deposit is verified more often.
+        self.put_back = self.entry.status in ("failed", "rejected")
         self.writing: frozenset[Hashable] | None = None  # The subjects of the write that is under way, or went wrong.
         self.publishing = False
         self.tries: Counter[Hashable] = Counter()  # Answered writes for the present bag, by subject.
@@ -64,22 +64,22 @@ class Task:
 
     @property
     def dataset(self) -> int:
-        assert self.work.dataset is not None
-        return self.work.dataset
+        assert self.entry.dataset is not None
+        return self.entry.dataset
 
     def event(self, name: str, level: str = "info", **details: Any) -> None:
-        self.logbook.event(self.work.deposit, name, level, repository=self.destination.name, **details)
+        self.logbook.event(self.entry.deposit, name, level, repository=self.destination.name, **details)
 
     def save(self, record: BagRecord | None = None) -> None:
-        self.journal.save(self.work, record)
+        self.journal.save(self.entry, record)
 
     def close(self) -> None:
         """Notes if no request can be under way any more, which spares the next start a wait."""
         self.on_progress = self.on_sending = _ignore
         # What is in memory may be ahead of the journal, if the disk was full.
-        if self.work.busy and not (self.doubt and self.doubt.until > time.monotonic()):
-            self.work = self.journal.work(self.work.deposit, self.work.destination)
-            self.work.busy = False
+        if self.entry.busy and not (self.doubt and self.doubt.until > time.monotonic()):
+            self.entry = self.journal.entry(self.entry.deposit, self.entry.destination)
+            self.entry.busy = False
             self.save()
 
     @contextmanager
@@ -92,8 +92,8 @@ class Task:
 
     def write(self, subjects: Collection[Hashable], call: Callable[[], T]) -> T:
         """Makes a request that changes the dataset. If its answer is lost, there is doubt about its subjects."""
-        if not self.work.busy:
-            self.work.busy = True
+        if not self.entry.busy:
+            self.entry.busy = True
             self.save()
         self.writing = writing = frozenset(subjects)
         try:
@@ -149,18 +149,18 @@ class Task:
             out_of_patience = seen > PATIENCE_SECONDS + work
             pause = min(0.05 + seen / 20, 10)  # Asking is cheap, and so the end is noticed a twentieth late at most.
             yield Wait(pause, f"waiting for the dataset's {named} lock to go", out_of_patience or self.in_review)
-        if self.work.locked_since and not self.in_review:
-            self.work.locked_since = None
+        if self.entry.locked_since and not self.in_review:
+            self.entry.locked_since = None
             self.save()
         return seen
 
     def _time_lock(self, named: str, seen: float) -> None:
-        work, limit = self.work, self.repository.lock_timeout
-        if work.locked_since is None and seen > min(_BRIEF_LOCK_SECONDS, limit):
-            work.locked_since = time.time() - seen  # Stored, so that restarts do not reset the clock.
+        entry, limit = self.entry, self.repository.lock_timeout
+        if entry.locked_since is None and seen > min(_BRIEF_LOCK_SECONDS, limit):
+            entry.locked_since = time.time() - seen  # Stored, so that restarts do not reset the clock.
             self.save()
             self.event("dataset.locked", lock=named)
-        if work.locked_since and time.time() - work.locked_since > limit:
+        if entry.locked_since and time.time() - entry.locked_since > limit:
             raise Failed(f"the dataset's {named} lock has stayed for over {limit:g} s; have it lifted, and try again")
 
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 import msgspec
 
 from dataverse_ingest.common.errors import Deferred, Failed
+from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.errors import NotFound, Refused
-from dataverse_ingest.dataverse.parcels import unpacked_paths
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
-from dataverse_ingest.ingest.checks.rehearsal import Planned
+from dataverse_ingest.ingest.checks.planning import Planned
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.plan.compare import (
     differences,
@@ -37,10 +37,10 @@ from dataverse_ingest.ingest.plan.steps import (
 )
 from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms
 from dataverse_ingest.ingest.plan.wanted import Wanted
-from dataverse_ingest.ingest.work.authorship import Authorship
-from dataverse_ingest.ingest.work.refusals import NotKept, final_verdict
-from dataverse_ingest.ingest.work.task import Stage, Task, Wait
-from dataverse_ingest.ingest.work.writes import Replan, Write, Writer
+from dataverse_ingest.ingest.stages.authorship import Authorship
+from dataverse_ingest.ingest.stages.refusals import NotKept, final_verdict
+from dataverse_ingest.ingest.stages.task import Stage, Task, Wait
+from dataverse_ingest.ingest.stages.writes import Replan, Write, Writer
 
 T = TypeVar("T")
 
@@ -132,7 +132,7 @@ class Draft:
     def _forget_answer(self, observed: Version) -> None:
         """The site's settings may be different by the time that the deposit is put back."""
         if observed.released:
-            self.task.journal.forget(self.task.work, self.record.position)
+            self.task.journal.forget(self.task.entry, self.record.position)
         else:
             self.record.tidied_from = ""
             self.task.save(self.record)
@@ -166,7 +166,7 @@ class Draft:
         try:
             return self.task.dataverse.version(self.task.dataset, size=len(self.wanted.files))
         except NotFound:
-            raise Failed(f"{self.task.work.pid} no longer exists; put the deposit back to start anew") from None
+            raise Failed(f"{self.task.entry.pid} no longer exists; put the deposit back to start anew") from None
 
     def _plan(self, observed: Version) -> list[Step]:
         record, authorship = self.record, Authorship(self.task, self.record, self.before)
@@ -197,7 +197,7 @@ class Draft:
                 return []
         except Failed:
             pass
-        self.task.journal.forget(self.task.work, self.record.position)
+        self.task.journal.forget(self.task.entry, self.record.position)
         published = f"someone else published version {observed.number} while this deposit was under way"
         raise Failed(f"{published}; put the deposit back to go on from that version")
 

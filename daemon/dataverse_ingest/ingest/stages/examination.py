@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from dataverse_ingest.common.errors import Changed, Deferred, Failed, Rejected
 from dataverse_ingest.deposit.deposit import Deposit, last_change, read_deposit
-from dataverse_ingest.deposit.model import Order
+from dataverse_ingest.deposit.model import DepositSpec
 from dataverse_ingest.ingest.checks.checker import Checker
 from dataverse_ingest.ingest.checks.ownership import may_update
-from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, order_for
-from dataverse_ingest.ingest.checks.rehearsal import Checked
+from dataverse_ingest.ingest.checks.planning import Checked
+from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, spec_for
 from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.work.task import Stage, Task
+from dataverse_ingest.ingest.stages.task import Stage, Task
 from dataverse_ingest.spool.submission import Submission
 
 _FRESH_SITE_SECONDS = 5
@@ -39,9 +39,9 @@ class Examination:
                 raise
             return (yield from self._examine(records))
 
-    def pass_next(self, order: Order, deposit: Deposit, records: list[BagRecord]) -> Stage[Checked]:
+    def pass_next(self, spec: DepositSpec, deposit: Deposit, records: list[BagRecord]) -> Stage[Checked]:
         """Plans the next bag on what the server has now."""
-        checked = yield from self._check(order, deposit, records, most=1)
+        checked = yield from self._check(spec, deposit, records, most=1)
         checked.raise_verdict()
         return checked
 
@@ -49,9 +49,9 @@ class Examination:
         """Raises unless it is the deposit that was accepted under its UUID. `finished`: in all repositories."""
         deposit = self._read()
         self._await_rest_of_copy(deposit)
-        check_same_content(deposit, self.task.work)
+        check_same_content(deposit, self.task.entry)
         if finished:
-            check_same_state(deposit, self.area, self.task.work, self.task.dataverse, self.task.journal)
+            check_same_state(deposit, self.area, self.task.entry, self.task.dataverse, self.task.journal)
         self._reject_problems(deposit)
 
     def insist_unchanged(self) -> None:
@@ -74,11 +74,11 @@ class Examination:
         if not deposit.bags:
             self._reject_problems(deposit)
         try:
-            order = order_for(deposit, self.area, task.destination, task.dataverse, task.journal, task.work)
-            target = order.updates or order.import_as
-            if target and not task.work.pid and not self._is_refused(order):
+            spec = spec_for(deposit, self.area, task.destination, task.dataverse, task.journal, task.entry)
+            target = spec.updates or spec.import_as
+            if target and not task.entry.pid and not self._is_refused(spec):
                 self.claim(target.pid)
-            checked = yield from self._check(order, deposit, records)
+            checked = yield from self._check(spec, deposit, records)
         except Failed:
             self._reject_problems(deposit)
             raise
@@ -89,28 +89,28 @@ class Examination:
         return deposit, checked
 
     def _check(
-        self, order: Order, deposit: Deposit, records: list[BagRecord], most: int | None = None
+        self, spec: DepositSpec, deposit: Deposit, records: list[BagRecord], most: int | None = None
     ) -> Stage[Checked]:
         task = self.task
-        pid = task.work.pid or (order.updates.pid if order.updates else None)
+        pid = task.entry.pid or (spec.updates.pid if spec.updates else None)
         between_bags = not records or records[-1].outcome
-        if pid and between_bags and not deposit.report.problems and not self._is_refused(order):
+        if pid and between_bags and not deposit.report.problems and not self._is_refused(spec):
             # A draft that is being published just now is no one's draft.
             yield from task.unlocked(pid, apart_from="InReview")
-        checker = Checker(self.area, task.destination, task.dataverse, task.journal, task.work)
-        return checker.check(order, deposit.report, records, most)
+        checker = Checker(self.area, task.destination, task.dataverse, task.journal, task.entry)
+        return checker.check(spec, deposit.report, records, most)
 
-    def _is_refused(self, order: Order) -> bool:
+    def _is_refused(self, spec: DepositSpec) -> bool:
         """Whether it is sure to be rejected for its dataset. It then neither waits nor keeps others waiting."""
-        if self.task.work.pid:
+        if self.task.entry.pid:
             return False
-        if order.updates:
-            return may_update(self.area, order.updates.pid, self.task.journal) is False
+        if spec.updates:
+            return may_update(self.area, spec.updates.pid, self.task.journal) is False
         return self.area.trust == "depositor"
 
     def _await_rest_of_copy(self, deposit: Deposit) -> None:
         report = deposit.report
-        waived = self.task.work.pid and not report.problems  # A lenient area has let this pass before.
+        waived = self.task.entry.pid and not report.problems  # A lenient area has let this pass before.
         if report.half_copied and not waived and time.time() < self.submission.quiet_since + self.area.grace:
             raise HalfCopied(str((report.problems or report.warnings)[0]))
 

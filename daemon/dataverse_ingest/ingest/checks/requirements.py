@@ -5,7 +5,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, Site
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.checks.rehearsal import Checked, Planned
+from dataverse_ingest.ingest.checks.planning import Checked, Planned
 from dataverse_ingest.ingest.plan.compare import changed_names, hides_emails
 from dataverse_ingest.ingest.plan.terms import keeps_own_terms
 
@@ -26,7 +26,7 @@ def language_choices(languages: dict[str, str]) -> str:
     return ", ".join(f"{code} ({title})" for code, title in sorted(languages.items()))
 
 
-class Demands:
+class SiteRequirements:
     """`alias` is the collection that the dataset is in, or will be."""
 
     def __init__(self, site: Site, area: Area, alias: str, checked: Checked) -> None:

@@ -12,8 +12,8 @@ from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.plan.compare import differences
-from dataverse_ingest.ingest.work.refusals import final_verdict
-from dataverse_ingest.ingest.work.task import PATIENCE_SECONDS, Stage, Task, Wait
+from dataverse_ingest.ingest.stages.refusals import final_verdict
+from dataverse_ingest.ingest.stages.task import PATIENCE_SECONDS, Stage, Task, Wait
 
 FINISH = frozenset(["finish"])
 
@@ -178,7 +178,7 @@ class Publication:
     def _insist_as_verified(self, published: Version) -> None:
         """Dataverse publishes whatever the draft holds by then. A site's workflow may add to the metadata."""
         if found := differences(self.draft, Version(metadata=self.draft.metadata, files=published.files)):
-            self.task.journal.forget(self.task.work, self.record.position)
+            self.task.journal.forget(self.task.entry, self.record.position)
             altered = f"version {published.number} was changed between our last look and its publication"
             advice = "put the deposit back to go on from that version"
             raise Failed(f"{altered}: {'; '.join(found[:5])}; {advice}")

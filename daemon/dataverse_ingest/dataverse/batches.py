@@ -61,17 +61,17 @@ class ZipLimits:
         elif size := sentences.size_limit(refusal):
             self.size = min(self.size, size - size // 1000)
 
-    def halve(self, parcel: Sequence[Outgoing]) -> None:
-        self.size = sum(map(_zipped_size, parcel)) // 2
+    def halve(self, batch: Sequence[Outgoing]) -> None:
+        self.size = sum(map(_zipped_size, batch)) // 2
 
-    def admit(self, parcel: Sequence[Outgoing]) -> bool:
-        return len(parcel) <= self.files and sum(map(_zipped_size, parcel)) <= self.size
+    def admit(self, batch: Sequence[Outgoing]) -> bool:
+        return len(batch) <= self.files and sum(map(_zipped_size, batch)) <= self.size
 
     def within(self, other: "ZipLimits") -> "ZipLimits":
         return ZipLimits(min(self.files, other.files), min(self.size, other.size))
 
 
-def parcels(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
+def batches(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
     """Each list is one request: a zip, or a single file."""
     shapes = {stem for stem, parts in _by_stem([file.path for file in files]).items() if parts >= _SHAPEFILE}
     kinds: dict[tuple[object, ...], list[File]] = defaultdict(list)
@@ -84,15 +84,15 @@ def parcels(files: Sequence[File], limits: ZipLimits) -> Iterator[list[File]]:
             apart = file.path.lower().endswith(".shp") and _stem(file.path) in shapes
             kinds[file.restricted, file.tab_ingest, file.group, apart].append(file)
     for kind in kinds.values():
-        parcel: list[File] = []
+        batch: list[File] = []
         size = 0
         for file in kind:
-            if parcel and (len(parcel) >= limits.files or size + _zipped_size(file) > limits.size):
-                yield parcel
-                parcel, size = [], 0
-            parcel.append(file)
+            if batch and (len(batch) >= limits.files or size + _zipped_size(file) > limits.size):
+                yield batch
+                batch, size = [], 0
+            batch.append(file)
             size += _zipped_size(file)
-        yield parcel
+        yield batch
 
 
 def may_be_unpacked(path: str, content: Content) -> bool:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Failed, Place, Report
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
-from dataverse_ingest.deposit.model import Instructions, Order
+from dataverse_ingest.deposit.model import DepositSpec, Instructions
 from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import essence
+from dataverse_ingest.ingest.plan.compare import comparable
 from dataverse_ingest.ingest.plan.steps import SetRole, forecast
 from dataverse_ingest.ingest.plan.wanted import Rules, Wanted, wanted
 
@@ -32,7 +32,7 @@ class Planned(NamedTuple):
 
 @dataclass
 class Checked:
-    order: Order
+    spec: DepositSpec
     report: Report
     rules: Rules
     versions: list[Planned] = field(default_factory=list)  # Those still to be made.
@@ -45,7 +45,7 @@ class Checked:
             raise Failed("\n".join(dict.fromkeys(self.faults)))
 
 
-def rehearse(
+def plan_versions(
     checked: Checked, todo: list[Instructions], before: Version, *, major: bool, begun: BagRecord | None = None
 ) -> None:
     """Fills in `checked.versions`. `major`: whatever the first bag does, its version cannot be minor."""
@@ -68,7 +68,7 @@ def rehearse(
         if number + 1 < len(todo):
             released = planned.publishes or planned.makes_no_version()
             before, major = version.outcome(rules.algorithm, released=released), major and not released
-    for problem in [each for each in report.problems if each.file == checked.order.defaults_file]:
+    for problem in [each for each in report.problems if each.file == checked.spec.defaults_file]:
         report.problems.remove(problem)
         checked.faults.append(f"the area's defaults need mending: {problem}")
 
@@ -104,6 +104,11 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
     inherits_licence = (
         planned.before.id and metadata.licence == was.licence and not (stated and "license" in stated.terms)
     )
-    if inherits_licence and offered and metadata.licence not in (None, *offered) and essence(metadata) != essence(was):
+    if (
+        inherits_licence
+        and offered
+        and metadata.licence not in (None, *offered)
+        and comparable(metadata) != comparable(was)
+    ):
         message = f"the dataset's licence '{metadata.licence}' is no longer offered, so its metadata cannot be saved"
         report.problem(place, f"{message}; set 'license' to one of: {', '.join(offered)}")

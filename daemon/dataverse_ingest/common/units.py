@@ -1,0 +1,17 @@
+"""Times and sizes as people read them."""
+
+import datetime
+
+
+def moment(seconds: float) -> str:
+    return datetime.datetime.fromtimestamp(seconds, datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def span(seconds: float) -> str:
+    units = (("d", 86400), ("h", 3600), ("min", 60))
+    return next((f"{seconds // length:.0f} {unit}" for unit, length in units if seconds >= length), f"{seconds:.0f} s")
+
+
+def volume(size: int) -> str:
+    units = (("TiB", 1 << 40), ("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10))
+    return next((f"{size / length:.1f} {unit}" for unit, length in units if size >= length), f"{size} B")
