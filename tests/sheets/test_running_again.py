@@ -1,8 +1,11 @@
 """One row makes one dataset, whatever happens to the sheet, the outbox and the command itself."""
 
 import json
+import os
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +16,10 @@ from support.sheets import Steward, row
 
 def hide_journal(site):
     site.settings["state_dir"] = "out-of-reach"
+
+
+def start(steward):
+    return steward.site.start("new", "--sheet", steward.sheet, "--to", steward.site.inbox, stdout=subprocess.DEVNULL)
 
 
 def without_settings(steward, to=None):
@@ -171,20 +178,29 @@ def test_a_kill_beside_the_move_neither_loses_nor_doubles_the_batch(steward, sit
     assert len(steward.waiting()) == 2
 
 
-def test_200_rows_killed_half_way_and_run_again_twice_at_once_end_as_200_datasets(steward, site, server, box):
-    def start():
-        return site.start("new", "--sheet", steward.sheet, "--to", site.inbox, stdout=subprocess.DEVNULL)
+def test_a_run_that_overlaps_another_waits_for_it_and_looks_again(steward, site, monkeypatch):
+    def deliver_once_the_other_waits(self, *arguments):
+        others.append(start(steward))
+        eventually(lambda: re.search(rf"-> POSIX .* {others[0].pid} ", Path("/proc/locks").read_text()))
+        deliver(self, *arguments)
 
+    if not os.path.exists("/proc/locks"):
+        pytest.skip("needs Linux's list of locks")
+    deliver, others = ledger.Ledger.deliver, []
+    monkeypatch.setattr(ledger.Ledger, "deliver", deliver_once_the_other_waits)
+    assert steward.load(row("a")) == ["new"]
+    assert others[0].wait() == 0 and len(steward.waiting()) == 1
+
+
+def test_200_rows_killed_half_way_and_run_again_end_as_200_datasets(steward, site, server, box):
     site.area["publish"] = "draft"  # It is the create that mints the DOI.
-    steward.save(*map(row, range(1, 201)), name="datasets.xlsx")
+    steward.save(*(row(None if n % 10 else n, title=f"Gauge {n}") for n in range(1, 201)), name="datasets.xlsx")
     staged = site.inbox / ledger.HIDDEN / "staged"
-    with start() as first:
+    with start(steward) as first:
         eventually(lambda: staged.exists() and len(list(staged.iterdir())) >= 20)
         first.kill()
     assert steward.waiting() == []
-    with start() as second, start() as third:
-        assert (second.wait(), third.wait()) == (0, 0)
+    assert steward.load() == ["new"] * 200
     assert len(steward.waiting()) == 200 and not staged.exists()
     assert site.run() == 0
-    assert steward.load() == ["done"] * 200
-    assert len(server.datasets()) == len(set(steward.pids())) == 200
+    assert len(server.datasets()) == len(set(steward.pids()) - {None}) == 200

@@ -136,7 +136,8 @@ REFUSED = {
     "limit of 32 MiB": lambda path: with_text(path, "x" * (MOST_BYTES + 1)),
     "limit of 64 MiB when unpacked": lambda path: unpacks_to(path, MOST_UNPACKED_BYTES + 1),
     "limit of 20,000 datasets": lambda path: with_text(path, "title\n" + "x\n" * 20_001),
-    "limit of 200,000 rows": lambda path: write_xlsx(path, {"a": [HEADER]}, lambda s: s[0].write("XFD1048576", "x")),
+    "limit of 200,000 rows": lambda path: with_text(path, "title" + "\n" * 200_000 + "x"),
+    "limit of 5,000,000 cells": lambda path: write_xlsx(path, {"a": [HEADER]}, lambda s: s[0].write("ALL9999", "x")),
     "limit of 1,000 columns": lambda path: write_ods(path, {"a": [["title", FAR_ODS_CELL, "x"]]}),
     "limit of 131,072 characters": lambda path: with_text(path, "title\n" + "x" * 131_073),
 }
