@@ -5,12 +5,13 @@ import io
 import re
 import zipfile
 
+import httpx
 import pytest
 from python_calamine import load_workbook
 
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.ingest.checks.dry_run import DryRun
-from dataverse_ingest.sheets.citation import citation_fields
+from dataverse_ingest.sheets.fields import citation_fields
 from support.server import Stored
 from support.sheets import grid, row, write_csv, write_xlsx
 
@@ -75,6 +76,7 @@ def test_every_problem_names_its_cell_and_nothing_is_deposited(steward):
         row("a", title="The same folder"),
         row("gone"),
         row("f", updates="my dataset"),
+        row("g", datasetType="sofware"),
     ]
     steward.save(*rows)
     (steward.home / "gone").rename(steward.home / "gones")
@@ -93,6 +95,7 @@ def test_every_problem_names_its_cell_and_nothing_is_deposited(steward):
         ("A7", "row 2 has the folder 'a' too"),
         ("A8", "did you mean 'gones'"),
         ("J9", "is not the PID of a dataset"),
+        ("K10", "datasetType 'sofware'"),
         ("B2", "did you mean 'data.txt'"),
         ("A3", "no dataset has the folder 'zz'"),
         ("C4", "write yes or no"),
@@ -138,6 +141,28 @@ def test_nothing_that_closes_a_file_is_passed_over(steward):
         hide = lambda sheets: sheets[1].hide()  # noqa: E731
         steward.sheet = write_xlsx(steward.home / "all.xlsx", {"data": grid([row("a")]), name: closing}, hide)
         assert "1 path restricted" in steward.command("--dry-run").stdout
+
+
+def test_a_folders_own_files_yml_counts_and_is_part_of_the_row(steward, site, server):
+    steward.save(row("a"))
+    (listed := steward.home / "a/files.yml").write_text("- {path: data.txt, restrict: true}")
+    assert steward.load() == ["new"]
+    site.run()
+    assert server.files(steward.pids()[0]) == {"data.txt": Stored(b"project a", restricted=True)}
+    listed.write_text("- {path: data.txt, restrict: false}")
+    assert steward.load() == ["changed"]
+
+
+def test_the_server_is_asked_about_its_fields_once(steward, monkeypatch):
+    def recording(send):
+        return lambda client, request, **options: asked.append(request.url.path) or send(client, request, **options)
+
+    asked = []
+    steward.save(row("a"), row("b"), row("c"))
+    for kind in (httpx.Client, httpx.AsyncClient):
+        monkeypatch.setattr(kind, "send", recording(kind.send))
+    assert steward.load() == ["new"] * 3
+    assert "/api/dataverses/stock/metadatablocks" in asked and len(asked) == len(set(asked))
 
 
 def test_a_row_that_is_filtered_out_is_not_deposited_unasked(steward):

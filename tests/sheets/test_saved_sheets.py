@@ -7,8 +7,8 @@ import pytest
 
 from dataverse_ingest.common.errors import Rejected, Report
 from dataverse_ingest.sheets.cells import values_in
-from dataverse_ingest.sheets.citation import citation_fields
 from dataverse_ingest.sheets.columns import Column, dataset_headings
+from dataverse_ingest.sheets.fields import citation_fields
 from dataverse_ingest.sheets.grid import EXCEL_EPOCH, MOST_BYTES, MOST_UNPACKED_BYTES
 from dataverse_ingest.sheets.rows import read_rows
 from support.sheets import write_csv, write_ods, write_xlsx

@@ -1,5 +1,6 @@
 """The part of `new` that --sheet chooses."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import NoReturn
 
@@ -9,7 +10,8 @@ from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.sheets.summary import problem_as_json
 from dataverse_ingest.sheets.template import SEPARATORS, write_template
-from dataverse_ingest.tools.areas import area_for
+from dataverse_ingest.tools.areas import find_area
+from dataverse_ingest.tools.new_checks import Server
 from dataverse_ingest.tools.output import Answer, show
 from dataverse_ingest.tools.progress import progress
 
@@ -24,21 +26,28 @@ def new_from_sheet(context: click.Context) -> NoReturn:
             raise click.UsageError(f"{name} cannot go with --sheet; say that in a column of the sheet.")
     sheet: Path = given["sheet"]
     to, area, as_json = given["to"], given["area"], given["as_json"]
+    known, why = find_area(context.obj, area, to)
     if given["template"]:
         if sheet.suffix.lower() not in (".xlsx", *SEPARATORS):
             raise click.UsageError("The template's name must end in .xlsx, .csv or .tsv.")
         if given["dry_run"]:
             raise click.UsageError("--dry-run cannot go with --template.")
-        lines = write_template(sheet, area_for(context.obj, area, to), insist=bool(area))
-        show(Answer({"sheet": str(sheet)}, lines), as_json)
+        with closing(Server(known, bool(area), why)) as server:
+            show(Answer({"sheet": str(sheet)}, write_template(sheet, server)), as_json)
     if not sheet.is_file():
         raise click.UsageError("The file of --sheet does not exist; with --template, an empty one is written.")
-    known = area_for(context.obj, area, to)
     if not (to := to or (known.area.inbox if known and given["dry_run"] else None)):
         raise click.UsageError("Name the inbox with --to.")
     try:
         summary = load_sheet(
-            sheet, to, known, files=given["files"], insist=bool(area), preview=given["dry_run"], progress=progress
+            sheet,
+            to,
+            known,
+            files=given["files"],
+            insist=bool(area),
+            preview=given["dry_run"],
+            why_unknown=why,
+            progress=progress,
         )
     except Rejected as rejection:
         if as_json:

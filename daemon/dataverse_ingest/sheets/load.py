@@ -4,30 +4,27 @@ import dataclasses
 import datetime
 import re
 import shutil
-from contextlib import ExitStack
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
 
-from dataverse_ingest.common.errors import Changed, Deferred, Failed, Problem, Rejected, Report, SettingsError
+from dataverse_ingest.common.errors import Changed, Failed, Problem, Rejected, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.units import volume
-from dataverse_ingest.dataverse.site import FieldType
-from dataverse_ingest.ingest.checks.dry_run import DryRun
-from dataverse_ingest.sheets.checking import Unwritten
-from dataverse_ingest.sheets.citation import citation_fields
+from dataverse_ingest.sheets.checking import check_row, traits_of
 from dataverse_ingest.sheets.columns import FOLDER, Headings, dataset_headings
 from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
+from dataverse_ingest.sheets.fields import fields_of
 from dataverse_ingest.sheets.ledger import Entry, Ledger, Traits
 from dataverse_ingest.sheets.outcomes import BATCH_PREFIX, ENTRY_KEY, Outcomes
 from dataverse_ingest.sheets.rows import Row, read_rows
 from dataverse_ingest.sheets.summary import Summary
 from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.new import write_deposit
-from dataverse_ingest.tools.parts import gather
+from dataverse_ingest.tools.new_checks import Server
+from dataverse_ingest.tools.parts import Contents, gather
 from dataverse_ingest.tools.progress import Progress, no_progress
-
-_MOST_TYPES = 20
 
 
 def load_sheet(
@@ -38,16 +35,16 @@ def load_sheet(
     files: Path | None = None,
     insist: bool = False,
     preview: bool = False,
+    why_unknown: str = "no area was named",
     progress: Progress = no_progress,
 ) -> Summary:
     """Raises Rejected, and deposits nothing, if any row has a problem. A `preview` writes nothing at all.
 
     The server of a known area is asked if it can be. With `insist`, it is an error if it cannot.
     """
-    dry_run, fields, why_not = open_area(known, insist)
-    with dry_run:
-        load = _Load(sheet, inbox, known, dry_run, progress)
-        load.read(files, fields, why_not)
+    with closing(Server(known, insist, why_unknown)) as server:
+        load = _Load(sheet, inbox, known, server, progress)
+        load.read(files)
         entries = load.ledger.read()
         load.decide(entries)
         if preview or (load.entries == entries and not load.due):
@@ -58,29 +55,13 @@ def load_sheet(
             return load.summary(load.deposit(), preview)
 
 
-def open_area(known: KnownArea | None, insist: bool) -> tuple[DryRun, dict[str, FieldType], str]:
-    """What checks the rows, the fields that they may have, and why the server is not asked, if it is not."""
-    if not known:
-        return DryRun(None, None), citation_fields(), "no area is known; name it with --area"
-    with ExitStack() as stack:
-        dry_run = stack.enter_context(DryRun(known.settings, known.area.name))
-        try:
-            fields = dry_run.fields()
-        except (SettingsError, Deferred) as error:
-            if insist:
-                raise
-            return DryRun(known.settings, known.area.name, offline=True), citation_fields(), str(error)
-        stack.pop_all()
-    return dry_run, fields, ""
-
-
 class _Load:
-    def __init__(self, sheet: Path, inbox: Path, known: KnownArea | None, dry_run: DryRun, progress: Progress) -> None:
-        self.sheet, self.inbox, self.dry_run, self.progress = sheet, inbox.resolve(), dry_run, progress
+    def __init__(self, sheet: Path, inbox: Path, known: KnownArea | None, server: Server, progress: Progress) -> None:
+        self.sheet, self.inbox, self.server, self.progress = sheet, inbox.resolve(), server, progress
         self.area = known.area if known else None
         self.ledger = Ledger(inbox, self.area.inbox if self.area else None)
         self.report = Report()
-        self.unwritten: dict[Row, Unwritten] = {}
+        self.contents: dict[Row, Contents] = {}
         self.traits: list[tuple[Row, Traits]] = []
         self.decisions: list[Decision] = []
         self.entries: list[Entry] = []
@@ -89,34 +70,23 @@ class _Load:
     def due(self) -> list[Decision]:
         return [each for each in self.decisions if each.status in SENT]
 
-    def read(self, files: Path | None, fields: dict[str, FieldType], why_not: str) -> None:
-        advice = "the collection has no such field"
-        if why_not:
-            advice = f"only the citation block is known, as Dataverse was not asked ({why_not})"
-            self.report.warn("", f"the server cannot be asked: {why_not}")
-
-        def headings_for(types: set[str]) -> Headings:
-            known = dict(fields)
-            for name in sorted(types)[:_MOST_TYPES] if self.dry_run.online else ():
-                known |= self.dry_run.fields(name)
-            return dataset_headings(known.values(), advice)
-
+    def read(self, files: Path | None) -> None:
         sources = (self.sheet, *filter(None, [files]))
-        for row in read_rows(self.sheet, files, headings_for, self.report):
+        for row in read_rows(self.sheet, files, self._headings, self.report):
             if row.path and self.ledger.top.is_relative_to(row.path.resolve()):
                 self.report.problem(row.line.place_of(FOLDER), "holds the inbox; name a folder that holds only data")
                 continue
             try:
-                self.unwritten[row] = Unwritten(row, gather(row.parts(sources)))
+                self.contents[row] = gather(row.parts(sources))
             except Rejected as rejection:
                 self.report.problems += map(row.locate, rejection.problems)
             except OSError as error:
                 self._cannot_read(row, error)
         firsts: dict[tuple[str, str | None], Row] = {}
-        with self.progress("Reading ", sum(each.contents.size + 1 for each in self.unwritten.values())) as on_progress:
-            for row, unwritten in self.unwritten.items():
+        with self.progress("Reading ", sum(each.size + 1 for each in self.contents.values())) as on_progress:
+            for row, contents in self.contents.items():
                 try:
-                    self.traits.append((row, traits := unwritten.traits(on_progress)))
+                    self.traits.append((row, traits := traits_of(row, contents, on_progress)))
                 except OSError as error:
                     self._cannot_read(row, error)
                     continue
@@ -128,9 +98,11 @@ class _Load:
     def decide(self, entries: list[Entry]) -> None:
         """Raises Rejected with the problems of all rows."""
         collection = f"{self.area.repository}/{self.area.collection}" if self.area else ""
-        with self.dry_run.journal() as journal:
+        with self.server.checks.journal() as journal:
             outcomes = Outcomes(self.ledger.top, self.area, journal)
-            decider = Decider(entries, outcomes, str(self.sheet.resolve()), collection, online=self.dry_run.online)
+            decider = Decider(
+                entries, outcomes, str(self.sheet.resolve()), collection, online=self.server.checks.online
+            )
             # A folder may be cleared away once it has been deposited.
             were = {(each.traits.folder, each.traits.cells): each.traits for each in decider.entries}
             rows = [
@@ -146,7 +118,7 @@ class _Load:
         with self.progress("Checking", len(due := self.due)) as on_progress:
             for each in due:
                 if not each.row.folder_fault:
-                    found = self.unwritten[each.row].check(self.dry_run, each.deposit)
+                    found = check_row(each.row, self.contents[each.row], each.deposit, self.server)
                     self.report.problems += [problem for problem in found.problems if problem.file not in faulty]
                     self.report.warnings += found.warnings
                 on_progress(1)
@@ -158,7 +130,7 @@ class _Load:
         if not (due := self.due):
             self.ledger.write(self.entries)
             return None
-        size = sum(self.unwritten[each.row].contents.size for each in due)
+        size = sum(self.contents[each.row].size for each in due)
         if size > (free := shutil.disk_usage(self.inbox).free):
             raise Failed(f"the rows hold {volume(size)}, but {self.inbox} has room for {volume(free)}; ask the archive")
         batch, sheet = self._batch(), str(self.sheet.resolve())
@@ -167,7 +139,7 @@ class _Load:
             for each in due:
                 entry = Entry(each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates)
                 properties = {"sheet.row": str(each.row.line.number), ENTRY_KEY: msgspec.json.encode(entry).decode()}
-                contents = self.unwritten[each.row].contents
+                contents = self.contents[each.row]
                 parts = dataclasses.replace(contents.parts, id=str(each.deposit), properties=properties)
                 try:
                     write_deposit(dataclasses.replace(contents, parts=parts), self.ledger.staging, on_progress)
@@ -179,9 +151,15 @@ class _Load:
         return batch.path
 
     def summary(self, batch: Path | None, preview: bool) -> Summary:
-        sizes = {row: (len(each.contents.payload), each.contents.size) for row, each in self.unwritten.items()}
+        sizes = {row: (len(each.payload), each.size) for row, each in self.contents.items()}
         outbox = self.area.outbox if self.area else None
         return Summary(self.decisions, sizes, self.report.warnings, batch, outbox, preview)
+
+    def _headings(self, types: set[str]) -> Headings:
+        fields, advice = fields_of(self.server, types), "the collection has no such field"
+        if why := self.server.why_not_asked:
+            advice = f"only the citation block is known, as Dataverse was not asked ({why})"
+        return dataset_headings(fields.values(), advice)
 
     def _batch(self) -> Folder:
         """Its name is that of no earlier batch, since it tells this copy of a deposit from an earlier one."""

@@ -23,10 +23,11 @@ from dataverse_ingest.sheets.grid import MOST_DATASETS, Grid
 from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, refusal
 from dataverse_ingest.tools.parts import BAG, Document, Parts
 
+FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _FILE_HEADINGS = Headings(FILE_KEYS)
 _ABSENT, _MEND = "is not beside the sheet", "put it there, or mend the name"
-_NAMED_KEY = re.compile(r"'(\w+)'")
+_NAMED_KEY = re.compile(r"(?<=')\w+(?=')|\b[a-z]+[A-Z]\w+")  # In quotes, or in camel case.
 
 
 @dataclass(eq=False)
@@ -48,23 +49,23 @@ class Row:
 
     def parts(self, sources: tuple[Path, ...]) -> Parts:
         """`sources` are the spreadsheets, which are never published."""
-        dataset = Document("dataset.yml", _dump(self.dataset()), sources)
-        files = Document("files.yml", _dump(self.described_files())) if self.files else None
+        dataset = Document(FROM_ROW, _dump(self.dataset()), sources)
+        files = Document(FROM_FILES, _dump(self.described_files())) if self.files else None
         return Parts(self.path, dataset, files)
 
     def locate(self, problem: Problem) -> Problem:
         """Names the cell for a problem of the row's deposit."""
         name, message = problem.file.removeprefix(f"{BAG}/"), problem.message
-        if name == "dataset.yml" or name in ("", BAG):
+        if name in (FROM_ROW, "", BAG):
             values, places = _dataset(self.line)
             # What is missing stands on no line, but may have an empty cell.
             absent = self._cell_named_in(message) if " is missing" in message or not problem.line else None
             place = absent or _cell_on_line(problem.line, values, places) or self.line.place
-        elif name == "files.yml" and self.files:
+        elif name == FROM_FILES:
             entries = [{key: line.place_of(key) for key in line.cells} for line in self.files]
             place = _cell_on_line(problem.line, self.described_files(), entries) or self.files[0].place
         else:
-            place, message = self.line.place_of(FOLDER), str(problem._replace(file=name.removeprefix("data/")))
+            place, message = self.line.place_of(FOLDER), str(problem)
         return Problem(message, place.file)
 
     def report_folder(self, home: Path, report: Report) -> None:

@@ -12,9 +12,9 @@ from xlsxwriter.utility import xl_range_abs
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.sheets.columns import FOLDER, UPDATES
+from dataverse_ingest.sheets.fields import fields_of
 from dataverse_ingest.sheets.grid import MOST_COLUMNS, MOST_DATASETS
-from dataverse_ingest.sheets.load import open_area
-from dataverse_ingest.tools.areas import KnownArea
+from dataverse_ingest.tools.new_checks import Server
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _HINTS = {"DATE": "YYYY, YYYY-MM or YYYY-MM-DD", "URL": "https://...", "INT": "A whole number", "FLOAT": "A number"}
@@ -42,11 +42,10 @@ _OF_FILES = (
 )
 
 
-def write_template(path: Path, known: KnownArea | None, *, insist: bool = False) -> list[str]:
+def write_template(path: Path, server: Server) -> list[str]:
     """Returns what to tell the user. A file that exists is never overwritten."""
-    dry_run, fields, why_not = open_area(known, insist)
-    with dry_run:
-        licences = [each.name for each in dry_run.licences()] if dry_run.online else []
+    fields, why_not = fields_of(server), server.why_not_asked
+    licences = server.ask(lambda checks: [each.name for each in checks.licences()] if checks.online else [])
     headings = list(_headings(fields.values(), licences))[:MOST_COLUMNS]
     if separator := SEPARATORS.get(path.suffix.lower()):
         csv.writer(text := io.StringIO(), delimiter=separator).writerow(headings)

@@ -1,8 +1,13 @@
-"""The citation block as Dataverse installs it, for reading a sheet when the server cannot be asked."""
+"""The fields that a sheet may have: the collection's or, if it cannot be asked, the citation block as installed."""
 
-from dataverse_ingest.dataverse.site import FieldType
+from collections.abc import Collection
+
+from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType
+from dataverse_ingest.ingest.checks.dry_run import DryRun
+from dataverse_ingest.tools.new_checks import Server
 from dataverse_ingest.tools.template import USUAL_FIELDS
 
+_MOST_TYPES = 20
 # name=Title:TYPE, where + marks a field that repeats and ! one that is required. Children follow their parent.
 _FIELDS = (
     "title!=Title",
@@ -48,6 +53,18 @@ _FIELDS = (
     "characteristicOfSources=Characteristic of Sources",
     "accessToSources=Documentation and Access to Sources",
 )
+
+
+def fields_of(server: Server, dataset_types: Collection[str] = ()) -> dict[str, FieldType]:
+    """With those that these dataset types bring."""
+
+    def ask(checks: DryRun) -> dict[str, FieldType]:
+        if not checks.online:
+            return citation_fields()
+        types = [DEFAULT_TYPE, *sorted(dataset_types)[:_MOST_TYPES]]
+        return {name: field for each in types for name, field in checks.fields(each).items()}
+
+    return server.ask(ask)
 
 
 def citation_fields() -> dict[str, FieldType]:
