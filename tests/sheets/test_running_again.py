@@ -4,7 +4,9 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,16 @@ import pytest
 from dataverse_ingest.sheets import ledger
 from support.server import eventually
 from support.sheets import Steward, row
+
+DIES_HALF_WAY = """
+import itertools, os, signal
+from dataverse_ingest.cli import main
+from dataverse_ingest.sheets import load
+
+write, count = load.write_deposit, itertools.count()
+load.write_deposit = lambda *given: write(*given) if next(count) < 100 else os.kill(os.getpid(), signal.SIGKILL)
+main()
+"""
 
 
 def hide_journal(site):
@@ -196,10 +208,9 @@ def test_200_rows_killed_half_way_and_run_again_end_as_200_datasets(steward, sit
     site.area["publish"] = "draft"  # It is the create that mints the DOI.
     steward.save(*(row(None if n % 10 else n, title=f"Gauge {n}") for n in range(1, 201)), name="datasets.xlsx")
     staged = site.inbox / ledger.HIDDEN / "staged"
-    with start(steward) as first:
-        eventually(lambda: staged.exists() and len(list(staged.iterdir())) >= 20)
-        first.kill()
-    assert steward.waiting() == []
+    arguments = ["--config", site.config, "new", "--sheet", steward.sheet, "--to", site.inbox]
+    assert subprocess.run([sys.executable, "-c", DIES_HALF_WAY, *arguments]).returncode == -signal.SIGKILL
+    assert len(list(staged.iterdir())) == 100 and steward.waiting() == []
     assert steward.load() == ["new"] * 200
     assert len(steward.waiting()) == 200 and not staged.exists()
     assert site.run() == 0
