@@ -150,4 +150,4 @@ def syntax_advice(error: yaml.MarkedYAMLError, text: str) -> str:
         return f"a quote inside the text ends it early; put {other} quotes around the whole text"
     if opened:
         return f"close the quote that opens on line {opened}"
-    return "check the indentation, and put quotes around text that holds ': ' or starts with a sign such as @, [ or {"
+    return "check the indentation, and put quotes around text that holds ': ' or starts with @ or another sign"
