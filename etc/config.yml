@@ -16,6 +16,7 @@ repositories:
     # timeout: 60s               # for one answer; it grows with the size of the dataset
     # lock_timeout: 1h           # a dataset that stays locked for longer fails its deposit
     # max_backoff: 3m            # the longest wait between tries during an outage
+    # concurrency: 4             # how many deposits may have a request under way
     # max_publications: 16       # how many may be pending at once
     # direct_upload: auto        # always, never: whether files go straight to the S3 store
     # ca_file: ca.pem            # for a server with a private certificate authority

@@ -17,7 +17,7 @@ import msgspec
 
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.config import Settings, load_settings
-from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.ingest.plan.compare import comparable
 from dataverse_ingest.logs import readable_line
 from dataverse_ingest.preserve.extra import missing_extra
@@ -165,8 +165,8 @@ def _round_trip(root: Path, pid: str, delivered: list[Path]) -> None:
 
 
 def _holdings(settings: Settings, pid: str, number: str) -> tuple[dict[str, Any], set[Any]]:
-    with closing(Dataverse(settings.repositories["sandbox"])) as dataverse:
-        version = dataverse.version(pid, number)
+    with closing(Access(settings.repositories["sandbox"])) as access:
+        version = access.version(pid, number)
     return comparable(version.metadata), {msgspec.structs.replace(file, id=0) for file in version.files}
 
 

@@ -8,11 +8,9 @@ import uuid
 
 import pytest
 
-from dataverse_ingest.config import load_settings
-from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.spool.claim import CLAIM, Claimant, Claimed, InboxClaim, read_claim
 from dataverse_ingest.spool.locks import LOCK, InUse
-from faults.harness import CREATE, at, bound_by_permissions, only_dataset, published, run_until_killed, states
+from faults.harness import CREATE, Driver, at, bound_by_permissions, only_dataset, published, run_until_killed, states
 from support.deposits import first_bag
 
 FILES = {"a.txt": b"a"}
@@ -104,7 +102,8 @@ def test_instance_that_has_lost_its_inbox_creates_nothing(site, box):
 def test_half_done_deposit_waits_for_its_own_journal_on_whichever_host(site, box, monkeypatch):
     deposit = site.drop(first_bag(FILES))
     assert run_until_killed(site, box, at(*CREATE), after_work=True)
-    Engine(load_settings(site.config)).close()  # A clean stop keeps the claim too.
+    assert (driver := Driver(site, [])).engine
+    driver.stop()  # A clean stop keeps the claim too.
     monkeypatch.setattr("socket.gethostname", lambda: "new-host")
     site.settings["state_dir"] = "elsewhere"
     refused = site.cli("run", "--once")

@@ -1,7 +1,7 @@
 import pytest
 import structlog
 
-from dataverse_ingest.ingest import dispatch, engine
+from dataverse_ingest.ingest import deliveries, engine
 from dataverse_ingest.ingest.stages import publication
 from faults.harness import Driver, Watchman
 
@@ -13,7 +13,7 @@ def site(site, box, monkeypatch):
     box.publish_seconds = box.index_seconds = 0
     box.on_answer = Watchman(box)
     monkeypatch.setattr(publication, "_RELEASE_LAG_SECONDS", 0.05)
-    monkeypatch.setattr(dispatch, "_RETRY_SECONDS", 0.05)
+    monkeypatch.setattr(deliveries, "_RETRY_SECONDS", 0.05)
     monkeypatch.setattr(engine, "_JOURNAL_RETRY_SECONDS", 0.05)
     return site
 

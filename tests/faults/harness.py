@@ -1,5 +1,6 @@
 """Ways to run the engine step by step or in a process that can be killed, and to judge what the server has."""
 
+import asyncio
 import contextlib
 import ctypes
 import multiprocessing
@@ -9,10 +10,14 @@ import signal
 import sys
 import threading
 import time
+from unittest import mock
 
 from dataverse_ingest.cli import main
+from dataverse_ingest.common.errors import Stopped
+from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.ingest.engine import Engine
+from dataverse_ingest.ingest.engine import open_engine
+from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.sandbox import Fault
 from support.deposits import first_bag
 
@@ -91,34 +96,86 @@ class Watchman:
 
 
 class Driver:
-    """The engine in the test's own thread, so that the test can act between any two of its turns."""
+    """The engine on a loop that runs only inside `until`, so that a test can act before any wait or edit of a deposit.
+
+    A turn is such a moment, or one at which no deposit is at work.
+    """
 
     def __init__(self, site, log):
         self.site, self.log, self.turns = site, log, 0
-        self._engine, self._woken = None, threading.Event()
+        self._engine = None
 
     @property
     def engine(self):
-        self._engine = self._engine or Engine(load_settings(self.site.config), self._woken.set)
+        if not self._engine:
+            self._loop, self._stack = BlockingLoop(), contextlib.AsyncExitStack()
+            self._woken, self._going = asyncio.Event(), asyncio.Event()
+            opening = open_engine(load_settings(self.site.config), self._woken.set)
+            self._engine = self._loop.run(self._stack.enter_async_context(opening))
         return self._engine
+
+    @property
+    def running(self):
+        return list(self.engine.running)
+
+    def scan(self):
+        scanning = self.engine.scan()
+        self._loop.run(scanning)
+
+    def schedule(self):
+        scheduling = self.engine.schedule()
+        return self._loop.run(scheduling)
 
     def stop(self):
         if self._engine:
-            self._engine.close()
+            self._loop.run(self._stack.aclose())
+            self._loop.close()
         self._engine = None
 
+    def crash(self):
+        """Nothing more reaches the journal, so the deposits get no chance to tidy up."""
+        with mock.patch.object(self.engine.journal, "save", side_effect=Stopped):
+            self.stop()
+
     def until(self, condition, seconds=60):
-        deadline, scan_at = time.monotonic() + seconds, 0
-        while not (found := condition()):
-            assert time.monotonic() < deadline, self.log[-20:]
-            if time.monotonic() > scan_at:
-                self.engine.scan()
-                scan_at = time.monotonic() + 0.05
+        engine, found, sleep = self.engine, [condition()], Ingest.sleep
+
+        def turn():
             self.turns += 1
-            self._woken.wait(min(self.engine.turn(), 0.02))
-            self._woken.clear()
+            found[0] = found[0] or condition()
+            if found[0]:
+                self._going.clear()
+                self._woken.set()
+            return found[0]
+
+        async def halting(ingest, seconds, reason, **options):
+            ingest.note = reason
+            ingest.show()
+            if turn():
+                await self._going.wait()
+            await sleep(ingest, seconds, reason, **options)
+
+        async def drive():
+            deadline, scan_at = time.monotonic() + seconds, 0
+            self._going.set()
+            while not found[0]:
+                assert time.monotonic() < deadline, self.log[-20:]
+                if time.monotonic() > scan_at or engine.queue.scan_wanted:
+                    await engine.scan()
+                    scan_at = time.monotonic() + 0.05
+                timer = asyncio.get_running_loop().call_later(min(await engine.schedule(), 0.02), self._woken.set)
+                await asyncio.sleep(0)
+                await self._woken.wait()
+                timer.cancel()
+                self._woken.clear()
+                if not engine.busy:
+                    turn()
+
+        if not found[0]:
+            with mock.patch.object(Ingest, "sleep", halting):
+                self._loop.run(drive())
         assert not self.events("deposit.crashed")
-        return found
+        return found[0]
 
     def spin(self, seconds):
         deadline = time.monotonic() + seconds
@@ -126,8 +183,9 @@ class Driver:
 
     def rest(self):
         """Until `run --once` would exit."""
-        self.engine.scan()
-        self.until(lambda: self.engine.turn() and not self.engine.has_work_soon())
+        self.scan()
+        self.schedule()
+        self.until(lambda: not self.engine.has_work_soon())
 
     def finish(self, deposit, expect="processed"):
         return self.until(lambda: self.site.result(deposit)).expect(expect)

@@ -1,5 +1,6 @@
 """What an answer means, also one that only a proxy gives."""
 
+import asyncio
 import email.utils
 import time
 
@@ -24,7 +25,7 @@ def answering(monkeypatch):
     def connect(answer):
         monkeypatch.setenv("TOKEN", "the-token")
         dataverse = Dataverse(Repository("http://127.0.0.1", token_env="TOKEN"))
-        dataverse.connection._api = httpx.Client(transport=httpx.MockTransport(answer))
+        dataverse.connection._api = httpx.AsyncClient(transport=httpx.MockTransport(answer))
         return dataverse
 
     return connect
@@ -55,7 +56,7 @@ def said(status, message):
 def test_answer_to_a_write_is_sorted_by_who_must_act(answering, answer, kind, may_still_land):
     sent = []
     with pytest.raises(kind) as raised:
-        answering(lambda request: sent.append(request) or answer).submit_for_review(1, 0)
+        asyncio.run(answering(lambda request: sent.append(request) or answer).submit_for_review(1, 0))
     error = raised.value
     assert (type(error), len(sent)) == (kind, 1) and "the-token" not in str(error)
     assert may_still_land is None or (error.unsure and not error.over) == may_still_land
@@ -65,13 +66,13 @@ def test_answer_to_a_write_is_sorted_by_who_must_act(answering, answer, kind, ma
 def test_200_without_its_data_is_a_fault_and_no_empty_list(answering, body):
     answer = httpx.Response(200, content=body, headers={"content-type": "application/json"})
     with pytest.raises(ServerFault):
-        answering(lambda _: answer).locks(1)
+        asyncio.run(answering(lambda _: answer).locks(1))
 
 
 def test_retry_after_may_be_a_date(answering):
     later = email.utils.formatdate(time.time() + 1000, usegmt=True)
     with pytest.raises(Outage) as raised:
-        answering(lambda _: httpx.Response(503, headers={"retry-after": later})).locks(1)
+        asyncio.run(answering(lambda _: httpx.Response(503, headers={"retry-after": later})).locks(1))
     assert 900 < raised.value.retry_after <= 1000
 
 
@@ -85,5 +86,5 @@ def test_time_out_leaves_doubt_and_doubles_the_next(answering):
     dataverse = answering(stall)
     for _ in range(2):
         with pytest.raises(Outage) as raised:
-            dataverse.submit_for_review(1, 0)
+            asyncio.run(dataverse.submit_for_review(1, 0))
     assert raised.value.unsure and allowed == [60, 120]

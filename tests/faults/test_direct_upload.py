@@ -1,6 +1,6 @@
 """Files that go straight to S3."""
 
-import threading
+import asyncio
 
 import pytest
 
@@ -43,8 +43,13 @@ def test_always_fails_where_it_is_not_offered(site, box, driver):
 
 
 def test_parts_go_side_by_side(site, box, driver, monkeypatch):
-    together, put_part = threading.Barrier(4), direct.put_part
-    monkeypatch.setattr(direct, "put_part", lambda *part: (together.wait(30), put_part(*part))[1])
+    together, put_part = asyncio.Barrier(4), direct.put_part
+
+    async def put_together(*part):
+        await asyncio.wait_for(together.wait(), 30)
+        return await put_part(*part)
+
+    monkeypatch.setattr(direct, "put_part", put_together)
     driver.finish(site.drop(first_bag(BIG)))
     assert states(only_dataset(box)) == published(BIG)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.ingest import dispatch
+from dataverse_ingest.ingest import deliveries
 from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.spool.outbox import free_place, move
 from faults.harness import ADD, CREATE, PUBLISH, Child, at, bound_by_permissions, count, only_dataset, published, states
@@ -57,7 +57,7 @@ def test_full_journal_is_reported_once_and_nothing_is_sent_until_there_is_room(s
 @pytest.mark.parametrize("outcome", ["processed", "rejected"])
 def test_deposit_waits_for_room_with_its_outcome(site, box, driver, monkeypatch, call, outcome):
     deposit = site.drop(first_bag(FILES if outcome == "processed" else {"a?.txt": "a"}), properties="# Mine\n")
-    driver.engine.scan()
+    driver.scan()
     with monkeypatch.context() as full:
         full.setattr(os, call, no_space)
         driver.until(lambda: driver.events("deposit.stuck"))
@@ -85,15 +85,15 @@ def test_file_that_does_not_fit_leaves_the_old_one_and_moving_needs_no_room(fs):
 
 def test_read_only_outbox_is_tried_by_one_deposit_at_a_time(site, driver, monkeypatch):
     deposits = [site.drop() for _ in range(30)]
-    driver.engine.scan()
+    driver.scan()
     site.outbox.chmod(0o555)
     with bound_by_permissions():
         driver.rest()
         tries, complete = [], Delivery.complete
         monkeypatch.setattr(Delivery, "complete", lambda self: (tries.append(self), complete(self)))
-        monkeypatch.setattr(dispatch, "_RETRY_SECONDS", 1)
+        monkeypatch.setattr(deliveries, "_RETRY_SECONDS", 1)
         driver.until(lambda: tries)
-        assert driver.engine.turn() > 0 and len(tries) == 1
+        assert driver.schedule() > 0 and len(tries) == 1
         site.outbox.chmod(0o755)
         for each in deposits:
             driver.finish(each, "rejected")
@@ -176,7 +176,7 @@ def test_folder_that_is_closed_to_us_is_named_at_the_start(site, folder):
 
 @pytest.mark.parametrize("own", ["inbox", "state"])
 def test_second_instance_refuses_to_start(site, driver, own):
-    driver.engine.scan()
+    driver.scan()
     (site.root / "second").mkdir()
     (site.area if own == "inbox" else site.settings)["inbox" if own == "inbox" else "state_dir"] = "second"
     result = site.cli("run", "--once")
@@ -187,9 +187,9 @@ def test_second_instance_refuses_to_start(site, driver, own):
 
 
 def test_inbox_that_is_made_anew_is_locked_anew(site, driver):
-    driver.engine.scan()
+    driver.scan()
     shutil.rmtree(site.inbox)
     site.inbox.mkdir()
-    driver.engine.scan()
+    driver.scan()
     site.settings["state_dir"] = "second"
     assert "another instance" in site.cli("run", "--once").stderr

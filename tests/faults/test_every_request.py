@@ -96,29 +96,33 @@ class Trial:
         return Place(request.method, re.sub(r"/\d+", "/N", request.path), (request.query.get("size"),), tuple(state))
 
 
+def cases(pairs):
+    """At concurrency 1 and 4 by turns, or with EXHAUSTIVE at both."""
+    turns = [(1, 4) if EXHAUSTIVE else [(1, 4)[(KINDS.index(kind) + WAYS.index(way)) % 2]] for way, kind in pairs]
+    listed = [(*pair, concurrency) for pair, some in zip(pairs, turns, strict=True) for concurrency in some]
+    return pytest.mark.parametrize(("way", "kind", "concurrency"), listed)
+
+
 @pytest.fixture
-def trial(way, site, box, driver):
+def trial(way, concurrency, site, box, driver):
+    site.repository["concurrency"] = concurrency
     return Trial(way, site, box, driver)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("way", WAYS)
+@cases([(way, kind) for way in WAYS for kind in KINDS])
 def test_deposit_that_is_cut_at_every_write(trial, kind):
     assert len(trial.writes) >= 15
     trial.cut(kind, trial.writes)
 
 
-@pytest.mark.parametrize(
-    ("way", "kind"),
-    [*(("6.8", kind) for kind in KINDS), ("direct", "refuse"), ("6.3", "drop")],
-)
+@cases([*(("6.8", kind) for kind in KINDS), ("direct", "refuse"), ("6.3", "drop")])
 def test_deposit_that_is_cut_at_every_read(trial, kind):
     assert len(trial.reads) >= 20
     trial.cut(kind, trial.reads)
 
 
 @pytest.mark.skipif(not EXHAUSTIVE, reason="takes minutes; set EXHAUSTIVE=1")
-@pytest.mark.parametrize(("way", "kind"), [(way, kind) for way in WAYS for kind in KINDS] if EXHAUSTIVE else [])
+@cases([(way, kind) for way in WAYS for kind in KINDS] if EXHAUSTIVE else [])
 def test_one_deposit_for_each_cut(trial, kind):
     for place in trial.writes + trial.reads:
         trial.cut(kind, [place])

@@ -34,7 +34,7 @@ FAULTS = st.builds(
 class History(RuleBasedStateMachine):
     """All deposits have equal metadata, which makes a lost create as hard as it can be."""
 
-    def __init__(self):
+    def __init__(self, concurrency):
         super().__init__()
         self.stack = stack = ExitStack()
         self.box = stack.enter_context(Sandbox(publish_seconds=0, index_seconds=0))
@@ -42,7 +42,7 @@ class History(RuleBasedStateMachine):
         server = Server(self.box.url, {"ingest": "ingest-token"})
         stack.enter_context(server.http)
         self.site = Site(Path(stack.enter_context(tempfile.TemporaryDirectory())), server)
-        self.site.repository |= {"late_answer": "0.04s", "max_backoff": "0.01s"}
+        self.site.repository |= {"late_answer": "0.04s", "max_backoff": "0.01s", "concurrency": concurrency}
         self.driver = Driver(self.site, stack.enter_context(structlog.testing.capture_logs()))
         stack.callback(self.driver.stop)
         self.versions = {}  # The files that each version must have, by the name of the dataset's first deposit.
@@ -78,10 +78,10 @@ class History(RuleBasedStateMachine):
     @rule(turns=st.integers(1, 12), restart=st.booleans())
     def work(self, turns, restart):
         last = self.driver.turns + turns
-        self.driver.engine.scan()
+        self.driver.scan()
         self.driver.until(lambda: self.driver.turns >= last)
         if restart:
-            self._crash()
+            self.driver.crash()
 
     @rule()
     def put_back(self):
@@ -121,13 +121,10 @@ class History(RuleBasedStateMachine):
         works = {name: self.driver.engine.journal.entry(name, "main") for name in self.versions}
         return [(name, work.pid) for name, work in works.items() if work.pid]
 
-    def _crash(self):
-        self.driver.engine.runs.clear()  # So that they get no chance to tidy up.
-        self.driver.stop()
-
 
 @pytest.mark.timeout(240 + 5 * EXAMPLES)
-def test_any_history_ends_with_each_bag_as_one_version_in_its_order(monkeypatch):
+@pytest.mark.parametrize("concurrency", [1, 4])
+def test_any_history_ends_with_each_bag_as_one_version_in_its_order(monkeypatch, concurrency):
     monkeypatch.setattr(publication, "_RELEASE_LAG_SECONDS", 0.05)
     seeded = settings(
         derandomize=True,
@@ -138,4 +135,4 @@ def test_any_history_ends_with_each_bag_as_one_version_in_its_order(monkeypatch)
         phases=[Phase.generate],  # Timing differs from run to run, so a history cannot be shrunk.
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(History, settings=seeded)
+    run_state_machine_as_test(lambda: History(concurrency), settings=seeded)

@@ -17,7 +17,7 @@ def all_done(box):
 
 def when_about_to(driver, words):
     """Stops at the turn before a write."""
-    driver.until(lambda: any(run.wait.reason.startswith(words) for run in driver.engine.runs))
+    driver.until(lambda: any(ingest.note.startswith(words) for ingest in driver.running))
 
 
 def test_late_request_is_waited_for_and_not_sent_again(site, box, driver):

@@ -4,8 +4,7 @@ import gc
 import os
 
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.ingest.run import Run
-from dataverse_ingest.ingest.stages.task import Task
+from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.sandbox import Fault
 from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.submission import Submission
@@ -16,7 +15,7 @@ from support.deposits import first_bag
 def test_deposits_leave_nothing_behind_however_they_end(site, box, driver):
     def alive():
         gc.collect()
-        return {id(each) for each in gc.get_objects() if type(each) in (Submission, Run, Task, Deposit)}
+        return {id(each) for each in gc.get_objects() if type(each) in (Submission, Ingest, Deposit)}
 
     def open_files():
         return {path for each in os.scandir("/proc/self/fd") if str(site.inbox) in (path := os.path.realpath(each))}

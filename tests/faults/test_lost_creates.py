@@ -1,5 +1,6 @@
 """Create has no idempotency key: after a lost answer we must take our own draft, and no other."""
 
+import asyncio
 import datetime
 import time
 from types import SimpleNamespace
@@ -77,7 +78,14 @@ def test_twin_does_not_take_the_others_draft_while_its_own_may_still_come(site, 
     blind = box.inject(Fault("500", "GET", "/contents$", times=2))
     first = site.drop(first_bag(FILES))
     driver.until(lambda: blind.struck == 2)
-    driver.engine.runs[0].due += 0.3
+    [slow] = driver.running
+    unpublished = slow.dataverse.unpublished
+
+    async def slow_look(collection):
+        await asyncio.sleep(0.3 if asyncio.current_task() is driver.engine.running.get(slow) else 0)
+        return await unpublished(collection)
+
+    slow.dataverse.unpublished = slow_look
     second = site.drop(first_bag({"b.txt": "b"}))
     pids = {driver.finish(each).pid for each in (first, second)}
     driver.until(lambda: all(request.status for request in box.requests))

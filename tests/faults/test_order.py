@@ -82,7 +82,7 @@ def test_order_holds_for_a_dataset_that_shows_only_on_reading(site, box, driver,
     first, second = update(site, pid, "1"), update(site, pid, "2")
     result = driver.finish(first, "failed")
     driver.rest()
-    assert second.exists() and not driver.engine.runs
+    assert second.exists() and not driver.running
     site.put_back(result)
     driver.finish(second)
     assert history(box.dataset(pid)) == b"a12"

@@ -5,9 +5,9 @@ import time
 import pytest
 
 from dataverse_ingest.config import Repository
-from dataverse_ingest.ingest import pause
+from dataverse_ingest.dataverse import retries
 from dataverse_ingest.ingest.delivery import Delivery
-from dataverse_ingest.ingest.stages import task
+from dataverse_ingest.ingest.stages import locks
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, at, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag
@@ -18,7 +18,7 @@ FILES = {"a.txt": b"a"}
 
 @pytest.fixture
 def impatient(monkeypatch):
-    for module in (pause, task):
+    for module in (retries, locks):
         monkeypatch.setattr(module, "PATIENCE_SECONDS", 0.2)
 
 
@@ -33,7 +33,7 @@ def pause_log(events):
 
 def test_back_off_grows_from_about_a_second_to_minutes_with_jitter():
     repository = Repository("http://127.0.0.1")
-    waits = [[pause.backoff(setbacks, repository) for _ in range(20)] for setbacks in (0, 5, 10_000)]
+    waits = [[retries.backoff(setbacks, repository) for _ in range(20)] for setbacks in (0, 5, 10_000)]
     assert 0.5 <= min(waits[0]) <= max(waits[0]) <= 1 < min(waits[1]) <= max(waits[1]) < 120 < min(waits[2])
     assert max(waits[2]) <= 180 and len(set(waits[2])) > 1
 
@@ -113,7 +113,7 @@ def test_outage_of_one_repository_holds_up_no_other(site, box, driver):
         deposit = site.drop(first_bag())
         waiting = deposit.rename(site.root / "far" / deposit.name)
         driver.finish(site.drop(first_bag(FILES)))
-        assert waiting.exists() and driver.engine.pauses["away"].since
+        assert waiting.exists() and driver.engine.paused == ["away"]
 
 
 def test_many_deposits_wait_out_an_outage_without_work_or_noise(site, box, driver):
@@ -121,10 +121,10 @@ def test_many_deposits_wait_out_an_outage_without_work_or_noise(site, box, drive
     for number in range(300):
         (site.inbox / f"00000000-0000-4000-8000-{number:012}").mkdir()
     box.inject(Fault("429", times=None, seconds=600))
-    driver.until(lambda: driver.events("repository.paused"))
-    driver.engine.scan()
-    assert driver.engine.turn() > 1
-    assert (len(driver.log), len(box.requests), len(driver.engine.runs)) == (3, 1, 1)
+    driver.until(lambda: driver.events("repository.paused") and not driver.engine.busy)
+    driver.scan()
+    assert driver.schedule() > 1
+    assert (len(driver.log), len(box.requests), len(driver.running)) == (3, 1, 1)
 
 
 @pytest.mark.usefixtures("impatient")
@@ -173,8 +173,8 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
     driver.stop()
     site.repository["lock_timeout"] = "1h"
     site.put_back(result)
-    driver.until(lambda: "Workflow lock" in driver.engine.queue.ordered[0].note if driver.engine.runs else False)
-    entry = driver.engine.runs[0].task.entry
+    driver.until(lambda: "Workflow lock" in driver.engine.queue.ordered[0].note if driver.running else False)
+    entry = driver.running[0].entry
     entry.locked_since = time.time() - 3601  # As it would have stored it an hour ago.
     driver.engine.journal.save(entry)
     driver.stop()

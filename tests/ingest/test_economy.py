@@ -66,6 +66,7 @@ def test_large_file_goes_bare(site, box, monkeypatch):
 @pytest.mark.parametrize(("switch", "value"), [("zip_limit", 7), ("max_upload_bytes", 9000)])
 def test_refused_zip_is_made_smaller_and_the_limit_is_remembered(site, server, box, switch, value):
     setattr(box, switch, value)
+    site.repository["concurrency"] = 1
     files = {path: content.encode() for path, content in numbered(20, "{:1000}").items()}
     deposits = [site.drop(first_bag(files)) for _ in range(2)]
     assert site.run() == 0

@@ -1,6 +1,6 @@
 import pytest
 
-from dataverse_ingest.dataverse import access
+from dataverse_ingest.dataverse import retries
 from dataverse_ingest.sandbox import Sandbox
 from migrate.moving import Move
 
@@ -14,6 +14,6 @@ def old(box):
 
 @pytest.fixture
 def move(old, site, tmp_path, monkeypatch):
-    monkeypatch.setattr(access, "PAUSES", (0, 0))
+    monkeypatch.setattr(retries, "DOWNLOAD_PAUSES", (0, 0))
     with Move(old, site, tmp_path) as made:
         yield made

@@ -48,7 +48,7 @@ def test_download_goes_on_where_an_earlier_run_left_it(move, site, old, release,
 
 def test_source_that_throttles_is_waited_for_and_only_read(move, old, monkeypatch):
     move.dataset({"a": b"a"})
-    monkeypatch.setattr("dataverse_ingest.dataverse.access._LONGEST_PAUSE", 0.01)
+    monkeypatch.setattr("dataverse_ingest.dataverse.retries._LONGEST_DOWNLOAD_PAUSE", 0.01)
     old.requests.clear()
     faults = [old.inject(Fault("429", path=path, times=9, seconds=0)) for path in ("/versions$", "/access/")]
     assert move.run()["totals"]["files"] == 1

@@ -1,6 +1,6 @@
 import pytest
 
-from dataverse_ingest.dataverse import access
+from dataverse_ingest.dataverse import retries
 from dataverse_ingest.preserve.steps import formats
 from preserve.packages import Vault
 from preserve.replay import Replay
@@ -8,7 +8,7 @@ from preserve.replay import Replay
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr(access, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(retries, "DOWNLOAD_PAUSES", (0, 0, 0))
 
 
 @pytest.fixture

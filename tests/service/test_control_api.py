@@ -76,7 +76,7 @@ def test_bad_requests_start_nothing(site, serving):
         address = api.base_url.host, api.base_url.port
         with socket.create_connection(address), socket.create_connection(address) as garbled:  # The first is silent.
             garbled.sendall(b"no HTTP at all\r\n\r\n")
-            assert garbled.recv(100).startswith(b"HTTP/1.1 400")
+            assert garbled.recv(100).split()[1] == b"400"
         assert api.get("/ingest", params={"path": "april"}).status_code == 400
         assert api.post("/ingest/cancel", params={"path": "april"}).status_code == 400
         for headers in ({"Origin": "http://other.example"}, {"Origin": "null"}, {"Sec-Fetch-Site": "same-site"}):
@@ -94,6 +94,7 @@ def test_bad_requests_start_nothing(site, serving):
 
 
 def test_cancel_stops_after_the_running_deposit(site, serving, gate):
+    site.repository["concurrency"] = 1
     first, second = site.drop(first_bag({"a.txt": "a"}), batch="b"), site.drop(first_bag(), batch="b")
     with serving() as api:
         start(api, site.inbox / "b")

@@ -1,5 +1,6 @@
 """What systemd sees of the daemon: readiness, the watchdog and reloading."""
 
+import asyncio
 import json
 import os
 import queue
@@ -84,9 +85,15 @@ def test_long_upload_feeds_the_watchdog_and_is_not_cut_short_by_a_reload(site, s
 
 def test_a_hang_starves_the_watchdog(systemd):
     signs = [time.monotonic() - 1] * 4 + [time.monotonic() + 600]  # Taken from the end: alive, and then hanging.
-    notifier = Systemd(lambda: signs.pop() if signs else 0)
-    eventually(lambda: not signs)
-    notifier.close()
+
+    async def watch():
+        notifier = Systemd(lambda: signs.pop() if signs else 0)
+        while signs:
+            await asyncio.sleep(0.01)
+        notifier.close()
+        return notifier
+
+    notifier = asyncio.run(watch())
     notifier.stopping()
     assert [systemd.wait_for(""), systemd.wait_for("")] == ["WATCHDOG=1", "STOPPING=1"]
 

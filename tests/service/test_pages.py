@@ -51,6 +51,7 @@ def test_health_and_metrics_follow_an_outage(site, serving, box):
 
 
 def test_page_shows_what_runs_waits_and_ended(site, serving, gate):
+    site.repository["concurrency"] = 1
     done = site.ingest(first_bag())
     running, waiting = site.drop(first_bag({"a.txt": "a" * 2048})), site.drop(first_bag())
     with serving() as api:

@@ -3,7 +3,7 @@
 import socket
 import ssl
 import threading
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import pytest
 
@@ -69,6 +69,6 @@ def test_store_trusts_the_system_beside_ca_file(tmp_path, monkeypatch):
     monkeypatch.setattr(ssl.SSLContext, "load_default_certs", lambda context, *purpose: note(context))
     monkeypatch.setenv("TOKEN", "the-token")
     own = tmp_path / "own.pem"
-    with closing(Connection(Repository("https://127.0.0.1", token_env="TOKEN", ca_file=own))) as connection:
-        assert connection.storage
-        assert list(loaded.values()) == [[own], [own, "system"]]
+    connection = Connection(Repository("https://127.0.0.1", token_env="TOKEN", ca_file=own))
+    assert connection.storage
+    assert list(loaded.values()) == [[own], [own, "system"]]

@@ -19,18 +19,18 @@ def said(status, message, **more):
 @pytest.fixture
 def intercept(monkeypatch):
     """Gives the daemon's writes to a call another answer. Returns the list of those that got it."""
-    send = httpx.HTTPTransport.handle_request
+    send = httpx.AsyncHTTPTransport.handle_async_request
 
     def place(call, answer, times=50):
         struck = []
 
-        def handle(transport, request):
+        async def handle(transport, request):
             if request.method == "GET" or not request.url.path.endswith(call) or len(struck) == times:
-                return send(transport, request)
+                return await send(transport, request)
             struck.append(request)
             return httpx.Response(answer.status_code, headers=answer.headers, content=answer.content)
 
-        monkeypatch.setattr(httpx.HTTPTransport, "handle_request", handle)
+        monkeypatch.setattr(httpx.AsyncHTTPTransport, "handle_async_request", handle)
         return struck
 
     return place

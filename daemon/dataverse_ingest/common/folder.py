@@ -36,6 +36,9 @@ class Stamp(NamedTuple):
         return cls(found.st_size, found.st_ino, found.st_ctime_ns)
 
 
+Checksums = dict[tuple[str, Stamp], dict[str, str]]  # By path and stamp, and then by algorithm.
+
+
 @dataclass
 class Listing:
     files: dict[str, Stamp] = field(default_factory=dict)
@@ -50,7 +53,7 @@ class Folder:
     def __init__(self, base: Path, relative: str = "", on_progress: OnProgress = lambda _: None) -> None:
         self.base, self.relative, self.on_progress = base, relative, on_progress
         # What has been measured, so that reading the folder anew does not hash an unchanged file again.
-        self.checksums: dict[tuple[str, Stamp], dict[str, str]] = {}
+        self.checksums: Checksums = {}
 
     @property
     def path(self) -> Path:
@@ -135,6 +138,8 @@ class Folder:
         self.on_progress(0)
         with os.scandir(folder) as entries:
             for entry in entries:
+                if prefix + entry.name == TEMPORARY:  # Ours, and it may be gone in a moment.
+                    continue
                 path, found = prefix + entry.name, entry.stat(follow_symlinks=False)
                 listing.last_change = max(listing.last_change, found.st_ctime_ns / 1e9)
                 if len(listing.files) + len(listing.folders) >= limits.FILES_IN_DEPOSIT:

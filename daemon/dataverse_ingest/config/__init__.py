@@ -31,6 +31,7 @@ class Repository:
     lock_timeout: Seconds = 3600
     max_backoff: Seconds = 180
     max_publications: int = 16
+    concurrency: int = 4
     direct_upload: Literal["auto", "always", "never"] = "auto"
     ca_file: Path | None = None
     proxy: str | None = field(default=None, repr=False)  # It may hold a password.

@@ -38,7 +38,7 @@ def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived:
     if server and first_id:
         place = bag.tags(VERSION_OF)[0].place
         for each in dict.fromkeys((token, f"sword:{first_id}")):
-            if pid := server.pid_of_token(each) or _search(server, "dansSwordToken", each):
+            if pid := server.ask(server.pid_of_token(each)) or _search(server, "dansSwordToken", each):
                 targets.append(Target(pid, place))
                 spec.sword_token = each
         if not targets and archived and (pid := _archived_dataset(server, first_id, spec.import_as)):
@@ -46,7 +46,7 @@ def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived:
         if not targets:
             message = f"no dataset has the sword token 'sword:{first_id}'; ingest its first version, or mend the tag"
             violation(deposit.report, "4.1(a)", place, message)
-    elif server and (pid := server.pid_of_token(token)):
+    elif server and (pid := server.ask(server.pid_of_token(token))):
         targets.append(Target(pid, properties.place(_TOKEN)))
     spec.updates = one_target(targets, deposit.report)
     return spec
@@ -56,15 +56,18 @@ def _archived_dataset(server: Server, first_id: str, stated: Target | None) -> s
     """For a sequence whose first version was migrated by other means."""
     if pid := _search(server, "dansBagId", f"urn:uuid:{first_id}"):
         return pid
-    found = server.dataverse.find(stated.pid) if stated else None
+    found = server.ask(server.dataverse.find(stated.pid)) if stated else None
     return found.pid if found else None
 
 
 def _search(server: Server, field: str, value: str) -> str | None:
-    if field not in server.dataverse.site.fields(server.collection):
+    if field not in server.ask(server.dataverse.site.fields(server.collection)):
         return None  # The index would refuse the question.
     # The index matches words, and may be behind.
-    hits = filter(None, map(server.dataverse.find, server.dataverse.search_field(field, value)))
+    hits = filter(
+        None,
+        (server.ask(server.dataverse.find(pid)) for pid in server.ask(server.dataverse.search_field(field, value))),
+    )
     found = [each for each in hits if first_value(each.metadata, field).lower() == value.lower()]
     # An area may put each deposit in several collections of one repository.
     here = [each for each in found if server.collection.lower() in map(str.lower, each.collections)]
@@ -77,11 +80,11 @@ def _search(server: Server, field: str, value: str) -> str | None:
 def read_history(server: Server, pid: str) -> History | None:
     """None if nothing is published under this PID; the checks that all deposits get say what that means."""
     try:
-        latest = server.dataverse.version(pid, ":latest-published", files=False)
+        latest = server.ask(server.dataverse.version(pid, ":latest-published", files=False))
     except NotFound:
         return None
     try:
-        first = latest if latest.number == "1.0" else server.dataverse.version(pid, "1.0", files=False)
+        first = latest if latest.number == "1.0" else server.ask(server.dataverse.version(pid, "1.0", files=False))
     except NotFound:  # It was deaccessioned.
         first = latest
     return History(latest, first.metadata)

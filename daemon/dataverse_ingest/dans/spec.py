@@ -24,7 +24,9 @@ def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpe
             deposit.report.problem("", message)
         return DepositSpec([])
     if server:
-        server.dataverse.site.collection(server.collection)  # Tells the operator what to do if it is not there.
+        server.ask(
+            server.dataverse.site.collection(server.collection)
+        )  # Tells the operator what to do if it is not there.
     bag, settings = deposit.bags[0], area.dans
     archived = (deposit.properties.get("deposit.origin") or "").upper() in ARCHIVES
     valid = bag_rules.check_validity(bag, area)
@@ -38,7 +40,7 @@ def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpe
 
     history = lineage.read_history(server, spec.updates.pid) if server and spec.updates else None
     collection = history.latest.collections[:1] if history else []
-    known = server.dataverse.site.fields((*collection, server.collection)[0]) if server else None
+    known = server.ask(server.dataverse.site.fields((*collection, server.collection)[0])) if server else None
     if history:
         has_field = "dansOtherId" in (known or ()) and "dansOtherId" not in settings.skip_fields
         lineage.check_other_id(bag, history.latest.metadata, has_field=has_field)
@@ -113,6 +115,6 @@ def _finish(deposit: Deposit, description: Description) -> Finish:
         return Finish("draft", place)
     archive, server = description.archive, description.server
     # Only a superuser may state the day of an earlier release.
-    if archive and archive.published and (not server or server.dataverse.site.account().superuser):
+    if archive and archive.published and (not server or server.ask(server.dataverse.site.account()).superuser):
         return Finish("migrated", Place(description.bag.where(AMD_XML)), archive.published)
     return Finish("major", description.ddm.place())

@@ -90,7 +90,9 @@ class Description:
         if len(stated) != 1 or not is_url(text(stated[0])):
             return None
         uri = text(stated[0])
-        if self.server and uri not in (active := [each.uri for each in self.server.dataverse.site.licences()]):
+        if self.server and uri not in (
+            active := [each.uri for each in self.server.ask(self.server.dataverse.site.licences())]
+        ):
             advice = suggestion(uri, active, f"use one of: {', '.join(active)}", cutoff=0.9)
             self.ddm.violation("4.2", stated[0], f"the repository has no active licence {quoted(uri)}{advice}")
             return None
@@ -105,7 +107,7 @@ class Description:
             self.ddm.report.warn(self.ddm.place(stated), f"ddm:available changes from {earlier} to {until}, but {kept}")
         if until is None or until <= today:
             return None
-        last = self.server.dataverse.site.last_embargo_day() if self.server else until
+        last = self.server.ask(self.server.dataverse.site.last_embargo_day()) if self.server else until
         if last is None:
             fault = "the repository allows no embargoes; deposit the bag on that day, or have embargoes turned on"
         elif until > last:
@@ -146,9 +148,9 @@ class Description:
         standing = [Contact(setting.name, setting.email, setting.affiliation)] if setting else []
         if not self.server:
             return standing
-        site, cause = self.server.dataverse.site, "the admin API is closed" if user else f"{DEPOSITOR} is not given"
+        cause = "the admin API is closed" if user else f"{DEPOSITOR} is not given"
         try:
-            if user and (contact := site.contact(user.removeprefix("@"))):
+            if user and (contact := self.server.ask(self.server.dataverse.site.contact(user.removeprefix("@")))):
                 return [contact]
         except NotFound:
             cause = f"Dataverse has no account {quoted(user or '')}"
@@ -163,4 +165,4 @@ class Description:
         contacts = [contact for contact in contacts if contact.email]
         outcome = "the dataset keeps its contact" if contacts else "the service's own account is the contact"
         self.ddm.report.warn(PROPERTIES, f"{cause}, so {outcome}; the area's dans.contact can name another")
-        return contacts or [site.own_contact()]
+        return contacts or [self.server.ask(self.server.dataverse.site.own_contact())]

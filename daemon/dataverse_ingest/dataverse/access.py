@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,18 +10,19 @@ import msgspec
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import OnProgress
+from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import WITH_EMAILS, Dataverse, locate
 from dataverse_ingest.dataverse.connection import Response, TransportError
-from dataverse_ingest.dataverse.errors import GuestbookRequired, NotFound, Outage, Refused, ServerFault, Throttled
+from dataverse_ingest.dataverse.errors import GuestbookRequired, NotFound, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.retries import repeat_download
 from dataverse_ingest.dataverse.site import Account, FieldType, Licence
 
 T = TypeVar("T")
 
 PAGE = 1000  # The most that search gives.
-PAUSES = (0.1, 0.5, 1, 2)  # Seconds between tries that bring nothing new.
-_LONGEST_PAUSE = 60
 _SLOW = 300  # Seconds that a long file list, or the R conversion for a bundle, may take.
 _UNCOUNTED = {"gbrecs": "true"}  # Keeps us out of the guestbook and the download statistics.
 
@@ -48,28 +49,31 @@ class Access:
     def __init__(
         self, repository: Repository, patience: float = 0, sleep: Callable[[float], None] = time.sleep
     ) -> None:
-        self.dataverse = Dataverse(repository)
-        self.connection = self.dataverse.connection
+        self.repository, self._dataverse, self._loop = repository, Dataverse(repository), BlockingLoop()
+        self._connection, self._site = self._dataverse.connection, self._dataverse.site
         self._patience, self._sleep = patience, sleep
 
     def close(self) -> None:
-        self.dataverse.close()
+        self._loop.close(self._dataverse.close)
 
     def check_alive(self) -> None:
-        self.connection.read("/users/:me")
+        self._loop.run(self._connection.read("/users/:me"))
 
     def read(self, path: str, shape: Any = Any, **params: Any) -> Any:
         """The `data` of any GET below /api. Only the keys of `shape` are decoded."""
-        return self._patiently(lambda: self.connection.read(path, shape, work=_SLOW, **params))
+        return self._patiently(lambda: self._connection.read(path, shape, work=_SLOW, **params))
 
     def account(self) -> Account:
-        return self._patiently(self.dataverse.site.account)
+        return self._patiently(self._site.account)
 
     def fields(self, collection: str) -> dict[str, FieldType]:
-        return self._patiently(lambda: self.dataverse.site.fields(collection))
+        return self._patiently(lambda: self._site.fields(collection))
 
     def licences(self) -> list[Licence]:
-        return self._patiently(self.dataverse.site.licences)
+        return self._patiently(self._site.licences)
+
+    def version(self, pid: str, number: str) -> Version:
+        return self._patiently(lambda: self._dataverse.version(pid, number))
 
     def published(self, collection: str, query: str) -> Iterator[Hit]:
         """All of them each time, since a search by date misses minor versions."""
@@ -77,9 +81,8 @@ class Access:
         wanted = {"type": "dataset", "subtree": collection, "fq": ["publicationStatus:Published", "isHarvested:false"]}
         start = 0
         while True:
-            page = self.connection.read(
-                "/search", _Page, work=_SLOW, q=query, sort="date", order="asc", start=start, per_page=PAGE, **wanted
-            )
+            paging = {"sort": "date", "order": "asc", "start": start, "per_page": PAGE}
+            page = self._loop.run(self._connection.read("/search", _Page, work=_SLOW, q=query, **paging, **wanted))
             yield from (Hit(item.global_id, f"{item.major}.{item.minor}") for item in page.items)
             start += PAGE
             if start >= page.total_count:
@@ -88,7 +91,8 @@ class Access:
     def released_versions(self, pid: str) -> list[str]:
         """Oldest first."""
         try:
-            return [each.number for each in reversed(self.dataverse.versions(pid)) if each.released and each.number]
+            listed = self._loop.run(self._dataverse.versions(pid))
+            return [each.number for each in reversed(listed) if each.released and each.number]
         except NotFound:
             return []
 
@@ -98,7 +102,7 @@ class Access:
         try:
             top = self.read(path, dict[str, msgspec.Raw], **params)
         except NotFound:
-            raise Failed(f"{self.connection.repository.url} has no dataset {pid}; check the PID") from None
+            raise Failed(f"{self.repository.url} has no dataset {pid}; check the PID") from None
         top.pop("latestVersion", None)  # For an editor it is the draft.
         top = {key: value.copy() for key, value in top.items()}  # Lets go of the rest of that answer.
         path += f"/versions/{version or ':latest-published'}"
@@ -125,12 +129,12 @@ class Access:
         """
         params = _UNCOUNTED | ({"format": "original"} if original else {})
 
-        def fetch() -> None:
+        async def fetch() -> None:
             held = _size(target)
             try:
-                self._fetch(f"/access/datafile/{file}", params, target, held, on_progress, size)
+                await self._fetch(f"/access/datafile/{file}", params, target, held, on_progress, size)
                 if held and size and _size(target) != size:  # What came as the whole file was only a part.
-                    self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
+                    await self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
             except Refused as error:
                 if error.says(sentences.NOT_AUTHORIZED):  # Its own advice is to look for typos.
                     raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
@@ -138,16 +142,16 @@ class Access:
                     raise GuestbookRequired(error.status, f"guestbook {book[1]} demands a response") from None
                 if not held or not (error.status == 416 or error.says(sentences.BAD_RANGE)):
                     raise
-                self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
+                await self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
 
         self._patiently(fetch, lambda: _size(target))
 
     def download_bundle(self, file: int, target: Path) -> None:
         """The zip is made on the fly, so each try starts at its beginning. Raises ServerFault if it never ends well."""
 
-        def fetch() -> None:
+        async def fetch() -> None:
             target.unlink(missing_ok=True)
-            self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, target, 0)
+            await self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, target, 0)
 
         try:
             self._patiently(fetch)
@@ -161,9 +165,9 @@ class Access:
         path, params = locate(pid)
         # The server runs the whole body through an HTML cleaner before it parses the JSON.
         body = {"status": status, "message": re.sub(r"[<>&]", " ", message)}
-        self.connection.request("PUT", f"{path}/{version}/archivalStatus", params=params, json=body)
+        self._loop.run(self._connection.request("PUT", f"{path}/{version}/archivalStatus", params=params, json=body))
 
-    def _fetch(
+    async def _fetch(
         self,
         path: str,
         params: dict[str, str],
@@ -173,43 +177,28 @@ class Access:
         size: int = 0,
     ) -> None:
         headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
-        with self.connection.stream("GET", path, params=params, headers=headers, work=_SLOW) as answer:
+        async with self._connection.stream("GET", path, params=params, headers=headers, work=_SLOW) as answer:
             if not answer.next_request:
-                _save(answer, answer.iter_bytes(), target, start, on_progress, size)
+                await _save(answer, answer.aiter_bytes(), target, start, on_progress, size)
                 return
             signed = answer.next_request.url
         try:
-            with self.connection.storage.stream("GET", signed, headers=headers) as answer:
+            async with self._connection.storage.stream("GET", signed, headers=headers) as answer:
                 status = answer.status_code
                 if status in (404, 416):
                     raise Refused(status, "its store does not give the file")
                 if not answer.is_success:  # A 403 is mostly a URL that expired, and the next try gets a new one.
                     raise Outage(f"the store answered HTTP {status}")
-                _save(answer, answer.iter_raw(), target, start, on_progress)
+                await _save(answer, answer.aiter_raw(), target, start, on_progress)
         except TransportError as error:
             raise Outage(f"the connection to the store broke ({type(error).__name__})") from None
 
-    def _patiently(self, call: Callable[[], T], progress: Callable[[], int] = lambda: 0) -> T:
-        """Repeats a read for as long as it gets further, and a few times beyond."""
-        furthest, pauses, waited = progress(), iter(PAUSES), 0.0
-        while True:
-            try:
-                return call()
-            except Outage as error:
-                if progress() > furthest:
-                    furthest, pauses, waited = progress(), iter(PAUSES), 0
-                if (isinstance(error, Throttled) or error.retry_after) and waited < self._patience:
-                    wait = min(error.retry_after or min(max(waited, 1), _LONGEST_PAUSE), self._patience)
-                    waited += wait
-                elif (pause := next(pauses, None)) is not None:
-                    wait = min(max(pause, error.retry_after), _LONGEST_PAUSE)
-                else:
-                    raise
-            self._sleep(wait)
+    def _patiently(self, call: Callable[[], Coroutine[Any, Any, T]], progress: Callable[[], int] = lambda: 0) -> T:
+        return repeat_download(progress, self._patience, self._sleep)(lambda: self._loop.run(call()))
 
 
-def _save(
-    answer: Response, chunks: Iterator[bytes], target: Path, start: int, on_progress: OnProgress, size: int = 0
+async def _save(
+    answer: Response, chunks: AsyncIterator[bytes], target: Path, start: int, on_progress: OnProgress, size: int = 0
 ) -> None:
     rest = answer.status_code == 206
     if rest and not answer.headers.get("content-range", "").startswith(f"bytes {start}-"):
@@ -219,7 +208,7 @@ def _save(
     # Dataverse 5.9 to 5.11 send the range that was asked for, but call it a 200.
     rest |= bool(start and size) and answer.headers.get("content-length") == str(size - start)
     with target.open("ab" if rest else "wb") as stream:
-        for chunk in chunks:
+        async for chunk in chunks:
             stream.write(chunk)
             on_progress(len(chunk))
 

@@ -5,15 +5,17 @@ import json
 import posixpath
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
 
+from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.answers import FileAnswer, version_record
 from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Outage, Refused
 from dataverse_ingest.dataverse.records import (
     CUSTOM_TERMS,
     Assignment,
@@ -60,13 +62,28 @@ class Dataverse:
         self.store_has_worked = False
         self.publication_seconds = 0.0
 
-    def close(self) -> None:
-        self.connection.close()
+    async def close(self) -> None:
+        await self.connection.close()
 
-    def forget_account(self) -> None:
-        """A new token may be that of another account."""
-        self.site.forget()
-        self.publishing_refused_on.clear()
+    async def probe(self) -> Outage | None:
+        """Asks something that needs the database and the token. Returns what is wrong, if anything is."""
+        try:
+            await self.connection.read("/users/:me")
+        except Outage as outage:
+            return outage
+        except Refused as refusal:
+            return Outage(str(refusal))
+        return None
+
+    def reload_token(self) -> bool:
+        """Tells whether the token has changed."""
+        old = self.connection.token
+        with suppress(SettingsError):  # The file may be half written; the old token is then refused once more.
+            self.connection.token = self.repository.token()
+        if self.connection.token != old:  # It may be that of another account.
+            self.site.forget()
+            self.publishing_refused_on.clear()
+        return self.connection.token != old
 
     def landing_page(self, pid: str) -> str:
         return f"{self.repository.url}/dataset.xhtml?persistentId={segment(pid)}"
@@ -76,7 +93,7 @@ class Dataverse:
 
     # Reading
 
-    def version(
+    async def version(
         self,
         dataset: int | str,
         number: str = ":latest",
@@ -90,162 +107,176 @@ class Dataverse:
         params |= {"returnOwners": "true"} | WITH_EMAILS | ({} if files else {"excludeFiles": "true"})
         params |= {"includeDeaccessioned": "true"} if deaccessioned else {}
         work = size * SECONDS_PER_FILE
-        return _version(self.connection.read(f"{path}/versions/{number}", dict[str, msgspec.Raw], work=work, **params))
+        return _version(
+            await self.connection.read(f"{path}/versions/{number}", dict[str, msgspec.Raw], work=work, **params)
+        )
 
-    def find(self, dataset: int | str, *, files: bool = False) -> Version | None:
+    async def find(self, dataset: int | str, *, files: bool = False) -> Version | None:
         try:
-            return self.version(dataset, files=files)
+            return await self.version(dataset, files=files)
         except NotFound:
             return None
 
-    def versions(self, dataset: int | str) -> list[Version]:
+    async def versions(self, dataset: int | str) -> list[Version]:
         """Newest first, without their files."""
         path, params = locate(dataset)
-        listed = self.connection.read(f"{path}/versions", list[dict[str, msgspec.Raw]], excludeFiles="true", **params)
+        listed = await self.connection.read(
+            f"{path}/versions", list[dict[str, msgspec.Raw]], excludeFiles="true", **params
+        )
         return [_version(each) for each in listed]
 
-    def locks(self, dataset: int | str) -> list[str]:
+    async def locks(self, dataset: int | str) -> list[str]:
         path, params = locate(dataset)
-        return [lock["lockType"] for lock in self.connection.read(f"{path}/locks", **params)]
+        return [lock["lockType"] for lock in await self.connection.read(f"{path}/locks", **params)]
 
-    def is_exporting(self, dataset: int) -> bool:
+    async def is_exporting(self, dataset: int) -> bool:
         """After a release and without a lock, the server exports the metadata, saves the dataset and indexes it.
 
         That save is of the dataset as it was, so it deletes a draft that was opened meanwhile.
         """
-        told = self.connection.read(f"/datasets/{dataset}/timestamps")
+        told = await self.connection.read(f"/datasets/{dataset}/timestamps")
         exported = told.get("lastMetadataExportTime", "") >= told.get("lastUpdateTime", "9")  # ISO 8601, one zone.
         return bool(told.get("hasStaleIndex")) and not exported
 
-    def rights(self, dataset: int) -> Rights:
-        told = self.connection.read(f"/datasets/{dataset}/userPermissions")
+    async def rights(self, dataset: int) -> Rights:
+        told = await self.connection.read(f"/datasets/{dataset}/userPermissions")
         return Rights(told["canEditDataset"], told["canPublishDataset"], told["canManageDatasetPermissions"])
 
-    def roles(self, dataset: int) -> list[Assignment]:
+    async def roles(self, dataset: int) -> list[Assignment]:
         return [
             Assignment(each["assignee"], each["_roleAlias"], each["id"], each["definitionPointId"] != dataset)
-            for each in self.connection.read(f"/datasets/{dataset}/assignments")
+            for each in await self.connection.read(f"/datasets/{dataset}/assignments")
         ]
 
-    def files_left(self, dataset: int) -> tuple[int | None, int | None]:
+    async def files_left(self, dataset: int) -> tuple[int | None, int | None]:
         """How many more files and bytes the dataset may take; None where there is no limit, or it is not told."""
-        if self.site.version() < (6, 9):
+        if await self.site.version() < (6, 9):
             return None, None
         try:
-            told = self.connection.read(f"/datasets/{dataset}/uploadlimits").get("uploadLimits", {})
+            told = (await self.connection.read(f"/datasets/{dataset}/uploadlimits")).get("uploadLimits", {})
         except Refused:
             return None, None
         return told.get("numberOfFilesRemaining"), told.get("storageQuotaRemaining")
 
-    def unpublished(self, collection: str) -> list[int]:
+    async def unpublished(self, collection: str) -> list[int]:
         """Ids, newest first. Unlike search, this reads the database, so a new draft is there at once."""
-        listed = self.connection.read(f"/dataverses/{segment(collection)}/contents", list[_Content], work=120)
+        listed = await self.connection.read(f"/dataverses/{segment(collection)}/contents", list[_Content], work=120)
         return sorted((x.id for x in listed if x.type == "dataset" and not x.publication_date), reverse=True)
 
-    def search_field(self, field: str, value: str) -> list[str]:
+    async def search_field(self, field: str, value: str) -> list[str]:
         """The PIDs of the datasets whose field has this value, as far as the index knows."""
         phrase = value.replace("\\", "\\\\").replace('"', '\\"')
-        found = self.connection.read("/search", q=f'{field}:"{phrase}"', type="dataset", per_page=1000)
+        found = await self.connection.read("/search", q=f'{field}:"{phrase}"', type="dataset", per_page=1000)
         return list(dict.fromkeys(item["global_id"] for item in found["items"]))
 
     # Datasets
 
-    def create(self, collection: str, metadata: DatasetMetadata, extras: "Extras", pid: str | None) -> tuple[int, str]:
+    async def create(
+        self, collection: str, metadata: DatasetMetadata, extras: "Extras", pid: str | None
+    ) -> tuple[int, str]:
         body: dict[str, Any] = {"datasetVersion": _body(metadata, extras)}
         if extras.dataset_type:
             body["datasetType"] = extras.dataset_type
         if extras.language:
             body["metadataLanguage"] = extras.language
         path = f"/dataverses/{segment(collection)}/datasets{'/:import' if pid else ''}"
-        made = self.connection.write("POST", path, json=body, params={"pid": pid, "release": "no"} if pid else {})
+        made = await self.connection.write("POST", path, json=body, params={"pid": pid, "release": "no"} if pid else {})
         return made["id"], made["persistentId"]
 
-    def put_metadata(self, dataset: int, metadata: DatasetMetadata, extras: "Extras", size: int) -> DatasetMetadata:
+    async def put_metadata(
+        self, dataset: int, metadata: DatasetMetadata, extras: "Extras", size: int
+    ) -> DatasetMetadata:
         """Replaces all fields and terms. Returns what the server made of them, without hidden e-mail addresses."""
-        return self._write_metadata(f"/datasets/{dataset}/versions/:draft", size, json=_body(metadata, extras))
+        return await self._write_metadata(f"/datasets/{dataset}/versions/:draft", size, json=_body(metadata, extras))
 
-    def replace_fields(self, dataset: int, fields: Sequence[Field], size: int) -> DatasetMetadata:
+    async def replace_fields(self, dataset: int, fields: Sequence[Field], size: int) -> DatasetMetadata:
         """Leaves the other fields and the terms alone. Returns the same as `put_metadata`."""
         body = {"fields": [field.as_json() for field in fields]}
-        return self._write_metadata(f"/datasets/{dataset}/editMetadata", size, json=body, params={"replace": "true"})
+        return await self._write_metadata(
+            f"/datasets/{dataset}/editMetadata", size, json=body, params={"replace": "true"}
+        )
 
-    def sets_terms_alone(self) -> bool:
-        return self.site.version() >= (6, 9)
+    async def sets_terms_alone(self) -> bool:
+        return await self.site.version() >= (6, 9)
 
-    def set_terms_of_use(self, dataset: int, metadata: DatasetMetadata, size: int) -> None:
+    async def set_terms_of_use(self, dataset: int, metadata: DatasetMetadata, size: int) -> None:
         terms = {key: text for key, text in metadata.terms.items() if key in CUSTOM_TERMS}
-        self._write("PUT", f"/datasets/{dataset}/license", size, json={"customTerms": terms})
+        await self._write("PUT", f"/datasets/{dataset}/license", size, json={"customTerms": terms})
 
-    def set_version_note(self, dataset: int, note: str, size: int) -> None:
+    async def set_version_note(self, dataset: int, note: str, size: int) -> None:
         """Raises NotFound where the site has not turned version notes on, and NoSuchCall before 6.6."""
         headers = {"Content-Type": "text/plain; charset=UTF-8"}
-        self._write("PUT", f"/datasets/{dataset}/versions/:draft/versionNote", size, content=note, headers=headers)
+        await self._write(
+            "PUT", f"/datasets/{dataset}/versions/:draft/versionNote", size, content=note, headers=headers
+        )
 
-    def discard_draft(self, dataset: int, size: int) -> None:
-        self._write("DELETE", f"/datasets/{dataset}/versions/:draft", size)
+    async def discard_draft(self, dataset: int, size: int) -> None:
+        await self._write("DELETE", f"/datasets/{dataset}/versions/:draft", size)
 
-    def grant(self, dataset: int, role: Assignment) -> None:
-        self._write("POST", f"/datasets/{dataset}/assignments", json={"assignee": role.assignee, "role": role.role})
+    async def grant(self, dataset: int, role: Assignment) -> None:
+        await self._write(
+            "POST", f"/datasets/{dataset}/assignments", json={"assignee": role.assignee, "role": role.role}
+        )
 
-    def revoke(self, dataset: int, role: Assignment) -> None:
-        self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
+    async def revoke(self, dataset: int, role: Assignment) -> None:
+        await self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
 
-    def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> bool:
+    async def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> bool:
         """Tells whether a pre-publication workflow has the last word.
 
         With `indexed` it is refused while the indexer is at the dataset, which could make the publication fail.
         """
         params = {"type": kind} | ({"assureIsIndexed": "true"} if indexed else {})
-        return self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params) == 202
+        return await self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params) == 202
 
-    def release_migrated(self, dataset: int, date: datetime.date, size: int) -> bool:
+    async def release_migrated(self, dataset: int, date: datetime.date, size: int) -> bool:
         """Tells the same as `publish`."""
         body = json.dumps({"http://schema.org/datePublished": date.isoformat()})
         headers = {"Content-Type": "application/ld+json"}
         path = f"/datasets/{dataset}/actions/:releasemigrated"
-        return self._write("POST", path, size, content=body, headers=headers) == 202
+        return await self._write("POST", path, size, content=body, headers=headers) == 202
 
-    def submit_for_review(self, dataset: int, size: int) -> None:
-        self._write("POST", f"/datasets/{dataset}/submitForReview", size)
+    async def submit_for_review(self, dataset: int, size: int) -> None:
+        await self._write("POST", f"/datasets/{dataset}/submitForReview", size)
 
     # Files
 
-    def deletes_in_bulk(self) -> bool:
-        return self.site.version() >= (6, 6) and "deleteFiles" not in self._absent_calls
+    async def deletes_in_bulk(self) -> bool:
+        return await self.site.version() >= (6, 6) and "deleteFiles" not in self._absent_calls
 
-    def changes_in_bulk(self) -> bool:
-        return self.site.version() >= (6, 7) and "files/metadata" not in self._absent_calls
+    async def changes_in_bulk(self) -> bool:
+        return await self.site.version() >= (6, 7) and "files/metadata" not in self._absent_calls
 
-    def empties_file_metadata(self) -> bool:
+    async def empties_file_metadata(self) -> bool:
         """Older servers answer 200 to an empty description, folder or category list, and ignore it."""
-        return self.site.version() >= (6, 8)
+        return await self.site.version() >= (6, 8)
 
-    def delete_files(self, dataset: int, ids: Sequence[int], size: int) -> None:
-        self._in_bulk("PUT", dataset, "deleteFiles", list(ids), size)
+    async def delete_files(self, dataset: int, ids: Sequence[int], size: int) -> None:
+        await self._in_bulk("PUT", dataset, "deleteFiles", list(ids), size)
 
-    def delete_file(self, file: int, size: int) -> None:
-        self._write("DELETE", f"/files/{file}", size)
+    async def delete_file(self, file: int, size: int) -> None:
+        await self._write("DELETE", f"/files/{file}", size)
 
-    def change_files(self, dataset: int, changes: Sequence[FileChange], size: int) -> None:
-        body = [{"dataFileId": change.file.id, **self._file_json(change)} for change in changes]
-        self._in_bulk("POST", dataset, "files/metadata", body, size)
+    async def change_files(self, dataset: int, changes: Sequence[FileChange], size: int) -> None:
+        body = [{"dataFileId": change.file.id, **await self._file_json(change)} for change in changes]
+        await self._in_bulk("POST", dataset, "files/metadata", body, size)
 
-    def change_file(self, change: FileChange, size: int) -> None:
+    async def change_file(self, change: FileChange, size: int) -> None:
         """Either the restriction or the rest: older servers take them in separate calls."""
         if change.restricted is not None:
-            self._write("PUT", f"/files/{change.file.id}/restrict", size, content=json.dumps(change.restricted))
+            await self._write("PUT", f"/files/{change.file.id}/restrict", size, content=json.dumps(change.restricted))
         else:
-            parts = {"jsonData": (None, json.dumps(self._file_json(change)))}
-            self._write("POST", f"/files/{change.file.id}/metadata", size, files=parts)
+            parts = {"jsonData": (None, json.dumps(await self._file_json(change)))}
+            await self._write("POST", f"/files/{change.file.id}/metadata", size, files=parts)
 
-    def set_embargo(self, dataset: int, embargo: FileEmbargo, ids: Sequence[int], size: int) -> None:
+    async def set_embargo(self, dataset: int, embargo: FileEmbargo, ids: Sequence[int], size: int) -> None:
         body: dict[str, Any] = {"dateAvailable": embargo.until.isoformat(), "fileIds": list(ids)}
-        if embargo.reason or self.site.version() < (6, 10):  # Needed before 6.10; from 6.11 it may not be blank.
+        if embargo.reason or await self.site.version() < (6, 10):  # Needed before 6.10; from 6.11 it may not be blank.
             body["reason"] = embargo.reason
-        self._write("POST", f"/datasets/{dataset}/files/actions/:set-embargo", size, json=body)
+        await self._write("POST", f"/datasets/{dataset}/files/actions/:set-embargo", size, json=body)
 
-    def _file_json(self, change: FileChange) -> dict[str, Any]:
-        file, old = change.file, not self.empties_file_metadata()
+    async def _file_json(self, change: FileChange) -> dict[str, Any]:
+        file, old = change.file, not await self.empties_file_metadata()
         keys: dict[str, Any] = {"categories": change.categories, "restrict": change.restricted}
         keys["description"] = " " if old and change.description == "" else change.description
         if change.path is not None or old:
@@ -257,19 +288,21 @@ class Dataverse:
             keys["directoryLabel"] = f"{folder}/" if old else folder
         return {key: value for key, value in keys.items() if value is not None}
 
-    def _in_bulk(self, method: str, dataset: int, call: str, body: list[Any], size: int) -> None:
+    async def _in_bulk(self, method: str, dataset: int, call: str, body: list[Any], size: int) -> None:
         try:
-            self._write(method, f"/datasets/{dataset}/{call}", size, json=body)
+            await self._write(method, f"/datasets/{dataset}/{call}", size, json=body)
         except NoSuchCall:
             self._absent_calls.add(call)
             raise
 
-    def _write(self, method: str, path: str, size: int = 0, **options: Any) -> int:
+    async def _write(self, method: str, path: str, size: int = 0, **options: Any) -> int:
         """Returns the HTTP status, for calls whose answers say nothing that the next look at the dataset does not."""
-        return self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options).status
+        return (await self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options)).status
 
-    def _write_metadata(self, path: str, size: int, **options: Any) -> DatasetMetadata:
-        answer = self.connection.write("PUT", path, dict[str, msgspec.Raw], work=size * SECONDS_PER_FILE, **options)
+    async def _write_metadata(self, path: str, size: int, **options: Any) -> DatasetMetadata:
+        answer = await self.connection.write(
+            "PUT", path, dict[str, msgspec.Raw], work=size * SECONDS_PER_FILE, **options
+        )
         answer.pop("files", None)
         return _version(answer).metadata
 

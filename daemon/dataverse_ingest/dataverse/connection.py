@@ -1,17 +1,20 @@
 """HTTP to one repository: the token, time-outs, and what each kind of answer means."""
 
 import email.utils
+import os
 import re
+import socket
 import ssl
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakMethod
 
 import httpx
 import msgspec
-import tenacity
 
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.text import printable
@@ -26,10 +29,15 @@ from dataverse_ingest.dataverse.errors import (
     ServerFault,
     Throttled,
 )
+from dataverse_ingest.dataverse.retries import repeat_read
 
-Client = httpx.Client
+Client = httpx.AsyncClient
 Response = httpx.Response
 TransportError = httpx.TransportError
+
+# Told each call of the present task, such as "GET /licenses", before it is made. The reference is weak, since a
+# connection that is kept open remembers the context in which it was made.
+on_request: ContextVar[WeakMethod[Callable[[str], None]] | None] = ContextVar("on_request", default=None)
 
 _CONNECT_SECONDS = 10
 _NOT_DATAVERSE = "the answer is not Dataverse's; is a proxy in the way?"
@@ -38,12 +46,13 @@ _JAVA_DEBRIS = re.compile(r"\s*\(Invalid value:.*?\]\)\.?|\s*java\.util\.stream\
 
 
 class Exchange(NamedTuple):
-    """A finished request, for metrics."""
+    """A finished request, for the metrics and for the limit on concurrency."""
 
     repository: str
     method: str
     status: int  # 0 if no answer came.
     seconds: float
+    outage: bool  # Whether it showed the server to be away, busy or ill.
 
 
 class Answer(NamedTuple):
@@ -64,86 +73,79 @@ class Connection:
     def __init__(self, repository: Repository) -> None:
         self.repository = repository
         self.token = repository.token()
-        # Told the call and its time-out before it is made; it may raise Stopped.
-        self.on_start: Callable[[str, float], None] = lambda call, seconds: None
-        self.on_end: Callable[[Exchange], None] = lambda exchange: None
+        self.listeners: list[Callable[[Exchange], None]] = []
         secure = repository.url.startswith("https")
         self._api = self._client(self._trust(system=False) if secure else _no_trust())
         self._patience: dict[str, int] = {}
 
     @cached_property
-    def storage(self) -> httpx.Client:
+    def storage(self) -> httpx.AsyncClient:
         """For signed URLs. It knows no token, so it cannot leak one."""
         return self._client(self._trust(system=True))
 
-    def close(self) -> None:
-        self._api.close()
+    async def close(self) -> None:
+        await self._api.aclose()
         if "storage" in self.__dict__:
-            self.storage.close()
+            await self.storage.aclose()
 
-    def reload_token(self) -> None:
-        with suppress(SettingsError):  # The file may be half written; the old token is then refused once more.
-            self.token = self.repository.token()
-
-    # One quick repeat hides a dropped connection. Longer waits are the engine's, which has other work to do.
-    @tenacity.retry(
-        retry=tenacity.retry_if_exception(
-            lambda error: isinstance(error, Outage) and error.passing and not error.retry_after
-        ),
-        wait=tenacity.wait_random(0.01, 0.05),
-        stop=tenacity.stop_after_attempt(2),
-        reraise=True,
-    )
-    def read(self, path: str, shape: Any = Any, *, work: float = 0, **params: Any) -> Any:
+    @repeat_read
+    async def read(self, path: str, shape: Any = Any, *, work: float = 0, **params: Any) -> Any:
         """The `data` of a GET. Only the keys of `shape` are decoded, which keeps long file lists small."""
-        return self.request("GET", path, work=work, params=params).data(shape)
+        return (await self.request("GET", path, work=work, params=params)).data(shape)
 
-    def write(self, method: str, path: str, shape: Any = Any, *, work: float = 0, **options: Any) -> Any:
+    async def write(self, method: str, path: str, shape: Any = Any, *, work: float = 0, **options: Any) -> Any:
         """Never repeated here: after an Outage that is `unsure`, the caller must look first."""
-        return self.request(method, path, work=work, **options).data(shape)
+        return (await self.request(method, path, work=work, **options)).data(shape)
 
-    def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Answer:
+    async def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Answer:
         """`work` is how many seconds the server may need beyond the usual time-out."""
-        with self.stream(method, path, work=work, **options) as response:
+        async with self.stream(method, path, work=work, **options) as response:
             if response.is_redirect:
                 target = printable(response.headers.get("location", "").partition("?")[0])
                 raise Outage(f"the server redirects to {target}; check the repository's url")
             if _has_type(response, "html"):  # A maintenance or sign-in page may come with a 200.
                 raise Outage(_NOT_DATAVERSE, unsure=True)
             body = bytearray()  # httpx's own reading holds a long file list twice, and until the next garbage run.
-            for chunk in response.iter_bytes():
+            async for chunk in response.aiter_bytes():
                 body += chunk
             return Answer(body, _has_type(response, "json"), response.status_code)
 
-    @contextmanager
-    def stream(self, method: str, path: str, *, work: float = 0, **options: Any) -> Iterator[Response]:
+    @asynccontextmanager
+    async def stream(self, method: str, path: str, *, work: float = 0, **options: Any) -> AsyncIterator[Response]:
         """An answer whose body is yet to be read. A redirect is handed over, not followed."""
-        call, status, began = f"{method} {path.partition('?')[0]}", 0, time.monotonic()
+        call, status, began, error = f"{method} {path.partition('?')[0]}", 0, time.monotonic(), None
         # How long a call takes depends on sizes that we may not know, so each time-out doubles the next.
         seconds = (self.repository.timeout + work) * self._patience.get(call, 1)
-        self.on_start(call, seconds)
+        if (reference := on_request.get()) and (tell := reference()):
+            tell(call)
         headers = options.pop("headers", {}) | ({"X-Dataverse-key": self.token} if self.token else {})
         if not options.get("params"):
             options.pop("params", None)  # Even an empty one would replace a query in the path.
-        url = f"{self.repository.url}/api{path}"
+        url, timeout = f"{self.repository.url}/api{path}", _timeout(seconds)
         try:
-            with self._api.stream(method, url, headers=headers, timeout=_timeout(seconds), **options) as response:
+            async with self._api.stream(method, url, headers=headers, timeout=timeout, **options) as response:
                 status = response.status_code
                 if response.is_error:
-                    response.read()
-                    raise self._error(response)
+                    await response.aread()
+                    raise (error := self._error(response))
                 yield response
             self._patience.pop(call, None)
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
-            way = " through the proxy" if self.repository.proxy else ""
-            raise Outage(f"cannot connect to {self.repository.url}{way} ({error})") from None
-        except httpx.TimeoutException:
-            self._patience[call] = min(2 * self._patience.get(call, 1), 32)
-            raise Outage(f"no answer to {call} within {seconds:.0f} s", unsure=True) from None
-        except (httpx.TransportError, httpx.DecodingError) as error:
-            raise Outage(f"the connection broke during {call} ({error})", unsure=True, passing=True) from None
+        except (httpx.TransportError, httpx.DecodingError) as failure:
+            raise (error := self._outage(failure, call, seconds)) from None
         finally:
-            self.on_end(Exchange(self.repository.name, method, status, time.monotonic() - began))
+            outage, error = isinstance(error, Outage), None
+            for listener in self.listeners:
+                listener(Exchange(self.repository.name, method, status, time.monotonic() - began, outage))
+
+    def _outage(self, failure: Exception, call: str, seconds: float) -> Outage:
+        cause = _cause(failure)
+        if isinstance(failure, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError):
+            way = " through the proxy" if self.repository.proxy else ""
+            return Outage(f"cannot connect to {self.repository.url}{way} ({cause})")
+        if isinstance(failure, httpx.TimeoutException):
+            self._patience[call] = min(2 * self._patience.get(call, 1), 32)
+            return Outage(f"no answer to {call} within {seconds:.0f} s", unsure=True)
+        return Outage(f"the connection broke during {call} ({cause})", unsure=True, passing=True)
 
     def _error(self, response: Response) -> Exception:
         """The status code alone does not say who is at fault."""
@@ -182,12 +184,13 @@ class Connection:
             raise SettingsError(f"repository '{self.repository.name}': cannot use ca_file: {error}") from None
         return trust
 
-    def _client(self, trust: ssl.SSLContext) -> httpx.Client:
+    def _client(self, trust: ssl.SSLContext) -> httpx.AsyncClient:
         proxy = None
         if url := self.repository.proxy:
             proxy = httpx.Proxy(url, ssl_context=self._trust(system=True) if url.startswith("https") else None)
         headers, timeout = {"User-Agent": "dataverse-ingest"}, _timeout(self.repository.timeout)
-        return httpx.Client(verify=trust, proxy=proxy, trust_env=False, headers=headers, timeout=timeout)
+        limits = httpx.Limits(max_keepalive_connections=4 * self.repository.concurrency)  # The engine sets the cap.
+        return Client(verify=trust, proxy=proxy, trust_env=False, headers=headers, timeout=timeout, limits=limits)
 
 
 def _refusal(status: int, message: str) -> Refused:
@@ -198,6 +201,18 @@ def _refusal(status: int, message: str) -> Refused:
     if status == 404 or sentences.find(sentences.UNREADABLE_PID, message):
         return NotFound(status, message)
     return Refused(status, message)
+
+
+def _cause(failure: BaseException) -> str:
+    """The system's own words, which the async client wraps in errors that say little or nothing."""
+    inner: BaseException | None = failure
+    while inner:
+        if isinstance(inner, ssl.SSLError | socket.gaierror):
+            return str(inner)
+        if isinstance(inner, OSError) and inner.errno:
+            return os.strerror(inner.errno)
+        inner = inner.exceptions[0] if isinstance(inner, BaseExceptionGroup) else inner.__cause__ or inner.__context__
+    return str(failure) or type(failure).__name__
 
 
 def _no_trust() -> ssl.SSLContext:

@@ -1,23 +1,23 @@
 """Sends files straight to S3, and then registers them with Dataverse."""
 
+import asyncio
 import json
 import mimetypes
 import posixpath
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from dataverse_ingest.common.errors import Changed, Failed
+from dataverse_ingest.common.errors import Changed, Failed, Stopped
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.batches import Outgoing
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE, Dataverse
-from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, Throttled
-from dataverse_ingest.dataverse.store import Expired, StoreFault, put_part
+from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, StoreFault, Throttled
+from dataverse_ingest.dataverse.store import Expired, put_part
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND, file_json
 
 _PARALLEL = 4
@@ -43,7 +43,7 @@ class NotOffered(Failed):
     """The dataset's store takes no direct uploads."""
 
 
-class _Slot(Struct, rename="camel"):
+class _UploadUrls(Struct, rename="camel"):
     """Where one file may be put: whole at `url`, or in parts."""
 
     storage_identifier: str
@@ -56,8 +56,8 @@ class _Slot(Struct, rename="camel"):
 
 class _Transfer(NamedTuple):
     file: Outgoing
-    slot: _Slot
-    parts: dict[int, Future[str]]
+    signed: _UploadUrls
+    parts: dict[int, asyncio.Task[str]]
 
 
 class DirectUpload:
@@ -69,94 +69,104 @@ class DirectUpload:
         `remember` is told the abort paths of unfinished uploads, so that they can be aborted after a crash too.
         """
         self.connection, self.dataset, self.stored, self.remember = dataverse.connection, dataset, stored, remember
-        self.algorithm = dataverse.site.algorithm()
+        self._site, self._parts = dataverse.site, asyncio.Semaphore(_PARALLEL)
+        self._algorithm = ""
         self._unfinished: list[str] = []
 
-    def store(self, files: Sequence[Outgoing]) -> None:
+    async def store(self, files: Sequence[Outgoing]) -> None:
         """Nothing shows in the dataset yet."""
+        self._algorithm = await self._site.algorithm()
         try:
             for start in range(0, len(files), 2 * _PARALLEL):  # So that a URL is used soon after it is signed.
-                self._store_renewing(files[start : start + 2 * _PARALLEL])
-        except (Outage, Failed, Changed, OSError) as error:
+                await self._store_renewing(files[start : start + 2 * _PARALLEL])
+        except (Outage, Failed, Changed, Stopped, OSError) as error:
             if isinstance(error, Outage):
                 error.unsure = False
             with suppress(Outage):  # Then it is left to the next attempt.
-                self.abort(self._unfinished)
+                await self.abort(self._unfinished)
             raise
 
-    def add(self, files: Sequence[Outgoing], size: int) -> None:
-        self._register("addFiles", files, {}, size)
+    async def add(self, files: Sequence[Outgoing], size: int) -> None:
+        await self._register("addFiles", files, {}, size)
 
-    def replace(self, old: int, file: Outgoing, size: int) -> None:
+    async def replace(self, old: int, file: Outgoing, size: int) -> None:
         """One a call: when Dataverse refuses an entry, it loses the files of the entries before it."""
-        self._register("replaceFiles", [file], {"fileToReplaceId": old, "forceReplace": True}, size)
+        await self._register("replaceFiles", [file], {"fileToReplaceId": old, "forceReplace": True}, size)
 
-    def abort(self, paths: Sequence[str]) -> None:
+    async def abort(self, paths: Sequence[str]) -> None:
         for path in paths:
             with suppress(Refused, ServerFault):  # It was completed or aborted already.
-                self.connection.request("DELETE", path)
+                await self.connection.request("DELETE", path)
         if paths:
             self._unfinished = []
             self.remember([])
 
-    def _store_renewing(self, files: Sequence[Outgoing]) -> None:
+    async def _store_renewing(self, files: Sequence[Outgoing]) -> None:
         """Dataverse signs URLs for a new upload only, so a file whose URLs expire starts again."""
         fruitless = 0
         while waiting := [file for file in files if self._key(file) not in self.stored]:
             if fruitless == _RENEWALS:
                 raise StoreFault("the S3 store refuses the signed URLs, or they expire too soon")
-            pool = ThreadPoolExecutor(_PARALLEL)
+            transfers = []
             try:
-                transfers = [self._begin(file, pool) for file in waiting]
-                finished = [self._finish(transfer) for transfer in transfers]
+                for file in waiting:
+                    transfers.append(await self._begin(file))
+                finished = [await self._finish(transfer) for transfer in transfers]
             finally:
-                pool.shutdown(cancel_futures=True)
-            self.abort(self._unfinished)
+                parts = [part for transfer in transfers for part in transfer.parts.values()]
+                for part in parts:
+                    part.cancel()
+                await asyncio.gather(*parts, return_exceptions=True)
+            await self.abort(self._unfinished)
             fruitless = 0 if any(finished) else fruitless + 1
 
-    def _begin(self, file: Outgoing, pool: ThreadPoolExecutor) -> _Transfer:
-        content, client = file.content, self.connection.storage
+    async def _begin(self, file: Outgoing) -> _Transfer:
+        content = file.content
         try:
-            slot = self.connection.read(f"/datasets/{self.dataset}/uploadurls", _Slot, size=content.size)
+            signed = await self.connection.read(f"/datasets/{self.dataset}/uploadurls", _UploadUrls, size=content.size)
         except NotFound as error:
             advice = "set direct_upload: auto"
             raise NotOffered(f"the collection takes no direct uploads ({error.message}); {advice}") from None
-        if slot.abort:
-            self._unfinished.append(_api_path(slot.abort))
+        if signed.abort:
+            self._unfinished.append(_api_path(signed.abort))
             self.remember(self._unfinished)
-        urls, size = (slot.urls, slot.part_size) if slot.urls else ({1: slot.url}, content.size)
-        parts = {n: pool.submit(put_part, client, url, content, (n - 1) * size, size) for n, url in urls.items()}
-        return _Transfer(file, slot, parts)
+        urls, size = (signed.urls, signed.part_size) if signed.urls else ({1: signed.url}, content.size)
 
-    def _finish(self, transfer: _Transfer) -> bool:
+        async def put(url: str, start: int) -> str:
+            async with self._parts:
+                return await put_part(self.connection.storage, url, content, start, size)
+
+        return _Transfer(file, signed, {n: asyncio.create_task(put(url, (n - 1) * size)) for n, url in urls.items()})
+
+    async def _finish(self, transfer: _Transfer) -> bool:
         """False if its URLs expired."""
-        file, slot, parts = transfer
+        file, signed, parts = transfer
         try:
-            etags = {str(number): part.result() for number, part in parts.items()}
+            etags = {str(number): await part for number, part in parts.items()}
         except Expired:
             for part in parts.values():
                 part.cancel()
             return False
-        if slot.complete:
+        if signed.complete:
             work = file.content.size / SLOWEST_BYTES_PER_SECOND
-            self.connection.request("PUT", _api_path(slot.complete), json=etags, work=work)
-            self._unfinished.remove(_api_path(slot.abort))
+            await self.connection.request("PUT", _api_path(signed.complete), json=etags, work=work)
+            self._unfinished.remove(_api_path(signed.abort))
             self.remember(self._unfinished)
-        self.stored[self._key(file)] = slot.storage_identifier
+        self.stored[self._key(file)] = signed.storage_identifier
         return True
 
     def _key(self, file: Outgoing) -> tuple[str, str]:
-        return file.path, file.content.checksum(self.algorithm)
+        return file.path, file.content.checksum(self._algorithm)
 
     def _entry(self, file: Outgoing, stored: str) -> dict[str, Any]:
         name = posixpath.basename(file.path)
         guessed, packed = mimetypes.guess_type(f"x{posixpath.splitext(name)[1]}")
         kind = _TYPES.get(posixpath.splitext(name)[1].lower()) or (None if packed else guessed)
-        checksum = {"@type": checksum_type(self.algorithm), "@value": file.content.checksum(self.algorithm)}
+        checksum = {"@type": checksum_type(self._algorithm), "@value": file.content.checksum(self._algorithm)}
         keys = {"storageIdentifier": stored, "fileName": name, "checksum": checksum, "fileSize": file.content.size}
         return file_json(file) | keys | {"mimeType": kind or "application/octet-stream"}
 
-    def _register(self, call: str, files: Sequence[Outgoing], more: dict[str, Any], size: int) -> None:
+    async def _register(self, call: str, files: Sequence[Outgoing], more: dict[str, Any], size: int) -> None:
         # An identifier that may have been used is never offered again: that would fail the whole call.
         taken = {key: self.stored.pop(key) for key in map(self._key, files)}
         entries = [self._entry(file, taken[self._key(file)]) | more for file in files]
@@ -165,7 +175,7 @@ class DirectUpload:
             size * SECONDS_PER_FILE + len(entries) * REGISTER_SECONDS,
         )
         try:
-            answer = self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
+            answer = await self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
         except Outage as outage:
             if not outage.unsure:
                 self.stored.update(taken)

@@ -29,6 +29,18 @@ class ServerFault(Outage):
         self.over = over
 
 
+class StoreAway(Outage):
+    """The S3 store cannot be reached, or is busy."""
+
+
+class StoreFault(ServerFault):
+    """The S3 store answers, but does not keep what we send."""
+
+
+class Replan(Exception):
+    """Nothing was written, but the answer showed that the request must take another form, such as a smaller zip."""
+
+
 class Refused(Failed):
     """Dataverse understood, and said no. A caller that knows who is at fault raises something else instead."""
 

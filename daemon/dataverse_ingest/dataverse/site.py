@@ -1,12 +1,14 @@
 """What a server says of itself, remembered for a few minutes."""
 
+import asyncio
 import calendar
 import datetime
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
+from weakref import WeakValueDictionary
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.answers import hashlib_name
@@ -70,6 +72,7 @@ class Site:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._known: dict[tuple[str, ...], tuple[float, Any]] = {}
+        self._asking: WeakValueDictionary[tuple[str, ...], asyncio.Lock] = WeakValueDictionary()
 
     def forget(self, older_than: float = 0) -> bool:
         """Tells whether anything was forgotten."""
@@ -78,64 +81,64 @@ class Site:
             del self._known[key]
         return bool(stale)
 
-    def version(self) -> tuple[int, int]:
-        found = re.search(r"(\d+)\.(\d+)", self._read("/info/version")["version"])
+    async def version(self) -> tuple[int, int]:
+        found = re.search(r"(\d+)\.(\d+)", (await self._read("/info/version"))["version"])
         return (int(found[1]), int(found[2])) if found else OLDEST
 
-    def account(self) -> Account:
-        answer, _ = self._me()
+    async def account(self) -> Account:
+        answer, _ = await self._me()
         return Account(answer["identifier"], answer["superuser"])
 
-    def clock(self) -> float:
+    async def clock(self) -> float:
         """A moment that Dataverse's clock has surely reached.
 
         Payara sends no Date header, and a proxy's is by another clock. But asking for our account is a use of the API.
         """
-        answer, received = self._me()
+        answer, received = await self._me()
         if told := answer.get("lastApiUseTime"):
             return datetime.datetime.fromisoformat(told).timestamp() + time.monotonic() - received
         return time.time() - _CLOCK_ERROR_SECONDS
 
-    def token_expiry(self) -> datetime.date | None:
-        sentence = (self._perhaps("/users/token") or {}).get("message", "")  # It holds the token: never show it.
+    async def token_expiry(self) -> datetime.date | None:
+        sentence = (await self._perhaps("/users/token") or {}).get("message", "")  # It holds the token: never show it.
         found = re.search(r"expires on (\d{4}-\d\d-\d\d)", sentence)
         return datetime.date.fromisoformat(found[1]) if found else None
 
-    def algorithm(self) -> str:
+    async def algorithm(self) -> str:
         """The checksum of new files, by hashlib's name."""
-        return hashlib_name(self._read("/files/fixityAlgorithm")["message"])
+        return hashlib_name((await self._read("/files/fixityAlgorithm"))["message"])
 
-    def embargo_months(self) -> int:
+    async def embargo_months(self) -> int:
         """0: embargoes are off. -1: no limit."""
 
-        def ask() -> int:
+        async def ask() -> int:
             try:
-                return int(self._connection.read("/info/settings/:MaxEmbargoDurationInMonths")["message"])
+                return int((await self._connection.read("/info/settings/:MaxEmbargoDurationInMonths"))["message"])
             except (NotFound, ValueError):
                 return 0
 
-        return self._remembered(("embargo",), ask)
+        return await self._remembered(("embargo",), ask)
 
-    def last_embargo_day(self) -> datetime.date | None:
+    async def last_embargo_day(self) -> datetime.date | None:
         """None if embargoes are off."""
-        months, today = self.embargo_months(), datetime.date.today()
+        months, today = await self.embargo_months(), datetime.date.today()
         if months <= 0:
             return datetime.date.max if months else None
         year, month = divmod(today.year * 12 + today.month - 1 + min(months, 60_000), 12)
         return datetime.date(year, month + 1, min(today.day, calendar.monthrange(year, month + 1)[1]))
 
-    def licences(self) -> list[Licence]:
-        listed = self._read("/licenses")
+    async def licences(self) -> list[Licence]:
+        listed = await self._read("/licenses")
         return [Licence(x["name"], x["uri"], x.get("rightsIdentifier")) for x in listed if x.get("active", True)]
 
-    def collection(self, alias: str) -> Collection:
+    async def collection(self, alias: str) -> Collection:
         try:
-            answer = self._read(f"/dataverses/{segment(alias)}")
+            answer = await self._read(f"/dataverses/{segment(alias)}")
         except (NotFound, NotPermitted) as error:
             raise Failed(f"collection '{alias}' cannot be used ({error.message}); check the area's settings") from None
         rights = {"canAddDataset": True, "canViewUnpublishedDataverse": True}  # Before 6.4 only a refusal tells.
-        if self.version() >= (6, 4):
-            rights = self._read(f"/dataverses/{segment(alias)}/userPermissions")
+        if await self.version() >= (6, 4):
+            rights = await self._read(f"/dataverses/{segment(alias)}/userPermissions")
         requires_files = answer.get("effectiveRequiresFilesToPublishDataset", False)
         may_add = rights["canAddDataset"]
         curates = may_add and rights.get("canViewUnpublishedDataverse", False)
@@ -143,139 +146,145 @@ class Site:
         released, most_files = answer.get("isReleased", True), answer.get("effectiveDatasetFileCountLimit")
         return Collection(answer["alias"], released, requires_files, may_add, curates, types, most_files)
 
-    def languages(self, alias: str) -> dict[str, str] | None:
+    async def languages(self, alias: str) -> dict[str, str] | None:
         """The titles of the metadata languages that a new dataset must choose from, by code. None before 6.9."""
-        if self.version() < (6, 9):
+        if await self.version() < (6, 9):
             return None
-        listed = self._read_if_offered(f"/dataverses/{segment(alias)}/allowedMetadataLanguages")
+        listed = await self._read_if_offered(f"/dataverses/{segment(alias)}/allowedMetadataLanguages")
         return None if listed is None else {each["locale"]: each.get("title", "") for each in listed}
 
-    def dataset_types(self, alias: str) -> list[str] | None:
+    async def dataset_types(self, alias: str) -> list[str] | None:
         """Those that a new dataset in the collection may have. None if the server does not tell."""
-        if self.version() >= (6, 10):
-            return list(self.collection(alias).dataset_types or [DEFAULT_TYPE])
-        return [each["name"] for each in self._dataset_types()] or None
+        if await self.version() >= (6, 10):
+            return list((await self.collection(alias)).dataset_types or [DEFAULT_TYPE])
+        return [each["name"] for each in await self._dataset_types()] or None
 
-    def type_licences(self, dataset_type: str) -> list[str]:
+    async def type_licences(self, dataset_type: str) -> list[str]:
         """The names of the licences that a dataset type is limited to, if it is."""
-        return next((x.get("availableLicenses", []) for x in self._dataset_types() if x["name"] == dataset_type), [])
+        types = await self._dataset_types()
+        return next((x.get("availableLicenses", []) for x in types if x["name"] == dataset_type), [])
 
-    def shows_hidden_emails(self) -> bool:
+    async def shows_hidden_emails(self) -> bool:
         """Whether an editor can ask for the addresses that :ExcludeEmailFromExport hides."""
-        return self.version() >= (6, 10)
+        return await self.version() >= (6, 10)
 
-    def opens_admin_api(self) -> bool:
-        return self.contact(self.account().identifier.removeprefix("@")) is not None
+    async def opens_admin_api(self) -> bool:
+        return await self.contact((await self.account()).identifier.removeprefix("@")) is not None
 
-    def setting(self, name: str) -> str | None:
+    async def setting(self, name: str) -> str | None:
         """A database setting. None if it is not set, or the admin API is closed, as it is on most sites."""
         path = f"/admin/settings/:{name}"
-        return (self._remembered((path,), lambda: self._perhaps(path)) or {}).get("message")
+        return (await self._remembered((path,), lambda: self._perhaps(path)) or {}).get("message")
 
-    def switch(self, name: str) -> bool | None:
+    async def switch(self, name: str) -> bool | None:
         """A database setting that is true or false."""
-        value = self.setting(name)
+        value = await self.setting(name)
         return None if value is None else value.strip().lower() in ("1", "yes", "true", "allow")
 
-    def quota(self, alias: str) -> tuple[int | None, int | None]:
+    async def quota(self, alias: str) -> tuple[int | None, int | None]:
         """A collection's storage quota and use in bytes, as far as there is one and our account may see them."""
         path, sizes = f"/dataverses/{segment(alias)}/storage", []
-        for told in map(self._read_if_offered, (f"{path}/quota?showInherited=true", f"{path}/use")):
+        for call in ("quota?showInherited=true", "use"):
+            told = await self._read_if_offered(f"{path}/{call}")
             found = re.search(r": (\d[\d,.\s]*) bytes", (told or {}).get("message", ""))
             sizes.append(int(re.sub(r"\D", "", found[1])) if found else None)
         return sizes[0], sizes[1]
 
     def note_no_limits(self, alias: str) -> None:
         """A new dataset in this collection had no quota and no file limit."""
-        self._remembered(("no limits", alias), lambda: True)
+        self._known.setdefault(("no limits", alias), (time.monotonic(), True))
 
     def had_no_limits(self, alias: str) -> bool:
         self.forget(_REMEMBER_SECONDS)
         return ("no limits", alias) in self._known
 
-    def fields(self, alias: str, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
+    async def fields(self, alias: str, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
         """Those of the collection's blocks, and of the blocks that the dataset type brings."""
 
-        def ask() -> dict[str, FieldType]:
+        async def ask() -> dict[str, FieldType]:
             path = f"/dataverses/{segment(alias)}/metadatablocks"
-            blocks = self._connection.read(path, returnDatasetFieldTypes="true", datasetType=dataset_type)
+            blocks = await self._connection.read(path, returnDatasetFieldTypes="true", datasetType=dataset_type)
             fields = {n: _field_type(f, block["name"]) for block in blocks for n, f in block["fields"].items()}
             children = {child for field in fields.values() for child in field.children}
             # Older servers list a child a second time, beside its parent.
             return {name: field for name, field in fields.items() if name not in children}
 
-        return self._remembered(("fields", alias, dataset_type), ask)
+        return await self._remembered(("fields", alias, dataset_type), ask)
 
-    def collection_roles(self, alias: str) -> list[Assignment]:
+    async def collection_roles(self, alias: str) -> list[Assignment]:
         """Never remembered: a role that was revoked must count at once. It takes more than a curator."""
-        listed = self._connection.read(f"/dataverses/{segment(alias)}/assignments")
+        listed = await self._connection.read(f"/dataverses/{segment(alias)}/assignments")
         return [Assignment(each["assignee"], each["_roleAlias"], each["id"]) for each in listed]
 
-    def lacks_role(self, alias: str) -> bool:
+    async def lacks_role(self, alias: str) -> bool:
         """True only if the server says so; older ones do not tell."""
-        return self._says_absent("/roles/:alias", alias=alias)
+        return await self._says_absent("/roles/:alias", alias=alias)
 
-    def lacks_assignee(self, assignee: str) -> bool:
+    async def lacks_assignee(self, assignee: str) -> bool:
         """True only if the server says so; most keep the admin API closed."""
-        return "/" not in assignee and self._says_absent(f"/admin/assignee/{segment(assignee)}")
+        return "/" not in assignee and await self._says_absent(f"/admin/assignee/{segment(assignee)}")
 
-    def contact(self, user: str) -> Contact | None:
+    async def contact(self, user: str) -> Contact | None:
         """None if the admin API is closed. Raises NotFound if there is no such user."""
         try:
-            answer = self._perhaps(f"/admin/authenticatedUsers/{segment(user)}")
+            answer = await self._perhaps(f"/admin/authenticatedUsers/{segment(user)}")
         except Refused as error:
             raise NotFound(error.status, error.message) from None
         return answer and Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
 
-    def own_contact(self) -> Contact:
-        answer, _ = self._me()
+    async def own_contact(self) -> Contact:
+        answer, _ = await self._me()
         return Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
 
-    def _dataset_types(self) -> list[dict[str, Any]]:
-        return (self.version() >= (6, 4) and self._read_if_offered("/datasets/datasetTypes")) or []
+    async def _dataset_types(self) -> list[dict[str, Any]]:
+        return (await self.version() >= (6, 4) and await self._read_if_offered("/datasets/datasetTypes")) or []
 
-    def _read_if_offered(self, path: str) -> Any:
+    async def _read_if_offered(self, path: str) -> Any:
         """None if the server refuses the call."""
 
-        def ask() -> Any:
+        async def ask() -> Any:
             try:
-                return self._connection.read(path)
+                return await self._connection.read(path)
             except Refused:
                 return None
 
-        return self._remembered((path,), ask)
+        return await self._remembered((path,), ask)
 
-    def _says_absent(self, path: str, **params: str) -> bool:
-        def ask() -> bool:
+    async def _says_absent(self, path: str, **params: str) -> bool:
+        async def ask() -> bool:
             try:
-                self._perhaps(path, **params)
+                await self._perhaps(path, **params)
             except Refused:
                 return True
             return False
 
-        return self._remembered((path, *params.values()), ask)
+        return await self._remembered((path, *params.values()), ask)
 
-    def _perhaps(self, path: str, **params: str) -> Any:
+    async def _perhaps(self, path: str, **params: str) -> Any:
         """For a call that a site may have closed, in any of many ways. Raises Refused only for "not found"."""
         try:
-            return self._connection.read(path, **params)
+            return await self._connection.read(path, **params)
         except Refused as error:
             if error.status in (400, 404) and re.search(r"(role|user)\b.*not found", error.message, re.IGNORECASE):
                 raise
         except Outage:
-            self._connection.read("/users/:me")  # Raises in turn if the whole server is away.
+            await self._connection.read("/users/:me")  # Raises in turn if the whole server is away.
         return None
 
-    def _me(self) -> tuple[Any, float]:
-        return self._remembered(("me",), lambda: (self._connection.read("/users/:me"), time.monotonic()))
+    async def _me(self) -> tuple[Any, float]:
+        async def ask() -> tuple[Any, float]:
+            return await self._connection.read("/users/:me"), time.monotonic()
 
-    def _read(self, path: str) -> Any:
-        return self._remembered((path,), lambda: self._connection.read(path))
+        return await self._remembered(("me",), ask)
 
-    def _remembered(self, key: tuple[str, ...], ask: Callable[[], T]) -> T:
+    async def _read(self, path: str) -> Any:
+        return await self._remembered((path,), lambda: self._connection.read(path))
+
+    async def _remembered(self, key: tuple[str, ...], ask: Callable[[], Awaitable[T]]) -> T:
         self.forget(_REMEMBER_SECONDS)
-        if key not in self._known:
-            self._known[key] = time.monotonic(), ask()
+        async with self._asking.setdefault(key, asyncio.Lock()):  # Deposits that start together ask once.
+            if key not in self._known:
+                self._known[key] = time.monotonic(), await ask()
         value: T = self._known[key][1]
         return value
 

@@ -4,32 +4,19 @@ import hashlib
 import re
 from collections.abc import Iterator
 
-import tenacity
-
+from dataverse_ingest.common.threads import read_in_thread
 from dataverse_ingest.dataverse.batches import Content
 from dataverse_ingest.dataverse.connection import Client, Response, TransportError
-from dataverse_ingest.dataverse.errors import Outage, ServerFault
+from dataverse_ingest.dataverse.errors import StoreAway, StoreFault
+from dataverse_ingest.dataverse.retries import repeat_part
 
 
 class Expired(Exception):
     """The store no longer takes the URL."""
 
 
-class StoreAway(Outage):
-    pass
-
-
-class StoreFault(ServerFault):
-    """The store answers, but does not keep what we send."""
-
-
-@tenacity.retry(
-    retry=tenacity.retry_if_exception_type(Outage),
-    wait=tenacity.wait_random_exponential(0.1),
-    stop=tenacity.stop_after_attempt(4),
-    reraise=True,
-)
-def put_part(client: Client, url: str, content: Content, start: int, size: int) -> str:
+@repeat_part
+async def put_part(client: Client, url: str, content: Content, start: int, size: int) -> str:
     """Sends one part, again if need be, and returns its ETag. The last part of a file is shorter than `size`."""
     length, sent = min(size, content.size - start), hashlib.md5(usedforsecurity=False)
     headers = {"Content-Length": str(length)}
@@ -42,7 +29,7 @@ def put_part(client: Client, url: str, content: Content, start: int, size: int) 
             yield chunk
 
     try:
-        answer = client.put(url, content=body(), headers=headers)
+        answer = await client.put(url, content=read_in_thread(body()), headers=headers)
     except TransportError as error:
         raise StoreAway(f"the S3 store does not take uploads ({type(error).__name__})") from None
     return _etag(answer, sent.hexdigest())

@@ -6,10 +6,11 @@ import posixpath
 import re
 import secrets
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from typing import Any
 
 from dataverse_ingest.common.limits import MIB
+from dataverse_ingest.common.threads import in_thread, read_in_thread
 from dataverse_ingest.dataverse.answers import FilesAnswer
 from dataverse_ingest.dataverse.batches import Content, Outgoing, may_be_unpacked, unpacked_paths
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
@@ -19,10 +20,10 @@ from dataverse_ingest.dataverse.records import RemoteFile
 SLOWEST_BYTES_PER_SECOND = 2 * MIB  # At which the server may unpack, hash and store what it has received.
 
 
-def add(connection: Connection, dataset: int, batch: Sequence[Outgoing], size: int) -> list[RemoteFile]:
+async def add(connection: Connection, dataset: int, batch: Sequence[Outgoing], size: int) -> list[RemoteFile]:
     path = f"/datasets/{dataset}/add"
     if len(batch) == 1:
-        return _send_one(connection, path, batch[0], file_json(batch[0]), size)
+        return await _send_one(connection, path, batch[0], file_json(batch[0]), size)
     first = batch[0]
     # These go to every member, so they are stated only if all members agree.
     shared: dict[str, Any] = {"restrict": first.restricted, "tabIngest": first.tab_ingest}
@@ -31,22 +32,23 @@ def add(connection: Connection, dataset: int, batch: Sequence[Outgoing], size: i
     if all(file.categories == first.categories for file in batch):
         shared["categories"] = first.categories
     body = _zipped((file.path, file.content) for file in batch)
-    return _post(connection, path, shared, "files.zip", body, None, _work(batch, size))
+    return await _post(connection, path, shared, "files.zip", body, None, _work(batch, size))
 
 
-def replace(connection: Connection, old: int, file: Outgoing, size: int) -> list[RemoteFile]:
+async def replace(connection: Connection, old: int, file: Outgoing, size: int) -> list[RemoteFile]:
     """States all of the file's metadata, because a replacement forgets them, its restriction too."""
-    return _send_one(connection, f"/files/{old}/replace", file, file_json(file) | {"forceReplace": True}, size)
+    return await _send_one(connection, f"/files/{old}/replace", file, file_json(file) | {"forceReplace": True}, size)
 
 
-def add_to_unpack(connection: Connection, dataset: int, file: Outgoing, size: int) -> list[RemoteFile]:
+async def add_to_unpack(connection: Connection, dataset: int, file: Outgoing, size: int) -> list[RemoteFile]:
     """States no label: it would go to every member of a zip, and to an image that the server leaves packed."""
     folder, name = posixpath.split(file.path)
     metadata = {"restrict": file.restricted, "tabIngest": file.tab_ingest, "directoryLabel": folder or None}
     part = name if name.endswith(".gz") else "archive.zip"
     path, content = f"/datasets/{dataset}/add", file.content
-    work = _work([file], size) + len(unpacked_paths(file.path, content) or ()) * REGISTER_SECONDS
-    return _post(connection, path, metadata, part, content.chunks(), content.size, work)
+    members = await in_thread(unpacked_paths, file.path, content)
+    work = _work([file], size) + len(members or ()) * REGISTER_SECONDS
+    return await _post(connection, path, metadata, part, content.chunks(), content.size, work)
 
 
 def file_json(file: Outgoing) -> dict[str, Any]:
@@ -56,11 +58,13 @@ def file_json(file: Outgoing) -> dict[str, Any]:
     return keys | {"restrict": file.restricted, "tabIngest": file.tab_ingest}
 
 
-def _send_one(connection: Connection, path: str, file: Outgoing, keys: dict[str, Any], size: int) -> list[RemoteFile]:
+async def _send_one(
+    connection: Connection, path: str, file: Outgoing, keys: dict[str, Any], size: int
+) -> list[RemoteFile]:
     name, content, work = _part_name(posixpath.basename(file.path)), file.content, _work([file], size)
     if may_be_unpacked(file.path, content):  # Only the outer zip is opened.
-        return _post(connection, path, keys, "wrapper.zip", _zipped([(name, content)]), None, work)
-    return _post(connection, path, keys, name, content.chunks(), content.size, work)
+        return await _post(connection, path, keys, "wrapper.zip", _zipped([(name, content)]), None, work)
+    return await _post(connection, path, keys, name, content.chunks(), content.size, work)
 
 
 def _part_name(name: str) -> str:
@@ -83,7 +87,7 @@ def _zipped(members: Iterable[tuple[str, Content]]) -> Iterator[bytes]:
     return iter(stream_zip(entries, chunk_size=256 * 1024))
 
 
-def _post(
+async def _post(
     connection: Connection,
     path: str,
     metadata: dict[str, Any],
@@ -105,10 +109,11 @@ def _post(
     if length is not None:
         headers["Content-Length"] = str(len(head) + length + len(tail))
 
-    def form() -> Iterator[bytes]:
+    async def form() -> AsyncIterator[bytes]:
         yield head
-        yield from body
+        async for chunk in read_in_thread(body):
+            yield chunk
         yield tail
 
-    answer = connection.write("POST", path, FilesAnswer, content=form(), headers=headers, work=work)
+    answer = await connection.write("POST", path, FilesAnswer, content=form(), headers=headers, work=work)
     return [each.record() for each in answer.files]

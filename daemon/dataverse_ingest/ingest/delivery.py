@@ -11,9 +11,9 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties, update_properties
+from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import provenance, receipt
-from dataverse_ingest.ingest.stages.job import Outcome
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
 from dataverse_ingest.spool.submission import Submission
 

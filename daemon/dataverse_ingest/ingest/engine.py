@@ -1,180 +1,217 @@
-"""One thread takes all deposits through. One that must wait is set aside, and the next goes on."""
+"""Starts a task for each deposit whose turn has come, and hands its outcome on. All run in one asyncio loop."""
 
-import threading
+import asyncio
 import time
-from collections import Counter
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from functools import partial
 
 from dataverse_ingest.common.errors import Changed, Stopped
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination, Settings
-from dataverse_ingest.ingest.dispatch import Dispatch
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.retries import Pause
+from dataverse_ingest.ingest.deliveries import Deliveries
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
-from dataverse_ingest.ingest.pause import Pause
-from dataverse_ingest.ingest.run import Run
-from dataverse_ingest.ingest.stages.examination import HalfCopied
-from dataverse_ingest.ingest.stages.job import Job
-from dataverse_ingest.ingest.stages.task import Task
-from dataverse_ingest.ingest.turns import OutOfTurn, Turn, Turns, claim
-from dataverse_ingest.ingest.workplace import Workplace
+from dataverse_ingest.ingest.journal.state_folder import StateFolder
+from dataverse_ingest.ingest.pipeline import Outcome, outcome_of
+from dataverse_ingest.ingest.queue import Queue
+from dataverse_ingest.ingest.schedule import OutOfTurn, Turn, next_turn, reserve
+from dataverse_ingest.ingest.stages.checking import HalfCopied
+from dataverse_ingest.ingest.stages.slots import Slot, Slots, is_large
+from dataverse_ingest.ingest.stages.state import Ingest, RepositoryState
 from dataverse_ingest.logs import log
+from dataverse_ingest.spool.claim import Claimant
+from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.spool.submission import Submission
 
 _JOURNAL_RETRY_SECONDS = 3
 _PROGRESS_SECONDS = 1
 
 
+@asynccontextmanager
+async def open_engine(settings: Settings, wake: Callable[[], None]) -> AsyncIterator["Engine"]:
+    """Raises SettingsError, or a Deferred if another instance has a folder or the disk is full."""
+    areas = list(settings.areas.values())
+    for area in areas:
+        check_folders(area)
+    async with AsyncExitStack() as stack:
+        servers = {}
+        for name in {destination.repository for area in areas for destination in area.destinations}:
+            servers[name] = Dataverse(settings.repositories[name])
+            stack.push_async_callback(servers[name].close)
+        state = stack.enter_context(closing(StateFolder(settings.state_dir)))
+        state.journal.areas.register(areas)
+        claimant = Claimant.of(state.journal.areas.journal_id(), settings.state_dir)
+        queue = stack.enter_context(closing(Queue(areas, state.journal, state.logbook, claimant, wake)))
+        queue.claim_inboxes()
+        engine = Engine(servers, state, queue, wake)
+        stack.push_async_callback(engine.stop)
+        yield engine
+
+
 class Engine:
-    """Call `scan` now and then, and `turn` in a loop. It never sleeps; `wake` tells the caller to stop sleeping."""
+    """Call `scan` now and then, and `schedule` whenever `wake` has been called or the time that it told has passed."""
 
-    def __init__(self, settings: Settings, wake: Callable[[], None] = lambda: None) -> None:
-        self.stopping = False  # May be set by a signal handler. Work then ends with Stopped, at a safe point.
-        self.alive_until = time.monotonic()  # Silence up to this moment is no sign that it hangs.
+    def __init__(self, servers: dict[str, Dataverse], state: StateFolder, queue: Queue, wake: Callable[[], None]):
+        self.state, self.journal, self.logbook, self.queue, self._wake = (
+            state,
+            state.journal,
+            state.logbook,
+            queue,
+            wake,
+        )
         self.may_start: Callable[[Submission], bool] = lambda submission: submission.area.mode == "watch"
-        self.listeners: list[Callable[[Submission, str], None]] = []  # Told each deposit's outcome.
-        self.delivered: Counter[str] = Counter()
-        self.runs: list[Run] = []
-        self._current: Run | None = None
-        self._thread = threading.get_ident()
-        self._allowance = 0.0  # How long the answer to the request that is under way may take.
-        self._progress_at = self._journal_retry_at = 0.0
-        self._place = place = Workplace(settings, self.on_progress)
-        self.servers, self.journal, self.logbook, self.queue = place.servers, place.journal, place.logbook, place.queue
-        self.pauses = {name: Pause(server, self.logbook, wake) for name, server in self.servers.items()}
-        self._dispatch = Dispatch(self.queue, self.servers, self._delivered)
-        self.queue.on_gone = self._drop
-        for server in self.servers.values():
-            server.connection.on_start = self._request_starts
+        self._draining = False
+        self.running: dict[Ingest, asyncio.Task[None]] = {}
+        self.deliveries = Deliveries(queue, servers)
+        self._creates: set[asyncio.Future[None]] = set()
+        self.repositories = {name: self._equip(dataverse) for name, dataverse in servers.items()}
+        self._dropped: dict[Ingest, Callable[[], None]] = {}  # Being stopped, with what to do once they are.
+        self._journal_retry_at = 0.0
+        self._fault: Exception | None = None
+        queue.on_gone = self._drop
 
-    def close(self) -> None:
-        for run in list(self.runs):
-            self._abandon(run)
-        self._place.close()
+    async def scan(self) -> None:
+        try:
+            await self.queue.scan()
+        except JournalUnavailable as error:
+            self._journal_failed(error)
 
-    def scan(self) -> None:
-        self._guarded(self.queue.scan)
-
-    def turn(self) -> float:
-        """Does one piece of work. Returns the seconds until there is more: 0 if there may be some now."""
-        self.on_progress(0)
+    async def schedule(self) -> float:
+        """Starts the deposits that can start. Returns the seconds after which it must be called again."""
+        if self._fault:
+            raise self._fault
         if (seconds := self._journal_retry_at - time.monotonic()) > 0:
             return seconds
-        return self._guarded(self._turn) or 0
+        try:
+            if self._journal_retry_at:
+                self._journal_is_back()
+            await self.queue.look()
+            until_delivery = self.deliveries.retry()
+            if any(each.slots.fits(Slot()) for each in self.repositories.values()):
+                await self.queue.peek_at_settling()
+                while turn := self._next_turn(lambda shared, slot: shared.slots.fits(slot)):
+                    self._start(*turn)
+        except JournalUnavailable as error:
+            self._journal_failed(error)
+            return _JOURNAL_RETRY_SECONDS
+        sending = [each for each in self.running if each.slot in each.shared.slots.held and not each.stopping]
+        for ingest in sending:
+            ingest.show()
+        return max(0, min(until_delivery, self.queue.next_look(), _PROGRESS_SECONDS if sending else float("inf")))
+
+    def drain(self, draining: bool) -> None:
+        """While it drains, no deposit gets a slot, so it soon stops being `busy`."""
+        self._draining = draining
+        self._hand_out_slots()
+
+    async def stop(self) -> None:
+        """Ends the running deposits at their next safe point. The journal tells the next engine how to go on."""
+        self._draining = True
+        for ingest in self.running:
+            ingest.stop()
+        await asyncio.gather(*self.running.values(), return_exceptions=True)
+        for each in self.repositories.values():
+            each.pause.close()
 
     def has_work_soon(self) -> bool:
         """False if all that is left waits for `grace`, a long outage, a person or a request."""
-        if self._journal_retry_at:
-            return False
-        reachable = {name for name, pause in self.pauses.items() if not pause.long}
+        if self.busy or self._journal_retry_at:
+            return self.busy
         return (
             any(waits_for == "settle" and self.may_start(each) for each, waits_for in self.queue.unready.items())
-            or any(not run.wait.long and run.task.repository.name in reachable for run in self.runs)
-            or self._next_to_start(reachable) is not None
+            or any(not (ingest.waits_long or ingest.shared.pause.long) for ingest in self.running)
+            or self._next_turn(lambda shared, _: not shared.pause.long) is not None
         )
 
     def begun(self) -> set[Submission]:
-        """The deposits that are at work in a repository, or have an outcome in one."""
-        return {run.submission for run in self.runs} | self._dispatch.outcomes.keys()
+        """The deposits that are under way in a repository, or have an outcome in one."""
+        return {ingest.submission for ingest in self.running} | self.deliveries.outcomes.keys()
+
+    @property
+    def busy(self) -> bool:
+        """Whether a deposit holds a slot."""
+        return any(each.slots.held for each in self.repositories.values())
+
+    @property
+    def paused(self) -> list[str]:
+        return [name for name, each in self.repositories.items() if each.pause.cause]
 
     @property
     def hindered(self) -> bool:
         """Whether an inbox or the journal cannot be used just now."""
         return bool(self._journal_retry_at or self.queue.unavailable)
 
-    @property
-    def stuck(self) -> Mapping[Submission, str]:
-        """The deposits that have their outcome but cannot be moved to the outbox, and why."""
-        return self._dispatch.stuck
+    def _equip(self, dataverse: Dataverse) -> RepositoryState:
+        def note_pause() -> None:
+            self.logbook.set_pause(repository.name, pause.cause)
+            slots.hand_out()
 
-    def on_progress(self, size: int) -> None:
-        """Called during long work, also by threads that move bytes."""
-        if self.stopping:
-            raise Stopped
-        now = time.monotonic()
-        self.alive_until = max(now + self._allowance, self.alive_until)
-        if size and (run := self._current):
-            run.bytes_done += size
-            if now > self._progress_at and threading.get_ident() == self._thread:
-                self._progress_at = now + _PROGRESS_SECONDS
-                run.show()
+        repository = dataverse.repository
+        pause = Pause(dataverse, note_pause)
+        slots = Slots(repository, lambda: not (pause.holding or self._draining or self._journal_retry_at), self._wake)
+        dataverse.connection.listeners.append(slots.note_answer)
+        return RepositoryState(dataverse, pause, slots, self._creates)
 
-    def _guarded(self, work: Callable[[], float | None]) -> float | None:
-        try:
-            return work()
-        except JournalUnavailable as error:
-            if not self._journal_retry_at:
-                log.error("journal.unavailable", cause=str(error))
-            self._journal_retry_at = time.monotonic() + _JOURNAL_RETRY_SECONDS
-            return _JOURNAL_RETRY_SECONDS
-
-    def _turn(self) -> float:
-        if self._journal_retry_at:
-            self.journal.test_write()
-            self._journal_retry_at = 0
-            log.info("journal.available")
-        self.queue.look()
-        waits = [self._dispatch.retry(), *(pause.tick() for pause in self.pauses.values())]
-        reachable = {name for name, pause in self.pauses.items() if not pause.closed}
-        run = min((r for r in self.runs if r.task.repository.name in reachable), key=lambda r: r.due, default=None)
-        until_due = run.due - time.monotonic() if run else float("inf")
-        if until_due > 0 and (turn := self._next_to_start(reachable)):
-            run, until_due = self._start(*turn), 0
-        if run and until_due <= 0:
-            self._advance(run)
-            return 0
-        return max(0, min(until_due, self.queue.next_look(), *waits))
-
-    def _next_to_start(self, reachable: set[str]) -> Turn | None:
-        free = {name for name in reachable if self._may_publish(name)}
-        running = {(run.submission, run.task.destination) for run in self.runs}
+    def _next_turn(self, has_room: Callable[[RepositoryState, Slot], bool]) -> Turn | None:
+        free = {name for name, each in self.repositories.items() if each.may_publish() and has_room(each, Slot())}
+        running = [(ingest.submission, ingest.destination) for ingest in self.running]
+        under_way = {(submission, destination.repository) for submission, destination in running}
 
         def pending(submission: Submission) -> list[Destination]:
-            ended = self._dispatch.outcomes.get(submission, ())
-            return [
-                each
-                for each in submission.area.destinations
-                if each.repository in free and each.name not in ended and (submission, each) not in running
-            ]
+            ended = self.deliveries.outcomes.get(submission, ())
+            left = (each for each in submission.area.destinations if each.name not in ended)
+            return [each for each in left if each.repository in free and (submission, each.repository) not in under_way]
 
-        return Turns(self.queue, running, self.may_start).first(pending) if free else None
+        def fits(submission: Submission, destination: Destination) -> bool:
+            return has_room(self.repositories[destination.repository], self._slot_for(submission))
 
-    def _may_publish(self, repository: str) -> bool:
-        pending = sum(run.publishing for run in self.runs if run.task.repository.name == repository)
-        return pending < self.servers[repository].repository.max_publications
+        return next_turn(self.queue, running, pending, self.may_start, fits) if free else None
 
-    def _start(self, submission: Submission, destination: Destination) -> Run:
-        submission.folder().on_progress = self.on_progress
-        task = Task(submission.id, destination, self.servers[destination.repository], self.journal, self.logbook)
-        claim_dataset = partial(claim, self.queue, (submission, destination), set(submission.keys))
-        job = Job(task, submission, claim_dataset, partial(self._may_publish, destination.repository))
-        run = Run(job, self.pauses[destination.repository])
-        task.event("deposit.started", area=submission.area.name, path=printable(submission.path))
-        self.runs.append(run)
-        run.show()
-        return run
+    def _slot_for(self, submission: Submission) -> Slot:
+        return Slot(is_large(submission.size, submission.files), after_crash=submission.id in self.journal.crashed)
 
-    def _advance(self, run: Run) -> None:
-        submission, self._current = run.submission, run
-        self._place.activity.note(submission.id, "reading the deposit")
+    def _start(self, submission: Submission, destination: Destination) -> None:
+        shared = self.repositories[destination.repository]
+        ingest = Ingest(submission, destination, shared, self.state, self._slot_for(submission))
+        unidentified = [each for each in self.running if each.shared is shared and not each.identified]
+        ingest.event("deposit.started", area=submission.area.name, path=printable(submission.path))
+        ingest.show()
+        shared.slots.held.add(ingest.slot)
+        self.running[ingest] = asyncio.create_task(self._run(ingest, unidentified))
+
+    async def _run(self, ingest: Ingest, unidentified: list[Ingest]) -> None:
+        result: Outcome | BaseException
         try:
-            outcome = run.advance()
-        except OutOfTurn:
-            self._abandon(run)
-        except HalfCopied as sign:
-            self._await_copy(submission, sign)
-        except Changed as change:
-            self._start_over(submission, change)
-        else:
-            if outcome:
-                self._abandon(run)
-                self._dispatch.record(submission, run.task.destination, outcome)
-            elif run.wait.reason != submission.note:
-                run.show()
-        finally:
-            self._current, self._allowance, self.alive_until = None, 0, time.monotonic()
-            self._place.activity.note()
+            with ingest.running():
+                keys = set(ingest.submission.keys)
+                result = await outcome_of(ingest, partial(reserve, self.queue, ingest, keys, unidentified))
+        except (Exception, asyncio.CancelledError) as error:
+            result = error
+        del self.running[ingest]
+        try:
+            if then := self._dropped.pop(ingest, None):
+                then()
+            else:
+                self._hand_on(ingest.submission, ingest.destination, result)
+        except JournalUnavailable as error:
+            self._journal_failed(error)
+        except Exception as error:  # A fault of the engine itself, which must not pass unseen.
+            self._fault = error
+        self._wake()
+
+    def _hand_on(self, submission: Submission, destination: Destination, result: Outcome | BaseException) -> None:
+        if isinstance(result, Outcome):
+            return self.deliveries.record(submission, destination, result)
+        self.queue.note_begun(submission)
+        if isinstance(result, HalfCopied):
+            self._await_copy(submission, result)
+        elif isinstance(result, Changed):
+            self._start_over(submission, result)
+        elif not isinstance(result, OutOfTurn | Stopped | asyncio.CancelledError):
+            raise result
+        return None
 
     def _await_copy(self, submission: Submission, sign: HalfCopied) -> None:
         self._drop(submission)
@@ -188,29 +225,32 @@ class Engine:
         seconds, submission.changes = min(0.2 * 2 ** min(submission.changes, 10), 30), submission.changes + 1
         self.queue.set_aside(submission, "settle", time.time() + seconds, "waiting until it no longer changes")
         if submission.is_gone():
-            self.queue.scan()
+            self.queue.scan_wanted = True
         else:
             self.logbook.event(submission.id, "deposit.changed", cause=printable(str(change)))
 
-    def _delivered(self, submission: Submission, status: str) -> None:
-        self.delivered[status] += 1
-        for listener in self.listeners:
-            listener(submission, status)
+    def _drop(self, submission: Submission, then: Callable[[], None] = lambda: None) -> None:
+        """Stops its tasks and forgets its outcomes; the journal has what counts."""
+        self.deliveries.forget(submission)
+        running = [ingest for ingest in self.running if ingest.submission is submission]
+        for ingest in running:
+            self._dropped[ingest] = then if ingest is running[0] else lambda: None
+            ingest.stop()
+        if not running:
+            then()
 
-    def _drop(self, submission: Submission) -> None:
-        """Forgets what is in memory of it. The journal has what counts."""
-        self._dispatch.forget(submission)
-        for run in [run for run in self.runs if run.submission is submission]:
-            self._abandon(run)
+    def _journal_failed(self, error: JournalUnavailable) -> None:
+        if not self._journal_retry_at:
+            log.error("journal.unavailable", cause=str(error))
+        self._journal_retry_at = time.monotonic() + _JOURNAL_RETRY_SECONDS
 
-    def _abandon(self, run: Run) -> None:
-        self.runs.remove(run)
-        with suppress(JournalUnavailable):
-            run.abandon()
+    def _journal_is_back(self) -> None:
+        self.journal.test_write()
+        self._journal_retry_at = 0
+        log.info("journal.available")
+        self._hand_out_slots()
 
-    def _request_starts(self, call: str, seconds: float) -> None:
-        self.on_progress(0)
-        self._allowance, self.alive_until = seconds, time.monotonic() + seconds
-        if run := self._current:
-            run.last_call = call
-            self._place.activity.note(run.submission.id, f"{call} ({run.wait.reason})" if run.task.writing else call)
+    def _hand_out_slots(self) -> None:
+        self._wake()
+        for each in self.repositories.values():
+            each.slots.hand_out()

@@ -1,27 +1,31 @@
 """The deposits in the inboxes: which there are, and which of them are ready."""
 
+import asyncio
 import bisect
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
-from dataverse_ingest.common.folder import OnProgress
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area
 from dataverse_ingest.ingest.checks.ownership import may_update, uuid_is_foreign
 from dataverse_ingest.ingest.holds import Holds
+from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.logbook import Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool import inbox
-from dataverse_ingest.spool.claim import Claimant, InboxClaim
-from dataverse_ingest.spool.locks import InUse
-from dataverse_ingest.spool.submission import Submission
+from dataverse_ingest.spool.claim import Claimant, Claimed, InboxClaim
+from dataverse_ingest.spool.locks import InUse, hold_at_start
+from dataverse_ingest.spool.submission import Peeked, Submission
 
 _LOOK_SECONDS = 3
+_SLOW_LOOK_SECONDS = 0.5  # A look that takes longer goes on while other deposits start.
 _TURN = attrgetter("turn")
 
 WaitsFor = Literal["settle", "grace"]
@@ -29,9 +33,9 @@ WaitsFor = Literal["settle", "grace"]
 
 class Queue:
     def __init__(
-        self, areas: list[Area], journal: Journal, logbook: Logbook, on_progress: OnProgress, claimant: Claimant
+        self, areas: list[Area], journal: Journal, logbook: Logbook, claimant: Claimant, wake: Callable[[], None]
     ) -> None:
-        self.areas, self.journal, self.logbook, self.on_progress = areas, journal, logbook, on_progress
+        self.areas, self.journal, self.logbook, self._wake = areas, journal, logbook, wake
         self.ordered: list[Submission] = []
         self.unready: dict[Submission, WaitsFor] = {}
         self.begun: dict[Submission, set[str]] = {}  # With the destinations where each may have a draft already.
@@ -39,19 +43,43 @@ class Queue:
         self.scan_seconds = 0.0  # What the last scan took, apart from looking at what was new.
         self.holds = Holds(journal)
         self.claims = {area.name: InboxClaim(area.inbox, claimant) for area in areas}
-        self.on_gone: Callable[[Submission], None] = lambda submission: None
+        self.scan_wanted = False
+        self.alive_at = time.monotonic()  # When a scan or a look last got further.
+        # Stops a deposit that has left, and then calls the function.
+        self.on_gone: Callable[[Submission, Callable[[], None]], None] = lambda submission, then: then()
+        self._looks: dict[Submission, asyncio.Task[tuple[bool, Peeked | None, float]]] = {}
         self.unavailable: set[str] = set()  # Areas whose inbox cannot be read.
         self._by_path: dict[str, dict[str, Submission]] = {area.name: {} for area in areas}
         self._warned: set[tuple[str, str]] = set()
         self._out_of_sight = set(self._by_path)  # Areas that deposits may have left unseen.
         self._peek_at = 0.0
 
-    def scan(self) -> None:
+    def claim_inboxes(self) -> None:
+        """Depositors can write a claim too, so one that is in the way stops only its own area; the scan reports it."""
+        refusals = []
+        for claim in self.claims.values():
+            try:
+                hold_at_start(claim.hold, f"inbox {claim.inbox}")
+            except Claimed as refusal:
+                refusals.append(refusal)
+        if refusals and len(refusals) == len(self.claims):
+            raise refusals[0]
+
+    def close(self) -> None:
+        for look in self._looks.values():
+            look.cancel()
+        for area, claim in self.claims.items():
+            half_done = True
+            with suppress(JournalUnavailable):
+                half_done = self.journal.has_half_done(area)
+            claim.release(half_done=half_done)
+
+    async def scan(self) -> None:
         # Looked for in failed/ first and in the inboxes after, so that one that is being put back is seen in either.
-        missing = self.holds.missing()
+        missing, self.scan_wanted = self.holds.missing(), False
         self.batches, self.scan_seconds, warnings = [], 0, set()
         for area in self.areas:
-            found = self._scan(area)
+            found = await self._scan(area)
             self._match(area, found)
             self.batches += [area.inbox / batch for batch in found.batches]
             warnings |= {(str(area.inbox / path), why) for path, why in found.passed_over.items()}
@@ -59,27 +87,39 @@ class Queue:
             log.warning("inbox.passed_over", path=path, cause=why)
         self._warned = warnings
         if missing and not self.unavailable:
-            for deposit in missing - {each.id for each in self.ordered}:
+            for deposit in (missing & self.holds.missing()) - {each.id for each in self.ordered}:
                 self.holds.lift(deposit)
+        await self.look()
 
-    def look(self) -> None:
+    async def look(self) -> None:
         """Looks at the deposits that were not ready, if their time has come."""
         now = time.time()
-        for submission in [each for each in self.unready if each.look_at <= now]:
-            self._look(submission)
+        for submission in [each for each in self.unready if each.look_at <= now and each not in self._looks]:
+            if submission in self.unready:
+                await self._look(submission)
+        for submission in [each for each, look in self._looks.items() if look.done()]:
+            self._end_look(submission, *self._looks.pop(submission).result())
 
     def next_look(self) -> float:
         """In seconds from now."""
-        return min((each.look_at for each in self.unready), default=float("inf")) - time.time()
+        return (
+            min((each.look_at for each in self.unready if each not in self._looks), default=float("inf")) - time.time()
+        )
 
     def settling(self) -> list[Submission]:
-        """Those that may still be being copied. Each is read again now and then, as it may by now name its dataset."""
-        settling = [each for each, waits_for in self.unready.items() if waits_for == "settle"]
-        if (began := time.monotonic()) > self._peek_at:
-            for submission in settling:
-                self._peek(submission)
+        """Those that may still be being copied."""
+        return [each for each, waits_for in self.unready.items() if waits_for == "settle"]
+
+    async def peek_at_settling(self) -> None:
+        """Each is read again now and then, as it may by now name its dataset."""
+        if (began := time.monotonic()) > self._peek_at and (settling := self.settling()):
+            for submission, peeked in await in_thread(lambda: [(each, each.peek()) for each in settling]):
+                if submission in self.unready:
+                    self._take(submission, peeked)
             self._peek_at = time.monotonic() + max(1, 20 * (time.monotonic() - began))
-        return settling
+
+    def note_alive(self, _size: int = 0) -> None:
+        self.alive_at = time.monotonic()
 
     def set_aside(self, submission: Submission, waits_for: WaitsFor, until: float, note: str) -> None:
         self.unready[submission] = waits_for
@@ -95,14 +135,14 @@ class Queue:
         self._unlist(submission)
         self.unready.pop(submission, None)
         self.begun.pop(submission, None)
+        if look := self._looks.pop(submission, None):
+            look.cancel()
         del self._by_path[submission.area.name][submission.path]
 
-    def _scan(self, area: Area) -> inbox.Scan:
+    async def _scan(self, area: Area) -> inbox.Scan:
         try:
             self.claims[area.name].hold()
-            began = time.process_time()
-            found = inbox.scan(area.inbox)
-            self.scan_seconds += time.process_time() - began
+            found = await in_thread(self._timed_scan, area)
         except (OSError, InUse) as error:
             if area.name not in self.unavailable:
                 log.error("inbox.unavailable", area=area.name, cause=str(error))
@@ -114,13 +154,19 @@ class Queue:
             self.unavailable.remove(area.name)
         return found
 
+    def _timed_scan(self, area: Area) -> inbox.Scan:
+        began = time.thread_time()
+        found = inbox.scan(area.inbox)
+        self.scan_seconds += time.thread_time() - began
+        return found
+
     def _match(self, area: Area, found: inbox.Scan) -> None:
         known, in_sight = self._by_path[area.name], area.name not in self.unavailable
         for submission in [known[path] for path in known.keys() - set(found.deposits)]:
-            self.on_gone(submission)
             self.remove(submission)
+            self.on_gone(submission, partial(self._report_withdrawal, submission) if in_sight else lambda: None)
             if in_sight:
-                self._withdraw(submission)
+                self.logbook.withdraw(submission.number)
         now = time.time()
         for path in found.deposits:
             if path not in known:
@@ -134,8 +180,7 @@ class Queue:
             self.logbook.keep_only(area.name, [each.number for each in known.values()])
             self._out_of_sight.remove(area.name)
 
-    def _withdraw(self, submission: Submission) -> None:
-        self.logbook.withdraw(submission.number)
+    def _report_withdrawal(self, submission: Submission) -> None:
         drafts = [
             entry.pid for entry in self.journal.entries(submission.id) if entry.pid and entry.status != "accepted"
         ]
@@ -147,12 +192,23 @@ class Queue:
         self._by_path[area][submission.path] = submission
         self.unready[submission] = "settle"
         bisect.insort(self.ordered, submission, key=_TURN)
-        self._look(submission)
 
-    def _look(self, submission: Submission) -> None:
-        began = time.time()
-        if submission.look(self.on_progress):
-            self._peek(submission)
+    async def _look(self, submission: Submission) -> None:
+        def look() -> tuple[bool, Peeked | None, float]:
+            began, changed = time.monotonic(), submission.look(self.note_alive)
+            return changed, submission.peek() if changed else None, time.monotonic() - began
+
+        self._looks[submission] = looking = asyncio.create_task(in_thread(look))
+        await asyncio.wait([looking], timeout=_SLOW_LOOK_SECONDS)
+        if not looking.done():
+            looking.add_done_callback(lambda _: self._wake())
+            peeked = await in_thread(submission.peek)  # Later deposits for its dataset must wait all the same.
+            if submission in self.unready:
+                self._take(submission, peeked)
+
+    def _end_look(self, submission: Submission, changed: bool, peeked: Peeked | None, seconds: float) -> None:
+        if changed:
+            self._take(submission, peeked)
             self.unready[submission] = "settle"
         now = time.time()
         if submission.ready_at <= now:
@@ -162,14 +218,19 @@ class Queue:
             submission.look_at = submission.ready_at
             self.note(submission, "waiting until nothing in it has changed for a while")
         else:
-            submission.look_at = min(submission.ready_at, now + max(_LOOK_SECONDS, 20 * (now - began)))
+            submission.look_at = min(submission.ready_at, now + max(_LOOK_SECONDS, 20 * seconds))
 
-    def _peek(self, submission: Submission) -> None:
+    def _take(self, submission: Submission, peeked: Peeked | None) -> None:
         self._unlist(submission)
         try:
-            submission.peek(partial(self._may_name, submission.area))
+            if peeked:
+                submission.take(peeked, partial(self._may_name, submission.area))
         finally:
             bisect.insort(self.ordered, submission, key=_TURN)
+        self.note_begun(submission)
+
+    def note_begun(self, submission: Submission) -> None:
+        """Takes from the journal which datasets it has, and where it may have a draft."""
         entries = self.journal.entries(submission.id)
         if entries and uuid_is_foreign(submission.id, submission.area, self.journal):
             entries = []

@@ -12,7 +12,7 @@ from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.ingest.checks.ownership import own_entry
 from dataverse_ingest.ingest.journal.journal import Journal
 from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.stages.job import Outcome
+from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.spool.submission import Submission
 
 FORMAT = 1

@@ -94,7 +94,7 @@ def _repository(settings: Settings, name: str | None) -> Repository:
 def _begin(settings: Settings, request: Request, access: Access, workspace: Workspace) -> Package:
     content = access.dataset_json(request.pid, request.version)
     (workspace.scratch / _DATASET_JSON).write_bytes(content)
-    dataset, repository = Dataset(content, f"Dataverse's answer for {request.pid}"), access.connection.repository
+    dataset, repository = Dataset(content, f"Dataverse's answer for {request.pid}"), access.repository
     name = request.name or f"{re.sub(r'[^A-Za-z0-9.]+', '-', dataset.pid)[:150]}-v{dataset.number}"
     agents = find_agents(settings.preservation, repository, dataset)
     return Package(dataset, repository.url, name, request.accession, agents, workspace.objects)

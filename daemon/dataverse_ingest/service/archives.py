@@ -1,7 +1,7 @@
 """Preservation's place in the daemon. Its code is loaded only when the settings have `archives`."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
 from dataverse_ingest.config import Settings
@@ -26,7 +26,7 @@ class Archives:
                 self._archivist.start()
         self._settings = settings
 
-    def run_once(self, rest: Callable[[float], bool]) -> int:
+    async def run_once(self, rest: Callable[[float], Awaitable[bool]]) -> int:
         """Returns the exit code. `rest` sleeps, and tells whether to go on; so a signal is heard meanwhile."""
         if not (archivist := self._archivist):
             return 0
@@ -35,7 +35,7 @@ class Archives:
         complete: list[bool] = []
         thread = threading.Thread(target=lambda: complete.append(archivist.run_once()), name="archivist", daemon=True)
         thread.start()
-        while thread.is_alive() and rest(0.05):
+        while thread.is_alive() and await rest(0.05):
             pass
         if any(complete):
             return 0

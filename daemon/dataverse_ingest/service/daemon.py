@@ -1,25 +1,25 @@
-"""The main loop: scans, turns of the engine, and sleep in between."""
+"""The main loop: it scans the inboxes, lets the engine start what is ready, and sleeps until there is news."""
 
+import asyncio
 import gc
 import signal
+import sys
+import threading
 import time
 from collections import Counter
-from contextlib import ExitStack, closing, suppress
-from functools import partial
+from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
-from types import FrameType
 from typing import TYPE_CHECKING
 
-from dataverse_ingest.common.errors import IngestError, SettingsError, Stopped
+from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.ingest.engine import Engine
+from dataverse_ingest.ingest.engine import Engine, open_engine
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.monitoring.presence import present
 from dataverse_ingest.service.access import let_in
-from dataverse_ingest.service.alarm import Alarm
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
@@ -38,7 +38,8 @@ _MOST_LEFT = 20
 def serve(config: Path, *, once: bool) -> int:
     """Returns the exit code."""
     configure_logging()
-    return Daemon(config, once=once).run()
+    sys.setswitchinterval(0.001)  # The loop must not wait 5 ms at each step for a thread that parses a large file.
+    return asyncio.run(Daemon(config, once=once).run())
 
 
 class Daemon:
@@ -46,174 +47,188 @@ class Daemon:
 
     def __init__(self, config: Path, *, once: bool) -> None:
         self.config, self.once, self.settings = config, once, load_settings(config)
-        self.jobs, self.archives = Jobs(self.settings, self._hint), Archives(once=once)
+        self.jobs, self.archives = Jobs(self.settings, self._scan_soon), Archives(once=once)
         self.web: Web | None = None
         self.delivered: Counter[str] = Counter()
-        self._engine_open = self._hinted = self._reload_asked = self._stopping = False
+        self._news, self._stop_asked = asyncio.Event(), asyncio.Event()
+        self._engine_stack, self._reloading = AsyncExitStack(), asyncio.Lock()
+        self._reload_asked = False
         self._awake_at = time.monotonic()
 
-    def run(self) -> int:
-        with ExitStack() as stack:
-            self.alarm = stack.enter_context(closing(Alarm()))
+    async def run(self) -> int:
+        loop = asyncio.get_running_loop()
+        async with AsyncExitStack() as stack:
             self.systemd = stack.enter_context(closing(Systemd(self._alive_until)))
             handlers = {signal.SIGTERM: self._stop, signal.SIGINT: self._stop, signal.SIGHUP: self._ask_reload}
-            for number, handler in handlers.items():
-                stack.callback(signal.signal, number, signal.signal(number, handler))
-            stack.callback(self._close)
-            self._open_engine(self.settings)  # First, since it takes the locks.
+            for number in handlers if threading.current_thread() is threading.main_thread() else ():
+                stack.callback(signal.signal, number, signal.getsignal(number))
+                stack.callback(loop.remove_signal_handler, number)
+                loop.add_signal_handler(number, handlers[number])
+            stack.push_async_callback(self._close)
+            await self._open_engine(self.settings)  # First, since it takes the locks.
             stack.enter_context(present(self.settings.state_dir))
-            self._equip(self.settings)
-            self._count_engine()
-            watcher = None if self.once else stack.enter_context(closing(Watcher(self._hint)))
+            await self._equip(self.settings)
+            watcher = None
+            if not self.once:
+                watcher = stack.enter_context(closing(Watcher(lambda: loop.call_soon_threadsafe(self._scan_soon))))
             log.info("service.started", areas=list(self.settings.areas))
             self.systemd.ready()
-            with suppress(Stopped):
-                self._loop(watcher)
+            await self._until_stopped(asyncio.create_task(self._loop(watcher)))
+            await self.engine.stop()
             left = [each for each in self.engine.queue.ordered if self.jobs.may_start(self.engine, each)]
             for each in left[:_MOST_LEFT] if self.once else ():
                 log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
-            archived = self.archives.run_once(self._rest) if self.once and not self._stopping else 0
+            stopped = self._stop_asked.is_set()
+            archived = await self.archives.run_once(self._rest) if self.once and not stopped else 0
             self.systemd.stopping()
         log.info("service.stopped", **self.delivered, waiting=len(left))
         if not self.once:
             return 0
         if self.delivered["rejected"] or self.delivered["failed"]:
             return 1
-        return archived or (75 if left or self._stopping or self.engine.hindered else 0)
+        return archived or (75 if left or stopped or self.engine.hindered else 0)
 
-    def _loop(self, watcher: Watcher | None) -> None:
-        scan_at, earliest, engine = 0.0, 0.0, self.engine
+    async def _until_stopped(self, looping: asyncio.Task[None]) -> None:
+        """A signal ends the loop also in the middle of a long scan, but not of a reload."""
+        asked = asyncio.create_task(self._stop_asked.wait())
+        await asyncio.wait([looping, asked], return_when=asyncio.FIRST_COMPLETED)
+        asked.cancel()
+        async with self._reloading:
+            looping.cancel()
+        with suppress(asyncio.CancelledError):
+            await looping
+
+    async def _loop(self, watcher: Watcher | None) -> None:
+        scan_at = earliest = 0.0
         while True:
-            if self._reload_asked:  # Between turns, so an upload is never cut short for it.
-                self._reload()
-                scan_at, earliest, engine = 0, 0, self.engine
+            if self._reload_asked and not self.engine.busy:  # So an upload is never cut short for it.
+                async with self._reloading:
+                    await self._reload()
+                scan_at = earliest = 0
                 gc.collect()  # The old queue, before the scan makes a new one.
-            if time.monotonic() >= (earliest if self._hinted else scan_at):
-                self._hinted = False
-                self.jobs.scan(engine)
-                if watcher and watcher.watch(engine.queue.batches):
-                    self._hinted = True
-                cost = engine.queue.scan_seconds
-                earliest = time.monotonic() + max(_HINT_SECONDS, 5 * cost)
-                scan_at = earliest + min(max(_SCAN_SECONDS[0], 1000 * cost), _SCAN_SECONDS[1])
-            seconds = engine.turn()
-            with suppress(JournalUnavailable):  # The next turn reports it.
-                self.jobs.review(engine, idle=bool(seconds))
+            queue = self.engine.queue
+            if time.monotonic() >= (earliest if queue.scan_wanted else scan_at):
+                await self.jobs.scan(self.engine)
+                if watcher and watcher.watch(queue.batches):
+                    queue.scan_wanted = True
+                earliest = time.monotonic() + max(_HINT_SECONDS, 5 * queue.scan_seconds)
+                scan_at = earliest + min(max(_SCAN_SECONDS[0], 1000 * queue.scan_seconds), _SCAN_SECONDS[1])
+            seconds = await self.engine.schedule()
+            with suppress(JournalUnavailable):  # The engine reports it.
+                self.jobs.review(self.engine)
             self._report()
-            if seconds and self.once and not engine.has_work_soon():
+            if self.once and not (self.engine.has_work_soon() or self._reload_asked):
                 return
-            until_scan = (earliest if self._hinted else scan_at) - time.monotonic()
-            self._rest(max(0, min(seconds, until_scan, 1 if self.once else seconds)))
+            until_scan = (earliest if queue.scan_wanted else scan_at) - time.monotonic()
+            del queue
+            await self._rest(max(0, min(seconds, until_scan, 1 if self.once else seconds)))
 
-    def _rest(self, seconds: float) -> bool:
-        """Tells whether to go on."""
+    async def _rest(self, seconds: float) -> bool:
+        """Sleeps until there is news, at most that long. Tells whether to go on."""
         self._awake_at = time.monotonic() + seconds
-        self.alarm.sleep(seconds)
+        timer = asyncio.get_running_loop().call_later(seconds, self._news.set)
+        await asyncio.sleep(0)  # News that is there already must not keep the deposits from their turn.
+        await self._news.wait()
+        timer.cancel()
+        self._news.clear()
         self._awake_at = time.monotonic()
-        return not self._stopping
+        return not self._stop_asked.is_set()
 
     def _alive_until(self) -> float:
-        """Asked by other threads."""
-        return max(self._awake_at, self.engine.alive_until if self._engine_open else 0)
+        """Silence up to this moment is no sign that the loop, or a scan of a share, hangs."""
+        return max(self._awake_at, self.engine.queue.alive_at if hasattr(self, "engine") else 0)
 
-    def _report(self) -> None:
+    def _troubles(self) -> list[str]:
         engine = self.engine
-        troubles = [f"repository '{name}' is paused" for name, pause in engine.pauses.items() if pause.since]
+        troubles = [f"repository '{name}' is paused" for name in engine.paused]
         troubles += [f"the inbox of '{name}' cannot be read" for name in sorted(engine.queue.unavailable)]
         if engine.hindered and not engine.queue.unavailable:
             troubles.append("the journal cannot be written")
-        if engine.stuck:
-            troubles.append(f"{counted(len(engine.stuck), 'deposit')} cannot be moved to the outbox")
-        ended = ", ".join(f"{self.delivered[status]:,} {status}" for status in FOLDERS)
-        self.systemd.status("; ".join([f"{len(engine.queue.ordered):,} in the inboxes", ended, *troubles]))
-        if self.web:
-            self.web.troubles = troubles
-            self.web.metrics.note_pauses(engine)
+        if stuck := engine.deliveries.stuck:
+            troubles.append(f"{counted(len(stuck), 'deposit')} cannot be moved to the outbox")
+        return troubles
 
-    def _reload(self) -> None:
+    def _report(self) -> None:
+        ended = ", ".join(f"{self.delivered[status]:,} {status}" for status in FOLDERS)
+        self.systemd.status("; ".join([f"{len(self.engine.queue.ordered):,} in the inboxes", ended, *self._troubles()]))
+        if self.web:
+            self.web.metrics.note_pauses(self.engine)
+
+    async def _reload(self) -> None:
         """To the engine this is a restart, and it goes on from the journal."""
-        self._reload_asked = False
+        self._reload_asked = reopen = False
         self.systemd.reloading()
         try:
             settings = load_settings(self.config)
-            _try_out(settings, self.settings)
-            self._equip(settings)
-            self._close_engine()
-            self._open_engine(settings)
+            await _try_out(settings, self.settings)
+            await self._equip(settings)
+            reopen = True
+            await self._open_engine(settings)
             self.settings = self.jobs.settings = settings
             log.info("settings.reloaded", areas=list(settings.areas))
         except (IngestError, OSError) as error:
             log.error("settings.refused", problems=str(error).split("\n"))
-            if not self._engine_open:
-                self._open_engine(self.settings)
+            if reopen:
+                await self._open_engine(self.settings)
             with suppress(IngestError):  # The old token file of `http` may be what is gone.
-                self._equip(self.settings)
-        self._count_engine()
+                await self._equip(self.settings)
+        self.engine.drain(self._reload_asked)
         self.systemd.ready()
 
-    def _open_engine(self, settings: Settings) -> None:
-        self.engine = engine = Engine(settings, self.alarm.ring)
-        self._engine_open = True
-        engine.stopping = self._stopping
-        engine.may_start = partial(self._admit, engine)
-        engine.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
+    async def _open_engine(self, settings: Settings) -> None:
+        await self._engine_stack.aclose()
+        self.engine = engine = await self._engine_stack.enter_async_context(open_engine(settings, self._news.set))
+        engine.may_start = self._admit
+        engine.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
+        if self.web:
+            self.web.metrics.follow(engine)
 
-    def _admit(self, engine: Engine, submission: Submission) -> bool:
+    def _admit(self, submission: Submission) -> bool:
         """The engine's last question before it starts a deposit."""
-        admitted = self.jobs.may_start(engine, submission)
-        if admitted and submission not in engine.queue.unready:  # A copy may set its permissions last.
+        admitted = self.jobs.may_start(self.engine, submission)
+        if admitted and submission not in self.engine.queue.unready:  # A copy may set its permissions last.
             let_in(submission)
         return admitted
 
-    def _equip(self, settings: Settings) -> None:
+    async def _equip(self, settings: Settings) -> None:
         """Starts, changes or stops what runs beside the engine."""
         self.archives.adopt(settings)
         if settings.http and not self.once:
             from dataverse_ingest.service.web.server import Web  # A daemon without it stays small.
 
-            self.web = self.web or Web(self.jobs, self._alive_until)
-            self.web.adopt(settings)
+            self.web = self.web or Web(self.jobs, self._troubles, self._alive_until)
+            self.web.metrics.follow(self.engine)
+            await self.web.adopt(settings)
         elif self.web:
-            self.web.close()
+            await self.web.close()
             self.web = None
 
-    def _count_engine(self) -> None:
-        if self.web:
-            self.web.metrics.follow(self.engine)
+    async def _close(self) -> None:
+        async with self._engine_stack:
+            with closing(self.archives):
+                if self.web:
+                    await self.web.close()
 
-    def _close_engine(self) -> None:
-        if self._engine_open:
-            self._engine_open, self._awake_at = False, time.monotonic()
-            self.engine.close()
+    def _scan_soon(self) -> None:
+        self.engine.queue.scan_wanted = True
+        self._news.set()
 
-    def _close(self) -> None:
-        with ExitStack() as stack:
-            stack.callback(self._close_engine)
-            stack.callback(self.archives.close)
-            if self.web:
-                self.web.close()
-
-    def _hint(self) -> None:
-        self._hinted = True
-        self.alarm.ring()
-
-    def _ask_reload(self, _number: int, _frame: FrameType | None) -> None:
+    def _ask_reload(self) -> None:
         self._reload_asked = True
-        self.alarm.ring()
+        self.engine.drain(True)
 
-    def _stop(self, number: int, _frame: FrameType | None) -> None:
-        self._stopping = True
-        if self._engine_open:
-            self.engine.stopping = True
-        self.alarm.ring()
-        signal.signal(number, signal.SIG_DFL)  # A second one ends us at once, which is safe too.
+    def _stop(self) -> None:
+        self._stop_asked.set()
+        self._news.set()
+        for number in (signal.SIGTERM, signal.SIGINT):  # A second one ends us at once, which is safe too.
+            signal.signal(number, signal.SIG_DFL)
 
 
-def _try_out(new: Settings, old: Settings) -> None:
+async def _try_out(new: Settings, old: Settings) -> None:
     """Finds most faults of new settings while the old ones still run."""
     if new.state_dir != old.state_dir:
         raise SettingsError("state_dir cannot change while the service runs; stop it, move the folder, and start it")
     for area in new.areas.values():
         check_folders(area)
         for destination in area.destinations:
-            Connection(new.repositories[destination.repository]).close()
+            await Connection(new.repositories[destination.repository]).close()

@@ -1,7 +1,7 @@
-"""The jobs of the control API. HTTP requests hand them in, and the engine's thread takes them through."""
+"""The jobs of the control API. Each lets the engine take the deposits of one batch."""
 
+import asyncio
 import os
-import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.ingest.checks.dry_run import check
 from dataverse_ingest.ingest.engine import Engine
@@ -69,8 +70,9 @@ class Job:
 class Jobs:
     def __init__(self, settings: Settings, scan_soon: Callable[[], None]) -> None:
         self.settings, self._scan_soon = settings, scan_soon
-        self._all: list[Job] = []  # Replaced whole, and by one request at a time, so that it needs no lock.
+        self._all: list[Job] = []
         self._running: list[Job] = []
+        self._conversions: set[asyncio.Task[None]] = set()
 
     # For requests
 
@@ -118,7 +120,7 @@ class Jobs:
                 return area, "/".join(real.relative_to(inbox).parts)
         raise BadRequest(f"the path {quoted(path)} must be in an inbox")
 
-    # For the engine's thread
+    # For the main loop
 
     def may_start(self, engine: Engine, submission: Submission) -> bool:
         if submission.area.mode == "watch":
@@ -129,10 +131,10 @@ class Jobs:
         entries = engine.journal.entries(submission.id) if submission in engine.queue.begun else []
         return any(entry.status == "submitted" for entry in entries)
 
-    def scan(self, engine: Engine) -> None:
+    async def scan(self, engine: Engine) -> None:
         """A job takes the deposits that a scan after its request finds."""
         pending = [job for job in self._all if job.status == "PENDING"]
-        engine.scan()
+        await engine.scan()
         if engine.hindered and not engine.queue.unavailable:
             return  # The journal cannot be written, so the scan may have missed deposits.
         for job in self._running:
@@ -146,14 +148,14 @@ class Jobs:
             job.left.remove(submission.path)
             job.outcomes[status] += 1
 
-    def review(self, engine: Engine, *, idle: bool) -> None:
+    def review(self, engine: Engine) -> None:
         """Ends the jobs that have nothing left to wait for."""
         for job in self._running:
             if not job.left:
                 job.end("DONE", f"Import job completed: {job.tally() or 'no deposits'}")
             elif job.cancelled and not any(map(job.has, engine.begun())):
                 job.end("DONE", f"Import job cancelled: {job.tally()}")
-            elif idle and _at_a_standstill(engine):
+            elif _at_a_standstill(engine):
                 notes = (f"{each.id} is {each.note}" for each in engine.queue.ordered if job.has(each))
                 job.end("FAILED", f"Import job cannot go on ({job.tally()}): {next(notes, 'its area is gone')}")
             else:
@@ -169,7 +171,8 @@ class Jobs:
         else:
             job.left, job.message, job.status = set(paths), "Import job running", "RUNNING"
             if job.only_convert:
-                threading.Thread(target=_convert, args=(job, paths, self.settings), name="convert", daemon=True).start()
+                self._conversions.add(task := asyncio.create_task(_convert(job, paths, self.settings)))
+                task.add_done_callback(self._conversions.remove)
             else:
                 self._running.append(job)
 
@@ -191,11 +194,10 @@ def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
 
 def _at_a_standstill(engine: Engine) -> bool:
     """All that is left then waits for a deposit that failed, or that no one has asked for."""
-    paused = any(pause.since for pause in engine.pauses.values())
-    return not (engine.begun() or engine.queue.unready or paused or engine.hindered or engine.has_work_soon())
+    return not (engine.begun() or engine.queue.unready or engine.paused or engine.hindered or engine.has_work_soon())
 
 
-def _convert(job: Job, paths: list[str], settings: Settings) -> None:
+async def _convert(job: Job, paths: list[str], settings: Settings) -> None:
     """It only reads the deposits and the server, on connections of its own, so the engine need not wait for it."""
     area, first_problem = job.area, ""
     try:
@@ -203,7 +205,8 @@ def _convert(job: Job, paths: list[str], settings: Settings) -> None:
             if job.cancelled:
                 break
             batch, name = os.path.split(path)
-            verdict = check(area.inbox / path, settings, area.name, area.outbox / batch / _CONVERTED / name)[0]
+            target = area.outbox / batch / _CONVERTED / name
+            verdict = (await in_thread(check, area.inbox / path, settings, area.name, target))[0]
             job.left.remove(path)
             job.outcomes[_CONVERTED if verdict.status == "ok" else "not converted"] += 1
             if problems := [str(each) for each in (*verdict.problems, *verdict.faults)]:

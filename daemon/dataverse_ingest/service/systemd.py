@@ -1,8 +1,8 @@
 """Tells systemd how the service is doing. Without NOTIFY_SOCKET it does nothing."""
 
+import asyncio
 import os
 import socket
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,20 +12,13 @@ from dataverse_ingest.common.text import printable
 
 class Systemd:
     def __init__(self, alive_until: Callable[[], float]) -> None:
-        """Up to the moment that `alive_until` tells, silence from the engine is no sign that it hangs."""
+        """Up to the moment that `alive_until` tells, silence from the main loop is no sign that it hangs."""
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = f"\0{address[1:]}" if address.startswith("@") else address
         self._status = ""
-        self._closing = threading.Event()
-        period = os.environ.get("WATCHDOG_USEC", "")
-        if (
-            address
-            and period.isdecimal()
-            and int(period)
-            and os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
-        ):
-            arguments = int(period) / 1e6, alive_until
-            threading.Thread(target=self._feed_watchdog, args=arguments, name="watchdog", daemon=True).start()
+        period, pid = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID", str(os.getpid()))
+        watched = address and period.isdecimal() and int(period) and pid == str(os.getpid())
+        self._feeding = asyncio.create_task(self._feed_watchdog(int(period) / 1e6, alive_until)) if watched else None
 
     def ready(self) -> None:
         self._send("READY=1")
@@ -42,10 +35,12 @@ class Systemd:
             self._send(f"STATUS={printable(line)}")
 
     def close(self) -> None:
-        self._closing.set()
+        if self._feeding:
+            self._feeding.cancel()
 
-    def _feed_watchdog(self, period: float, alive_until: Callable[[], float]) -> None:
-        while not self._closing.wait(period / 4):
+    async def _feed_watchdog(self, period: float, alive_until: Callable[[], float]) -> None:
+        while True:
+            await asyncio.sleep(period / 4)
             if time.monotonic() < alive_until() + period:
                 self._send("WATCHDOG=1")
 

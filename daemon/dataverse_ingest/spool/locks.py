@@ -9,10 +9,11 @@ import fcntl
 import os
 import struct
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from dataverse_ingest.common.errors import Deferred
+from dataverse_ingest.common.errors import Deferred, SettingsError
 from dataverse_ingest.logs import log
 
 LOCK = ".dataverse-ingest.lock"
@@ -121,3 +122,14 @@ def clear(path: Path) -> None:
             path.unlink()
         else:
             path.rename(f"{path}.{uuid.uuid4()}")
+
+
+def hold_at_start(hold: Callable[[], None], folder: str) -> None:
+    """Takes a lock when the daemon starts. Raises SettingsError if the account may not, and InUse if another has it."""
+    try:
+        hold()
+    except OSError as error:
+        # A full inbox stops only its own area. Each scan reports it, and tries again.
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            advice = "give the service's account access to it"
+            raise SettingsError(f"cannot use the {folder}: {error.strerror}; {advice}") from None

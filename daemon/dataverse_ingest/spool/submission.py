@@ -1,12 +1,14 @@
 """A deposit that lies in an inbox: when it is ready, when its turn is, and which dataset it is for."""
 
+import asyncio
 import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Changed, Report
-from dataverse_ingest.common.folder import Folder, OnProgress
+from dataverse_ingest.common.folder import Checksums, Folder, OnProgress
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
@@ -17,12 +19,19 @@ from dataverse_ingest.spool.peek import peek_targets
 _NO_KEYS: frozenset[str] = frozenset()
 
 
+class Peeked(NamedTuple):
+    created: float | None
+    updates: set[str]
+    imports: set[str]
+    sword_token: str | None
+
+
 class Submission:
     """Ten thousand of these may wait, so it holds little."""
 
     __slots__ = (
-        *("_folder", "area", "arrived", "changes", "claim", "created", "id", "keys", "last_change"),
-        *("later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at"),
+        *("_shared", "area", "arrived", "changes", "claim", "created", "files", "id", "keys", "last_change"),
+        *("later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at", "size"),
     )
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None = None) -> None:
@@ -37,22 +46,28 @@ class Submission:
         self.changes = 0  # How often it has changed while it was at work.
         self.keys = _NO_KEYS  # PIDs and sword tokens, in lower case.
         self.note = ""
-        self._folder: Folder | None = None
+        self.files = self.size = 0  # As of the last look.
+        self._shared: tuple[Checksums, asyncio.Lock] | None = None
 
     @property
     def turn(self) -> tuple[float, bool, str]:
         return self.arrived if self.created is None else self.created, self.later_version, self.path
 
-    def folder(self) -> Folder:
-        """Kept until `forget`, so that the repositories share the checksums that were taken."""
-        self._folder = self._folder or Folder(self.area.inbox, self.path)
-        return self._folder
+    def folder(self, on_progress: OnProgress) -> Folder:
+        """For one repository. Until `forget`, all of them share the checksums that were taken."""
+        folder = Folder(self.area.inbox, self.path, on_progress)
+        folder.checksums = self._share()[0]
+        return folder
+
+    def reading(self) -> asyncio.Lock:
+        """Held while it is read, so that a second repository finds the checksums of the first."""
+        return self._share()[1]
 
     def forget(self) -> None:
-        self._folder = None
+        self._shared = None
 
     def look(self, on_progress: OnProgress) -> bool:
-        """Tells whether anything inside has changed since the last look."""
+        """Lists it, and tells whether anything inside has changed since the last look."""
         last_change = self._last_change(on_progress)
         changed = last_change != self.last_change
         if changed:
@@ -76,21 +91,21 @@ class Submission:
         except (OSError, InUse) as error:
             raise Changed(str(error)) from None
 
-    def peek(self, may_name: Callable[[str, bool], bool]) -> None:
-        """Reads just enough to order it. Whatever is wrong with it is reported when its turn comes.
-
-        `may_name` is asked of each PID or token, with whether it is one to import under.
-        """
+    def peek(self) -> Peeked | None:
+        """Reads just enough to give it its turn. Whatever is wrong with it is reported when that comes."""
         folder = Folder(self.area.inbox, self.path)
         with suppress(OSError, ValueError):
             properties = Properties(folder.peek(PROPERTIES) or b"")
-            self.created = properties.created(Report())
-            updates, imports, token = peek_targets(folder, properties)
-            self.later_version = token not in (None, f"sword:{self.id}")
-            if token and self.later_version:
-                updates.add(token)
-            keys = [key for key in updates | imports if may_name(key, key not in updates)]
-            self.keys = frozenset(keys) or _NO_KEYS
+            return Peeked(properties.created(Report()), *peek_targets(folder, properties))
+        return None
+
+    def take(self, peeked: Peeked, may_name: Callable[[str, bool], bool]) -> None:
+        """Sets its turn and its keys. `may_name` is asked of each key, with whether it is a PID to import under."""
+        self.created, updates, imports, token = peeked
+        self.later_version = token not in (None, f"sword:{self.id}")
+        if token and self.later_version:
+            updates = updates | {token}
+        self.keys = frozenset(key for key in updates | imports if may_name(key, key not in updates)) or _NO_KEYS
 
     def all_keys(self) -> frozenset[str]:
         """Its own id counts too: a copy of it, or a later version that names it, must wait for it."""
@@ -98,8 +113,14 @@ class Submission:
 
     def _last_change(self, on_progress: OnProgress) -> float:
         try:
-            return Folder(self.area.inbox, self.path, on_progress).listing().last_change
+            listing = Folder(self.area.inbox, self.path, on_progress).listing()
         except Changed:
             return time.time()
         except OSError:  # It cannot be read, which its turn will report. It may be a copy that is not yet opened up.
             return self.last_change or time.time()
+        self.files, self.size = len(listing.files), sum(stamp.size for stamp in listing.files.values())
+        return listing.last_change
+
+    def _share(self) -> tuple[Checksums, asyncio.Lock]:
+        self._shared = self._shared or ({}, asyncio.Lock())
+        return self._shared

@@ -1,7 +1,8 @@
 """`audit`: compares each deposited version with what Dataverse holds now."""
 
+import asyncio
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AsyncExitStack
 from typing import Any
 
 from dataverse_ingest.common.errors import Deferred, Failed
@@ -23,9 +24,16 @@ _MOST_LINES = 20
 
 def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
     """Without ids, every accepted deposit."""
+    results = asyncio.run(_audit(settings, typed_ids))
+    statuses = [each["status"] for each in results]
+    code = 1 if "differs" in statuses else 75 if "unchecked" in statuses else 0
+    return Answer(results, list(_lines(results)), code)
+
+
+async def _audit(settings: Settings, typed_ids: Sequence[str]) -> list[dict[str, Any]]:
     results = []
-    with overview(settings.state_dir) as book, ExitStack() as stack:
-        journal = Journal(book.database)
+    async with AsyncExitStack() as stack:
+        journal = Journal(stack.enter_context(overview(settings.state_dir)).database)
         accepted, auditors = journal.accepted(), dict[str, _Auditor]()
         deposits = list(dict.fromkeys(_meant(typed, accepted) for typed in typed_ids)) or accepted
         advance = stack.enter_context(progress("Auditing", len(deposits)))
@@ -38,13 +46,11 @@ def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
                     results.append(_result(entry, "unchecked", [absent]))
                     continue
                 if name not in auditors:
-                    dataverse = stack.enter_context(closing(Dataverse(settings.repositories[name])))
-                    auditors[name] = _Auditor(dataverse, journal)
-                results.append(auditors[name].audit(entry))
+                    auditors[name] = _Auditor(Dataverse(settings.repositories[name]), journal)
+                    stack.push_async_callback(auditors[name].dataverse.close)
+                results.append(await auditors[name].audit(entry))
             advance(1)
-    statuses = [each["status"] for each in results]
-    code = 1 if "differs" in statuses else 75 if "unchecked" in statuses else 0
-    return Answer(results, list(_lines(results)), code)
+    return results
 
 
 class _Auditor:
@@ -54,11 +60,11 @@ class _Auditor:
         self.dataverse, self.journal, self.strays = dataverse, journal, Strays(dataverse, journal)
         self.outage: str | None = None  # A server that is away is not asked for each deposit.
 
-    def audit(self, entry: JournalEntry) -> dict[str, Any]:
+    async def audit(self, entry: JournalEntry) -> dict[str, Any]:
         if self.outage:
             return _result(entry, "unchecked", [self.outage])
         try:
-            findings = list(self._findings(entry))
+            findings = await self._findings(entry)
         except NotFound:
             findings = [f"the dataset is gone from {self.dataverse.repository.url}, or deaccessioned"]
         except (ServerFault, Failed) as error:
@@ -68,24 +74,26 @@ class _Auditor:
             return _result(entry, "unchecked", [self.outage])
         return _result(entry, "differs" if findings else "ok", findings)
 
-    def _findings(self, entry: JournalEntry) -> Iterator[str]:
+    async def _findings(self, entry: JournalEntry) -> list[str]:
         assert entry.pid
+        found = []
         bags = [bag for bag in self.journal.bags(entry) if bag.outcome]
         recorded = [bag.after for bag in bags if bag.after]
-        listed = {version.id: version for version in self.dataverse.versions(entry.pid)}
+        listed = {version.id: version for version in await self.dataverse.versions(entry.pid)}
         # Bags that were not published add up in one version, and the last of them counts.
         for version, bag in {bag.after.id: (bag.after, bag) for bag in bags if bag.after}.values():
             if version.released:
-                yield from self._compare(entry.pid, bag, version, listed.get(version.id))
+                found += await self._compare(entry.pid, bag, version, listed.get(version.id))
             elif version is recorded[-1] and version.id not in listed:
-                yield "the draft was discarded"
+                found.append("the draft was discarded")
         if recorded:
-            yield from self.strays.find(entry, recorded, list(listed.values()))
+            found += await self.strays.find(entry, recorded, list(listed.values()))
+        return found
 
-    def _compare(self, pid: str, bag: BagRecord, recorded: Version, listed: Version | None) -> list[str]:
+    async def _compare(self, pid: str, bag: BagRecord, recorded: Version, listed: Version | None) -> list[str]:
         if not listed or not listed.released or not listed.number:
             return [f"version {recorded.number} is {listed.state.lower() if listed else 'gone'}"]
-        now = self.dataverse.version(pid, listed.number, size=len(recorded.files))
+        now = await self.dataverse.version(pid, listed.number, size=len(recorded.files))
         found = differences(recorded, now)
         if bag.deposited:
             names = [name for name in departures(bag.deposited, now.metadata) if f"'{name}' has changed" not in found]

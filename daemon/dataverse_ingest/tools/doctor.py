@@ -3,11 +3,12 @@
 import datetime
 import socket
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from dataverse_ingest.common.errors import Failed, IngestError, SettingsError
 from dataverse_ingest.common.text import counted
+from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.config.http import Http
 from dataverse_ingest.dataverse.client import Dataverse
@@ -91,14 +92,16 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
     except SettingsError as error:
         yield from_error(subject, str(error).removeprefix(subject).lstrip(": "), "mend that file or variable")
         return
-    with closing(dataverse):
+    with ExitStack() as stack:
+        stack.callback((loop := BlockingLoop()).close, dataverse.close)
+        ask = loop.run
         if repository.token_file and repository.token_file.stat().st_mode & 0o004:
             yield warning(subject, "every account may read its token", f"chmod o-r {repository.token_file}")
-        if (version := dataverse.site.version()) < OLDEST:
+        if (version := ask(dataverse.site.version())) < OLDEST:
             yield problem(subject, f"Dataverse {_dotted(version)} is too old", f"upgrade to {_dotted(OLDEST)} or later")
             return
         yield ok(subject, f"Dataverse {_dotted(version)} at {repository.url}")
-        yield _token(subject, dataverse)
+        yield ask(_token(subject, dataverse))
         wanted: dict[str, set[str]] = {}  # By collection: how its areas finish a version.
         for area in settings.areas.values():
             for destination in [each for each in area.destinations if each.repository == name]:
@@ -106,16 +109,17 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
         for archive in [each for each in settings.archives.values() if each.repository == name]:
             wanted.setdefault(archive.collection, set())
         for alias, finishes in wanted.items():
-            yield (finding := _collection(f"collection '{alias}' of '{name}'", dataverse, alias, finishes))
+            yield (finding := ask(_collection(f"collection '{alias}' of '{name}'", dataverse, alias, finishes)))
             for area in settings.areas.values() if finding.level != "problem" else ():
                 if any((each.repository, each.collection) == (name, alias) for each in area.destinations):
-                    yield from site_findings(f"area '{area.name}' in '{alias}'", dataverse.site, area, alias)
+                    yield from ask(site_findings(f"area '{area.name}' in '{alias}'", dataverse.site, area, alias))
                 if (area.repository, area.collection) == (name, alias):
                     yield from defaults_findings(settings, area)
 
 
-def _token(subject: str, dataverse: Dataverse) -> Finding:
-    token, expiry = f"the token of {dataverse.site.account().identifier}", dataverse.site.token_expiry()
+async def _token(subject: str, dataverse: Dataverse) -> Finding:
+    account, expiry = await dataverse.site.account(), await dataverse.site.token_expiry()
+    token = f"the token of {account.identifier}"
     if not expiry:
         return ok(subject, f"{token} works")
     if (days := (expiry - datetime.date.today()).days) <= _TOKEN_DAYS:
@@ -123,11 +127,11 @@ def _token(subject: str, dataverse: Dataverse) -> Finding:
     return ok(subject, f"{token} works, until {expiry}")
 
 
-def _collection(subject: str, dataverse: Dataverse, alias: str, finishes: set[str]) -> Finding:
-    account, publishes = dataverse.site.account().identifier, not finishes.isdisjoint(("major", "minor"))
+async def _collection(subject: str, dataverse: Dataverse, alias: str, finishes: set[str]) -> Finding:
+    account, publishes = (await dataverse.site.account()).identifier, not finishes.isdisjoint(("major", "minor"))
     make_curator = f"give {account} the Curator role on it"
     try:
-        collection = dataverse.site.collection(alias)
+        collection = await dataverse.site.collection(alias)
     except Failed as error:
         return from_error(subject, error)
     if not finishes:

@@ -1,6 +1,6 @@
 """What `doctor` can learn of the site settings that bear on an area's deposits."""
 
-from collections.abc import Iterator
+from collections.abc import AsyncIterator
 
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, Site
@@ -22,24 +22,26 @@ _SWITCHES = {
 }
 
 
-def site_findings(subject: str, site: Site, area: Area, alias: str) -> Iterator[Finding]:
-    yield from _languages(subject, site, area, alias)
-    yield from _limits(subject, site, alias)
-    if types := site.dataset_types(alias):
+async def site_findings(subject: str, site: Site, area: Area, alias: str) -> list[Finding]:
+    parts = _languages(subject, site, area, alias), _limits(subject, site, alias), _offers(subject, site, alias)
+    return [finding for part in (*parts, _database_settings(subject, site)) async for finding in part]
+
+
+async def _offers(subject: str, site: Site, alias: str) -> AsyncIterator[Finding]:
+    if types := await site.dataset_types(alias):
         yield ok(subject, f"dataset types: {', '.join(types)}")
         if DEFAULT_TYPE not in types:
             yield warning(subject, "the usual dataset type is not allowed", "set datasetType in every dataset.yml")
-    months = site.embargo_months()
+    months = await site.embargo_months()
     yield ok(subject, {0: "embargoes are off", -1: "embargoes may have any length"}.get(months) or _longest(months))
-    yield from _database_settings(subject, site)
 
 
 def _longest(months: int) -> str:
     return f"embargoes may last {months} months"
 
 
-def _languages(subject: str, site: Site, area: Area, alias: str) -> Iterator[Finding]:
-    allowed, default = site.languages(alias), area.metadata_language
+async def _languages(subject: str, site: Site, area: Area, alias: str) -> AsyncIterator[Finding]:
+    allowed, default = await site.languages(alias), area.metadata_language
     if not allowed:
         if default and allowed is not None:
             yield warning(subject, "this Dataverse has no metadata languages", "remove metadata_language")
@@ -54,8 +56,8 @@ def _languages(subject: str, site: Site, area: Area, alias: str) -> Iterator[Fin
         yield ok(subject, f"metadata languages: {choices}")
 
 
-def _limits(subject: str, site: Site, alias: str) -> Iterator[Finding]:
-    collection, (quota, used) = site.collection(alias), site.quota(alias)
+async def _limits(subject: str, site: Site, alias: str) -> AsyncIterator[Finding]:
+    collection, (quota, used) = await site.collection(alias), await site.quota(alias)
     if collection.requires_files:
         yield ok(subject, "a dataset needs a file to be published")
     if collection.most_files and collection.most_files > 0:
@@ -67,19 +69,19 @@ def _limits(subject: str, site: Site, alias: str) -> Iterator[Finding]:
     yield warning(subject, message, "have a superuser raise it") if full else ok(subject, message)
 
 
-def _database_settings(subject: str, site: Site) -> Iterator[Finding]:
-    if not site.opens_admin_api():
+async def _database_settings(subject: str, site: Site) -> AsyncIterator[Finding]:
+    if not await site.opens_admin_api():
         yield ok(subject, "the admin API is closed, so other site settings show only when a deposit meets them")
         return
     for (name, state), meaning in _SWITCHES.items():
-        if site.switch(name) is state:
+        if await site.switch(name) is state:
             yield ok(subject, f":{name} is {str(state).lower()}: {meaning}")
     for name, meaning in _VALUES.items():
-        if value := site.setting(name):
+        if value := await site.setting(name):
             yield ok(subject, f":{name} is set: {meaning.format(value)}")
-    if site.switch("ExcludeEmailFromExport"):
+    if await site.switch("ExcludeEmailFromExport"):
         hidden = ":ExcludeEmailFromExport is true"
-        if site.shows_hidden_emails():
+        if await site.shows_hidden_emails():
             yield ok(subject, f"{hidden}: addresses are read with the right to edit")
         else:
             yield warning(subject, f"{hidden}: an update of metadata must give the addresses", "upgrade to 6.10")

@@ -1,6 +1,6 @@
 """Finds what a lost request left that took effect later than `late_answer` allows for."""
 
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -25,14 +25,16 @@ class Strays:
         self.dataverse, self.journal = dataverse, journal
         self._unclaimed: dict[str, list[Version]] = {}  # Drafts, by collection.
 
-    def find(self, entry: JournalEntry, recorded: list[Version], listed: list[Version]) -> Iterator[str]:
+    async def find(self, entry: JournalEntry, recorded: list[Version], listed: list[Version]) -> list[str]:
         """`recorded` are the deposit's versions, oldest first; `listed` are the dataset's, newest first."""
-        last = recorded[-1]
+        last, found = recorded[-1], list[str]()
         if listed[0].state == "DRAFT" and last.id in [each.id for each in listed[:2]] and self._is_last(entry, last):
             with suppress(NotFound):  # Published or discarded just now.
-                yield from _in_draft(self.dataverse.version(last.dataset_id, ":draft", size=len(last.files)), recorded)
+                draft = await self.dataverse.version(last.dataset_id, ":draft", size=len(last.files))
+                found += _in_draft(draft, recorded)
         if entry.created and entry.lost_create:
-            yield from self._twins(recorded[0], listed[-1])
+            found += [each async for each in self._twins(recorded[0], listed[-1])]
+        return found
 
     def _is_last(self, entry: JournalEntry, last: Version) -> bool:
         """Otherwise the draft is the work of a later deposit."""
@@ -41,21 +43,22 @@ class Strays:
             return False
         return self.journal.last_left(last.pid) == last
 
-    def _twins(self, first: Version, as_created: Version) -> Iterator[str]:
-        drafts = self._drafts(first.collections[0]) if first.collections else []
+    async def _twins(self, first: Version, as_created: Version) -> AsyncIterator[str]:
+        drafts = await self._drafts(first.collections[0]) if first.collections else []
         for draft in [each for each in drafts if each.created >= as_created.created - _TWIN_SECONDS]:
             # A publication workflow may have added fields to ours.
             shared = {name: field for name, field in first.metadata.fields.items() if name in draft.metadata.fields}
-            if resembles(replace(first.metadata, fields=shared), draft.metadata) and self._is_ours_and_empty(draft):
+            alike = resembles(replace(first.metadata, fields=shared), draft.metadata)
+            if alike and await self._is_ours_and_empty(draft):
                 drafts.remove(draft)
                 yield f"{draft.pid} is an empty draft of our account with the same metadata, a twin; delete it"
 
-    def _drafts(self, collection: str) -> list[Version]:
+    async def _drafts(self, collection: str) -> list[Version]:
         if collection not in self._unclaimed:
             found = []
-            for dataset in self.dataverse.unpublished(collection):
+            for dataset in await self.dataverse.unpublished(collection):
                 with suppress(NotPermitted):
-                    if not self._claimed(dataset) and (draft := self.dataverse.find(dataset)):
+                    if not self._claimed(dataset) and (draft := await self.dataverse.find(dataset)):
                         found.append(draft)
             self._unclaimed[collection] = found
         return self._unclaimed[collection]
@@ -63,10 +66,10 @@ class Strays:
     def _claimed(self, dataset: int) -> bool:
         return self.journal.claims(self.dataverse.repository.url, dataset)
 
-    def _is_ours_and_empty(self, draft: Version) -> bool:
+    async def _is_ours_and_empty(self, draft: Version) -> bool:
         with suppress(NotFound):
-            if not self.dataverse.version(draft.dataset_id).files and not self._claimed(draft.dataset_id):
-                return not made_by_another(self.dataverse, draft.dataset_id)
+            if not (await self.dataverse.version(draft.dataset_id)).files and not self._claimed(draft.dataset_id):
+                return not await made_by_another(self.dataverse, draft.dataset_id)
         return False
 
 

@@ -3,15 +3,14 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.yamlslips import PLACEHOLDER
-from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import FieldType
+from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.tools.areas import area_for
 
 _MOST_TERMS = 40
@@ -73,10 +72,10 @@ def template_for(config: Path, area_name: str | None, inbox: Path | None) -> str
     if found := area_for(config, area_name, inbox):
         settings, area = found
         try:
-            with closing(Dataverse(settings.repositories[area.repository])) as dataverse:
-                dataverse.site.collection(area.collection)
-                fields, licences = dataverse.site.fields(area.collection), dataverse.site.licences()
-            source = f"These are the fields of collection '{area.collection}' at {dataverse.repository.url}."
+            with DryRun(settings, area.name) as server:
+                fields, licences = server.fields(), server.licences()
+            url = settings.repositories[area.repository].url
+            source = f"These are the fields of collection '{area.collection}' at {url}."
             return _template(fields.values(), source, f"One of: {'; '.join(each.name for each in licences)}")
         except IngestError:
             if area_name:

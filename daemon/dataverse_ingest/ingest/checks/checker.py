@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound
@@ -40,7 +41,9 @@ class Checker:
         self.dataverse, self.site = dataverse, dataverse.site
         self.target = TargetChecker(area, destination, dataverse, journal, entry)
 
-    def check(self, spec: DepositSpec, report: Report, records: list[BagRecord], most: int | None = None) -> Checked:
+    async def check(
+        self, spec: DepositSpec, report: Report, records: list[BagRecord], most: int | None = None
+    ) -> Checked:
         """`records` tell how far the deposit has come; `most` bounds the number of bags that are checked."""
         done = [record for record in records if record.outcome]
         begun = records[-1] if records and not records[-1].outcome else None
@@ -50,46 +53,55 @@ class Checker:
                 message = f"went into {self.entry.pid} already, and has changed since; put it back as it was"
                 report.problem(record.bag, f"{message}, and make the change in a further bag")
         todo = [each for each in spec.versions[len(done) :] if not each.done][:most]
-        checked = Checked(spec, report, self._rules())
+        checked = Checked(spec, report, await self._rules())
         updates = bool(self.entry.pid or spec.updates)
-        checked.dataset = dataset = self.target.find(checked, with_files=not begun) if updates else None
+        checked.dataset = dataset = await self.target.find(checked, with_files=not begun) if updates else None
         collection = dataset.collections[0] if dataset and dataset.collections else self.destination.collection
-        checked.rules.fields = self.site.fields(collection, dataset_type(checked, todo))
+        checked.rules.fields = await self.site.fields(collection, dataset_type(checked, todo))
         checked.rules.files.forgiving = updates and not dataset
         before = begun.before if begun and begun.before else dataset or Version()
-        plan_versions(checked, todo, before, major=self._must_be_major(before, todo), begun=begun)
+        major = await self._must_be_major(before, todo)
+        await in_thread(plan_versions, checked, todo, before, major=major, begun=begun)  # It may hash and open files.
         if updates and not dataset:
             return checked
         if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
-            check_closed(checked, self._closed_before(before) if needs_history(checked) else None)
-        check_rights(self.dataverse, checked, collection)
-        self._check_site(checked, collection)
+            await in_thread(
+                check_closed, checked, await self._closed_before(before) if needs_history(checked) else None
+            )
+        await check_rights(self.dataverse, checked, collection)
+        await self._check_site(checked, collection)
         if dataset and todo and not begun:
-            self._check_room(checked, dataset)
-        self.target.check_expectations(checked, begun)
+            await self._check_room(checked, dataset)
+        await self.target.check_expectations(checked, begun)
         return checked
 
-    def _rules(self) -> Rules:
-        self.site.collection(self.destination.collection)  # An area without its collection fails here, in plain words.
+    async def _rules(self) -> Rules:
+        await self.site.collection(
+            self.destination.collection
+        )  # An area without its collection fails here, in plain words.
         files = FileRules(
             repair_names=self.area.names == "repair",
             tab_ingest=self.area.tabular_ingest,
-            clears_categories=self.dataverse.empties_file_metadata(),
-            last_embargo_day=self.site.last_embargo_day(),
+            clears_categories=await self.dataverse.empties_file_metadata(),
+            last_embargo_day=await self.site.last_embargo_day(),
         )
-        return Rules(files, None, self.site.licences(), self.site.algorithm(), self.site.shows_hidden_emails())
+        return Rules(
+            files, None, await self.site.licences(), await self.site.algorithm(), await self.site.shows_hidden_emails()
+        )
 
-    def _closed_before(self, current: Version) -> ClosedBytes:
+    async def _closed_before(self, current: Version) -> ClosedBytes:
         """What the dataset's earlier versions kept closed."""
         history = ClosedBytes()
         if current.id and not (current.number or "").startswith("1."):
-            for number in earlier_numbers(self.dataverse.versions(current.dataset_id), current):
+            for number in earlier_numbers(await self.dataverse.versions(current.dataset_id), current):
                 size = len(current.files)
                 with suppress(NotFound):  # A deaccessioned one, if the account may not edit the dataset.
-                    history.learn(self.dataverse.version(current.dataset_id, number, size=size, deaccessioned=True))
+                    history.learn(
+                        await self.dataverse.version(current.dataset_id, number, size=size, deaccessioned=True)
+                    )
         return history
 
-    def _must_be_major(self, before: Version, todo: list[Instructions]) -> bool:
+    async def _must_be_major(self, before: Version, todo: list[Instructions]) -> bool:
         """Whether the dataset is unpublished, or has a draft with other files than its last version."""
         if before.released:
             return False
@@ -98,21 +110,21 @@ class Checker:
         if not any(each.finish.action == "minor" for each in todo):
             return False
         try:
-            published = self.dataverse.version(before.dataset_id, ":latest-published", size=len(before.files))
+            published = await self.dataverse.version(before.dataset_id, ":latest-published", size=len(before.files))
         except NotFound:
             return True
         return len(published.files) != len(before.files)
 
-    def _check_site(self, checked: Checked, alias: str) -> None:
-        if self.site.version() < OLDEST:
+    async def _check_site(self, checked: Checked, alias: str) -> None:
+        if await self.site.version() < OLDEST:
             checked.faults.append(f"this Dataverse is older than {'.'.join(map(str, OLDEST))}; upgrade it")
-        SiteRequirements(self.site, self.area, alias, checked).check()
+        await SiteRequirements(self.site, self.area, alias, checked).check()
 
-    def _check_room(self, checked: Checked, dataset: Version) -> None:
+    async def _check_room(self, checked: Checked, dataset: Version) -> None:
         more, less = load([], checked.versions), freed(checked.versions[0])
         if any(more):
             left, net = (
-                self.dataverse.files_left(dataset.dataset_id),
+                await self.dataverse.files_left(dataset.dataset_id),
                 Load(more.files - less.files, more.size - less.size),
             )
-            checked.faults += room_faults(self.dataverse, dataset.pid, left, net)
+            checked.faults += await room_faults(self.dataverse, dataset.pid, left, net)

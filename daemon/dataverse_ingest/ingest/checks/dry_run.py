@@ -10,6 +10,7 @@ from typing import Any, Self
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
 from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import Area, Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
@@ -97,6 +98,7 @@ class DryRun:
         self._settings = settings if area else None
         self.online = bool(self._settings) and not offline
         self._servers: dict[str, Dataverse] = {}
+        self._loop = BlockingLoop()
 
     def __enter__(self) -> Self:
         return self
@@ -105,8 +107,7 @@ class DryRun:
         self.close()
 
     def close(self) -> None:
-        while self._servers:
-            self._servers.popitem()[1].close()
+        self._loop.close(*(server.close for server in self._servers.values()))
 
     def check(self, deposit: Path, on_progress: OnProgress = lambda _: None) -> list[Verdict]:
         """One verdict for each of the area's repositories, or a single one if no server is asked."""
@@ -131,19 +132,19 @@ class DryRun:
                 verdicts.append(verdict := Verdict(path, destination.name))
                 dataverse = self._server(destination.repository)
                 with _judging(verdict):
-                    if (deposit := _reporting_to(verdict, read([dataverse.site.algorithm()]))).bags:
-                        _check(verdict, deposit, self.area, destination, dataverse, journal)
+                    if (deposit := _reporting_to(verdict, read([self._loop.run(dataverse.site.algorithm())]))).bags:
+                        self._loop.run(_check(verdict, deposit, self.area, destination, dataverse, journal))
         return verdicts
 
     def fields(self, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
         """The metadata fields of the area's own collection and of a dataset type, by name."""
         site = self._server(self.area.repository).site
-        site.collection(self.area.collection)  # If it is absent, this says so in plain words.
-        return site.fields(self.area.collection, dataset_type)
+        self._loop.run(site.collection(self.area.collection))  # If it is absent, this says so in plain words.
+        return self._loop.run(site.fields(self.area.collection, dataset_type))
 
     def licences(self) -> list[Licence]:
         """The licences that the area's own repository offers."""
-        return self._server(self.area.repository).site.licences()
+        return self._loop.run(self._server(self.area.repository).site.licences())
 
     @contextmanager
     def journal(self) -> Iterator[Journal]:
@@ -204,19 +205,19 @@ def _reporting_to(verdict: Verdict, deposit: Deposit) -> Deposit:
     return deposit
 
 
-def _check(
+async def _check(
     verdict: Verdict, deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal
 ) -> None:
     insist_on_own_uuid(deposit.id, area, journal)
     entry = journal.entry(deposit.id, destination.name)
     if entry.status == "accepted":
         check_same_content(deposit, entry)
-        check_same_state(deposit, area, entry, dataverse, journal)
+        await check_same_state(deposit, area, entry, dataverse, journal)
         verdict.plan = [] if verdict.problems else [f"nothing to do: it was accepted already, as {entry.pid}"]
         return
-    spec = spec_for(deposit, area, destination, dataverse, journal, entry)
+    spec = await spec_for(deposit, area, destination, dataverse, journal, entry)
     checker = Checker(area, destination, dataverse, journal, entry)
-    verdict.checked = checked = checker.check(spec, deposit.report, journal.bags(entry))
+    verdict.checked = checked = await checker.check(spec, deposit.report, journal.bags(entry))
     verdict.faults = list(dict.fromkeys(checked.faults))
     if verdict.status != "ok":
         return
@@ -224,7 +225,7 @@ def _check(
     creating = f"create a dataset in '{destination.collection}'{imported}"
     verdict.plan = [f"update {checked.dataset.pid}" if checked.dataset else creating]
     needs_roles = checked.dataset and any(each.wanted.roles for each in checked.versions)
-    roles = dataverse.roles(checked.dataset.dataset_id) if checked.dataset and needs_roles else []
+    roles = await dataverse.roles(checked.dataset.dataset_id) if checked.dataset and needs_roles else []
     for number, planned in enumerate(checked.versions):
         before = planned.before if checked.dataset or number else Version(metadata=planned.wanted.metadata)
         lines = [describe(step) for step in forecast(planned.wanted, before, roles)]

@@ -1,5 +1,6 @@
 """From a verified deposit to what it asks for, and to the dataset that it is for."""
 
+import asyncio
 import hashlib
 import json
 from contextlib import suppress
@@ -8,6 +9,7 @@ from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed, Place
 from dataverse_ingest.common.pid import parse_pid, same_pid
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dans.reader import is_dans, read_dans_spec
 from dataverse_ingest.dans.server import Server
@@ -39,7 +41,7 @@ def check_same_content(deposit: Deposit, accepted: JournalEntry) -> None:
         deposit.report.problem("", f"a deposit with this UUID but other content was accepted already; {advice}")
 
 
-def check_same_state(
+async def check_same_state(
     deposit: Deposit, area: Area, accepted: JournalEntry, dataverse: Dataverse, journal: Journal
 ) -> None:
     """An accepted deposit is not sent again, so it cannot be published by dropping it where drafts are published."""
@@ -47,10 +49,10 @@ def check_same_state(
     left = last[0].outcome if last else None
     if left not in ("draft", "review") or not goes_further(area.publish, left) or deposit.report.problems:
         return
-    versions = spec_offline(deposit, area).versions
+    versions = (await in_thread(spec_offline, deposit, area)).versions
     deposit.report.problems.clear()  # It was judged when it was accepted.
     if versions and goes_further(versions[-1].finish.action, left):
-        found = dataverse.find(accepted.pid or "")
+        found = await dataverse.find(accepted.pid or "")
         if found and not found.released and last[0].after and found.id == last[0].after.id:
             advice = f"publish it in Dataverse, or submit it under a new UUID with 'Updates-Dataset: {accepted.pid}'"
             message = f"this deposit was accepted as a draft of {accepted.pid}, and dropping it again changes nothing"
@@ -65,25 +67,26 @@ def spec_offline(deposit: Deposit, area: Area) -> DepositSpec:
     return spec
 
 
-def spec_for(
+async def spec_for(
     deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
 ) -> DepositSpec:
     """The spec, with `updates` naming the dataset in this destination."""
 
     _insist_on_predecessor(deposit, destination, journal)
 
-    def pid_of_token(token: str) -> str | None:
+    async def pid_of_token(token: str) -> str | None:
         return None if entry.created else journal.pid_of_token(token, entry)
 
     if is_dans(deposit, area):
-        spec = read_dans_spec(deposit, area, Server(dataverse, destination.collection, pid_of_token))
+        server = Server(dataverse, destination.collection, pid_of_token, asyncio.get_running_loop())
+        spec = await in_thread(read_dans_spec, deposit, area, server)
     else:
-        spec = read_spec(deposit, area)
+        spec = await in_thread(read_spec, deposit, area)
     targets = []
     if spec.updates:
         counterpart = journal.counterpart(spec.updates.pid, destination.name)
         targets.append(spec.updates._replace(pid=counterpart or spec.updates.pid))
-    if spec.sword_token and (pid := pid_of_token(spec.sword_token)):
+    if spec.sword_token and (pid := await pid_of_token(spec.sword_token)):
         targets.append(Target(pid, deposit.properties.place("dataverse.sword-token")))
     spec.updates = one_target(targets, deposit.report)
     if spec.numbered_as_update and not (spec.updates or entry.pid):
@@ -95,7 +98,7 @@ def spec_for(
     if entry.pid and not (same_pid(asked.pid, entry.pid) if asked else entry.created):
         message = f"this deposit was begun on {entry.pid} and cannot change its dataset; submit it under a new UUID"
         deposit.report.problem(asked.place if asked else Place(), message)
-    if not (entry.pid or spec.updates) and (pid := _forgotten_dataset(deposit, dataverse, journal)):
+    if not (entry.pid or spec.updates) and (pid := await _forgotten_dataset(deposit, dataverse, journal)):
         advice = "restore the journal, or remove identifier.doi from deposit.properties to make a second dataset"
         raise Failed(f"this deposit seems to have become {pid}, but the journal does not know that; {advice}")
     return spec
@@ -109,7 +112,7 @@ def _insist_on_predecessor(deposit: Deposit, destination: Destination, journal: 
         raise Failed(f"this deposit builds on deposit {quoted(earlier)}, which is not accepted; {advice}")
 
 
-def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Journal) -> str | None:
+async def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Journal) -> str | None:
     """If the journal was lost, the DOI that we wrote into the deposit still guards against a second dataset."""
     pid = parse_pid(deposit.properties.get("identifier.doi") or "")
     if not pid or journal.knows(pid) or deposit.properties.get("deposit.origin") in ("VAULT", "FEDORA"):
@@ -118,5 +121,5 @@ def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Journal)
     if receipt and deposit.id.encode() not in receipt:  # A finished deposit was copied, as the model for this one.
         return None
     with suppress(NotPermitted):
-        return pid if dataverse.find(pid) else None
+        return pid if await dataverse.find(pid) else None
     return None

@@ -32,33 +32,33 @@ class SiteRequirements:
     def __init__(self, site: Site, area: Area, alias: str, checked: Checked) -> None:
         self.site, self.area, self.alias, self.checked, self.report = site, area, alias, checked, checked.report
 
-    def check(self) -> None:
+    async def check(self) -> None:
         """Also settles the language that a new dataset is created with."""
         dataset, versions = self.checked.dataset, self.checked.versions
         kind = dataset.dataset_type if dataset else None
         if versions and not dataset and not versions[0].instructions.unreadable:
             first = versions[0].wanted
             kind = first.extras.dataset_type or DEFAULT_TYPE
-            self._check_new_type(kind, _place(versions[0]))
-            first.extras = first.extras._replace(language=self._language(versions[0]))
+            await self._check_new_type(kind, _place(versions[0]))
+            first.extras = first.extras._replace(language=await self._language(versions[0]))
         for planned in versions:
             if not planned.instructions.unreadable:
-                self._check_type(planned, kind)
-                self._check_terms(planned)
-                self._check_files(planned)
+                await self._check_type(planned, kind)
+                await self._check_terms(planned)
+                await self._check_files(planned)
                 self._check_hidden_emails(planned)
 
-    def _check_new_type(self, kind: str, place: Place) -> None:
-        if kind == DEFAULT_TYPE and not self.site.collection(self.alias).dataset_types:
+    async def _check_new_type(self, kind: str, place: Place) -> None:
+        if kind == DEFAULT_TYPE and not (await self.site.collection(self.alias)).dataset_types:
             return
-        if (allowed := self.site.dataset_types(self.alias)) and kind not in allowed:
+        if (allowed := await self.site.dataset_types(self.alias)) and kind not in allowed:
             message = f"collection '{self.alias}' does not allow the datasetType {quoted(kind)}"
             self.report.problem(place, f"{message}; set datasetType to one of: {', '.join(allowed)}")
 
-    def _language(self, planned: Planned) -> str | None:
+    async def _language(self, planned: Planned) -> str | None:
         stated = planned.instructions.metadata.language if planned.instructions.metadata else None
         typed = stated.text().strip() if stated else self.area.metadata_language
-        allowed = self.site.languages(self.alias)
+        allowed = await self.site.languages(self.alias)
         if allowed is None:
             return typed
         if not allowed:
@@ -76,31 +76,35 @@ class SiteRequirements:
         self.report.problem(stated.place if stated else _place(planned), f"collection '{self.alias}' {cause}; {advice}")
         return None
 
-    def _check_type(self, planned: Planned, kind: str | None) -> None:
+    async def _check_type(self, planned: Planned, kind: str | None) -> None:
         stated, licence = planned.wanted.extras.dataset_type, planned.wanted.metadata.licence
         if kind and stated and stated != kind:
             message = f"the dataset's type is '{kind}', and Dataverse cannot change it to {quoted(stated)}"
             self.report.problem(_place(planned), f"{message}; leave datasetType out")
         is_offered = any(each.name == licence for each in self.checked.rules.licences or ())
         if kind and is_offered and licence != planned.before.metadata.licence:
-            allowed = self.site.type_licences(kind)
+            allowed = await self.site.type_licences(kind)
             if allowed and licence not in allowed:
                 message = f"the datasetType '{kind}' does not allow the licence '{licence}'"
                 self.report.problem(_place(planned), f"{message}; use one of: {', '.join(allowed)}")
 
-    def _check_terms(self, planned: Planned) -> None:
+    async def _check_terms(self, planned: Planned) -> None:
         metadata = planned.wanted.metadata
         is_new = "termsOfUse" in metadata.terms and not keeps_own_terms(metadata, planned.before.metadata)
-        if is_new and self.site.switch("AllowCustomTermsOfUse") is False:
+        if is_new and await self.site.switch("AllowCustomTermsOfUse") is False:
             message = f"this Dataverse allows no terms of your own (termsOfUse {quoted(metadata.terms['termsOfUse'])})"
             self.report.problem(_place(planned), f"{message}; give a 'license' instead, or ask the archive")
 
-    def _check_files(self, planned: Planned) -> None:
+    async def _check_files(self, planned: Planned) -> None:
         instructions, files = planned.instructions, planned.wanted.files.values()
-        if self.site.collection(self.alias).requires_files and instructions.finish.action != "draft" and not files:
+        if (
+            (await self.site.collection(self.alias)).requires_files
+            and instructions.finish.action != "draft"
+            and not files
+        ):
             self.report.problem(instructions.bag, f"collection '{self.alias}' demands files; add one")
         closed = next((f for f in files if f.restricted and not (f.origin and f.origin.restricted)), None)
-        if closed and self.site.switch("PublicInstall"):
+        if closed and await self.site.switch("PublicInstall"):
             message = f"{quoted(closed.path)} is restricted, but this Dataverse is a public installation"
             self.report.problem(instructions.bag, f"{message}; leave restricted files out, or make them open")
 

@@ -27,10 +27,10 @@ def freed(planned: Planned) -> Load:
     return Load(len(gone), sum(file.size for file in gone))
 
 
-def room_faults(dataverse: Dataverse, pid: str, left: tuple[int | None, int | None], more: Load) -> list[str]:
+async def room_faults(dataverse: Dataverse, pid: str, left: tuple[int | None, int | None], more: Load) -> list[str]:
     """`left` is what `Dataverse.files_left` tells. It is negative once a limit has been passed."""
     (files_left, bytes_left), faults = left, []
-    if files_left is not None and more.files > max(files_left, 0) and not dataverse.site.account().superuser:
+    if files_left is not None and more.files > max(files_left, 0) and not (await dataverse.site.account()).superuser:
         faults.append(f"{pid} may take {max(files_left, 0):,} more files, not {more.files:,}; raise the limit")
     if bytes_left is not None and more.size > max(bytes_left, 0):
         faults.append(f"{pid} has {max(bytes_left, 0):,} bytes of storage quota left, not {more.size:,}; raise it")

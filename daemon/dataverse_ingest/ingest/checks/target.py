@@ -2,6 +2,7 @@
 
 from dataverse_ingest.common.errors import Failed, Place
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
@@ -23,7 +24,7 @@ class TargetChecker:
         self.area, self.destination, self.journal, self.entry = area, destination, journal, entry
         self.dataverse = dataverse
 
-    def find(self, checked: Checked, with_files: bool) -> Version | None:
+    async def find(self, checked: Checked, with_files: bool) -> Version | None:
         target, report = checked.spec.updates, checked.report
         pid, place = self.entry.pid or (target.pid if target else ""), target.place if target else Place()
         # What is begun may be finished, also if the operator has changed the area since.
@@ -39,7 +40,7 @@ class TargetChecker:
             report.problem(place, f"{only}, and the journal does not list {pid}; check the PID, or ask the archive")
             return None
         try:
-            found = self.dataverse.find(pid, files=with_files)
+            found = await self.dataverse.find(pid, files=with_files)
         except NotPermitted:
             report.problem(place, f"{pid} is not open to this inbox's account; check the PID, or ask the archive")
             return None
@@ -53,29 +54,29 @@ class TargetChecker:
                 report.problem(place, f"{pid} {outside}; check the PID, or use the inbox of its own collection")
                 return None
         if found and any(each.resumed for each in checked.spec.versions):
-            self._verify_resumed(checked, found)
+            await self._verify_resumed(checked, found)
         return found
 
-    def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
+    async def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
         """The next bag is judged by the dataset as it was when we began it, so that each attempt decides alike."""
         records = self.journal.bags(self.entry)
         begun = records[-1].before if records and not records[-1].outcome else None
         todo = checked.spec.versions[sum(bool(each.outcome) for each in records) :]
         if bag := next((each for each in todo if not each.done), None):
-            distrust_skipped_edits(bag, begun or dataset, checked.rules)
+            await in_thread(distrust_skipped_edits, bag, begun or dataset, checked.rules)
 
-    def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
+    async def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
         dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, self.destination.collection)
         check_major_versions(checked, self.area)
         if dataset and any(each.done for each in checked.spec.versions):
             recorded = sum(bool(each.outcome) for each in self.journal.bags(self.entry))
-            check_done_bags(checked, dataset, self.dataverse, first=recorded)
+            await check_done_bags(checked, dataset, self.dataverse, first=recorded)
         if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
             return
         for number, planned in enumerate(checked.versions):
             instructions, exists = planned.instructions, bool(dataset or number)
             under_way = instructions.resumed or bool(begun and not number)
-            roles.check(planned, under_way=under_way, exists=exists)
+            await roles.check(planned, under_way=under_way, exists=exists)
             if under_way:
                 continue
             state = "released" if planned.before.released else "draft"

@@ -14,6 +14,7 @@ from msgspec import structs
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound
@@ -40,12 +41,12 @@ def distrust_skipped_edits(bag: Instructions, dataset: Version, rules: Rules) ->
             bag.file_edits = bag.all_file_edits
 
 
-def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataverse, first: int) -> None:
+async def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataverse, first: int) -> None:
     """Each bag from position `first` on that is said to be done must show in some version of the dataset."""
     bags = checked.spec.versions
     if not any(bag.done for bag in bags[first:]):
         return
-    listed = dataverse.versions(dataset.dataset_id)
+    listed = await dataverse.versions(dataset.dataset_id)
     for position, bag in enumerate(bags):
         if position < first or not bag.done or bag.unreadable:
             continue
@@ -57,8 +58,8 @@ def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataverse, fi
             if each.released or not publishes:
                 with suppress(NotFound):
                     number = ":draft" if each.state == "DRAFT" else each.number or ""
-                    version = dataverse.version(dataset.dataset_id, number, size=len(dataset.files))
-                    if not (found := _what_lacks(bag, later, version, checked.rules)):
+                    version = await dataverse.version(dataset.dataset_id, number, size=len(dataset.files))
+                    if not (found := await in_thread(_what_lacks, bag, later, version, checked.rules)):
                         break
                     lacks = lacks or found
         else:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable
+from functools import cached_property
 
 import msgspec
 
@@ -61,8 +62,7 @@ class Journal:
 
     def test_write(self) -> None:
         """Raises JournalUnavailable if there is no room yet for a typical record."""
-        with self.database.transaction() as sql:
-            sql.execute("INSERT INTO crashes VALUES ('', zeroblob(65536))")
+        self.record_crash("", " " * 65536)
         self.forget_crashes("")
 
     # The ledger
@@ -133,18 +133,25 @@ class Journal:
             rows = [(hold.deposit, hold.destination, msgspec.json.encode(hold)) for hold in holds]
             sql.executemany("INSERT INTO holds VALUES (?, ?, ?)", rows)
 
+    @cached_property
+    def crashed(self) -> set[str]:
+        """The deposits that were under way when the process died, and have got no further since."""
+        return {row[0] for row in self.database.rows("SELECT deposit FROM crashes")}
+
     def record_crash(self, deposit: str, activity: str) -> None:
         with self.database.transaction() as sql:
             sql.execute("INSERT INTO crashes VALUES (?, ?)", (deposit, activity))
+        self.crashed.add(deposit)
 
     def crashes(self, deposit: str) -> list[str]:
         query = "SELECT activity FROM crashes WHERE deposit = ? ORDER BY rowid"
         return [row[0] for row in self.database.rows(query, deposit)]
 
     def forget_crashes(self, deposit: str) -> None:
-        if self.crashes(deposit):
+        if deposit in self.crashed:
             with self.database.transaction() as sql:
                 sql.execute("DELETE FROM crashes WHERE deposit = ?", (deposit,))
+            self.crashed.remove(deposit)
 
 
 def _key(entry: JournalEntry) -> tuple[str, str]:

@@ -82,7 +82,7 @@ class Logbook:
         if cause is None:
             self._try("DELETE FROM pauses WHERE repository = ?", repository)
         else:
-            self._try("REPLACE INTO pauses VALUES (?, ?, ?)", repository, time.time(), cause)
+            self._try("INSERT OR IGNORE INTO pauses VALUES (?, ?, ?)", repository, time.time(), cause)
 
     def _try(self, statement: str, *values: Any) -> None:
         with suppress(JournalUnavailable), self.database.transaction(durable=False) as sql:

@@ -6,14 +6,14 @@ from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.plan.compare import resembles, visible_changes
-from dataverse_ingest.ingest.stages.task import Task
+from dataverse_ingest.ingest.stages.state import Ingest
 
 
 class Authorship:
-    """Good for one look at the draft."""
+    """It reads once what we have sent, so make a new one after each upload."""
 
-    def __init__(self, task: Task, record: BagRecord, before: Version) -> None:
-        self.task, self.record, self.before = task, record, before
+    def __init__(self, ingest: Ingest, record: BagRecord, before: Version) -> None:
+        self.ingest, self.record, self.before = ingest, record, before
 
     def sent(self, file: RemoteFile) -> bool:
         """Also if it became a numbered copy, or was stored with other bytes."""
@@ -26,10 +26,10 @@ class Authorship:
         if record.tidied_from is not None:  # The answer to our own edit was lost.
             return False
         if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
-            return self.task.put_back and not resembles(record.created_with, shown)
+            return self.ingest.put_back and not resembles(record.created_with, shown)
         return bool(visible_changes(shown, self.before.metadata))
 
     @cached_property
     def _sent(self) -> set[tuple[str, int | str]]:
-        sent = self.task.journal.sent(self.task.entry)
+        sent = self.ingest.journal.sent(self.ingest.entry)
         return {key for path, size, checksum in sent for key in ((without_copy_number(path), checksum), (path, size))}

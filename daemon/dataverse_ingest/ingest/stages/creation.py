@@ -1,12 +1,13 @@
 """Makes a deposit's dataset, once. Dataverse has no idempotency key, so a lost answer is settled by looking."""
 
+import asyncio
 import math
 import time
 from contextlib import suppress
 
 from msgspec.structs import replace
 
-from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.errors import Rejected, Stopped
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
@@ -17,119 +18,128 @@ from dataverse_ingest.ingest.journal.records import BagRecord, CreateIntent
 from dataverse_ingest.ingest.plan.compare import resembles
 from dataverse_ingest.ingest.plan.wanted import Wanted
 from dataverse_ingest.ingest.stages.refusals import final_verdict
-from dataverse_ingest.ingest.stages.task import Stage, Task
+from dataverse_ingest.ingest.stages.state import Ingest
 
 _CREATE = frozenset(["create"])
 
 
-def create(task: Task, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
+async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
     """Returns the new draft as it must be, without spending a request on looking."""
-    entry, wanted, pid = task.entry, planned.wanted, import_as.pid if import_as else None
-    collection = task.destination.collection
+    entry, wanted, pid = ingest.entry, planned.wanted, import_as.pid if import_as else None
+    collection, site = ingest.destination.collection, ingest.dataverse.site
+    tells_languages = not wanted.extras.language or await site.languages(collection) is not None
     # Intent first: if the answer is lost, the next attempt knows to look before it creates.
-    entry.creating = CreateIntent(collection, task.dataverse.site.clock(), wanted.metadata, pid)
+    entry.creating = CreateIntent(collection, await site.clock(), wanted.metadata, pid)
     entry.busy, record.created_with = True, wanted.metadata
-    task.save()
+    ingest.save()
+    ingest.shared.creates.add(settled := asyncio.get_running_loop().create_future())
     try:
-        made = _request(task, wanted, pid)
-    except Outage as outage:
-        if not outage.unsure:
-            _drop_intent(task)
+        made = await _request(ingest, wanted, pid, tells_languages=tells_languages)
+        _claim(ingest, *made, record)
+    except (Outage, Stopped) as error:
+        if not (isinstance(error, Outage) and error.unsure):
+            _drop_intent(ingest)
         raise
     except Refused as refusal:
-        _drop_intent(task)
-        task.dataverse.site.forget()  # Its settings may have changed since the check.
+        _drop_intent(ingest)
+        site.forget()  # Its settings may have changed since the check.
         if pid and refusal.says(sentences.BAD_PID):
             advice = "have the operator set the server up for it, or leave the PID out"
             raise Rejected(f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}") from None
         raise final_verdict(refusal, planned.instructions) or refusal from None
-    _claim(task, *made, record)
-    task.event("dataset.created", pid=entry.pid)
+    finally:
+        ingest.shared.creates.remove(settled)
+        settled.set_result(None)
+    ingest.event("dataset.created", pid=entry.pid)
+    ingest.announce_dataset()
     # Create, unlike import, leaves access requests open whatever it is told.
     return Version(*made, metadata=replace(wanted.metadata, access_requests=wanted.metadata.access_requests or not pid))
 
 
-def settle_lost_create(task: Task, intent: CreateIntent) -> Stage[None]:
+async def settle_lost_create(ingest: Ingest, intent: CreateIntent) -> None:
     """Afterwards the deposit either has its dataset, or is sure to have none."""
-    task.entry.lost_create = True
-    wait = task.doubt_left(_CREATE, time.monotonic())
+    ingest.entry.lost_create, retries, found = True, ingest.retries, None
     # A draft that may be a twin's is not taken early: our own request might still land, and no one would take that.
-    found = None if wait and _has_twin(task, intent) else _find(task, intent)
-    if wait and not found:
-        while wait := task.doubt_left(_CREATE, time.monotonic()):
-            yield wait
-        found = _find(task, intent)
-    task.doubt = None
+    if retries.may_land() and not _has_twin(ingest, intent):
+        found = await _find(ingest, intent)
+        found = None if _has_twin(ingest, intent) else found
+    if not found:
+        while await retries.await_lost(_CREATE, time.monotonic()):
+            pass
+        found = await _find(ingest, intent)
+    retries.lost = None
     if found:
         record = BagRecord(0, "", "", before=Version(), created_with=intent.metadata)
-        _claim(task, found.dataset_id, found.pid, record)
-        task.event("dataset.recovered", pid=found.pid)
-        task.on_progress(_CREATE)
+        _claim(ingest, found.dataset_id, found.pid, record)
+        ingest.event("dataset.recovered", pid=found.pid)
+        retries.note_progress(_CREATE)
     else:
-        _drop_intent(task)
+        _drop_intent(ingest)
 
 
-def _request(task: Task, wanted: Wanted, pid: str | None) -> tuple[int, str]:
-    dataverse, collection, extras = task.dataverse, task.destination.collection, wanted.extras
-    if extras.language and dataverse.site.languages(collection) is None:
+async def _request(ingest: Ingest, wanted: Wanted, pid: str | None, *, tells_languages: bool) -> tuple[int, str]:
+    dataverse, collection, extras = ingest.dataverse, ingest.destination.collection, wanted.extras
+    if not tells_languages:
         # An older server tells only by refusing whether it demands a language, and refuses one that it does not.
         plain = extras._replace(language=None)
         try:
-            return task.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, plain, pid))
+            return await ingest.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, plain, pid))
         except Refused as refusal:
             if not refusal.says(sentences.LANGUAGE_NEEDED):
                 raise
-    return task.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, extras, pid))
+    return await ingest.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, extras, pid))
 
 
-def _drop_intent(task: Task) -> None:
-    task.entry.creating = None
-    task.save()
+def _drop_intent(ingest: Ingest) -> None:
+    ingest.entry.creating = None
+    ingest.save()
 
 
-def _has_twin(task: Task, intent: CreateIntent) -> bool:
-    """Whether another deposit with such metadata has lost its answer too."""
+def _has_twin(ingest: Ingest, intent: CreateIntent) -> bool:
+    """Whether another deposit with such metadata has asked for a dataset too, and has no answer."""
     return any(
-        other.creating and other.deposit != task.entry.deposit and resembles(other.creating.metadata, intent.metadata)
-        for other in task.journal.unsettled_creates()
+        other.creating and other.deposit != ingest.entry.deposit and resembles(other.creating.metadata, intent.metadata)
+        for other in ingest.journal.unsettled_creates()
     )
 
 
-def _claim(task: Task, dataset: int, pid: str, record: BagRecord) -> None:
-    entry = task.entry
+def _claim(ingest: Ingest, dataset: int, pid: str, record: BagRecord) -> None:
+    entry = ingest.entry
     entry.dataset, entry.pid, entry.created, entry.creating = dataset, pid, True, None
     # One transaction: a dataset of ours always has the record that says its draft is ours.
-    task.save(record)
+    ingest.save(record)
 
 
-def _find(task: Task, intent: CreateIntent) -> Version | None:
-    dataverse = task.dataverse
+async def _find(ingest: Ingest, intent: CreateIntent) -> Version | None:
+    """The oldest draft that our request could have made. The caller must claim it before it next waits."""
+    dataverse, url, drafts = ingest.dataverse, ingest.repository.url, []
     if intent.pid:
-        found = dataverse.find(intent.pid)
-        return found if found and _fits(dataverse, found, intent) else None
-    oldest = None
-    for dataset in dataverse.unpublished(intent.collection):
-        if task.journal.claims(task.repository.url, dataset):
+        found = await dataverse.find(intent.pid)
+        return found if found and await _fits(dataverse, found, intent) else None
+    for dataset in await dataverse.unpublished(intent.collection):
+        if ingest.journal.claims(url, dataset):
             continue
         with suppress(NotPermitted, NotFound):
-            if not (draft := dataverse.find(dataset)):
+            if not (draft := await dataverse.find(dataset)):
                 continue
             if draft.created < math.floor(intent.not_before):
                 break  # Ids only grow, so the rest are older still.
-            if _fits(dataverse, draft, intent) and not made_by_another(dataverse, dataset):
-                oldest = draft
-    return oldest
+            if await _fits(dataverse, draft, intent) and not await made_by_another(dataverse, dataset):
+                drafts.append(draft)
+    if drafts and ingest.shared.creates:  # One may be the draft of a deposit whose answer is still on its way.
+        await asyncio.wait(list(ingest.shared.creates))
+    return next((each for each in reversed(drafts) if not ingest.journal.claims(url, each.dataset_id)), None)
 
 
-def _fits(dataverse: Dataverse, draft: Version, intent: CreateIntent) -> bool:
+async def _fits(dataverse: Dataverse, draft: Version, intent: CreateIntent) -> bool:
     """The files are asked for last, since someone else's draft may have thousands."""
     alike = not draft.released and resembles(intent.metadata, draft.metadata)
-    return alike and not dataverse.version(draft.dataset_id).files
+    return alike and not (await dataverse.version(draft.dataset_id)).files
 
 
-def made_by_another(dataverse: Dataverse, dataset: int) -> bool:
+async def made_by_another(dataverse: Dataverse, dataset: int) -> bool:
     """Whoever creates a dataset gets a role on it, unless the collection gives none."""
     with suppress(NotPermitted):
-        holders = {role.assignee for role in dataverse.roles(dataset) if not role.inherited}
-        return bool(holders) and dataverse.site.account().identifier not in holders
+        holders = {role.assignee for role in await dataverse.roles(dataset) if not role.inherited}
+        return bool(holders) and (await dataverse.site.account()).identifier not in holders
     return False

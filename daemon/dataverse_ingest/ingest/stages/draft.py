@@ -1,26 +1,25 @@
 """Acts and observes until a dataset's draft is the wanted version."""
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import msgspec
 
-from dataverse_ingest.common.errors import Deferred, Failed
-from dataverse_ingest.dataverse.batches import unpacked_paths
-from dataverse_ingest.dataverse.errors import NotFound, Refused
-from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
-from dataverse_ingest.ingest.checks.planning import Planned
+from dataverse_ingest.common.errors import Failed, Problem
+from dataverse_ingest.common.threads import in_thread
+from dataverse_ingest.dataverse.batches import LARGE, unpacked_paths
+from dataverse_ingest.dataverse.errors import NotFound, Refused, Replan
+from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.ingest.checks.planning import Checked
+from dataverse_ingest.ingest.checks.room import load, room_faults
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.plan.compare import (
     differences,
     hides_emails,
-    metadata_digest,
     plain,
-    respelt,
-    visible_changes,
 )
 from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
 from dataverse_ingest.ingest.plan.steps import (
@@ -36,113 +35,114 @@ from dataverse_ingest.ingest.plan.steps import (
     subjects,
 )
 from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms
-from dataverse_ingest.ingest.plan.wanted import Wanted
+from dataverse_ingest.ingest.plan.wanted import Wanted, wanted
 from dataverse_ingest.ingest.stages.authorship import Authorship
+from dataverse_ingest.ingest.stages.draft_metadata import answer_to, deposited, expected, not_kept
+from dataverse_ingest.ingest.stages.locks import unlocked
 from dataverse_ingest.ingest.stages.refusals import NotKept, final_verdict
-from dataverse_ingest.ingest.stages.task import Stage, Task, Wait
-from dataverse_ingest.ingest.stages.writes import Replan, Write, Writer
+from dataverse_ingest.ingest.stages.slots import is_large
+from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.ingest.stages.writes import Write, Writer
 
 T = TypeVar("T")
 
-_TRIES = 2
 _TABLE_SECONDS, _TABLE_BYTES_PER_SECOND = 10, 50_000  # A generous allowance for converting one.
+_FEW_FILES = 1000
 _DISCARD: Hashable = "discard"
 
 
 class Draft:
-    def __init__(
-        self,
-        task: Task,
-        record: BagRecord,
-        planned: Planned,
-        want_anew: Callable[[], Wanted],
-        insist_on_room: Callable[[list[WantedFile]], None] | None,
-    ) -> None:
-        """`want_anew` works out the wanted version again, once Dataverse has unpacked an archive.
+    """The draft that one bag is made into. `checked` has that bag's plan first."""
 
-        `insist_on_room` is told all files that are to be sent, before the first of them is.
-        """
-        self.task, self.record, self.want_anew, self.insist_on_room = task, record, want_anew, insist_on_room
+    def __init__(self, ingest: Ingest, record: BagRecord, checked: Checked) -> None:
+        self.ingest, self.record, self.checked = ingest, record, checked
+        self.planned = planned = checked.versions[0]
         self.instructions, self.before, self.wanted = planned.instructions, planned.before, planned.wanted
+        self.known: Version | None = None  # What the dataset holds, if the stage before this one could tell.
         self.earlier = {file.id for file in self.before.files}
+        self.room_checked = bool(checked.dataset and not record.before)
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.looked_at = 0.0
 
-    def converge(self, observed: Version | None, *, seen: bool) -> Stage[Version]:
-        """Returns the version as last seen, with no step left. `seen` is false if `observed` is only inferred."""
+    async def converge(self) -> None:
+        """Ends when a look shows that no step is left. What it saw is then `record.after`."""
+        observed, self.known, record = self.known, None, self.record
+        seen = bool(self.checked.dataset)  # False while `observed` is only inferred from the answers to our writes.
         self.may_be_locked = observed is None
-        while True:
+        while True:  # `Retries.edit` bounds this.
             if observed is None:
-                observed, seen = (yield from self._look()), True
-            try:
-                plan = self._plan(observed)
-                # The server may have tidied our metadata into what it had already. Such a bag makes no version.
-                discard = seen and not plan and self._changes_nothing(observed)
-            except FileGone:
-                if not self._may_start_afresh(observed):
-                    raise
-                plan, discard = [], True
-            except NotKept:
-                if not self._is_our_own_draft(observed):
-                    self._forget_answer(observed)
-                    raise
-                plan, discard = [], True  # No one must publish what the server made of it.
-            if seen and not plan and not discard:
-                plan = self._note_steps(observed)
-            if wait := self._doubt_left(plan, discard):
-                yield wait
+                observed, seen = await self._look(), True
+            plan, discard = await self._what_is_left(observed, seen=seen)
+            if await self._await_lost_request(plan, discard):
                 observed, self.may_be_locked = None, True
             elif discard:
-                self._discard(observed)
+                await self._discard(observed)
                 observed = None
             elif plan:
-                observed, seen = (yield from self._act(plan, observed)), False
+                observed, seen = await self._act(plan, observed), False
             elif seen:
-                return observed
+                break
             else:
                 observed = None
+        record.after, record.deposited = observed, deposited(self.wanted, record)
+        record.bag_paths = {path: file.bag_path for path, file in self.wanted.files.items() if file.bag_path}
+        record.warnings = self._note_warnings(observed)
 
-    def deposited(self) -> DatasetMetadata:
-        """The wanted metadata, in the server's spelling once it has answered."""
-        answer, wanted = self._answer(), self.wanted
-        return respelt(wanted.metadata, answer, wanted.other_spellings) if answer else wanted.metadata
+    async def _what_is_left(self, observed: Version, *, seen: bool) -> tuple[list[Step], bool]:
+        """The steps to take, or else whether to discard the draft."""
+        try:
+            plan = await self._plan(observed)
+        except FileGone:
+            # A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back.
+            if not (self.record.corrected and self._is_our_own_draft(observed)):
+                raise
+            return [], True
+        except NotKept:
+            if not self._is_our_own_draft(observed):
+                self._forget_answer(observed)
+                raise
+            return [], True  # No one must publish what the server made of it.
+        if plan or not seen:
+            return plan, False
+        # The server may have tidied our metadata into what it had already. Such a bag makes no version.
+        return ([], True) if self._changes_nothing(observed) else (self._note_steps(observed), False)
 
-    def _answer(self) -> DatasetMetadata | None:
-        """What the server made of the wanted metadata, if it was sent them and its answer arrived."""
-        return self.record.tidied if self.record.tidied_from == metadata_digest(self.wanted.metadata) else None
+    async def _want_anew(self) -> None:
+        """Works out the wanted version again, once Dataverse has unpacked an archive."""
+        rules, report = self.checked.rules, self.checked.report
+        self.wanted = await in_thread(wanted, self.before, self.instructions, rules, report, self.record.unpacked)
+        report.raise_problems()
 
-    def _expected(self, shown: DatasetMetadata) -> DatasetMetadata:
-        """What the draft must show. Addresses that cannot be seen are taken on trust, once they have been sent."""
-        expected = self.deposited()
-        unseen = self._answer() and hides_emails(shown)
-        unknown = hides_emails(self.before.metadata) and hides_emails(expected)
-        return shown if (unseen or unknown) and not visible_changes(expected, shown) else expected
-
-    def _insist_kept(self) -> None:
-        if not (answer := self._answer()):
-            return
-        deposited = self.deposited()
-        changed = visible_changes(deposited, answer)
-        if keeps_own_terms(deposited, self.before.metadata) and self.task.dataverse.sets_terms_alone():
+    async def _insist_kept(self) -> None:
+        sent, answer = deposited(self.wanted, self.record), answer_to(self.wanted, self.record)
+        changed = not_kept(self.wanted, self.record)
+        if changed and keeps_own_terms(sent, self.before.metadata) and await self.ingest.dataverse.sets_terms_alone():
             changed = [name for name in changed if name not in TERMS_OF_USE]  # The next write restores them.
-        if changed:
-            raise NotKept(changed, deposited, answer, self.instructions)
+        if changed and answer:
+            raise NotKept(changed, sent, answer, self.instructions)
 
     def _forget_answer(self, observed: Version) -> None:
         """The site's settings may be different by the time that the deposit is put back."""
         if observed.released:
-            self.task.journal.forget(self.task.entry, self.record.position)
+            self.ingest.journal.forget(self.ingest.entry, self.record.position)
         else:
             self.record.tidied_from = ""
-            self.task.save(self.record)
+            self.ingest.save(self.record)
 
     def _note_steps(self, observed: Version) -> list[Step]:
         """The note comes last, since it is no reason to make a version."""
         note = self.wanted.extras.version_note
-        if not note or observed.released or not self.task.takes_notes or plain(observed.note) == plain(note):
+        if not note or observed.released or not self.ingest.takes_notes or plain(observed.note) == plain(note):
             return []
         return [SetNote(note)]
+
+    def _note_warnings(self, version: Version) -> list[Problem]:
+        note, stated = self.wanted.extras.version_note, self.instructions.metadata
+        if not note or not stated or plain(version.note) == plain(note):
+            return []
+        cause = "there is no new version" if version.released else "this Dataverse has not turned version notes on"
+        return [Problem(f"the versionNote is not stored, because {cause}", stated.place.file)]
 
     def _changes_nothing(self, observed: Version) -> bool:
         if self.instructions.finish.always:
@@ -151,41 +151,41 @@ class Draft:
             return False  # An address may have been corrected.
         return self.before.released and not observed.released and not differences(self.before, observed)
 
-    def _doubt_left(self, plan: list[Step], discard: bool) -> Wait | None:
-        if not self.task.doubt:
-            return None
+    async def _await_lost_request(self, plan: list[Step], discard: bool) -> bool:
+        if not self.ingest.retries.lost:
+            return False
         undone = [part for step in plan for part in subjects(step)] + [_DISCARD] * discard
         # A request that was made for the bag's earlier form does not show in this plan.
-        return self.task.doubt_left(undone + ["earlier form"] * self.record.corrected, self.looked_at)
+        return await self.ingest.retries.await_lost(undone + ["earlier form"] * self.record.corrected, self.looked_at)
 
-    def _look(self) -> Stage[Version]:
+    async def _look(self) -> Version:
         self.looked_at = time.monotonic()
-        if self.may_be_locked or self.task.doubt:
-            yield from self.task.unlocked(self.task.dataset)
+        if self.may_be_locked or self.ingest.retries.lost:
+            await unlocked(self.ingest, self.ingest.dataset)
         self.may_be_locked = False
         try:
-            return self.task.dataverse.version(self.task.dataset, size=len(self.wanted.files))
+            return await self.ingest.dataverse.version(self.ingest.dataset, size=len(self.wanted.files))
         except NotFound:
-            raise Failed(f"{self.task.entry.pid} no longer exists; put the deposit back to start anew") from None
+            raise Failed(f"{self.ingest.entry.pid} no longer exists; put the deposit back to start anew") from None
 
-    def _plan(self, observed: Version) -> list[Step]:
-        record, authorship = self.record, Authorship(self.task, self.record, self.before)
+    async def _plan(self, observed: Version) -> list[Step]:
+        record, authorship = self.record, Authorship(self.ingest, self.record, self.before)
         if record.unpacking:
-            self._find_unpacked(observed)
+            await self._find_unpacked(observed)
         untouched = observed.released and self.before.released and observed.id == self.before.id
         if record.unpacked and untouched:  # Our draft was discarded.
             record.unpacked = {}
-            self.wanted = self.want_anew()
+            await self._want_anew()
         earlier = self.earlier | {file.origin.id for file in self.wanted.files.values() if file.origin}
-        wanted = replace(self.wanted, metadata=self._expected(observed.metadata))
-        roles = self.task.dataverse.roles(self.task.dataset) if wanted.roles else []
+        wanted = replace(self.wanted, metadata=expected(self.wanted, record, self.before.metadata, observed.metadata))
+        roles = await self.ingest.dataverse.roles(self.ingest.dataset) if wanted.roles else []
         if observed.released and not untouched:
             return self._after_foreign_release(wanted, observed, earlier)
         plan = steps(wanted, observed, earlier, roles, authorship.sent)
         if any(isinstance(step, PutMetadata) for step in plan):
             if authorship.edited_by_another(observed.metadata):
                 raise Failed("someone has edited the draft's metadata; undo that or discard the draft, and try again")
-            self._insist_kept()
+            await self._insist_kept()
         if not plan and untouched and self.instructions.finish.always:
             return [PutMetadata([])]  # This opens the draft.
         return plan
@@ -197,105 +197,101 @@ class Draft:
                 return []
         except Failed:
             pass
-        self.task.journal.forget(self.task.entry, self.record.position)
+        self.ingest.journal.forget(self.ingest.entry, self.record.position)
         published = f"someone else published version {observed.number} while this deposit was under way"
         raise Failed(f"{published}; put the deposit back to go on from that version")
 
-    def _find_unpacked(self, observed: Version) -> None:
+    async def _find_unpacked(self, observed: Version) -> None:
         """After a lost answer: the new files with the names that the archive would give."""
         archive = next((each for each in self.wanted.to_unpack if unpack_key(each) == self.record.unpacking), None)
         if archive:
-            expected = {archive.path, *(unpacked_paths(archive.path, archive.content) or ())}
+            paths = {archive.path, *(await in_thread(unpacked_paths, archive.path, archive.content) or ())}
             known = self.earlier | {file.id for members in self.record.unpacked.values() for file in members}
-            if members := [file for file in observed.files if file.id not in known and file.path in expected]:
+            if members := [file for file in observed.files if file.id not in known and file.path in paths]:
                 self._writer(len(observed.files)).keep_unpacked(unpack_key(archive), members)
-                self.wanted = self.want_anew()
-
-    def _may_start_afresh(self, observed: Version) -> bool:
-        """A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back."""
-        return self.record.corrected and self._is_our_own_draft(observed)
+                await self._want_anew()
 
     def _is_our_own_draft(self, observed: Version) -> bool:
         """Whether discarding it loses nothing but this bag's work."""
-        sent = Authorship(self.task, self.record, self.before).sent
+        sent = Authorship(self.ingest, self.record, self.before).sent
         ours = all(file.id in self.earlier or sent(file) for file in observed.files)
         return self.before.released and ours and not observed.released
 
-    def _discard(self, observed: Version) -> None:
-        discard = partial(self.task.dataverse.discard_draft, self.task.dataset, len(observed.files))
-        self._try([_DISCARD], discard, "discard the draft", _TRIES)
+    async def _discard(self, observed: Version) -> None:
+        discard = partial(self.ingest.dataverse.discard_draft, self.ingest.dataset, len(observed.files))
+        await self._edit([_DISCARD], discard, "discard the draft")
 
-    def _act(self, plan: list[Step], observed: Version) -> Stage[Version | None]:
+    async def _act(self, plan: list[Step], observed: Version) -> Version | None:
         """Returns what the dataset must now hold, if the answers tell."""
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
         sending = [file for step in plan for file in _outgoing(step)]
-        self.task.on_sending(sum(file.content.size for file in sending))
-        for write in (write for step in plan for write in writer.writes(step)):
-            action = describe(write.step)
-            yield Wait(0, action)
-            if self.insist_on_room and _outgoing(write.step):
-                self.insist_on_room(sending)
-                self.insist_on_room = None
+        if size := sum(file.content.size for file in sending):
+            self.ingest.bytes_done, self.ingest.bytes_total = 0, size
+        for write in [write for step in plan for write in await writer.writes(step)]:
+            action, outgoing = describe(write.step), _outgoing(write.step)
+            size = sum(file.content.size for file in outgoing)
+            await self.ingest.sleep(0, action, large=is_large(size, len(outgoing)))
+            if outgoing and not self.room_checked:
+                await self._insist_on_room(sending)
             try:
-                added = self._write(write, action)
+                added = await self._edit(subjects(write.step), write.send, action, upload=bool(outgoing))
             except Replan:
                 return msgspec.structs.replace(observed, files=files) if files is not None else None
             except Refused as refusal:
-                yield from self._after_refusal(write, refusal)
+                await self._after_refusal(write, refusal)
                 return None
+            self.refusal = None
+            self.ingest.event("dataset.edited", action=action, bytes=size or None)
             if files is None or added is None:
                 files = None
             else:
                 files += added
-            if isinstance(write.step, PutMetadata) and self._needs_look():
-                return None
+            if isinstance(write.step, PutMetadata) and not_kept(self.wanted, self.record):
+                return None  # No file follows until that is settled.
             if isinstance(write.step, Unpack):
-                self.wanted = self.want_anew()
-            if tables := [file.content.size for file in _outgoing(write.step) if file.tab_ingest]:
+                await self._want_anew()
+            if tables := [file.content.size for file in outgoing if file.tab_ingest]:
                 # Tables are renamed under a lock, which not every call respects.
                 work = sum(_TABLE_SECONDS + size / _TABLE_BYTES_PER_SECOND for size in tables)
-                yield from self.task.unlocked(self.task.dataset, work=work)
+                await unlocked(self.ingest, self.ingest.dataset, work=work)
                 files = None
         return msgspec.structs.replace(observed, files=files) if files is not None else None
 
-    def _needs_look(self) -> bool:
-        """Whether the server's answer differs from what was sent. No file follows until that is settled."""
-        answer = self._answer()
-        return answer is not None and bool(visible_changes(self.deposited(), answer))
+    async def _insist_on_room(self, sending: list[WantedFile]) -> None:
+        """For a dataset whose limits could not be read when the deposit was checked."""
+        ingest, site, more = self.ingest, self.ingest.dataverse.site, load(sending, self.checked.versions[1:])
+        collection, is_new = ingest.destination.collection, not self.checked.dataset
+        is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.
+        if not (is_new and is_small and site.had_no_limits(collection)):
+            left = await ingest.dataverse.files_left(ingest.dataset)
+            if is_new and left == (None, None):
+                site.note_no_limits(collection)
+            if faults := await room_faults(ingest.dataverse, ingest.entry.pid or "", left, more):
+                raise Failed("\n".join(faults))
+        self.room_checked = True
 
-    def _write(self, write: Write, action: str) -> list[RemoteFile] | None:
-        sending = _outgoing(write.step)
-        added = self._try(subjects(write.step), write.send, action, _TRIES + bool(sending))
-        self.refusal = None
-        self.task.event("dataset.edited", action=action, bytes=sum(file.content.size for file in sending) or None)
-        return added
+    async def _edit(
+        self, parts: list[Hashable], send: Callable[[], Awaitable[T]], action: str, *, upload: bool = False
+    ) -> T:
+        cause = self.refusal or "Dataverse answers that it did, but the draft does not show it as asked"
+        failure = f"could not {action}: {cause}; see the server's log, and try again"
+        with self.ingest.retries.edit(parts, failure, upload=upload):
+            return await self.ingest.write(parts, send)
 
-    def _try(self, parts: list[Hashable], send: Callable[[], T], action: str, most: int) -> T:
-        """A step that keeps changing nothing is a failure. Only a try that Dataverse has answered counts."""
-        tries = self.task.tries
-        if any(tries[part] >= most for part in parts):
-            cause = self.refusal or "Dataverse answers that it did, but the draft does not show it as asked"
-            raise Failed(f"could not {action}: {cause}; see the server's log, and try again")
-        tries.update(parts)
-        try:
-            return self.task.write(parts, send)
-        except (Replan, Deferred):
-            tries.subtract(parts)
-            raise
-
-    def _after_refusal(self, write: Write, refusal: Refused) -> Stage[None]:
+    async def _after_refusal(self, write: Write, refusal: Refused) -> None:
         if verdict := final_verdict(refusal, self.instructions, _outgoing(write.step)):
-            self.task.dataverse.site.forget()  # Its settings may have changed since the check.
+            self.ingest.dataverse.site.forget()  # Its settings may have changed since the check.
             raise verdict from None
         self.refusal = refusal
-        if (yield from self.task.unlocked(self.task.dataset)):  # Many calls do not say that a lock was the cause.
-            self.task.tries.subtract(subjects(write.step))
+        self.ingest.event("request.refused", action=describe(write.step), cause=str(refusal))
+        if await unlocked(self.ingest, self.ingest.dataset):  # Many calls do not say that a lock was the cause.
+            self.ingest.retries.forgive(subjects(write.step))
         else:
-            yield Wait(0.5, "waiting to try a refused request again")
+            await self.ingest.sleep(0.5, "waiting to try a refused request again")
 
     def _writer(self, size: int) -> Writer:
-        return Writer(self.task, self.record, self.wanted, size)
+        return Writer(self.ingest, self.record, self.wanted, size)
 
 
 def _outgoing(step: Step) -> list[WantedFile]:

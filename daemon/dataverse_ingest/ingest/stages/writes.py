@@ -1,7 +1,7 @@
 """Turns steps into requests: as few as the server allows."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -12,9 +12,8 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse import sentences, upload
 from dataverse_ingest.dataverse.batches import LARGE, batches
 from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused, Replan, StoreAway, StoreFault
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile
-from dataverse_ingest.dataverse.store import StoreAway, StoreFault
 from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.plan.compare import holds, metadata_digest
 from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
@@ -32,7 +31,7 @@ from dataverse_ingest.ingest.plan.steps import (
 )
 from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms, replaceable_fields
 from dataverse_ingest.ingest.plan.wanted import Wanted
-from dataverse_ingest.ingest.stages.task import Task
+from dataverse_ingest.ingest.stages.state import Ingest
 
 T = TypeVar("T")
 
@@ -45,21 +44,21 @@ class Write(NamedTuple):
     """One request. It returns the files that it added, if that is all it did and the answer tells their ids."""
 
     step: Step
-    send: Callable[[], list[RemoteFile] | None]
-
-
-class Replan(Exception):
-    """Nothing was written, but something was learnt about the server that changes how to go on."""
+    send: Callable[[], Awaitable[list[RemoteFile] | None]]
 
 
 class Writer:
-    def __init__(self, task: Task, record: BagRecord, wanted: Wanted, size: int) -> None:
-        self.task, self.record, self.wanted, self.size = task, record, wanted, size
-        self.dataverse, self.dataset = task.dataverse, task.dataset
-        self.direct = direct_upload(task)
-        self.stated_limits = self.dataverse.zip_limits[task.destination.collection]
+    def __init__(self, ingest: Ingest, record: BagRecord, wanted: Wanted, size: int) -> None:
+        self.ingest, self.record, self.wanted, self.size = ingest, record, wanted, size
+        self.dataverse, self.dataset = ingest.dataverse, ingest.dataset
+        self.direct = direct_upload(ingest)
+        self.stated_limits = self.dataverse.zip_limits[ingest.destination.collection]
 
-    def writes(self, step: Step) -> Iterator[Write]:
+    async def writes(self, step: Step) -> list[Write]:
+        deletes, changes = await self.dataverse.deletes_in_bulk(), await self.dataverse.changes_in_bulk()
+        return list(self._writes(step, deletes_in_bulk=deletes, changes_in_bulk=changes))
+
+    def _writes(self, step: Step, *, deletes_in_bulk: bool, changes_in_bulk: bool) -> Iterator[Write]:
         dataverse, dataset, size = self.dataverse, self.dataset, self.size
         match step:
             case PutMetadata(changed):
@@ -68,15 +67,15 @@ class Writer:
                 yield Write(step, partial(self._set_note, note))
             case SetRole(role, present):
                 yield Write(step, partial(dataverse.grant if present else dataverse.revoke, dataset, role))
-            case DeleteFiles(files) if dataverse.deletes_in_bulk():
-                for some in _batches(files):
+            case DeleteFiles(files) if deletes_in_bulk:
+                for some in _in_thousands(files):
                     ids = [file.id for file in some]
                     yield Write(DeleteFiles(some), partial(_in_bulk, dataverse.delete_files, dataset, ids, size))
             case DeleteFiles(files):
                 for file in files:
                     yield Write(DeleteFiles([file]), partial(dataverse.delete_file, file.id, size))
-            case ChangeFiles(changes) if dataverse.changes_in_bulk():
-                for batch in _batches(changes):
+            case ChangeFiles(changes) if changes_in_bulk:
+                for batch in _in_thousands(changes):
                     yield Write(ChangeFiles(batch), partial(_in_bulk, dataverse.change_files, dataset, batch, size))
             case ChangeFiles(changes):
                 for part in (part for change in changes for part in _single_calls(change)):
@@ -93,37 +92,37 @@ class Writer:
     def keep_unpacked(self, key: str, members: list[RemoteFile]) -> None:
         self._claim(members)
         self.record.unpacked[key], self.record.unpacking = members, None
-        self.task.save(self.record)
+        self.ingest.save(self.record)
 
-    def _put_metadata(self, changed: list[str]) -> None:
+    async def _put_metadata(self, changed: list[str]) -> None:
         record, metadata = self.record, self.wanted.metadata
         own_terms = record.before is not None and keeps_own_terms(metadata, record.before.metadata)
-        if own_terms and TERMS_OF_USE.issuperset(changed) and self.dataverse.sets_terms_alone():
-            self._restore_terms()
+        if own_terms and TERMS_OF_USE.issuperset(changed) and await self.dataverse.sets_terms_alone():
+            await self._restore_terms()
             return
         record.tidied, record.tidied_from = None, ""  # If the answer is lost, we do not know what the draft says.
-        self.task.save(record)
+        self.ingest.save(record)
         if own_terms and (fields := replaceable_fields(metadata, changed)):
-            record.tidied = self.dataverse.replace_fields(self.dataset, fields, self.size)
+            record.tidied = await self.dataverse.replace_fields(self.dataset, fields, self.size)
         else:
-            record.tidied = self.dataverse.put_metadata(self.dataset, metadata, self.wanted.extras, self.size)
+            record.tidied = await self.dataverse.put_metadata(self.dataset, metadata, self.wanted.extras, self.size)
         record.tidied_from = metadata_digest(metadata)
-        self.task.save(record)
+        self.ingest.save(record)
 
-    def _restore_terms(self) -> None:
+    async def _restore_terms(self) -> None:
         """Gives the draft back the dataset's own terms, which saving its other metadata has swapped for a licence."""
-        self.dataverse.set_terms_of_use(self.dataset, self.wanted.metadata, self.size)
+        await self.dataverse.set_terms_of_use(self.dataset, self.wanted.metadata, self.size)
         if self.record.tidied:
             terms = self.wanted.metadata.terms
             self.record.tidied = replace(self.record.tidied, licence=None, licence_uri=None, terms=terms)
-            self.task.save(self.record)
+            self.ingest.save(self.record)
 
-    def _set_note(self, note: str) -> None:
+    async def _set_note(self, note: str) -> None:
         try:
-            self.dataverse.set_version_note(self.dataset, note, self.size)
+            await self.dataverse.set_version_note(self.dataset, note, self.size)
         except (NoSuchCall, NotFound):
-            self.task.takes_notes = False
-            raise Replan from None
+            self.ingest.takes_notes = False
+            raise Replan("the server takes no version notes") from None
 
     def _additions(self, files: list[WantedFile]) -> Iterator[Write]:
         batch: list[WantedFile] = []
@@ -136,76 +135,76 @@ class Writer:
             size += file.content.size
         if batch:
             yield Write(AddFiles(batch), partial(self._add_direct, batch))
-        limits = self.task.zip_limits.within(self.stated_limits)
+        limits = self.ingest.zip_limits.within(self.stated_limits)
         for batch in batches([file for file in files if not self._goes_direct(file)], limits):
             yield Write(AddFiles(batch), partial(self._add, batch))
 
     def _goes_direct(self, file: WantedFile) -> bool:
         """A small file does not pay for the two requests that its own upload takes."""
-        setting = self.task.repository.direct_upload
+        setting = self.ingest.repository.direct_upload
         if setting != "auto":
             return setting == "always"
-        offered = self.task.destination.collection not in self.dataverse.without_direct_upload
-        return offered and not self.task.bypasses_store and file.content.size > LARGE
+        offered = self.ingest.destination.collection not in self.dataverse.without_direct_upload
+        return offered and not self.ingest.bypasses_store and file.content.size > LARGE
 
-    def _add(self, batch: list[WantedFile]) -> list[RemoteFile]:
-        self._announce(batch)
+    async def _add(self, batch: list[WantedFile]) -> list[RemoteFile]:
+        await self._announce(batch)
         try:
-            with self._noticing_rate_limit():
-                stored = upload.add(self.dataverse.connection, self.dataset, batch, self.size)
+            async with self._noticing_rate_limit():
+                stored = await upload.add(self.dataverse.connection, self.dataset, batch, self.size)
         except Refused as refusal:
             if len(batch) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
                 self.stated_limits.learn(refusal.message)
                 if self.stated_limits.admit(batch):
-                    self.task.zip_limits.halve(batch)
-                raise Replan from None
+                    self.ingest.zip_limits.halve(batch)
+                raise Replan(f"the zip must be smaller: {refusal.message}") from None
             raise
         if len(stored) == 1 < len(batch):  # The zip was stored whole.
-            self.task.zip_limits.halve(batch)
+            self.ingest.zip_limits.halve(batch)
         self._claim_unexpected(batch, stored)
         return stored
 
-    def _add_direct(self, files: list[WantedFile]) -> None:
-        self._store(files)
-        self.direct.add(files, self.size)
+    async def _add_direct(self, files: list[WantedFile]) -> None:
+        await self._store(files)
+        await self.direct.add(files, self.size)
 
-    def _replace(self, old: RemoteFile, new: WantedFile) -> None:
+    async def _replace(self, old: RemoteFile, new: WantedFile) -> None:
         if self._goes_direct(new):
-            self._store([new])
-            self.direct.replace(old.id, new, self.size)
+            await self._store([new])
+            await self.direct.replace(old.id, new, self.size)
         else:
-            self._announce([new])
-            with self._noticing_rate_limit():
-                stored = upload.replace(self.dataverse.connection, old.id, new, self.size)
+            await self._announce([new])
+            async with self._noticing_rate_limit():
+                stored = await upload.replace(self.dataverse.connection, old.id, new, self.size)
             self._claim_unexpected([new], stored)
 
-    def _store(self, files: list[WantedFile]) -> None:
-        has_choice = self.task.repository.direct_upload == "auto"
-        self._announce(files)
+    async def _store(self, files: list[WantedFile]) -> None:
+        has_choice = self.ingest.repository.direct_upload == "auto"
+        await self._announce(files)
         try:
-            self.direct.store(files)
+            await self.direct.store(files)
         except NotOffered:
             if not has_choice:
                 raise
-            self.dataverse.without_direct_upload.add(self.task.destination.collection)
-            raise Replan from None
+            self.dataverse.without_direct_upload.add(self.ingest.destination.collection)
+            raise Replan("the collection takes no direct uploads") from None
         except (StoreAway, StoreFault) as trouble:
             if not has_choice or self.dataverse.store_has_worked:
                 raise
             # Dataverse may well reach a store that a firewall keeps from us.
-            self.task.bypasses_store = True
-            self.task.event("upload.indirect", "warning", cause=str(trouble))
-            raise Replan from None
+            self.ingest.bypasses_store = True
+            self.ingest.event("upload.indirect", "warning", cause=str(trouble))
+            raise Replan(str(trouble)) from None
         self.dataverse.store_has_worked = True
-        if locks := self.dataverse.locks(self.dataset):  # Registering would lift someone's EditInProgress lock.
+        if locks := await self.dataverse.locks(self.dataset):  # Registering would lift someone's EditInProgress lock.
             raise Refused(409, f"the dataset has a {locks[0]} lock")
 
-    def _unpack(self, archive: WantedFile) -> None:
+    async def _unpack(self, archive: WantedFile) -> None:
         key = self.record.unpacking = unpack_key(archive)
-        self.task.save(self.record)
+        self.ingest.save(self.record)
         try:
-            with self._noticing_rate_limit():
-                members = upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
+            async with self._noticing_rate_limit():
+                members = await upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
         except Refused as refusal:
             if refusal.says(*_ZIP_REFUSED):
                 message = f"Dataverse cannot unpack {quoted(archive.path)} ({refusal.message}); add it as it is instead"
@@ -213,50 +212,52 @@ class Writer:
             raise
         self.keep_unpacked(key, members)
 
-    @contextmanager
-    def _noticing_rate_limit(self) -> Iterator[None]:
+    @asynccontextmanager
+    async def _noticing_rate_limit(self) -> AsyncIterator[None]:
         """An upload does not say that a rate limit kept it from saving the dataset. An edit of no fields does."""
         try:
             yield
         except Refused as refusal:
-            if refusal.says(sentences.NOT_SAVED) and not self.dataverse.locks(self.dataset):
+            if refusal.says(sentences.NOT_SAVED) and not await self.dataverse.locks(self.dataset):
                 with suppress(Refused):
-                    self.dataverse.replace_fields(self.dataset, [], self.size)
+                    await self.dataverse.replace_fields(self.dataset, [], self.size)
             raise
 
-    def _announce(self, files: list[WantedFile]) -> None:
-        algorithm = self.dataverse.site.algorithm()
+    async def _announce(self, files: list[WantedFile]) -> None:
+        algorithm = await self.dataverse.site.algorithm()
         sent = ((file.path, file.content.size, file.content.checksum(algorithm)) for file in files)
-        self.task.journal.record_sent(self.task.entry, sent)
+        self.ingest.journal.record_sent(self.ingest.entry, sent)
 
     def _claim_unexpected(self, batch: list[WantedFile], stored: list[RemoteFile]) -> None:
         """Whatever our request made is ours to clear away, however little it looks like what we sent."""
         sent = {file.path: file.content for file in batch}
         if unexpected := [file for file in stored if file.path not in sent or not holds(file, sent[file.path])]:
-            self.task.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
+            self.ingest.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
             self._claim(unexpected)
 
     def _claim(self, files: list[RemoteFile]) -> None:
-        self.task.journal.record_sent(self.task.entry, ((file.path, file.size, file.checksum) for file in files))
+        self.ingest.journal.record_sent(self.ingest.entry, ((file.path, file.size, file.checksum) for file in files))
 
 
-def direct_upload(task: Task) -> DirectUpload:
+def direct_upload(ingest: Ingest) -> DirectUpload:
     def remember(abort_paths: list[str]) -> None:
-        task.entry.open_uploads = list(abort_paths)
-        task.save()
+        ingest.entry.open_uploads = list(abort_paths)
+        ingest.save()
 
-    return DirectUpload(task.dataverse, task.dataset, task.stored, remember)
+    return DirectUpload(ingest.dataverse, ingest.dataset, ingest.stored, remember)
 
 
-def _in_bulk(call: Callable[[int, list[T], int], None], dataset: int, items: list[T], size: int) -> None:
+async def _in_bulk(
+    call: Callable[[int, list[T], int], Awaitable[None]], dataset: int, items: list[T], size: int
+) -> None:
     """If the server lacks the call, the next plan goes file by file."""
     try:
-        call(dataset, items, size)
+        await call(dataset, items, size)
     except NoSuchCall:
-        raise Replan from None
+        raise Replan("the server takes files one by one") from None
 
 
-def _batches(items: Sequence[T]) -> list[list[T]]:
+def _in_thousands(items: Sequence[T]) -> list[list[T]]:
     return [list(items[start : start + _BULK]) for start in range(0, len(items), _BULK)]
 
 

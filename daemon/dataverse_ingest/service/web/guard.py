@@ -5,27 +5,27 @@ import hmac
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from dataverse_ingest.config.http import is_loopback
-from dataverse_ingest.service.web.wire import Request, Response
+from aiohttp.web import HTTPForbidden, HTTPUnauthorized, Request
 
-_CHALLENGE = ("WWW-Authenticate", 'Basic realm="dataverse-ingest"')  # So that a browser asks for the token.
+from dataverse_ingest.config.http import is_loopback
+
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="dataverse-ingest"'}  # So that a browser asks for the token.
 
 
 class Guard:
     def __init__(self, token: str | None, hosts: list[str]) -> None:
         self._token, self._hosts = token, {_name(host) for host in hosts}
 
-    def refusal(self, request: Request) -> Response | None:
+    def check(self, request: Request) -> None:
         if self._token:
             if not hmac.compare_digest(_offered(request), self._token.encode()):
                 advice = "send the token of 'http' as 'Authorization: Bearer TOKEN', or as the password\n"
-                return Response(advice, 401, headers=(_CHALLENGE,))
+                raise HTTPUnauthorized(text=advice, headers=_CHALLENGE)
         # A page can point its own name at 127.0.0.1, and would then count as the same origin.
         elif not is_loopback(name := _name(request.headers.get("host", "localhost"))) and name not in self._hosts:
-            return Response("unknown host name; use localhost, or add it to http.hosts\n", 403)
+            raise HTTPForbidden(text="unknown host name; use localhost, or add it to http.hosts\n")
         if request.method not in ("GET", "HEAD") and _from_another_origin(request):
-            return Response("a web page of another origin may not start or cancel jobs\n", 403)
-        return None
+            raise HTTPForbidden(text="a web page of another origin may not start or cancel jobs\n")
 
 
 def _name(host: str) -> str:

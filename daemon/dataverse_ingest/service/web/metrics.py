@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from functools import partial
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
@@ -46,17 +47,15 @@ class Metrics:
         self._pausing: set[str] = set()
         self._engine: Engine | None = None
 
-    # For the engine's thread
-
     def follow(self, engine: Engine) -> None:
         if engine is not self._engine:
             self._engine = engine
-            engine.listeners.append(lambda submission, status: self._delivered(engine.journal, submission, status))
-            for server in engine.servers.values():
-                server.connection.on_end = self._answered
+            engine.deliveries.listeners.append(partial(self._delivered, engine.journal))
+            for each in engine.repositories.values():
+                each.dataverse.connection.listeners.append(self._answered)
 
     def note_pauses(self, engine: Engine) -> None:
-        pausing = {name for name, pause in engine.pauses.items() if pause.since}
+        pausing = set(engine.paused)
         for name in pausing - self._pausing:
             self._pauses.labels(name).inc()
         self._pausing = pausing
@@ -73,8 +72,6 @@ class Metrics:
     def _answered(self, exchange: Exchange) -> None:
         self._requests.labels(exchange.repository, exchange.status).inc()
         self._times.labels(exchange.repository, exchange.method).observe(exchange.seconds)
-
-    # For requests
 
     def render(self, settings: Settings, book: Overview) -> str:
         """A series that is zero is there too, so that an alert on it can fire at its first rise."""

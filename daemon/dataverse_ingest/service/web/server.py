@@ -1,97 +1,154 @@
-"""The routes. They never touch the engine, so they answer during a long upload too."""
+"""The HTTP server and its routes. It runs in the engine's loop, so a handler must not take long."""
 
+import asyncio
+import json
+import logging
 import time
 from collections.abc import Callable
-from functools import partial
 from importlib import metadata
+from typing import Any
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from dataverse_ingest.common.errors import IngestError
-from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.text import decode, printable
 from dataverse_ingest.config import Settings
 from dataverse_ingest.logs import log
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.service.jobs import BadRequest, Jobs
-from dataverse_ingest.service.web import control
 from dataverse_ingest.service.web.guard import Guard
 from dataverse_ingest.service.web.metrics import Metrics
 from dataverse_ingest.service.web.page import status_page
-from dataverse_ingest.service.web.wire import Listener, Request, Response, as_json
 
+_MOST_BYTES = 64 << 10
+_IDLE_SECONDS = 10
 _SILENT_SECONDS = 300
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-_HEADERS = (
-    ("Content-Security-Policy", _POLICY),
-    ("X-Content-Type-Options", "nosniff"),
-    ("Referrer-Policy", "no-referrer"),
-    ("Cache-Control", "no-store"),
-)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+class _Command(msgspec.Struct, rename="camel", forbid_unknown_fields=True):
+    """The body of POST /ingest, as DANS's Java service takes it. A misspelt key must not publish a batch."""
+
+    path: str
+    single_object: bool | None = None
+    only_convert_dans_bag: bool | None = None
+    continue_batch: bool | None = None
 
 
 class Web:
-    def __init__(self, jobs: Jobs, alive_until: Callable[[], float]) -> None:
-        self.metrics = Metrics()
-        self.troubles: list[str] = []  # Replaced whole by the engine's thread.
-        self._alive_until = alive_until
-        self._listener: Listener | None = None
-        self._routes: dict[str, dict[str, Callable[[Request], Response]]] = {
-            "/": {"GET": self._hello},
-            "/ingest": {"GET": partial(control.listed, jobs), "POST": partial(control.start, jobs)},
-            "/ingest/cancel": {"POST": partial(control.cancel, jobs)},
-            "/health": {"GET": self._health},
-            "/metrics": {"GET": self._metrics},
-            "/status": {"GET": self._status},
-        }
+    def __init__(self, jobs: Jobs, troubles: Callable[[], list[str]], alive_until: Callable[[], float]) -> None:
+        self.metrics, self._jobs, self._troubles, self._alive_until = Metrics(), jobs, troubles, alive_until
+        self._runner: web.AppRunner | None = None
+        self._routes = [
+            web.get("/", self._hello),
+            web.get("/ingest", self._list_jobs),
+            web.post("/ingest", self._start_job),
+            web.post("/ingest/cancel", self._cancel_jobs),
+            web.get("/health", self._health),
+            web.get("/metrics", self._metrics),
+            web.get("/status", self._status),
+        ]
 
-    def adopt(self, settings: Settings) -> None:
-        """Keeps its socket while the address stays the same."""
+    async def adopt(self, settings: Settings) -> None:
+        """Starts listening, or takes new settings. The socket stays while the address is the same."""
         http = settings.http
         assert http
         guard = Guard(http.token(), http.hosts)
-        if self._listener and self._listener.address != http.address:
-            self.close()
-        self._settings, self._guard = settings, guard
-        if not self._listener:
-            try:
-                self._listener = Listener(http, self._answer)
-            except OSError as error:
-                raise http.cannot_listen(error) from None
-            log.info("http.listening", url=self._listener.url)
-
-    def close(self) -> None:
-        if self._listener:
-            self._listener.close()
-            self._listener = None
-
-    def _answer(self, request: Request) -> Response:
+        if self._runner and self._settings.http and self._settings.http.address != http.address:
+            await self.close()
+        self._settings: Settings = settings
+        self._guard = guard
+        if self._runner:
+            return
+        app = web.Application(middlewares=[self._guarded], client_max_size=_MOST_BYTES)
+        app.add_routes([*self._routes, *(web.route(r.method, f"{r.path}/", r.handler) for r in self._routes[1:])])
+        silent = logging.Logger("aiohttp", logging.CRITICAL)  # A client's garbled request is no line of our log.
+        self._runner = web.AppRunner(
+            app, access_log=None, logger=silent, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=1
+        )
+        await self._runner.setup()
         try:
-            response = self._guard.refusal(request) or self._route(request)
+            await web.TCPSite(self._runner, *http.address).start()
+        except OSError as error:
+            await self.close()
+            raise http.cannot_listen(error) from None
+        host, port = self._runner.addresses[0][:2]
+        log.info("http.listening", url=f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
+
+    async def close(self) -> None:
+        if runner := self._runner:
+            self._runner = None
+            await runner.cleanup()
+
+    @web.middleware
+    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            self._guard.check(request)
+            async with asyncio.timeout(_IDLE_SECONDS):  # For a body that never comes.
+                response = await handler(request)
+        except TimeoutError:
+            response = web.Response(text="the request did not arrive in time\n", status=408)
+        except web.HTTPNotFound:
+            pages = ", ".join(dict.fromkeys(route.path for route in self._routes))
+            response = web.Response(text=f"no such page; there are {pages}\n", status=404)
+        except web.HTTPException as refusal:
+            refusal.headers.update(_HEADERS)
+            raise
         except IngestError as error:
-            response = Response(printable(str(error)) + "\n", 400 if isinstance(error, BadRequest) else 503)
+            status = 400 if isinstance(error, BadRequest) else 503
+            response = web.Response(text=printable(str(error)) + "\n", status=status)
         except Exception:
             log.exception("http.crashed", path=request.path)
-            response = Response("dataverse-ingest has a fault; please report it, with the log\n", 500)
-        return response._replace(headers=response.headers + _HEADERS)
+            response = web.Response(text="dataverse-ingest has a fault; please report it, with the log\n", status=500)
+        response.headers.update(_HEADERS)
+        return response
 
-    def _route(self, request: Request) -> Response:
-        if not (methods := self._routes.get(request.path.rstrip("/") or "/")):
-            return Response(f"no such page; there are {', '.join(self._routes)}\n", 404)
-        if not (handler := methods.get("GET" if request.method == "HEAD" else request.method)):
-            return Response(f"use {' or '.join(methods)}\n", 405, headers=(("Allow", ", ".join(methods)),))
-        return handler(request)
+    async def _hello(self, _request: web.Request) -> web.Response:
+        return web.Response(text=f"Dataverse Ingest Service v{metadata.version('dataverse-ingest')}\n")
 
-    def _hello(self, _request: Request) -> Response:
-        return Response(f"Dataverse Ingest Service v{metadata.version('dataverse-ingest')}\n")
+    async def _start_job(self, request: web.Request) -> web.Response:
+        try:
+            asked = msgspec.json.decode(decode(await request.read())[0], type=_Command, strict=False)
+        except (ValueError, msgspec.DecodeError, web.RequestPayloadError, ConnectionError) as error:
+            keys = "path, singleObject, onlyConvertDansBag and continueBatch"
+            raise BadRequest(f"the body cannot be used ({error}); send a JSON object with {keys}") from None
+        job = self._jobs.submit(
+            asked.path,
+            single=bool(asked.single_object),
+            only_convert=bool(asked.only_convert_dans_bag),
+            continue_batch=bool(asked.continue_batch),
+        )
+        return _json(job.as_json())
 
-    def _health(self, _request: Request) -> Response:
+    async def _list_jobs(self, request: web.Request) -> web.Response:
+        return _json([job.as_json() for job in self._jobs.find(request.query.get("path"))])
+
+    async def _cancel_jobs(self, request: web.Request) -> web.Response:
+        return _json([job.as_json() for job in self._jobs.cancel(request.query.get("path"))], 202)
+
+    async def _health(self, _request: web.Request) -> web.Response:
         hangs = time.monotonic() > self._alive_until() + _SILENT_SECONDS
-        problems = [*self.troubles, *(["the engine does not answer"] if hangs else [])]
+        problems = [*self._troubles(), *(["the engine does not answer"] if hangs else [])]
         status = "down" if hangs else "degraded" if problems else "ok"
-        return as_json({"status": status, "problems": problems}, 503 if problems else 200)
+        return _json({"status": status, "problems": problems}, 503 if problems else 200)
 
-    def _metrics(self, _request: Request) -> Response:
+    async def _metrics(self, _request: web.Request) -> web.Response:
         with overview(self._settings.state_dir) as book:
-            return Response(self.metrics.render(self._settings, book), kind="text/plain; version=0.0.4; charset=utf-8")
+            text = self.metrics.render(self._settings, book)
+        return web.Response(text=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
-    def _status(self, request: Request) -> Response:
+    async def _status(self, request: web.Request) -> web.Response:
         with overview(self._settings.state_dir) as book:
-            return Response(status_page(book, request.query.get("id", "").strip()), kind="text/html; charset=utf-8")
+            return web.Response(text=status_page(book, request.query.get("id", "").strip()), content_type="text/html")
+
+
+def _json(data: Any, status: int = 200) -> web.Response:
+    return web.Response(body=(json.dumps(data) + "\n").encode(), status=status, content_type="application/json")

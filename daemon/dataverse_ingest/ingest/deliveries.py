@@ -9,19 +9,20 @@ from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.ingest.journal.database import JournalUnavailable
+from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
-from dataverse_ingest.ingest.stages.job import Outcome
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2
 
 
-class Dispatch:
-    def __init__(
-        self, queue: Queue, servers: Mapping[str, Dataverse], on_delivered: Callable[[Submission, str], None]
-    ) -> None:
-        self._queue, self._servers, self._on_delivered = queue, servers, on_delivered
+class Deliveries:
+    def __init__(self, queue: Queue, servers: Mapping[str, Dataverse]) -> None:
+        self._queue, self._servers = queue, servers
+        self.listeners: list[
+            Callable[[Submission, str], None]
+        ] = []  # Told each deposit that has moved, and its status.
         self.outcomes: dict[Submission, dict[str, Outcome]] = {}  # By destination.
         self.stuck: dict[Submission, str] = {}  # With why. The first is tried next.
         self._retry_at = 0.0
@@ -48,7 +49,7 @@ class Dispatch:
         if not self.stuck or began < self._retry_at:
             return self._retry_at - began if self.stuck else float("inf")
         submission = next(iter(self.stuck))
-        if submission.has_changed(self._queue.on_progress):  # It may have been mended where it lies.
+        if submission.has_changed(self._queue.note_alive):  # It may have been mended where it lies.
             self.forget(submission)
             self._queue.set_aside(submission, "settle", time.time(), "")
         else:
@@ -72,7 +73,8 @@ class Dispatch:
             self._report(submission, status, f"{error!r}", "this is a fault of dataverse-ingest; please report it")
         else:
             self.forget(submission)
-            self._on_delivered(submission, status)
+            for listener in self.listeners:
+                listener(submission, status)
 
     def _report(self, submission: Submission, status: str, cause: str, advice: str) -> None:
         note = printable(f"is {status}, but cannot be moved to the outbox ({cause}); {advice}")
@@ -80,4 +82,4 @@ class Dispatch:
             self._queue.logbook.event(submission.id, "deposit.stuck", "error", cause=note)
         self.stuck[submission] = submission.note = note
         self._queue.logbook.update(submission.number, folder=None, note=note, running=False)
-        submission.look(self._queue.on_progress)  # What we have written into it is no change.
+        submission.look(self._queue.note_alive)  # What we have written into it is no change.

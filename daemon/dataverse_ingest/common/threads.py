@@ -1,0 +1,55 @@
+"""How the asyncio loop and blocking code meet: helper threads for files, and a loop for commands that block."""
+
+import asyncio
+import threading
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from concurrent.futures import Future
+from contextvars import copy_context
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+async def in_thread(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    """Reads, hashes or verifies files beside the loop.
+
+    Unlike with `asyncio.to_thread`, slow calls cannot use up a pool, and one that hangs cannot keep us from exiting.
+    """
+    future: Future[T] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(function(*args, **kwargs))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=[run], name="files", daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+async def read_in_thread(chunks: Iterator[bytes]) -> AsyncIterator[bytes]:
+    while (chunk := await in_thread(lambda: next(chunks, None))) is not None:
+        yield chunk
+
+
+class BlockingLoop:
+    """Lets blocking code, such as a command, use the async client. Its connections last from one call to the next."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.new_event_loop()
+
+    def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        task = self._loop.create_task(coroutine)
+        try:
+            return self._loop.run_until_complete(task)
+        finally:
+            task.cancel()  # After Ctrl-C, the next call must not go on with it.
+
+    def close(self, *closers: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        """First closes the clients that it has run. Closing it twice does no harm."""
+        if not self._loop.is_closed():
+            for close in (*closers, self._loop.shutdown_asyncgens):
+                self.run(close())
+            self._loop.close()

@@ -1,0 +1,78 @@
+"""A repository's `concurrency`: how many deposits may have a request under way, and which come next."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dataverse_ingest.config import Repository
+from dataverse_ingest.dataverse.batches import LARGE
+from dataverse_ingest.dataverse.connection import Exchange
+from dataverse_ingest.logs import log
+
+_MANY_FILES = 250  # Dataverse takes seconds to store this many.
+_ANSWERS_FOR_A_SLOT = 20
+
+
+def is_large(size: int, files: int) -> bool:
+    """Whether hashing or sending this much keeps a slot for long."""
+    return size > LARGE or files > _MANY_FILES
+
+
+@dataclass(eq=False)
+class Slot:
+    """One deposit's right to make requests. It gives it up whenever it waits."""
+
+    large: bool = False
+    after_crash: bool = False  # Such deposits run apart, so that the next crash shows which one causes it.
+
+
+class Slots:
+    """First come, first served. The limit is halved by each sign of overload, and grows again with good answers."""
+
+    def __init__(self, repository: Repository, is_open: Callable[[], bool], on_free: Callable[[], None]) -> None:
+        self._repository, self._is_open, self._on_free = repository, is_open, on_free
+        self.held: set[Slot] = set()
+        self._waiting: dict[Slot, asyncio.Future[None]] = {}
+        self.limit = 1  # Until the first answer, so that a server that is away is asked by one deposit only.
+        self._good_answers: int | None = None
+
+    def fits(self, slot: Slot) -> bool:
+        if not self._is_open() or (slot.after_crash and any(each.after_crash for each in self.held)):
+            return False
+        held, large = len(self.held), sum(each.large for each in self.held)
+        if slot.large:
+            return held < self.limit and large < max(1, self.limit - 1)
+        # Also if the limit has fallen, large transfers leave a slot for the others.
+        return held < self.limit or large == held < self._repository.concurrency
+
+    async def acquire(self, slot: Slot) -> None:
+        self._waiting[slot] = granted = asyncio.get_running_loop().create_future()
+        self.hand_out()
+        await granted
+
+    def release(self, slot: Slot) -> None:
+        self.held.discard(slot)
+        self._waiting.pop(slot, None)
+        self.hand_out()
+
+    def hand_out(self) -> None:
+        """Deposits that have begun come first. What is left is for new ones."""
+        for slot, granted in list(self._waiting.items()):
+            if not granted.cancelled() and self.fits(slot):
+                self.held.add(slot)
+                self._waiting.pop(slot).set_result(None)
+        self._on_free()
+
+    def note_answer(self, exchange: Exchange) -> None:
+        if not (exchange.outage or exchange.status):  # We broke it off ourselves.
+            return
+        most, before, first = self._repository.concurrency, self.limit, self._good_answers is None
+        self._good_answers = 0 if exchange.outage else (self._good_answers or 0) + 1
+        if exchange.outage:
+            self.limit = max(1, self.limit // 2)
+        elif first or self._good_answers % _ANSWERS_FOR_A_SLOT == 0:
+            self.limit = most if first else min(self.limit + 1, most)
+        if self.limit != before:
+            if not first:
+                log.info("concurrency.changed", repository=self._repository.name, concurrency=self.limit)
+            self.hand_out()
