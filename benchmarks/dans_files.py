@@ -13,16 +13,16 @@ import time
 import uuid
 from pathlib import Path
 
+from dataverse_ingest.checks.reading import spec_offline
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.writing import write_bag
-from dataverse_ingest.ingest.checks.reading import spec_offline
-from dataverse_ingest.ingest.plan.file_table import FileRules
-from dataverse_ingest.ingest.plan.steps import forecast
-from dataverse_ingest.ingest.plan.wanted import Rules, wanted
+from dataverse_ingest.plan.file_table import FileRules
+from dataverse_ingest.plan.steps import forecast
+from dataverse_ingest.plan.wanted import Rules, wanted
 
 DATASET = """<DDM xmlns="http://schemas.dans.knaw.nl/dataset/ddm-v2/" xmlns:dct="http://purl.org/dc/terms/"
   xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">

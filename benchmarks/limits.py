@@ -7,11 +7,11 @@ import time
 import uuid
 from pathlib import Path
 
+from dataverse_ingest.checks.dry_run import check
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.properties import PROPERTIES, update_properties
 from dataverse_ingest.deposit.writing import write_bag, write_file
-from dataverse_ingest.ingest.checks.dry_run import check
 
 REFUSAL_SECONDS = 5
 VALUES, LINES = limits.YAML_VALUES, limits.MANIFEST_LINES

@@ -18,8 +18,8 @@ import msgspec
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.ingest.plan.compare import comparable
 from dataverse_ingest.logs import readable_line
+from dataverse_ingest.plan.compare import comparable
 from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox
 from dataverse_ingest.sheets.decisions import Decision

@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dans.bags import seal, start_deposit
+from dataverse_ingest.checks.emit import emit
+from dataverse_ingest.checks.planning import Checked, Planned
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
@@ -16,10 +18,8 @@ from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.model import DepositSpec, Describe, Instructions, Mirror, Send
 from dataverse_ingest.deposit.payload import Generated
 from dataverse_ingest.deposit.spec import read_spec
-from dataverse_ingest.ingest.checks.emit import emit
-from dataverse_ingest.ingest.checks.planning import Checked, Planned
-from dataverse_ingest.ingest.plan.file_table import FileRules
-from dataverse_ingest.ingest.plan.wanted import Rules, wanted
+from dataverse_ingest.plan.file_table import FileRules
+from dataverse_ingest.plan.wanted import Rules, wanted
 
 PATHS = ["a", "b", "c", "d/e", "spare-name-1"]
 # By path: the content, the description and the restriction.

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from dataverse_ingest.ingest.journal import database
-from dataverse_ingest.ingest.journal.database import FILE, FORMAT, Database
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.logbook import Logbook
+from dataverse_ingest.journal import database
+from dataverse_ingest.journal.database import FILE, FORMAT, Database
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import Logbook
 from faults.harness import (
     ADD,
     CREATE,

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 import yaml
 
+from dataverse_ingest.checks.dry_run import check
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import TypedField
-from dataverse_ingest.ingest.checks.dry_run import check
-from dataverse_ingest.ingest.plan.imported import fit
+from dataverse_ingest.plan.imported import fit
 from formats.examples import CFF, CRATE, DEFAULTS, JSON, XML, author, box_around
 from support.deposits import bag, first_bag, metadata, write_deposit
 

@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile, Version
-from dataverse_ingest.ingest.plan.steps import AddFiles, ChangeFiles, DeleteFiles, ReplaceFile, SetEmbargo
+from dataverse_ingest.plan.steps import AddFiles, ChangeFiles, DeleteFiles, ReplaceFile, SetEmbargo
 
 
 class File(NamedTuple):

@@ -5,11 +5,11 @@ import os
 import pytest
 import yaml
 
+from dataverse_ingest.checks import dry_run
+from dataverse_ingest.checks.preview import preview
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.deposit.deposit import read_deposit
-from dataverse_ingest.ingest.checks import dry_run
-from dataverse_ingest.ingest.checks.preview import preview
 from forms.verdicts import LATER, assert_says, check, last_files, offline, problems_of, texts
 from support.deposits import first_bag, metadata, write_deposit
 

@@ -12,9 +12,9 @@ from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Delete, Describe, Embargo, Instructions, Mirror, Move, Moves, Send
 from dataverse_ingest.deposit.payload import Generated
-from dataverse_ingest.ingest.plan.file_table import FileRules
-from dataverse_ingest.ingest.plan.steps import forecast, steps
-from dataverse_ingest.ingest.plan.wanted import Rules, wanted
+from dataverse_ingest.plan.file_table import FileRules
+from dataverse_ingest.plan.steps import forecast, steps
+from dataverse_ingest.plan.wanted import Rules, wanted
 from forms.strict import File, StrictDraft
 from forms.verdicts import LATER, PUBLISH
 from support.deposits import bag, first_bag

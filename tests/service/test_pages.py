@@ -8,7 +8,7 @@ import lxml.html
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from dataverse_ingest.ingest.journal.database import Database
+from dataverse_ingest.journal.database import Database
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.service.web.page import status_page
 from support.deposits import first_bag

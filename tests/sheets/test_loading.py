@@ -9,8 +9,8 @@ import httpx
 import pytest
 from python_calamine import load_workbook
 
+from dataverse_ingest.checks.dry_run import DryRun
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.sheets.fields import citation_fields
 from support.server import Stored
 from support.sheets import grid, row, write_csv, write_xlsx

@@ -17,8 +17,8 @@ import click
 @click.pass_obj
 def command(config: Path, deposits: tuple[Path, ...], area: str | None, emit: Path | None, as_json: bool) -> None:
     """List every problem of a deposit or a batch, and change nothing."""
+    from dataverse_ingest.checks.dry_run import check, deposits_in
     from dataverse_ingest.config import load_settings
-    from dataverse_ingest.ingest.checks.dry_run import check, deposits_in
 
     settings = load_settings(config) if area else None
     verdicts = []

@@ -8,10 +8,10 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.delivery import Delivery
-from dataverse_ingest.ingest.journal.database import JournalUnavailable
 from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
+from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2

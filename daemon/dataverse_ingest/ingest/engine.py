@@ -12,14 +12,14 @@ from dataverse_ingest.config import Destination, Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.retries import Pause
 from dataverse_ingest.ingest.deliveries import Deliveries
-from dataverse_ingest.ingest.journal.database import JournalUnavailable
-from dataverse_ingest.ingest.journal.state_folder import StateFolder
 from dataverse_ingest.ingest.pipeline import Outcome, outcome_of
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.schedule import OutOfTurn, Turn, next_turn, reserve
 from dataverse_ingest.ingest.stages.checking import HalfCopied
 from dataverse_ingest.ingest.stages.slots import Slot, Slots, is_large
 from dataverse_ingest.ingest.stages.state import Ingest, RepositoryState
+from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.claim import Claimant
 from dataverse_ingest.spool.outbox import check_folders

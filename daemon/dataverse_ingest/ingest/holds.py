@@ -7,11 +7,11 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from dataverse_ingest.checks.ownership import may_update
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
-from dataverse_ingest.ingest.checks.ownership import may_update
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import Hold
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import Hold
 from dataverse_ingest.spool.submission import Submission
 
 

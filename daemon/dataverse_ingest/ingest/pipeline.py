@@ -7,19 +7,19 @@ far it had come. There is no other recovery code.
 import time
 from typing import NamedTuple
 
+from dataverse_ingest.checks.ownership import insist_on_own_uuid
+from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.reading import fingerprint
 from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Stopped
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid
-from dataverse_ingest.ingest.checks.planning import Checked
-from dataverse_ingest.ingest.checks.reading import fingerprint
-from dataverse_ingest.ingest.journal.records import BagRecord, Status
 from dataverse_ingest.ingest.stages.checking import Reserve, check_accepted, check_deposit, check_next_bag
 from dataverse_ingest.ingest.stages.creation import settle_lost_create
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.ingest.stages.versions import finish, open_draft, record_as_done, settle_lost_finish
 from dataverse_ingest.ingest.stages.writes import direct_upload
+from dataverse_ingest.journal.records import BagRecord, Status
 from dataverse_ingest.logs import log
 
 _MOST_CRASHES = 4  # In a row at one place; five times as many wherever, as long as the deposit gets no further.

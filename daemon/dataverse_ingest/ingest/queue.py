@@ -11,13 +11,13 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
+from dataverse_ingest.checks.ownership import may_update, uuid_is_foreign
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area
-from dataverse_ingest.ingest.checks.ownership import may_update, uuid_is_foreign
 from dataverse_ingest.ingest.holds import Holds
-from dataverse_ingest.ingest.journal.database import JournalUnavailable
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.logbook import Logbook
+from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.claim import Claimant, Claimed, InboxClaim

@@ -4,15 +4,15 @@ import datetime
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dataverse_ingest.checks.ownership import own_entry
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import RemoteFile
 from dataverse_ingest.deposit.properties import Properties
-from dataverse_ingest.ingest.checks.ownership import own_entry
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import BagRecord
 from dataverse_ingest.spool.submission import Submission
 
 FORMAT = 1

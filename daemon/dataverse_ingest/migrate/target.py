@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from dataverse_ingest.checks.dry_run import DryRun
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.writing import write_file
-from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.migrate.plan import Plan, other_id
 from dataverse_ingest.migrate.source import Entry, Head, phrase, read_entry, read_heads, read_version, search
 from dataverse_ingest.preserve.back.bags import timestamp, write_properties, write_tag_files

@@ -12,10 +12,10 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.units import moment, volume
 from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
-from dataverse_ingest.ingest.journal.database import Database
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.logbook import Logbook
-from dataverse_ingest.ingest.journal.records import Arrival, JournalEntry
+from dataverse_ingest.journal.database import Database
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import Logbook
+from dataverse_ingest.journal.records import Arrival, JournalEntry
 from dataverse_ingest.spool.outbox import FOLDERS
 
 # A deposit that was put back has several arrivals, and only the last says how things stand.

@@ -16,7 +16,7 @@ from dataverse_ingest.common.text import counted
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.engine import Engine, open_engine
-from dataverse_ingest.ingest.journal.database import JournalUnavailable
+from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.monitoring.presence import present
 from dataverse_ingest.service.access import let_in

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from dataverse_ingest.checks.dry_run import check
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Settings
-from dataverse_ingest.ingest.checks.dry_run import check
 from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.outbox import FOLDERS

@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.ingest.plan.values import format_fault
+from dataverse_ingest.plan.values import format_fault
 from dataverse_ingest.sheets.columns import Column
 from dataverse_ingest.sheets.grid import Unreadable
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
+from dataverse_ingest.checks.dry_run import DryRun
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType
-from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.tools.new_checks import Server
 from dataverse_ingest.tools.template import USUAL_FIELDS
 

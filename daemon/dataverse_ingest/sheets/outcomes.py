@@ -15,7 +15,7 @@ from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
-from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.sheets.ledger import Entry
 from dataverse_ingest.spool.inbox import Scan, scan
 from dataverse_ingest.spool.outbox import FOLDERS

@@ -11,10 +11,10 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, ServerFault
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord, JournalEntry
-from dataverse_ingest.ingest.plan.compare import departures, differences
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import BagRecord, JournalEntry
 from dataverse_ingest.monitoring.overview import entries_of, id_of, one_id, overview
+from dataverse_ingest.plan.compare import departures, differences
 from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.progress import progress
 from dataverse_ingest.tools.strays import Strays

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from dataverse_ingest.checks.dry_run import DryRun
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE
 from dataverse_ingest.deposit.defaults import read_defaults
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.checks.dry_run import DryRun
-from dataverse_ingest.ingest.plan.file_table import FileRules
-from dataverse_ingest.ingest.plan.wanted import Rules, wanted
+from dataverse_ingest.plan.file_table import FileRules
+from dataverse_ingest.plan.wanted import Rules, wanted
 from dataverse_ingest.tools.findings import Finding, from_error, ok
 
 

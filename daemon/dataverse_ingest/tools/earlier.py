@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from dataverse_ingest.checks.reading import fingerprint
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import manifest
-from dataverse_ingest.ingest.checks.reading import fingerprint
-from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.spool.inbox import scan
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.tools.areas import KnownArea

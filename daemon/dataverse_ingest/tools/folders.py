@@ -11,8 +11,8 @@ from pathlib import Path
 from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.config import Area, Settings
-from dataverse_ingest.ingest.journal.areas import Areas
-from dataverse_ingest.ingest.journal.database import Database
+from dataverse_ingest.journal.areas import Areas
+from dataverse_ingest.journal.database import Database
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.claim import Claimant, read_claim, refusal
 from dataverse_ingest.spool.outbox import check_folders

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import javaproperties
 
+from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.preview import preview
 from dataverse_ingest.common.errors import Failed, Problem, Rejected
 from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import counted
@@ -20,9 +22,7 @@ from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file
-from dataverse_ingest.ingest.checks.planning import Checked
-from dataverse_ingest.ingest.checks.preview import preview
-from dataverse_ingest.ingest.plan.file_table import other_names, written
+from dataverse_ingest.plan.file_table import other_names, written
 from dataverse_ingest.spool.outbox import move
 from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.earlier import earlier_deposit

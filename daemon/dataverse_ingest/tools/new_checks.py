@@ -5,12 +5,12 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
+from dataverse_ingest.checks.dry_run import DryRun, Verdict
 from dataverse_ingest.common.errors import Changed, Deferred, Failed, Report, SettingsError
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.deposit import Deposit, read_deposit
 from dataverse_ingest.deposit.model import DepositSpec
-from dataverse_ingest.ingest.checks.dry_run import DryRun, Verdict
 from dataverse_ingest.tools.areas import KnownArea
 from dataverse_ingest.tools.parts import BAG, DATASET, Contents
 from dataverse_ingest.tools.progress import Progress

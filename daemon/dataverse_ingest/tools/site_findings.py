@@ -2,9 +2,9 @@
 
 from collections.abc import AsyncIterator
 
+from dataverse_ingest.checks.requirements import language_choices, language_code
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, Site
-from dataverse_ingest.ingest.checks.requirements import language_choices, language_code
 from dataverse_ingest.tools.findings import Finding, ok, problem, warning
 
 _NEARLY_FULL = 0.9

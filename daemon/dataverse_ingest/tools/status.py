@@ -10,8 +10,8 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import moment, span
 from dataverse_ingest.config import Settings
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import Arrival
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import Arrival
 from dataverse_ingest.monitoring.overview import Overview, described, entries_of, id_of, one_id, overview
 from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.spool import inbox

@@ -10,10 +10,10 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import RemoteFile, Version
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import JournalEntry
-from dataverse_ingest.ingest.plan.compare import differences, resembles
 from dataverse_ingest.ingest.stages.creation import made_by_another
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import JournalEntry
+from dataverse_ingest.plan.compare import differences, resembles
 
 _TWIN_SECONDS = 60  # A twin is made after ours, or too shortly before it to have been seen.
 

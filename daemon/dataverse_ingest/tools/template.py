@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 
+from dataverse_ingest.checks.dry_run import DryRun
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.yamlslips import PLACEHOLDER
 from dataverse_ingest.dataverse.site import FieldType
-from dataverse_ingest.ingest.checks.dry_run import DryRun
 from dataverse_ingest.tools.areas import area_for
 
 _MOST_TERMS = 40

@@ -4,9 +4,9 @@ from functools import cached_property
 
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import resembles, visible_changes
 from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import resembles, visible_changes
 
 
 class Authorship:

@@ -3,18 +3,18 @@
 import time
 from collections.abc import Awaitable, Callable
 
+from dataverse_ingest.checks.checker import Checker
+from dataverse_ingest.checks.ownership import may_update
+from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.reading import check_same_content, check_same_state, spec_for
 from dataverse_ingest.common.errors import Changed, Deferred, Failed, Rejected
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dans.reader import is_dans
 from dataverse_ingest.deposit.deposit import Deposit, last_change, read_deposit
 from dataverse_ingest.deposit.model import DepositSpec
-from dataverse_ingest.ingest.checks.checker import Checker
-from dataverse_ingest.ingest.checks.ownership import may_update
-from dataverse_ingest.ingest.checks.planning import Checked
-from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, spec_for
-from dataverse_ingest.ingest.journal.records import BagRecord
 from dataverse_ingest.ingest.stages.locks import unlocked
 from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.journal.records import BagRecord
 
 _FRESH_SITE_SECONDS = 5
 

@@ -7,18 +7,18 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from dataverse_ingest.checks.planning import Planned
 from dataverse_ingest.common.errors import Rejected, Stopped
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Target
-from dataverse_ingest.ingest.checks.planning import Planned
-from dataverse_ingest.ingest.journal.records import BagRecord, CreateIntent
-from dataverse_ingest.ingest.plan.compare import resembles
-from dataverse_ingest.ingest.plan.wanted import Wanted
 from dataverse_ingest.ingest.stages.refusals import final_verdict
 from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.journal.records import BagRecord, CreateIntent
+from dataverse_ingest.plan.compare import resembles
+from dataverse_ingest.plan.wanted import Wanted
 
 _CREATE = frozenset(["create"])
 

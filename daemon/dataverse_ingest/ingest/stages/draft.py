@@ -8,21 +8,28 @@ from typing import TypeVar
 
 import msgspec
 
+from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.room import load, room_faults
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse.batches import LARGE, unpacked_paths
 from dataverse_ingest.dataverse.errors import NotFound, Refused, Replan
 from dataverse_ingest.dataverse.records import RemoteFile, Version
-from dataverse_ingest.ingest.checks.planning import Checked
-from dataverse_ingest.ingest.checks.room import load, room_faults
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import (
+from dataverse_ingest.ingest.stages.authorship import Authorship
+from dataverse_ingest.ingest.stages.draft_metadata import answer_to, deposited, expected, not_kept
+from dataverse_ingest.ingest.stages.locks import unlocked
+from dataverse_ingest.ingest.stages.refusals import NotKept, final_verdict
+from dataverse_ingest.ingest.stages.slots import is_large
+from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.ingest.stages.writes import Write, Writer
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import (
     differences,
     hides_emails,
     plain,
 )
-from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
-from dataverse_ingest.ingest.plan.steps import (
+from dataverse_ingest.plan.file_table import WantedFile, unpack_key
+from dataverse_ingest.plan.steps import (
     AddFiles,
     FileGone,
     PutMetadata,
@@ -34,15 +41,8 @@ from dataverse_ingest.ingest.plan.steps import (
     steps,
     subjects,
 )
-from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms
-from dataverse_ingest.ingest.plan.wanted import Wanted, wanted
-from dataverse_ingest.ingest.stages.authorship import Authorship
-from dataverse_ingest.ingest.stages.draft_metadata import answer_to, deposited, expected, not_kept
-from dataverse_ingest.ingest.stages.locks import unlocked
-from dataverse_ingest.ingest.stages.refusals import NotKept, final_verdict
-from dataverse_ingest.ingest.stages.slots import is_large
-from dataverse_ingest.ingest.stages.state import Ingest
-from dataverse_ingest.ingest.stages.writes import Write, Writer
+from dataverse_ingest.plan.terms import TERMS_OF_USE, keeps_own_terms
+from dataverse_ingest.plan.wanted import Wanted, wanted
 
 T = TypeVar("T")
 

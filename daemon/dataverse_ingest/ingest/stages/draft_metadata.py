@@ -1,9 +1,9 @@
 """What a draft's metadata must be, given how the server has answered to ours. Its tidying is forgiven, no more."""
 
 from dataverse_ingest.dataverse.records import DatasetMetadata
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import hides_emails, metadata_digest, respelt, visible_changes
-from dataverse_ingest.ingest.plan.wanted import Wanted
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import hides_emails, metadata_digest, respelt, visible_changes
+from dataverse_ingest.plan.wanted import Wanted
 
 
 def answer_to(wanted: Wanted, record: BagRecord) -> DatasetMetadata | None:

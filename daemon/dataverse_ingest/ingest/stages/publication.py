@@ -12,11 +12,11 @@ from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.retries import PATIENCE_SECONDS
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import differences
 from dataverse_ingest.ingest.stages.locks import read_locks, unlocked
 from dataverse_ingest.ingest.stages.refusals import final_verdict
 from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import differences
 
 FINISH = frozenset(["finish"])
 

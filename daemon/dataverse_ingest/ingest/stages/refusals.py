@@ -9,9 +9,9 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.errors import NotPermitted, Refused
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.plan.compare import comparable
-from dataverse_ingest.ingest.plan.file_table import WantedFile
-from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE
+from dataverse_ingest.plan.compare import comparable
+from dataverse_ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.terms import TERMS_OF_USE
 
 
 class NotKept(Rejected):

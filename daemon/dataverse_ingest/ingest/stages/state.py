@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from dataverse_ingest.checks.ownership import own_entry
 from dataverse_ingest.common.errors import Changed, Stopped
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Destination
@@ -16,11 +17,10 @@ from dataverse_ingest.dataverse.direct import Stored
 from dataverse_ingest.dataverse.retries import Pause, Retries
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import update_properties
-from dataverse_ingest.ingest.checks.ownership import own_entry
-from dataverse_ingest.ingest.journal.database import JournalUnavailable
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.journal.state_folder import StateFolder
 from dataverse_ingest.ingest.stages.slots import Slot, Slots
+from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.spool.submission import Submission
 
 T = TypeVar("T")

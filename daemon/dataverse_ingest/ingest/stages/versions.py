@@ -3,19 +3,19 @@
 import time
 from contextlib import AbstractAsyncContextManager, nullcontext
 
+from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.rights import check_rights, rights_faults
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.retries import PUBLICATION_ATTEMPTS
-from dataverse_ingest.ingest.checks.planning import Checked
-from dataverse_ingest.ingest.checks.rights import check_rights, rights_faults
-from dataverse_ingest.ingest.journal.records import BagOutcome, BagRecord
-from dataverse_ingest.ingest.plan.compare import departures
 from dataverse_ingest.ingest.stages.creation import create
 from dataverse_ingest.ingest.stages.draft import Draft
 from dataverse_ingest.ingest.stages.locks import unlocked
 from dataverse_ingest.ingest.stages.publication import FINISH, Publication
 from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.journal.records import BagOutcome, BagRecord
+from dataverse_ingest.plan.compare import departures
 
 _EXPORT_SECONDS = 20
 

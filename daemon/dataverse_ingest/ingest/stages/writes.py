@@ -14,10 +14,11 @@ from dataverse_ingest.dataverse.batches import LARGE, batches
 from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused, Replan, StoreAway, StoreFault
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import holds, metadata_digest
-from dataverse_ingest.ingest.plan.file_table import WantedFile, unpack_key
-from dataverse_ingest.ingest.plan.steps import (
+from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import holds, metadata_digest
+from dataverse_ingest.plan.file_table import WantedFile, unpack_key
+from dataverse_ingest.plan.steps import (
     AddFiles,
     ChangeFiles,
     DeleteFiles,
@@ -29,9 +30,8 @@ from dataverse_ingest.ingest.plan.steps import (
     Step,
     Unpack,
 )
-from dataverse_ingest.ingest.plan.terms import TERMS_OF_USE, keeps_own_terms, replaceable_fields
-from dataverse_ingest.ingest.plan.wanted import Wanted
-from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.plan.terms import TERMS_OF_USE, keeps_own_terms, replaceable_fields
+from dataverse_ingest.plan.wanted import Wanted
 
 T = TypeVar("T")
 

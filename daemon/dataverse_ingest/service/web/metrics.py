@@ -9,8 +9,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.connection import Exchange
 from dataverse_ingest.ingest.engine import Engine
-from dataverse_ingest.ingest.journal.database import JournalUnavailable
-from dataverse_ingest.ingest.journal.journal import Journal
+from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.monitoring.overview import Overview
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.spool.submission import Submission

@@ -7,8 +7,8 @@ from collections.abc import Callable, Hashable, Mapping
 from dataverse_ingest.common.errors import Place
 from dataverse_ingest.deposit.model import Send
 from dataverse_ingest.deposit.tags import nfc
-from dataverse_ingest.ingest.plan.compare import holds
-from dataverse_ingest.ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.compare import holds
+from dataverse_ingest.plan.file_table import WantedFile
 
 ALGORITHMS = {"md5", "sha1", "sha256", "sha512"}  # Those that Dataverse can use.
 

@@ -1,5 +1,10 @@
 """Finds the dataset that a deposit updates, and checks that the deposit may change it and its draft."""
 
+from dataverse_ingest.checks.ownership import made_by
+from dataverse_ingest.checks.planning import PUBLISHING, Checked
+from dataverse_ingest.checks.rights import RoleChecker
+from dataverse_ingest.checks.task_logs import check_done_bags, distrust_skipped_edits
+from dataverse_ingest.checks.trust import check_major_versions
 from dataverse_ingest.common.errors import Failed, Place
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.threads import in_thread
@@ -7,14 +12,9 @@ from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.checks.ownership import made_by
-from dataverse_ingest.ingest.checks.planning import PUBLISHING, Checked
-from dataverse_ingest.ingest.checks.rights import RoleChecker
-from dataverse_ingest.ingest.checks.task_logs import check_done_bags, distrust_skipped_edits
-from dataverse_ingest.ingest.checks.trust import check_major_versions
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord, JournalEntry
-from dataverse_ingest.ingest.plan.compare import differences
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import BagRecord, JournalEntry
+from dataverse_ingest.plan.compare import differences
 
 
 class TargetChecker:

@@ -11,9 +11,9 @@ from msgspec import structs
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse.records import Assignment, FileChange, FileEmbargo, RemoteFile, Version
-from dataverse_ingest.ingest.plan.compare import changed_names, holds
-from dataverse_ingest.ingest.plan.file_table import WantedFile
-from dataverse_ingest.ingest.plan.wanted import Wanted
+from dataverse_ingest.plan.compare import changed_names, holds
+from dataverse_ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.wanted import Wanted
 
 
 class PutMetadata(NamedTuple):

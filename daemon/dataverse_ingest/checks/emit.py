@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from dataverse_ingest.checks.planning import Checked, Planned
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
@@ -14,8 +15,7 @@ from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Finish, Role
 from dataverse_ingest.deposit.payload import Generated
-from dataverse_ingest.ingest.checks.planning import Checked, Planned
-from dataverse_ingest.ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.file_table import WantedFile
 
 _LISTS = (
     *("deleteFiles", "replaceFiles", "addUnrestrictedFiles", "addUnrestrictedFilesSeparately", "addRestrictedFiles"),

@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from dataverse_ingest.checks.planning import Checked, Planned
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.deposit.model import MirrorFolder
 from dataverse_ingest.deposit.patterns import folders_above
-from dataverse_ingest.ingest.checks.planning import Checked, Planned
-from dataverse_ingest.ingest.plan.file_table import WantedFile
-from dataverse_ingest.ingest.plan.renames import ALGORITHMS
+from dataverse_ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.renames import ALGORITHMS
 
 _FOR_GOOD = datetime.date.max
 _ALIKE_BY_CHANCE = 4  # Bytes. An open and a closed file that are this small need not be copies.

@@ -7,9 +7,9 @@ from functools import cached_property
 import msgspec
 
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.ingest.journal.areas import Areas
-from dataverse_ingest.ingest.journal.database import Database
-from dataverse_ingest.ingest.journal.records import BagRecord, Hold, JournalEntry
+from dataverse_ingest.journal.areas import Areas
+from dataverse_ingest.journal.database import Database
+from dataverse_ingest.journal.records import BagRecord, Hold, JournalEntry
 
 _OF_ENTRY = "deposit = ? AND destination = ?"
 _LAST_BAG = """FROM work JOIN bags USING (deposit, destination)

@@ -1,13 +1,13 @@
 """Checks a deposit against what the site and the collection demand, as far as that can be read beforehand."""
 
+from dataverse_ingest.checks.planning import Checked, Planned
 from dataverse_ingest.common.errors import Place
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, Site
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.checks.planning import Checked, Planned
-from dataverse_ingest.ingest.plan.compare import changed_names, hides_emails
-from dataverse_ingest.ingest.plan.terms import keeps_own_terms
+from dataverse_ingest.plan.compare import changed_names, hides_emails
+from dataverse_ingest.plan.terms import keeps_own_terms
 
 
 def dataset_type(checked: Checked, todo: list[Instructions]) -> str:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
-from dataverse_ingest.ingest.journal.records import Arrival
+from dataverse_ingest.journal.database import Database, JournalUnavailable
+from dataverse_ingest.journal.records import Arrival
 from dataverse_ingest.logs import log
 
 

@@ -5,6 +5,7 @@ import hashlib
 import json
 from contextlib import suppress
 
+from dataverse_ingest.checks.trust import check_trust, goes_further
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed, Place
 from dataverse_ingest.common.pid import parse_pid, same_pid
@@ -20,9 +21,8 @@ from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import DepositSpec, Target
 from dataverse_ingest.deposit.spec import read_spec, report_missing_target
 from dataverse_ingest.deposit.targets import one_target
-from dataverse_ingest.ingest.checks.trust import check_trust, goes_further
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import JournalEntry
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import JournalEntry
 
 _DECISIVE_TAGS = ("updates-dataset", "is-version-of")
 _DECISIVE_KEYS = ("updates-dataset", "dataverse.", "depositor.", "dans-deposit.")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
+from dataverse_ingest.checks.planning import PUBLISHING, Checked
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import quoted
@@ -22,10 +23,9 @@ from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.deposit import model
 from dataverse_ingest.deposit.model import FileEdit, Instructions, Send
 from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.ingest.checks.planning import PUBLISHING, Checked
-from dataverse_ingest.ingest.plan.compare import holds, resembles
-from dataverse_ingest.ingest.plan.file_table import FileTable
-from dataverse_ingest.ingest.plan.wanted import Rules, wanted
+from dataverse_ingest.plan.compare import holds, resembles
+from dataverse_ingest.plan.file_table import FileTable
+from dataverse_ingest.plan.wanted import Rules, wanted
 
 _LARGEST_ORIGINAL = 20  # How many times as large as its .tab a converted table may be.
 

@@ -2,6 +2,12 @@
 
 from contextlib import suppress
 
+from dataverse_ingest.checks.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
+from dataverse_ingest.checks.planning import Checked, plan_versions
+from dataverse_ingest.checks.requirements import SiteRequirements, dataset_type
+from dataverse_ingest.checks.rights import check_rights
+from dataverse_ingest.checks.room import Load, freed, load, room_faults
+from dataverse_ingest.checks.target import TargetChecker
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Destination
@@ -10,16 +16,10 @@ from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.deposit.model import DepositSpec, Instructions
-from dataverse_ingest.ingest.checks.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
-from dataverse_ingest.ingest.checks.planning import Checked, plan_versions
-from dataverse_ingest.ingest.checks.requirements import SiteRequirements, dataset_type
-from dataverse_ingest.ingest.checks.rights import check_rights
-from dataverse_ingest.ingest.checks.room import Load, freed, load, room_faults
-from dataverse_ingest.ingest.checks.target import TargetChecker
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import BagRecord, JournalEntry
-from dataverse_ingest.ingest.plan.file_table import FileRules
-from dataverse_ingest.ingest.plan.wanted import Rules
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import BagRecord, JournalEntry
+from dataverse_ingest.plan.file_table import FileRules
+from dataverse_ingest.plan.wanted import Rules
 
 
 def check_offline(spec: DepositSpec, area: Area, report: Report) -> Checked:

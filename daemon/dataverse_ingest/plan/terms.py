@@ -6,7 +6,7 @@ With :AllowCustomTermsOfUse off, saving all metadata at once silently swaps such
 from collections.abc import Collection
 
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field
-from dataverse_ingest.ingest.plan.compare import changed_names
+from dataverse_ingest.plan.compare import changed_names
 
 TERMS_OF_USE = frozenset(["license", *CUSTOM_TERMS])
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from dataverse_ingest.common.errors import Failed, Place, Report
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.model import DepositSpec, Instructions
-from dataverse_ingest.ingest.journal.records import BagRecord
-from dataverse_ingest.ingest.plan.compare import comparable
-from dataverse_ingest.ingest.plan.steps import SetRole, forecast
-from dataverse_ingest.ingest.plan.wanted import Rules, Wanted, wanted
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import comparable
+from dataverse_ingest.plan.steps import SetRole, forecast
+from dataverse_ingest.plan.wanted import Rules, Wanted, wanted
 
 PUBLISHING = ("major", "minor", "migrated")
 

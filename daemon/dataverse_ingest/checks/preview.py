@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from dataverse_ingest.checks.planning import Checked, Planned
 from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import MirrorFolder
-from dataverse_ingest.ingest.checks.planning import Checked, Planned
-from dataverse_ingest.ingest.plan.compare import comparable, plain
-from dataverse_ingest.ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.compare import comparable, plain
+from dataverse_ingest.plan.file_table import WantedFile
 
 _RESULTS = {
     "major": "published",

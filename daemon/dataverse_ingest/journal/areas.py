@@ -10,8 +10,8 @@ import msgspec
 from msgspec.structs import replace
 
 from dataverse_ingest.config import Area, Destination
-from dataverse_ingest.ingest.journal.database import Database
-from dataverse_ingest.ingest.journal.records import AreaRecord, Hold, JournalEntry
+from dataverse_ingest.journal.database import Database
+from dataverse_ingest.journal.records import AreaRecord, Hold, JournalEntry
 
 # They need no new format: a release that does not know them can still use the journal.
 _TABLES = ("CREATE TABLE areas (number INTEGER PRIMARY KEY, record BLOB NOT NULL)", "CREATE TABLE identity (id TEXT)")

@@ -7,6 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from dataverse_ingest.checks.checker import Checker, check_offline
+from dataverse_ingest.checks.emit import emit
+from dataverse_ingest.checks.ownership import insist_on_own_uuid
+from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.preview import access_notes
+from dataverse_ingest.checks.reading import check_same_content, check_same_state, spec_for, spec_offline
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
 from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import printable
@@ -17,15 +23,9 @@ from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType, Licence
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folder, read_deposit
 from dataverse_ingest.deposit.properties import PROPERTIES
-from dataverse_ingest.ingest.checks.checker import Checker, check_offline
-from dataverse_ingest.ingest.checks.emit import emit
-from dataverse_ingest.ingest.checks.ownership import insist_on_own_uuid
-from dataverse_ingest.ingest.checks.planning import Checked
-from dataverse_ingest.ingest.checks.preview import access_notes
-from dataverse_ingest.ingest.checks.reading import check_same_content, check_same_state, spec_for, spec_offline
-from dataverse_ingest.ingest.journal.database import Database, JournalUnavailable
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.plan.steps import describe, forecast
+from dataverse_ingest.journal.database import Database, JournalUnavailable
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.plan.steps import describe, forecast
 from dataverse_ingest.spool.inbox import scan
 
 _FINISHES = {

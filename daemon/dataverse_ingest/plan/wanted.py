@@ -13,11 +13,11 @@ from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions, Metadata
-from dataverse_ingest.ingest.plan.compare import hides_emails
-from dataverse_ingest.ingest.plan.fields import FieldReader, Unlisted, check_characters
-from dataverse_ingest.ingest.plan.file_edits import FileEditor
-from dataverse_ingest.ingest.plan.file_table import FileRules, WantedFile
-from dataverse_ingest.ingest.plan.imported import fit
+from dataverse_ingest.plan.compare import hides_emails
+from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters
+from dataverse_ingest.plan.file_edits import FileEditor
+from dataverse_ingest.plan.file_table import FileRules, WantedFile
+from dataverse_ingest.plan.imported import fit
 
 _LONGEST_NOTE = 1000
 

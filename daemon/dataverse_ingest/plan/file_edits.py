@@ -21,11 +21,11 @@ from dataverse_ingest.deposit.model import (
     Send,
 )
 from dataverse_ingest.deposit.tags import nfc
-from dataverse_ingest.ingest.plan.compare import holds
-from dataverse_ingest.ingest.plan.fields import check_characters
-from dataverse_ingest.ingest.plan.file_table import FileRules, FileTable, WantedFile, other_names, unpack_key, written
-from dataverse_ingest.ingest.plan.patterns import Selection, select
-from dataverse_ingest.ingest.plan.renames import Relocation, moved_content, renamed_files, with_extension_of
+from dataverse_ingest.plan.compare import holds
+from dataverse_ingest.plan.fields import check_characters
+from dataverse_ingest.plan.file_table import FileRules, FileTable, WantedFile, other_names, unpack_key, written
+from dataverse_ingest.plan.patterns import Selection, select
+from dataverse_ingest.plan.renames import Relocation, moved_content, renamed_files, with_extension_of
 
 
 class FileEditor:

@@ -4,12 +4,12 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
+from dataverse_ingest.checks.planning import Checked, Planned
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Assignment
 from dataverse_ingest.deposit.model import Role
-from dataverse_ingest.ingest.checks.planning import Checked, Planned
 
 
 async def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Planned]) -> list[str]:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dataverse_ingest.checks.planning import Planned
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.ingest.checks.planning import Planned
-from dataverse_ingest.ingest.plan.file_table import WantedFile
+from dataverse_ingest.plan.file_table import WantedFile
 
 
 class Load(NamedTuple):

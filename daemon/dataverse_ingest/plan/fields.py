@@ -10,8 +10,8 @@ from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import FieldEdit, TypedField
-from dataverse_ingest.ingest.plan.compare import plain
-from dataverse_ingest.ingest.plan.values import box_fault, format_fault, language_term
+from dataverse_ingest.plan.compare import plain
+from dataverse_ingest.plan.values import box_fault, format_fault, language_term
 
 # Dataverse drops some of these in silence, and the rest break its XML exports.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

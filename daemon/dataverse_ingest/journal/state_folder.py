@@ -4,10 +4,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from dataverse_ingest.common.errors import SettingsError
-from dataverse_ingest.ingest.journal.activity import Activity
-from dataverse_ingest.ingest.journal.database import Database
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.logbook import Logbook
+from dataverse_ingest.journal.activity import Activity
+from dataverse_ingest.journal.database import Database
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import Logbook
 from dataverse_ingest.spool.locks import FolderLock, hold_at_start
 
 

@@ -1,11 +1,11 @@
 """What a bag may not ask for in an area with `trust: depositor`. docs/trust.md says who can do what."""
 
+from dataverse_ingest.checks.planning import Checked
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.layout import DATASET_XML, LEAVE_DRAFT
 from dataverse_ingest.deposit.model import DepositSpec, Instructions
 from dataverse_ingest.deposit.properties import PROPERTIES
-from dataverse_ingest.ingest.checks.planning import Checked
 
 _STAGES = {"draft": 0, "review": 1, "minor": 2, "major": 2, "migrated": 2}
 _BECAUSE = "a depositor's inbox (trust: depositor)"

@@ -2,8 +2,8 @@
 
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.config import Area, Destination
-from dataverse_ingest.ingest.journal.journal import Journal
-from dataverse_ingest.ingest.journal.records import JournalEntry
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import JournalEntry
 
 
 def uuid_is_foreign(deposit: str, area: Area, journal: Journal) -> bool:

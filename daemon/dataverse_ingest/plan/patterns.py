@@ -8,7 +8,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.deposit.model import Describe
 from dataverse_ingest.deposit.patterns import PathIndex
 from dataverse_ingest.deposit.tags import nfc
-from dataverse_ingest.ingest.plan.file_table import FileTable, WantedFile
+from dataverse_ingest.plan.file_table import FileTable, WantedFile
 
 
 class Selection(NamedTuple):
