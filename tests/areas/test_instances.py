@@ -102,7 +102,8 @@ def test_instance_that_has_lost_its_inbox_creates_nothing(site, box):
 def test_half_done_deposit_waits_for_its_own_journal_on_whichever_host(site, box, monkeypatch):
     deposit = site.drop(first_bag(FILES))
     assert run_until_killed(site, box, at(*CREATE), after_work=True)
-    assert (driver := Driver(site, [])).engine
+    driver = Driver(site, [])
+    assert driver.engine
     driver.stop()  # A clean stop keeps the claim too.
     monkeypatch.setattr("socket.gethostname", lambda: "new-host")
     site.settings["state_dir"] = "elsewhere"
