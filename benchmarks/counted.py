@@ -14,10 +14,9 @@ counts = {"requests": 0, "writes": 0, "uploads": 0}
 def count_requests():
     import httpx
 
-    send = httpx.Client.send
+    send, send_async = httpx.Client.send, httpx.AsyncClient.send
 
-    def counting(client, request, **options):
-        response = send(client, request, **options)
+    def count(request, response):
         counts["requests"] += 1
         # A refused write, such as a publication that must wait for the index, costs the server next to nothing.
         to_dataset = "X-Dataverse-key" in request.headers and not request.url.path.endswith("/mpupload")
@@ -26,7 +25,11 @@ def count_requests():
             counts["uploads"] += request.url.path.endswith(("/add", "/replace"))
         return response
 
-    httpx.Client.send = counting
+    async def counting_async(client, request, **options):
+        return count(request, await send_async(client, request, **options))
+
+    httpx.Client.send = lambda client, request, **options: count(request, send(client, request, **options))
+    httpx.AsyncClient.send = counting_async
 
 
 count_requests()

@@ -1,7 +1,9 @@
-"""The yardstick: publishes a workload with no check, journal or verification. floor.py BATCH COLLECTION.
+"""The yardstick: publishes a workload with no check, journal or verification.
 
-Like the daemon it has one request under way at a time, and does not wait for one publication before it starts the
-next deposit. It reads DATAVERSE_URL and DATAVERSE_TOKEN, and prints its seconds without start-up.
+    floor.py BATCH COLLECTION [--four]
+
+It sends one deposit at a time, or four, and does not wait for one publication before it starts the next.
+It reads DATAVERSE_URL and DATAVERSE_TOKEN, and prints its seconds without start-up.
 """
 
 import json
@@ -10,6 +12,7 @@ import sys
 import tempfile
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
@@ -60,16 +63,17 @@ class Floor:
                 yield add("files.zip", stream)
             del small[:ZIP_MEMBERS]
 
-    def is_released(self, dataset):
-        latest = f"{dataset}/versions/:latest?excludeFiles=true"
-        return not self.call("GET", f"{dataset}/locks") and self.call("GET", latest)["versionState"] == "RELEASED"
+    def await_release(self, dataset):
+        latest, deadline = f"{dataset}/versions/:latest?excludeFiles=true", time.monotonic() + 3600
+        while self.call("GET", f"{dataset}/locks") or self.call("GET", latest)["versionState"] != "RELEASED":
+            if time.monotonic() > deadline:
+                sys.exit(f"{dataset} was not released")
+            time.sleep(0.1)
 
 
 if __name__ == "__main__":
     floor, began = Floor(sys.argv[2]), time.monotonic()
-    for dataset in [floor.deposit(bag) for bag in Path(sys.argv[1]).glob("*/bag")]:
-        while not floor.is_released(dataset):
-            if time.monotonic() - began > 3600:
-                sys.exit(f"{dataset} was not released")
-            time.sleep(0.1)
+    with ThreadPoolExecutor(4 if "--four" in sys.argv else 1) as senders:
+        datasets = list(senders.map(floor.deposit, Path(sys.argv[1]).glob("*/bag")))
+        list(senders.map(floor.await_release, datasets))
     print(f"{time.monotonic() - began:.2f} s")

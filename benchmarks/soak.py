@@ -70,10 +70,11 @@ def write_bag(bag, files, pid, new):
 
 
 class Daemon:
-    def __init__(self, root, url):
+    def __init__(self, root, url, concurrency):
         (root / "inbox").mkdir()
         (root / "token").write_text("ingest-token")
         repository = {"url": url, "token_file": "token", "late_answer": "0.5s", "max_backoff": "0.1s"}
+        repository["concurrency"] = concurrency
         area = {"inbox": "inbox", "outbox": "outbox", "repository": "main", "collection": "stock", "settle": "0s"}
         settings = {"state_dir": "state", "repositories": {"main": repository}, "areas": {"soak": area}}
         (root / "config.yml").write_text(json.dumps(settings))
@@ -137,6 +138,7 @@ def main():
     parser.add_argument("--deposits", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--faulty", type=float, default=0.05, help="the share of requests that go wrong")
+    parser.add_argument("--concurrency", type=int, default=4)
     parser.add_argument("--seed", type=int, default=1)
     options, began, requests = parser.parse_args(), time.monotonic(), Counter()
     box = Sandbox(publish_seconds=0.1, seed=options.seed, keep_requests=False)
@@ -144,7 +146,7 @@ def main():
     with tempfile.TemporaryDirectory(prefix="dataverse-ingest-soak-") as folder, box:
         root, each = Path(folder), 1 - (1 - options.faulty) ** (1 / len(KINDS))
         faults = [box.inject(Fault(k, times=None, chance=each, seconds=0 if k == "429" else 0.2)) for k in KINDS]
-        depositor, daemon = Depositor(root, random.Random(options.seed)), Daemon(root, box.url)
+        depositor, daemon = Depositor(root, random.Random(options.seed)), Daemon(root, box.url, options.concurrency)
         try:
             samples, kills = soak(root, daemon, depositor, options.deposits, options.kills)
         finally:

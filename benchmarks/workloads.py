@@ -17,6 +17,7 @@ class Workload(NamedTuple):
     size: int
     described: bool = False
     changed: int = 0  # How many of the files have other bytes than in the plain workload.
+    sparse: bool = False  # Zeros, which take no room on the disk.
 
 
 COMPARED = {
@@ -27,6 +28,8 @@ COMPARED = {
 }
 WORKLOADS = COMPARED | {
     "one": Workload(1, 1, KIB),
+    "five": Workload(1, 5, 10 * KIB),
+    "sparse": Workload(1, 1, 10 * GIB, sparse=True),
     "waiting": Workload(10_000, 1, 16),
     "huge": Workload(1, 1, 10 * GIB),
     "5k": Workload(1, 5000, KIB),
@@ -63,12 +66,20 @@ def write_random(target, size, seed):
     return digest.hexdigest()
 
 
+def write_sparse(target, size, _seed):
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with target.open("w+b") as stream:
+        stream.truncate(size)
+        return hashlib.file_digest(stream, "sha1").hexdigest()
+
+
 def write_deposit(folder, workload, updates):
     bag, manifest, described = folder / "bag", [], []
+    write = write_sparse if workload.sparse else write_random
     for number in range(workload.files):
         path = f"part{number // 100}/{number}.bin"
         seed = f"{path} {number < workload.changed}"
-        manifest.append(f"{write_random(bag / 'data' / path, workload.size, seed)}  data/{path}\n")
+        manifest.append(f"{write(bag / 'data' / path, workload.size, seed)}  data/{path}\n")
         if workload.described:
             described.append({"path": path, "description": f"File number {number}"})
     (folder / "deposit.properties").write_text("creation.timestamp=2026-01-01T00:00:00Z\n")

@@ -137,7 +137,11 @@ class Driver:
         with mock.patch.object(self.engine.journal, "save", side_effect=Stopped):
             self.stop()
 
-    def until(self, condition, seconds=60):
+    def meanwhile(self, condition):
+        """Like `until`, but also while requests are under way."""
+        return self.until(condition, while_busy=True)
+
+    def until(self, condition, seconds=60, while_busy=False):
         engine, found, sleep = self.engine, [condition()], Ingest.sleep
 
         def turn():
@@ -168,7 +172,7 @@ class Driver:
                 await self._woken.wait()
                 timer.cancel()
                 self._woken.clear()
-                if not engine.busy:
+                if while_busy or not engine.busy:
                     turn()
 
         if not found[0]:

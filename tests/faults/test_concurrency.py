@@ -1,0 +1,201 @@
+"""Several deposits in flight: the cap, the order, and that no one deposit holds up the others."""
+
+import asyncio
+import threading
+
+import pytest
+
+from dataverse_ingest.config import Repository
+from dataverse_ingest.dataverse import retries
+from dataverse_ingest.dataverse.connection import Connection, Exchange
+from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.ingest.stages import slots
+from dataverse_ingest.ingest.stages.slots import Slot, Slots
+from dataverse_ingest.journal.database import Database
+from dataverse_ingest.sandbox import Fault
+from faults.harness import ADD, CREATE, count, existing, published, run_until_killed, states
+from support.deposits import bag, first_bag, metadata
+
+FILES = {"a.txt": b"a"}
+LARGE = {"large.bin": bytes(5000)}
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Keeps the answers to the calls in `held.calls` from the daemon, as a slow line would, until they are let go."""
+
+    class Held:
+        calls, waiting, under_way, most = (), 0, 0, 0
+
+    request = Connection.request
+
+    async def holding(connection, method, path, **options):
+        Held.under_way += 1
+        Held.most = max(Held.most, Held.under_way)
+        try:
+            answer = await request(connection, method, path, **options)
+            Held.waiting += (is_held := path.endswith(Held.calls))
+            while path.endswith(Held.calls):
+                await asyncio.sleep(0.005)
+            Held.waiting -= is_held
+            return answer
+        finally:
+            Held.under_way -= 1
+
+    monkeypatch.setattr(Connection, "request", holding)
+    monkeypatch.setattr(slots, "LARGE", 4000)
+    return Held
+
+
+def in_order(site, *bags):
+    stamps = ({"creation.timestamp": f"{2000 + number}-01-01T00:00:00Z"} for number in range(len(bags)))
+    return [site.drop(each, properties=stamp) for each, stamp in zip(bags, stamps, strict=True)]
+
+
+@pytest.mark.parametrize("concurrency", [1, 3])
+def test_deposits_start_in_order_and_fill_the_slots_but_no_more(site, box, driver, held, concurrency):
+    site.repository["concurrency"], held.calls = concurrency, ("/add",)
+    deposits = in_order(site, *[first_bag(FILES)] * 6)
+    driver.meanwhile(lambda: held.waiting == concurrency)
+    assert len(driver.events("deposit.started")) == len(box.datasets) == concurrency
+    held.calls = ()
+    for each in deposits:
+        driver.finish(each)
+    assert [event["deposit"] for event in driver.events("deposit.started")] == [each.name for each in deposits]
+    assert held.most == concurrency
+
+
+def test_with_one_slot_each_deposit_is_sent_whole_before_the_next(site, box, driver):
+    site.repository["concurrency"], box.publish_seconds = 1, 0.1
+    pids = [driver.finish(each).pid for each in in_order(site, *[first_bag(FILES)] * 3)]
+    calls = [each.path.rpartition("/")[2] for each in box.requests if each.method == "POST" and each.status < 300]
+    assert calls == ["datasets", "add", ":publish"] * 3 and pids == [each.pid for each in box.datasets.values()]
+
+
+def test_large_transfers_leave_a_slot_for_a_small_deposit(site, box, driver, held):
+    held.calls = ("/add",)
+    large = in_order(site, *[first_bag(LARGE)] * 5)
+    driver.meanwhile(lambda: held.waiting == 3)
+    small = site.drop(first_bag())
+    driver.meanwhile(lambda: site.result(small)).expect("processed")
+    assert count(box, *ADD) == 3
+    held.calls = ()
+    assert [states(box.dataset(driver.finish(each).pid)) for each in large] == [published(LARGE)] * 5
+
+
+def test_small_deposit_passes_one_that_is_being_hashed_but_not_for_the_same_dataset(site, box, driver, monkeypatch):
+    pid, hashed, measure = existing(driver), threading.Event(), Payload.measure
+
+    def slow(payload, algorithms):
+        assert payload.name != "data/large.bin" or hashed.wait(60)
+        measure(payload, algorithms)
+
+    monkeypatch.setattr(Payload, "measure", slow)
+    _, later, other = in_order(site, bag(LARGE, updates=pid), bag({"b.txt": "b"}, updates=pid), first_bag(FILES))
+    driver.meanwhile(lambda: site.result(other))
+    assert len(box.dataset(pid).versions) == 1
+    hashed.set()
+    driver.finish(later)
+    assert states(box.dataset(pid)) == published(FILES, FILES | LARGE, FILES | LARGE | {"b.txt": b"b"})
+
+
+def test_update_whose_dataset_shows_only_on_reading_is_not_overtaken(site, box, driver, monkeypatch):
+    pid, hashed, measure = existing(driver), threading.Event(), Payload.measure
+    monkeypatch.setattr("dataverse_ingest.spool.peek._peek_first_bag", lambda folder: ([], [], None))
+    monkeypatch.setattr(
+        Payload, "measure", lambda file, kinds: (file.name != "data/large.bin" or hashed.wait(60), measure(file, kinds))
+    )
+    _, later = in_order(site, bag(LARGE, updates=pid), bag({"b.txt": "b"}, updates=pid))
+    driver.until(lambda: any("an earlier deposit" in each.note for each in driver.running))
+    hashed.set()
+    driver.finish(later)
+    assert states(box.dataset(pid)) == published(FILES, FILES | LARGE, FILES | LARGE | {"b.txt": b"b"})
+
+
+def test_limit_falls_under_load_and_recovers_and_large_transfers_never_take_the_last_slot():
+    def limits(*outages):
+        return [
+            pool.note_answer(Exchange("main", "GET", 503 if each else 200, 0, each)) or pool.limit for each in outages
+        ]
+
+    pool = Slots(Repository("http://127.0.0.1"), lambda: True, lambda: None)
+    assert limits(False, True, True, True) == [4, 2, 1, 1]
+    pool.held.add(Slot(large=True))
+    assert pool.fits(Slot()) and not pool.fits(Slot(large=True))
+    pool.held.add(Slot())
+    assert not pool.fits(Slot())
+    assert sorted(set(limits(*[False] * 100))) == [1, 2, 3, 4] and pool.limit == 4
+
+
+def test_throttled_repository_is_given_fewer_deposits_at_a_time(site, box, driver):
+    box.inject(Fault("429", *ADD, times=2, seconds=0))
+    for each in [site.drop(first_bag(FILES)) for _ in range(12)]:
+        driver.finish(each)
+    limits = [event["concurrency"] for event in driver.events("concurrency.changed")]
+    assert limits[:2] == [2, 1] and limits[-1] > 1
+
+
+def test_lost_create_does_not_take_the_draft_of_a_twin_whose_answer_is_on_its_way(site, box, driver, held):
+    existing(driver)
+    fault = box.inject(Fault("refuse", *CREATE))
+    lost = site.drop(first_bag(FILES))
+    driver.until(lambda: fault.struck)
+    dataverse = driver.running[0].dataverse
+    unpublished = dataverse.unpublished
+
+    async def after_the_twin(collection):
+        while len(box.datasets) < 2:
+            await asyncio.sleep(0.005)
+        return await unpublished(collection)
+
+    dataverse.unpublished, held.calls = after_the_twin, ("/datasets",)
+    twin = site.drop(first_bag({"b.txt": b"b"}))
+    driver.meanwhile(lambda: count(box, "GET", "/assignments$") and held.under_way == held.waiting)
+    held.calls = ()
+    assert [states(box.dataset(driver.finish(each).pid)) for each in (lost, twin)] == [
+        published(FILES),
+        published({"b.txt": b"b"}),
+    ]
+
+
+@pytest.mark.parametrize("kind", ["refuse", "drop", "late"])
+def test_twins_that_lose_their_creates_together_get_a_dataset_each(site, box, driver, kind):
+    existing(driver)
+    site.repository["late_answer"] = "0.3s"
+    driver.stop()
+    box.inject(Fault(kind, *CREATE, skip=1, times=3, seconds=0.05))
+    files = [{f"{number}.txt": b"a"} for number in range(6)]
+    deposits = [site.drop(first_bag(each)) for each in files]
+    assert [states(box.dataset(driver.finish(each).pid)) for each in deposits] == [published(each) for each in files]
+    assert len(box.datasets) == 7
+
+
+def test_deposits_beside_one_that_crashes_the_process_are_not_blamed(site, box, driver):
+    poison = site.drop(first_bag({"poison.txt": "a"}))
+    others = [site.drop(first_bag(FILES)) for _ in range(3)]
+    for _ in range(10):
+        if not run_until_killed(site, box, lambda request: b"poison.txt" in request.body, after_work=False):
+            break
+    assert "died 4 times" in site.result(poison).expect("failed").description
+    assert [site.result(each).outcome for each in others] == ["processed"] * 3
+
+
+def test_request_that_never_gets_through_to_a_server_that_is_up_fails_in_the_end(site, box, driver, monkeypatch):
+    monkeypatch.setattr(retries, "_OUTAGES", 3)
+    monkeypatch.setattr(retries, "_OUTAGE_SECONDS", 0)
+    box.inject(Fault("504-before", *ADD, times=None))
+    assert "went wrong 3 times (HTTP 504" in driver.finish(site.drop(first_bag(FILES)), "failed").description
+
+
+def test_queued_updates_of_one_dataset_cost_the_journal_a_fixed_amount_each(site, box, driver, monkeypatch):
+    made, transaction = [], Database.transaction
+    monkeypatch.setattr(Database, "transaction", lambda self, **options: made.append(1) or transaction(self, **options))
+
+    def cost(updates):
+        pid = existing(driver)
+        made.clear()
+        bags = [bag(updates=pid, dataset=metadata(f"Version {number}")) for number in range(updates)]
+        driver.finish(in_order(site, *bags)[-1])
+        return len(made) / updates
+
+    assert cost(24) < 1.2 * cost(4)
