@@ -152,10 +152,9 @@ def test_from_reads_nothing_outside_the_deposit(site, tmp_path):
 @pytest.mark.parametrize(
     ("licence", "message"),
     [
-        ("license: CC-BY-3.0", "does not offer the licence 'CC-BY-3.0'"),
+        ("license: CC BY", "does not offer the licence 'CC BY'"),
         ("license: [MIT, CC0-1.0]", "names the licences 'MIT' and 'CC0-1.0'"),
         ("license: MIT\nlicense-url: https://spdx.org/licenses/CC0-1.0", "its licence is in doubt"),
-        ("license-url: https://example.org/terms", "does not offer the licence 'https://example.org/terms'"),
     ],
 )
 def test_a_licence_gives_way_to_no_default_but_to_the_depositor(site, licence, message):
@@ -163,6 +162,24 @@ def test_a_licence_gives_way_to_no_default_but_to_the_depositor(site, licence, m
     (problem,) = problems(site, bag(source, dataset={"from": "CITATION.cff"}))
     assert message in problem
     assert not problems(site, bag(source, dataset={"from": "CITATION.cff", "termsOfUse": "Ask us."}))
+
+
+@pytest.mark.parametrize(
+    ("licence", "terms"),
+    [
+        ("license: CC-BY-3.0", "Licence: CC-BY-3.0, https://creativecommons.org/licenses/by/3.0/"),
+        ("license-url: https://example.org/terms", "Licence: https://example.org/terms"),
+    ],
+)
+def test_a_licence_that_the_site_lacks_becomes_the_terms_of_use(site, server, box, licence, terms):
+    source = {"CITATION.cff": CFF.replace("license: MIT", licence)}
+    result = site.ingest(bag(source, dataset={"from": "CITATION.cff"}))
+    version = server.version(result.pid)
+    assert (version.get("license"), version["termsOfUse"]) == (None, terms)
+    assert "does not offer the licence" in result.warnings
+    box.custom_terms = False
+    (problem,) = problems(site, bag(source, dataset={"from": "CITATION.cff"}))
+    assert "give a 'license' instead" in problem
 
 
 def test_data_that_its_record_calls_restricted_is_not_opened_unasked(site):

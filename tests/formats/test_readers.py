@@ -227,6 +227,18 @@ def test_a_licence_is_known_by_any_spelling(given, name):
     assert (licence.name, licence.contradiction) == (name, "")
 
 
+def test_a_label_decides_between_id_and_address_but_overrules_neither():
+    by, nc = (f"https://creativecommons.org/licenses/{terms}/4.0/" for terms in ("by", "by-nc"))
+    for given, meant, overruled in (
+        (("CC-BY-4.0", nc, "CC BY-NC 4.0"), ("CC-BY-NC-4.0", nc), "CC-BY-4.0"),
+        (("CC-BY-4.0", nc, "CC BY 4.0"), ("CC-BY-4.0", by), nc),
+        (("", by, "CC BY-ND 2.0"), ("CC-BY-4.0", by), "CC BY-ND 2.0"),
+        (("CC-BY-4.0", "", "CC0"), ("CC-BY-4.0", by), "CC0"),
+    ):
+        assert identify(*given) == (meant, "", overruled)
+    assert identify("CC-BY-4.0", nc, "CC0").contradiction and identify("local-7", "", "CC0").contradiction
+
+
 def test_a_near_licence_is_another_licence():
     plain = identify("CC-BY-NC-SA-3.0")
     for given in (

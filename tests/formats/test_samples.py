@@ -4,8 +4,6 @@ import json
 import re
 from pathlib import Path
 
-import yaml
-
 from formats.examples import DEFAULTS, author, box_around, doi_of_publication, other_id
 from support.shared import SHARED, needs_shared
 
@@ -243,42 +241,45 @@ FILLED = {
     "author": rows("authorName", "Data desk"),
     "dsDescription": described("See the files."),
 }
-LICENCES = {"dataset": "CC BY 4.0", "complicated": "No changes", "software": "GPL 3", "key-complete": "CC BY-SA 4.0"}
-# These contradict themselves about their licence, so a second file has to settle it.
-IN_DOUBT = ("datacite/dataset.xml", "datacite/GeoLocation.xml", "datacite/GeoLocation.json")
+CC = "https://creativecommons.org/licenses"
+# Those that the site lacks, by the start of the sample's name.
+TERMS = {
+    "datacite/complicated": f"CC-BY-ND-2.0, {CC}/by-nd/2.0/",
+    "datacite/dataset.xml": f"CC-BY-NC-4.0, {CC}/by-nc/4.0/",
+    "datacite/GeoLocation": f"CC-BY-3.0, {CC}/by/3.0/",
+    "datacite/software.xml": "GPL-3.0-only, https://opensource.org/licenses/GPL-3.0",
+    "datacite/software.json": "GPL-3.0, https://opensource.org/licenses/GPL-3.0",
+    "cff/key-complete": f"CC-BY-SA-4.0, {CC}/by-sa/4.0/",
+}
+CONTRADICT_THEMSELVES = ("datacite/dataset.xml", "datacite/GeoLocation.xml", "datacite/GeoLocation.json")
 
 
 def test_every_sample_is_published_with_its_values(site, server, box, tmp_path):
     found = {str(each.relative_to(SAMPLES)) for each in SAMPLES.rglob("*") if each.suffix in (".xml", ".json", ".cff")}
     assert found == set(FIELDS)
     box.add_collection("maps", blocks=["geospatial"])
-    box.add_licence("No changes", "http://creativecommons.org/licenses/by-nd/2.0")
-    box.add_licence("GPL 3", "https://www.gnu.org/licenses/gpl-3.0.html", "GPL-3.0-only")
-    box.add_licence("CC BY-SA 4.0", "http://creativecommons.org/licenses/by-sa/4.0")
     site.area |= {"collection": "maps", "defaults": DEFAULTS | {"license": "MIT", "fields": FILLED}}
-    (settled := tmp_path / "licence.yml").write_text(yaml.safe_dump({"license": "CC BY 4.0"}))
     (empty := tmp_path / "empty").mkdir()
 
-    def new(name, *more):
+    def new(name):
         folder = (SAMPLES / name).parent if name.startswith("ro-crate") else empty
-        return json.loads(
-            site.cli("new", folder, "--metadata", SAMPLES / name, *more, "--to", site.inbox, "--json").stdout
-        )
+        return json.loads(site.cli("new", folder, "--metadata", SAMPLES / name, "--to", site.inbox, "--json").stdout)
 
-    for name in IN_DOUBT:
-        (problem,) = new(name)["problems"]
-        assert "its licence is in doubt" in problem["message"]
-    made = {name: new(name, *(("--metadata", settled) if name in IN_DOUBT else ())) for name in FIELDS}
+    made = {name: new(name) for name in FIELDS}
     assert {name: each["problems"] for name, each in made.items() if each["problems"]} == {}
     assert site.run() == 0
     for name, fields in FIELDS.items():
         result = site.result(Path(made[name]["folder"]))
         assert server.versions(result.pid) == ["1.0"] and result.pid.startswith("doi:10.5072/FK2/")
         assert server.fields(result.pid) == FILLED | fields, name
-        usual = "MIT" if name.startswith("cff") else "CC0 1.0"
-        key = Path(name).stem if name.startswith("datacite") else Path(name).parent.name
-        licence = "CC BY 4.0" if name in IN_DOUBT else LICENCES.get(key, usual)
-        assert server.version(result.pid)["license"]["name"] == licence, name
+        version, said = server.version(result.pid), str(made[name]["warnings"])
+        if terms := next((each for start, each in TERMS.items() if name.startswith(start)), None):
+            assert (version.get("license"), version["termsOfUse"]) == (None, f"Licence: {terms}"), name
+        else:
+            usual = "MIT" if name.startswith("cff") else "CC0 1.0"
+            assert version["license"]["name"] == ("CC BY 4.0" if name == "datacite/dataset.json" else usual), name
+        assert ("does not offer the licence" in said) == bool(terms), name
+        assert ("though it also says" in said) == (name in CONTRADICT_THEMSELVES), name
         assert "is left out" not in result.warnings
     rainfall = site.result(Path(made["ro-crate/rainfall/ro-crate-metadata.json"]["folder"]))
     own = "CC-BY-NC-SA-3.0-AU, https://creativecommons.org/licenses/by-nc-sa/3.0/au/"

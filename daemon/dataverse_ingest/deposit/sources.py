@@ -58,7 +58,7 @@ class Sources:
         metadata = self._merged(root, "")
         licence = metadata.terms.get("license")
         if licence and licence in self._doubts:
-            advice = "settle it there, or with 'license' or 'termsOfUse' in a dataset.yml"
+            advice = "mend it there, or write the one that is meant after 'license:' in a dataset.yml"
             self.report.problem(licence.place, f"{self._doubts[licence]}; {advice}")
         if self._unreadable:
             # What seems to be missing may be in the file that was not read.
@@ -146,6 +146,9 @@ class Sources:
         metadata.terms["license"] = node = Node(names, place, Report() if doubt else self.report)
         if doubt:
             self._doubts[node] = doubt
+        for each in (each for each in form.licences if each.overruled and not doubt):
+            message = f"its licence is taken to be {quoted(each.in_full)}, though it also says {quoted(each.overruled)}"
+            self.report.warn(place, f"{message}; if that is wrong, set 'license' in a dataset.yml")
         return metadata
 
     def _tell_of_replaced_licence(self, earlier: Metadata, later: Metadata) -> None:

@@ -31,6 +31,7 @@ _CC_ID = re.compile(r"CC0(?:-1\.0)?|(CC-BY(?:-NC)?(?:-SA|-ND)?-\d\.\d)(-.+)?")
 class Licence(NamedTuple):
     spellings: tuple[str, ...]  # The first is the one to show.
     contradiction: str = ""  # What the source says, if its parts name different licences.
+    overruled: str = ""  # A part that names another licence, and gave way to the rest.
 
     @property
     def name(self) -> str:
@@ -42,28 +43,46 @@ class Licence(NamedTuple):
         url = next((each for each in self.spellings[1:] if each.startswith(("http://", "https://"))), "")
         return f"{self.name}, {url}" if url else self.name
 
+    @property
+    def as_terms(self) -> str:
+        """Terms of use that name it. Empty for mere words such as "CC BY", which have neither an id nor an address."""
+        return f"Licence: {self.in_full}" if " " not in self.name or self.in_full != self.name else ""
+
     def is_same(self, other: "Licence") -> bool:
         return not set(map(_bare, self.spellings)).isdisjoint(map(_bare, other.spellings))
 
 
 def identify(spdx: str = "", url: str = "", name: str = "") -> Licence | None:
-    """Any of the three may hold an address."""
+    """Any of the three may hold an address. The name is only a label: it decides where id and address differ."""
     given = [each for each in (spdx, url, name) if each]
     if not given:
         return None
-    ids = [each for each in (_by_address(spdx) or _by_name(spdx) or spdx, _by_address(url)) if each]
-    if len(ids) == 2 and re.fullmatch(rf"{re.escape(_bare(ids[0]))}\d+", _bare(ids[1])):
-        del ids[0]  # It only lacks the version, as in "CC BY".
-    named = _by_address(name) or _by_name(name)
-    if len({_family(each) for each in (*ids, named) if each}) > 1:
-        return Licence(tuple(given), " and ".join(f"'{each}'" for each in given))
+    by_id, by_url = _by_address(spdx) or _by_name(spdx) or spdx, _by_address(url)
+    if re.fullmatch(rf"{re.escape(_bare(by_id))}\d+", _bare(by_url)):
+        by_id = ""  # It only lacks the version, as in "CC BY".
+    named, overruled = _by_address(name) or _by_name(name), ""
+    if by_id and by_url and _family(by_id) != _family(by_url):
+        if _family(named) == _family(by_url):
+            overruled, by_id = spdx, ""
+        elif _family(named) == _family(by_id):
+            overruled, url, by_url = url, "", ""
+        else:
+            return Licence(tuple(given), " and ".join(f"'{each}'" for each in given))
     # Only the longest tells of a port to one country's law, or of "or later".
-    best = max(ids, key=len, default=named)
+    best = max(by_id, by_url, key=len) or named
+    if named and _family(named) != _family(best):
+        if not (by_url or _CC_ID.fullmatch(best)):  # An id that may be anything is no better than the name.
+            return Licence(tuple(given), " and ".join(f"'{each}'" for each in given))
+        overruled, name = name, ""
+    return Licence(tuple(dict.fromkeys(filter(None, _spellings(best, url, name)))), overruled=overruled)
+
+
+def _spellings(best: str, url: str, name: str) -> tuple[str, ...]:
     if best.startswith("CC"):
-        return Licence(tuple(dict.fromkeys((best, *_cc_address(best), *([url] if _by_address(url) == best else [])))))
+        return (best, *_cc_address(best), url if _by_address(url) == best else "")
     plain = re.sub(r"(?i)\b(the|licen[cs]e|version)\b", "", name).strip()
     only = f"{best}-only" if re.fullmatch(r"(?i)[al]?gpl-\d\.\d", best) else best.removesuffix("-only")
-    return Licence(tuple(dict.fromkeys(filter(None, (best, name, url, only, plain)))))
+    return (best, name, url, only, plain)
 
 
 def _by_address(text: str) -> str:

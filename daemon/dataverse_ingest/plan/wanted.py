@@ -13,6 +13,7 @@ from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions, Metadata
+from dataverse_ingest.formats.licences import Licence as ImportedLicence
 from dataverse_ingest.plan.compare import hides_emails
 from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters
 from dataverse_ingest.plan.file_edits import FileEditor
@@ -134,17 +135,20 @@ def _stays(name: str, stated: Metadata, reader: FieldReader) -> bool:
 
 
 def _terms(stated: Metadata, licences: list[Licence] | None) -> Mapping[str, Node]:
-    """The stated terms, with an imported licence in the spelling that the site knows."""
+    """The stated terms, with an imported licence in the spelling that the site knows, or else as terms of use."""
     if not stated.licence_spellings or licences is None:
         return stated.terms
     node = stated.terms["license"]
     offered = {_bare(spelling): each.name for each in licences for spelling in each if spelling}
     if name := next((offered[_bare(each)] for each in stated.licence_spellings if _bare(each) in offered), None):
         return stated.terms | {"license": Node(name, node.place, node.report)}
+    lacking = f"this Dataverse does not offer the licence {quoted(node.text())}"
     advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"
-    node.problem(
-        f"this Dataverse does not offer the licence {quoted(node.text())}; ask the archive for it, or {advice}"
-    )
+    if text := ImportedLicence(stated.licence_spellings).as_terms:
+        node.report.warn(node.place, f"{lacking}, so the terms of use name it; to choose another, {advice}")
+        others = {key: each for key, each in stated.terms.items() if key != "license"}
+        return others | {"termsOfUse": Node(text, node.place, node.report)}
+    node.problem(f"{lacking}; ask the archive for it, or {advice}")
     # The stand-in keeps the licence from being called unknown or missing as well.
     return stated.terms | {"license": Node(node.value, node.place, Report())}
 
