@@ -2,14 +2,24 @@
 
 import json
 import sys
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, cast
 
 import structlog
 from structlog.typing import EventDict
 
 from dataverse_ingest.common.text import printable
 
-log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
+# A program that calls us as a library has a logger of its own put here, for the time of the call.
+logger: ContextVar[Any] = ContextVar("logger", default=structlog.get_logger())  # noqa: B039
+
+
+class _CurrentLogger:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(logger.get(), name)
+
+
+log = cast(structlog.typing.FilteringBoundLogger, _CurrentLogger())
 
 _COLOURS = {"warning": "33", "error": "31"}
 

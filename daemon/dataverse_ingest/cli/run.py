@@ -1,6 +1,19 @@
+import importlib
+import sys
 from pathlib import Path
 
 import click
+
+
+def _import_without_rich() -> None:
+    """Wherever Rich is installed, these load it for extras that we never use. The daemon would carry it for good."""
+    if "rich" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        try:
+            for name in ("httpx", "structlog"):
+                importlib.import_module(name)
+        finally:
+            del sys.modules["rich"]
 
 
 @click.command("run")
@@ -11,6 +24,7 @@ def command(config: Path, once: bool) -> None:
 
     SIGHUP reads the settings again. SIGTERM stops it at the next safe point.
     """
+    _import_without_rich()
     from dataverse_ingest.service.daemon import serve
 
     raise SystemExit(serve(config, once=once))

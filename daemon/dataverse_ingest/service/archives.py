@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Awaitable, Callable
+from contextvars import copy_context
 from typing import TYPE_CHECKING
 
 from dataverse_ingest.config import Settings
@@ -33,7 +34,8 @@ class Archives:
         from dataverse_ingest.preserve.ledger import archive_status
 
         complete: list[bool] = []
-        thread = threading.Thread(target=lambda: complete.append(archivist.run_once()), name="archivist", daemon=True)
+        work = [lambda: complete.append(archivist.run_once())]
+        thread = threading.Thread(target=copy_context().run, args=work, name="archivist", daemon=True)
         thread.start()
         while thread.is_alive() and await rest(0.05):
             pass

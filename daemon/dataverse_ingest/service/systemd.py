@@ -11,9 +11,9 @@ from dataverse_ingest.common.text import printable
 
 
 class Systemd:
-    def __init__(self, alive_until: Callable[[], float]) -> None:
+    def __init__(self, alive_until: Callable[[], float], *, silent: bool = False) -> None:
         """Up to the moment that `alive_until` tells, silence from the main loop is no sign that it hangs."""
-        address = os.environ.get("NOTIFY_SOCKET", "")
+        address = "" if silent else os.environ.get("NOTIFY_SOCKET", "")
         self._address = f"\0{address[1:]}" if address.startswith("@") else address
         self._status = ""
         period, pid = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID", str(os.getpid()))
