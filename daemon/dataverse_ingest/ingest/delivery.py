@@ -10,10 +10,11 @@ import msgspec
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.deposit.deposit import RECEIPT
+from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties, update_properties
 from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.queue import Queue
-from dataverse_ingest.ingest.receipt import provenance, receipt
+from dataverse_ingest.ingest.receipt import provenance, receipt, results
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
 from dataverse_ingest.spool.submission import Submission
 
@@ -38,7 +39,8 @@ class Delivery:
             self.properties = Properties(self.folder.peek(PROPERTIES) or b"")
         except OSError:
             self.properties = Properties()
-        self.receipt = receipt(submission, outcomes, self.properties, queue.journal, servers)
+        self.label = queue.logbook.label(submission.number) or read_label(self.folder, submission.path)
+        self.receipt = receipt(submission, outcomes, self.properties, self.label, queue.journal, servers)
         self.records: list[dict[str, Any]] = self.receipt.get("deposits") or [self.receipt]
         self.status: str = self.receipt["aggregatedDepositStatus"]
 
@@ -61,6 +63,8 @@ class Delivery:
         queue.holds.note_folder(submission, place.path)
         link = (self.receipt["repositoryCopy"] or {}).get("accessUrl")
         queue.logbook.update(submission.number, folder=str(place.path), pid=pid, link=link, note=description)
+        queue.logbook.set_label(submission.number, self.label._replace(title=self.receipt["title"]))
+        queue.logbook.set_results(results(submission, self.records))
         move(self.folder, place)
         queue.remove(submission)
         queue.logbook.update(submission.number, status=self.status, ended=time.time(), running=False)
@@ -70,6 +74,7 @@ class Delivery:
             _LEVELS[self.status],
             area=area.name,
             pid=pid,
+            **{key: self.receipt[key] for key in self.label._fields},
             folder=str(place.path),
             problems=self._findings(problems=True)[:20] or None,
             warnings=self._findings(problems=False)[:20] or None,

@@ -1,7 +1,8 @@
 """receipt.json, in the terms of the PASS deposit model. docs/receipts.md describes it."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from dataverse_ingest.checks.ownership import own_entry
@@ -9,9 +10,11 @@ from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import RemoteFile
+from dataverse_ingest.deposit.label import Label
 from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import Result, state_of, title_of
 from dataverse_ingest.journal.records import BagRecord
 from dataverse_ingest.spool.submission import Submission
 
@@ -34,32 +37,62 @@ def receipt(
     submission: Submission,
     outcomes: Mapping[str, Outcome],
     properties: Properties,
+    label: Label,
     journal: Journal,
     servers: Mapping[str, Dataverse],
 ) -> dict[str, Any]:
     """The first repository's record stands at the top; with several, `deposits` has them all."""
     records = [
-        _record(submission, each, outcomes.get(each.name), journal, servers[each.repository])
+        _record(submission, each, outcomes.get(each.name), label, journal, servers[each.repository])
         for each in submission.area.destinations
     ]
     whole = {
         **records[0],
         "aggregatedDepositStatus": aggregated_status(record["depositStatus"] for record in records),
+        "depositor": label.depositor,
+        "source": label.source,
         "provenance": provenance(properties),
         "receiptFormat": FORMAT,
     }
     return whole | ({"deposits": records} if len(records) > 1 else {})
 
 
+def results(submission: Submission, records: Iterable[dict[str, Any]]) -> Iterator[Result]:
+    """What the logbook keeps of a receipt's records."""
+    for destination, record in zip(submission.area.destinations, records, strict=True):
+        copy, last = record["repositoryCopy"], record["versions"][-1] if record["versions"] else {}
+        files = last["files"] if last and last["state"] != "earlier" else None
+        yield Result(
+            deposit=submission.id,
+            destination=destination.name,
+            number=submission.number,
+            status=record["depositStatus"],
+            state=state_of(record["depositStatus"], last.get("state")),
+            pid=copy and copy["externalIds"][0],
+            link=copy and copy["accessUrl"],
+            title=record["title"],
+            version=last.get("version"),
+            files=None if files is None else len(files),
+            bytes=None if files is None else sum(file["size"] for file in files),
+            ended=time.time(),
+        )
+
+
 def _record(
-    submission: Submission, destination: Destination, outcome: Outcome | None, journal: Journal, server: Dataverse
+    submission: Submission,
+    destination: Destination,
+    outcome: Outcome | None,
+    label: Label,
+    journal: Journal,
+    server: Dataverse,
 ) -> dict[str, Any]:
     entry = own_entry(submission.id, submission.area, destination, journal)
     outcome = outcome or Outcome("submitted", [], [], entry.pid)
     accepted = outcome.status == "accepted"
     # A dataset that an earlier deposit with this UUID made is not this one's copy.
     pid = entry.pid if accepted or entry.status != "accepted" else None
-    versions = [_version(bag) for bag in journal.bags(entry) if bag.outcome] if pid else []
+    bags = [bag for bag in journal.bags(entry) if bag.outcome] if pid else []
+    versions, left = list(map(_version, bags)), bags[-1].after if bags and accepted else None
     complete = accepted and all(each["state"] not in ("draft", "review") for each in versions[-1:])
     status = "complete" if complete else _COPY_STATUS.get(outcome.status, "in-progress")
     first = destination == submission.area.destinations[0]
@@ -67,6 +100,7 @@ def _record(
     return {
         "id": submission.id if first else f"{submission.id}/{destination.name}",
         "submission": submission.id,
+        "title": (title_of(left.metadata) if left else None) or label.title,
         "repository": destination.repository,
         "depositStatus": outcome.status,
         "depositStatusRef": server.status_url(pid) if pid else None,

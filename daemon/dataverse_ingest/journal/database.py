@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,18 @@ from typing import Any
 from dataverse_ingest.common.errors import Deferred, SettingsError
 
 FILE = "journal.sqlite"
+
+# What people look deposits up by. All of it can be worked out again from the other tables and the deposits.
+_FOR_PEOPLE = (
+    "CREATE TABLE labels (number INTEGER PRIMARY KEY, title TEXT, depositor TEXT, source TEXT NOT NULL)",
+    """CREATE TABLE results (
+        deposit TEXT, destination TEXT, number INTEGER NOT NULL, status TEXT NOT NULL, state TEXT,
+        pid TEXT COLLATE NOCASE, link TEXT, title TEXT, version TEXT, files INTEGER, bytes INTEGER, ended REAL NOT NULL,
+        PRIMARY KEY (deposit, destination))""",
+    "CREATE INDEX results_by_pid ON results (pid)",
+    "CREATE INDEX results_by_end ON results (ended)",
+    "CREATE TABLE passed_over (path TEXT, cause TEXT)",
+)
 
 # One script for each format version. A released script is never edited: the next one migrates.
 MIGRATIONS = [
@@ -38,7 +50,8 @@ MIGRATIONS = [
     CREATE TABLE events (deposit TEXT NOT NULL, time REAL NOT NULL, event TEXT NOT NULL, details TEXT NOT NULL);
     CREATE INDEX events_by_deposit ON events (deposit);
     CREATE TABLE pauses (repository TEXT PRIMARY KEY, since REAL NOT NULL, cause TEXT NOT NULL);
-    """
+    """,
+    ";".join(_FOR_PEOPLE),
 ]
 FORMAT = len(MIGRATIONS)
 
@@ -55,6 +68,7 @@ class Database:
         """
         self.path = state_dir / FILE
         self.is_stand_in = state_dir == Path(os.devnull)  # For an account that may not read the real one.
+        self._only_reads, self._has_scratch = read_only, False
         self._as_it_lies = brief and not self.path.with_name(f"{FILE}-wal").exists()
         try:
             self._sql = self._open(read_only)
@@ -71,6 +85,23 @@ class Database:
         with self._reporting():
             return self._sql.execute(query, values).fetchall()
 
+    def each_row(self, query: str, *values: Any) -> Iterator[Any]:
+        """For an answer that may be too long to keep in memory."""
+        with self._reporting():
+            yield from self._sql.execute(query, values)
+
+    def define(self, name: str, function: Callable[..., Any]) -> None:
+        """Lets queries call a function."""
+        self._sql.create_function(name, -1, function)
+
+    def allow_backfill(self) -> None:
+        """Gives a read-only one its own copy of the labels and results, which it may add to."""
+        if self._only_reads and not self._has_scratch:
+            with self._reporting():
+                self._make_scratch(self._sql)
+                for table in ("labels", "results", "passed_over"):
+                    self._sql.execute(f"INSERT INTO temp.{table} SELECT * FROM main.{table}")
+
     def value(self, query: str, *values: Any) -> Any:
         return next((row[0] for row in self.rows(query, *values)), None)
 
@@ -79,7 +110,7 @@ class Database:
         """A durable one has reached the disk when it ends; another survives a crash, but not a power cut."""
         with self._reporting():
             self._sql.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-            self._sql.execute("BEGIN IMMEDIATE")
+            self._sql.execute("BEGIN" if self._only_reads else "BEGIN IMMEDIATE")
             try:
                 yield self._sql
                 self._sql.execute("COMMIT")
@@ -101,10 +132,11 @@ class Database:
         if made:  # Asked read-only, because any other connection folds the write-ahead log into the file.
             with closing(self._connect("ro")) as sql:
                 found = self._format(sql)
-        if read_only and 0 < found < FORMAT:
-            raise SettingsError(f"the journal {self.path} has an older format; start the daemon once to upgrade it")
         if read_only and found:
-            return self._connect("ro")
+            sql = self._connect("ro")
+            if found == 1:  # It lacks only these tables, and its daemon may still be running.
+                self._make_scratch(sql)
+            return sql
         sql = self._connect("memory" if read_only else "rwc")
         try:
             found = self._format(sql)
@@ -116,6 +148,13 @@ class Database:
             sql.close()
             raise
         return sql
+
+    def _make_scratch(self, sql: sqlite3.Connection) -> None:
+        """A temporary table hides the file's table of the same name."""
+        sql.execute("PRAGMA temp_store = MEMORY")
+        for statement in _FOR_PEOPLE:
+            sql.execute(statement.replace("CREATE TABLE", "CREATE TEMP TABLE"))
+        self._has_scratch = True
 
     def _format(self, sql: sqlite3.Connection) -> int:
         found: int = sql.execute("PRAGMA user_version").fetchone()[0]

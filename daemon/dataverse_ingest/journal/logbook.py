@@ -6,11 +6,49 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from dataverse_ingest.common.text import printable
+from dataverse_ingest.dataverse.records import DatasetMetadata
+from dataverse_ingest.deposit.label import Label, one_line
 from dataverse_ingest.journal.database import Database, JournalUnavailable
 from dataverse_ingest.journal.records import Arrival
 from dataverse_ingest.logs import log
+
+AWAITS_SUBMIT = "waiting for a file named submit"  # How the note of such a folder begins.
+
+# A deposit that is dropped again after it was accepted keeps its result, whatever becomes of the copy.
+SAVE_RESULT = """REPLACE INTO results SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12
+    WHERE NOT EXISTS (SELECT 1 FROM results WHERE deposit = ?1 AND destination = ?2 AND status = 'accepted')"""
+
+
+class Result(NamedTuple):
+    """How a deposit ended in one repository."""
+
+    deposit: str
+    destination: str
+    number: int  # Of the arrival.
+    status: str
+    state: str | None  # Of an accepted one: published, draft or review.
+    pid: str | None
+    link: str | None
+    title: str | None
+    version: str | None  # The last that it finished. The files and bytes are those of that whole version.
+    files: int | None
+    bytes: int | None
+    ended: float
+
+
+def state_of(status: str, bag_outcome: str | None) -> str | None:
+    """The state that a deposit leaves its dataset in, given the outcome of its last bag."""
+    if status != "accepted":
+        return None
+    return bag_outcome if bag_outcome in ("draft", "review") else "published"
+
+
+def title_of(metadata: DatasetMetadata) -> str | None:
+    field = metadata.fields.get("title")
+    return one_line(str(field.values[0])) if field and field.values else None
 
 
 class Logbook:
@@ -21,11 +59,29 @@ class Logbook:
 
     def arrivals(self, condition: str = "1", *values: Any) -> list[Arrival]:
         """`condition` is SQL of our own, with a ? for each value."""
-        arrivals = [Arrival(*row) for row in self.database.rows(f"SELECT * FROM arrivals WHERE {condition}", *values)]
+        query = f"SELECT * FROM arrivals LEFT JOIN labels USING (number) WHERE {condition}"
+        arrivals = [Arrival(*row) for row in self.database.rows(query, *values)]
         for each in arrivals:
             each.path, each.running = os.fsdecode(each.path), bool(each.running)
             each.folder = each.folder and os.fsdecode(each.folder)
         return arrivals
+
+    def label(self, number: int) -> Label | None:
+        rows = self.database.rows("SELECT title, depositor, source FROM labels WHERE number = ?", number)
+        return Label(*rows[0]) if rows else None
+
+    def last_title(self, pid: str) -> str | None:
+        """The title that the last accepted deposit gave this dataset."""
+        query = "SELECT title FROM results WHERE pid = ? AND status = 'accepted' ORDER BY ended DESC LIMIT 1"
+        title: str | None = self.database.value(query, pid)
+        return title
+
+    def results(self, deposit: str) -> list[Result]:
+        return [Result(*row) for row in self.database.rows("SELECT * FROM results WHERE deposit = ?", deposit)]
+
+    def passed_over(self) -> list[tuple[str, str]]:
+        """What lies in an inbox and is no deposit, each with why and what to do."""
+        return self.database.rows("SELECT * FROM passed_over ORDER BY path")
 
     def story(self, deposit: str) -> list[dict[str, Any]]:
         rows = self.database.rows("SELECT time, event, details FROM events WHERE deposit = ? ORDER BY rowid", deposit)
@@ -52,6 +108,25 @@ class Logbook:
         assignments = ", ".join(f"{name} = ?" for name in columns)
         self._try(f"UPDATE arrivals SET {assignments} WHERE number = ?", *columns.values(), number)
 
+    def set_label(self, number: int, label: Label, datasets: Iterable[str] = ()) -> None:
+        """An update that states no title gets that of its dataset, which is one of `datasets`."""
+        with suppress(JournalUnavailable):
+            label = label._replace(title=label.title or next(filter(None, map(self.last_title, datasets)), None))
+            if label != self.label(number):
+                self._try("REPLACE INTO labels VALUES (?, ?, ?, ?)", number, *label)
+
+    def set_title(self, number: int, title: str) -> None:
+        self._try("UPDATE labels SET title = ?1 WHERE number = ?2 AND title IS NOT ?1", title, number)
+
+    def set_results(self, results: Iterable[Result]) -> None:
+        with suppress(JournalUnavailable), self.database.transaction(durable=False) as sql:
+            sql.executemany(SAVE_RESULT, results)
+
+    def set_passed_over(self, found: Iterable[tuple[str, str]]) -> None:
+        with suppress(JournalUnavailable), self.database.transaction(durable=False) as sql:
+            sql.execute("DELETE FROM passed_over")
+            sql.executemany("INSERT INTO passed_over VALUES (?, ?)", (tuple(map(printable, each)) for each in found))
+
     def keep_only(self, area: str, present: Iterable[int]) -> None:
         """Closes the arrivals of deposits that left the inbox while we were not running."""
         query, staying = "SELECT number, folder FROM arrivals WHERE status = 'submitted' AND area = ?", set(present)
@@ -70,6 +145,7 @@ class Logbook:
     def reset(self) -> None:
         """Nothing runs or is paused when a daemon starts or has stopped."""
         self._try("DELETE FROM pauses")
+        self._try("DELETE FROM passed_over")
         self._try("UPDATE arrivals SET running = 0, note = '' WHERE status = 'submitted' AND running")
 
     def event(self, deposit: str, event: str, level: str = "info", **details: Any) -> None:

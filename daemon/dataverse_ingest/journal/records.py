@@ -109,3 +109,6 @@ class Arrival(Struct):
     folder: str | None  # In the outbox.
     pid: str | None
     link: str | None
+    title: str | None = None
+    depositor: str | None = None
+    source: str | None = None  # None until the deposit has been looked at.

@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
+from dataverse_ingest.deposit.label import SOURCE
 from dataverse_ingest.migrate.ledger import Delivery, Record
 from dataverse_ingest.migrate.renames import Renames
 from dataverse_ingest.migrate.source import order
@@ -31,6 +32,7 @@ class Plan:
     licences: dict[str, str] = field(default_factory=dict)  # Names by URI.
     missing: set[str] = field(default_factory=set)  # Fields that Dataverse usually requires.
     warnings: dict[str, None] = field(default_factory=dict)
+    source_url: str = ""
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
@@ -53,6 +55,7 @@ class Plan:
     def _properties(self) -> dict[str, str]:
         record, earlier = self.record, self.record.deliveries[: self.position]
         properties = {"creation.timestamp": self.delivery.created, "deposit.origin": f"migration of {record.pid}"}
+        properties[SOURCE] = f"{record.pid} at {self.source_url}"
         # By this token the daemon finds the dataset, and keeps its deposits in order, before anyone knows its PID.
         if first := (earlier or [self.delivery])[0].id:
             properties["dataverse.sword-token"] = f"sword:{first}"

@@ -191,6 +191,7 @@ class Migration:
 
     def _plan(self, found: Found, record: Record, position: int, delivery: Delivery) -> Plan:
         plan = plan_deposit(record, position, delivery, map(partial(self._read, found, record), delivery.versions))
+        plan.source_url = self.request.source.url
         # One that was rejected unchecked is worth another try as soon as it can be checked.
         delivery.digest += "+checked" * self.online
         return plan

@@ -11,6 +11,7 @@ from dataverse_ingest.common.errors import Changed, Report
 from dataverse_ingest.common.folder import Checksums, Folder, OnProgress
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
+from dataverse_ingest.deposit.label import Label, read_label
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.spool.claim import InboxClaim
 from dataverse_ingest.spool.locks import InUse
@@ -24,6 +25,7 @@ class Peeked(NamedTuple):
     updates: set[str]
     imports: set[str]
     sword_token: str | None
+    label: Label
 
 
 class Submission:
@@ -96,12 +98,14 @@ class Submission:
         folder = Folder(self.area.inbox, self.path)
         with suppress(OSError, ValueError):
             properties = Properties(folder.peek(PROPERTIES) or b"")
-            return Peeked(properties.created(Report()), *peek_targets(folder, properties))
+            return Peeked(
+                properties.created(Report()), *peek_targets(folder, properties), read_label(folder, self.path)
+            )
         return None
 
     def take(self, peeked: Peeked, may_name: Callable[[str, bool], bool]) -> None:
         """Sets its turn and its keys. `may_name` is asked of each key, with whether it is a PID to import under."""
-        self.created, updates, imports, token = peeked
+        self.created, updates, imports, token, _ = peeked
         self.later_version = token not in (None, f"sword:{self.id}")
         if token and self.later_version:
             updates = updates | {token}

@@ -1,6 +1,7 @@
 """`new`: from a plain folder to a checked deposit in an inbox."""
 
 import datetime
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -15,8 +16,9 @@ from dataverse_ingest.checks.planning import Checked
 from dataverse_ingest.checks.preview import preview
 from dataverse_ingest.common.errors import Failed, Problem, Rejected
 from dataverse_ingest.common.folder import Folder, OnProgress
-from dataverse_ingest.common.text import counted
+from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.common.units import volume
+from dataverse_ingest.deposit.label import SOURCE
 from dataverse_ingest.deposit.model import MirrorFolder, Send
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.properties import PROPERTIES
@@ -158,7 +160,8 @@ def write_deposit(contents: Contents, staging: Folder, on_progress: OnProgress =
     deposit = Folder(staging.base, f"{staging.relative}/{uuid.UUID(parts.id) if parts.id else uuid.uuid4()}")
     source, bag = Folder(contents.source.path, on_progress=on_progress), deposit.path / BAG
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
-    further = javaproperties.dumps(parts.properties, timestamp=False)
+    origin = {SOURCE: printable(os.path.abspath(parts.folder))} if parts.folder else {}
+    further = javaproperties.dumps({**origin, **parts.properties}, timestamp=False)
     with umask_of(staging.base):
         checksums = {
             path: write_file(bag / "data" / path, Payload(source, path, stamp, path).chunks())

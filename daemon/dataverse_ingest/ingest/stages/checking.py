@@ -71,6 +71,8 @@ async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Res
         await _reject_problems(ingest, deposit)
         raise
     ingest.target = checked.dataset.pid if checked.dataset else None
+    if checked.dataset:
+        ingest.note_title(checked.versions[-1].wanted.metadata if checked.versions else checked.dataset.metadata)
     _insist_on_whole_copy(ingest, deposit)
     await _reject_problems(ingest, deposit)
     checked.raise_verdict()

@@ -33,7 +33,8 @@ async def unlocked(ingest: Ingest, dataset: int | str, *, apart_from: str = "", 
         _time_lock(ingest, named, seen)
         long = seen > PATIENCE_SECONDS + work or ingest.in_review
         pause = min(0.05 + seen / 20, 10)  # Asking is cheap, and so the end is noticed a twentieth late at most.
-        await ingest.sleep(pause, f"waiting for the dataset's {named} lock to go", long=long)
+        note = "publishing" if "finalizePublication" in locks else f"waiting for the dataset's {named} lock to go"
+        await ingest.sleep(pause, note, long=long)
     if ingest.entry.locked_since and not ingest.in_review:
         ingest.entry.locked_since = None
         ingest.save()

@@ -14,11 +14,13 @@ from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.connection import on_request
 from dataverse_ingest.dataverse.direct import Stored
+from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.dataverse.retries import Pause, Retries
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import update_properties
 from dataverse_ingest.ingest.stages.slots import Slot, Slots
 from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.journal.logbook import title_of
 from dataverse_ingest.journal.records import BagRecord
 from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.spool.submission import Submission
@@ -160,6 +162,11 @@ class Ingest:
             self._shown, self.submission.note = now, note
             number = self.submission.number
             self._state.logbook.update(number, note=note, running=True, bytes_done=done, bytes_total=total)
+
+    def note_title(self, metadata: DatasetMetadata) -> None:
+        """An update need not state a title, and is then known by that of its dataset."""
+        if title := title_of(metadata):
+            self._state.logbook.set_title(self.submission.number, title)
 
     def note_progress(self) -> None:
         self.journal.forget_crashes(self.submission.id)

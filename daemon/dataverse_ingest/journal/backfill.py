@@ -1,0 +1,87 @@
+"""Works out the labels and results that the logbook lacks: format 1 had none, and a full disk drops them."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.text import printable
+from dataverse_ingest.config import Area
+from dataverse_ingest.deposit.label import Label, one_line, owner, read_label
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import SAVE_RESULT, Logbook, Result, state_of, title_of
+from dataverse_ingest.journal.records import Arrival, JournalEntry
+
+_AT_ONCE = 500
+_LACKING = """SELECT number FROM arrivals WHERE status NOT IN ('submitted', 'withdrawn') AND (
+    number NOT IN (SELECT number FROM labels) OR NOT EXISTS (
+        SELECT 1 FROM results WHERE results.deposit = arrivals.deposit
+        AND (results.status = 'accepted' OR results.number >= arrivals.number)))"""
+
+
+def backfill(logbook: Logbook, areas: Mapping[str, Area], deposits: Iterable[str] | None = None) -> None:
+    """For these deposits, or all that have ended. What a read-only journal learns lasts until it is closed."""
+    database, journal = logbook.database, Journal(logbook.database)
+    if deposits is None:
+        lacking = database.rows(_LACKING)
+    else:
+        lacking = [row for each in set(deposits) for row in database.rows(f"{_LACKING} AND deposit = ?", each)]
+    if lacking:
+        database.allow_backfill()
+    numbers = sorted(number for (number,) in lacking)
+    for start in range(0, len(numbers), _AT_ONCE):
+        some = ", ".join(map(str, numbers[start : start + _AT_ONCE]))
+        with database.transaction(durable=False) as sql:
+            for arrival in logbook.arrivals(f"number IN ({some}) ORDER BY number"):
+                results = list(_results(journal, arrival, areas.get(arrival.area)))
+                label = logbook.label(arrival.number) or _label(logbook, arrival, results[0])
+                sql.execute("REPLACE INTO labels VALUES (?, ?, ?, ?)", (arrival.number, *label))
+                sql.executemany(SAVE_RESULT, [each._replace(title=each.title or label.title) for each in results])
+
+
+def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[Result]:
+    """A deposit that was turned away before anything was sent has no entry, so the settings tell its repositories."""
+    entries = {entry.destination: entry for entry in journal.entries(arrival.deposit)}
+    names = [each.name for each in area.destinations] if area else []
+    if arrival.status == "accepted" or not entries.keys() <= set(names):  # The settings may have changed since.
+        names = sorted(entries, key=lambda name: entries[name].pid != arrival.pid) or names
+    if len(names) == 1 and arrival.status != "accepted" and entries and entries[names[0]].status == "accepted":
+        entries = {}  # What was accepted is another arrival's work.
+    for name in names or [""]:
+        yield _result(journal, arrival, entries.get(name) or JournalEntry(arrival.deposit, name))
+
+
+def _result(journal: Journal, arrival: Arrival, entry: JournalEntry) -> Result:
+    status = arrival.status if entry.status == "submitted" else entry.status
+    bags = journal.bags(entry) if entry.pid else []
+    last = next((bag for bag in reversed(bags) if bag.outcome), None)
+    left = last.after if last else None
+    titled = (each for bag in reversed(bags) for each in (bag.after, bag.before) if each)
+    return Result(
+        deposit=arrival.deposit,
+        destination=entry.destination,
+        number=arrival.number,
+        status=status,
+        state=state_of(status, last.outcome if last else None),
+        pid=entry.pid,
+        link=arrival.link if entry.pid == arrival.pid else None,
+        title=next(filter(None, (title_of(each.metadata) for each in titled)), None),
+        version=left.number if left else None,
+        files=len(left.files) if left else None,
+        bytes=sum(file.size for file in left.files) if left else None,
+        ended=entry.accepted_at or arrival.ended or arrival.arrived,
+    )
+
+
+def _label(logbook: Logbook, arrival: Arrival, result: Result) -> Label:
+    """The outbox may have been cleared, so it is asked only what the journal does not know."""
+    label = Label(result.title, None, printable(arrival.path))
+    if arrival.folder and not label.title:
+        label = read_label(Folder(Path(arrival.folder).parent, os.path.basename(arrival.folder)), arrival.path)
+    named = (event.get("provenance", {}).items() for event in reversed(logbook.story(arrival.deposit)))
+    stated = next((value for pairs in named for key, value in pairs if key.lower() == "depositor.userid"), None)
+    return Label(
+        label.title or (logbook.last_title(arrival.pid) if arrival.pid else None),
+        one_line(stated) or label.depositor or (owner(arrival.folder) if arrival.folder else None),
+        label.source,
+    )
