@@ -51,7 +51,11 @@ MIGRATIONS = [
     CREATE INDEX events_by_deposit ON events (deposit);
     CREATE TABLE pauses (repository TEXT PRIMARY KEY, since REAL NOT NULL, cause TEXT NOT NULL);
     """,
-    ";".join(_FOR_PEOPLE),
+    """
+    CREATE TABLE file_lists (number INTEGER PRIMARY KEY, dataset TEXT NOT NULL, start INTEGER, changes BLOB NOT NULL);
+    CREATE INDEX file_lists_by_dataset ON file_lists (dataset);
+    """
+    + ";".join(_FOR_PEOPLE),
 ]
 FORMAT = len(MIGRATIONS)
 
@@ -134,7 +138,7 @@ class Database:
                 found = self._format(sql)
         if read_only and found:
             sql = self._connect("ro")
-            if found == 1:  # It lacks only these tables, and its daemon may still be running.
+            if found == 1:  # Its records need no other table, and its daemon may still be running.
                 self._make_scratch(sql)
             return sql
         sql = self._connect("memory" if read_only else "rwc")
