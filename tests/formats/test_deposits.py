@@ -257,3 +257,12 @@ def test_what_an_older_collection_has_no_place_for_is_named_and_left_out():
     } == {
         *("ROR", "ada at home", "https://example.org/tide", "aaa", "Tidal", "-0024", "2020", "170, -170, 1, 2", "Tides")
     }
+
+
+@pytest.mark.parametrize("origin", ["migration of doi:10.5072/OLD", "AIP of doi:10.5072/OLD"])
+def test_moved_or_restored_dataset_gets_only_required_fields_from_defaults(site, server, origin):
+    site.area["defaults"] = {"termsOfAccess": "Ask", "fields": {"subject": "Law", "subtitle": "Ours"}}
+    copy = first_bag(dataset=metadata(fields={"subject": None}))
+    pid = site.ingest(copy, properties={"deposit.origin": origin}).pid
+    assert server.fields(pid)["subject"] == ["Law"]
+    assert "subtitle" not in server.fields(pid) and "termsOfAccess" not in server.version(pid)

@@ -61,7 +61,7 @@ async def check_same_state(
 
 def spec_offline(deposit: Deposit, area: Area) -> DepositSpec:
     spec = read_dans_spec(deposit, area, None) if is_dans(deposit, area) else read_spec(deposit, area)
-    apply_defaults(spec, area, deposit.report, new=not (spec.updates or spec.sword_token))
+    apply_defaults(spec, area, deposit, new=not (spec.updates or spec.sword_token))
     later_version = any(bag.tags("Is-Version-Of") for bag in deposit.bags)
     check_trust(spec, area, deposit.report, new=not (spec.updates or later_version))
     return spec
@@ -91,7 +91,7 @@ async def spec_for(
     spec.updates = one_target(targets, deposit.report)
     if spec.numbered_as_update and not (spec.updates or entry.pid):
         report_missing_target(spec.numbered_as_update, spec, deposit.report)
-    apply_defaults(spec, area, deposit.report, new=not spec.updates)
+    apply_defaults(spec, area, deposit, new=not spec.updates)
     done = sum(bool(each.outcome) for each in journal.bags(entry)) if entry.pid and area.trust == "depositor" else 0
     check_trust(spec, area, deposit.report, new=not (spec.updates or entry.pid), done=done)
     asked = spec.updates or spec.import_as

@@ -29,7 +29,7 @@ _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCo
 _VERSION = ("fields", "metadataBlocks", "datasetType", *TERMS, *_EXPORTED)
 _WRAPPERS = ("datasetVersion", "latestVersion")
 # With all of these, `fields` describes the whole dataset.
-_WHOLE = {"title", "author", "datasetcontact", "dsdescription", "subject"}
+REQUIRED_FIELDS = {"title", "author", "datasetcontact", "dsdescription", "subject"}
 _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
 
 
@@ -69,7 +69,7 @@ def read_metadata(root: Node) -> Metadata:
     metadata = Metadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
-    metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= _WHOLE
+    metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= REQUIRED_FIELDS
     for entry in listed:
         exported = _is_exported(entry, in_export=bool(wrappers) or "metadataBlocks" in keys)
         (metadata.exported_files if exported else metadata.files).append(entry)

@@ -71,8 +71,6 @@ class Migration:
                 self.report.note("--keep-pid needs an area with a superuser's token, and without 'trust: depositor'")
             return
         self.target.check_trust(keep_pid=self.request.keep_pid)
-        if self.target.area.defaults:
-            self.report.note("the area's `defaults` add to what is moved, and --verify reports that as a difference")
         try:
             self.target.check_account(keep_pid=self.request.keep_pid)
         except (Deferred, SettingsError) as error:
