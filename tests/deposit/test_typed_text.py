@@ -18,6 +18,7 @@ BACKSLASHES = [
     *(rf"The \{command} of it" for command in LATEX.split()),
     *(r"C:\temp", r"C:\new", r"In d:\nitrogen", r"C:\2020", r"D:\x64", r"C:\01", r"E:\Lab", r"C:\Users\ada", "C:\\"),
     *(r"\\server\nitrogen", r"..\trials", r"raw\nitrogen.csv", r"See data\temp for it", r"Drive C:\new"),
+    *(r"$\tensor{x}$", r"See scripts\tidy.R"),
     *(r"h\nu", r"$\nu_e$", r"$2\nu$", r"$a\ne b$", r"M\"uller", r"G\"{o}del", r"file\_name", r"et al.\ found", r"\L{}"),
 ]
 OF_PROGRAMS = [
@@ -79,6 +80,8 @@ def test_clear_slips_are_found_in_json_too(typed):
         ("title: #MeToo\nb: c", "'#MeToo'"),
         ("k:\n- #covid\n- flu", "line 3: YAML takes '#covid'"),
         ("description: The # of cases", "'# of cases'"),
+        ("title: Cells # per ml", "'# per ml'"),
+        ("title: Item # A12", "'# A12'"),
         ("path: sample #2.csv", "'#2.csv'"),
         ("title: Results of wave\n  #2 and later", "'#2 and later'"),
         ('title: "The "Big Five" survey"', "a quote inside the text ends it early; put single quotes"),

@@ -194,3 +194,21 @@ def test_no_byte_once_closed_is_open_unless_a_bag_said_so(tmp_path):
             reopened += bool(opened & secret)
             secret = (secret | {content_of[path] for path in closed(files)}) - opened
     assert stopped > 10 and reopened > 2
+
+
+@pytest.mark.parametrize(
+    ("path", "content"),
+    [
+        ("restricted.yml", CLOSE),
+        ("metadata/access.json", json.dumps({"files": [{"label": "talks.txt", "restricted": True}]})),
+        ("files.csv", '\ufeffPath;Restrict\r\nopen.txt;no\r\n"talks.txt";TRUE\r\n'),
+        ("metadata/edit-files.yml", {"editFiles": {"addRestrictedFiles": ["talks.txt"]}}),
+    ],
+)
+def test_list_beside_the_payload_counts_under_any_name(tmp_path, path, content):
+    def deposit(**options):
+        payload = {"talks.txt": TALKS, "open.txt": "open"}
+        return write_deposit(tmp_path, first_bag(payload, tag_files={path: content}, **options))
+
+    assert_says(problems_of(deposit()), f"bag/{path}: would restrict or embargo files, but is not read here")
+    assert closed(last_files(deposit(files=CLOSE))) == {"talks.txt"}

@@ -29,6 +29,7 @@ _FOLDERS = re.compile(
 _PATH_START = re.compile(r"(?:^|[\s\"'(=])(?:[A-Za-z]:|\\\\[\w.$-]+|\.\.?|~|%\w+%)(?:\\[\w.-]+)*\Z")
 _LABEL = re.compile(r"(?:[A-Z][a-z]+) [A-Z]:\Z")  # As in "Appendix C:"
 _RELATIVE_PATH = re.compile(r'"[\w-]+(?:\\[a-zA-Z][\w-]*)+\.[A-Za-z]\w{0,4}"')
+_REST_OF_FILE_NAME = re.compile(r"[\w-]*\.(?:[ct]sv|txt|xlsx?|docx?|pdf|zip|tiff?|png|dta|sav|py|R|Rmd|do|m|nc)\b")
 _MATH_OPEN = re.compile(r"\$(?![\s\d.,]*[\s,.;)](?:[A-Za-z]{2}|\\n))[^$]*\Z")  # But not "$5 each"
 _UMLAUT = re.compile(r'[A-Za-z]\\"(?:\{[A-Za-z]\}|[aeiouAOU][a-z])|\{\\"[A-Za-z]\}')
 _NEAR = 80  # How many characters around an escape are looked at.
@@ -48,7 +49,7 @@ def meant_backslash(typed: str, *, in_json: bool) -> str | None:
             in_math = bool(dollars % 2 and "$" in after and _MATH_OPEN.search(before))
             if is_path or _is_latex(word, before, after, in_math, by_program) or _is_folder(word, before, by_program):
                 return found[0]
-            if not by_program and _is_unlikely(word, after):
+            if not by_program and (_is_unlikely(word, after) or _is_file_name(word, before, after)):
                 return found[0]
         elif not by_program and _is_latex_sign(found[2], before, after):
             return found[0]
@@ -59,7 +60,8 @@ def _is_latex(word: str, before: str, after: str, in_math: bool, by_program: boo
     if _COMMANDS.match(word):
         return True
     if not _SHORT_COMMANDS.match(word):
-        return False
+        is_command = word[0] == "t" and len(word) > 2 and word.islower()  # Nobody puts a tab in a formula.
+        return is_command and not by_program and (in_math or after.startswith("{"))
     if in_math or after.startswith(("{", "^", "$")):
         return True
     if word in ("ne", "ni"):  # In many languages, a line may start with the word e or i.
@@ -79,6 +81,11 @@ def _is_folder(word: str, before: str, by_program: bool) -> bool:
     if by_program or _LABEL.search(before):
         return known
     return word[0] not in "nt" or word[1:2].islower() or word[1:2].isdigit()
+
+
+def _is_file_name(word: str, before: str, after: str) -> bool:
+    """As in "see scripts\\tidy.R": a line may start with the name of a file, but a tab hardly cuts one."""
+    return before[-1:].isalnum() and word[0] == "t" and word[1:2].islower() and bool(_REST_OF_FILE_NAME.match(after))
 
 
 def _is_unlikely(word: str, after: str) -> bool:

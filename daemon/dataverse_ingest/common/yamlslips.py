@@ -18,6 +18,7 @@ _STANDARD_TAG = re.compile(
     r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|binary|map|seq|set|omap|pairs|merge|\w+[./].+)"
 )
 _COMMENT = re.compile(r"([ \t]+)(#[^\r\n]{0,300})")
+_NUMBER_SIGN = re.compile(r"# *$|# +(\d{1,3}|[A-Z]{1,3}-?\d+|of|per|signs?|symbols?)\b")
 _NEXT_LINE = re.compile(r"[ \t]*\r?\n( +)(#(?![\w-]+:|-)\w[^\r\n]{0,300})")
 # Values that cannot go on after a space: a flag, a date, an address, a PID or a file name.
 _COMPLETE = re.compile(r"true|false|yes|no|\d{4}-\d\d(-\d\d)?|\S+@\S+|(https?|doi|hdl|perma):\S+", re.IGNORECASE)
@@ -92,7 +93,7 @@ def _is_cut(value: str, key: str, gap: str, comment: str) -> bool:
         return True
     if key in _CLOSED_KEYS or (gap != " " and value) or re.fullmatch(r"[\d.+-]{1,30}", value):
         return False
-    return bool(re.match(r"#[^\s#]", comment) or (value and re.match(r"# *$|# (\d{1,3}|of)\b", comment)))
+    return bool(re.match(r"#[^\s#]", comment) or (value and _NUMBER_SIGN.match(comment)))
 
 
 def _swallowed_line(event: Any, text: str) -> str | None:

@@ -8,16 +8,23 @@ from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.exported_files import sends_in
 from dataverse_ingest.deposit.model import Describe, DescribeAll, FileEdit
 from dataverse_ingest.deposit.patterns import PathIndex
-from dataverse_ingest.deposit.recognise import instruction_name, is_instruction, would_close
+from dataverse_ingest.deposit.recognise import instruction_name, is_instruction, lists_as_closed, would_close
 
 _MENTIONS_ACCESS = re.compile(rb"rest|embargo|private|confidential|closed", re.IGNORECASE)
+# Outside the payload any name will do, such as restricted.yml or files.csv.
+_MAY_BE_A_LIST = re.compile(r"(?!data/).*\.(ya?ml|json|[ct]sv)|.*/edit[-_ ]?files\.ya?ml", re.IGNORECASE)
 _CLOSES = re.compile(rb"restrict(ed)?\W+(true|yes|on)|embargo\W+\d", re.IGNORECASE)
 
 
 def check_misplaced(bag: Bag, edits: list[FileEdit], unread: list[str], *, updates: bool) -> None:
     """`unread` are the paths in the bag that were not read as instructions, and have no problem yet."""
     suspects = [path for path in unread if instruction_name(posixpath.basename(path)) in ("files", "dataset")]
-    undecided = _undecided(edits) if suspects else set()
+    others = [path for path in unread if path not in suspects and _MAY_BE_A_LIST.fullmatch(path)]
+    undecided = _undecided(edits) if suspects or others else set()
+    for path in others:
+        is_small = bag.files[path].size <= limits.SMALL_FILE_BYTES
+        if undecided and is_small and lists_as_closed(path, bag.files[path].read(), undecided):
+            _report(bag, path)
     for path in suspects:
         content = bag.files[path].read() if bag.files[path].size <= limits.INSTRUCTION_BYTES else b""
         text = content.replace(b"\0", b"")  # Also of UTF-16.
@@ -33,10 +40,14 @@ def check_misplaced(bag: Bag, edits: list[FileEdit], unread: list[str], *, updat
             and not would_close(content, bag.payload.keys() - own)
         )
         if about_others or (undecided - own and would_close(content, undecided - own)):
-            advice = f"put its entries in files.yml at the top of {bag.noun}"
-            if path.startswith("data/"):
-                advice += ", or if it is data, say there that its files have 'restrict: false'"
-            bag.report.problem(bag.where(path), f"would restrict or embargo files, but is not read here; {advice}")
+            _report(bag, path)
+
+
+def _report(bag: Bag, path: str) -> None:
+    advice = f"put its entries in files.yml at the top of {bag.noun}"
+    if path.startswith("data/"):
+        advice += ", or if it is data, say there that its files have 'restrict: false'"
+    bag.report.problem(bag.where(path), f"would restrict or embargo files, but is not read here; {advice}")
 
 
 def _undecided(edits: list[FileEdit]) -> set[str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from dataverse_ingest.common.errors import Report
-from dataverse_ingest.common.text import bare, nearest
+from dataverse_ingest.common.text import bare, lines, nearest
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.deposit.paths import tidy_path
 
@@ -13,6 +13,8 @@ _KINDS = ("dataset", "files", "edit")
 _NAME = re.compile(r"([a-z]{3,9})(?:[ _-]*(?:\(\d+\)|copy)| \d+)? ?((?:[. _](?:ya?ml|yalm|json|txt|rtf))+) ?")
 _CLOSING = re.compile(r"res?t?r?ict|restr|embargo|private|confidential|closed", re.IGNORECASE)
 _NO = ("false", "no", "off", "none", "0")
+_YES = ("true", "yes", "on", "1", "x")
+_SAYS_CLOSED = re.compile(r"restrict|embargo", re.IGNORECASE)
 _NAMING = {"path", "label", "directorylabel"}
 _DESCRIBING = {"description", "categories", "tabingest"}
 _OF_DATASET = {"metadatablocks", "datasetversion", "fileaccessrequest", "termsofaccess", "termsofuse", "versionnote"}
@@ -68,6 +70,34 @@ def would_close(content: bytes, payload: Collection[str]) -> bool:
     if root is None:
         return bool(re.search(r"\b(restrict(ed)?|embargo)\W{0,3}:", _roughly(content), re.IGNORECASE))
     return _closes(root, payload)
+
+
+def lists_as_closed(name: str, content: bytes, payload: Collection[str]) -> bool:
+    """Stricter than `would_close`, for a file of any name: one and the same entry names a file and closes it."""
+    if not _SAYS_CLOSED.search(_roughly(content)):
+        return False
+    entries = _rows(content) if name.lower().endswith("sv") else _entries(content)
+    for entry in entries:
+        path = entry.get("path") or f"{entry.get('directorylabel', '')}/{entry.get('label') or entry.get('filename')}"
+        restricted = entry.get("restrict", entry.get("restricted", "")).strip().lower() in _YES
+        embargoed = entry.get("embargo", "").strip()[:1].isdigit()
+        if (restricted or embargoed) and tidy_path(path).removeprefix("data/") in payload:
+            return True
+    return False
+
+
+def _rows(content: bytes) -> Iterator[dict[str, str]]:
+    header, *rows = (re.split(r"[,;\t]", line.replace('"', "")) for line in lines(Report().decode("", content) or " "))
+    return (dict(zip(map(bare, header), row, strict=False)) for row in rows)
+
+
+def _entries(content: bytes) -> Iterator[dict[str, str]]:
+    root = parse_yaml("", content, Report())
+    for keys in map(_by_key, _walk(root) if root else ()):
+        yield {key: node.value for key, node in keys.items() if isinstance(node.value, str)}
+        for key, node in keys.items():
+            if key.startswith("addrestricted"):  # A list of edit-files.yml.
+                yield from ({"path": str(item.value), "restrict": "true"} for item in node.items())
 
 
 def _closes(root: Node, payload: Collection[str]) -> bool:
