@@ -125,6 +125,7 @@ class Settings:
     archives: dict[str, Archive] = field(default_factory=dict)
     preservation: Preservation = field(default_factory=Preservation)
     http: Http | None = None
+    log: Literal["auto", "text", "json"] = "auto"
 
     def __post_init__(self) -> None:
         for section in (self.repositories, self.areas, self.archives):

@@ -12,6 +12,7 @@ from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
 from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.spool.access import obstacle
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2
@@ -66,7 +67,11 @@ class Deliveries:
         try:
             Delivery(submission, outcomes, self._queue, self._servers).complete()
         except OSError as error:
-            self._report(submission, status, f"{error}", "mend the disk or the permissions, and it goes on by itself")
+            closed = isinstance(error, PermissionError) and obstacle(submission.area, submission.path)
+            advice = (
+                "it then goes on by itself" if closed else "mend the disk or the permissions, and it goes on by itself"
+            )
+            self._report(submission, status, closed or f"{error}", advice)
         except JournalUnavailable:
             raise
         except Exception as error:  # One deposit never stops the service.

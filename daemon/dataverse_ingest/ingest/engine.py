@@ -21,6 +21,7 @@ from dataverse_ingest.ingest.stages.state import Ingest, RepositoryState
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.logs import log
+from dataverse_ingest.spool.access import NoAccess
 from dataverse_ingest.spool.claim import Claimant
 from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.spool.submission import Submission
@@ -207,6 +208,9 @@ class Engine:
         self.queue.note_begun(submission)
         if isinstance(result, HalfCopied):
             self._await_copy(submission, result)
+        elif isinstance(result, NoAccess):
+            self._drop(submission)
+            self.queue.await_access(submission, str(result))
         elif isinstance(result, Changed):
             self._start_over(submission, result)
         elif not isinstance(result, OutOfTurn | Stopped | asyncio.CancelledError):

@@ -21,6 +21,7 @@ from dataverse_ingest.ingest.stages.versions import finish, open_draft, record_a
 from dataverse_ingest.ingest.stages.writes import direct_upload
 from dataverse_ingest.journal.records import BagRecord, Status
 from dataverse_ingest.logs import log
+from dataverse_ingest.spool.access import insist_on_access, mending
 
 _MOST_CRASHES = 4  # In a row at one place; five times as many wherever, as long as the deposit gets no further.
 
@@ -39,8 +40,10 @@ async def ingest_deposit(ingest: Ingest, reserve: Reserve) -> Outcome:
             ingest.load_entry()
             insist_on_own_uuid(ingest.submission.id, ingest.area, ingest.journal)
             if ingest.entry.status == "accepted":
+                await insist_on_access(ingest.area, ingest.submission.path)
                 return await _accept_again(ingest)
             records = await _settle_intents(ingest)
+            await insist_on_access(ingest.area, ingest.submission.path)
             checked = await check_deposit(ingest, records, reserve)
             _begin(ingest, checked)
             for position, instructions in enumerate(checked.spec.versions):
@@ -172,6 +175,10 @@ def _cause(ingest: Ingest, error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError):
         advice = "give the service's group access to the whole deposit, and try again"
+        if isinstance(error, PermissionError):
+            advice += (
+                f". The service may not read it until its owner runs, in its folder: {mending(ingest.area.inbox, '.')}"
+            )
         return f"cannot read {error.filename or 'the deposit'}: {error.strerror}; {advice}"
     log.exception("deposit.crashed", deposit=ingest.submission.id)
     return f"dataverse-ingest has a fault ({error!r}); please report it, with the log"

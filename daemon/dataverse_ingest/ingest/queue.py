@@ -20,6 +20,7 @@ from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool import inbox
+from dataverse_ingest.spool.access import gain_access
 from dataverse_ingest.spool.claim import Claimant, Claimed, InboxClaim
 from dataverse_ingest.spool.locks import InUse, hold_at_start
 from dataverse_ingest.spool.submission import Peeked, Submission
@@ -28,7 +29,7 @@ _LOOK_SECONDS = 3
 _SLOW_LOOK_SECONDS = 0.5  # A look that takes longer goes on while other deposits start.
 _TURN = attrgetter("turn")
 
-WaitsFor = Literal["settle", "grace"]
+WaitsFor = Literal["settle", "grace", "access"]
 
 
 class Queue:
@@ -47,7 +48,7 @@ class Queue:
         self.alive_at = time.monotonic()  # When a scan or a look last got further.
         # Stops a deposit that has left, and then calls the function.
         self.on_gone: Callable[[Submission, Callable[[], None]], None] = lambda submission, then: then()
-        self._looks: dict[Submission, asyncio.Task[tuple[bool, Peeked | None, float]]] = {}
+        self._looks: dict[Submission, asyncio.Task[tuple[bool, Peeked | None, str | None, float]]] = {}
         self.unavailable: set[str] = set()  # Areas whose inbox cannot be read.
         self._by_path: dict[str, dict[str, Submission]] = {area.name: {} for area in areas}
         self._warned: set[tuple[str, str]] = set()
@@ -126,6 +127,12 @@ class Queue:
         submission.ready_at, submission.look_at = until, min(until, time.time() + _LOOK_SECONDS)
         self.note(submission, note)
 
+    def await_access(self, submission: Submission, cause: str, seconds: float = _LOOK_SECONDS) -> None:
+        if cause != submission.note:
+            self.logbook.event(submission.id, "deposit.stuck", "error", cause=cause)
+        self.unready[submission], submission.look_at = "access", time.time() + seconds
+        self.note(submission, cause)
+
     def note(self, submission: Submission, note: str) -> None:
         if note != submission.note:
             submission.note = note
@@ -194,11 +201,13 @@ class Queue:
         bisect.insort(self.ordered, submission, key=_TURN)
 
     async def _look(self, submission: Submission) -> None:
-        def look() -> tuple[bool, Peeked | None, float]:
-            began, changed = time.monotonic(), submission.look(self.note_alive)
-            return changed, submission.peek() if changed else None, time.monotonic() - began
+        def look(blocked: bool) -> tuple[bool, Peeked | None, str | None, float]:
+            began = time.monotonic()
+            obstacle = gain_access(submission.area, submission.path, whole=True) if blocked else None
+            changed = submission.look(self.note_alive)
+            return changed, submission.peek() if changed else None, obstacle, time.monotonic() - began
 
-        self._looks[submission] = looking = asyncio.create_task(in_thread(look))
+        self._looks[submission] = looking = asyncio.create_task(in_thread(look, self.unready[submission] == "access"))
         await asyncio.wait([looking], timeout=_SLOW_LOOK_SECONDS)
         if not looking.done():
             looking.add_done_callback(lambda _: self._wake())
@@ -206,12 +215,16 @@ class Queue:
             if submission in self.unready:
                 self._take(submission, peeked)
 
-    def _end_look(self, submission: Submission, changed: bool, peeked: Peeked | None, seconds: float) -> None:
+    def _end_look(
+        self, submission: Submission, changed: bool, peeked: Peeked | None, obstacle: str | None, seconds: float
+    ) -> None:
         if changed:
             self._take(submission, peeked)
             self.unready[submission] = "settle"
         now = time.time()
-        if submission.ready_at <= now:
+        if obstacle:  # The more of them wait, the less often each is looked at.
+            self.await_access(submission, obstacle, max(_LOOK_SECONDS, min(20 * seconds * len(self.unready), 60)))
+        elif submission.ready_at <= now:
             del self.unready[submission]
             self.note(submission, "")
         elif self.unready[submission] == "settle":

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,12 +20,10 @@ from dataverse_ingest.ingest.engine import Engine, open_engine
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.monitoring.presence import present
-from dataverse_ingest.service.access import let_in
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
 from dataverse_ingest.spool.outbox import FOLDERS, check_folders
-from dataverse_ingest.spool.submission import Submission
 from dataverse_ingest.spool.watcher import Watcher
 
 if TYPE_CHECKING:
@@ -178,17 +177,10 @@ class Daemon:
     async def _open_engine(self, settings: Settings) -> None:
         await self._engine_stack.aclose()
         self.engine = engine = await self._engine_stack.enter_async_context(open_engine(settings, self._news.set))
-        engine.may_start = self._admit
+        engine.may_start = partial(self.jobs.may_start, engine)
         engine.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
         if self.web:
             self.web.metrics.follow(engine)
-
-    def _admit(self, submission: Submission) -> bool:
-        """The engine's last question before it starts a deposit."""
-        admitted = self.jobs.may_start(self.engine, submission)
-        if admitted and submission not in self.engine.queue.unready:  # A copy may set its permissions last.
-            let_in(submission)
-        return admitted
 
     async def _equip(self, settings: Settings) -> None:
         """Starts, changes or stops what runs beside the engine."""

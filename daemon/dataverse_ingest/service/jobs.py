@@ -155,7 +155,7 @@ class Jobs:
                 job.end("DONE", f"Import job completed: {job.tally() or 'no deposits'}")
             elif job.cancelled and not any(map(job.has, engine.begun())):
                 job.end("DONE", f"Import job cancelled: {job.tally()}")
-            elif _at_a_standstill(engine):
+            elif _at_a_standstill(engine, job):
                 notes = (f"{each.id} is {each.note}" for each in engine.queue.ordered if job.has(each))
                 job.end("FAILED", f"Import job cannot go on ({job.tally()}): {next(notes, 'its area is gone')}")
             else:
@@ -192,9 +192,10 @@ def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
     return None
 
 
-def _at_a_standstill(engine: Engine) -> bool:
+def _at_a_standstill(engine: Engine, job: Job) -> bool:
     """All that is left then waits for a deposit that failed, or that no one has asked for."""
-    return not (engine.begun() or engine.queue.unready or engine.paused or engine.hindered or engine.has_work_soon())
+    unready = any(waits_for != "access" or job.has(each) for each, waits_for in engine.queue.unready.items())
+    return not (engine.begun() or unready or engine.paused or engine.hindered or engine.has_work_soon())
 
 
 async def _convert(job: Job, paths: list[str], settings: Settings) -> None:

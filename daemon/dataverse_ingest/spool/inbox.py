@@ -8,6 +8,7 @@ from pathlib import Path
 from dataverse_ingest.common import limits
 from dataverse_ingest.deposit.deposit import RECEIPT, UUID, deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES
+from dataverse_ingest.spool.access import may_not_read
 
 
 @dataclass
@@ -38,6 +39,8 @@ def scan(inbox: Path) -> Scan:
             if not batch:
                 raise
             found.skip(batch, error)
+            if isinstance(error, PermissionError):
+                found.passed_over[batch] = f"cannot be read ({error.strerror}): {may_not_read(inbox, batch)}"
             continue
         if batch and any(name in (PROPERTIES, "bagit.txt") for name, _, _ in entries):
             found.deposits.append(batch)

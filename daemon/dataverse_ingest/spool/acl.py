@@ -9,9 +9,9 @@ import os
 import stat
 import struct
 from contextlib import suppress
+from pathlib import Path
 
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.spool.submission import Submission
 
 # Linux keeps an ACL in an extended attribute: a version, and then entries of kind, rights and id, sorted.
 _ACCESS, _DEFAULT = "system.posix_acl_access", "system.posix_acl_default"
@@ -20,11 +20,11 @@ _OWNER, _USER, _OWN_GROUP, _GROUP, _MASK, _OTHERS = 1, 2, 4, 8, 16, 32
 _NO_ID, _ALL = 0xFFFFFFFF, 7
 
 
-def let_in(submission: Submission) -> None:
-    """Where this is not allowed, the deposit's delivery reports what is wrong."""
-    batch = os.path.dirname(submission.path)
-    for path in filter(None, (batch, submission.path)):
-        with suppress(OSError), Folder(submission.area.inbox, path).descriptor() as folder:
+def let_in(inbox: Path, deposit: str) -> None:
+    """Where this is not allowed, `access.obstacle` tells what is wrong."""
+    batch = os.path.dirname(deposit)
+    for path in filter(None, (batch, deposit)):
+        with suppress(OSError), Folder(inbox, path).descriptor() as folder:
             owner = os.fstat(folder).st_uid
             if owner == os.geteuid() or not hasattr(os, "setxattr"):
                 continue
