@@ -138,3 +138,11 @@ def test_other_batch_or_other_way_makes_no_second_dataset(move, site):
     assert statuses(move.run("--to", site.inbox / "week2")) == {draft.state.pid: "unchanged"}
     assert "was moved without --keep-pid" in move.run("--keep-pid", code=1)["datasets"][0]["reason"]
     assert len(move.waiting()) == 1
+
+
+def test_a_batch_finds_the_ledger_of_its_inbox_without_settings_or_daemon(move, site):
+    move.dataset({"a": b"a"})
+    move.run(settings=False)
+    (site.inbox / "later").mkdir()
+    move.run("--to", site.inbox / "later", settings=False)
+    assert len(move.waiting()) == 1

@@ -81,3 +81,13 @@ def test_dataset_that_the_target_has_harvested_is_not_taken_as_moved(move, site,
     box.mark_harvested(draft.state.pid)
     shutil.rmtree(site.inbox / ".migrate")
     assert "the target has harvested it" in move.run("--keep-pid", code=1)["datasets"][0]["reason"]
+
+
+def test_the_areas_defaults_neither_add_nor_keep_an_optional_field(move, site):
+    site.area["defaults"] = {"fields": {"depositor": "Desk", "subtitle": "Usual"}}
+    draft = move.dataset({"a": b"a"}, field("subtitle", "Six gauges"))
+    data(draft.put())
+    move.version(draft, kind="minor")
+    move.run()
+    assert site.run() == 0
+    move.assert_equal(draft.state.pid, move.copy(), {"1.0": "1.0", "1.1": "1.1"})

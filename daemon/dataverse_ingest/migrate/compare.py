@@ -2,11 +2,11 @@
 
 import datetime
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.migrate.plan import checksums, release_date
+from dataverse_ingest.migrate.plan import checksums, release_date, with_restricted
 from dataverse_ingest.migrate.renames import as_list
 from dataverse_ingest.preserve.back.changes import wanted_files
 from dataverse_ingest.preserve.back.description import describe, licence_of
@@ -25,6 +25,16 @@ def differences(wanted: Dataset, found: Dataset, measure: Measure, *, dated: boo
     return listed
 
 
+def as_restricted_in(found: Dataset, wanted: Dataset, restricted_later: Collection[int]) -> Dataset:
+    """`wanted`, with those files restricted that `found` has so in advance of a later version.
+
+    Whether it has depends on when it was moved, so both are right.
+    """
+    ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
+    closed = {ours[path].id for path, file in theirs.items() if file.restricted and path in ours}
+    return with_restricted(wanted, closed.intersection(restricted_later))
+
+
 def _of_metadata(wanted: Dataset, found: Dataset) -> Iterator[str]:
     ours, theirs = describe(wanted, (), _ignore), describe(found, (), _ignore)
     spellings = found.version.license if isinstance(found.version.license, dict) else {}
@@ -35,7 +45,8 @@ def _of_metadata(wanted: Dataset, found: Dataset) -> Iterator[str]:
     if "fileAccessRequest" not in ours:  # An old source does not tell.
         theirs.pop("fileAccessRequest", None)
     ours, theirs = ours.pop("fields") | ours, theirs.pop("fields") | theirs
-    hidden = "" if found.texts("datasetContact", "datasetContactEmail") else "datasetContactEmail"
+    shown = all(each.texts("datasetContact", "datasetContactEmail") for each in (wanted, found))
+    hidden = "" if shown else "datasetContactEmail"
     for name in sorted((ours.keys() | theirs.keys()) - {"datasetType"}):
         if _plain(ours.get(name), hidden) != _plain(theirs.get(name), hidden):
             yield f"'{name}' differs"

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.migrate.compare import differences
+from dataverse_ingest.migrate.compare import as_restricted_in, differences
 from dataverse_ingest.migrate.inbox import Inbox
 from dataverse_ingest.migrate.ledger import Delivery, Record
 from dataverse_ingest.migrate.plan import checksums
-from dataverse_ingest.migrate.source import is_harvested
+from dataverse_ingest.migrate.source import Restrictions, is_harvested
 from dataverse_ingest.migrate.target import Copy, Outcome, Target
 from dataverse_ingest.preserve.back.bags import State, next_bag
 from dataverse_ingest.preserve.dataset import Dataset
@@ -51,7 +51,13 @@ def find_copy(record: Record, target: Target) -> Copy | None:
     return copy
 
 
-def adopt(record: Record, released: list[str], read: Callable[[str], Dataset], target: Target) -> None:
+def adopt(
+    record: Record,
+    released: list[str],
+    read: Callable[[str], Dataset],
+    restrictions: Callable[[str], Restrictions],
+    target: Target,
+) -> None:
     """Fills in an empty record if the target has the dataset already: from another inbox, or with a lost ledger."""
     if not (copy := find_copy(record, target)):
         return
@@ -61,7 +67,7 @@ def adopt(record: Record, released: list[str], read: Callable[[str], Dataset], t
     newest = target.version(copy, copy.versions[-1].number)
     # Of versions that are alike, the one that has as many before it is meant.
     for position in sorted(range(len(released)), key=lambda each: abs(each + 1 - count)):
-        dataset = read(released[position])
+        dataset = as_restricted_in(newest, read(released[position]), restrictions(released[position]).ever)
         if not differences(dataset, newest, target.measure, dated=False):
             _, state = next_bag(State(bags=count - 1), dataset, checksums(dataset), lambda warning: None)
             versions = released[: position + 1][-count:]

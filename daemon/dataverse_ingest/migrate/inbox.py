@@ -19,7 +19,9 @@ class Inbox:
 
     def __init__(self, to: Path, of_area: Path | None) -> None:
         self.to = to.resolve()
-        marked = (each for each in (self.to, *self.to.parents) if os.path.lexists(each / LOCK))
+        # A daemon marks its inbox only while it runs, but an earlier migration leaves its ledger there.
+        folders = (self.to, *self.to.parents)
+        marked = (each for name in (LOCK, FOLDER) for each in folders if os.path.lexists(each / name))
         self.top = of_area.resolve() if of_area else next(marked, self.to)
         self.ledger = Ledger(self.to if os.path.lexists(self.to / FOLDER) else self.top)
         self._sizes: dict[str, int] | None = None  # Of the deposits that waited at the last look.

@@ -1,8 +1,9 @@
 """Works out a deposit from a dataset's versions, before any file is fetched."""
 
+import copy
 import datetime
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -46,6 +47,11 @@ class Plan:
     def size(self) -> int:
         return sum(file.size for _, file in self.payload())
 
+    @property
+    def origin(self) -> dict[str, str]:
+        """For deposit.properties. By it the daemon adds no more of the area's defaults than Dataverse requires."""
+        return {"deposit.origin": f"migration of {self.record.pid}"}
+
     def write_tags(self, deposit: Path, checksums: dict[str, str]) -> None:
         """Completes the deposit around its payload, whose SHA-256s are by path in the deposit."""
         for bag in self.bags:
@@ -54,7 +60,7 @@ class Plan:
 
     def _properties(self) -> dict[str, str]:
         record, earlier = self.record, self.record.deliveries[: self.position]
-        properties = {"creation.timestamp": self.delivery.created, "deposit.origin": f"migration of {record.pid}"}
+        properties = {"creation.timestamp": self.delivery.created, **self.origin}
         properties[SOURCE] = f"{record.pid} at {self.source_url}"
         # By this token the daemon finds the dataset, and keeps its deposits in order, before anyone knows its PID.
         if first := (earlier or [self.delivery])[0].id:
@@ -78,6 +84,13 @@ def as_at_target(dataset: Dataset, renames: Renames, *, keep_pid: bool) -> Datas
     return dataset
 
 
+def with_restricted(dataset: Dataset, ids: Collection[int]) -> Dataset:
+    """A copy of the version in which these files are restricted too."""
+    changed = copy.copy(dataset)
+    changed.files = [replace(file, restricted=True) if file.id in ids else file for file in dataset.files]
+    return changed
+
+
 def checksums(dataset: Dataset) -> dict[int, str]:
     """What tells equal bytes, by file id."""
     return {f.id: f"{f.algorithm}:{f.checksum.value.lower()}" if f.algorithm else f"id:{f.id}" for f in dataset.files}
@@ -93,12 +106,21 @@ def release_date(dataset: Dataset) -> datetime.date:
     return min(datetime.date.fromisoformat(told), datetime.date.today())
 
 
-def plan_deposit(record: Record, position: int, delivery: Delivery, versions: Iterable[Dataset]) -> Plan:
-    """Fills in the delivery. The versions come one at a time, so that a long history need not fit in memory."""
+def plan_deposit(
+    record: Record, position: int, delivery: Delivery, versions: Iterable[Dataset], closed: Collection[int]
+) -> Plan:
+    """Fills in the delivery. The versions come one at a time, so that a long history need not fit in memory.
+
+    `closed` are the files that the source restricts today. An earlier version may list one as open, and publishing
+    that as it is would give the file to everyone until the later version follows, if it ever does.
+    """
     plan, trial = Plan(record, position, delivery), State()
     earlier = record.deliveries[position - 1] if position else None
     state, number = (earlier.after, earlier.number) if earlier else (State(), "0.0")
-    for dataset in versions:
+    for listed in versions:
+        for file in (file for file in listed.files if file.id in closed and not file.restricted):
+            plan.warn(f"{file.path} was restricted later on, so it arrives restricted in the earlier versions too")
+        dataset = with_restricted(listed, closed)
         known = checksums(dataset)
         before = _as_today(state, known)
         bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True)
@@ -108,7 +130,7 @@ def plan_deposit(record: Record, position: int, delivery: Delivery, versions: It
             bag, trial = next_bag(trial, dataset, known, plan.warn, convert_tables=True)
             _instruct(bag, dataset, "0.0", keep_pid=record.keep_pid)
         plan.trial.append(bag._replace(instructions=dict(bag.instructions)))
-        _take_note(plan, dataset, before, number)
+        _take_note(plan, dataset, number)
     if earlier:
         plan.bags[0].instructions["init.yml"] = {"init": {"expect": {"state": "released"}}}
     elif record.keep_pid:
@@ -142,7 +164,7 @@ def _instruct(bag: VersionBag, dataset: Dataset, last: str, *, keep_pid: bool) -
     return f"{major}.{point + 1}" if minor and major else f"{major + 1}.0"
 
 
-def _take_note(plan: Plan, dataset: Dataset, before: State, number: str) -> None:
+def _take_note(plan: Plan, dataset: Dataset, number: str) -> None:
     sent = set(plan.bags[-1].payload.values())
     plan.files |= {file.id: file for file in dataset.files if file.id in sent}
     name, uri = licence_of(dataset)
@@ -150,9 +172,6 @@ def _take_note(plan: Plan, dataset: Dataset, before: State, number: str) -> None
     plan.missing.update(missing_fields(dataset))
     if plan.record.keep_pid and number != dataset.number:
         plan.warn(f"version {dataset.number} becomes {number}, as Dataverse chooses the numbers itself")
-    was_open = {file.id for file in before.files.values() if not file.restricted}
     for file in dataset.files:
         if not file.algorithm:
             plan.warn(f"{file.path} has no checksum at the source, so only its size is checked")
-        if file.restricted and file.id in was_open:
-            plan.warn(f"{file.path} is open in an earlier version, so it is open until {dataset.number} is published")

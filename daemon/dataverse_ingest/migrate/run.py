@@ -122,7 +122,8 @@ class Migration:
         self.report.result(pid)
         as_loaded = msgspec.json.encode(record)
         if not stored and self.target and self.online:
-            adopt(record, released, partial(self._read, found, record), self.target)
+            read, restrictions = partial(self._read, found, record), partial(self.source.restrictions, found.entry)
+            adopt(record, released, read, restrictions, self.target)
         fates = [self._fate(record, delivery) for delivery in record.deliveries]
         if msgspec.json.encode(record) != as_loaded and not self.report.dry_run:
             ledger.save(record)
@@ -188,7 +189,9 @@ class Migration:
         return as_at_target(self.source.version(found.entry, number), self.request.renames, keep_pid=record.keep_pid)
 
     def _plan(self, found: Found, record: Record, position: int, delivery: Delivery) -> Plan:
-        plan = plan_deposit(record, position, delivery, map(partial(self._read, found, record), delivery.versions))
+        versions = map(partial(self._read, found, record), delivery.versions)
+        closed = self.source.restrictions(found.entry, after=delivery.versions[0]).now
+        plan = plan_deposit(record, position, delivery, versions, closed)
         plan.source_url = self.request.source.url
         # One that was rejected unchecked is worth another try as soon as it can be checked.
         delivery.digest += "+checked" * self.online

@@ -16,7 +16,7 @@ from dataverse_ingest.dataverse.client import WITH_EMAILS
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused, ServerFault
 from dataverse_ingest.dataverse.site import segment
 from dataverse_ingest.migrate.report import Report
-from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.preserve.dataset import Dataset, File
 
 
 class Entry(Struct, rename="camel", omit_defaults=True, gc=False):
@@ -58,6 +58,17 @@ class Head(Struct, rename="camel", gc=False):
     @property
     def number(self) -> str:
         return f"{self.version_number}.{self.version_minor_number}"
+
+
+class Restrictions(NamedTuple):
+    """Ids of files. Dataverse guards a file as the last version that has it says, even a deaccessioned one."""
+
+    now: set[int]
+    ever: set[int]
+
+
+class _Listing(Struct):
+    files: list[File] = []
 
 
 class _Hit(Struct, gc=False):
@@ -122,6 +133,7 @@ class Source:
     def __init__(self, access: Access, report: Report, *, anonymous: bool) -> None:
         self.access, self.report, self.anonymous = access, report, anonymous
         self._searchable = True
+        self._heads: dict[int, list[Head]] = {}  # Of the dataset at hand.
 
     def in_collection(self, alias: str) -> Iterator[Found]:
         """The database says what a collection owns. Only the index knows what is harvested, or merely linked."""
@@ -161,13 +173,34 @@ class Source:
 
     def released(self, entry: Entry) -> list[str]:
         """The numbers of the published versions, oldest first."""
-        heads = read_heads(self.access, entry.id)
+        self._heads = {entry.id: (heads := read_heads(self.access, entry.id))}
         for what in _unpublished(list(self._with_hidden(entry, heads)) if self.anonymous else heads):
             self.report.leave_out(entry.pid, what)
         return [head.number for head in heads if head.version_state == "RELEASED"]
 
     def version(self, entry: Entry, number: str) -> Dataset:
         return read_version(self.access, entry, number)
+
+    def restrictions(self, entry: Entry, after: str) -> Restrictions:
+        """What the versions after this one restrict. Call `released` first."""
+        found = Restrictions(set(), set())
+        for head in self._heads[entry.id]:
+            if head.version_state != "DRAFT" and order(head.number) > order(after):
+                for file in self._files(entry, head):
+                    (found.now.add if file.restricted else found.now.discard)(file.id)
+                found.ever.update(found.now)
+        return found
+
+    def _files(self, entry: Entry, head: Head) -> list[File]:
+        path = f"/datasets/{entry.id}/versions"
+        try:
+            options = {"includeDeaccessioned": "true", "excludeMetadataBlocks": "true"}
+            listing: _Listing = self.access.read(f"{path}/{head.number}", _Listing, **options)
+        except NotFound:  # Before 6.1 only the whole list has the deaccessioned ones.
+            listed = self.access.read(path, list[msgspec.Raw])
+            own = next((each for each in listed if msgspec.json.decode(each, type=Head).number == head.number), b"{}")
+            listing = msgspec.json.decode(own, type=_Listing)
+        return listing.files
 
     def _with_hidden(self, entry: Entry, heads: list[Head]) -> Iterator[Head]:
         """The last minor version before a major one leaves no gap. Since 6.1 anyone may ask for it by number."""

@@ -136,7 +136,7 @@ class Target:
             for bag in plan.trial:
                 data = deposit / bag.name / "data"
                 write_tag_files(deposit, bag, {p: write_file(data / p, [b"%d" % id]) for p, id in bag.payload.items()})
-            write_properties(deposit, {"creation.timestamp": timestamp()})
+            write_properties(deposit, {"creation.timestamp": timestamp(), **plan.origin})
             verdicts = self._dry_run.check(deposit)
         sure = [each.message for verdict in verdicts for each in verdict.problems]
         sure += [fault for verdict in verdicts for fault in verdict.faults]

@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass, field
 from dataverse_ingest.common.errors import Failed, Rejected, SettingsError
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.dataverse.errors import ServerFault
-from dataverse_ingest.migrate.compare import differences
+from dataverse_ingest.migrate.compare import as_restricted_in, differences
 from dataverse_ingest.migrate.history import fate, find_copy
 from dataverse_ingest.migrate.inbox import Inbox
 from dataverse_ingest.migrate.ledger import Record
-from dataverse_ingest.migrate.plan import as_at_target
+from dataverse_ingest.migrate.plan import as_at_target, with_restricted
 from dataverse_ingest.migrate.report import Report
 from dataverse_ingest.migrate.request import Request
 from dataverse_ingest.migrate.source import Entry, Source, order
@@ -92,16 +92,21 @@ class _Verification:
             released, there = released[-1:], there[-1:]
         elif moved := record.versions:  # An earlier --latest has passed over the others.
             released = [number for number in released if number in moved or order(number) > order(moved[-1])]
+        restricted_later = self.source.restrictions(entry, after=released[0]).ever if len(released) > 1 else set()
         for position, number in enumerate(released):
             if not there:
                 yield f"version {number} is missing"
                 continue
             wanted = as_at_target(self.source.version(entry, number), self.request.renames, keep_pid=record.keep_pid)
+            if number == released[-1]:  # It decides who may download, and a deaccessioned one may have followed it.
+                now, restricted_later = self.source.restrictions(entry, after=number)
+                wanted = with_restricted(wanted, now)
             # If the target has more versions than the source, its twin may come a few later.
             found: dict[str, list[str]] = {}
             for twin in there[: max(len(there) - len(released) + position, 0) + 1]:
                 version = self.target.version(copy, twin)
-                found[twin] = differences(wanted, version, self.target.measure, dated=record.keep_pid)
+                expected = as_restricted_in(version, wanted, restricted_later)
+                found[twin] = differences(expected, version, self.target.measure, dated=record.keep_pid)
                 if not found[twin]:
                     break
             row.versions[number] = twin = min(found, key=lambda each: len(found[each]))
