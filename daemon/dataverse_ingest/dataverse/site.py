@@ -5,7 +5,9 @@ import calendar
 import datetime
 import re
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
 from weakref import WeakValueDictionary
@@ -72,6 +74,7 @@ class Site:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._known: dict[tuple[str, ...], tuple[float, Any]] = {}
+        self._unasked: dict[str, Iterator[Callable[[], Awaitable[object]]]] = {}  # By collection.
         self._asking: WeakValueDictionary[tuple[str, ...], asyncio.Lock] = WeakValueDictionary()
 
     def forget(self, older_than: float = 0) -> bool:
@@ -79,7 +82,19 @@ class Site:
         stale = [key for key, (when, _) in self._known.items() if time.monotonic() - when >= older_than]
         for key in stale:
             del self._known[key]
+            self._unasked.clear()
         return bool(stale)
+
+    async def prefetch(self, alias: str) -> None:
+        """Asks what the check of a new dataset needs. Deposits that start together share the questions out."""
+        self.forget(_REMEMBER_SECONDS)
+        questions: list[Callable[[], Awaitable[object]]] = [
+            *(self.version, partial(self.collection, alias), partial(self.fields, alias), self.embargo_months),
+            *(self.licences, self.account, partial(self.languages, alias), self._dataset_types),
+        ]
+        for ask in self._unasked.setdefault(alias, iter(questions)):
+            with suppress(Failed):  # The check meets it again, and knows what it means.
+                await ask()
 
     async def version(self) -> tuple[int, int]:
         found = re.search(r"(\d+)\.(\d+)", (await self._read("/info/version"))["version"])

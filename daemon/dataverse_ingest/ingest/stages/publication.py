@@ -23,7 +23,8 @@ FINISH = frozenset(["finish"])
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
 _FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
-_LONGEST_FIRST_WAIT_SECONDS = 1.3
+_USUAL_SECONDS = 1  # Dataverse sleeps this long in each publication.
+_LONGEST_FIRST_WAIT = 1.3
 _FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
 
@@ -34,6 +35,7 @@ class Publication:
         assert record.after
         self.ingest, self.record, self.draft, self.dataverse = ingest, record, record.after, ingest.dataverse
         self._size, self._verified_at = len(self.draft.files), time.monotonic()
+        self._asking_seconds = 0.0
         self._waited = False  # For the index, which gives others a moment to edit the verified draft.
 
     def __enter__(self) -> Self:
@@ -116,8 +118,10 @@ class Publication:
                     dataset, kind or "major", self._size, indexed=indexed
                 )
 
+        began = time.monotonic()
         try:
             await self.ingest.write(FINISH, send)
+            self._asking_seconds = time.monotonic() - began
         except Refused as refusal:
             return refusal
         return None
@@ -138,29 +142,29 @@ class Publication:
                 return False
 
     async def _await_release(self, answered: bool) -> bool:
-        ingest, expected = self.ingest, self.dataverse.publication_seconds
+        ingest = self.ingest
+        verify = (self._waited and self._lists_files()) or ingest.retries.ever_lost or not answered
         if answered and self.record.finishing != "migrated":
+            # A look costs the server time, and on a slow line it keeps a slot for long. So the first comes just after
+            # the last one that was too early for an earlier publication. If none was, it comes a little sooner.
+            expected = min(max(self.dataverse.publication_seconds, 10 * self._asking_seconds), _LONGEST_FIRST_WAIT)
             asked_at = time.monotonic()
-            await self.ingest.sleep(expected, "waiting for the publication")
-            first_look = time.monotonic() - asked_at
-            locked = await self._unlocked()
-            # Every look costs the server time, so the next publication's first comes just after this one's last
-            # that was too early. If none was, it comes a little sooner.
-            learnt = first_look + locked + 0.05 if locked else expected * 0.98
-            self.dataverse.publication_seconds = min(learnt, _LONGEST_FIRST_WAIT_SECONDS)
+            await ingest.sleep(expected, "waiting for the publication")
+            first_look, self.dataverse.publication_seconds = time.monotonic() - asked_at, expected * 0.99
+            if expected >= _USUAL_SECONDS and await self._released(verify=verify):  # Its lock has gone by then.
+                return True
+            if locked := await self._unlocked():
+                self.dataverse.publication_seconds = first_look + locked + 0.1
         else:
             locked = await self._unlocked()
         lag, pause = max(ingest.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05
         deadline = time.monotonic() + lag
-        if (
-            ingest.retries.lost and not locked
-        ):  # Nothing shows that the request arrived, and part of its time has passed.
+        if ingest.retries.lost and not locked:
+            # Nothing shows that the request arrived, and part of its time has passed.
             deadline = max(ingest.retries.lost.deadline, time.monotonic() + _RELEASE_LAG_SECONDS)
         while True:
             overdue = time.monotonic() > deadline  # Judged first, so that the look which ends the wait comes after it.
-            if await self._released(
-                verify=(self._waited and self._lists_files()) or self.ingest.retries.ever_lost or not answered
-            ):
+            if await self._released(verify=verify):
                 return True
             if overdue:
                 return False
