@@ -6,6 +6,7 @@ import pytest
 
 from dataverse_ingest.dataverse import batches
 from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.ingest.stages import publication
 from support.deposits import bag, first_bag
 
 
@@ -31,6 +32,15 @@ def numbered(count, content="{}"):
 def test_small_deposit_takes_three_writes(site, ours):
     site.ingest(first_bag(numbered(5)))
     assert ours() == {"POST datasets": 1, "POST add": 1, "POST :publish": 1}
+
+
+@pytest.mark.parametrize("seconds", [0, 0.5])
+def test_publication_that_is_likely_to_be_over_is_seen_in_one_read(site, box, ours, monkeypatch, seconds):
+    monkeypatch.setattr(publication, "_USUAL_SECONDS", 0)
+    monkeypatch.setattr(publication, "_LONGEST_FIRST_WAIT", 0.02)
+    box.publish_seconds = seconds
+    assert box.dataset(site.ingest(first_bag()).pid).latest.state == "RELEASED"
+    assert bool(ours(writes=False)["GET locks"]) == bool(seconds)
 
 
 def test_what_the_site_says_of_itself_is_asked_once(site, ours):
@@ -92,7 +102,8 @@ def test_payload_is_read_once_to_check_it_and_once_to_send_it(site, monkeypatch)
 
 
 @pytest.mark.parametrize("cap", [1, 3])
-def test_publications_overlap_up_to_the_cap(site, box, cap):
+def test_publications_overlap_up_to_the_cap(site, box, cap, monkeypatch):
+    monkeypatch.setattr(publication, "_USUAL_SECONDS", 60)  # So that the lock is asked for first.
     site.repository["max_publications"] = cap
     pending, polls = [], []
 
