@@ -71,6 +71,21 @@ def test_older_dataset_keeps_its_terms_though_an_answer_is_lost(site, server, bo
     assert site.cli("audit").exit_code == 0
 
 
+@pytest.mark.parametrize("updates", [False, True])
+def test_own_terms_in_a_later_bag_are_rejected_before_the_first_is_published(site, server, box, sent, updates):
+    pid, box.custom_terms = site.ingest(first_bag()).pid if updates else None, False
+    first = bag(FILES, updates=pid) if updates else first_bag(FILES)
+    result = site.ingest(first, bag({"b.txt": "b"}, dataset=metadata(**OWN)), expect="rejected")
+    assert "termsOfUse 'No redistribution'" in result.description
+    assert not sent("add") and len(sent(":publish")) == updates
+    assert not updates or server.versions(pid) == ["1.0"]
+    box.custom_terms = True
+    box.inject(Fault("drop", "PUT", ":draft$"))
+    pid = site.finish(site.put_back(result)).pid
+    assert server.version(pid, server.versions(pid)[-2])["license"]["name"] == "CC0 1.0"
+    assert terms(server, pid) == (None, "No redistribution") and site.cli("audit").exit_code == 0
+
+
 def test_server_that_cannot_restore_the_terms_gets_no_version(site, server, box, older):
     box.version = "6.8"
     result = site.ingest(bag(updates=older, dataset=metadata(license=None)), expect="rejected")

@@ -67,6 +67,17 @@ def test_deposit_over_the_quota_sends_nothing_and_leaves_room_for_the_next(site,
     assert len(sent("add")) == 1
 
 
+@pytest.mark.parametrize("updates", [False, True])
+def test_deposits_that_fit_the_quota_only_one_by_one_do_not_fill_it_together(site, box, updates):
+    pids = [site.ingest(first_bag()).pid if updates else None for _ in range(3)]
+    box.set_quota("stock", 1000)
+    payload, closed = {"a": "a" * 100, "b": "b" * 500}, [{"path": "b", "restrict": True}]
+    deposits = [site.drop(first_bag(payload, files=closed, updates=pid)) for pid in pids]
+    site.run()
+    assert sorted(site.result(each).outcome for each in deposits) == ["failed", "failed", "processed"]
+    assert sorted(len(each.latest.files) for each in box.datasets.values()) == [0, 0, 2]
+
+
 def test_limits_are_asked_once_where_there_are_none(site, box):
     for _ in range(3):
         site.drop(first_bag(FILES))

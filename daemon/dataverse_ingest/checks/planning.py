@@ -7,7 +7,7 @@ from dataverse_ingest.common.errors import Failed, Place, Report
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.model import DepositSpec, Instructions
 from dataverse_ingest.journal.records import BagRecord
-from dataverse_ingest.plan.compare import comparable
+from dataverse_ingest.plan.compare import comparable, hides_emails
 from dataverse_ingest.plan.steps import SetRole, forecast
 from dataverse_ingest.plan.wanted import Rules, Wanted, wanted
 
@@ -71,6 +71,15 @@ def plan_versions(
     for problem in [each for each in report.problems if each.file == checked.spec.defaults_file]:
         report.problems.remove(problem)
         checked.faults.append(f"the area's defaults need mending: {problem}")
+
+
+def later_own_terms(versions: list[Planned]) -> Planned | None:
+    """The first bag with terms of its own, if one with a licence comes before it in a draft that is only ours."""
+    first, *later = versions
+    metadata = first.wanted.metadata
+    if not metadata.licence_uri or hides_emails(metadata) or (first.before.id and not first.before.released):
+        return None
+    return next((each for each in later if "termsOfUse" in each.wanted.metadata.terms), None)
 
 
 def _changes_files(version: Wanted, before: Version) -> bool:

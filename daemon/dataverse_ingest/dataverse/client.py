@@ -60,6 +60,7 @@ class Dataverse:
         self.publishing_refused_on: dict[str, int | None] = {}  # By collection: the dataset that showed it, if any.
         self.without_direct_upload: set[str] = set()  # Collections.
         self.store_has_worked = False
+        self.has_quotas = False
         self.publication_seconds = 0.0
 
     async def close(self) -> None:
@@ -156,6 +157,7 @@ class Dataverse:
             told = (await self.connection.read(f"/datasets/{dataset}/uploadlimits")).get("uploadLimits", {})
         except Refused:
             return None, None
+        self.has_quotas |= "storageQuotaRemaining" in told
         return told.get("numberOfFilesRemaining"), told.get("storageQuotaRemaining")
 
     async def unpublished(self, collection: str) -> list[int]:

@@ -8,17 +8,17 @@ from typing import TypeVar
 
 import msgspec
 
-from dataverse_ingest.checks.planning import Checked
-from dataverse_ingest.checks.room import load, room_faults
+from dataverse_ingest.checks.planning import Checked, Planned, later_own_terms
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.common.threads import in_thread
-from dataverse_ingest.dataverse.batches import LARGE, unpacked_paths
+from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.errors import NotFound, Refused, Replan
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.ingest.stages.authorship import Authorship
 from dataverse_ingest.ingest.stages.draft_metadata import answer_to, deposited, expected, not_kept
 from dataverse_ingest.ingest.stages.locks import unlocked
 from dataverse_ingest.ingest.stages.refusals import NotKept, final_verdict
+from dataverse_ingest.ingest.stages.room import insist_on_room
 from dataverse_ingest.ingest.stages.slots import is_large
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.ingest.stages.writes import Write, Writer
@@ -47,8 +47,8 @@ from dataverse_ingest.plan.wanted import Wanted, wanted
 T = TypeVar("T")
 
 _TABLE_SECONDS, _TABLE_BYTES_PER_SECOND = 10, 50_000  # A generous allowance for converting one.
-_FEW_FILES = 1000
 _DISCARD: Hashable = "discard"
+_TRIAL: Hashable = "trial"
 
 
 class Draft:
@@ -60,7 +60,9 @@ class Draft:
         self.instructions, self.before, self.wanted = planned.instructions, planned.before, planned.wanted
         self.known: Version | None = None  # What the dataset holds, if the stage before this one could tell.
         self.earlier = {file.id for file in self.before.files}
-        self.room_checked = bool(checked.dataset and not record.before)
+        # An update was checked for room, but other deposits may have used up a quota since.
+        self.room_checked = bool(checked.dataset and not record.before and not ingest.dataverse.has_quotas)
+        self.untried = later_own_terms(checked.versions)
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.looked_at = 0.0
@@ -79,6 +81,9 @@ class Draft:
             elif discard:
                 await self._discard(observed)
                 observed = None
+            elif self.untried and (not observed.released or observed.id == self.before.id):
+                await self._try_terms(self.untried)
+                observed = self.untried = None
             elif plan:
                 observed, seen = await self._act(plan, observed), False
             elif seen:
@@ -122,6 +127,23 @@ class Draft:
         if changed and answer:
             raise NotKept(changed, sent, answer, self.instructions)
 
+    async def _try_terms(self, later: Planned) -> None:
+        """Only saving terms shows whether the site allows them, and that must be known before anything is published."""
+        ingest, record, metadata = self.ingest, self.record, later.wanted.metadata
+        trial = msgspec.structs.replace(metadata, fields=self.wanted.metadata.fields, access_requests=True)
+        record.tidied, record.tidied_from = None, ""  # The next plan then puts this bag's metadata back.
+        ingest.save(record)
+        put = partial(ingest.dataverse.put_metadata, ingest.dataset, trial, self.wanted.extras, len(self.before.files))
+        try:
+            kept = await ingest.write([_TRIAL], put)
+        except Refused:  # This bag's own writes will meet the cause, and name it.
+            return
+        if kept.licence:
+            if self._is_our_own_draft(observed := await self._look()):
+                await self._discard(observed)
+                ingest.journal.forget(ingest.entry, record.position)
+            raise NotKept(sorted(TERMS_OF_USE & trial.terms.keys()), trial, kept, later.instructions)
+
     def _forget_answer(self, observed: Version) -> None:
         """The site's settings may be different by the time that the deposit is put back."""
         if observed.released:
@@ -155,6 +177,7 @@ class Draft:
         if not self.ingest.retries.lost:
             return False
         undone = [part for step in plan for part in subjects(step)] + [_DISCARD] * discard
+        undone += [_TRIAL] * bool(self.untried)
         # A request that was made for the bag's earlier form does not show in this plan.
         return await self.ingest.retries.await_lost(undone + ["earlier form"] * self.record.corrected, self.looked_at)
 
@@ -233,7 +256,8 @@ class Draft:
             size = sum(file.content.size for file in outgoing)
             await self.ingest.sleep(0, action, large=is_large(size, len(outgoing)))
             if outgoing and not self.room_checked:
-                await self._insist_on_room(sending)
+                await insist_on_room(self.ingest, self.checked, sending)
+                self.room_checked = True
             try:
                 added = await self._edit(subjects(write.step), write.send, action, upload=bool(outgoing))
             except Replan:
@@ -257,19 +281,6 @@ class Draft:
                 await unlocked(self.ingest, self.ingest.dataset, work=work)
                 files = None
         return msgspec.structs.replace(observed, files=files) if files is not None else None
-
-    async def _insist_on_room(self, sending: list[WantedFile]) -> None:
-        """For a dataset whose limits could not be read when the deposit was checked."""
-        ingest, site, more = self.ingest, self.ingest.dataverse.site, load(sending, self.checked.versions[1:])
-        collection, is_new = ingest.destination.collection, not self.checked.dataset
-        is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.
-        if not (is_new and is_small and site.had_no_limits(collection)):
-            left = await ingest.dataverse.files_left(ingest.dataset)
-            if is_new and left == (None, None):
-                site.note_no_limits(collection)
-            if faults := await room_faults(ingest.dataverse, ingest.entry.pid or "", left, more):
-                raise Failed("\n".join(faults))
-        self.room_checked = True
 
     async def _edit(
         self, parts: list[Hashable], send: Callable[[], Awaitable[T]], action: str, *, upload: bool = False

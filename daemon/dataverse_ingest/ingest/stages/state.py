@@ -36,6 +36,7 @@ class RepositoryState:
         self.creates = creates  # Those that are under way, in any repository: two names may stand for one server.
         self.first_create = asyncio.Lock()  # Held while it is unknown whether we may publish in a collection.
         self.publishing: set[Ingest] = set()
+        self.reserved_bytes: weakref.WeakKeyDictionary[Ingest, int] = weakref.WeakKeyDictionary()  # Of a quota.
 
     def may_publish(self) -> bool:
         """A publication that waits for a person does not count towards `max_publications`."""
