@@ -1,17 +1,25 @@
 """/health, /metrics and /status."""
 
+import asyncio
+import re
 import shutil
+import socket
 import subprocess
-from contextlib import closing
+import threading
+from contextlib import ExitStack, closing
 
 import lxml.html
 import pytest
+from aiohttp.test_utils import make_mocked_request
 from prometheus_client.parser import text_string_to_metric_families
 
+from dataverse_ingest.config import load_settings
 from dataverse_ingest.journal.database import Database
+from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.service.web.page import status_page
-from support.deposits import first_bag
+from dataverse_ingest.service.web.server import Web
+from support.deposits import first_bag, metadata
 from support.server import eventually
 
 MARKUP = "<img src=x onerror=\"document.title='run'\">"
@@ -60,15 +68,104 @@ def test_page_shows_what_runs_waits_and_ended(site, serving, gate):
         gate.opened.set()
     [row] = rows(page, "Running")
     assert running.name in row and "% of 2.0 KiB sent" in row
-    assert [row.split()[0][:36] for row in rows(page, "Waiting") + rows(found, "Found")] == [waiting.name] * 2
+    assert [waiting.name in row for row in rows(page, "Waiting") + rows(found, "Found")] == [True] * 2
+    assert all("Tide gauges" in row for row in rows(page, "Waiting") + rows(page, "Running"))
     [row] = rows(page, "Ended last")
     assert "The dataset is published" in row
     assert done.receipt["repositoryCopy"]["accessUrl"] in lxml.html.fromstring(page).xpath("//a/@href")
 
 
+def test_page_filters_tells_states_apart_and_gives_the_csv(site, serving):
+    site.drop(first_bag({"a.txt": "a"}, dataset=metadata("Marées")))
+    site.drop(first_bag(dataset=metadata("For review"), update_state={"submitForReview": True}))
+    site.drop(first_bag({f"bad:{number}.txt": f"{number}" for number in range(6)}, dataset=metadata("Many problems")))
+    site.run()
+    site.area["publish"] = "draft"
+    site.ingest(first_bag(dataset=metadata("Unfinished")))
+    site.area["collection"] = "absent"
+    failed = site.finish(site.put_back(site.ingest(first_bag(), expect="failed")), "failed").folder.name
+    (site.inbox / "link").symlink_to(site.root)
+    with serving() as api:
+
+        def found(**query):
+            return rows(api.get("/status", params=query).text, "Found")
+
+        page = eventually(lambda: "symbolic link" in (text := api.get("/status").text) and text)
+        assert page.count(failed) == len(found(id=failed)) == len(rows(page, "Failed")) == 1
+        html = lxml.html.fromstring(page)
+        states = {row.findtext(".//b"): row[1].text_content().strip() for row in html.xpath("//tr[td]")}
+        assert states == {
+            "Marées": "published", "For review": "in review", "Unfinished": "draft",
+            "Many problems": "rejected", "Tide gauges": "failed",
+        }
+        assert all(re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d", each.text) for each in html.xpath("//time"))
+        assert html.xpath("//details[not(@open)]/summary/text()") == ["and 4 more"]
+        [row] = found(search="marees", status="published", area="imports", since="7d")
+        assert "version 1.0 · 1 file, 1 B" in row
+        assert found(search="marees", status="draft") == found(since="2999-01-01") == found(area="other") == []
+        assert api.get("/status?since=soon").status_code == api.get("/status?format=csv&status=x").status_code == 400
+
+        [link] = lxml.html.fromstring(api.get("/status?status=accepted").text).xpath("//form/a/@href")
+        download = api.get(f"/{link}")
+        assert download.headers["content-type"] == "text/csv; charset=utf-8"
+        assert download.content == site.cli("list", "--status", "accepted", "--csv").stdout_bytes
+        assert download.text.count("doi:") >= 3 and failed not in download.text
+
+        with ExitStack() as stack:
+            address = api.base_url.host, api.base_url.port
+            idle = []
+            for _ in range(70):
+                idle.append(stack.enter_context(socket.create_connection(address, timeout=5)))
+                idle[-1].sendall(b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n")
+                assert idle[-1].recv(4096).startswith(b"HTTP/1.1 200")
+            assert idle[0].recv(1) == b""
+            assert api.get("/health").status_code == 200
+
+
+def test_a_slow_search_leaves_the_loop_free(site, monkeypatch):
+    began, may_end = threading.Event(), threading.Event()
+    monkeypatch.setattr("dataverse_ingest.service.web.page.rows", lambda *_: began.set() or may_end.wait(20) * [])
+    site.state_dir.mkdir()
+
+    async def ask(query):
+        web = Web(None, list, float)
+        web._settings = load_settings(site.config)
+        asking = asyncio.create_task(web._status(make_mocked_request("GET", f"/status?{query}")))
+        await asyncio.to_thread(began.wait, 20)
+        assert began.is_set() and not asking.done()
+        may_end.set()
+        response = await asking
+        assert response.status == 200
+        if "csv" in query:
+            await response.body.close()
+
+    for query in ("search=tide", "format=csv"):
+        began.clear()
+        may_end.clear()
+        asyncio.run(ask(query))
+
+
+def test_folders_that_wait_for_submit_stand_apart(site):
+    deposits = [site.drop(first_bag()) for _ in range(2)]
+    site.state_dir.mkdir()
+    with closing(Database(site.state_dir)) as database:
+        logbook = Logbook(database)
+        numbers = [logbook.arrive(each.name, "imports", each.name, 1)[0] for each in deposits]
+        logbook.update(numbers[0], note=f"{AWAITS_SUBMIT}; 2 problems", arrived=0.5)
+    with overview(site.state_dir) as book:
+        page = status_page(book, {}, {})
+        assert [each.oldest for each in book.depths()] == [1]
+    [unsubmitted], [waiting] = rows(page, "Waiting for submit"), rows(page, "Waiting")
+    assert deposits[0].name in unsubmitted and deposits[1].name in waiting and "more" not in page
+    others, _, section = site.cli("status").stdout.partition("Waiting for submit:")
+    assert deposits[0].name in section and "2 problems" in section and deposits[1].name in others
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 def test_in_a_browser_a_depositors_text_stays_text(site, serving, tmp_path):
-    site.ingest(first_bag({f"{MARKUP}.txt": "a"}), batch=f"{MARKUP}\x1b[2J", expect="rejected")
+    site.ingest(
+        first_bag({f"{MARKUP}.txt": "a"}, dataset=metadata(MARKUP)), batch=f"{MARKUP}\x1b[2J", expect="rejected"
+    )
     with serving() as api:
         options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
         options += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", f"--user-data-dir={tmp_path / 'b'}"]
@@ -90,6 +187,6 @@ def test_page_does_no_more_work_for_a_long_ledger(tmp_path):
     steps = []
     with overview(tmp_path) as book:
         book.database._sql.set_progress_handler(lambda: steps.append(1), 1000)
-        page = status_page(book, "")
+        page = status_page(book, {}, {})
     assert "99,000" in page and len(rows(page, "Ended last")) == 50
     assert len(steps) * 1000 < 5 * 100_000

@@ -77,7 +77,7 @@ def test_receipt_keys(site, box):
 def test_commands_and_their_options():
     page = (ROOT / "docs/commands.md").read_text()
     assert [name for name in COMMANDS if f"`{name}" not in page] == []
-    for name in ("run", "check", "new", "reseal", "status", "retry", "audit", "doctor"):
+    for name in ("run", "check", "new", "reseal", "status", "list", "retry", "audit", "doctor"):
         section = page.partition(f"\n## {name}\n")[2].partition("\n## ")[0]
         options = {each.opts[0] for each in main.get_command(None, name).params if isinstance(each, click.Option)}
         assert set(re.findall(r"--[a-z-]+", section.split("```")[1])) == options, name

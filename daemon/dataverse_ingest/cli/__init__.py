@@ -9,7 +9,7 @@ import click
 from dataverse_ingest.common.errors import Deferred, IngestError, SettingsError
 from dataverse_ingest.common.text import printable
 
-COMMANDS = "run check new reseal status retry audit doctor preserve convert migrate sandbox demo".split()  # noqa: SIM905
+COMMANDS = "run check new reseal status list retry audit doctor preserve convert migrate sandbox demo".split()  # noqa: SIM905
 
 BAD, TRY_LATER, BAD_SETTINGS = 1, 75, 78
 

@@ -10,11 +10,11 @@ import click
 def command(config: Path, deposit: str | None, as_json: bool) -> None:
     """Show the queue, or one deposit's story.
 
-    The start of an id is enough.
+    The start of an id is enough. A PID, or part of a title or a depositor's name, finds deposits too.
     """
     from dataverse_ingest.config import load_settings
     from dataverse_ingest.tools.output import show
     from dataverse_ingest.tools.status import queue_status, story
 
     settings = load_settings(config)
-    show(queue_status(settings) if deposit is None else story(settings, deposit), as_json)
+    show(queue_status(settings, label_every=as_json) if deposit is None else story(settings, deposit), as_json)

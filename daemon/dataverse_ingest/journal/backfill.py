@@ -48,10 +48,11 @@ def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[
     if len(names) == 1 and arrival.status != "accepted" and entries and entries[names[0]].status == "accepted":
         entries = {}  # What was accepted is another arrival's work.
     for name in names or [""]:
-        yield _result(journal, arrival, entries.get(name) or JournalEntry(arrival.deposit, name))
+        yield result_of(journal, arrival, entries.get(name) or JournalEntry(arrival.deposit, name))
 
 
-def _result(journal: Journal, arrival: Arrival, entry: JournalEntry) -> Result:
+def result_of(journal: Journal, arrival: Arrival, entry: JournalEntry) -> Result:
+    """As the records of its bags tell it."""
     status = arrival.status if entry.status == "submitted" else entry.status
     bags = journal.bags(entry) if entry.pid else []
     last = next((bag for bag in reversed(bags) if bag.outcome), None)

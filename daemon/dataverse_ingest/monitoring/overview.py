@@ -14,31 +14,43 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import Logbook
+from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook, Result
 from dataverse_ingest.journal.records import Arrival, JournalEntry
 from dataverse_ingest.spool.outbox import FOLDERS
 
 # A deposit that was put back has several arrivals, and only the last says how things stand.
 _LAST = """NOT EXISTS (SELECT 1 FROM arrivals AS later
     WHERE later.deposit = arrivals.deposit AND later.number > arrivals.number AND later.status != 'withdrawn')"""
+_AWAITS_SUBMIT = f"(NOT running AND note LIKE '{AWAITS_SUBMIT}%')"
 
 
 class Depth(NamedTuple):
     area: str
     state: str
     deposits: int
-    oldest: float  # When it arrived.
+    oldest: float | None  # When it arrived. A folder that waits for `submit` does not count, as it is not overdue.
     bytes_left: int
 
 
 class Overview(Logbook):
     def depths(self) -> list[Depth]:
-        query = """SELECT area, CASE WHEN running THEN 'running' ELSE 'waiting' END, count(*), min(arrived),
+        query = f"""SELECT area, CASE WHEN running THEN 'running' ELSE 'waiting' END, count(*),
+            min(CASE WHEN NOT {_AWAITS_SUBMIT} THEN arrived END),
             sum(running * (bytes_total - bytes_done)) FROM arrivals WHERE status = 'submitted' GROUP BY 1, 2"""
         return [Depth(*row) for row in self.database.rows(query)]
 
-    def queue(self, most: int = -1) -> list[Arrival]:
-        return self.arrivals("status = 'submitted' ORDER BY running DESC, arrived, path LIMIT ?", most)
+    def queue(self, most: int = -1, *, submitted: bool | None = None) -> list[Arrival]:
+        """`submitted` leaves out the folders that wait for `submit`, or if it is False, all others."""
+        which = "1" if submitted is None else f"{_AWAITS_SUBMIT} != {submitted:d}"
+        return self.arrivals(f"status = 'submitted' AND {which} ORDER BY running DESC, arrived, path LIMIT ?", most)
+
+    def count_awaiting_submit(self) -> int:
+        return int(
+            self.database.value(f"SELECT count(*) FROM arrivals WHERE status = 'submitted' AND {_AWAITS_SUBMIT}")
+        )
+
+    def knows_area(self, name: str) -> bool:
+        return bool(self.database.value("SELECT 1 FROM arrivals WHERE area = ? LIMIT 1", name))
 
     def outcomes(self) -> dict[str, int]:
         query = "SELECT count(*) FROM arrivals WHERE status = ?"
@@ -47,10 +59,11 @@ class Overview(Logbook):
             for status in FOLDERS
         }
 
-    def ended(self, most: int, status: str | None = None) -> list[Arrival]:
-        """Newest first."""
-        if status:
-            return self.arrivals(f"status = ? AND {_LAST} ORDER BY ended DESC LIMIT ?", status, most)
+    def ended(self, most: int, *statuses: str) -> list[Arrival]:
+        """Newest first. With statuses, only the last arrival of each deposit."""
+        if statuses:  # For several, the index of the times is the quicker one, and the + makes SQLite take it.
+            which = "status = ?" if len(statuses) == 1 else f"+status IN ({', '.join('?' * len(statuses))})"
+            return self.arrivals(f"{which} AND {_LAST} ORDER BY ended DESC LIMIT ?", *statuses, most)
         return self.arrivals("ended NOT NULL AND status != 'withdrawn' ORDER BY ended DESC LIMIT ?", most)
 
     def ids(self, start: str) -> list[str]:
@@ -59,6 +72,12 @@ class Overview(Logbook):
 
     def stays(self, deposit: str) -> list[Arrival]:
         return self.arrivals("deposit = ? ORDER BY number", deposit)
+
+    def results_of(self, arrival: Arrival) -> list[Result]:
+        """A copy of an accepted deposit shares its results only if it was accepted too."""
+        found = self.results(arrival.deposit) if arrival.ended else []
+        shares = arrival.status == "accepted" or any(each.number == arrival.number for each in found)
+        return sorted(found, key=lambda each: each.pid != arrival.pid) if shares else []
 
 
 @contextmanager
@@ -86,10 +105,17 @@ def one_id(typed: str, known: Iterable[str]) -> str | None:
     return next(iter(fitting), None)
 
 
+def awaits_submit(arrival: Arrival) -> bool:
+    return not arrival.running and arrival.note.startswith(AWAITS_SUBMIT)
+
+
 def described(arrival: Arrival) -> dict[str, Any]:
     waits = arrival.status == "submitted"
     return {
         "id": arrival.deposit,
+        "title": arrival.title,
+        "depositor": arrival.depositor,
+        "source": arrival.source,
         "area": arrival.area,
         "path": arrival.path,
         "state": ("running" if arrival.running else "waiting") if waits else arrival.status,

@@ -3,30 +3,40 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import moment, span
 from dataverse_ingest.config import Settings
+from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.logbook import AWAITS_SUBMIT
 from dataverse_ingest.journal.records import Arrival
+from dataverse_ingest.monitoring.listing import Filter, Row, rows
 from dataverse_ingest.monitoring.overview import Overview, described, entries_of, id_of, one_id, overview
 from dataverse_ingest.monitoring.presence import daemon_runs
-from dataverse_ingest.spool import inbox
 from dataverse_ingest.tools.folders import is_full
+from dataverse_ingest.tools.inboxes import in_inboxes, label_all
+from dataverse_ingest.tools.listing import as_table
 from dataverse_ingest.tools.output import Answer, table
 
 _AGES = {"<1m": 60, "<1h": 3600, "<1d": 86400, "older": float("inf")}
 _MOST_LINES = 20
 _MOST_ENDED = 10
+_LONGEST_TITLE = 60
 
 
-def queue_status(settings: Settings) -> Answer:
+def queue_status(settings: Settings, *, label_every: bool = True) -> Answer:
+    """Without `label_every`, deposits that no daemon has seen are read only if they get a line."""
     with overview(settings.state_dir) as book:
         runs = daemon_runs(settings.state_dir)
-        queue, problems = _queue(settings, book, runs)
+        queue, problems = in_inboxes(settings, book, runs)
+        label_all(settings, book, queue if label_every else queue[:_MOST_LINES])
+        if is_full(settings.state_dir):  # The daemon cannot note that in the journal.
+            problems.insert(0, f"the disk of {settings.state_dir} is full, and nothing is sent until it has room")
+        backfill(book, settings.areas, (each.deposit for each in book.ended(-1, "failed") + book.ended(_MOST_ENDED)))
         failed = [each for each in book.ended(-1, "failed") if each.folder and os.path.lexists(each.folder)]
         data: dict[str, Any] = {
             "daemon": "running" if runs else "stopped",
@@ -53,11 +63,12 @@ def queue_status(settings: Settings) -> Answer:
 def story(settings: Settings, typed: str) -> Answer:
     with overview(settings.state_dir) as book:
         runs = daemon_runs(settings.state_dir)
-        queue, _ = _queue(settings, book, runs)
-        known = [*book.ids(id_of(typed)), *book.ids(id_of(typed).lower()), *(each.deposit for each in queue)]
-        if not (deposit := one_id(typed, known)):
-            raise Failed(f"no deposit {quoted(typed)} is in an inbox or in the journal; `status` lists the recent ones")
+        queue, _ = in_inboxes(settings, book, runs)
+        if isinstance(deposit := _meant(settings, book, queue, typed), list):
+            return _matches(typed, deposit)
         waiting = [each for each in queue if each.deposit == deposit]
+        label_all(settings, book, waiting)
+        backfill(book, settings.areas, [deposit])
         stays = sorted(book.stays(deposit), key=lambda each: each.status != "withdrawn")
         data = described(waiting[0] if waiting else stays[-1])
         if not waiting and stays[-1].status == "submitted":
@@ -77,33 +88,34 @@ def story(settings: Settings, typed: str) -> Answer:
     return Answer(data, list(_story_lines(data)))
 
 
-def _queue(settings: Settings, book: Overview, runs: bool) -> tuple[list[Arrival], list[str]]:
-    """The inboxes say what waits, since the journal knows only what a daemon has seen. Also returns what is amiss."""
-    known = {(each.area, each.path): each for each in book.queue()}
-    queue, problems = [], []
-    if is_full(settings.state_dir):  # The daemon cannot note that in the journal.
-        problems.append(f"the disk of {settings.state_dir} is full, and nothing is sent until it has room")
-    for area in settings.areas.values():
-        try:
-            found = inbox.scan(area.inbox)
-        except OSError as error:
-            problems.append(f"the inbox {area.inbox} cannot be read ({error.strerror})")
-            queue += [each for each in known.values() if each.area == area.name]
-            continue
-        problems += [f"{area.inbox / path} {why}" for path, why in found.passed_over.items()]
-        for path in found.deposits:
-            with suppress(OSError):  # It has just left.
-                queue.append(known.get((area.name, path)) or _unseen(area.name, path, os.lstat(area.inbox / path)))
-    for each in () if runs else queue:
-        # After `run --once`, what held it up is what the operator wants to know.
-        before = f"; when that stopped: {each.note}" if each.number and each.note else ""
-        each.running, each.note = False, f"waiting for the daemon to start{before}"
-    return sorted(queue, key=lambda each: (not each.running, each.arrived, each.path)), problems
+def _meant(settings: Settings, book: Overview, queue: list[Arrival], typed: str) -> str | list[Row]:
+    """The id of the one deposit that fits, or the rows of the several that do."""
+    known = [*book.ids(id_of(typed)), *book.ids(id_of(typed).lower()), *(each.deposit for each in queue)]
+    by_id, ambiguity = None, None
+    try:
+        by_id = None if parse_pid(typed) else one_id(typed, known)
+    except Failed as error:
+        ambiguity = error
+    if by_id and not typed.isalpha():  # A name such as Ada may be the start of an id too.
+        return by_id
+    backfill(book, settings.areas)
+    label_all(settings, book, queue)
+    wanted = Filter.of(search=typed)
+    found = [row for row in rows(book, settings.areas, queue, wanted) if wanted.finds_by_name(row)]
+    if found and wanted.search:
+        return found if len({row.id for row in found}) > 1 else found[0].id
+    if by_id:
+        return by_id
+    advice = "give an id, PID, title or depositor; `list` shows them all"
+    raise ambiguity or Failed(f"no deposit {quoted(typed)} is in an inbox or in the journal; {advice}")
 
 
-def _unseen(area: str, path: str, found: os.stat_result) -> Arrival:
-    note = "waiting for the daemon's next scan"
-    return Arrival(0, id_of(path), area, path, "submitted", note, False, 0, 0, found.st_ctime, None, None, None, None)
+def _matches(typed: str, found: list[Row]) -> Answer:
+    lines = [f"{counted(len({row.id for row in found}), 'deposit')} fit {quoted(typed)}; give an id for its story.", ""]
+    lines += as_table(found[:_MOST_LINES])
+    if len(found) > _MOST_LINES:
+        lines.append(f"... and {len(found) - _MOST_LINES:,} more; `list --search` lists them all")
+    return Answer({"matches": [row.as_json() for row in found]}, lines)
 
 
 def _pauses(book: Overview) -> list[dict[str, str]]:
@@ -117,16 +129,26 @@ def _pause_lines(data: dict[str, Any]) -> list[str]:
 def _queue_lines(data: dict[str, Any]) -> Iterator[str]:
     yield "The daemon is running." if data["daemon"] == "running" else "The daemon is not running."
     yield from _pause_lines(data)
-    yield from (f"Warning: {each}" for each in data["problems"])
+    yield from (f"Warning: {each}" for each in data["problems"][:_MOST_LINES])
+    if (more := len(data["problems"]) - _MOST_LINES) > 0:
+        yield f"... and {more:,} more; --json lists them all"
     yield f"Deposits: {', '.join(f'{count:,} {state}' for state, count in data['counts'].items())}."
     if unfinished := data["queue"] + data["failed"]:
         yield ""
         yield from _by_age(unfinished)
-    sections = {"In the inboxes": "queue", "Failed (mend the cause, then `retry`)": "failed", "Ended last": "ended"}
-    for title, key in sections.items():
-        if listed := data[key]:
+    failed = {each["id"] for each in data["failed"]}
+    sections = {
+        "In the inboxes": [each for each in data["queue"] if not each["note"].startswith(AWAITS_SUBMIT)],
+        "Waiting for submit": [each for each in data["queue"] if each["note"].startswith(AWAITS_SUBMIT)],
+        "Failed (mend the cause, then `retry`)": data["failed"],
+        "Ended last": [each for each in data["ended"] if each["id"] not in failed],
+    }
+    for title, listed in sections.items():
+        if listed:
             yield from ("", f"{title}:")
-            yield from table([_row(each) for each in listed[:_MOST_LINES]])
+            shown = listed[:_MOST_LINES]
+            for line, each in zip(table(list(map(_row, shown))), shown, strict=True):
+                yield from (line, f"    {_known_as(each)}")
             if len(listed) > _MOST_LINES:
                 yield f"... and {len(listed) - _MOST_LINES:,} more; --json lists them all"
     for each in data["archives"]:
@@ -152,10 +174,18 @@ def _row(deposit: dict[str, Any]) -> list[str]:
     return [deposit["id"], deposit["state"], span(deposit["age_s"]), "  ".join(filter(None, parts))]
 
 
+def _known_as(deposit: dict[str, Any]) -> str:
+    title = deposit["title"] or ""
+    title = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}..."
+    by = f" by {deposit['depositor']}" if deposit["depositor"] else ""
+    return f"{quoted(title) if title else 'No title'}{by}, from {deposit['source'] or deposit['path']}"
+
+
 def _story_lines(data: dict[str, Any]) -> Iterator[str]:
     yield f"Deposit {data['id']}: {data['state']}"
     yield from (f"  {line}" for line in [*data["note"].split("\n"), *_pause_lines(data)] if line)
     facts = {
+        **{key: data[key] for key in ("title", "depositor", "source")},
         "progress": data["progress"] and data["progress"]["text"],
         "area": data["area"],
         "place": data["folder"] or f"{data['path']} in the inbox",

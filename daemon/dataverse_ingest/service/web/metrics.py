@@ -82,7 +82,7 @@ class Metrics:
             own = [each for each in depths if each.area == area]
             for state in ("waiting", "running"):
                 self._depth.labels(area, state).set(sum(each.deposits for each in own if each.state == state))
-            self._age.labels(area).set(max((now - each.oldest for each in own), default=0))
+            self._age.labels(area).set(max((now - each.oldest for each in own if each.oldest), default=0))
             self._unsent.labels(area).set(sum(each.bytes_left for each in own))
             self._bytes.labels(area)
             for outcome in FOLDERS:

@@ -5,6 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -12,17 +13,21 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from dataverse_ingest.common.errors import IngestError
+from dataverse_ingest.common.errors import Deferred, IngestError
 from dataverse_ingest.common.text import decode, printable
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Settings
 from dataverse_ingest.logs import log
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.service.jobs import BadRequest, Jobs
 from dataverse_ingest.service.web.guard import Guard
 from dataverse_ingest.service.web.metrics import Metrics
-from dataverse_ingest.service.web.page import status_page
+from dataverse_ingest.service.web.page import csv_file, filter_of, status_page
 
 _MOST_BYTES = 64 << 10
+_MOST_CONNECTIONS = 64  # Each takes a descriptor that the engine may need.
+_BACKLOG = 32
+_MOST_READERS = 2
 _IDLE_SECONDS = 10
 _SILENT_SECONDS = 300
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -47,6 +52,8 @@ class Web:
     def __init__(self, jobs: Jobs, troubles: Callable[[], list[str]], alive_until: Callable[[], float]) -> None:
         self.metrics, self._jobs, self._troubles, self._alive_until = Metrics(), jobs, troubles, alive_until
         self._runner: web.AppRunner | None = None
+        self._listener: asyncio.Server | None = None
+        self._readers = asyncio.Semaphore(_MOST_READERS)
         self._routes = [
             web.get("/", self._hello),
             web.get("/ingest", self._list_jobs),
@@ -76,14 +83,17 @@ class Web:
         )
         await self._runner.setup()
         try:
-            await web.TCPSite(self._runner, *http.address).start()
+            connect = partial(_connect, self._runner)
+            self._listener = await asyncio.get_running_loop().create_server(connect, *http.address, backlog=_BACKLOG)
         except OSError as error:
             await self.close()
             raise http.cannot_listen(error) from None
-        host, port = self._runner.addresses[0][:2]
+        host, port = self._listener.sockets[0].getsockname()[:2]
         log.info("http.listening", url=f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
 
     async def close(self) -> None:
+        if self._listener:
+            self._listener.close()
         if runner := self._runner:
             self._runner = None
             await runner.cleanup()
@@ -92,7 +102,7 @@ class Web:
     async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             self._guard.check(request)
-            async with asyncio.timeout(_IDLE_SECONDS):  # For a body that never comes.
+            async with asyncio.timeout(_IDLE_SECONDS if request.method == "POST" else None):  # A body may never come.
                 response = await handler(request)
         except TimeoutError:
             response = web.Response(text="the request did not arrive in time\n", status=408)
@@ -146,8 +156,36 @@ class Web:
         return web.Response(text=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def _status(self, request: web.Request) -> web.Response:
-        with overview(self._settings.state_dir) as book:
-            return web.Response(text=status_page(book, request.query.get("id", "").strip()), content_type="text/html")
+        settings, query, mistake = self._settings, dict(request.query), ""
+
+        def page() -> str:
+            with overview(settings.state_dir) as book:
+                return status_page(book, settings.areas, query, mistake)
+
+        try:
+            wanted = filter_of(query)
+        except ValueError as error:
+            mistake = str(error)
+        async with self._readers:
+            if mistake or query.get("format") != "csv":
+                return web.Response(
+                    text=await in_thread(page), status=400 if mistake else 200, content_type="text/html"
+                )
+            try:
+                file = await in_thread(csv_file, settings, wanted)
+            except OSError as error:
+                raise Deferred(f"cannot write the CSV in {settings.state_dir} ({error.strerror})") from None
+        headers = {"Content-Disposition": 'attachment; filename="deposits.csv"'}
+        return web.Response(body=file, headers=headers, content_type="text/csv", charset="utf-8")
+
+
+def _connect(runner: web.AppRunner) -> asyncio.Protocol:
+    """At the limit the oldest connection goes, so that idle ones cannot lock everyone else out."""
+    assert runner.server
+    transports = [each.transport for each in runner.server.connections if each.transport]
+    for transport in [each for each in transports if not each.is_closing()][: 1 - _MOST_CONNECTIONS]:
+        transport.abort()
+    return runner.server()
 
 
 def _json(data: Any, status: int = 200) -> web.Response:
