@@ -18,6 +18,7 @@ from dataverse_ingest.ingest.schedule import OutOfTurn, Turn, next_turn, reserve
 from dataverse_ingest.ingest.stages.checking import HalfCopied
 from dataverse_ingest.ingest.stages.slots import Slot, Slots, is_large
 from dataverse_ingest.ingest.stages.state import Ingest, RepositoryState
+from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.logs import log
@@ -43,6 +44,7 @@ async def open_engine(settings: Settings, wake: Callable[[], None]) -> AsyncIter
             stack.push_async_callback(servers[name].close)
         state = stack.enter_context(closing(StateFolder(settings.state_dir)))
         state.journal.areas.register(areas)
+        backfill(state.logbook, settings.areas)
         claimant = Claimant.of(state.journal.areas.journal_id(), settings.state_dir)
         queue = stack.enter_context(closing(Queue(areas, state.journal, state.logbook, claimant, wake)))
         queue.claim_inboxes()

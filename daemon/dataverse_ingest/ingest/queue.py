@@ -86,6 +86,8 @@ class Queue:
             warnings |= {(str(area.inbox / path), why) for path, why in found.passed_over.items()}
         for path, why in warnings - self._warned:
             log.warning("inbox.passed_over", path=path, cause=why)
+        if warnings != self._warned:
+            self.logbook.set_passed_over(warnings)
         self._warned = warnings
         if missing and not self.unavailable:
             for deposit in (missing & self.holds.missing()) - {each.id for each in self.ordered}:
@@ -241,6 +243,9 @@ class Queue:
         finally:
             bisect.insort(self.ordered, submission, key=_TURN)
         self.note_begun(submission)
+        if peeked:
+            own = (key for key in submission.keys if may_update(submission.area, key, self.journal))
+            self.logbook.set_label(submission.number, peeked.label, own)
 
     def note_begun(self, submission: Submission) -> None:
         """Takes from the journal which datasets it has, and where it may have a draft."""
