@@ -51,7 +51,7 @@ def measure(deposits):
             if command == "list --json" and len(json.loads(cost.output)) != deposits:
                 sys.exit("not every deposit was listed")
 
-        site.write("W1", "1")
+        site.write("five")
         site.run_once()
         shutil.rmtree(site.root / "outbox")
         multiply(journal := site.root / "state/journal.sqlite", deposits)

@@ -95,8 +95,11 @@ def test_page_filters_tells_states_apart_and_gives_the_csv(site, serving):
         html = lxml.html.fromstring(page)
         states = {row.findtext(".//b"): row[1].text_content().strip() for row in html.xpath("//tr[td]")}
         assert states == {
-            "Marées": "published", "For review": "in review", "Unfinished": "draft",
-            "Many problems": "rejected", "Tide gauges": "failed",
+            "Marées": "published",
+            "For review": "in review",
+            "Unfinished": "draft",
+            "Many problems": "rejected",
+            "Tide gauges": "failed",
         }
         assert all(re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d", each.text) for each in html.xpath("//time"))
         assert html.xpath("//details[not(@open)]/summary/text()") == ["and 4 more"]
