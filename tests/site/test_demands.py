@@ -85,6 +85,11 @@ def test_limits_are_asked_once_where_there_are_none(site, box):
     assert sum(each.path.endswith("/uploadlimits") for each in box.requests) == 1
 
 
+def test_zip_that_crosses_a_file_limit_which_cannot_be_read_names_that_cause(site, box):
+    box.version, box.file_limit = "6.8", 3
+    assert "a limit on files" in site.ingest(first_bag(dict.fromkeys("abcde", "x")), expect="failed").description
+
+
 def test_passed_file_limit_blocks_only_additions_and_no_superuser(site, server, box):
     pid = site.ingest(first_bag(dict.fromkeys("abc", "x"))).pid
     box.file_limit = 1

@@ -190,7 +190,8 @@ def _entry_error(refusal: Refused) -> Exception:
         return Throttled(refusal.message)
     if refusal.says(sentences.PUBLIC_INSTALLATION, sentences.FILE_TOO_LARGE, sentences.NO_ROOM):
         return refusal
-    return ServerFault(f"Dataverse did not register a file: {refusal.message}", over=True)
+    causes = f" ({sentences.NOT_STORED_CAUSES})" if refusal.says(sentences.NOT_STORED) else ""
+    return ServerFault(f"Dataverse did not register a file: {refusal.message}{causes}", over=True)
 
 
 def _api_path(told: str) -> str:

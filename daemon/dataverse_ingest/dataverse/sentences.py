@@ -22,6 +22,8 @@ NOT_PERMITTED = r"(User \S+ is|You are) not permitted|You do not have permission
 UNREADABLE_PID = r"Bad dataset ID number"
 RATE_LIMIT = r"\w+ failed: Rate limited due to too many requests"
 NOT_SAVED = r"Failed to add file to dataset"  # For whatever cause, a lock or a rate limit too.
+NOT_STORED = r"Failed to save the content of"  # Also for a file that no longer fits the quota or the limit on files.
+NOT_STORED_CAUSES = "a storage quota, a limit on files or a full disk may be the cause"
 
 BAD_METADATA = (
     r"Validation Failed|Error parsing (Json|dataset)|Invalid value|Terms of Use and Access are invalid"

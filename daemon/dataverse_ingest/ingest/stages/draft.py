@@ -11,6 +11,7 @@ import msgspec
 from dataverse_ingest.checks.planning import Checked, Planned, later_own_terms
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.common.threads import in_thread
+from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.errors import NotFound, Refused, Replan
 from dataverse_ingest.dataverse.records import RemoteFile, Version
@@ -286,6 +287,8 @@ class Draft:
         self, parts: list[Hashable], send: Callable[[], Awaitable[T]], action: str, *, upload: bool = False
     ) -> T:
         cause = self.refusal or "Dataverse answers that it did, but the draft does not show it as asked"
+        if self.refusal and self.refusal.says(sentences.NOT_STORED):
+            cause = f"{cause} ({sentences.NOT_STORED_CAUSES})"
         failure = f"could not {action}: {cause}; see the server's log, and try again"
         with self.ingest.retries.edit(parts, failure, upload=upload):
             return await self.ingest.write(parts, send)
