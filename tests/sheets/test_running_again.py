@@ -215,3 +215,20 @@ def test_200_rows_killed_half_way_and_run_again_end_as_200_datasets(steward, sit
     assert len(steward.waiting()) == 200 and not staged.exists()
     assert site.run() == 0
     assert len(server.datasets()) == len(set(steward.pids()) - {None}) == 200
+
+
+def test_a_changed_row_makes_no_second_dataset_through_another_batch(steward, site, server):
+    before = len(server.datasets())
+    for batch, subtitle in (("march", "First"), ("april", "Second"), ("", "Third")):
+        (site.inbox / batch).mkdir(exist_ok=True)
+        steward.save(row("a", subtitle=subtitle))
+        without_settings(steward, site.inbox / batch)
+        site.run()
+        assert len(server.datasets()) == before + 1
+
+
+def test_a_trial_in_the_inbox_next_door_holds_nothing_back(steward, tmp_path):
+    for inbox, subtitle in (("trial", "First"), ("real", "Second")):
+        (tmp_path / inbox).mkdir()
+        steward.save(row("a", subtitle=subtitle))
+        assert without_settings(steward, tmp_path / inbox) == ["new"]

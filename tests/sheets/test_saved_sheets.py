@@ -76,6 +76,7 @@ def test_the_same_rows(tmp_path, form):
         *((each, "2020-01-31") for each in ("31/01/2020", "1/31/2020", "31.1.2020", "2020/1/31", "31 Jan 2020")),
         *((each, "2020-01-31") for each in ("January 31, 2020", "43861", "2020-01-31 00:00:00")),
         *(("03.04.2020", "2020-04-03"), ("04/04/2020", "2020-04-04"), ("2020.0", "2020"), ("Mar 2020", "2020-03")),
+        ("2020-01-31 10:05", "2020-01-31T10:05:00"),
     ],
 )
 def test_dates(typed, meant):
@@ -94,6 +95,27 @@ def test_dates(typed, meant):
 )
 def test_a_number_is_read_as_it_is_shown(tmp_path, cell, meant):
     assert read(write_xlsx(tmp_path / "a.xlsx", {"a": [["title"], [cell]]})) == [{"fields": {"title": meant}}]
+
+
+def ods_date(path, *parts, by_column=False):
+    """With the first of March 2020 in a style that shows these parts, as LibreOffice saves it."""
+    styles = f'<number:date-style style:name="N1">{"".join(f"<number:{each}/>" for each in parts)}</number:date-style>'
+    styles += '<style:style style:name="ce1" style:family="table-cell" style:data-style-name="N1"/>'
+    columns = '<table:table-column/><table:table-column table:default-cell-style-name="ce1"/>' * by_column
+    own = "" if by_column else 'table:style-name="ce1"'
+    cell = f'<table:table-cell {own} office:value-type="date" office:date-value="2020-03-01"/>'.encode()
+    return write_ods(path, {"a": [["title", "productionDate"], ["x", cell]]}, styles, columns)
+
+
+@pytest.mark.parametrize("by_column", [False, True])
+def test_a_date_in_ods_is_as_exact_as_it_is_shown(tmp_path, by_column):
+    for meant, parts in {
+        "2020": ["year"],
+        "2020-03": ["month", "year"],
+        "2020-03-01": ["day", "month", "year"],
+    }.items():
+        [dataset] = read(ods_date(tmp_path / "a.ods", *parts, by_column=by_column))
+        assert dataset["fields"]["productionDate"] == meant
 
 
 def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path):
@@ -119,6 +141,9 @@ REFUSED = {
     "B2: productionDate '31/02/2020' is not a date": one_cell("31/02/2020"),
     "B2: is ambiguous: the year 2020 in a cell that is made for dates": one_cell((2020, "dd/mm/yyyy")),
     "B2: was taken for the date 2020-10-01": one_cell((datetime.date(2020, 10, 1), "d-mmm")),
+    "B2: was taken for the date 2020-03-01": lambda path: ods_date(path, "day", "month"),
+    "B2: 'Mar-20' is ambiguous": one_cell("Mar-20"),
+    "B2: holds an error, or a formula without a result": one_cell("=2000+20"),
     "B2: is a number so long": one_cell(1234567890123456789),
     "'a', cell B2: holds an error": lambda path: write_xlsx(
         path, {"a": [["title", "subtitle"], ["x"]]}, lambda sheets: sheets[0].write("B2", "=1/0", None, "#DIV/0!")

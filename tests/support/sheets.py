@@ -40,8 +40,8 @@ def write_xlsx(path, worksheets, finish=lambda worksheets: None, **options):
     return path
 
 
-def write_ods(path, worksheets):
-    """A cell is a value, or its XML in bytes."""
+def write_ods(path, worksheets, styles="", columns=""):
+    """A cell is a value, or its XML in bytes. `styles` and `columns` are XML."""
 
     def cell(value):
         if isinstance(value, bytes):
@@ -56,14 +56,17 @@ def write_ods(path, worksheets):
         return f'<table:table-cell office:value-type="{kind}" {stated}>{shown}</table:table-cell>'
 
     tables = "".join(
-        f"<table:table table:name={quoteattr(name)}>"
+        f"<table:table table:name={quoteattr(name)}>{columns}"
         + "".join(f"<table:table-row>{''.join(map(cell, cells))}</table:table-row>" for cells in lines)
         + "</table:table>"
         for name, lines in worksheets.items()
     )
     spaces = [f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")]
     spaces.append('xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"')
-    body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
+    spaces.append('xmlns:number="urn:oasis:names:tc:opendocument:xmlns:datastyle:1.0"')
+    spaces.append('xmlns:style="urn:oasis:names:tc:opendocument:xmlns:style:1.0"')
+    body = f"<office:automatic-styles>{styles}</office:automatic-styles>"
+    body += f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")

@@ -58,6 +58,10 @@ def _date(typed: str, epoch: datetime.date) -> str:
     text = _MIDNIGHT.sub("", typed)
     if re.fullmatch(r"[1-7][0-9]{4}", text):  # Days from the epoch: 1927 to 2119. A shorter number is a year.
         return (epoch + datetime.timedelta(int(text))).isoformat()
+    if re.fullmatch(r"[A-Za-z]{3}-\d\d|\d\d?-[A-Za-z]{3}", text):  # What Excel saves for 2020-03, or for 3/4.
+        raise ValueError(f"{quoted(typed)} is ambiguous, as its number may be a day or a year; {_ISO}, or YYYY-MM")
+    if found := re.fullmatch(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)(:\d\d)?", text):  # As a workbook gives it.
+        return f"{found[1]}T{found[2]}{found[3] or ':00'}"
     if found := re.fullmatch(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)", text):
         return _day(found[1], found[3], found[4]) or typed
     if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", text):

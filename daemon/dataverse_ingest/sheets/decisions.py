@@ -59,7 +59,8 @@ class Decider:
         self._by_pid = {pid.lower(): each.first for each in self.entries if (pid := each.pid or each.updates)}
         self._reused: set[uuid.UUID] = set()
 
-    def decide(self, rows: Sequence[tuple[Row, Traits]]) -> list[Decision]:
+    def decide(self, rows: Sequence[tuple[Row, Traits]], nearby: list[Entry]) -> list[Decision]:
+        """`nearby` are the entries of ledgers that may belong to other batches of this inbox, or to other inboxes."""
         gone = {sheet for sheet in {entry.sheet for entry in self.entries} if not os.path.exists(sheet)}
         candidates = [Candidate(traits, row.line.text(DIFFERENT_FROM).split("|")) for row, traits in rows]
         matcher = Matcher(candidates, self.entries, self._sheet, gone)
@@ -67,6 +68,8 @@ class Decider:
             (self._update if row.updates else self._dataset)(row, traits, matcher.matches.get(position))
             for position, (row, traits) in enumerate(rows)
         ]
+        if nearby:
+            self._keep_uuids(decisions, Matcher(candidates, nearby, self._sheet, ()))
         present = {each.first for each in decisions if each.status != "changed"}
         settled = all(each.status != "changed" for each in decisions)
         for entry in self.entries:
@@ -75,6 +78,15 @@ class Decider:
             elif settled and entry.sheet in matcher.earlier_sheets:
                 entry.removed = True
         return decisions
+
+    def _keep_uuids(self, decisions: list[Decision], nearby: Matcher) -> None:
+        """Under its old UUID a changed row is rejected by the daemon that has published it, and taken by any other."""
+        used = {*self._states, *(each.deposit for each in decisions)}
+        for position, match in nearby.matches.items():
+            decision, earlier = decisions[position], match.datasets[0]
+            if decision.status == "new" and match.sure and earlier not in used:
+                used.add(earlier)
+                decision.deposit = decision.first = earlier
 
     def _outcome(self, entry: Entry) -> Outcome:
         outcome = self._outcomes.of(entry.deposit, entry.batch)

@@ -66,6 +66,7 @@ class Ledger:
         # A running daemon marks its inbox with a claim.
         holders = (each for name in (HIDDEN, CLAIM) for each in (inbox, *inbox.parents) if os.path.lexists(each / name))
         self.top = top.resolve() if top and inbox.is_relative_to(top.resolve()) else next(holders, inbox)
+        self._top_is_sure = bool(top) or os.path.lexists(self.top / CLAIM)
         self._folder = Folder(self.top, HIDDEN)
         self.staging = Folder(self.top, f"{HIDDEN}/{_STAGED}")
 
@@ -83,6 +84,13 @@ class Ledger:
         if stored.format > FORMAT:
             raise Failed(f"{self._folder.path / name} was written by a newer release; install that")
         return stored.entries
+
+    def read_nearby(self) -> Iterator[Entry]:
+        """Without settings or a running daemon a batch looks like an inbox, so another batch may have a ledger."""
+        for parent in (self.top,) if self._top_is_sure else (self.top, self.top.parent):
+            for folder in (each.parent for each in parent.glob(f"*/{HIDDEN}") if each.parent != self.top):
+                with suppress(Failed, OSError):
+                    yield from Ledger(folder, folder).read()
 
     @contextmanager
     def locked(self) -> Iterator[None]:

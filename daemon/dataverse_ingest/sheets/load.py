@@ -108,7 +108,7 @@ class _Load:
             rows = [
                 (row, were.get((row.folder, own.cells), own) if row.folder_fault else own) for row, own in self.traits
             ]
-            self.decisions, self.entries = decider.decide(rows), decider.entries
+            self.decisions, self.entries = decider.decide(rows, list(self.ledger.read_nearby())), decider.entries
         for each in self.decisions:
             if each.row.folder_fault and each.status not in ("done", "waiting"):
                 each.row.report_folder(self.sheet.parent, self.report)

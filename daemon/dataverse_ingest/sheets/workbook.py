@@ -19,7 +19,15 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from dataverse_ingest.common.errors import Problem, Rejected
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.sheets.grid import EXCEL_EPOCH, MOST_UNPACKED_BYTES, Fraction, Grid, Unreadable, size_fault
+from dataverse_ingest.sheets.grid import (
+    EXCEL_EPOCH,
+    MOST_COLUMNS,
+    MOST_UNPACKED_BYTES,
+    Fraction,
+    Grid,
+    Unreadable,
+    size_fault,
+)
 
 _MAC_EPOCH = datetime.date(1904, 1, 1)
 _AS_TEXT = "format the cell as text, and type it again"
@@ -146,10 +154,13 @@ def _survey_xlsx(archive: zipfile.ZipFile) -> tuple[dict[str, _Survey], datetime
     related = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
     parts = {each.attrib["Id"]: posixpath.join("xl", each.attrib["Target"]).lstrip("/") for _, each in related}
     formats, surveys, epoch = _number_formats(archive), {}, EXCEL_EPOCH
+    # A program that cannot calculate saves 0 for each formula, and asks whoever opens the file to do it.
+    settings = _elements(archive, "xl/workbook.xml", "calcPr")
+    no_result = ("", "0") if any(each.get("fullCalcOnLoad") in ("1", "true") for _, each in settings) else ("",)
     for name, element in _elements(archive, "xl/workbook.xml", "workbookPr", "sheet"):
         told = _attributes(element)
         if name == "sheet":
-            surveys[told["name"]] = _survey_worksheet(archive, parts[told["id"]], formats)
+            surveys[told["name"]] = _survey_worksheet(archive, parts[told["id"]], formats, no_result)
         elif told.get("date1904") in ("1", "true"):
             epoch = _MAC_EPOCH
     return surveys, epoch
@@ -167,7 +178,9 @@ def _number_formats(archive: zipfile.ZipFile) -> dict[str, str]:
     return formats
 
 
-def _survey_worksheet(archive: zipfile.ZipFile, part: str, formats: dict[str, str]) -> _Survey:
+def _survey_worksheet(
+    archive: zipfile.ZipFile, part: str, formats: dict[str, str], no_result: tuple[str, ...]
+) -> _Survey:
     survey, row = _Survey(), -1
     for name, element in _elements(archive, part, "row", "mergeCell"):
         if name == "mergeCell":
@@ -182,8 +195,8 @@ def _survey_worksheet(archive: zipfile.ZipFile, part: str, formats: dict[str, st
             if not len(cell):
                 continue
             survey.reach(row, column)
-            uncomputed = cell.find("{*}f") is not None and cell.get("t") != "str" and not cell.findtext("{*}v")
-            if cell.get("t") == "e" or uncomputed:
+            is_formula = cell.find("{*}f") is not None and cell.get("t") not in ("str", "b")
+            if cell.get("t") == "e" or (is_formula and cell.findtext("{*}v", "") in no_result):
                 survey.errors.add((row, column))
             elif number_format := formats.get(cell.get("s", "")):
                 survey.formats[row, column] = number_format
@@ -198,24 +211,62 @@ def _position(reference: str) -> _Position:
     return int(reference[len(letters) :]) - 1, column - 1
 
 
+class _OdsStyles:
+    """Which parts of a date each cell shows. A cell without a style has that of its column."""
+
+    ELEMENTS = ("date-style", "style", "table-column")
+
+    def __init__(self) -> None:
+        self.of_columns: list[str] = []
+        self._letters: dict[str, str] = {}  # By the name of a date style.
+        self._data_styles: dict[str, str] = {}  # By the name of a cell style.
+
+    def learn(self, name: str, element: etree._Element) -> None:
+        told = _attributes(element)
+        if name == "date-style":
+            parts = (part for part in ("year", "month", "day") if element.find(f"{{*}}{part}") is not None)
+            self._letters[told["name"]] = "".join(part[0] for part in parts)
+        elif name == "style" and told.get("family") == "table-cell":
+            inherited = self._data_styles.get(told.get("parent-style-name", ""), "")
+            self._data_styles[told["name"]] = told.get("data-style-name", inherited)
+        elif name == "table-column":
+            count = min(int(told.get("number-columns-repeated", 1)), MOST_COLUMNS - len(self.of_columns))
+            self.of_columns += [told.get("default-cell-style-name", "")] * count
+
+    def date_format(self, style: str | None, column: int) -> str:
+        style = style or "".join(self.of_columns[column : column + 1])
+        return self._letters.get(self._data_styles.get(style, ""), "")
+
+
 def _survey_ods(archive: zipfile.ZipFile) -> dict[str, _Survey]:
-    surveys, survey, row = {}, _Survey(), 0
-    for name, element in _elements(archive, "content.xml", "table", "table-row"):
-        if name == "table":
-            surveys[_attributes(element)["name"]], survey, row = survey, _Survey(), 0
-            continue
-        own = _attributes(element)
-        rows, column = range(row, row + int(own.get("number-rows-repeated", 1))), 0
-        for cell in element:
-            told = _attributes(cell)
-            columns = range(column, column + int(told.get("number-columns-repeated", 1)))
-            if len(cell) or "value-type" in told:
-                survey.reach(rows[-1], columns[-1])
-                _survey_ods_cell(survey, cell, told, [(each, other) for each in rows for other in columns])
-                survey.hidden_rows.update(rows if own.get("visibility", "visible") != "visible" else ())
-            column = columns.stop
-        row = rows.stop
+    surveys, survey, row, styles = {}, _Survey(), 0, _OdsStyles()
+    for part in (each for each in ("styles.xml", "content.xml") if each in archive.namelist()):
+        for name, element in _elements(archive, part, "table", "table-row", *styles.ELEMENTS):
+            if name == "table":
+                surveys[_attributes(element)["name"]], survey, row, styles.of_columns = survey, _Survey(), 0, []
+            elif name == "table-row":
+                row = _survey_ods_row(survey, element, row, styles)
+            else:
+                styles.learn(name, element)
     return surveys
+
+
+def _survey_ods_row(survey: _Survey, element: etree._Element, first: int, styles: _OdsStyles) -> int:
+    """One element may stand for many rows. Returns the number of the next."""
+    own = _attributes(element)
+    rows, column = range(first, first + int(own.get("number-rows-repeated", 1))), 0
+    for cell in element:
+        told = _attributes(cell)
+        columns = range(column, column + int(told.get("number-columns-repeated", 1)))
+        if len(cell) or "value-type" in told:
+            survey.reach(rows[-1], columns[-1])
+            positions = [(each, other) for each in rows for other in columns]
+            _survey_ods_cell(survey, cell, told, positions)
+            if "date-value" in told:
+                survey.formats |= {at: styles.date_format(told.get("style-name"), at[1]) for at in positions}
+            survey.hidden_rows.update(rows if own.get("visibility", "visible") != "visible" else ())
+        column = columns.stop
+    return rows.stop
 
 
 def _survey_ods_cell(survey: _Survey, cell: etree._Element, told: dict[str, str], at: list[_Position]) -> None:
