@@ -6,6 +6,7 @@ LEFT = [
     *("~$a.docx", "notes/.~lock.a.odt#", ".git/config", "code/.git", "__MACOSX/._a.csv", "$RECYCLE.BIN/S-1/x.csv"),
     *("$Recycle.Bin/x", "Icon\r", "Icon\uf00d", ".DS_Store", "a/THUMBS.DB", "a.csv:Zone.Identifier", ".a.txt.swp"),
     *(".Trash-1000/files/a.csv", "code/__pycache__/a.pyc", ".ipynb_checkpoints/a.ipynb", "~WRL0001.tmp", "#a.org#"),
+    *("talks.txt~", ".idea/workspace.xml", "code/.vscode/settings.json"),
 ]
 DATA = ["Icon", "Icon.png", ".gitignore", "my.git/a", "git/a", "a~$b.docx", "#1.csv", "a.tmp", "~a.txt", ".RData"]
 

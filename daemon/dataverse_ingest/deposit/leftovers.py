@@ -15,6 +15,8 @@ _NAMES = (
     r"@eaDir|#recycle|\.dropbox(\.attr|\.cache)?|\.stfolder|\.stversions",
     # Locks and swap files of Microsoft Office, LibreOffice, Vim and Emacs
     r"~\$.+|~WR[A-Z]\d{4}\.tmp|\.~lock\..*#|\..+\.sw[nop]|\.#.+|#.+#",
+    # Editors' backups, which may hold the text of a restricted file, and their settings for a project
+    r".+\.\w{1,8}~|\.idea|\.vscode|\.vs",
     # Version control and caches. A .gitignore was written by a person, and stays.
     r"\.git|\.svn|\.hg|\.bzr|__pycache__|\.ipynb_checkpoints|\.pytest_cache|\.mypy_cache|\.Rproj\.user|\.Rhistory",
 )
