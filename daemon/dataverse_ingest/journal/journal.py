@@ -9,6 +9,7 @@ import msgspec
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.journal.areas import Areas
 from dataverse_ingest.journal.database import Database
+from dataverse_ingest.journal.file_lists import restore_files, store_files
 from dataverse_ingest.journal.records import BagRecord, Hold, JournalEntry
 
 _OF_ENTRY = "deposit = ? AND destination = ?"
@@ -33,14 +34,14 @@ class Journal:
 
     def bags(self, entry: JournalEntry) -> list[BagRecord]:
         rows = self.database.rows(f"SELECT record FROM bags WHERE {_OF_ENTRY} ORDER BY position", *_key(entry))
-        return [_bag(record) for (record,) in rows]
+        return [self._bag(record) for (record,) in rows]
 
     def save(self, entry: JournalEntry, bag: BagRecord | None = None) -> None:
         with self.database.transaction() as sql:
             columns = (entry.status, entry.dataset, entry.pid, entry.sword_token, msgspec.json.encode(entry))
             sql.execute("REPLACE INTO work VALUES (?, ?, ?, ?, ?, ?, ?)", (*_key(entry), *columns))
             if bag:
-                record = zlib.compress(msgspec.json.encode(bag), 1)
+                record = zlib.compress(msgspec.json.encode(store_files(self.database, sql, entry, bag)), 1)
                 values = (*_key(entry), bag.position, bag.outcome, bag.ended, record)
                 sql.execute("REPLACE INTO bags VALUES (?, ?, ?, ?, ?, ?)", values)
                 if bag.outcome:
@@ -115,7 +116,7 @@ class Journal:
     def last_left(self, pid: str) -> Version | None:
         """The dataset as the last bag that we finished left it."""
         record = self.database.value(f"SELECT bags.record {_LAST_BAG}", pid)
-        return _bag(record).after if record else None
+        return self._bag(record).after if record else None
 
     def last_entry(self, pid: str) -> JournalEntry | None:
         """The deposit that this bag was in."""
@@ -153,10 +154,9 @@ class Journal:
                 sql.execute("DELETE FROM crashes WHERE deposit = ?", (deposit,))
             self.crashed.remove(deposit)
 
+    def _bag(self, record: bytes) -> BagRecord:
+        return restore_files(self.database, msgspec.json.decode(zlib.decompress(record), type=BagRecord))
+
 
 def _key(entry: JournalEntry) -> tuple[str, str]:
     return entry.deposit, entry.destination
-
-
-def _bag(record: bytes) -> BagRecord:
-    return msgspec.json.decode(zlib.decompress(record), type=BagRecord)

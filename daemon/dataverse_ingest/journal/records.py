@@ -44,6 +44,14 @@ class JournalEntry(Struct):
     area: int | None = None  # The number of the area that began it.
 
 
+class FileListLink(Struct):
+    """Where file_lists.py keeps the files of a finished bag."""
+
+    number: int  # The row that ends the list.
+    released_up_to: int  # For the files up to this id, `released` is stored inverted.
+    all_in_bag: bool  # If so, `bag_paths` has only the files that are not at data/<path>, with "" for "not in the bag".
+
+
 class BagRecord(Struct):
     """One bag's way to its version."""
 
@@ -66,6 +74,7 @@ class BagRecord(Struct):
     bag_paths: dict[str, str] = {}  # By path in the dataset.
     outcome: BagOutcome | None = None
     ended: float | None = None
+    file_list: FileListLink | None = None  # Only in the journal's file, where it stands for the files of `after`.
 
 
 class Hold(Struct):
