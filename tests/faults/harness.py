@@ -226,8 +226,8 @@ def run_until_killed(site, box, is_fatal, *, after_work):
 
     def kill():
         forked.wait()
+        dead.set()  # First, or the test may see the child end before this is set.
         os.kill(children[0].process.pid, signal.SIGKILL)
-        dead.set()
 
     def on_request(request):
         if not fatal and is_fatal(request):

@@ -39,16 +39,19 @@ _FINISHES = {
 
 @dataclass
 class Verdict:
+    """What would become of one deposit in one repository."""
+
     deposit: Path
-    repository: str | None = None
+    repository: str | None = None  # None if no server was asked.
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)  # For the operator to mend.
     plan: list[str] = field(default_factory=list)
-    checked: Checked | None = None
+    checked: Checked | None = field(default=None, repr=False)  # For our own commands.
 
     @property
     def status(self) -> str:
+        """One of ok, rejected and failed."""
         return "rejected" if self.problems else "failed" if self.faults else "ok"
 
     def as_json(self) -> dict[str, Any]:

@@ -16,12 +16,13 @@ def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None
     return typed and parse_pid(typed)
 
 
-def _pairs(_context: click.Context, _parameter: click.Parameter, typed: tuple[str, ...]) -> list[tuple[str, str]]:
-    pairs = [each.partition("=") for each in typed]
-    for name, equals, _ in pairs:
+def _changes(_context: click.Context, _parameter: click.Parameter, typed: tuple[str, ...]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for name, equals, value in (each.partition("=") for each in typed):
         if not (equals and name.strip()):
             raise click.BadParameter(f"{printable(quoted(name))} is not NAME=VALUE, as in --set title='Tides of 2020'")
-    return [(name.strip(), value) for name, _, value in pairs]
+        values.setdefault(name.strip(), []).append(value)
+    return values
 
 
 @click.command("new")
@@ -40,7 +41,7 @@ def _pairs(_context: click.Context, _parameter: click.Parameter, typed: tuple[st
     "changes",
     metavar="NAME=VALUE",
     multiple=True,
-    callback=_pairs,
+    callback=_changes,
     help="Change one field, or the licence. An update then needs no folder.",
 )
 @click.option("--files", type=FILE, help="A files.yml, or with --sheet a table, to describe or restrict files.")
@@ -57,7 +58,7 @@ def command(
     to: Path | None,
     updates: str | None,
     mirror: bool,
-    changes: list[tuple[str, str]],
+    changes: dict[str, list[str]],
     files: Path | None,
     sheet: Path | None,
     dry_run: bool,
@@ -82,20 +83,26 @@ def command(
         raise click.UsageError("Name the FOLDER to deposit. To change only metadata, give --updates and --set.")
     if not to and not dry_run:
         raise click.UsageError("Name the inbox with --to.")
-    from dataverse_ingest.tools.areas import find_area
-    from dataverse_ingest.tools.documents import Document
-    from dataverse_ingest.tools.metadata_files import dataset_document
-    from dataverse_ingest.tools.new import NoMetadata, make_deposit
+    from dataverse_ingest.api.new import make_deposit
+    from dataverse_ingest.tools.new import NoMetadata, answer
     from dataverse_ingest.tools.output import Answer, show
-    from dataverse_ingest.tools.parts import Parts
-    from dataverse_ingest.tools.progress import progress
+    from dataverse_ingest.tools.progress import with_progress_bars
 
     try:
-        known, why = find_area(config, area, to)
-        dataset, described = dataset_document(metadata, folder), Document.read(files) if files else None
-        parts = Parts(folder, dataset, described, updates, mirror=mirror, changes=changes)
-        made = make_deposit(parts, to, known, insist=bool(area), dry_run=dry_run, why_unknown=why, progress=progress)
-        show(made.answer(known), as_json)
+        with with_progress_bars():
+            made = make_deposit(
+                folder,
+                to=to,
+                metadata=metadata,
+                files=files,
+                updates=updates,
+                mirror=mirror,
+                changes=changes,
+                settings=config,
+                area=area,
+                dry_run=dry_run,
+            )
+        show(answer(made), as_json)
     except NoMetadata as error:
         raise click.UsageError(str(error)) from None
     except Rejected as rejection:

@@ -119,6 +119,8 @@ class Area:
 
 @dataclass
 class Settings:
+    """What config.yml says, under the same names: `settings.areas["imports"].inbox`, for one."""
+
     state_dir: Path
     repositories: dict[str, Repository] = field(default_factory=dict)
     areas: dict[str, Area] = field(default_factory=dict)
@@ -139,8 +141,9 @@ class Settings:
         return self.areas[name]
 
 
-def load_settings(file: Path) -> Settings:
-    """Raises SettingsError with every problem of the file."""
+def load_settings(file: str | Path) -> Settings:
+    """Reads the settings from a config.yml. Raises SettingsError with every problem of the file."""
+    file = Path(file)
     try:
         with file.open("rb") as stream:
             content = stream.read(limits.SMALL_FILE_BYTES + 1)

@@ -66,6 +66,7 @@ class Delivery:
         queue.logbook.set_label(submission.number, self.label._replace(title=self.receipt["title"]))
         queue.logbook.set_results(results(submission, self.records))
         move(self.folder, place)
+        submission.delivered = place.path, pid
         queue.remove(submission)
         queue.logbook.update(submission.number, status=self.status, ended=time.time(), running=False)
         queue.logbook.event(

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
 from dataverse_ingest.spool.outbox import FOLDERS, check_folders
+from dataverse_ingest.spool.submission import Submission
 from dataverse_ingest.spool.watcher import Watcher
 
 if TYPE_CHECKING:
@@ -38,17 +40,20 @@ def serve(config: Path, *, once: bool) -> int:
     """Returns the exit code."""
     configure_logging()
     sys.setswitchinterval(0.001)  # The loop must not wait 5 ms at each step for a thread that parses a large file.
-    return asyncio.run(Daemon(config, once=once).run())
+    return asyncio.run(Daemon(load_settings(config), config, once=once).run())
 
 
 class Daemon:
     engine: Engine
 
-    def __init__(self, config: Path, *, once: bool) -> None:
-        self.config, self.once, self.settings = config, once, load_settings(config)
+    def __init__(self, settings: Settings, config: Path | None = None, *, once: bool) -> None:
+        """Without `config`, the file to reload, it is part of another program, whose signals and unit it leaves be."""
+        self.config, self.once, self.settings = config, once, settings
         self.jobs, self.archives = Jobs(self.settings, self._scan_soon), Archives(once=once)
         self.web: Web | None = None
         self.delivered: Counter[str] = Counter()
+        self.listeners: list[Callable[[Submission, str], None]] = []  # Told each deposit that has moved.
+        self.left: list[Submission] = []  # What still waited when it stopped.
         self._news, self._stop_asked = asyncio.Event(), asyncio.Event()
         self._engine_stack, self._reloading = AsyncExitStack(), asyncio.Lock()
         self._reload_asked = False
@@ -57,9 +62,9 @@ class Daemon:
     async def run(self) -> int:
         loop = asyncio.get_running_loop()
         async with AsyncExitStack() as stack:
-            self.systemd = stack.enter_context(closing(Systemd(self._alive_until)))
+            self.systemd = stack.enter_context(closing(Systemd(self._alive_until, silent=not self.config)))
             handlers = {signal.SIGTERM: self._stop, signal.SIGINT: self._stop, signal.SIGHUP: self._ask_reload}
-            for number in handlers if threading.current_thread() is threading.main_thread() else ():
+            for number in handlers if self.config and threading.current_thread() is threading.main_thread() else ():
                 stack.callback(signal.signal, number, signal.getsignal(number))
                 stack.callback(loop.remove_signal_handler, number)
                 loop.add_signal_handler(number, handlers[number])
@@ -74,7 +79,7 @@ class Daemon:
             self.systemd.ready()
             await self._until_stopped(asyncio.create_task(self._loop(watcher)))
             await self.engine.stop()
-            left = [each for each in self.engine.queue.ordered if self.jobs.may_start(self.engine, each)]
+            self.left = left = [each for each in self.engine.queue.ordered if self.jobs.may_start(self.engine, each)]
             for each in left[:_MOST_LEFT] if self.once else ():
                 log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
             stopped = self._stop_asked.is_set()
@@ -86,6 +91,11 @@ class Daemon:
         if self.delivered["rejected"] or self.delivered["failed"]:
             return 1
         return archived or (75 if left or stopped or self.engine.hindered else 0)
+
+    def stop(self) -> None:
+        """Ends `run` at the next safe point."""
+        self._stop_asked.set()
+        self._news.set()
 
     async def _until_stopped(self, looping: asyncio.Task[None]) -> None:
         """A signal ends the loop also in the middle of a long scan, but not of a reload."""
@@ -158,6 +168,7 @@ class Daemon:
         self._reload_asked = reopen = False
         self.systemd.reloading()
         try:
+            assert self.config
             settings = load_settings(self.config)
             await _try_out(settings, self.settings)
             await self._equip(settings)
@@ -179,6 +190,7 @@ class Daemon:
         self.engine = engine = await self._engine_stack.enter_async_context(open_engine(settings, self._news.set))
         engine.may_start = partial(self.jobs.may_start, engine)
         engine.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
+        engine.deliveries.listeners += self.listeners
         if self.web:
             self.web.metrics.follow(engine)
 
@@ -210,8 +222,7 @@ class Daemon:
         self.engine.drain(True)
 
     def _stop(self) -> None:
-        self._stop_asked.set()
-        self._news.set()
+        self.stop()
         for number in (signal.SIGTERM, signal.SIGINT):  # A second one ends us at once, which is safe too.
             signal.signal(number, signal.SIG_DFL)
 

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Changed, Report
@@ -32,8 +33,8 @@ class Submission:
     """Ten thousand of these may wait, so it holds little."""
 
     __slots__ = (
-        *("_shared", "area", "arrived", "changes", "claim", "created", "files", "id", "keys", "last_change"),
-        *("later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at", "size"),
+        *("_shared", "area", "arrived", "changes", "claim", "created", "delivered", "files", "id", "keys"),
+        *("last_change", "later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at", "size"),
     )
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None = None) -> None:
@@ -49,6 +50,7 @@ class Submission:
         self.keys = _NO_KEYS  # PIDs and sword tokens, in lower case.
         self.note = ""
         self.files = self.size = 0  # As of the last look.
+        self.delivered: tuple[Path, str | None]  # Once it has left the inbox: its folder and its PID.
         self._shared: tuple[Checksums, asyncio.Lock] | None = None
 
     @property

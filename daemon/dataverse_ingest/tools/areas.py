@@ -17,10 +17,14 @@ def area_for(config: Path, name: str | None, folder: Path | None) -> KnownArea |
     return find_area(config, name, folder)[0]
 
 
-def find_area(config: Path, name: str | None, folder: Path | None) -> tuple[KnownArea | None, str]:
+def find_area(
+    config: Settings | str | Path | None, name: str | None, folder: Path | None
+) -> tuple[KnownArea | None, str]:
     """Like `area_for`, with the reason if there is none."""
     try:
-        settings = load_settings(config)
+        if config is None:
+            raise SettingsError("no settings were given")
+        settings = config if isinstance(config, Settings) else load_settings(config)
     except SettingsError as error:
         if name:
             raise
@@ -30,5 +34,6 @@ def find_area(config: Path, name: str | None, folder: Path | None) -> tuple[Know
     for area in settings.areas.values():
         if folder and folder.resolve().is_relative_to(area.inbox.resolve()):
             return KnownArea(settings, area), ""
-    why = f"no area in {config} has the inbox {folder}" if folder else "no area was named"
+    where = "the settings" if isinstance(config, Settings) else config
+    why = f"no area in {where} has the inbox {folder}" if folder else "no area was named"
     return None, f"{why}; name one with --area"

@@ -6,9 +6,10 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 import javaproperties
 
@@ -32,7 +33,7 @@ from dataverse_ingest.tools.new_checks import Server, check_contents, field_type
 from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.parts import BAG, DATASET, Contents, Parts, gather
 from dataverse_ingest.tools.progress import Progress, no_progress
-from dataverse_ingest.tools.sharing import share, umask_of
+from dataverse_ingest.tools.sharing import set_modes, share
 from dataverse_ingest.tools.unpack import unpack
 
 
@@ -40,33 +41,37 @@ class NoMetadata(Rejected):
     """A new dataset has nothing that describes it."""
 
 
-class Made(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class NewDeposit:
     """A deposit that was made, or that a dry run would have made."""
 
     id: str | None  # None after a dry run, as is `folder`.
     folder: Path | None
     files: int
-    size: int
+    size: int  # In bytes.
     warnings: list[Problem]
     preview: list[str]  # What it will publish, as INGEST-REPORT.txt says it.
     stays: list[str] | None  # The dataset's files that the folder lacks and that stay. None if they are not known.
+    outbox: Path | None  # Where it goes when it is done, if the settings tell.
 
-    def answer(self, known: KnownArea | None) -> Answer:
-        data: dict[str, Any] = {"id": self.id, "folder": self.folder and str(self.folder)}
-        data |= {"files": self.files, "bytes": self.size, "stays": self.stays, "preview": self.preview}
-        data |= {"problems": [], "warnings": [each.as_json() for each in self.warnings]}
-        lines = [f"warning: {each}" for each in self.warnings]
-        if not self.folder:
-            return Answer(data, [*lines, *self.preview, "", "Nothing was deposited, as this was a dry run."])
-        if self.stays is None:
-            lines.append("Files of the dataset that the folder lacks stay; --mirror would delete them.")
-        elif self.stays:
-            lines.append("These files of the dataset are not in the folder, and stay; --mirror would delete them:")
-            lines += [f"  {path}" for path in self.stays]
-        lines.append(f"Deposited {counted(self.files, 'file')} ({volume(self.size)}) as {self.folder}")
-        outbox = f"the outbox {known.area.outbox}" if known else "the outbox"
-        lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
-        return Answer(data, lines)
+
+def answer(made: NewDeposit) -> Answer:
+    """What `new` prints."""
+    data: dict[str, Any] = {"id": made.id, "folder": made.folder and str(made.folder)}
+    data |= {"files": made.files, "bytes": made.size, "stays": made.stays, "preview": made.preview}
+    data |= {"problems": [], "warnings": [each.as_json() for each in made.warnings]}
+    lines = [f"warning: {each}" for each in made.warnings]
+    if not made.folder:
+        return Answer(data, [*lines, *made.preview, "", "Nothing was deposited, as this was a dry run."])
+    if made.stays is None:
+        lines.append("Files of the dataset that the folder lacks stay; --mirror would delete them.")
+    elif made.stays:
+        lines.append("These files of the dataset are not in the folder, and stay; --mirror would delete them:")
+        lines += [f"  {path}" for path in made.stays]
+    lines.append(f"Deposited {counted(made.files, 'file')} ({volume(made.size)}) as {made.folder}")
+    outbox = f"the outbox {made.outbox}" if made.outbox else "the outbox"
+    lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
+    return Answer(data, lines)
 
 
 def make_deposit(
@@ -78,7 +83,7 @@ def make_deposit(
     dry_run: bool = False,
     why_unknown: str = "no area was named",
     progress: Progress = no_progress,
-) -> Made:
+) -> NewDeposit:
     """Checks one deposit and puts it in the inbox. Raises Rejected, and leaves nothing, if it is bad.
 
     The server of a known area is asked if it can be. With `insist`, it is an error if it cannot. With `dry_run`, or
@@ -113,14 +118,15 @@ def make_deposit(
                 report.warn("", f"the same content was deposited before, as {earlier}{advice}")
         folder = deliver(copy, copy.base) if copy else None
     checked, collection = verdicts[0].checked, known.area.collection if known else None
-    return Made(
-        folder.name if folder else None,
-        folder,
-        len(contents.payload),
-        contents.size,
-        list(dict.fromkeys(report.warnings)),
-        preview(checked, collection) if checked else [],
-        _staying(checked) if checked and parts.folder and contents.updates else [],
+    return NewDeposit(
+        id=folder.name if folder else None,
+        folder=folder,
+        files=len(contents.payload),
+        size=contents.size,
+        warnings=list(dict.fromkeys(report.warnings)),
+        preview=preview(checked, collection) if checked else [],
+        stays=_staying(checked) if checked and parts.folder and contents.updates else [],
+        outbox=known.area.outbox if known else None,
     )
 
 
@@ -140,8 +146,7 @@ def staging_in(inbox: Path) -> Iterator[Folder]:
     """A hidden folder in the inbox, which scans pass over. What is still in it at the end is removed."""
     staging = Folder(inbox, f".new-{uuid.uuid4()}")
     try:
-        with umask_of(inbox):
-            staging.path.mkdir()
+        staging.path.mkdir()
     except PermissionError:
         raise Failed(f"this account may not write to {inbox}; ask the archive to add it to its group") from None
     try:
@@ -162,15 +167,15 @@ def write_deposit(contents: Contents, staging: Folder, on_progress: OnProgress =
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
     origin = {SOURCE: printable(os.path.abspath(parts.folder))} if parts.folder else {}
     further = javaproperties.dumps({**origin, **parts.properties}, timestamp=False)
-    with umask_of(staging.base):
-        checksums = {
-            path: write_file(bag / "data" / path, Payload(source, path, stamp, path).chunks())
-            for path, stamp in contents.payload.items()
-        }
-        for name, document in contents.instructions.items():
-            write_file(bag / name, [document.content])
-        write_bag(bag, checksums, [(UPDATES, parts.updates)] if parts.updates else [])
-        write_file(deposit.path / PROPERTIES, [f"creation.timestamp={now}\n{further}".encode()])
+    checksums = {
+        path: write_file(bag / "data" / path, Payload(source, path, stamp, path).chunks())
+        for path, stamp in contents.payload.items()
+    }
+    for name, document in contents.instructions.items():
+        write_file(bag / name, [document.content])
+    write_bag(bag, checksums, [(UPDATES, parts.updates)] if parts.updates else [])
+    write_file(deposit.path / PROPERTIES, [f"creation.timestamp={now}\n{further}".encode()])
+    set_modes(deposit.path, staging.base)
     return deposit
 
 

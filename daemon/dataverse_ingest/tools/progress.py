@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 
 import click
 
@@ -32,3 +33,16 @@ def progress(label: str, total: int) -> Iterator[OnProgress]:
 
         yield advance
         advance(total)
+
+
+# How a library call shows its progress. Only a command asks for the bar.
+current_progress: ContextVar[Progress] = ContextVar("progress", default=no_progress)
+
+
+@contextmanager
+def with_progress_bars() -> Iterator[None]:
+    before = current_progress.set(progress)
+    try:
+        yield
+    finally:
+        current_progress.reset(before)

@@ -1,0 +1,1 @@
+"""The functions that `import dataverse_ingest` offers to programs. docs/library.md describes them."""
