@@ -26,6 +26,12 @@ PAST_A_LIMIT = {
     "values, in Windows-1252": (FILES, lambda: (ENTRY.replace("usual", "usuél") * (VALUES // 5)).encode("cp1252")),
     "nesting": (FILES, lambda: "[" * 5_000_000),
     "nesting, then values": (FILES, lambda: "[" * 900 + "a," * (VALUES // 2) + "]" * 900),
+    "nesting, late": (FILES, lambda: ENTRY * (VALUES // 6 - 100) + "- " + "[" * 60 + "]" * 60),
+    "nesting, late, in 8 MB": (FILES, lambda: "[" + "a," * (VALUES - 200) + "[" * 60 + "]" * 61),
+    "nesting, amid values": (FILES, lambda: "[" + "a," * 50_000 + "[" * 900 + "a," * VALUES + "]" * 901),
+    "aliases, late": (FILES, lambda: ENTRY * (VALUES // 6 - 100) + f"- &a {'a' * 100_000}\n" + "- *a\n" * 400),
+    "patterns": (FILES, lambda: "".join(f"- path: '*{each}'\n" for each in range(limits.PATTERNS + 1))),
+    "XML, in bytes": ("bag/metadata/dataset.xml", lambda: "<a/>" * (limits.INSTRUCTION_BYTES // 4 + 1)),
     "manifest lines": (MANIFEST, lambda: f"{LISTED}{'a' * 180}\n" * (LINES + 1)),
 }
 # Each at two sizes, to show how the time grows.
@@ -49,6 +55,7 @@ def measure(file, content):
         write_bag(deposit / "bag", {"a": write_file(deposit / "bag/data/a", [b"a"])})
         (deposit / "bag/tagmanifest-sha256.txt").unlink()
         (deposit / PROPERTIES).touch()
+        (deposit / file).parent.mkdir(exist_ok=True)
         (deposit / file).write_bytes(content if isinstance(content, bytes) else content.encode())
         problems, seconds = [], []
 

@@ -9,7 +9,7 @@ from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Changed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import read_deposit
-from forms.verdicts import assert_says, refused, rejected
+from forms.verdicts import assert_says, problems_of, refused, rejected
 from support.deposits import bag, first_bag, write_deposit
 
 TEBIBYTE = 1 << 40  # Sparse: reading it would outlast the test's time-out.
@@ -73,6 +73,48 @@ def test_payload_is_not_read_once_a_limit_is_passed(site):
         os.truncate(deposit / file, TEBIBYTE)
     assert_says(refused(site, deposit), "bag-info.txt: is over the limit of 1 MiB")
     shutil.rmtree(site.result(deposit).folder)
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "expected"),
+    [
+        ("files.yml", "- a\n" * 50_000 + "- " + "[" * 51 + "]" * 51, "files.yml, line 50001: is nested over the limit"),
+        ("edit-metadata.yml", aliases(30, lambda alias: f"[{alias}, {alias}]"), "its aliases expand to more than"),
+        ("metadata/dataset.xml", None, "dataset.xml: rule 3.1.1: is over the limit of 64 MiB"),
+    ],
+    ids=["nesting", "aliases", "XML"],
+)
+def test_no_payload_is_read_if_a_later_bag_is_past_a_limit(tmp_path, file, content, expected):
+    deposit = write_deposit(tmp_path, first_bag({"a": "a"}), bag(tag_files={file: content or ""}))
+    for path in ["0/data/a"] if content else ["0/data/a", f"1/{file}"]:
+        os.truncate(deposit / path, TEBIBYTE)
+    assert_says(problems_of(deposit), expected)
+    shutil.rmtree(deposit)
+
+
+def test_plain_folder_is_not_read_if_it_is_past_a_limit(tmp_path):
+    (tmp_path / "dataset.yml").write_text("[" * 52)
+    with open(tmp_path / "a.bin", "wb") as file:
+        file.truncate(TEBIBYTE)
+    problems = read_deposit(Folder(tmp_path), folders=True).report.problems
+    assert_says(list(map(str, problems)), "dataset.yml, line 1: is nested over the limit")
+    (tmp_path / "a.bin").unlink()
+
+
+@pytest.mark.parametrize(
+    ("limit", "expected"),
+    [
+        ("PATTERNS", "4 patterns are over the limit of 3"),
+        ("PATTERN_TRIES", "4 patterns are over the limit of 1 for this number of files"),
+        ("PATTERN_MATCHES", "line 2: the patterns and folders up to here are over the limit of 3 matches"),
+    ],
+)
+def test_limits_on_patterns(tmp_path, monkeypatch, limit, expected):
+    files = "".join(f"- {{path: '{pattern}', restrict: true}}\n" for pattern in ("*", "?", "[ab]", "?*"))
+    deposit = write_deposit(tmp_path, first_bag({"a": "a", "b": "b"}, files=files))
+    assert not problems_of(deposit)
+    monkeypatch.setattr(limits, limit, 3)
+    assert_says(problems_of(deposit), expected)
 
 
 def test_tag_files_that_would_take_quadratic_time_are_refused(site):

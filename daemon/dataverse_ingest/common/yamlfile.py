@@ -6,16 +6,15 @@ without bound, so the tree is built here from the parser's events.
 
 import datetime
 import functools
-import io
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import yaml
 
-from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import bare, nearest, quoted, search
+from dataverse_ingest.common.yaml_limits import Loader, past_limit
 from dataverse_ingest.common.yamlslips import (
     NO_BREAK_ADVICE,
     PLACEHOLDER,
@@ -25,7 +24,6 @@ from dataverse_ingest.common.yamlslips import (
     tag_slip,
 )
 
-_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 MOST_STRAYS = 100
 SURE = 0.75  # How like a known word a slip must be for us to read on with that word.
 _NOTHING = {"", "~", "null", "Null", "NULL"}
@@ -204,41 +202,22 @@ class _Refused(Exception):
     pass
 
 
-class _Pieces(io.BytesIO):
-    def read(self, size: int | None = -1) -> bytes:
-        """Being Python, this lets other threads run while libyaml reads on."""
-        return super().read(size)
-
-
-def _count_values(file: str, text: str) -> None:
-    """Refuses a file with too many. libyaml alone counts them far faster than we can build them."""
-    separators = sum(text.count(sign) for sign in ",[{:?") + sum(text.count(f"-{gap}") for gap in " \n")
-    too_many = f"is over the limit of {limits.YAML_VALUES:,} values"
-    if separators > limits.YAML_SEPARATORS:  # Even libyaml would take too long.
-        raise _Refused(file, f"{too_many} or {limits.YAML_SEPARATORS:,} commas and colons; split the deposit")
-    loader: Any = _Loader(_Pieces(text.encode("utf-8", "surrogatepass")))
-    events = loader.raw_parse() if hasattr(loader, "raw_parse") else sum(1 for _ in iter(loader.get_event, None))
-    if events - 4 > limits.YAML_VALUES:  # The stream and the document each have a start and an end.
-        raise _Refused(file, f"{too_many}; split the deposit")
-
-
 class _Builder:
     def __init__(self, file: str, text: str, report: Report, slips: bool) -> None:
         self.file, self.text, self.report, self.slips = file, text, report, slips
-        self.next_event: Callable[[], Any] = _Loader(text).get_event
+        self.next_event: Callable[[], Any] = Loader(text).get_event
         self.in_json = bool(_JSON.match(text))
-        self.anchors: dict[str, tuple[Node, int, int]] = {}  # With its size and its height.
+        self.anchors: dict[str, Node] = {}
         self.unused_anchors: dict[str, Place] = {}
         self.unfilled = False
-        self.values = self.deepest = 0
-        self.size = 0  # Of the document so far, with its aliases written out.
-        self.aliased = 0
 
     def document(self) -> Node | None:
+        if excess := past_limit(self.text):
+            raise _Refused(Place(self.file, excess.line), excess.message)
         root = Node(None, Place(self.file, 1), self.report)
         for event in iter(self.next_event, None):
             if isinstance(event, yaml.DocumentStartEvent):
-                node = self.node(self.next_event(), 0, "")
+                node = self.node(self.next_event(), "")
                 if root.value is None:
                     root = node
                 elif node.value is not None:
@@ -247,35 +226,27 @@ class _Builder:
             self.report.problem(place, f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it")
         return None if self.unfilled else root
 
-    def node(self, event: Any, depth: int, key: str) -> Node:
+    def node(self, event: Any, key: str) -> Node:
         """`key` is the nearest one above the value."""
         start = event.start_mark
         place = Place(self.file, start.line + 1)
-        self.reach(depth, place)
-        self.values += 1
-        # Small files are not counted, and neither are those that go wrong at their start.
-        if self.values == limits.YAML_VALUES // 100:
-            _count_values(self.file, self.text)
         if isinstance(event, yaml.AliasEvent):
-            return self.alias(event.anchor or "", depth, place)
+            return self.alias(event.anchor or "", place)
         if event.tag and (slip := tag_slip(event.tag)) and (self.slips or not event.tag.startswith("tag:yaml.org")):
             self.report.problem(place, slip)
-        size_before, deepest_before, node = self.size, self.deepest, Node(None, place, self.report)
-        self.size, self.deepest = self.size + 32, depth
+        node = Node(None, place, self.report)
         if isinstance(event, yaml.ScalarEvent):
-            self.size += len(event.value)
             node.value = event.value if event.style or event.value not in _NOTHING else None
             if self.slips:
                 self.check_scalar(event, node, key)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node.value = [self.node(each, depth + 1, key) for each in self.children()]
+            node.value = [self.node(each, key) for each in self.children()]
             if self.slips and key in _ONE_TEXT and _BRACKETED.match(self.text, start.index):
                 node.problem("YAML drops the brackets around this text; put single quotes around the whole text")
         else:
-            node.value = self.entries(depth + 1, key)
+            node.value = self.entries(key)
         if event.anchor:
-            self.anchors[event.anchor] = node, self.size - size_before, self.deepest - depth
-        self.deepest = max(self.deepest, deepest_before)
+            self.anchors[event.anchor] = node
         return node
 
     def check_scalar(self, event: Any, node: Node, key: str) -> None:
@@ -298,22 +269,17 @@ class _Builder:
         if event.anchor and not event.style:
             self.unused_anchors[event.anchor] = node.place
 
-    def reach(self, depth: int, place: Place) -> None:
-        if depth > limits.YAML_DEPTH:
-            raise _Refused(place, f"is nested over the limit of {limits.YAML_DEPTH} levels deep; flatten it")
-        self.deepest = max(self.deepest, depth)
-
     def children(self) -> Iterator[Any]:
         while not isinstance(event := self.next_event(), yaml.CollectionEndEvent):
             yield event
 
-    def entries(self, depth: int, above: str) -> dict[str, Node]:
+    def entries(self, above: str) -> dict[str, Node]:
         own: dict[str, Node] = {}
         merged: dict[str, Node] = {}
         for event in self.children():
-            key = self.node(event, depth, above)
+            key = self.node(event, above)
             name = key.text()
-            value = self.node(self.next_event(), depth, name)
+            value = self.node(self.next_event(), name)
             value.key_line = key.line
             if name == "<<":
                 for source in reversed(value.items()):
@@ -324,14 +290,8 @@ class _Builder:
                 own[name] = value
         return merged | own if merged else own
 
-    def alias(self, name: str, depth: int, place: Place) -> Node:
+    def alias(self, name: str, place: Place) -> Node:
         if name not in self.anchors:
             raise _Refused(place, f"the alias {quoted('*' + name)} refers to nothing above it; if it is text, quote it")
-        node, size, height = self.anchors[name]
         self.unused_anchors.pop(name, None)
-        self.reach(depth + height, place)
-        self.size += size
-        self.aliased += size
-        if self.aliased > limits.YAML_ALIAS_CHARACTERS:
-            raise _Refused(place, "its aliases expand to more than the limit; write the values out")
-        return Node(node.value, place, self.report)
+        return Node(self.anchors[name].value, place, self.report)

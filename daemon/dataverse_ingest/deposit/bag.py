@@ -4,12 +4,16 @@ import hashlib
 import re
 import shlex
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 
+import yaml
+
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.yaml_limits import past_limit
 from dataverse_ingest.deposit import tags
 from dataverse_ingest.deposit.patterns import by_folder
 from dataverse_ingest.deposit.payload import Payload, measure_all
@@ -17,6 +21,10 @@ from dataverse_ingest.deposit.tags import ALGORITHMS, Declaration, Tag, nfc
 
 _MANIFEST = re.compile(r"(tag)?manifest-([\w-]+)\.txt")
 _YAML = re.compile(r"[^/]*\.ya?ml(\.txt)?", re.IGNORECASE)
+_INSTRUCTION = re.compile(
+    r"(dataset|files|edit(-files|-metadata|-permissions)?|init|update-state|_tasks)(\.ya?ml)+(\.txt)?", re.IGNORECASE
+)
+_DANS_RULES = {"metadata/dataset.xml": "3.1.1", "metadata/files.xml": "3.2.1"}
 # The names that rsync, WinSCP and others give a tag file until all of it is there.
 _UNFINISHED = re.compile(r"(metadata/)?(?:\.([^/]+\.(?:ya?ml|txt|xml))\.\w{6}|([^/]+)\.(?:part|filepart|partial))")
 # The bagit package can write the last of these too.
@@ -55,6 +63,7 @@ class Bag:
         self.declared = Declaration()
         self.left_out: list[str] = []  # What programs left among the payload.
         self.over_limit = False  # Then the payload is not read, so that the refusal is quick.
+        self._limits_checked = False
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
             if re.search(r"[\ud800-\udfff]", path):
@@ -112,6 +121,32 @@ class Bag:
                 digest.update(f"{path}\0{file.checksum('sha256')}\0".encode())
         return digest.hexdigest()
 
+    def check_limits(self) -> None:
+        """Reports the tag files that are past a limit, and sets `over_limit`. It does not read the payload."""
+        if self._limits_checked:
+            return
+        self._limits_checked = True
+        dans = "metadata/dataset.xml" in self.files  # Then its YAML files are not used.
+        for path, file in self.files.items():
+            if path.startswith("data/"):
+                continue
+            if path in ("bagit.txt", "bag-info.txt") and file.size > limits.SMALL_FILE_BYTES:
+                self._too_large(path, limits.SMALL_FILE_BYTES)
+            elif file.size > limits.INSTRUCTION_BYTES and (_YAML.fullmatch(path) or (dans and path in _DANS_RULES)):
+                self._too_large(path, limits.INSTRUCTION_BYTES)
+            elif file.size > limits.MANIFEST_LINES and (_MANIFEST.fullmatch(path) or path == "fetch.txt"):
+                self._read_lines(path, limits.MANIFEST_BYTES)
+            elif not dans and _INSTRUCTION.fullmatch(path):
+                self._check_yaml(path)
+
+    def _check_yaml(self, path: str) -> None:
+        """What else is wrong with the file is found when it is read."""
+        with suppress(yaml.YAMLError):
+            if excess := past_limit((Report().decode(path, self.files[path].read()) or "").lstrip("\ufeff")):
+                self.report.problem(Place(self.where(path), excess.line), excess.message)
+                self.reported.add(path)
+                self.over_limit = True
+
     def verify(self, *, lenient: bool = False, also: Collection[str] = ()) -> None:
         """Reads each file once, and takes the checksums named in `also` on the way."""
         declaration = self.read("bagit.txt", limits.SMALL_FILE_BYTES)
@@ -122,11 +157,8 @@ class Bag:
             self.report.problem(self.where("bagit.txt"), message, half_copied=True)
             if self.is_plain_folder:
                 return
-        for path, file in self.files.items():
-            if file.size > limits.INSTRUCTION_BYTES and _YAML.fullmatch(path):
-                self._too_large(path, limits.INSTRUCTION_BYTES)
-            elif file.size > limits.MANIFEST_LINES and _MANIFEST.fullmatch(path):
-                self._read_lines(path, limits.MANIFEST_BYTES)
+        self.check_limits()
+        for path in self.files:
             found = _UNFINISHED.fullmatch(path)
             if found and (whole := "".join(filter(None, found.groups()))) not in self.files:
                 message = f"is an unfinished copy of {quoted(whole)}; copy the bag again, or remove this file"
@@ -158,7 +190,8 @@ class Bag:
 
     def _over_limit(self, path: str, limit: str) -> None:
         if path not in self.reported:
-            self.report.problem(self.where(path), f"is over the limit of {limit}")
+            rule = f"rule {_DANS_RULES[path]}: " if path in _DANS_RULES else ""
+            self.report.problem(self.where(path), f"{rule}is over the limit of {limit}")
             self.reported.add(path)
         self.over_limit = True
 

@@ -109,6 +109,9 @@ def read_plain_folder(
     if not listing.whole:
         return Deposit(folder, listing, records, [], report)
     plain = PlainFolder(folder, listing, report, given)
+    plain.check_limits()
+    if plain.over_limit:
+        return Deposit(folder, listing, records, [], report)
     plain.verify(also=algorithms)
     if plain.left_out:
         named = ", ".join(plain.left_out[:1000])
@@ -164,8 +167,12 @@ def read_deposit(
     refused = defaultdict(list)
     for top, _, rest in (path.partition("/") for path in listing.refused):
         refused[top].append(rest)
-    for each, files in by_bag.items():
-        bag = Bag(folder, each, files, report, refused[each])
+    bags = [Bag(folder, each, files, report, refused[each]) for each, files in by_bag.items()]
+    for bag in bags:
+        bag.check_limits()
+    if any(bag.over_limit for bag in bags):  # No payload is read, so that the refusal is quick.
+        return deposit
+    for bag in bags:
         bag.verify(lenient=lenient, also=algorithms)
         if not bag.is_plain_folder:  # It has its one problem, and would only confuse the rules for several bags.
             deposit.bags.append(bag)

@@ -7,7 +7,14 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Generic, TypeVar
 
+from dataverse_ingest.common import limits
+
 T = TypeVar("T")
+
+
+def is_pattern(typed: str) -> bool:
+    """Longer ones are taken as plain paths, since translating a pattern can take quadratic time."""
+    return len(typed) <= limits.PATTERN_CHARACTERS and bool(re.search(r"[*?[]", typed))
 
 
 def folders_above(path: str) -> list[str]:
@@ -33,7 +40,7 @@ class PathIndex(Generic[T]):
     def matching(self, typed: str) -> list[T]:
         """A pattern ignores letter case, and one without a slash is tried on every name, in any folder."""
         found = self._below.get(typed, [])
-        if not found and re.search(r"[*?[]", typed):
+        if not found and is_pattern(typed):
             spellings = {typed, typed.replace("**/", "")}
             fits = re.compile("|".join(map(fnmatch.translate, spellings)), re.IGNORECASE).match
             for path, files in self._below.items():

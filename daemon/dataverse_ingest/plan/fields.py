@@ -1,6 +1,9 @@
 """Metadata fields as typed, checked against a collection's own field list."""
 
+import itertools
+import json
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -74,19 +77,26 @@ class FieldReader:
 
     def edit(self, fields: dict[str, Field], edits: list[FieldEdit], *, forgiving: bool) -> None:
         """Done here, as Dataverse's own editMetadata and deleteMetadata answer 200 to what they do not do."""
+        edited: dict[str, _Values] = {}
         for action, typed in edits:
             if not (given := self._field(typed, self.types, partial=action == "delete")):
                 continue
-            values = fields[given.name].values if given.name in fields else []
-            if action == "replace":
-                values = given.values
-            elif action == "add":
-                values = _with(values, given, typed.value)
+            name = given.name
+            if action == "replace" or (action == "delete" and typed.value.value is None):
+                edited[name] = _Values(given.values)  # To delete without a value is to delete them all.
             else:
-                values = _without(values, given, typed.value, forgiving or given.name in self._faulty)
-            fields[given.name] = Field(given.name, given.type_class, given.multiple, values, given.block)
-            if not values:
-                del fields[given.name]
+                if name not in edited:
+                    edited[name] = _Values(fields[name].values if name in fields else [])
+                if action == "add":
+                    edited[name].add(given, typed.value)
+                else:
+                    edited[name].delete(given, typed.value, forgiving or name in self._faulty)
+            fields[name] = given
+        for name, each in edited.items():
+            if values := each.as_list():
+                fields[name] = Field(name, fields[name].type_class, fields[name].multiple, values, fields[name].block)
+            else:
+                del fields[name]
 
     def require(self, fields: Mapping[str, Field], place: Place, types: Mapping[str, FieldType] | None = None) -> None:
         for kind in (types or self.types).values():
@@ -168,26 +178,51 @@ class FieldReader:
         return text
 
 
-def _with(values: list[_Value], given: Field, node: Node) -> list[_Value]:
-    present = [plain(value) for value in values]
-    added = [value for value in given.values if plain(value) not in present]
-    if values and added and not given.multiple:
-        node.problem(f"'{given.name}' has a value already and takes only one; use replaceFieldValues")
-    return values + added
+class _Values:
+    """One field's values while it is edited, indexed so that an edit need not go through them all."""
+
+    def __init__(self, values: list[_Value]) -> None:
+        self._values: dict[int, _Value] = {}
+        self._numbers = itertools.count()
+        self._by_part: dict[str, set[int]] = defaultdict(set)
+        self._wholes: Counter[frozenset[str]] = Counter()
+        self._extend(values)
+
+    def as_list(self) -> list[_Value]:
+        return list(self._values.values())
+
+    def add(self, given: Field, node: Node) -> None:
+        added = [value for value in given.values if not self._wholes[_parts(value)]]
+        if self._values and added and not given.multiple:
+            node.problem(f"'{given.name}' has a value already and takes only one; use replaceFieldValues")
+        self._extend(added)
+
+    def delete(self, given: Field, node: Node, forgiving: bool) -> None:
+        """A compound value picks out all that have its parts."""
+        for unwanted in given.values:
+            holders = sorted((self._by_part[part] for part in _parts(unwanted)), key=len)
+            picked = set.intersection(*holders) if holders else set(self._values)
+            if not picked and not forgiving:
+                shown = quoted(str(plain(unwanted)))
+                node.problem(f"'{given.name}' has no value {shown} to delete; write it as it is there")
+            for number in picked:
+                parts = _parts(self._values.pop(number))
+                self._wholes[parts] -= 1
+                for part in parts:
+                    self._by_part[part].remove(number)
+
+    def _extend(self, values: list[_Value]) -> None:
+        for value in values:
+            number, parts = next(self._numbers), _parts(value)
+            self._values[number] = value
+            self._wholes[parts] += 1
+            for part in parts:
+                self._by_part[part].add(number)
 
 
-def _without(values: list[_Value], given: Field, node: Node, forgiving: bool) -> list[_Value]:
-    """A field that is given without a value loses them all."""
-    for unwanted in given.values:
-        kept = [value for value in values if not _picks(unwanted, value)]
-        if len(kept) == len(values) and not forgiving:
-            node.problem(
-                f"'{given.name}' has no value {quoted(str(plain(unwanted)))} to delete; write it as it is there"
-            )
-        values = kept
-    return [] if node.value is None else values
-
-
-def _picks(unwanted: _Value, value: _Value) -> bool:
-    part, whole = plain(unwanted), plain(value)
-    return part.items() <= whole.items() if isinstance(part, dict) and isinstance(whole, dict) else part == whole
+def _parts(value: _Value) -> frozenset[str]:
+    """Equal for values that say the same. A compound value has one part for each child."""
+    whole = plain(value)
+    return frozenset(
+        json.dumps(part, sort_keys=True) for part in (whole.items() if isinstance(whole, dict) else [whole])
+    )

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.deposit.model import Describe
-from dataverse_ingest.deposit.patterns import PathIndex
+from dataverse_ingest.deposit.patterns import PathIndex, is_pattern
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.plan.file_table import FileTable, WantedFile
 
@@ -19,12 +20,26 @@ class Selection(NamedTuple):
 def select(entries: list[Describe], table: FileTable, report: Report) -> list[Selection]:
     """In the order in which to apply them: the widest first, and exact names last."""
     index = PathIndex(_paths(table))
-    exact, wide = [], []
+    exact, others = [], []
     for entry in entries:
         if file := table.lookup(entry.path):
             exact.append(Selection(entry, [file]))
         else:
-            wide.append(Selection(entry, index.matching(entry.path)))
+            others.append(entry)
+    patterns = [entry for entry in others if is_pattern(entry.path)]
+    most = min(limits.PATTERNS, limits.PATTERN_TRIES // max(len(table.files), 1))
+    if len(patterns) > most:
+        message = f"{len(patterns):,} patterns are over the limit of {most:,} for this number of files"
+        report.problem(patterns[most].place, f"{message}; name folders or files instead")
+        return exact
+    wide, matches = [], 0
+    for entry in others:
+        wide.append(Selection(entry, index.matching(entry.path)))
+        matches += len(wide[-1].files)
+        if matches > limits.PATTERN_MATCHES:
+            message = f"the patterns and folders up to here are over the limit of {limits.PATTERN_MATCHES:,} matches"
+            report.problem(entry.place, f"{message}; join the entries that name the same files")
+            return exact
     wide.sort(key=lambda selection: -len(selection.files))
     for key, word in (("restricted", "restrict"), ("embargo", "embargo")):
         settled = {files[0] for entry, files in exact if getattr(entry, key) is not None}
