@@ -7,14 +7,21 @@ demo: .venv/.demo
 	$(BIN)/dataverse-ingest demo
 
 # The tests mostly wait, so more workers than cores pay off. On one shared server they would see each other's datasets.
-test: lint
-	$(BIN)/pytest -q -n $(if $(DATAVERSE_URL),0,6) --dist worksteal $(ARGS)
+# The linters run beside them, and are shown at the end. Collecting once leaves the bytecode for all the workers.
+test: .venv/.test
+	@$(MAKE) --no-print-directory lint >.venv/lint.log 2>&1 & linters=$$!; \
+	unset PYTHONDONTWRITEBYTECODE; \
+	$(BIN)/pytest --collect-only >/dev/null 2>&1; \
+	$(BIN)/pytest -q -n $(if $(DATAVERSE_URL),0,6) --dist worksteal $(ARGS); tests=$$?; \
+	wait $$linters; lint=$$?; \
+	cat .venv/lint.log; \
+	[ $$tests = 0 ] && [ $$lint = 0 ]
 
 lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.demo
 	$(BIN)/python benchmarks/bench.py $(ARGS)

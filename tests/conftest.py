@@ -1,9 +1,13 @@
 """Tests that ask only for `site` or `server` run against DATAVERSE_URL if that is set; those with `box` cannot."""
 
+import gc
 import os
+import shutil
+import tempfile
 
 import pytest
 
+import dataverse_ingest.service.daemon  # noqa: F401  Or each fork would import it anew.
 from dataverse_ingest.sandbox import Sandbox
 from sandbox.caller import Caller
 from support.server import Server
@@ -14,6 +18,32 @@ ACCOUNTS = {
     "admin": ("DATAVERSE_ADMIN_TOKEN", "admin-token"),
     "contributor": ("DATAVERSE_CONTRIBUTOR_TOKEN", "user001-token"),
 }
+MEMORY, ROOM = "/dev/shm", 2 << 30
+
+
+def pytest_configure(config):
+    # Compiling the product again would double the cost of each process that a test starts.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    if not os.environ.get("DATAVERSE_URL"):  # The system's certificates take long to load, and no test needs them.
+        os.environ["SSL_CERT_FILE"] = os.devnull
+    # Set TMPDIR to test on a disk, or to look at what a failed test has left.
+    if "TMPDIR" not in os.environ and memory_will_do():
+        folder = os.environ["TMPDIR"] = tempfile.tempdir = tempfile.mkdtemp(prefix="tests-", dir=MEMORY)
+        os.chmod(folder, 0o1777)  # As /tmp is, for the tests that change user.
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def memory_will_do():
+    if not os.access(MEMORY, os.W_OK):
+        return False
+    found = os.statvfs(MEMORY)
+    return found.f_bavail * found.f_frsize > ROOM and not found.f_flag & os.ST_NOEXEC
+
+
+def pytest_collection_finish():
+    """The modules and tests stay to the end, so the garbage collector need not go through them again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

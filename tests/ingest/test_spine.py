@@ -199,9 +199,11 @@ def test_sigterm_stops_at_a_safe_point_and_the_next_start_goes_on(site, server, 
 
 
 def test_inbox_and_outbox_on_different_file_systems_are_refused(site):
-    if not os.access("/dev/shm", os.W_OK) or Path("/dev/shm").stat().st_dev == site.root.stat().st_dev:
+    folders = [each for each in ("/dev/shm", "/tmp") if os.access(each, os.W_OK)]
+    others = [each for each in folders if Path(each).stat().st_dev != site.root.stat().st_dev]
+    if not others:
         pytest.skip("there is no second file system")
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as elsewhere:
+    with tempfile.TemporaryDirectory(dir=others[0]) as elsewhere:
         site.area["outbox"] = elsewhere
         result = site.cli("run", "--once")
     assert result.exit_code == 78

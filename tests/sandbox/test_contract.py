@@ -29,12 +29,13 @@ def check(part, version):
     # These two look at the lock of a publication while it lasts; the others need not wait a second for each.
     with Sandbox(version=version, publish_seconds=1.0 if part in ("publish", "direct_upload") else 0.05) as box:
         environment = {
-            **{name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "RECORD"))},
+            **{name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "RECORD", "SSL_"))},
             "DATAVERSE_URL": box.url,
             "DATAVERSE_TOKEN": "ingest-token",
             "DATAVERSE_ADMIN_TOKEN": "admin-token",
             "DATAVERSE_CONTRIBUTOR_TOKEN": "user001-token",
             "PYTHONDONTWRITEBYTECODE": "1",
+            "SSL_CERT_DIR": str(CONTRACT),  # Spares each client the loading of certificates that it will not use.
             "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
         }
         command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"test_{part}.py"]

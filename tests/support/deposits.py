@@ -25,6 +25,12 @@ def metadata(title="Tide gauges", fields=(), **terms):
     return _stated({"license": "CC0 1.0", **terms, "fields": _stated(required | dict(fields))})
 
 
+def as_yaml(content, **options):
+    """libyaml is many times faster, but escapes some characters that a person would type as they are."""
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper) if repr(content).isascii() else yaml.SafeDumper
+    return yaml.dump(content, Dumper=dumper, **options)
+
+
 def zipped(members):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -101,5 +107,5 @@ def _stated(mapping):
 
 def _as_bytes(content):
     if not isinstance(content, str | bytes):
-        content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+        content = as_yaml(content, sort_keys=False, allow_unicode=True)
     return content.encode() if isinstance(content, str) else content

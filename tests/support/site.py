@@ -8,11 +8,10 @@ import sys
 from functools import cached_property
 
 import javaproperties
-import yaml
 from click.testing import CliRunner
 
 from dataverse_ingest.cli import main
-from support.deposits import write_deposit
+from support.deposits import as_yaml, write_deposit
 from support.server import eventually
 
 
@@ -70,7 +69,7 @@ class Site:
 
     @property
     def config(self):
-        (self.root / "config.yml").write_text(yaml.safe_dump(self.settings))
+        (self.root / "config.yml").write_text(as_yaml(self.settings))
         return self.root / "config.yml"
 
     def cli(self, *arguments):

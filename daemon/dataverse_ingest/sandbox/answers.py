@@ -7,6 +7,7 @@ import re
 from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
+import msgspec
 from aiohttp import web
 
 from .blobs import Blob
@@ -35,8 +36,11 @@ def reworded(status: int, template: str) -> Iterator[None]:
 
 def as_json(body: Any, status: int = 200) -> web.Response:
     headers = {"Content-Type": "application/json;charset=UTF-8"}
-    text = json.dumps(body, ensure_ascii=False, separators=(",", ":"))
-    return web.Response(body=text.encode(errors="replace"), status=status, headers=headers)
+    try:
+        content = msgspec.json.encode(body)
+    except UnicodeEncodeError:  # Half a surrogate pair.
+        content = json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
+    return web.Response(body=content, status=status, headers=headers)
 
 
 def ok(data: Any, status: int = 200, **more: Any) -> web.Response:
