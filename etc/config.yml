@@ -6,6 +6,9 @@
 # The journal, which makes each deposit happen once. Keep it on a local disk, and back it up.
 state_dir: /var/lib/dataverse-ingest
 
+# One short line for each event. json: for a log collector. auto, the default: JSON unless on a terminal.
+log: text
+
 repositories:
   main:
     url: https://dataverse.example.org

@@ -1,13 +1,14 @@
-"""One event a line, on standard error: readable on a terminal, JSON elsewhere."""
+"""One event a line, on standard error: as text or as JSON."""
 
 import json
 import sys
 from contextvars import ContextVar
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import structlog
 from structlog.typing import EventDict
 
+from dataverse_ingest.common.journald import is_journald, priority
 from dataverse_ingest.common.text import printable
 
 # A program that calls us as a library has a logger of its own put here, for the time of the call.
@@ -22,17 +23,27 @@ class _CurrentLogger:
 log = cast(structlog.typing.FilteringBoundLogger, _CurrentLogger())
 
 _COLOURS = {"warning": "33", "error": "31"}
+_MOST_FINDINGS = 3
 
 
-def configure_logging(readable: bool | None = None) -> None:
-    terminal = sys.stderr.isatty()
+def configure_logging(form: Literal["auto", "text", "json"] = "auto") -> None:
+    """`auto` is text on a terminal, and JSON elsewhere."""
+    terminal, journald = sys.stderr.isatty(), is_journald()
+
+    def render(_logger: Any, _method: str, event: EventDict) -> str:
+        if form == "json" or (form == "auto" and not terminal):
+            line = _as_json(event)
+        else:
+            line = _short_line(event) if journald else readable_line(event, terminal)
+        return priority(event["level"]) + line if journald else line
+
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="iso"),
             structlog.processors.format_exc_info,
-            _Readable(terminal) if (terminal if readable is None else readable) else _as_json,
+            render,
         ],
         logger_factory=lambda *_: _StandardError(),
     )
@@ -47,22 +58,23 @@ def readable_line(event: EventDict, colour: bool = False) -> str:
     return f"{time[:19]}Z {level:<7} {name} {' '.join(f'{key}={_shown(value)}' for key, value in rest.items())}"
 
 
+def _short_line(event: EventDict) -> str:
+    """journald has the time and the level, and `status ID` the rest of a long list."""
+    rest = {key: value for key, value in event.items() if value is not None and key not in ("timestamp", "level")}
+    for key in ("problems", "warnings") if "deposit" in rest else ():
+        if isinstance(found := rest.get(key), list) and len(found) > _MOST_FINDINGS:
+            rest[key] = [*found[:_MOST_FINDINGS], "..."]
+    return " ".join([rest.pop("event"), *(f"{key}={_shown(value)}" for key, value in rest.items())])
+
+
 def _shown(value: Any) -> str:
     bare = isinstance(value, str) and value and " " not in value
     return printable(value if bare else json.dumps(value, ensure_ascii=False, default=str))
 
 
-def _as_json(_logger: Any, _level: str, event: EventDict) -> str:
+def _as_json(event: EventDict) -> str:
     first = {key: event[key] for key in ("timestamp", "level", "event", "deposit") if key in event}
     return json.dumps({**first, **event}, default=str)
-
-
-class _Readable:
-    def __init__(self, colour: bool) -> None:
-        self.colour = colour
-
-    def __call__(self, _logger: Any, _level: str, event: EventDict) -> str:
-        return readable_line(event, self.colour)
 
 
 class _StandardError:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from dataverse_ingest.common.errors import Deferred, IngestError, SettingsError
+from dataverse_ingest.common.journald import is_journald, priority
 from dataverse_ingest.common.text import printable
 
 COMMANDS = "run check new reseal status list retry audit doctor preserve convert migrate sandbox demo".split()  # noqa: SIM905
@@ -29,8 +30,9 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except (IngestError, OSError) as error:
+            start = priority("error") if is_journald() else ""
             for line in str(error).split("\n"):
-                click.echo(f"error: {printable(line)}", err=True)
+                click.echo(f"{start}error: {printable(line)}", err=True)
             ctx.exit(
                 BAD_SETTINGS if isinstance(error, SettingsError) else TRY_LATER if isinstance(error, Deferred) else BAD
             )

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.account import service_settings
+
 
 @click.command("audit")
 @click.argument("deposits", metavar="[ID]...", nargs=-1)
@@ -12,8 +14,7 @@ def command(config: Path, deposits: tuple[str, ...], as_json: bool) -> None:
 
     Without ids, it takes every accepted deposit. Later versions are no fault.
     """
-    from dataverse_ingest.config import load_settings
     from dataverse_ingest.tools.audit import audit
     from dataverse_ingest.tools.output import show
 
-    show(audit(load_settings(config), deposits), as_json)
+    show(audit(service_settings(config), deposits), as_json)

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.account import service_settings
+
 
 @click.command("doctor")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -11,4 +13,4 @@ def command(config: Path, as_json: bool) -> None:
     from dataverse_ingest.tools.doctor import doctor
     from dataverse_ingest.tools.output import show
 
-    show(doctor(config), as_json)
+    show(doctor(config, service_settings), as_json)

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.account import service_settings
+
 
 @click.command("list")
 @click.option("--since", default="", metavar="WHEN", help="A date such as 2026-01-31, or an age such as 7d.")
@@ -23,7 +25,6 @@ def command(config: Path, since: str, status: str, area: str, search: str, as_cs
 
     There is one row for each deposit and repository, the latest first.
     """
-    from dataverse_ingest.config import load_settings
     from dataverse_ingest.monitoring.listing import Filter, write_csv
     from dataverse_ingest.tools.listing import as_table, listing, write_json
 
@@ -33,7 +34,7 @@ def command(config: Path, since: str, status: str, area: str, search: str, as_cs
         wanted = Filter.of(since, status, area, search)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
-    with listing(load_settings(config), wanted) as found:
+    with listing(service_settings(config), wanted) as found:
         if as_json:
             write_json(found, sys.stdout.buffer)
         elif as_csv:

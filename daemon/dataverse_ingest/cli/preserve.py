@@ -52,5 +52,5 @@ def command(
     from dataverse_ingest.logs import configure_logging
     from dataverse_ingest.preserve.package import preserve
 
-    configure_logging(readable=True)
+    configure_logging("text")
     click.echo(preserve(load_settings(config), repository, pid, to, version, format, name, accession, partial))

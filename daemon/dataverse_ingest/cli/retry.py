@@ -2,6 +2,8 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.account import service_settings
+
 
 @click.command("retry")
 @click.argument("deposits", metavar="[ID]...", nargs=-1)
@@ -15,8 +17,7 @@ def command(config: Path, deposits: tuple[str, ...], everything: bool, as_json: 
     """
     if bool(deposits) == everything:
         raise click.UsageError("Give either the ids of deposits or --all.")
-    from dataverse_ingest.config import load_settings
     from dataverse_ingest.tools.output import show
     from dataverse_ingest.tools.retry import retry
 
-    show(retry(load_settings(config), deposits), as_json)
+    show(retry(service_settings(config), deposits), as_json)

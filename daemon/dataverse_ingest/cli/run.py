@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.account import service_settings
+
 
 def _import_without_rich() -> None:
     """Wherever Rich is installed, these load it for extras that we never use. The daemon would carry it for good."""
@@ -27,4 +29,4 @@ def command(config: Path, once: bool) -> None:
     _import_without_rich()
     from dataverse_ingest.service.daemon import serve
 
-    raise SystemExit(serve(config, once=once))
+    raise SystemExit(serve(config, service_settings(config, to_run=True), once=once))

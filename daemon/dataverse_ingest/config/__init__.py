@@ -16,8 +16,9 @@ from dataverse_ingest.config.archives import Archive, Preservation
 from dataverse_ingest.config.build import DERIVED, Seconds, build
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.config.http import Http, is_loopback
-from dataverse_ingest.config.secrets import read_token
+from dataverse_ingest.config.secrets import read_token, restart_command
 
+STATE_DIRECTORIES = Path("/var/lib")  # Where systemd makes a unit's state folder when it starts.
 _PAGE = re.compile(r"(/dataverse/[^/]+|/[^/]+\.xhtml|/citation|/api/.+)$")
 
 
@@ -37,6 +38,8 @@ class Repository:
     proxy: str | None = field(default=None, repr=False)  # It may hold a password.
     name: str = field(default="", metadata=DERIVED)
     anonymous: bool = field(default=False, metadata=DERIVED)  # For a server that is only read, without a token.
+    from_credential: bool = field(default=False, metadata=DERIVED)  # `token_file` is the file that systemd copies.
+    kept_token: str | None = field(default=None, repr=False, metadata=DERIVED)  # As it was read under sudo.
 
     def __post_init__(self) -> None:
         self.url = self.url.rstrip("/").removesuffix("/api")
@@ -58,7 +61,14 @@ class Repository:
     def token(self) -> str:
         if self.anonymous:
             return ""
-        return read_token(f"repository '{self.name}'", self.token_file, self.token_env, self.name)
+        return read_token(f"repository '{self.name}'", self.token_file, self.token_env, self.name, self.kept_token)
+
+    def renewal(self) -> str:
+        """How to replace a token that is refused. Only a `token_file` is read again by itself."""
+        restart = (
+            "" if self.token_file and not self.from_credential else f", and restart the service ({restart_command()})"
+        )
+        return f"put a valid one in its place{restart}"
 
 
 def _is_proxy(url: str) -> bool:
@@ -170,7 +180,7 @@ def _use_stored_credential(holder: Repository | Http, stored: Path) -> None:
     """Outside the service, a command reads the token from the file that systemd would load it from."""
     has_source = holder.token_file or holder.token_env or os.environ.get("CREDENTIALS_DIRECTORY")
     if not has_source and os.path.lexists(stored):
-        holder.token_file = stored
+        holder.token_file, holder.from_credential = stored, True
 
 
 def _conflicts(settings: Settings) -> list[str]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.config.build import DERIVED
 from dataverse_ingest.config.secrets import read_token
 
 _LISTEN = re.compile(r"(?:(\[[0-9A-Fa-f:.]+\]|[\w.-]+):)?([0-9]{1,5})")
@@ -27,6 +28,8 @@ class Http:
     token_file: Path | None = None
     token_env: str | None = None
     hosts: list[str] = field(default_factory=list)  # The names under which a reverse proxy passes requests on.
+    from_credential: bool = field(default=False, metadata=DERIVED)  # These two are as in `Repository`.
+    kept_token: str | None = field(default=None, repr=False, metadata=DERIVED)
 
     def __post_init__(self) -> None:
         found = _LISTEN.fullmatch(self.listen)
@@ -47,7 +50,7 @@ class Http:
     def token(self) -> str | None:
         """None on loopback, unless one is named."""
         if self.token_file or self.token_env:
-            return read_token("http", self.token_file, self.token_env, "http")
+            return read_token("http", self.token_file, self.token_env, "http", self.kept_token)
         if is_loopback(self.address[0]):
             return None
         return read_token(f"http, which listens beyond loopback on {self.listen},", None, None, "http")

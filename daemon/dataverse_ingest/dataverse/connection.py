@@ -164,7 +164,7 @@ class Connection:
         if status >= 500:
             return ServerFault(f"HTTP {status} {message}".strip(), over=_has_type(response, "json"))
         if status == 401 and self.token and (told is None or _BAD_TOKEN.match(told)):
-            return Outage("the token is refused (wrong or expired); put a valid one in its place")
+            return Outage(f"the token is refused (wrong or expired); {self.repository.renewal()}")
         if told is None and status == 404:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".
             return Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")

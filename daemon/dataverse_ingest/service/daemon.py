@@ -20,7 +20,9 @@ from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.engine import Engine, open_engine
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
+from dataverse_ingest.monitoring.credentials import note_credentials
 from dataverse_ingest.monitoring.presence import present
+from dataverse_ingest.service.account import keep_tokens
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
@@ -36,11 +38,11 @@ _HINT_SECONDS = 0.1  # Hints that come faster share one scan.
 _MOST_LEFT = 20
 
 
-def serve(config: Path, *, once: bool) -> int:
+def serve(config: Path, settings: Settings, *, once: bool) -> int:
     """Returns the exit code."""
-    configure_logging()
+    configure_logging(settings.log)
     sys.setswitchinterval(0.001)  # The loop must not wait 5 ms at each step for a thread that parses a large file.
-    return asyncio.run(Daemon(load_settings(config), config, once=once).run())
+    return asyncio.run(Daemon(settings, config, once=once).run())
 
 
 class Daemon:
@@ -57,6 +59,7 @@ class Daemon:
         self._news, self._stop_asked = asyncio.Event(), asyncio.Event()
         self._engine_stack, self._reloading = AsyncExitStack(), asyncio.Lock()
         self._reload_asked = False
+        self._refusal = ""  # Of the last reload.
         self._awake_at = time.monotonic()
 
     async def run(self) -> int:
@@ -71,6 +74,7 @@ class Daemon:
             stack.push_async_callback(self._close)
             await self._open_engine(self.settings)  # First, since it takes the locks.
             stack.enter_context(present(self.settings.state_dir))
+            note_credentials(self.settings)
             await self._equip(self.settings)
             watcher = None
             if not self.once:
@@ -159,7 +163,8 @@ class Daemon:
 
     def _report(self) -> None:
         ended = ", ".join(f"{self.delivered[status]:,} {status}" for status in FOLDERS)
-        self.systemd.status("; ".join([f"{len(self.engine.queue.ordered):,} in the inboxes", ended, *self._troubles()]))
+        parts = [f"{len(self.engine.queue.ordered):,} in the inboxes", ended, *self._troubles(), self._refusal]
+        self.systemd.status("; ".join(filter(None, parts)))
         if self.web:
             self.web.metrics.note_pauses(self.engine)
 
@@ -170,19 +175,28 @@ class Daemon:
         try:
             assert self.config
             settings = load_settings(self.config)
+            keep_tokens(self.settings, settings)
             await _try_out(settings, self.settings)
             await self._equip(settings)
             reopen = True
             await self._open_engine(settings)
+            if settings.log != self.settings.log:
+                configure_logging(settings.log)
             self.settings = self.jobs.settings = settings
+            self._refusal = ""
+            note_credentials(settings)
             log.info("settings.reloaded", areas=list(settings.areas))
         except (IngestError, OSError) as error:
-            log.error("settings.refused", problems=str(error).split("\n"))
+            problems = str(error).split("\n")
+            log.error("settings.refused", problems=problems)
+            self._refusal = f"the new settings were refused, and the old ones stay in force: {problems[0][:300]}"
             if reopen:
                 await self._open_engine(self.settings)
             with suppress(IngestError):  # The old token file of `http` may be what is gone.
                 await self._equip(self.settings)
         self.engine.drain(self._reload_asked)
+        if self._refusal:  # At once, since the next scan may take a while.
+            self._report()
         self.systemd.ready()
 
     async def _open_engine(self, settings: Settings) -> None:

@@ -34,16 +34,17 @@ def gain_access(area: Area, path: str, *, whole: bool = False) -> str | None:
     return obstacle(area, path, whole=whole)
 
 
-def obstacle(area: Area, path: str, *, whole: bool = False) -> str | None:
+def obstacle(area: Area, path: str, *, whole: bool = False, trying: bool = True) -> str | None:
     """Why the deposit at this path of the inbox could not be delivered, and how to mend that.
 
-    With `whole`, every file in it must be readable too. Faults other than permissions are reported where they strike.
+    With `whole`, every file in it must be readable too. Without `trying`, it goes by the permissions that are shown.
+    Other faults are reported where they strike.
     """
     with suppress(OSError, Changed):
         deposit = Folder(area.inbox, path)
         if closed := unreadable(deposit, whole=whole):
             return may_not_read(area.inbox, path, closed)
-        return _unmovable(area, deposit)
+        return _unmovable(area, deposit, trying)
     return None
 
 
@@ -78,15 +79,17 @@ def mending(base: Path, folder: Path | str) -> str:
     return f"chgrp -R {group} {quoted} && chmod -R g+rwX {quoted} && chmod g+s {quoted}"
 
 
-def _unmovable(area: Area, deposit: Folder) -> str | None:
+def _unmovable(area: Area, deposit: Folder, trying: bool) -> str | None:
     """Delivering writes the outcome into the deposit, and renames it out of its batch."""
     batch, name = os.path.split(deposit.relative)
     for folder, names in ((Folder(area.inbox, batch), [name]), (deposit, [PROPERTIES, RECEIPT])):
         with folder.descriptor() as descriptor:
             # The inbox has passed the test already, when the service wrote its claim there.
-            if not _may(descriptor, os.W_OK | os.X_OK) or (folder.relative and not _can_make_a_file(descriptor)):
+            if not _may(descriptor, os.W_OK | os.X_OK) or (
+                trying and folder.relative and not _can_make_a_file(descriptor)
+            ):
                 cause, command = f"may not write to {folder.path}", mending(folder.base, folder.path)
-            elif _sticks(descriptor, names):
+            elif trying and _sticks(descriptor, names):
                 cause = f"is stopped by the sticky bit of {folder.path}"
                 command = f"chmod -t {shlex.quote(str(folder.path))}"
             else:
@@ -119,8 +122,7 @@ def _make_and_remove_a_file(folder: int) -> None:
     with os.scandir(folder) as entries:
         if not next(entries, None):  # In an empty folder it would count.
             return
-    with suppress(FileExistsError):
-        os.close(os.open(TEMPORARY, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder))
+    os.close(os.open(TEMPORARY, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder))
     os.unlink(TEMPORARY, dir_fd=folder)
 
 

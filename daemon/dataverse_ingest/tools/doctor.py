@@ -1,18 +1,20 @@
 """`doctor`: checks an installation, and gives each finding its fix. It changes nothing."""
 
 import datetime
+import os
 import socket
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from dataverse_ingest.common.errors import Failed, IngestError, SettingsError
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.common.threads import BlockingLoop
-from dataverse_ingest.config import Settings, load_settings
+from dataverse_ingest.config import Repository, Settings, load_settings
 from dataverse_ingest.config.http import Http
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import OLDEST
+from dataverse_ingest.monitoring.credentials import replaced_credentials
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.tools.defaults import defaults_findings
@@ -22,12 +24,12 @@ from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.site_findings import site_findings
 
 _TOKEN_DAYS = 30
-_NEW_TOKEN = "make a new one on the account's API Token page in Dataverse, and put it in the old one's place"
+_NEW_TOKEN = "make a new one on the account's API Token page in Dataverse"
 
 
-def doctor(config: Path) -> Answer:
+def doctor(config: Path, load: Callable[[Path], Settings] = load_settings) -> Answer:
     try:
-        settings = load_settings(config)
+        settings = load(config)
     except SettingsError as error:
         return _answer([from_error("settings", line, "mend the file") for line in str(error).split("\n")], 78)
     findings = [ok("settings", f"{config} is valid"), *_service(settings), *folder_findings(settings)]
@@ -63,14 +65,21 @@ def _service(settings: Settings) -> Iterator[Finding]:
         except SettingsError as error:
             yield from (from_error("archives", line) for line in str(error).split("\n"))
     try:
-        with overview(settings.state_dir):
-            runs = daemon_runs(settings.state_dir)
+        with overview(settings.state_dir) as book:
+            runs, pauses = daemon_runs(settings.state_dir), book.pauses()
     except IngestError as error:
         yield from_error("journal", error)
         return
     yield ok("daemon", "it is running" if runs else "it is not running")
+    replaced = replaced_credentials(settings) if runs else {}
+    for owner, restart in replaced.items():
+        yield problem(owner, "its credential was replaced, but the running service still has the old one", restart)
+    for name, (_, cause) in pauses.items() if runs else ():
+        if (subject := f"repository '{name}'") not in replaced:
+            yield from_error(subject, f"it is paused: {cause}", "it goes on by itself")._replace(level="warning")
     if settings.http:
-        yield _http(settings.http, runs)
+        yield (finding := _http(settings.http, runs))
+        yield from _token_file("http", settings.http) if finding.level == "ok" else ()
 
 
 def _http(http: Http, runs: bool) -> Finding:
@@ -95,8 +104,7 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
     with ExitStack() as stack:
         stack.callback((loop := BlockingLoop()).close, dataverse.close)
         ask = loop.run
-        if repository.token_file and repository.token_file.stat().st_mode & 0o004:
-            yield warning(subject, "every account may read its token", f"chmod o-r {repository.token_file}")
+        yield from _token_file(subject, repository)
         if (version := ask(dataverse.site.version())) < OLDEST:
             yield problem(subject, f"Dataverse {_dotted(version)} is too old", f"upgrade to {_dotted(OLDEST)} or later")
             return
@@ -117,13 +125,23 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
                     yield from defaults_findings(settings, area)
 
 
+def _token_file(subject: str, holder: Repository | Http) -> Iterator[Finding]:
+    if file := holder.token_file:
+        if not holder.from_credential and not os.access(file, os.R_OK, effective_ids=True):
+            yield problem(subject, f"the service may not read {file}", "give its account access, or use a credential")
+        with suppress(PermissionError):
+            if isinstance(holder, Repository) and file.stat().st_mode & 0o004:
+                yield warning(subject, "every account may read its token", f"chmod o-r {file}")
+
+
 async def _token(subject: str, dataverse: Dataverse) -> Finding:
     account, expiry = await dataverse.site.account(), await dataverse.site.token_expiry()
     token = f"the token of {account.identifier}"
     if not expiry:
         return ok(subject, f"{token} works")
     if (days := (expiry - datetime.date.today()).days) <= _TOKEN_DAYS:
-        return warning(subject, f"{token} expires in {counted(days, 'day')}, on {expiry}", _NEW_TOKEN)
+        fix = f"{_NEW_TOKEN}; {dataverse.repository.renewal()}"
+        return warning(subject, f"{token} expires in {counted(days, 'day')}, on {expiry}", fix)
     return ok(subject, f"{token} works, until {expiry}")
 
 

@@ -1,0 +1,111 @@
+"""Lets a command under sudo act as the service's account, after it has read the tokens as root.
+
+Root is no stand-in for that account: an NFS server takes it for nobody, and what it makes the service may not change.
+"""
+
+import ctypes
+import os
+import pwd
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from dataverse_ingest.common.errors import STATE_DIRECTORIES, SettingsError
+from dataverse_ingest.config import Settings
+from dataverse_ingest.journal.database import FILE
+
+NAME = "dataverse-ingest"  # As in the units.
+_CAPABILITY_VERSION, _DAC_READ_SEARCH = 0x20080522, 1 << 2
+
+
+class Account(NamedTuple):
+    user: int
+    group: int
+    groups: list[int]
+
+
+@contextmanager
+def as_service(settings: Settings, *, to_run: bool = False) -> Iterator[None]:
+    """Does nothing unless this is root and the service has an account of its own."""
+    account = service_account(settings, to_run=to_run) if os.geteuid() == 0 and hasattr(os, "setresuid") else None
+    if not account:
+        yield
+        return
+    for holder in (*settings.repositories.values(), *filter(None, [settings.http])):
+        with suppress(SettingsError):  # It is reported when the token is needed.
+            holder.kept_token = holder.token()
+    users, groups, others, umask = os.getresuid(), os.getresgid(), os.getgroups(), os.umask(0o007)
+    try:
+        _become(account)
+    except OSError:  # A container's root may lack the right, and then stays what it is.
+        _return_to(users, groups, others)
+    try:
+        yield
+    finally:
+        _return_to(users, groups, others)
+        os.umask(umask)
+
+
+def service_account(settings: Settings, *, to_run: bool = False) -> Account | None:
+    """The journal's owner, or before the first start the account that is likely to make it. None stands for root.
+
+    Whoever starts the daemon as root may mean just that, so `to_run` takes no account on a guess.
+    """
+    inboxes = [found for area in settings.areas.values() if (found := _stat(area.inbox))]
+    folder, shipped = _stat(settings.state_dir), _account(NAME)
+    if journal := _stat(settings.state_dir / FILE):
+        # An account without a name, as in a container, has no list of groups. It has been let into the inboxes.
+        nameless = Account(journal.st_uid, journal.st_gid, [each.st_gid for each in inboxes])
+        return (_account(journal.st_uid) or (None if to_run else nameless)) if journal.st_uid else None
+    if folder and folder.st_uid:
+        owner = _account(folder.st_uid)
+        return owner if owner == shipped or not to_run else None
+    if to_run or not shipped or (folder and not folder.st_mode & 0o001):
+        return None
+    its_inbox = any(each.st_uid == shipped.user or each.st_gid in shipped.groups for each in inboxes)
+    return shipped if its_inbox or settings.state_dir.parent == STATE_DIRECTORIES else None
+
+
+def keep_tokens(old: Settings, new: Settings) -> None:
+    """Hands on to reloaded settings what was read as root, which cannot be read again."""
+    pairs = [(each, new.repositories.get(name)) for name, each in old.repositories.items()]
+    for before, after in (*pairs, (old.http, new.http)):
+        if before and after and before.kept_token and not after.token_env:
+            after.token_file = after.token_file or (before.token_file if before.from_credential else None)
+            if after.token_file == before.token_file:
+                after.kept_token, after.from_credential = before.kept_token, before.from_credential
+
+
+def _account(who: str | int) -> Account | None:
+    try:
+        found = pwd.getpwnam(who) if isinstance(who, str) else pwd.getpwuid(who)
+    except KeyError:
+        return None
+    return Account(found.pw_uid, found.pw_gid, os.getgrouplist(found.pw_name, found.pw_gid))
+
+
+def _stat(path: Path) -> os.stat_result | None:
+    with suppress(OSError):
+        return path.stat()
+    return None
+
+
+def _become(account: Account) -> None:
+    os.setgroups(account.groups)
+    os.setresgid(account.group, account.group, -1)
+    os.setresuid(account.user, account.user, 0)
+    if not all(os.access(code, os.R_OK) for code in (__file__, ctypes.__file__)):
+        # Installed where only root may read, the program could not load the rest of itself.
+        libc, header, sets = ctypes.CDLL(None), (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION), (ctypes.c_uint32 * 6)()
+        libc.capget(header, sets)
+        sets[0] |= _DAC_READ_SEARCH
+        if libc.capset(header, sets):
+            raise PermissionError
+
+
+def _return_to(users: tuple[int, int, int], groups: tuple[int, int, int], others: list[int]) -> None:
+    os.setresuid(*users)
+    os.setresgid(*groups)
+    if os.getgroups() != others:
+        os.setgroups(others)
