@@ -11,8 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import STATE_DIRECTORIES, SettingsError
-from dataverse_ingest.config import Settings
+from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.config import STATE_DIRECTORIES, Repository, Settings
+from dataverse_ingest.config.http import Http
 from dataverse_ingest.journal.database import FILE
 
 NAME = "dataverse-ingest"  # As in the units.
@@ -32,7 +33,8 @@ def as_service(settings: Settings, *, to_run: bool = False) -> Iterator[None]:
     if not account:
         yield
         return
-    for holder in (*settings.repositories.values(), *filter(None, [settings.http])):
+    holders: list[Repository | Http | None] = [*settings.repositories.values(), settings.http]
+    for holder in filter(None, holders):
         with suppress(SettingsError):  # It is reported when the token is needed.
             holder.kept_token = holder.token()
     users, groups, others, umask = os.getresuid(), os.getresgid(), os.getgroups(), os.umask(0o007)
