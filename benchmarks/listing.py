@@ -13,7 +13,7 @@ import httpx
 
 from harness import installation, sandbox
 
-COMMANDS = ["list", "list --csv", "list --json", "list --search 4711", "list --since 7d", "status", "status 4711"]
+COMMANDS = ["list", "list --csv", "list --json", "list --search 4711", "list --since 7d", "status", "status FK2/001267"]
 
 
 def multiply(journal, deposits):

@@ -20,6 +20,7 @@ def test_later_versions_follow_a_deposit_that_still_waits_and_one_that_was_clear
     move.version(draft, {"b": b"b"})
     assert move.run(*options, settings=False)["datasets"][0]["versions"] == ["2.0"]
     assert (len(move.waiting()), site.run()) == (2, 0)
+    assert {each["source"] for each in site.events("deposit.accepted")} == {f"{draft.state.pid} at {move.old.url}"}
     shutil.rmtree(site.outbox)
     for settings in (False, True):
         assert statuses(move.run(*options, settings=settings)) == {draft.state.pid: "unchanged"}

@@ -43,6 +43,7 @@ def test_cells_and_files_arrive_as_one_batch(steward, site, server):
     assert len({each.parent for each in steward.waiting()}) == 1
     assert site.run() == 0
     one, two = steward.pids()
+    assert str(steward.home / "1") in [each["source"] for each in site.events("deposit.accepted")]
     assert server.fields(one) == {
         "title": "Tides | currents #2",
         "author": [

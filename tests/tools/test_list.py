@@ -15,6 +15,7 @@ import yaml
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.journal.database import FILE, FORMAT
+from dataverse_ingest.monitoring.overview import overview
 from support.deposits import bag, first_bag, metadata, write_deposit
 
 TESTS = Path(__file__).parents[1]
@@ -82,9 +83,33 @@ def test_rejected_update_has_its_datasets_title_only_where_it_may_update(site):
     pid = site.ingest(first_bag()).pid
     shutil.rmtree(site.state_dir)
     assert site.ingest(bag({"bad:name": "x"}, updates=pid), expect="rejected").receipt["title"] == "Tide gauges"
+    assert columns(listed(site, "--search", pid), "status", "pid") == [("rejected", None)]
     site.ingest(bag({"a.txt": "x"}, updates=pid))
     site.area["updates"] = "none"
     assert site.ingest(bag({"b.txt": "x"}, updates=pid), expect="rejected").receipt["title"] is None
+
+
+def test_a_draft_that_a_withdrawn_deposit_has_left_is_listed(site, box):
+    begun = site.drop(first_bag({"a.txt": "a"}))
+    box.on_request = lambda request: request.path.endswith("/add") and shutil.rmtree(begun, ignore_errors=True)
+    site.run()
+    site.run()
+    [row] = listed(site)
+    assert (row["id"], row["status"], row["title"]) == (begun.name, "withdrawn", "Tide gauges") and row["pid"]
+
+
+def test_a_publication_is_called_that(site, box):
+    notes = set()
+    site.drop(first_bag())
+
+    def look(request):
+        if request.path.endswith("/locks"):
+            with overview(site.state_dir) as book:
+                notes.update(each.note for each in book.queue())
+
+    box.on_request, box.publish_seconds = look, 0.4
+    assert site.run() == 0
+    assert "publishing" in notes and "finalizePublication" not in str(notes)
 
 
 def test_each_repository_has_a_row(site):
@@ -149,21 +174,24 @@ def test_title_is_read_from_each_form(tmp_path, bags, title):
 def test_journal_of_format_1_is_listed_beside_its_daemon_and_after_the_upgrade(site):
     site.state_dir.mkdir()
     expected = [
-        ("doi:10.5072/FK2/5RLRAR", "Tide gauges", "failed", None, None, None),
-        ("doi:10.5072/FK2/2A0FGZ", "Tide gauges", "accepted", "1.0", 1, 1),
+        ("doi:10.5072/FK2/5RLRAR", "Tide gauges", None, "failed", None, None, None),
+        ("doi:10.5072/FK2/2A0FGZ", "Tide gauges", "zoë", "accepted", "1.0", 1, 1),
     ]
 
     def found():
-        return columns(listed(site), "pid", "title", "status", "version", "files", "bytes")
+        return columns(listed(site), "pid", "title", "depositor", "status", "version", "files", "bytes")
 
     with closing(sqlite3.connect(site.state_dir / FILE, isolation_level=None)) as its_daemon:
         its_daemon.execute("PRAGMA journal_mode = WAL")
         its_daemon.executescript((TESTS / "faults/journal-1.sql").read_text())
+        its_daemon.execute(
+            """UPDATE events SET details = json_set(details, '$.provenance."depositor.userId"', 'zoë')"""
+        )
         before = list(its_daemon.iterdump())
         its_daemon.execute("BEGIN IMMEDIATE")
         assert found() == expected
         assert "'Tide gauges'" in site.cli("status").stdout
-        assert "title    Tide gauges" in site.cli("status", expected[1][0]).stdout
+        assert "title      Tide gauges" in site.cli("status", expected[1][0]).stdout
         its_daemon.execute("COMMIT")
         assert list(its_daemon.iterdump()) == before
     site.run()

@@ -13,7 +13,7 @@ from dataverse_ingest.cli.account import service_settings
     "--status",
     default="",
     metavar="S",
-    help="waiting, running, rejected, failed or accepted; or of the accepted: published, draft or review.",
+    help="waiting, running, rejected, failed, withdrawn or accepted; or of the accepted: published, draft or review.",
 )
 @click.option("--area", default="", metavar="A", help="Only this area's.")
 @click.option("--search", default="", metavar="TEXT", help="Part of a PID, title, depositor or folder name.")

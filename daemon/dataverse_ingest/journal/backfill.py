@@ -13,10 +13,15 @@ from dataverse_ingest.journal.logbook import SAVE_RESULT, Logbook, Result, state
 from dataverse_ingest.journal.records import Arrival, JournalEntry
 
 _AT_ONCE = 500
-_LACKING = """SELECT number FROM arrivals WHERE status NOT IN ('submitted', 'withdrawn') AND (
+# A deposit that was taken out of the inbox counts only if it has left a dataset behind.
+_LACKING = """SELECT number FROM arrivals WHERE status != 'submitted' AND (
+    status != 'withdrawn' OR EXISTS (SELECT 1 FROM work WHERE work.deposit = arrivals.deposit AND work.pid NOT NULL)
+) AND (
     number NOT IN (SELECT number FROM labels) OR NOT EXISTS (
         SELECT 1 FROM results WHERE results.deposit = arrivals.deposit
         AND (results.status = 'accepted' OR results.number >= arrivals.number)))"""
+_STATED_DEPOSITOR = """SELECT value FROM events, json_each(details, '$.provenance')
+    WHERE deposit = ? AND event = ? AND lower(key) = 'depositor.userid' ORDER BY time DESC"""
 
 
 def backfill(logbook: Logbook, areas: Mapping[str, Area], deposits: Iterable[str] | None = None) -> None:
@@ -43,10 +48,15 @@ def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[
     """A deposit that was turned away before anything was sent has no entry, so the settings tell its repositories."""
     entries = {entry.destination: entry for entry in journal.entries(arrival.deposit)}
     names = [each.name for each in area.destinations] if area else []
-    if arrival.status == "accepted" or not entries.keys() <= set(names):  # The settings may have changed since.
+    if arrival.status in ("accepted", "withdrawn") or not entries.keys() <= set(
+        names
+    ):  # The settings may have changed since.
         names = sorted(entries, key=lambda name: entries[name].pid != arrival.pid) or names
-    if len(names) == 1 and arrival.status != "accepted" and entries and entries[names[0]].status == "accepted":
-        entries = {}  # What was accepted is another arrival's work.
+    if arrival.status in ("rejected", "failed"):  # What was accepted later or everywhere is another arrival's work.
+        accepted = {name: entry.accepted_at or 0 for name, entry in entries.items() if entry.status == "accepted"}
+        for name, when in accepted.items():
+            if when > (arrival.ended or 0) or accepted.keys() >= set(names):
+                del entries[name]
     for name in names or [""]:
         yield result_of(journal, arrival, entries.get(name) or JournalEntry(arrival.deposit, name))
 
@@ -79,8 +89,7 @@ def _label(logbook: Logbook, arrival: Arrival, result: Result) -> Label:
     label = Label(result.title, None, printable(arrival.path))
     if arrival.folder and not label.title:
         label = read_label(Folder(Path(arrival.folder).parent, os.path.basename(arrival.folder)), arrival.path)
-    named = (event.get("provenance", {}).items() for event in reversed(logbook.story(arrival.deposit)))
-    stated = next((value for pairs in named for key, value in pairs if key.lower() == "depositor.userid"), None)
+    stated = logbook.database.value(_STATED_DEPOSITOR, arrival.deposit, f"deposit.{arrival.status}")
     return Label(
         label.title or (logbook.last_title(arrival.pid) if arrival.pid else None),
         one_line(stated) or label.depositor or (owner(arrival.folder) if arrival.folder else None),

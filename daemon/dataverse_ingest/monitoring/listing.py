@@ -21,7 +21,7 @@ from dataverse_ingest.journal.logbook import Logbook
 from dataverse_ingest.journal.records import Arrival, JournalEntry
 
 # Those of a row's `status`, then those of its `state`.
-STATUSES = ("waiting", "running", "accepted", "rejected", "failed", "published", "draft", "review")
+STATUSES = ("waiting", "running", "accepted", "rejected", "failed", "withdrawn", "published", "draft", "review")
 IN_WORDS = {"review": "in review"}
 
 _SECONDS = {"m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
@@ -30,7 +30,7 @@ _ACCENTS = re.compile(r"[\u0300-\u036f]")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@])|(?<=;)(?=[=+\-@])")
 _OF_ARRIVAL = ("title", "depositor", "source", "arrived", "area", "number", "path")
 _RESULTS = """SELECT results.deposit, results.pid, results.title, depositor, results.status, state, version, files,
-    bytes, arrived, results.ended, area, destination, source, results.link, number, path
+    bytes, arrived, results.ended, area, destination, source, results.link, number, path, arrivals.pid
     FROM results JOIN arrivals USING (number) LEFT JOIN labels USING (number)
     WHERE results.ended >= ? ORDER BY results.ended DESC"""
 
@@ -53,6 +53,7 @@ class Row(NamedTuple):
     link: str | None
     number: int  # Of its arrival in the logbook.
     path: str  # From the inbox.
+    updates: str | None  # The dataset that it was meant for, which a rejected update has no other trace of.
 
     @property
     def status_in_words(self) -> str:
@@ -92,7 +93,7 @@ class Filter:
 
     def finds_by_name(self, row: Row) -> bool:
         """By anything but its id, whose digits would fit many a year or short word."""
-        if self._pid and self._pid == (row.pid or "").lower():
+        if self._pid and self._pid in ((row.pid or "").lower(), (row.updates or "").lower()):
             return True
         folders = f"{row.path}\n{(row.source or '').rpartition('/')[2]}".lower().replace(row.id, "")
         return self._text in _folded(f"{row.title or ''}\n{row.depositor or ''}\n{row.pid or ''}\n{folders}")
@@ -114,8 +115,8 @@ def rows(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival], wan
             listed.add((row.id, row.repository))
             if wanted.admits(row):
                 yield row
-    for *values, path in book.database.each_row(_RESULTS, wanted.since):
-        row = Row._make((*values, os.fsdecode(path)))
+    for *values, path, updates in book.database.each_row(_RESULTS, wanted.since):
+        row = Row._make((*values, os.fsdecode(path), updates))
         if (row.id, row.repository) not in listed and wanted.admits(row):
             yield row
 

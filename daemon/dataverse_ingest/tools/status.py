@@ -136,12 +136,12 @@ def _queue_lines(data: dict[str, Any]) -> Iterator[str]:
     if unfinished := data["queue"] + data["failed"]:
         yield ""
         yield from _by_age(unfinished)
-    failed = {each["id"] for each in data["failed"]}
+    failed, latest = {each["id"] for each in data["failed"]}, {each["id"]: each for each in reversed(data["ended"])}
     sections = {
         "In the inboxes": [each for each in data["queue"] if not each["note"].startswith(AWAITS_SUBMIT)],
         "Waiting for submit": [each for each in data["queue"] if each["note"].startswith(AWAITS_SUBMIT)],
         "Failed (mend the cause, then `retry`)": data["failed"],
-        "Ended last": [each for each in data["ended"] if each["id"] not in failed],
+        "Ended last": [each for each in data["ended"] if each["id"] not in failed and each is latest[each["id"]]],
     }
     for title, listed in sections.items():
         if listed:

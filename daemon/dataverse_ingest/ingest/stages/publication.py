@@ -149,7 +149,7 @@ class Publication:
             # the last one that was too early for an earlier publication. If none was, it comes a little sooner.
             expected = min(max(self.dataverse.publication_seconds, 10 * self._asking_seconds), _LONGEST_FIRST_WAIT)
             asked_at = time.monotonic()
-            await ingest.sleep(expected, "waiting for the publication")
+            await ingest.sleep(expected, "publishing")
             first_look, self.dataverse.publication_seconds = time.monotonic() - asked_at, expected * 0.99
             if expected >= _USUAL_SECONDS and await self._released(verify=verify):  # Its lock has gone by then.
                 return True
@@ -168,7 +168,7 @@ class Publication:
                 return True
             if overdue:
                 return False
-            await self.ingest.sleep(pause, "waiting for the publication")
+            await self.ingest.sleep(pause, "publishing")
             pause = min(pause * 1.5, 1)
             if await self._unlocked():
                 deadline = time.monotonic() + lag

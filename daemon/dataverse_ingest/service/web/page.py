@@ -4,7 +4,7 @@ import io
 import itertools
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from importlib import resources
 from typing import IO, Any, NamedTuple
@@ -15,8 +15,9 @@ import jinja2
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.units import local_moment, span, volume
 from dataverse_ingest.config import Area, Settings
+from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.monitoring.listing import IN_WORDS, STATUSES, Filter, rows, write_csv
+from dataverse_ingest.monitoring.listing import IN_WORDS, STATUSES, Filter, Row, rows, write_csv
 from dataverse_ingest.monitoring.overview import Overview, described, id_of, overview
 
 FILTERS = ("search", "status", "area", "since")
@@ -82,10 +83,15 @@ def csv_file(settings: Settings, wanted: Filter) -> IO[bytes]:
     with overview(settings.state_dir) as book, ExitStack() as on_error:
         file = on_error.enter_context(tempfile.TemporaryFile(dir=settings.state_dir))
         stream = io.TextIOWrapper(file, "utf-8", newline="")
-        write_csv(rows(book, settings.areas, book.queue(), wanted), stream)
+        write_csv(_rows(book, settings.areas, wanted), stream)
         stream.detach().seek(0)
         on_error.pop_all()
     return file
+
+
+def _rows(book: Overview, areas: Mapping[str, Area], wanted: Filter) -> Iterator[Row]:
+    backfill(book, areas)
+    return rows(book, areas, book.queue(), wanted)
 
 
 def _at_present(book: Overview, counts: Mapping[str, int]) -> list[_Section]:
@@ -101,11 +107,14 @@ def _at_present(book: Overview, counts: Mapping[str, int]) -> list[_Section]:
 
 
 def _found(book: Overview, areas: Mapping[str, Area], query: Mapping[str, str]) -> _Section:
-    numbers = dict.fromkeys(row.number for row in rows(book, areas, book.queue(), filter_of(query)))
-    found = [each for number in itertools.islice(numbers, _MOST_ROWS) for each in book.arrivals("number = ?", number)]
+    latest: dict[str, int] = {}  # Its repositories may have ended at different arrivals.
+    for row in _rows(book, areas, filter_of(query)):
+        latest.setdefault(row.id, row.number)
+    shown = itertools.islice(latest.values(), _MOST_ROWS)
+    found = [each for number in shown for each in book.arrivals("number = ?", number)]
     if not found and (start := id_of(query.get("id", ""))):  # It may be a pasted path, or have been withdrawn.
         found = [book.stays(each)[-1] for each in dict.fromkeys([*book.ids(start), *book.ids(start.lower())])]
-    return _Section("Found", found, len(numbers))
+    return _Section("Found", found, len(latest))
 
 
 def _shown(book: Overview, arrival: Arrival) -> dict[str, Any]:
