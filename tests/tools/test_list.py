@@ -203,3 +203,5 @@ def test_journal_of_format_1_is_listed_beside_its_daemon_and_after_the_upgrade(s
         assert found() == expected
         sql.execute("DELETE FROM results WHERE status = 'accepted'")  # As if the disk had been full just then.
         assert found() == expected
+        sql.execute("UPDATE bags SET record = x'00'")
+        assert site.run() == 0 and found()[1][0] == expected[1][0]

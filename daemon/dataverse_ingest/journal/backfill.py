@@ -1,13 +1,18 @@
 """Works out the labels and results that the logbook lacks: format 1 had none, and a full disk drops them."""
 
 import os
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
+
+import msgspec
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.label import Label, one_line, owner, read_label
+from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import SAVE_RESULT, Logbook, Result, state_of, title_of
 from dataverse_ingest.journal.records import Arrival, JournalEntry
@@ -36,7 +41,7 @@ def backfill(logbook: Logbook, areas: Mapping[str, Area], deposits: Iterable[str
     numbers = sorted(number for (number,) in lacking)
     for start in range(0, len(numbers), _AT_ONCE):
         some = ", ".join(map(str, numbers[start : start + _AT_ONCE]))
-        with database.transaction(durable=False) as sql:
+        with suppress(JournalUnavailable), database.transaction(durable=False) as sql:  # The next reader tries again.
             for arrival in logbook.arrivals(f"number IN ({some}) ORDER BY number"):
                 results = list(_results(journal, arrival, areas.get(arrival.area)))
                 label = logbook.label(arrival.number) or _label(logbook, arrival, results[0])
@@ -64,7 +69,9 @@ def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[
 def result_of(journal: Journal, arrival: Arrival, entry: JournalEntry) -> Result:
     """As the records of its bags tell it."""
     status = arrival.status if entry.status == "submitted" else entry.status
-    bags = journal.bags(entry) if entry.pid else []
+    bags = []
+    with suppress(zlib.error, msgspec.DecodeError):  # One damaged record must not keep the daemon from starting.
+        bags = journal.bags(entry) if entry.pid else []
     last = next((bag for bag in reversed(bags) if bag.outcome), None)
     left = last.after if last else None
     titled = (each for bag in reversed(bags) for each in (bag.after, bag.before) if each)
