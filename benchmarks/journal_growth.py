@@ -21,7 +21,13 @@ from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.sandbox import Sandbox
 
 REAL_UPDATES = 10
-FIELDS = {"title": "Tides", "author": "Example, Ada", "datasetContactEmail": "ada@example.org", "subject": "Other"}
+FIELDS = {
+    "title": "Tides",
+    "author": {"authorName": "Example, Ada"},
+    "datasetContact": {"datasetContactEmail": "ada@example.org"},
+    "dsDescription": {"dsDescriptionValue": "Hourly readings."},
+    "subject": "Other",
+}
 SETTINGS = """\
 state_dir: state
 repositories: {{main: {{url: "{url}", token_file: token}}}}
@@ -74,7 +80,7 @@ def main():
         (root / "config.yml").write_text(SETTINGS.format(url=box.url))
         state_dir = load_settings(root / "config.yml").state_dir
         names = [f"reading-{number}.txt" for number in range(options.files)]
-        last = deposit(root, names, changes=FIELDS | {"dsDescription": "Readings.", "license": "CC0 1.0"})
+        last = deposit(root, names, metadata={"license": "CC0 1.0", "fields": FIELDS})
         sizes = [used_bytes(state_dir)]
         for number in range(REAL_UPDATES):
             last = deposit(root, [f"new-{number}.txt"], updates=last.pid)

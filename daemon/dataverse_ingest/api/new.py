@@ -4,6 +4,9 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from dataverse_ingest.api.calls import Interruption, call
 from dataverse_ingest.common.errors import Rejected
@@ -13,7 +16,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Settings
 from dataverse_ingest.tools import new
 from dataverse_ingest.tools.areas import find_area
-from dataverse_ingest.tools.documents import Document
+from dataverse_ingest.tools.documents import Document, with_keys
 from dataverse_ingest.tools.metadata_files import dataset_document
 from dataverse_ingest.tools.new import NewDeposit
 from dataverse_ingest.tools.parts import Parts
@@ -24,7 +27,7 @@ def make_deposit(
     folder: str | Path | None = None,
     *,
     to: str | Path | None = None,
-    metadata: str | Path | Sequence[str | Path] = (),
+    metadata: str | Path | Sequence[str | Path] | Mapping[str, Any] = (),
     files: str | Path | None = None,
     updates: str | None = None,
     mirror: bool = False,
@@ -35,9 +38,10 @@ def make_deposit(
 ) -> NewDeposit:
     """Copies a plain folder, .zip or .tar.gz into a checked deposit, and puts that in the inbox `to`.
 
-    `metadata` names one or more files such as a dataset.yml, and `files` a files.yml. `updates` is the PID of the
-    dataset that gets a new version, and with `mirror` loses the files that the folder lacks. `changes` sets single
-    fields, as in `{"title": "Tides"}`; an update then needs no folder. A `dry_run` only checks, and needs no inbox.
+    `metadata` names one or more files such as a dataset.yml, or is a dict with the keys of one. `files` names a
+    files.yml. `updates` is the PID of the dataset that gets a new version, and with `mirror` loses the files that the
+    folder lacks. `changes` sets single fields, as in `{"title": "Tides"}`; an update then needs no folder. A `dry_run`
+    only checks, and needs no inbox.
 
     With `settings`, the inbox's server is asked if that is possible, and otherwise a warning says why not. With `area`,
     that area's server must answer.
@@ -54,7 +58,6 @@ def make_deposit(
     source, inbox = Path(folder) if folder else None, Path(to) if to else None
     for path in filter(None, (source, inbox and os.path.join(inbox, ""))):
         os.stat(path)
-    described_in = [Path(metadata)] if isinstance(metadata, str | os.PathLike) else list(map(Path, metadata))
     pairs = [(name, each) for name, value in (changes or {}).items() for each in _texts(name, value)]
 
     def work(interruption: Interruption) -> NewDeposit:
@@ -69,13 +72,26 @@ def make_deposit(
             interruption.raise_if_set()
 
         known, why = find_area(settings, area, inbox)
-        dataset, described = dataset_document(described_in, source), Document.read(Path(files)) if files else None
+        dataset, described = _dataset(metadata, source), Document.read(Path(files)) if files else None
         parts = Parts(source, dataset, described, pid, mirror=mirror, changes=pairs)
         return new.make_deposit(
             parts, inbox, known, insist=bool(area), dry_run=dry_run, why_unknown=why, progress=progress
         )
 
     return call(work)
+
+
+def _dataset(metadata: str | Path | Sequence[str | Path] | Mapping[str, Any], folder: Path | None) -> Document | None:
+    if isinstance(metadata, str | os.PathLike):
+        return dataset_document([Path(metadata)], folder)
+    if not (isinstance(metadata, Mapping) and metadata):
+        return dataset_document([Path(each) for each in metadata or ()], folder)
+    try:
+        return with_keys(None, metadata, "metadata")
+    except yaml.YAMLError as error:
+        raise TypeError(
+            f"`metadata` may hold only text, numbers, dates, lists and dicts, not {error.args[-1]!r}"
+        ) from None
 
 
 def _texts(name: str, value: object) -> list[str]:
