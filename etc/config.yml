@@ -32,6 +32,7 @@ areas:
     repository: main
     collection: root             # the alias of the collection that gets new datasets
     trust: depositor             # curator: bags may publish beyond `publish`, grant roles and more; see docs/trust.md
+    folders: true                # a plain folder with a dataset.yml is a deposit too; false: only bags
     # also: []                   # further places for each deposit: [{repository: mirror, collection: root}]
     # mode: watch                # on-request: only through the control API
     # publish: major             # minor, draft, review; for bags of the simple form

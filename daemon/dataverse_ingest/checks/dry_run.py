@@ -9,10 +9,11 @@ from typing import Any, Self
 
 from dataverse_ingest.checks.checker import Checker, check_offline
 from dataverse_ingest.checks.emit import emit
+from dataverse_ingest.checks.identity import Identities
 from dataverse_ingest.checks.ownership import insist_on_own_uuid
 from dataverse_ingest.checks.planning import Checked
 from dataverse_ingest.checks.preview import access_notes
-from dataverse_ingest.checks.reading import check_same_content, check_same_state, spec_for, spec_offline
+from dataverse_ingest.checks.reading import check_same_content, check_same_state, fingerprint, spec_for, spec_offline
 from dataverse_ingest.common.errors import Failed, Problem, Rejected, SettingsError
 from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import printable
@@ -22,6 +23,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType, Licence
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folder, read_deposit
+from dataverse_ingest.deposit.folder_record import inode_of, read_record
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.journal.database import Database, JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
@@ -84,8 +86,9 @@ def deposits_in(folder: Path) -> list[Path]:
     with suppress(OSError):  # The check itself says what cannot be read.
         if is_plain_folder(Folder(folder)):
             return [folder]
-    found = [folder / path for path in sorted(scan(folder).deposits)]
-    return found if any(os.path.lexists(each / PROPERTIES) for each in found) else [folder]
+    scanned = scan(folder, folders=True)
+    found = [folder / path for path in sorted(scanned.deposits)]
+    return found if scanned.plain or any(os.path.lexists(each / PROPERTIES) for each in found) else [folder]
 
 
 class DryRun:
@@ -116,13 +119,18 @@ class DryRun:
         """One verdict for each of the area's repositories, or a single one if no server is asked."""
         folder, lenient = Folder(deposit.resolve(), on_progress=on_progress), self.area.bags == "lenient"
         return self.check_read(
-            folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True)
+            folder.path,
+            lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True),
+            as_it_is=True,
         )
 
-    def check_read(self, path: Path, read: Callable[[Collection[str]], Deposit]) -> list[Verdict]:
+    def check_read(
+        self, path: Path, read: Callable[[Collection[str]], Deposit], *, as_it_is: bool = False
+    ) -> list[Verdict]:
         """Like `check`, for a deposit that need not be on disk yet.
 
         `read` is called once for each verdict, with the checksum algorithms that the check will need.
+        `as_it_is`: a plain folder is to go into the inbox itself, and not into a bag.
         """
         if not self.online:
             with _judging(verdict := Verdict(path)):
@@ -136,7 +144,7 @@ class DryRun:
                 dataverse = self._server(destination.repository)
                 with _judging(verdict):
                     if (deposit := _reporting_to(verdict, read([self._loop.run(dataverse.site.algorithm())]))).bags:
-                        self._loop.run(_check(verdict, deposit, self.area, destination, dataverse, journal))
+                        self._loop.run(_check(verdict, deposit, self.area, destination, dataverse, journal, as_it_is))
         return verdicts
 
     def fields(self, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
@@ -209,10 +217,20 @@ def _reporting_to(verdict: Verdict, deposit: Deposit) -> Deposit:
 
 
 async def _check(
-    verdict: Verdict, deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal
+    verdict: Verdict,
+    deposit: Deposit,
+    area: Area,
+    destination: Destination,
+    dataverse: Dataverse,
+    journal: Journal,
+    as_it_is: bool,
 ) -> None:
-    insist_on_own_uuid(deposit.id, area, journal)
-    entry = journal.entry(deposit.id, destination.name)
+    identities, record = Identities(area, journal), None
+    if deposit.is_plain and as_it_is and area.folders:
+        record = identities.foresee(read_record(deposit.folder), inode_of(deposit.folder), fingerprint(deposit))
+    known_as = record.id if record else deposit.id
+    insist_on_own_uuid(known_as, area, journal)
+    entry = journal.entry(known_as, destination.name)
     if entry.status == "accepted":
         check_same_content(deposit, entry)
         await check_same_state(deposit, area, entry, dataverse, journal)
@@ -221,6 +239,8 @@ async def _check(
     spec = await spec_for(deposit, area, destination, dataverse, journal, entry)
     checker = Checker(area, destination, dataverse, journal, entry)
     verdict.checked = checked = await checker.check(spec, deposit.report, journal.bags(entry))
+    if record and not entry.pid:
+        identities.check_new_dataset(record, checked, destination)
     verdict.faults = list(dict.fromkeys(checked.faults))
     if verdict.status != "ok":
         return

@@ -19,6 +19,8 @@ from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.deposit.defaults import apply_defaults
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import DepositSpec, Target
+from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.spec import read_spec, report_missing_target
 from dataverse_ingest.deposit.targets import one_target
 from dataverse_ingest.journal.journal import Journal
@@ -55,6 +57,8 @@ async def check_same_state(
         found = await dataverse.find(accepted.pid or "")
         if found and not found.released and last[0].after and found.id == last[0].after.id:
             advice = f"publish it in Dataverse, or submit it under a new UUID with 'Updates-Dataset: {accepted.pid}'"
+            if deposit.is_plain:
+                advice = f"publish it in Dataverse, or add the line 'updates: {accepted.pid}' to dataset.yml"
             message = f"this deposit was accepted as a draft of {accepted.pid}, and dropping it again changes nothing"
             deposit.report.problem("", f"{message}; {advice}")
 
@@ -96,10 +100,14 @@ async def spec_for(
     check_trust(spec, area, deposit.report, new=not (spec.updates or entry.pid), done=done)
     asked = spec.updates or spec.import_as
     if entry.pid and not (same_pid(asked.pid, entry.pid) if asked else entry.created):
-        message = f"this deposit was begun on {entry.pid} and cannot change its dataset; submit it under a new UUID"
+        advice = f"delete the hidden folder {RECORDS}" if deposit.is_plain else "submit it under a new UUID"
+        message = f"this deposit was begun on {entry.pid} and cannot change its dataset; {advice}"
         deposit.report.problem(asked.place if asked else Place(), message)
     if not (entry.pid or spec.updates) and (pid := await _forgotten_dataset(deposit, dataverse, journal)):
-        advice = "restore the journal, or remove identifier.doi from deposit.properties to make a second dataset"
+        remove = (
+            f"delete the hidden folder {RECORDS}" if deposit.is_plain else f"remove identifier.doi from {PROPERTIES}"
+        )
+        advice = f"restore the journal, or {remove} to make a second dataset"
         raise Failed(f"this deposit seems to have become {pid}, but the journal does not know that; {advice}")
     return spec
 
@@ -117,7 +125,9 @@ async def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Jo
     pid = parse_pid(deposit.properties.get("identifier.doi") or "")
     if not pid or journal.knows(pid) or deposit.properties.get("deposit.origin") in ("VAULT", "FEDORA"):
         return None
-    receipt = deposit.folder.peek(RECEIPT, limits.MANIFEST_BYTES)
+    if deposit.is_plain and journal.database.is_stand_in:  # The folder may be the model for another dataset.
+        return None
+    receipt = None if deposit.is_plain else deposit.folder.peek(RECEIPT, limits.MANIFEST_BYTES)
     if receipt and deposit.id.encode() not in receipt:  # A finished deposit was copied, as the model for this one.
         return None
     with suppress(NotPermitted):

@@ -113,6 +113,7 @@ class Area:
     replacement_folders: list[Path] = field(default_factory=list)
     defaults: Node | None = None  # A short dataset.yml.
     dans: DansSettings = field(default_factory=DansSettings)
+    folders: bool = False
     name: str = field(default="", metadata=DERIVED)
     destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)
 

@@ -63,6 +63,7 @@ class Bag:
         self.declared = Declaration()
         self.left_out: list[str] = []  # What programs left among the payload.
         self.over_limit = False  # Then the payload is not read, so that the refusal is quick.
+        self.was_rejected = False  # Then a changed tag file is its depositor's mending, and no half copy.
         self._limits_checked = False
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
@@ -280,4 +281,5 @@ class Bag:
                 elif checksum and path != "_tasks.yml" and self.files[path].checksum(algorithm) != checksum:
                     faults[path] = f"was changed after bagging (it differs from tagmanifest-{algorithm}.txt); {reseal}"
         for path, fault in faults.items():
-            stale(self.where(path), fault, half_copied=True)
+            edited = self.was_rejected and path in self.files
+            stale(self.where(path), fault, half_copied=not edited)

@@ -17,6 +17,7 @@ from dataverse_ingest.deposit.plain import (
     PlainFolder,
     content_stamps,
     is_dataset_file,
+    is_submit,
     listing_problems,
 )
 from dataverse_ingest.deposit.properties import OUR_KEYS, PROPERTIES, Properties
@@ -76,8 +77,10 @@ class Deposit:
         """Whether anything differs from when it was read, other than what we write ourselves."""
         now = self.folder.listing()
         if self.is_plain:
-            return content_stamps(now) != content_stamps(self.listing) or (
-                len(listing_problems(now).problems) != len(listing_problems(self.listing).problems)
+            return (
+                content_stamps(now) != content_stamps(self.listing)
+                or len(listing_problems(now).problems) != len(listing_problems(self.listing).problems)
+                or any(map(is_submit, now.files)) != any(map(is_submit, self.listing.files))
             )
         return (
             _theirs(now) != _theirs(self.listing)
@@ -169,6 +172,7 @@ def read_deposit(
         refused[top].append(rest)
     bags = [Bag(folder, each, files, report, refused[each]) for each, files in by_bag.items()]
     for bag in bags:
+        bag.was_rejected = deposit.properties.get("state.label") == "REJECTED"
         bag.check_limits()
     if any(bag.over_limit for bag in bags):  # No payload is read, so that the refusal is quick.
         return deposit

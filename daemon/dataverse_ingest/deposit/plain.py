@@ -31,13 +31,28 @@ def is_dataset_file(name: str) -> bool:
     return _kind(name) == "dataset"
 
 
+def is_instructions(path: str) -> bool:
+    """Whether it has the name of an instruction file."""
+    return _kind(path) is not None
+
+
 def is_submit(path: str) -> bool:
     return bool(_SUBMIT.fullmatch(path))
 
 
 def content_stamps(listing: Listing) -> dict[str, Stamp]:
     """The instruction files and the payload. A change in anything else is no change of the deposit."""
-    return {path: stamp for path, stamp in listing.files.items() if not (_is_ours(path) or is_leftover(path))}
+    # A subfolder may have been a deposit itself, if only until the dataset.yml above it had been copied.
+    reports = {path.removesuffix(RECORDS) + REPORT for path in listing.folders if path.endswith(f"/{RECORDS}")}
+    return {
+        path: stamp
+        for path, stamp in listing.files.items()
+        if not (_is_ours(path) or path in reports or is_leftover(path))
+    }
+
+
+def content_folders(listing: Listing) -> list[str]:
+    return sorted(path for path in listing.folders if not (_is_ours(path) or is_leftover(path)))
 
 
 def listing_problems(listing: Listing) -> Report:
@@ -137,4 +152,4 @@ def _kind(name: str) -> str | None:
 
 
 def _is_ours(path: str) -> bool:
-    return path.partition("/")[0] == RECORDS or path == TEMPORARY or path.lower() == REPORT.lower() or is_submit(path)
+    return RECORDS in path.split("/") or path == TEMPORARY or path.lower() == REPORT.lower() or is_submit(path)

@@ -9,10 +9,12 @@ from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.ingest.previews import report_preview
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.spool.access import obstacle
+from dataverse_ingest.spool.plain_submission import PlainSubmission
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2
@@ -29,6 +31,8 @@ class Deliveries:
         self._retry_at = 0.0
 
     def record(self, submission: Submission, destination: Destination, outcome: Outcome) -> None:
+        if isinstance(submission, PlainSubmission) and submission.is_only_checked:
+            return self._record_preview(submission, destination, outcome)
         self._queue.holds.note_outcome(submission, destination, failed=outcome.status == "failed", pid=outcome.pid)
         outcomes = self.outcomes.setdefault(submission, {})
         outcomes[destination.name] = outcome
@@ -39,6 +43,7 @@ class Deliveries:
             self._queue.note(submission, "waiting for another of its repositories")
             with suppress(Exception):  # It is written again at the end, which reports what goes wrong.
                 Delivery(submission, outcomes, self._queue, self._servers).write_receipt()
+        return None
 
     def forget(self, submission: Submission) -> None:
         self.outcomes.pop(submission, None)
@@ -58,6 +63,12 @@ class Deliveries:
         if submission in self.stuck:
             self._retry_at = time.monotonic() + max(_RETRY_SECONDS, 20 * (time.monotonic() - began))
         return 0
+
+    def _record_preview(self, submission: PlainSubmission, destination: Destination, outcome: Outcome) -> None:
+        outcomes = self.outcomes.setdefault(submission, {})
+        outcomes[destination.name] = outcome
+        if len(outcomes) == len(submission.area.destinations):
+            report_preview(self._queue, submission, self.outcomes.pop(submission))
 
     def _deliver(self, submission: Submission) -> None:
         # To the back of the line, where it stays if the journal cannot be used.

@@ -3,19 +3,24 @@
 import os
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.deposit.deposit import RECEIPT
+from dataverse_ingest.deposit.folder_record import read_record, write_record
 from dataverse_ingest.deposit.label import read_label
-from dataverse_ingest.deposit.properties import PROPERTIES, Properties, update_properties
+from dataverse_ingest.deposit.properties import Properties, update_properties
 from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import provenance, receipt, results
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
+from dataverse_ingest.spool.plain_submission import PlainSubmission
+from dataverse_ingest.spool.report import outcome_lines, write_report
 from dataverse_ingest.spool.submission import Submission
 
 _MOST_PROBLEMS = 100  # In deposit.properties; the receipt has them all.
@@ -36,7 +41,7 @@ class Delivery:
         self.submission, self.outcomes, self.queue = submission, outcomes, queue
         self.folder = Folder(submission.area.inbox, submission.path)
         try:
-            self.properties = Properties(self.folder.peek(PROPERTIES) or b"")
+            self.properties = submission.properties()
         except OSError:
             self.properties = Properties()
         self.label = queue.logbook.label(submission.number) or read_label(self.folder, submission.path)
@@ -45,14 +50,16 @@ class Delivery:
         self.status: str = self.receipt["aggregatedDepositStatus"]
 
     def write_receipt(self) -> None:
-        self.folder.write(RECEIPT, msgspec.json.format(msgspec.json.encode(self.receipt), indent=2) + b"\n")
+        content = msgspec.json.format(msgspec.json.encode(self.receipt), indent=2) + b"\n"
+        self.submission.records().write(RECEIPT, content)
 
     def complete(self) -> None:
         submission, queue, area = self.submission, self.queue, self.submission.area
         pid, description = self.outcomes[area.destinations[0].name].pid, self._description()
         try:
-            update_properties(self.folder, self._properties(pid, description))
+            update_properties(submission.records(), self._properties(pid, description))
             self.write_receipt()
+            self._write_report()
         except (PermissionError, IsADirectoryError):
             # What is wrong with the deposit may be just that. The log and `status` still tell.
             if self.status == "accepted":
@@ -81,6 +88,12 @@ class Delivery:
             warnings=self._findings(problems=False)[:20] or None,
             provenance=provenance(self.properties) or None,
         )
+
+    def _write_report(self) -> None:
+        if plain := isinstance(self.submission, PlainSubmission):
+            write_record(self.folder, replace(read_record(self.folder), rejected=self.status == "rejected"))
+        with suppress(IsADirectoryError):
+            write_report(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))
 
     def _properties(self, pid: str | None, description: str) -> dict[str, str]:
         label = self.status.upper()

@@ -13,9 +13,11 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.retries import Pause
 from dataverse_ingest.ingest.deliveries import Deliveries
 from dataverse_ingest.ingest.pipeline import Outcome, outcome_of
+from dataverse_ingest.ingest.previews import tell_of_outage
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.schedule import OutOfTurn, Turn, next_turn, reserve
 from dataverse_ingest.ingest.stages.checking import HalfCopied
+from dataverse_ingest.ingest.stages.identifying import Identified
 from dataverse_ingest.ingest.stages.slots import Slot, Slots, is_large
 from dataverse_ingest.ingest.stages.state import Ingest, RepositoryState
 from dataverse_ingest.journal.backfill import backfill
@@ -25,6 +27,7 @@ from dataverse_ingest.logs import log
 from dataverse_ingest.spool.access import NoAccess
 from dataverse_ingest.spool.claim import Claimant
 from dataverse_ingest.spool.outbox import check_folders
+from dataverse_ingest.spool.plain_submission import PlainSubmission
 from dataverse_ingest.spool.submission import Submission
 
 _JOURNAL_RETRY_SECONDS = 3
@@ -91,6 +94,8 @@ class Engine:
             if self._journal_retry_at:
                 self._journal_is_back()
             await self.queue.look()
+            if self.paused:
+                tell_of_outage(self.queue, self.paused)
             until_delivery = self.deliveries.retry()
             if any(each.slots.fits(Slot()) for each in self.repositories.values()):
                 await self.queue.peek_at_settling()
@@ -179,7 +184,9 @@ class Engine:
         shared = self.repositories[destination.repository]
         ingest = Ingest(submission, destination, shared, self.state, self._slot_for(submission))
         unidentified = [each for each in self.running if each.shared is shared and not each.identified]
-        ingest.event("deposit.started", area=submission.area.name, path=printable(submission.path))
+        ingest.others = partial(self.queue.others, submission)
+        if not submission.is_only_checked:
+            ingest.event("deposit.started", area=submission.area.name, path=printable(submission.path))
         ingest.show()
         shared.slots.held.add(ingest.slot)
         self.running[ingest] = asyncio.create_task(self._run(ingest, unidentified))
@@ -208,7 +215,10 @@ class Engine:
         if isinstance(result, Outcome):
             return self.deliveries.record(submission, destination, result)
         self.queue.note_begun(submission)
-        if isinstance(result, HalfCopied):
+        if isinstance(result, Identified):
+            self._drop(submission)
+            self.queue.identify(submission, result.deposit)
+        elif isinstance(result, HalfCopied):
             self._await_copy(submission, result)
         elif isinstance(result, NoAccess):
             self._drop(submission)
@@ -230,9 +240,9 @@ class Engine:
         # Longer each time, since with a short `settle` one that is still being written would be read without end.
         seconds, submission.changes = min(0.2 * 2 ** min(submission.changes, 10), 30), submission.changes + 1
         self.queue.set_aside(submission, "settle", time.time() + seconds, "waiting until it no longer changes")
-        if submission.is_gone():
-            self.queue.scan_wanted = True
-        else:
+        # A folder may also have become a bag, or part of a larger folder.
+        self.queue.scan_wanted |= submission.is_gone() or isinstance(submission, PlainSubmission)
+        if not (submission.is_gone() or submission.is_only_checked):
             self.logbook.event(submission.id, "deposit.changed", cause=printable(str(change)))
 
     def _drop(self, submission: Submission, then: Callable[[], None] = lambda: None) -> None:

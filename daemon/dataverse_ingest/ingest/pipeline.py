@@ -5,23 +5,35 @@ far it had come. There is no other recovery code.
 """
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from dataverse_ingest.checks.ownership import insist_on_own_uuid
 from dataverse_ingest.checks.planning import Checked
+from dataverse_ingest.checks.preview import preview
 from dataverse_ingest.checks.reading import fingerprint
 from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Stopped
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.model import Instructions
-from dataverse_ingest.ingest.stages.checking import Reserve, check_accepted, check_deposit, check_next_bag
+from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.ingest.stages.checking import (
+    DepositedBefore,
+    Reserve,
+    check_accepted,
+    check_deposit,
+    check_next_bag,
+)
 from dataverse_ingest.ingest.stages.creation import settle_lost_create
+from dataverse_ingest.ingest.stages.identifying import folder_entry, identify_by_record
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.ingest.stages.versions import finish, open_draft, record_as_done, settle_lost_finish
 from dataverse_ingest.ingest.stages.writes import direct_upload
 from dataverse_ingest.journal.records import BagRecord, Status
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.access import insist_on_access, mending
+from dataverse_ingest.spool.plain_submission import PlainSubmission
 
 _MOST_CRASHES = 4  # In a row at one place; five times as many wherever, as long as the deposit gets no further.
 
@@ -32,13 +44,19 @@ class Outcome(NamedTuple):
     warnings: list[Problem]
     pid: str | None
     urn: str | None = None
+    preview: Sequence[str] = ()  # Of a folder that is only checked: what it would publish.
 
 
 async def ingest_deposit(ingest: Ingest, reserve: Reserve) -> Outcome:
     async for attempt in ingest.retries.attempts():
         with attempt:
+            if isinstance(ingest.submission, PlainSubmission):
+                await insist_on_access(ingest.area, ingest.submission.path)
+                identify_by_record(ingest)
             ingest.load_entry()
             insist_on_own_uuid(ingest.submission.id, ingest.area, ingest.journal)
+            if ingest.submission.is_only_checked:
+                return await _preview(ingest)
             if ingest.entry.status == "accepted":
                 await insist_on_access(ingest.area, ingest.submission.path)
                 return await _accept_again(ingest)
@@ -79,10 +97,27 @@ async def outcome_of(ingest: Ingest, reserve: Reserve) -> Outcome:
     ingest.shared.pause.note_progress(written=False)
     ingest.note_progress()
     entry = ingest.entry
-    if entry.status != "accepted" and (entry.pid or entry.creating or entry.locked_since):
+    begun = entry.pid or entry.creating or entry.locked_since
+    if entry.status != "accepted" and begun and not ingest.submission.is_only_checked:
         entry.status, entry.locked_since = outcome.status, None
         ingest.save()
     return outcome
+
+
+async def _preview(ingest: Ingest) -> Outcome:
+    """Only reads, so it neither waits for other deposits of its dataset nor keeps them waiting."""
+
+    async def reserve_nothing(_pid: str) -> None:
+        pass
+
+    ingest.identified = True
+    try:
+        checked = await check_deposit(ingest, ingest.journal.bags(ingest.entry), reserve_nothing)
+    except DepositedBefore as earlier:
+        lines = [f"The same files and metadata were deposited before, as {earlier}.", "Sending them changes nothing."]
+    else:
+        lines = await in_thread(preview, checked, ingest.destination.collection)
+    return _outcome(ingest, "submitted", [])._replace(preview=lines)
 
 
 async def _settle_intents(ingest: Ingest) -> list[BagRecord]:
@@ -111,6 +146,7 @@ def _begin(ingest: Ingest, checked: Checked) -> None:
     entry, spec = ingest.entry, checked.spec
     entry.status, entry.sword_token, entry.url = "submitted", spec.sword_token, ingest.repository.url
     entry.area = ingest.journal.areas.number(ingest.area)
+    entry.folder = folder_entry(ingest, ingest.deposit, checked) if ingest.deposit.is_plain else None
     if not entry.pid:
         entry.collection = ingest.destination.collection
     ingest.event("deposit.checked", bags=len(spec.versions), files=sum(len(b.payload) for b in ingest.deposit.bags))
@@ -152,6 +188,8 @@ async def _accept_again(ingest: Ingest) -> Outcome:
             await ingest.dataverse.versions(entry.pid or "")
         except NotFound:
             advice = "submit it under a new UUID to make a new dataset"
+            if entry.folder:
+                advice = f"to make a new dataset, change its metadata and delete the hidden folder {RECORDS}"
             if entry.url != ingest.repository.url:
                 advice = "give each server a repository name of its own"
             raise Failed(f"this deposit became {entry.pid} at {entry.url}, which this server lacks; {advice}") from None

@@ -4,26 +4,34 @@ import asyncio
 import bisect
 import os
 import time
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
+from dataverse_ingest.checks.identity import Identities
 from dataverse_ingest.checks.ownership import may_update, uuid_is_foreign
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.text import counted
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area
+from dataverse_ingest.deposit.folder_record import inode_of, read_record
+from dataverse_ingest.deposit.plain import REPORT
 from dataverse_ingest.ingest.holds import Holds
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import Logbook
+from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.access import gain_access
 from dataverse_ingest.spool.claim import Claimant, Claimed, InboxClaim
 from dataverse_ingest.spool.locks import InUse, hold_at_start
+from dataverse_ingest.spool.plain_submission import PlainSubmission
 from dataverse_ingest.spool.submission import Peeked, Submission
+from dataverse_ingest.spool.waiting import Waiting
 
 _LOOK_SECONDS = 3
 _SLOW_LOOK_SECONDS = 0.5  # A look that takes longer goes on while other deposits start.
@@ -40,6 +48,7 @@ class Queue:
         self.ordered: list[Submission] = []
         self.unready: dict[Submission, WaitsFor] = {}
         self.begun: dict[Submission, set[str]] = {}  # With the destinations where each may have a draft already.
+        self.waiting = Waiting(wake)  # Folders that wait for `submit`. They are not in `ordered`, and have no turn.
         self.batches: list[Path] = []
         self.scan_seconds = 0.0  # What the last scan took, apart from looking at what was new.
         self.holds = Holds(journal)
@@ -67,6 +76,7 @@ class Queue:
             raise refusals[0]
 
     def close(self) -> None:
+        self.waiting.close()
         for look in self._looks.values():
             look.cancel()
         for area, claim in self.claims.items():
@@ -97,6 +107,10 @@ class Queue:
     async def look(self) -> None:
         """Looks at the deposits that were not ready, if their time has come."""
         now = time.time()
+        for folder in list(self.waiting.stirred):
+            self.waiting.discard(folder)
+            self.unready[folder], folder.look_at = "settle", now
+            bisect.insort(self.ordered, folder, key=_TURN)
         for submission in [each for each in self.unready if each.look_at <= now and each not in self._looks]:
             if submission in self.unready:
                 await self._look(submission)
@@ -110,8 +124,8 @@ class Queue:
         )
 
     def settling(self) -> list[Submission]:
-        """Those that may still be being copied."""
-        return [each for each, waits_for in self.unready.items() if waits_for == "settle"]
+        """Those that may still be being copied, and are then to be sent."""
+        return [each for each, waits_for in self.unready.items() if waits_for == "settle" and each.is_submitted]
 
     async def peek_at_settling(self) -> None:
         """Each is read again now and then, as it may by now name its dataset."""
@@ -140,8 +154,23 @@ class Queue:
             submission.note = note
             self.logbook.update(submission.number, note=note, running=False)
 
+    def others(self, submission: Submission | None) -> Iterator[Submission]:
+        return (each for known in self._by_path.values() for each in known.values() if each is not submission)
+
+    def identify(self, submission: Submission, deposit: str) -> None:
+        """A plain folder has turned out to be this deposit."""
+        if deposit != submission.id:
+            self.logbook.event(deposit, "folder.identified", was=submission.id)
+            self.logbook.update(submission.number, deposit=deposit)
+            submission.id = deposit
+            self.begun.pop(submission, None)
+            self._take(submission, submission.peek())
+
     def remove(self, submission: Submission) -> None:
-        self._unlist(submission)
+        if isinstance(submission, PlainSubmission) and submission in self.waiting.folders:
+            self.waiting.discard(submission)
+        else:
+            self._unlist(submission)
         self.unready.pop(submission, None)
         self.begun.pop(submission, None)
         if look := self._looks.pop(submission, None):
@@ -151,7 +180,8 @@ class Queue:
     async def _scan(self, area: Area) -> inbox.Scan:
         try:
             self.claims[area.name].hold()
-            found = await in_thread(self._timed_scan, area)
+            waiting = {each.path for each in self.waiting.folders if each.area is area}
+            found = await in_thread(self._timed_scan, area, waiting)
         except (OSError, InUse) as error:
             if area.name not in self.unavailable:
                 log.error("inbox.unavailable", area=area.name, cause=str(error))
@@ -163,15 +193,18 @@ class Queue:
             self.unavailable.remove(area.name)
         return found
 
-    def _timed_scan(self, area: Area) -> inbox.Scan:
+    def _timed_scan(self, area: Area, waiting: set[str]) -> inbox.Scan:
         began = time.thread_time()
-        found = inbox.scan(area.inbox)
+        found = inbox.scan(area.inbox, folders=area.folders, known_plain=waiting)
         self.scan_seconds += time.thread_time() - began
         return found
 
     def _match(self, area: Area, found: inbox.Scan) -> None:
         known, in_sight = self._by_path[area.name], area.name not in self.unavailable
-        for submission in [known[path] for path in known.keys() - set(found.deposits)]:
+        present = {
+            path for path in found.deposits if (path in found.plain) == isinstance(known.get(path), PlainSubmission)
+        }
+        for submission in [known[path] for path in known.keys() - present]:
             self.remove(submission)
             self.on_gone(submission, partial(self._report_withdrawal, submission) if in_sight else lambda: None)
             if in_sight:
@@ -184,7 +217,7 @@ class Queue:
                 except OSError as error:
                     found.skip(path, error)
                 else:
-                    self._admit(Submission(area, path, self.claims[area.name]), arrived)
+                    self._admit(self._submission(area, path, plain=path in found.plain), arrived)
         if in_sight and area.name in self._out_of_sight:
             self.logbook.keep_only(area.name, [each.number for each in known.values()])
             self._out_of_sight.remove(area.name)
@@ -194,6 +227,15 @@ class Queue:
             entry.pid for entry in self.journal.entries(submission.id) if entry.pid and entry.status != "accepted"
         ]
         self.logbook.event(submission.id, "deposit.withdrawn", "warning" if drafts else "info", begun=drafts or None)
+
+    def _submission(self, area: Area, path: str, *, plain: bool) -> Submission:
+        if not plain:
+            return Submission(area, path, self.claims[area.name])
+        folder, deposit = Folder(area.inbox, path), None
+        identities = Identities(area, self.journal, lambda one: any(each.id == one for each in self.others(None)))
+        with suppress(OSError):
+            deposit = identities.by_record(read_record(folder), inode_of(folder))
+        return PlainSubmission(area, path, self.claims[area.name], deposit or str(uuid.uuid4()))
 
     def _admit(self, submission: Submission, arrived: float) -> None:
         area = submission.area.name
@@ -227,13 +269,29 @@ class Queue:
         if obstacle:  # The more of them wait, the less often each is looked at.
             self.await_access(submission, obstacle, max(_LOOK_SECONDS, min(20 * seconds * len(self.unready), 60)))
         elif submission.ready_at <= now:
-            del self.unready[submission]
-            self.note(submission, "")
+            self._settled(submission)
         elif self.unready[submission] == "settle":
             submission.look_at = submission.ready_at
             self.note(submission, "waiting until nothing in it has changed for a while")
         else:
             submission.look_at = min(submission.ready_at, now + max(_LOOK_SECONDS, 20 * seconds))
+
+    def _settled(self, submission: Submission) -> None:
+        if isinstance(submission, PlainSubmission):
+            step, problems = submission.next_step(), submission.seen.problems
+            submission.sending = step == "send"
+            found = f"; {counted(problems, 'problem')}, see its {REPORT}" if problems else ""
+            if step == "grace":
+                note = f"waiting until it has been quiet for {submission.area.grace:g} s, as submit came with the copy"
+                return self.set_aside(submission, "grace", submission.quiet_since + submission.area.grace, note + found)
+            if step == "submit":
+                del self.unready[submission]
+                self._unlist(submission)
+                self.begun.pop(submission, None)
+                self.waiting.add(submission)
+                return self.note(submission, AWAITS_SUBMIT + found)
+        del self.unready[submission]
+        return self.note(submission, "")
 
     def _take(self, submission: Submission, peeked: Peeked | None) -> None:
         self._unlist(submission)
@@ -249,6 +307,8 @@ class Queue:
 
     def note_begun(self, submission: Submission) -> None:
         """Takes from the journal which datasets it has, and where it may have a draft."""
+        if not submission.is_submitted:
+            return
         entries = self.journal.entries(submission.id)
         if entries and uuid_is_foreign(submission.id, submission.area, self.journal):
             entries = []

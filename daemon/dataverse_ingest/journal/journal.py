@@ -78,6 +78,16 @@ class Journal:
         pid: str | None = self.database.value(query, fingerprint)
         return pid
 
+    def folders_with(self, content: str) -> list[JournalEntry]:
+        """The plain folders with this fingerprint."""
+        rows = self.database.rows("SELECT record FROM work WHERE instr(CAST(record AS TEXT), ?)", content)
+        entries = (msgspec.json.decode(record, type=JournalEntry) for (record,) in rows)
+        return [entry for entry in entries if entry.folder and entry.folder.content == content]
+
+    def unfinished_folders(self) -> list[JournalEntry]:
+        rows = self.database.rows("SELECT record FROM work WHERE status != 'accepted' ORDER BY rowid DESC")
+        return [entry for (record,) in rows if (entry := msgspec.json.decode(record, type=JournalEntry)).folder]
+
     def claims(self, url: str, dataset: int) -> bool:
         rows = self.database.rows("SELECT record FROM work WHERE dataset = ?", dataset)
         return any(msgspec.json.decode(record, type=JournalEntry).url == url for (record,) in rows)

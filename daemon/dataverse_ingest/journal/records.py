@@ -20,6 +20,14 @@ class CreateIntent(Struct):
     pid: str | None = None
 
 
+class FolderEntry(Struct):
+    """What a plain folder is known by if its hidden folder is lost."""
+
+    content: str  # Its fingerprint.
+    name: str
+    subject: str  # The dataset that it updates, or else its title.
+
+
 class JournalEntry(Struct):
     """One deposit in one repository."""
 
@@ -42,6 +50,7 @@ class JournalEntry(Struct):
     warnings: list[Problem] = []
     accepted_at: float | None = None
     area: int | None = None  # The number of the area that began it.
+    folder: FolderEntry | None = None  # None for a deposit of bags.
 
 
 class FileListLink(Struct):

@@ -139,7 +139,7 @@ class Jobs:
             return  # The journal cannot be written, so the scan may have missed deposits.
         for job in self._running:
             if job.area.name not in engine.queue.unavailable:
-                job.left &= {each.path for each in engine.queue.ordered if job.has(each)}
+                job.left &= {each.path for each in engine.queue.others(None) if job.has(each)}
         for job in pending:
             self._begin(job, engine)
 
@@ -151,6 +151,9 @@ class Jobs:
     def review(self, engine: Engine) -> None:
         """Ends the jobs that have nothing left to wait for."""
         for job in self._running:
+            if unsubmitted := {each.path for each in engine.queue.waiting.folders if job.has(each)}:
+                job.left -= unsubmitted
+                job.outcomes["waiting for submit"] += len(unsubmitted)
             if not job.left:
                 job.end("DONE", f"Import job completed: {job.tally() or 'no deposits'}")
             elif job.cancelled and not any(map(job.has, engine.begun())):
@@ -163,7 +166,8 @@ class Jobs:
         self._running = [job for job in self._running if not job.ended]
 
     def _begin(self, job: Job, engine: Engine) -> None:
-        paths = [each.path for each in engine.queue.ordered if job.covers(each)]
+        engine.queue.waiting.stirred.update(filter(job.covers, engine.queue.waiting.folders))  # For a fresh look.
+        paths = [each.path for each in engine.queue.others(None) if job.covers(each)]
         if job.cancelled:
             job.end("DONE", "Import job cancelled")
         elif cause := _obstacle(job, paths, engine):

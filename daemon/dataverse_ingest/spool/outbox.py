@@ -34,7 +34,7 @@ def check_folders(area: Area) -> None:
 
 
 def free_place(base: Path, batch: str, name: str) -> Folder:
-    """A place for a deposit in a batch, whose folders are made. A name that is taken gets a number: <uuid>.2."""
+    """A place for a deposit in a batch, whose folders are made. A name that is taken gets a number: <name>.2."""
     below = ""
     for step in filter(None, batch.split("/")):
         with Folder(base, below).descriptor() as parent, suppress(FileExistsError):
@@ -43,7 +43,8 @@ def free_place(base: Path, batch: str, name: str) -> Folder:
         below = f"{below}/{step}".lstrip("/")
     if deposit_id(name) and not UUID.fullmatch(name):
         name = name.rpartition(".")[0]
-    names = itertools.chain([name], (f"{name[:200]}.{number}" for number in itertools.count(2)))
+    stem = os.fsencode(name)[:240].decode(errors="ignore")  # A name may have 255 bytes.
+    names = itertools.chain([name], (f"{stem}.{number}" for number in itertools.count(2)))
     return Folder(base, os.path.join(below, next(each for each in names if not os.path.lexists(base / below / each))))
 
 

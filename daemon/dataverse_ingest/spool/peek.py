@@ -29,11 +29,15 @@ class Named(NamedTuple):
 
 def peek_targets(folder: Folder, properties: Properties) -> Named:
     updates, imports, base = _peek_first_bag(folder)
-    updates += [*properties.all("updates-dataset"), _value(folder, "dataset", "updates")]
+    updates += properties.all("updates-dataset")
     if imported := stated_pid(properties, Report()):
         imports.append(imported.pid)
     token = properties.get("dataverse.sword-token") or (base and f"sword:{base.removeprefix('urn:uuid:')}")
     return Named(_pids(updates), _pids(imports), token.lower() if token else None)
+
+
+def peek_plain_target(folder: Folder) -> set[str]:
+    return _pids([_value(folder, "dataset", "updates")])
 
 
 def _pids(typed: list[str]) -> set[str]:
@@ -47,8 +51,6 @@ def _peek_first_bag(folder: Folder) -> tuple[list[str], list[str], str | None]:
     if not bags:
         return [], [], None
     bag = min(bags, key=lambda name: (bag_number(name) or 0, name))
-    if folder.peek(f"{bag}/bagit.txt") is None and folder.peek("dataset.yml") is not None:
-        return [], [], None  # A plain folder, whose subfolders hold only data.
     info = Report().decode("", folder.peek(f"{bag}/bag-info.txt") or b"") or ""
     tags = {tag.name.lower(): tag.value for tag in parse_tags("", info, Report())}
     updates = [tags.get("updates-dataset", "")]

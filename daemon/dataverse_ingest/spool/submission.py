@@ -3,7 +3,7 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dataverse_ingest.common.errors import Changed, Report
 from dataverse_ingest.common.folder import Checksums, Folder, OnProgress
 from dataverse_ingest.config import Area
-from dataverse_ingest.deposit.deposit import deposit_id
+from dataverse_ingest.deposit.deposit import Deposit, deposit_id, last_change, read_deposit
 from dataverse_ingest.deposit.label import Label, read_label
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.spool.claim import InboxClaim
@@ -57,11 +57,35 @@ class Submission:
     def turn(self) -> tuple[float, bool, str]:
         return self.arrived if self.created is None else self.created, self.later_version, self.path
 
+    @property
+    def is_submitted(self) -> bool:
+        """Whether its depositor has asked for it to be sent. For a bag, being in the inbox says so."""
+        return True
+
+    @property
+    def is_only_checked(self) -> bool:
+        """Whether its present turn ends in a report, and sends nothing."""
+        return False
+
     def folder(self, on_progress: OnProgress) -> Folder:
         """For one repository. Until `forget`, all of them share the checksums that were taken."""
         folder = Folder(self.area.inbox, self.path, on_progress)
         folder.checksums = self._share()[0]
         return folder
+
+    def read(self, folder: Folder, algorithms: Collection[str]) -> Deposit:
+        """Raises Changed unless it is as at the last look."""
+        listing = folder.listing()
+        if last_change(listing) > self.last_change:
+            raise Changed("it has changed since it was last looked at")
+        return read_deposit(folder, listing, lenient=self.area.bags == "lenient", algorithms=algorithms)
+
+    def properties(self) -> Properties:
+        return Properties(Folder(self.area.inbox, self.path).peek(PROPERTIES) or b"")
+
+    def records(self) -> Folder:
+        """Where we write deposit.properties and the receipt."""
+        return Folder(self.area.inbox, self.path)
 
     def reading(self) -> asyncio.Lock:
         """Held while it is read, so that a second repository finds the checksums of the first."""
@@ -72,11 +96,11 @@ class Submission:
 
     def look(self, on_progress: OnProgress) -> bool:
         """Lists it, and tells whether anything inside has changed since the last look."""
-        last_change = self._last_change(on_progress)
-        changed = last_change != self.last_change
+        newest = self._last_change(on_progress)
+        changed = newest != self.last_change
         if changed:
             # A file server's clock may be ahead of ours.
-            self.last_change, self.quiet_since = last_change, min(last_change, time.time())
+            self.last_change, self.quiet_since = newest, min(newest, time.time())
             self.ready_at = self.quiet_since + self.area.settle
         return changed
 
@@ -99,7 +123,7 @@ class Submission:
         """Reads just enough to give it its turn. Whatever is wrong with it is reported when that comes."""
         folder = Folder(self.area.inbox, self.path)
         with suppress(OSError, ValueError):
-            properties = Properties(folder.peek(PROPERTIES) or b"")
+            properties = self.properties()
             return Peeked(
                 properties.created(Report()), *peek_targets(folder, properties), read_label(folder, self.path)
             )

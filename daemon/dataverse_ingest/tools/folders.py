@@ -56,7 +56,7 @@ def _area(area: Area, state_dir: Path) -> Iterator[Finding]:
     if mode & stat.S_IWGRP and not mode & stat.S_ISGID:
         yield warning(subject, "what others copy in will not get its group", f"chmod g+s {area.inbox}")
     yield from _sharing(area, state_dir)
-    found = inbox.scan(area.inbox)
+    found = inbox.scan(area.inbox, folders=area.folders)
     for path, why in found.passed_over.items():
         yield from_error(subject, f"{path} {why}", "put the folder itself there")._replace(level="warning")
     whole = len(found.deposits) <= _MOST_LISTED

@@ -22,7 +22,7 @@ def in_inboxes(settings: Settings, book: Overview, runs: bool) -> tuple[list[Arr
     queue, problems = [], []
     for area in settings.areas.values():
         try:
-            found = inbox.scan(area.inbox)
+            found = inbox.scan(area.inbox, folders=area.folders)
         except OSError as error:
             problems.append(f"the inbox {area.inbox} cannot be read ({error.strerror})")
             queue += [each for each in known.values() if each.area == area.name]

@@ -22,6 +22,7 @@ from dataverse_ingest.common.units import volume
 from dataverse_ingest.deposit.label import SOURCE
 from dataverse_ingest.deposit.model import MirrorFolder, Send
 from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.deposit.plain import REPORT
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file
@@ -70,7 +71,7 @@ def answer(made: NewDeposit) -> Answer:
         lines += [f"  {path}" for path in made.stays]
     lines.append(f"Deposited {counted(made.files, 'file')} ({volume(made.size)}) as {made.folder}")
     outbox = f"the outbox {made.outbox}" if made.outbox else "the outbox"
-    lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {PROPERTIES}.")
+    lines.append(f"When it is done, it moves to {outbox}, with the outcome and the DOI in its {REPORT}.")
     return Answer(data, lines)
 
 

@@ -12,6 +12,7 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.deposit.deposit import deposit_id
+from dataverse_ingest.deposit.folder_record import read_record
 from dataverse_ingest.monitoring.overview import Overview, id_of, one_id, overview
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
@@ -48,14 +49,18 @@ def _failed(settings: Settings) -> dict[str, list[_Place]]:
     failed: dict[str, list[_Place]] = {}
     for area in settings.areas.values():
         with suppress(FileNotFoundError):
-            for path in sorted(inbox.scan(area.outbox).deposits):
+            for path in sorted((found := inbox.scan(area.outbox, folders=area.folders)).deposits):
                 if os.path.basename(os.path.dirname(path)) == FOLDERS["failed"]:
-                    failed.setdefault(id_of(path), []).append(_Place(area, PurePath(path)))
+                    recorded = read_record(Folder(area.outbox, path)).id if path in found.plain else None
+                    failed.setdefault(recorded or id_of(path), []).append(_Place(area, PurePath(path)))
     return failed
 
 
 def _meant(settings: Settings, book: Overview, typed: str, failed: dict[str, list[_Place]]) -> str:
-    if deposit := one_id(typed, failed):
+    named = {each for each, places in failed.items() if any(place.path.name == id_of(typed) for place in places)}
+    if len(named) > 1:
+        raise Failed(f"is the name of several failed folders; give one of their ids: {', '.join(sorted(named))}")
+    if deposit := next(iter(named), None) or one_id(typed, failed):
         return deposit
     if not (deposit := one_id(typed, book.ids(id_of(typed).lower()))):
         raise Failed(f"no deposit {quoted(typed)} is in a failed/ folder; `status` lists those that are")

@@ -7,11 +7,12 @@ from dataverse_ingest.checks.checker import Checker
 from dataverse_ingest.checks.ownership import may_update
 from dataverse_ingest.checks.planning import Checked
 from dataverse_ingest.checks.reading import check_same_content, check_same_state, spec_for
-from dataverse_ingest.common.errors import Changed, Deferred, Failed, Rejected
+from dataverse_ingest.common.errors import Deferred, Failed, Rejected
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dans.reader import is_dans
-from dataverse_ingest.deposit.deposit import Deposit, last_change, read_deposit
+from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import DepositSpec
+from dataverse_ingest.ingest.stages.identifying import identify_by_content, identify_by_draft
 from dataverse_ingest.ingest.stages.locks import unlocked
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.journal.records import BagRecord
@@ -24,6 +25,10 @@ Reserve = Callable[[str], Awaitable[None]]
 
 class HalfCopied(Deferred):
     """It looks as if more is to come, and the grace period is not over."""
+
+
+class DepositedBefore(Exception):
+    """A folder that is only checked equals one that was accepted, as the dataset with this PID."""
 
 
 async def check_deposit(ingest: Ingest, records: list[BagRecord], reserve: Reserve) -> Checked:
@@ -59,6 +64,9 @@ async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Res
     deposit = await _read(ingest, await ingest.dataverse.site.algorithm())
     if not deposit.bags:
         await _reject_problems(ingest, deposit)
+    if ingest.same_as and (same := ingest.journal.entry(ingest.same_as, ingest.destination.name)).status == "accepted":
+        await _reject_problems(ingest, deposit)
+        raise DepositedBefore(same.pid)
     try:
         spec = await spec_for(deposit, ingest.area, ingest.destination, ingest.dataverse, ingest.journal, ingest.entry)
         ingest.unreadable = any(each.unreadable for each in spec.versions) and not is_dans(deposit, ingest.area)
@@ -70,6 +78,8 @@ async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Res
     except Failed:
         await _reject_problems(ingest, deposit)
         raise
+    if deposit.is_plain:
+        identify_by_draft(ingest, checked)
     ingest.target = checked.dataset.pid if checked.dataset else None
     if checked.dataset:
         ingest.note_title(checked.versions[-1].wanted.metadata if checked.versions else checked.dataset.metadata)
@@ -80,15 +90,11 @@ async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Res
 
 
 async def _read(ingest: Ingest, *algorithms: str) -> Deposit:
-    def read() -> Deposit:
-        listing = ingest.folder.listing()
-        if last_change(listing) > ingest.submission.last_change:
-            raise Changed("it has changed since it was last looked at")
-        return read_deposit(ingest.folder, listing, lenient=ingest.area.bags == "lenient", algorithms=algorithms)
-
     ingest.deposit = None
     async with ingest.submission.reading():
-        ingest.deposit = deposit = await in_thread(read)
+        ingest.deposit = deposit = await in_thread(ingest.submission.read, ingest.folder, algorithms)
+    if deposit.is_plain:
+        identify_by_content(ingest, deposit)
     _insist_on_whole_copy(ingest, deposit)
     return deposit
 
@@ -97,7 +103,7 @@ async def _check(
     ingest: Ingest, spec: DepositSpec, deposit: Deposit, records: list[BagRecord], most: int | None = None
 ) -> Checked:
     pid = ingest.entry.pid or (spec.updates.pid if spec.updates else None)
-    between_bags = not records or records[-1].outcome
+    between_bags = (not records or records[-1].outcome) and not ingest.submission.is_only_checked
     if pid and between_bags and not deposit.report.problems and not _is_refused(ingest, spec):
         await unlocked(ingest, pid, apart_from="InReview")  # A draft that is being published is no one's draft.
     checker = Checker(ingest.area, ingest.destination, ingest.dataverse, ingest.journal, ingest.entry)
@@ -115,7 +121,8 @@ def _is_refused(ingest: Ingest, spec: DepositSpec) -> bool:
 
 def _insist_on_whole_copy(ingest: Ingest, deposit: Deposit) -> None:
     report = deposit.report
-    waived = ingest.entry.pid and not report.problems  # A lenient area has let this pass before.
+    # A lenient area has let this pass before; and a report can be written anew.
+    waived = (ingest.entry.pid and not report.problems) or ingest.submission.is_only_checked
     if report.half_copied and not waived and time.time() < ingest.submission.quiet_since + ingest.area.grace:
         raise HalfCopied(str((report.problems or report.warnings)[0]))
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import weakref
-from collections.abc import Awaitable, Callable, Collection, Hashable, Iterator
+from collections.abc import Awaitable, Callable, Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -52,6 +52,7 @@ class Ingest:
         self.submission, self.area, self.destination = submission, submission.area, destination
         self.shared, self.dataverse, self.repository = shared, shared.dataverse, shared.dataverse.repository
         self.journal, self._state, self.slot = state.journal, state, slot
+        self.others: Callable[[], Iterable[Submission]] = tuple  # The other deposits in the inboxes.
         self.folder = submission.folder(self._count_bytes)
         self.load_entry()
         self.retries = Retries(self, shared.pause, interrupted=self.entry.busy)
@@ -61,6 +62,7 @@ class Ingest:
         self.deposit: Deposit | None = None  # As last read.
         self.target: str | None = None  # The dataset that it updates, once that is known to exist.
         self.identified = False  # Whether it has been read far enough to know which dataset it names.
+        self.same_as: str | None = None  # For a folder that is only checked: the deposit that it would turn out to be.
         self.unreadable = False  # Whether one of its instruction files could not be read.
         self.in_review = False  # As last seen.
         self.in_workflow = False  # Whether a workflow was seen to handle the present publication.
@@ -144,7 +146,7 @@ class Ingest:
             self.submission.keys |= {pid.lower()}
             if self.destination == self.area.destinations[0]:
                 with suppress(OSError):  # It is written again with the outcome, which reports what goes wrong.
-                    update_properties(self.folder, {"identifier.doi": pid.removeprefix("doi:")})
+                    update_properties(self.submission.records(), {"identifier.doi": pid.removeprefix("doi:")})
 
     def load_entry(self) -> None:
         """Another area's entry is never loaded, so that our verdict cannot end up in it."""

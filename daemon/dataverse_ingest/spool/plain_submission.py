@@ -1,0 +1,174 @@
+"""A plain folder that lies in an inbox: whether it is to be checked, to be sent, or left to wait for `submit`."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.folder import Folder, Listing, OnProgress
+from dataverse_ingest.config import Area
+from dataverse_ingest.deposit.deposit import RECEIPT, Deposit, read_plain_folder
+from dataverse_ingest.deposit.folder_record import make_records, read_record
+from dataverse_ingest.deposit.label import read_label
+from dataverse_ingest.deposit.plain import (
+    RECORDS,
+    REPORT,
+    content_folders,
+    content_stamps,
+    is_instructions,
+    is_submit,
+    listing_problems,
+)
+from dataverse_ingest.deposit.properties import Properties
+from dataverse_ingest.spool.claim import InboxClaim
+from dataverse_ingest.spool.inbox import counts_as_plain
+from dataverse_ingest.spool.peek import peek_plain_target
+from dataverse_ingest.spool.submission import Peeked, Submission
+
+_COPY_GAP_SECONDS = 2  # A copy goes from one file to the next within this time.
+_RECHECK_SECONDS = 30, 6 * 3600
+
+Step = Literal["report", "submit", "grace", "send"]
+
+
+class Seen(NamedTuple):
+    """What one look at the folder found."""
+
+    stamp: str = ""  # Changes with anything that the depositor does, and with nothing that we write.
+    newest: float = 0
+    top_changed_ns: int = 0
+    submitted: float | None = None  # When `submit` came.
+    confirmed: bool = False  # Whether the depositor has asked for it to be sent since it was complete.
+    reported: bool = False  # Whether its report is of this state.
+    problems: int = 0
+
+
+class PlainSubmission(Submission):
+    __slots__ = ("_recheck_at", "_rechecks", "seen", "sending", "told_of_outage")
+
+    def __init__(self, area: Area, path: str, claim: InboxClaim | None, deposit: str) -> None:
+        super().__init__(area, path, claim)
+        self.id, self.seen = deposit, Seen()
+        self.created = float("inf")  # Until it is submitted, every other deposit goes first.
+        self.sending = self.told_of_outage = False
+        self._recheck_at, self._rechecks = 0.0, 0
+
+    @property
+    def is_submitted(self) -> bool:
+        return self.seen.submitted is not None
+
+    @property
+    def is_only_checked(self) -> bool:
+        return not self.sending
+
+    def next_step(self) -> Step:
+        """For a folder that has settled. `submit` and `grace` are what it waits for."""
+        if self.is_submitted and (self.seen.confirmed or time.time() >= self.quiet_since + self.area.grace):
+            return "send"
+        if not self.seen.reported and time.time() >= self._recheck_at:
+            return "report"
+        return "grace" if self.is_submitted else "submit"
+
+    def recheck_later(self) -> None:
+        """For a report that could not be written, or that tells of a fault which may go away by itself."""
+        shortest, longest = _RECHECK_SECONDS
+        self._recheck_at = time.time() + min(shortest * 2**self._rechecks, longest)
+        self._rechecks = min(self._rechecks + 1, 20)
+
+    def look(self, on_progress: OnProgress) -> bool:
+        before, self.seen = self.seen, self._see(on_progress)
+        if self.seen.stamp == before.stamp:
+            self.seen = self.seen._replace(confirmed=self.seen.confirmed or before.confirmed)  # Our writes hide a move.
+            return False
+        # A file that was deleted has left no time behind.
+        deleted = before.stamp and self.seen.newest <= before.newest
+        self.quiet_since = time.time() if deleted else min(self.seen.newest, time.time())
+        self.ready_at = self.quiet_since + self.area.settle
+        self._recheck_at, self._rechecks, self.told_of_outage = 0, 0, False
+        return True
+
+    def has_changed(self, on_progress: OnProgress) -> bool:
+        return self._see(on_progress).stamp != self.seen.stamp
+
+    def top_has_changed(self) -> bool:
+        """Far cheaper than a look. It notices `submit`, and any other name that comes or goes at the top."""
+        try:
+            return os.lstat(f"{self.area.inbox}/{self.path}").st_ctime_ns != self.seen.top_changed_ns
+        except OSError:
+            return True
+
+    def peek(self) -> Peeked | None:
+        folder = Folder(self.area.inbox, self.path)
+        with suppress(OSError, ValueError):
+            updates = peek_plain_target(folder) if self.is_submitted else set()
+            return Peeked(None, updates, set(), None, read_label(folder, self.path))
+        return None
+
+    def take(self, peeked: Peeked, may_name: Callable[[str, bool], bool]) -> None:
+        super().take(peeked._replace(created=self.seen.submitted or float("inf")), may_name)
+
+    def read(self, folder: Folder, algorithms: Collection[str]) -> Deposit:
+        listing = folder.listing()
+        if self._stamp(listing) != self.seen.stamp or not counts_as_plain(folder):
+            raise Changed("it has changed since it was last looked at")
+        deposit = read_plain_folder(folder, listing, algorithms)
+        for bag in deposit.bags:
+            _ = bag.digest  # Worked out here, since it reads files.
+        return deposit
+
+    def properties(self) -> Properties:
+        return Properties()  # A deposit.properties at its top is payload.
+
+    def records(self) -> Folder:
+        return make_records(super().records())
+
+    def _stamp(self, listing: Listing) -> str:
+        submits = {path: stamp for path, stamp in listing.files.items() if is_submit(path)}
+        files = sorted((content_stamps(listing) | submits).items())
+        area = self.area  # Other settings would give another report.
+        settings = area.destinations, area.publish, area.names, area.trust, area.updates, area.grace
+        defaults, links = area.defaults and area.defaults.plain(), len(listing_problems(listing).problems)
+        state = files, content_folders(listing), links, settings, defaults
+        return hashlib.sha256(ascii(state).encode()).hexdigest()[:32]
+
+    def _see(self, on_progress: OnProgress) -> Seen:
+        folder = Folder(self.area.inbox, self.path, on_progress)
+        try:
+            with folder.descriptor() as descriptor, os.scandir(descriptor) as entries:
+                top = os.fstat(descriptor)
+                found = {e.name: e.stat() for e in entries if _is_signal(e.name) and e.is_file(follow_symlinks=False)}
+            try:
+                listing = folder.listing()
+                folders = [os.lstat(folder.path / each).st_ctime_ns / 1e9 for each in content_folders(listing)]
+            except PermissionError:  # Its check reports that.
+                listing, folders = Listing(), []
+        except (Changed, FileNotFoundError):
+            return Seen(str(time.time()), time.time())
+        except OSError:
+            return Seen("unreadable", self.seen.newest or time.time())
+        times = {path: stamp.changed_ns / 1e9 for path, stamp in content_stamps(listing).items()}
+        self.files, self.size = len(listing.files), sum(stamp.size for stamp in listing.files.values())
+        newest, stamp, record = max([*times.values(), *folders], default=0), self._stamp(listing), read_record(folder)
+        own = record.inode == top.st_ino
+        reported = own and REPORT in found and record.reported == stamp
+        seen = Seen(stamp, newest, top.st_ctime_ns, None, False, reported, record.problems if reported else 0)
+        if not (submits := [each for name, each in found.items() if is_submit(name)]):
+            return seen
+        submit = max(submits, key=lambda each: each.st_ctime_ns)
+        came = submit.st_ctime_ns / 1e9
+        # A copy may bring it last, and then only the time of writing that it has kept gives it away.
+        copied = submit.st_mtime_ns / 1e9 < newest and came - newest < _COPY_GAP_SECONDS
+        confirmed = came >= newest and not copied
+        if own and record.rejected and (receipt := listing.files.get(f"{RECORDS}/{RECEIPT}")):
+            # Mended: it was moved back after the last edit, or no payload has come since, so no copy is under way.
+            moved_last = top.st_ctime_ns > top.st_mtime_ns and top.st_ctime_ns / 1e9 >= newest
+            payload = [*folders, *(when for path, when in times.items() if not is_instructions(path))]
+            confirmed |= moved_last or max(payload, default=0) <= receipt.changed_ns / 1e9
+        return seen._replace(newest=max(newest, came), submitted=came, confirmed=confirmed)
+
+
+def _is_signal(name: str) -> bool:
+    return name == REPORT or is_submit(name)

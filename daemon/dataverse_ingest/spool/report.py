@@ -1,0 +1,140 @@
+"""INGEST-REPORT.txt: what became of a deposit, or would, for someone who has only a file manager and an editor."""
+
+import datetime
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from dataverse_ingest.common.errors import Problem
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.text import counted, printable
+from dataverse_ingest.deposit.plain import REPORT
+
+_WIDTH = 100
+_MOST_FINDINGS = 200
+_MOST_PLACES = 20
+_STATES = {
+    "draft": ("SAVED AS A DRAFT", "The dataset is saved as a draft. Its DOI works once it is published."),
+    "review": ("SUBMITTED FOR REVIEW", "The dataset waits for a curator. Its DOI works once it is published."),
+    "unchanged": ("PUBLISHED", "The dataset is published. This deposit changed nothing, and made no new version."),
+}
+_RESUBMIT_FOLDER = "Mend these with an editor, and move the whole folder back into the inbox."
+_RESUBMIT_BAG = (
+    "Mend these, and move this whole folder back into the inbox. If you edit a file beside data/, such as dataset.yml, "
+    "delete the bag's tagmanifest-*.txt files too: they hold its old checksum, and a bag may do without them. "
+    "If you add, change or remove a file in data/, make the bag again with the tool that made it."
+)
+_HOW_TO_SUBMIT = "make an empty file named submit (or submit.txt) in this folder"
+
+
+class Preview(NamedTuple):
+    """What the check of a plain folder found for one repository."""
+
+    lines: list[str]
+    problems: list[Problem]
+    faults: list[Problem]  # For the operator to mend.
+    warnings: list[Problem]
+
+
+def write_report(folder: Folder, lines: Iterable[str]) -> None:
+    """With the byte order mark and the line ends that every Notepad understands."""
+    when = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
+    rows = [*lines, "", f"Written by dataverse-ingest on {when}. This file is not published."]
+    folder.write(REPORT, "".join(f"{printable(row)}\r\n" for row in rows).encode("utf-8-sig"))
+
+
+def preview_lines(name: str, previews: Mapping[str, Preview], sent_after: float | None) -> Iterator[str]:
+    """`sent_after`: the seconds of quiet after which it is sent, if it holds a `submit` already."""
+    problems = [each for preview in previews.values() for each in preview.problems]
+    faults = [each for preview in previews.values() for each in preview.faults]
+    if problems:
+        yield from _heading("NOT READY", name)
+        yield from _text("Nothing is sent yet. Mend these here; this report is written anew after each change.")
+        yield from _findings("problem", problems)
+    elif faults:
+        yield from _heading("NOT READY", name)
+        yield from _text("Nothing is sent yet. Show this report to the archive, which must mend the following.")
+        yield from _findings("problem", faults)
+    else:
+        yield from _heading("READY", name)
+        then = f" To have it sent, {_HOW_TO_SUBMIT}." if sent_after is None else ""
+        yield from _text(f"Nothing is sent yet. Read below what would be published: it cannot be taken back.{then}")
+    if sent_after is not None:
+        wait = f"{sent_after / 60:g} min" if sent_after >= 60 else f"{sent_after:g} s"
+        yield ""
+        yield from _text(
+            f"The file submit is not newer than the rest, so a copy may still be under way. The folder is taken once "
+            f"nothing in it has changed for {wait}. To stop that, delete submit; to go ahead sooner, make it anew."
+        )
+    yield from _findings("warning", [each for preview in previews.values() for each in preview.warnings])
+    for repository, preview in previews.items() if not (problems or faults) else ():
+        yield from ["", *([f"In {repository}:"] if len(previews) > 1 else []), *preview.lines]
+
+
+def outage_lines(name: str, *, submitted: bool) -> Iterator[str]:
+    yield from _heading("WAITING", name)
+    then = "It goes on by itself" if submitted else "It is checked, and this report is written anew,"
+    yield from _text(f"Dataverse cannot be used just now, so this folder must wait. {then} when Dataverse is back.")
+
+
+def outcome_lines(name: str, receipt: Mapping[str, Any], *, plain: bool) -> Iterator[str]:
+    records, status = receipt.get("deposits") or [receipt], receipt["aggregatedDepositStatus"]
+    if status == "accepted":
+        word, sentence = _STATES.get(receipt["versions"][-1]["state"], ("PUBLISHED", "The dataset is published."))
+    elif status == "rejected":
+        word, sentence = "REJECTED", _RESUBMIT_FOLDER if plain else _RESUBMIT_BAG
+    else:
+        word = "FAILED"
+        sentence = "Show this report to the archive, which can mend the cause and then have the deposit go on."
+    yield from (*_heading(word, name), *_text(sentence))
+    yield from _findings("problem", [Problem(**each) for record in records for each in record["problems"]])
+    for record in records:
+        yield from _dataset(record, named=len(records) > 1)
+    if plain and status == "accepted":
+        pid = receipt["repositoryCopy"]["externalIds"][0]
+        yield from ("", "For a new version, copy this folder, delete submit, and add this line to dataset.yml:")
+        yield f"updates: {pid}"
+    yield from _findings("warning", [Problem(**each) for record in records for each in record["warnings"]])
+    yield from ("", f"Deposit id: {receipt['submission']}")
+
+
+def _dataset(record: Mapping[str, Any], *, named: bool) -> Iterator[str]:
+    if not (copy := record["repositoryCopy"]):
+        return
+    pid: str = copy["externalIds"][0]
+    yield from ["", f"In {record['repository']}, collection {record['collection']}:"] if named else [""]
+    if record["depositStatus"] != "accepted":
+        yield from _text(f"Work on {pid} has begun, and goes on when this folder is back in the inbox.")
+        return
+    last = record["versions"][-1]
+    scheme, _, rest = pid.partition(":")
+    links = {"doi": ("DOI", f"https://doi.org/{rest}"), "hdl": ("Handle", f"https://hdl.handle.net/{rest}")}
+    facts = [("Title", record["title"]), links.get(scheme, ("PID", pid)), ("Page", copy["accessUrl"])]
+    facts += [("Version", last["version"]), ("Files", last["state"] != "earlier" and f"{len(last['files']):,}")]
+    yield from (f"{label + ':':<9}{text}" for label, text in facts if text)
+
+
+def _heading(word: str, name: str) -> list[str]:
+    return [f"{word}: {name}", ""]
+
+
+def _text(sentences: str) -> list[str]:
+    return textwrap.wrap(sentences, _WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _findings(noun: str, findings: Sequence[Problem]) -> Iterator[str]:
+    """What is wrong in the same way in several places is said once."""
+    places: dict[str, list[Problem]] = {}
+    for each in dict.fromkeys(findings):
+        places.setdefault(each.message, []).append(each)
+    if places:
+        yield from ("", f"{counted(len(places), noun)}:")
+    for number, (message, same) in enumerate(list(places.items())[:_MOST_FINDINGS], 1):
+        if len(same) == 1:
+            yield f"{number:>3}. {same[0]}"
+            continue
+        yield f"{number:>3}. Each of these {len(same):,}: {message}"
+        yield from (f"       {each.file}{f', line {each.line}' if each.line else ''}" for each in same[:_MOST_PLACES])
+        yield from [f"       ... and {len(same) - _MOST_PLACES:,} more"] if same[_MOST_PLACES:] else []
+    if len(places) > _MOST_FINDINGS:
+        yield f"     ... and {len(places) - _MOST_FINDINGS:,} more"

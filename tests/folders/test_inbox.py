@@ -1,0 +1,154 @@
+"""A plain folder in the inbox: its report, `submit`, and its way to the outbox."""
+
+import json
+import os
+import time
+
+from dataverse_ingest.sandbox import Fault
+from faults.harness import only_dataset, published, states, writes
+from folders.plain import HIDDEN, drop, ended, pid, receipt, report, sent, write
+from support.deposits import first_bag, metadata
+
+
+def test_folder_is_reported_on_mended_and_published_only_after_submit(site, box, driver):
+    site.area["grace"] = "1h"
+    theirs = {"a.txt": "a", "receipt.json": "r", "deposit.properties": "updates-dataset=x", "deep/er/s.txt": "secret"}
+    files = theirs | {"Thumbs.db": "", "files.yml": [{"path": "deep", "restrict": True}]}
+    folder = drop(site, files=files, submit=None, fields={"subtitel": "Six"})
+
+    driver.until(lambda: "did you mean 'subtitle'?" in report(folder))
+    assert report(folder).startswith("NOT READY: Marées 2026\n")
+    write(folder, {"dataset.yml": metadata()})
+    driver.until(lambda: report(folder).startswith("READY"))
+    for part in (
+        "Tide gauges",
+        "Example, Ada",
+        "CC0 1.0",
+        "stock",
+        "6 bytes  deep/er/s.txt  (restricted)",
+        "Thumbs.db",
+    ):
+        assert part in report(folder)
+    theirs["deep/er/s.txt"] = "secret, longer"
+    write(folder, {"deep/er/s.txt": theirs["deep/er/s.txt"]})
+    driver.until(lambda: "14 bytes  deep/er/s.txt" in report(folder))
+    raw = (folder / "INGEST-REPORT.txt").read_bytes()
+    assert raw.startswith(b"\xef\xbb\xbf") and raw.count(b"\n") == raw.count(b"\r\n")
+
+    write(folder, {"deep/.DS_Store": "", "INGEST-REPORT.txt": "saved from Notepad"})
+    driver.spin(0.1)
+    assert (len(driver.events("folder.checked")), writes(box)) == (3, [])
+
+    write(folder, {"Submit.TXT": ""})
+    driver.until(lambda: not folder.exists())
+    done, dataset = ended(site, folder.name), only_dataset(box)
+    assert states(dataset) == published({path: text.encode() for path, text in theirs.items()})
+    assert pid(done) == dataset.pid == receipt(done)["repositoryCopy"]["externalIds"][0]
+    assert {path: (done / path).read_text() for path in theirs} == theirs
+    assert {event["deposit"] for event in driver.log if "deposit" in event} == {receipt(done)["id"]}
+
+
+def test_waiting_folder_is_no_leftover_holds_nothing_up_and_is_not_checked_twice(site, box):
+    first = site.ingest(first_bag({"a.txt": "a"}))
+    folder = write(site.inbox / "next", {"dataset.yml": {"updates": first.pid}, "a.txt": "new"})
+    assert site.run() == 0
+    assert "a.txt  (replaced)" in report(folder)
+    written, box.requests[:] = (folder / "INGEST-REPORT.txt").stat(), []
+
+    assert (site.run(), box.requests, (folder / "INGEST-REPORT.txt").stat().st_ino) == (0, [], written.st_ino)
+    [row] = json.loads(site.cli("status", "--json").stdout)["queue"]
+    assert (row["path"], "waiting for a file named submit" in row["note"]) == ("next", True)
+
+    write(site.inbox / "other", {"dataset.yml": {"updates": first.pid}, "a.txt": "other", "submit": ""})
+    (folder / "INGEST-REPORT.txt").unlink()
+    assert receipt(sent(site, site.inbox / "other"))["versions"][0]["version"] == "2.0"
+    assert report(folder)
+
+
+def test_submit_that_came_with_the_copy_waits_out_grace(site, box):
+    site.area["grace"] = "1h"
+    early, last = drop(site, "early"), drop(site, "last", title="Other")
+    time.sleep(0.02)
+    write(early, {"b.txt": "b"})
+    os.utime(last / "submit", (0, 0))  # As a copy that keeps the times leaves it.
+
+    assert (site.run(), writes(box)) == (75, [])
+    assert all("a copy may still be under way" in report(each) for each in (early, last))
+    (early / "submit").touch()
+    sent(site, early)
+    site.area["grace"] = "0s"
+    sent(site, last)
+
+
+def test_rejected_folder_is_mended_and_moved_back_without_waiting(site, box):
+    site.area["grace"] = "1h"
+    files = {f"a:b/{number}.txt": str(number) for number in range(30)}
+    rejected = sent(site, drop(site, files=files, license="CC-BYE"), "rejected")
+    assert report(rejected).startswith("REJECTED") and "2 problems" in report(rejected)
+    assert "0.txt" not in report(rejected)
+    first = receipt(rejected)["id"]
+
+    (rejected / "a:b").rename(rejected / "ab")
+    write(rejected, {"dataset.yml": metadata()})
+    time.sleep(0.02)
+    done = sent(site, rejected.rename(site.inbox / rejected.name))
+    assert (receipt(done)["id"], len(only_dataset(box).latest.files)) == (first, 30)
+
+
+def test_subfolder_with_a_dataset_yml_is_payload_even_if_it_arrived_first(site, box):
+    part = drop(site, "whole/part", title="Part", submit=None)
+    site.run()
+    assert report(part).startswith("READY")
+    files = {"dataset.yml": {"from": "CITATION.cff", **metadata(None, {"author": None})}}
+    files["CITATION.cff"] = {"cff-version": "1.2.0", "title": "Whole", "authors": [{"name": "Harbour office"}]}
+    sent(site, write(part.parent, files | {"submit": ""}))
+    version = only_dataset(box).latest
+    assert (version.metadata.title, set(version.paths)) == ("Whole", {"CITATION.cff", "part/a.txt", "part/dataset.yml"})
+
+
+def test_folder_that_loses_its_dataset_yml_stays_one_deposit(site, box):
+    folder = drop(site, files={"sub/dataset.yml": metadata("Part"), "sub/submit": ""}, submit=None)
+    site.run()
+    (folder / "dataset.yml").unlink()
+    site.run()
+    assert report(folder).startswith("NOT READY") and "dataset.yml" in report(folder)
+    assert writes(box) == []
+
+
+def test_outage_leaves_no_report_of_an_earlier_state(site, box, driver):
+    folder = drop(site, submit=None)
+    driver.until(lambda: report(folder))
+    box.inject(fault := Fault("503-before", "GET", "", times=10**6))
+    write(folder, {"dataset.yml": {"updates": "doi:10.5072/FK2/ABSENT"}})
+    driver.until(lambda: report(folder).startswith("WAITING"))
+    fault.times = 0
+    driver.until(lambda: "no dataset doi:10.5072/FK2/ABSENT" in report(folder))
+
+
+def test_what_is_passed_over_is_mentioned_once_with_advice(site, driver):
+    site.area["folders"] = False
+    drop(site, "plain")
+    write(site.inbox, {"loose/a/1.txt": "", "loose/b/2.txt": "", "batch/x.zip": "", "y.tar.gz": "", "Thumbs.db": ""})
+    write(site.inbox, {"README.txt": "", "#recycle/z.zip": "", "half.part/a.txt": ""})
+    for _ in range(2):
+        driver.scan()
+    told = [(os.path.basename(event["path"]), event["cause"]) for event in driver.events("inbox.passed_over")]
+    assert sorted(name for name, _ in told) == ["batch", "loose", "plain", "y.tar.gz"]
+    assert "folders: true" in dict(told)["plain"]
+    status = site.cli("status").stdout
+    assert all(cause in status for _, cause in told)
+    assert not (site.inbox / "plain" / HIDDEN).exists()
+
+
+def test_bag_gets_a_report_and_can_be_resubmitted_as_that_says(site, box):
+    site.area["grace"] = "1h"
+    rejected = site.ingest(first_bag({"a.txt": "a"}, dataset=metadata(license="CC-BYE")), expect="rejected")
+    assert "CC-BYE" in report(rejected.folder) and "tagmanifest-" in report(rejected.folder)
+    [bag] = rejected.folder.glob("*/bagit.txt")
+    write(bag.parent, {"dataset.yml": metadata()})
+
+    assert "changed after bagging" in site.finish(site.put_back(rejected), "rejected").description
+    for manifest in bag.parent.glob("tagmanifest-*.txt"):
+        manifest.unlink()
+    done = site.finish(site.put_back(rejected))
+    assert (pid(done.folder), done.warnings) == (done.pid, "")
