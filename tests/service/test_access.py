@@ -2,48 +2,54 @@
 
 import errno
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import pytest
 
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.config import load_settings
+from dataverse_ingest.spool.access import obstacle
+from support.accounts import (
+    COLLEAGUE,
+    DEPOSITOR,
+    GROUP,
+    SERVICE,
+    as_the_service,
+    exit_code,
+    hand_to_depositor,
+    shared_site,
+)
 from support.deposits import first_bag
-from support.site import Site
 
-SERVICE, DEPOSITOR, COLLEAGUE, GROUP = 61001, 61002, 61003, 61004
 RUN_ONCE = (sys.executable, "-m", "dataverse_ingest", "--config", "config.yml", "run", "--once")
 READING = "+dac_read_search"  # Wherever Python is installed.
 
 
-def exit_code(user, *command, capabilities="-all", cwd=None):
-    account = [f"--reuid={user}", f"--regid={user}", f"--groups={GROUP}"]
-    account += [f"--inh-caps={capabilities}", f"--ambient-caps={capabilities}"]
-    return subprocess.run(["setpriv", *account, "env", *command], umask=0o007, cwd=cwd).returncode
-
-
 @pytest.fixture
-def shared(site):
-    """Not under pytest's folder, which other accounts cannot enter."""
-    if os.geteuid() or not shutil.which("setpriv") or exit_code(SERVICE, "true", capabilities=f"{READING},+fowner"):
-        pytest.skip("takes setpriv, and a root that may hand on capabilities")
-    with tempfile.TemporaryDirectory() as root:
-        try:
-            os.removexattr(root, "system.posix_acl_default")
-        except OSError as error:
-            if error.errno == errno.ENOTSUP:
-                pytest.skip("the temporary folder's file system has no POSIX ACLs")
-        shared = Site(Path(root), site.server)
-        assert shared.config
-        for folder in (shared.root, shared.inbox):
-            os.chown(folder, SERVICE, GROUP)
-            folder.chmod(0o2770)
-        yield shared
+def shared(server):
+    with shared_site(server) as site:
+        yield site
 
 
-def test_deposit_that_only_its_owner_may_write_to_is_delivered(shared):
+def finds(site, deposit, **options):
+    area = load_settings(site.config).areas["imports"]
+    with as_the_service():
+        return obstacle(area, str(deposit.relative_to(site.inbox)), **options)
+
+
+def mend(cause):
+    assert exit_code(DEPOSITOR, "sh", "-c", cause.partition("mend that with: ")[2]) == 0
+
+
+def test_deposit_that_only_its_owner_may_write_to_is_delivered(shared, box):
+    if exit_code(SERVICE, "true", capabilities=f"{READING},+fowner"):
+        pytest.skip("takes a root that may hand on capabilities")
+    try:
+        os.removexattr(shared.root, "system.posix_acl_default")
+    except OSError as error:
+        if error.errno == errno.ENOTSUP:
+            pytest.skip("the temporary folder's file system has no POSIX ACLs")
     copied, moved = shared.drop(first_bag(), batch="march"), shared.drop(first_bag())
     subprocess.run(["chown", "-R", f"{DEPOSITOR}:{GROUP}", copied.parent], check=True)
     subprocess.run(["chown", "-R", f"{DEPOSITOR}:{DEPOSITOR}", moved], check=True)
@@ -51,7 +57,7 @@ def test_deposit_that_only_its_owner_may_write_to_is_delivered(shared):
         folder.chmod(mode)
 
     assert exit_code(SERVICE, *RUN_ONCE, capabilities=READING, cwd=shared.root) == 75
-    assert copied.exists() and moved.exists()
+    assert copied.exists() and moved.exists() and not box.datasets
 
     assert exit_code(SERVICE, *RUN_ONCE, capabilities=f"{READING},+fowner", cwd=shared.root) == 0
     for deposit in (copied, moved):
@@ -59,3 +65,57 @@ def test_deposit_that_only_its_owner_may_write_to_is_delivered(shared):
         assert folder.stat().st_uid == DEPOSITOR
         assert exit_code(DEPOSITOR, "test", "-r", folder / "receipt.json") == 0
         assert exit_code(COLLEAGUE, "test", "-w", folder) == 1
+
+
+@pytest.mark.parametrize(("umask", "told"), [(0o077, "may not read"), (0o022, "could not move")])
+@pytest.mark.parametrize("batch", ["", "it's $march"])
+def test_the_command_that_is_given_mends_a_copy(shared, umask, told, batch):
+    deposit = shared.drop(first_bag({"a.txt": "a"}), batch=batch)
+    hand_to_depositor(deposit.parent if batch and umask == 0o022 else deposit, umask)
+    if batch and umask == 0o077:
+        deposit.parent.chmod(0o2775)
+    cause = finds(shared, deposit)
+    assert told in cause
+    mend(cause)
+    assert finds(shared, deposit, whole=True) is None
+
+
+def test_one_that_is_half_opened_still_waits(shared):
+    deposit = shared.drop(first_bag({"a.txt": "a"}))
+    hand_to_depositor(deposit, 0o007)
+    for closed in ("bag/data/a.txt", "bag/data"):
+        (deposit / closed).chmod(0o700)
+        assert f"may not read {deposit.name}/{closed};" in finds(shared, deposit, whole=True)
+
+
+def test_sticky_bit_is_an_obstacle_only_on_the_folder_of_another(shared):
+    deposit = shared.drop(first_bag())
+    hand_to_depositor(deposit, 0o007)
+    shared.inbox.chmod(0o3770)
+    assert finds(shared, deposit) is None
+    deposit.chmod(0o3770)
+    cause = finds(shared, deposit)
+    assert "sticky bit" in cause
+    mend(cause)
+    assert finds(shared, deposit) is None
+
+
+@pytest.mark.parametrize("refuses", [False, True])
+def test_share_is_asked_with_a_file_that_counts_as_no_change(site, monkeypatch, refuses):
+    """Like an SMB mount, it shows open modes whatever the server allows, and has no files without a name."""
+    deposit, made, real = site.drop(first_bag()), [], os.open
+
+    def on_a_share(path, flags, *rest, **options):
+        if flags & os.O_TMPFILE == os.O_TMPFILE:
+            raise OSError(errno.EOPNOTSUPP, "")
+        if flags & os.O_CREAT:
+            made.append(path)
+            if refuses:
+                raise PermissionError(errno.EACCES, "")
+        return real(path, flags, *rest, **options)
+
+    before = Folder(deposit).listing(), sorted(deposit.iterdir())
+    monkeypatch.setattr(os, "open", on_a_share)
+    cause = obstacle(load_settings(site.config).areas["imports"], deposit.name)
+    assert made and ("may not write to" in cause if refuses else cause is None)
+    assert (Folder(deposit).listing(), sorted(deposit.iterdir())) == before

@@ -149,3 +149,35 @@ def test_daemon_loads_only_what_the_settings_need(site):
         finally:
             print(sorted(sys.modules.keys() & {heavy!r}))"""
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_refused_settings_stand_in_the_status_line_until_good_ones_come(site, systemd):
+    with site.daemon() as process:
+        systemd.wait_for("STATUS=")
+        site.area["publish"] = "someday"
+        reload(site, process, "settings.refused")
+        assert "settings were refused" in (line := systemd.wait_for("STATUS=")) and "someday" in line
+        site.area["publish"], site.settings["log"] = "draft", "text"
+        assert site.config
+        process.send_signal(signal.SIGHUP)
+        assert "refused" not in systemd.wait_for("STATUS=")
+    assert "Z info    settings.reloaded" in (site.root / "daemon.log").read_text()
+
+
+def test_pause_and_doctor_name_the_restart_that_a_replaced_credential_takes(site, box):
+    del site.repository["token_file"]
+    stored, copy = site.root / "credentials/main", site.root / "dataverse-ingest@surveys.service/main"
+    for file in (stored, copy):
+        file.parent.mkdir()
+        file.write_text("ingest-token")
+    restart = "systemctl restart dataverse-ingest@surveys"
+    with site.daemon(env=os.environ | {"CREDENTIALS_DIRECTORY": str(copy.parent)}):
+        assert site.cli("doctor").exit_code == 0
+        box.expire_token("ingest-token")
+        stored.write_text("admin-token")
+        result = site.cli("doctor")
+        assert result.exit_code == 1 and f"still has the old one\n         fix: {restart}\n" in result.stdout
+        site.drop(first_bag())
+        assert restart in eventually(lambda: site.daemon_log("repository.paused"))[0]["cause"]
+    assert site.cli("doctor").exit_code == 0
+    assert not any(b"ingest-token" in file.read_bytes() for file in site.state_dir.iterdir() if file.is_file())

@@ -37,6 +37,7 @@ def test_template_differs_only_in_its_paths():
 def test_example_settings_fit_the_unit():
     settings, unit = load_settings(EXAMPLE), dict(directives(UNIT))
     area = settings.areas["imports"]
+    assert settings.log == "text"
     assert settings.state_dir == Path("/var/lib", unit["StateDirectory"])
     assert area.inbox.parent == area.outbox.parent == Path(unit["ReadWritePaths"])  # One mount, so renaming works.
     assert [unit["LoadCredential"].partition(":")[0]] == list(settings.repositories)

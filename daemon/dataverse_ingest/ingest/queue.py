@@ -143,10 +143,10 @@ class Queue:
         submission.ready_at, submission.look_at = until, min(until, time.time() + _LOOK_SECONDS)
         self.note(submission, note)
 
-    def await_access(self, submission: Submission, cause: str, seconds: float = _LOOK_SECONDS) -> None:
+    def await_access(self, submission: Submission, cause: str, seconds: float = 0) -> None:
         if cause != submission.note:
             self.logbook.event(submission.id, "deposit.stuck", "error", cause=cause)
-        self.unready[submission], submission.look_at = "access", time.time() + seconds
+        self.unready[submission], submission.look_at = "access", time.time() + max(_LOOK_SECONDS, seconds)
         self.note(submission, cause)
 
     def note(self, submission: Submission, note: str) -> None:
@@ -267,7 +267,7 @@ class Queue:
             self.unready[submission] = "settle"
         now = time.time()
         if obstacle:  # The more of them wait, the less often each is looked at.
-            self.await_access(submission, obstacle, max(_LOOK_SECONDS, min(20 * seconds * len(self.unready), 60)))
+            self.await_access(submission, obstacle, min(20 * seconds * len(self.unready), 60))
         elif submission.ready_at <= now:
             self._settled(submission)
         elif self.unready[submission] == "settle":

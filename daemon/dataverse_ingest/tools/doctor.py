@@ -127,7 +127,7 @@ def _repository(settings: Settings, name: str) -> Iterator[Finding]:
 
 def _token_file(subject: str, holder: Repository | Http) -> Iterator[Finding]:
     if file := holder.token_file:
-        if not holder.from_credential and not os.access(file, os.R_OK, effective_ids=True):
+        if not holder.from_credential and not os.access(file, os.R_OK):
             yield problem(subject, f"the service may not read {file}", "give its account access, or use a credential")
         with suppress(PermissionError):
             if isinstance(holder, Repository) and file.stat().st_mode & 0o004:

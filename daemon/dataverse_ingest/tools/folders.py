@@ -73,10 +73,9 @@ def _state_dir(folder: Path) -> Finding:
         if (owner := folder.stat().st_uid) and not journal.stat().st_uid:
             fix = f"unless the service runs as root: chown -R {_name(owner)}: {shlex.quote(str(folder))}"
             return warning("state_dir", f"the folder belongs to {_name(owner)}, but the journal to root", fix)
-    elif (
-        folder.parent == STATE_DIRECTORIES and folder.name.startswith("dataverse-ingest") and not os.path.isfile(folder)
-    ):
-        if not _open(_existing(folder)):
+    elif folder.parent == STATE_DIRECTORIES and folder.name.startswith("dataverse-ingest"):
+        there = _existing(folder)
+        if there.is_dir() and not _open(there):
             return ok("state_dir", f"systemd will give {folder} to the service when it starts")
     return _usable("state_dir", folder)
 
