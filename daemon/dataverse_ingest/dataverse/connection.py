@@ -30,6 +30,7 @@ from dataverse_ingest.dataverse.errors import (
     Throttled,
 )
 from dataverse_ingest.dataverse.retries import repeat_read
+from dataverse_ingest.dataverse.transport import transport
 
 Client = httpx.AsyncClient
 Response = httpx.Response
@@ -190,7 +191,7 @@ class Connection:
             proxy = httpx.Proxy(url, ssl_context=self._trust(system=True) if url.startswith("https") else None)
         headers, timeout = {"User-Agent": "dataverse-ingest"}, _timeout(self.repository.timeout)
         limits = httpx.Limits(max_keepalive_connections=4 * self.repository.concurrency)  # The engine sets the cap.
-        return Client(verify=trust, proxy=proxy, trust_env=False, headers=headers, timeout=timeout, limits=limits)
+        return Client(transport=transport(trust, proxy, limits), trust_env=False, headers=headers, timeout=timeout)
 
 
 def _refusal(status: int, message: str) -> Refused:

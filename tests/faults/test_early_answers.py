@@ -1,0 +1,93 @@
+"""Uploads that a server or proxy answers or cuts before it has read them, with and without TLS."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import socket
+import ssl
+import subprocess
+import threading
+
+import pytest
+
+from dataverse_ingest.config import Repository
+from dataverse_ingest.dataverse.connection import Connection
+from dataverse_ingest.dataverse.errors import Outage, Refused
+
+TOO_LARGE = b"HTTP/1.1 413 Request Entity Too Large\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+CHUNKS = 1000
+
+
+@pytest.fixture(scope="module")
+def certificate(tmp_path_factory):
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl")
+    path = tmp_path_factory.mktemp("tls") / "both.pem"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test -addext"
+    command = [*request.split(), "subjectAltName=IP:127.0.0.1", "-keyout", "-"]
+    path.write_bytes(subprocess.run(command, check=True, capture_output=True).stdout)
+    return path
+
+
+@pytest.fixture
+def upload(request, monkeypatch):
+    """Uploads to a server that reads the start, calls `answer` and hangs up. Gives the error, and the chunks sent."""
+    monkeypatch.setenv("TOKEN", "the-token")
+
+    def run(answer, scheme):
+        own, sent = request.getfixturevalue("certificate") if scheme == "https" else None, []
+
+        def serve():
+            client = listener.accept()[0]
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if own:
+                context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+                context.load_cert_chain(own)
+                client = context.wrap_socket(client, server_side=True)
+            with client:
+                client.recv(1000)
+                client.recv(1)
+                answer(client)
+
+        async def body():
+            for number in range(CHUNKS):
+                sent.append(number)
+                yield bytes(256 * 1024)
+
+        async def post():
+            url = f"{scheme}://127.0.0.1:{listener.getsockname()[1]}"
+            async with contextlib.AsyncExitStack() as stack:
+                connection = Connection(Repository(url, token_env="TOKEN", ca_file=own))
+                stack.push_async_callback(connection.close)
+                await connection.write("POST", "/datasets/1/add", content=body())
+
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            threading.Thread(target=serve, daemon=True).start()
+            with pytest.raises((Refused, Outage)) as raised:
+                asyncio.run(post())
+        return raised.value, len(sent)
+
+    return run
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_answer_that_comes_before_the_upload_ends_is_read(upload, scheme):
+    error, sent = upload(lambda client: client.sendall(TOO_LARGE), scheme)
+    assert isinstance(error, Refused) and error.status == 413 and sent < CHUNKS
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_upload_that_is_cut_without_an_answer_may_have_taken_effect(upload, scheme):
+    error, sent = upload(lambda client: None, scheme)
+    assert isinstance(error, Outage) and error.unsure and sent < CHUNKS
+
+
+def test_broken_tls_record_is_an_outage_and_no_fault_of_the_deposit(upload):
+    def garble(client):
+        os.write(client.fileno(), b"\x17\x03\x03\x00\x20" + bytes(32))
+        while not client.recv(1 << 20).endswith(b"0\r\n\r\n"):
+            pass
+
+    error, _ = upload(garble, "https")
+    assert isinstance(error, Outage) and error.unsure and "SSL" in str(error)
