@@ -8,6 +8,7 @@ import pytest
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse import retries
 from dataverse_ingest.dataverse.connection import Connection, Exchange
+from dataverse_ingest.dataverse.errors import Outage
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.ingest.stages import slots
 from dataverse_ingest.ingest.stages.slots import Slot, Slots
@@ -199,3 +200,45 @@ def test_queued_updates_of_one_dataset_cost_the_journal_a_fixed_amount_each(site
         return len(made) / updates
 
     assert cost(24) < 1.2 * cost(4)
+
+
+def test_twins_whose_looks_overlap_leave_no_draft_behind(site, box, driver):
+    """One lists the drafts before the other's create lands, and is slow to read what it has listed."""
+    existing(driver)
+    dataverse = driver.engine.repositories["main"].dataverse
+    create, unpublished, late, looks = dataverse.create, dataverse.unpublished, [], []
+
+    async def lost(*arguments):
+        if len(late) > 1:
+            return await create(*arguments)
+        late.append(arguments)
+        while len(late) < 2:
+            await asyncio.sleep(0.005)
+        raise Outage("no answer", unsure=True)
+
+    async def listing(collection):
+        looks.append(first := not looks)
+        while not first and len(looks) < 3:
+            await asyncio.sleep(0.005)
+        await create(*late[0])
+        listed = await unpublished(collection)
+        looks.extend([None] * first)
+        for _ in range(60 * first):
+            if not driver.events("dataset.recovered"):
+                await asyncio.sleep(0.005)
+        return listed
+
+    dataverse.create, dataverse.unpublished = lost, listing
+    for each in in_order(site, first_bag(FILES), first_bag(FILES)):
+        driver.finish(each)
+    assert [states(each) for each in box.datasets.values()] == [published(FILES)] * 3
+
+
+def test_pause_ends_even_if_its_probe_has_a_fault(site, box, driver):
+    async def probe():
+        raise ValueError
+
+    driver.engine.repositories["main"].dataverse.probe = probe
+    box.inject(Fault("429", *ADD, seconds=0))
+    deposit = site.drop(first_bag(FILES))
+    driver.until(lambda: site.result(deposit), seconds=10).expect("processed")

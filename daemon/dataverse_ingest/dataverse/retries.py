@@ -24,7 +24,7 @@ import random
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import Context
 from typing import Any, NamedTuple, Protocol
 
@@ -143,10 +143,11 @@ class Pause:
 
     async def _probe(self) -> None:
         await self._back_off()
-        while outage := await self.server.probe():
-            self._obey(outage)
-            self._needs_write = False
-            await self._back_off()
+        with suppress(Exception):  # The pause must end all the same. The next deposit meets the fault, and reports it.
+            while outage := await self.server.probe():
+                self._obey(outage)
+                self._needs_write = False
+                await self._back_off()
         self.holding = False
         self._on_change()
         # The deposit that met the outage shows whether it is over. If it has not by then, it has left or waits.

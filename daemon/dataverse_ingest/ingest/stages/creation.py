@@ -112,6 +112,12 @@ def _claim(ingest: Ingest, dataset: int, pid: str, record: BagRecord) -> None:
 
 async def _find(ingest: Ingest, intent: CreateIntent) -> Version | None:
     """The oldest draft that our request could have made. The caller must claim it before it next waits."""
+    # One at a time: else a twin could take our draft after our listing, which would leave its own to no one.
+    async with ingest.shared.first_create:
+        return await _oldest_unclaimed(ingest, intent)
+
+
+async def _oldest_unclaimed(ingest: Ingest, intent: CreateIntent) -> Version | None:
     dataverse, url, drafts = ingest.dataverse, ingest.repository.url, []
     if intent.pid:
         found = await dataverse.find(intent.pid)
