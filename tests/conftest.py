@@ -22,6 +22,7 @@ MEMORY, ROOM = "/dev/shm", 2 << 30
 
 
 def pytest_configure(config):
+    gc.set_threshold(20_000)
     # Compiling the product again would double the cost of each process that a test starts.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if not os.environ.get("DATAVERSE_URL"):  # The system's certificates take long to load, and no test needs them.
@@ -43,7 +44,6 @@ def memory_will_do():
 def pytest_collection_finish():
     """The modules and tests stay to the end, so the garbage collector need not go through them again and again."""
     gc.freeze()
-    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -12,6 +12,14 @@ from dataverse_ingest.sandbox import Sandbox
 
 CONTRACT = Path(__file__).parents[2].parent / "shared" / "contract"
 PARTS = ["site", "metadata", "upload", "file_changes", "publish", "access", "direct_upload", "settings"]
+# Each test makes clients, which would load certificates that plain HTTP has no use for.
+PYTEST = """
+import gc, ssl, sys
+gc.set_threshold(100_000)
+ssl.SSLContext.load_verify_locations = lambda *_: None
+import pytest
+sys.exit(pytest.main())
+"""
 
 
 @pytest.mark.skipif(not CONTRACT.is_dir(), reason="../shared/contract is absent")
@@ -29,16 +37,15 @@ def check(part, version):
     # These two look at the lock of a publication while it lasts; the others need not wait a second for each.
     with Sandbox(version=version, publish_seconds=1.0 if part in ("publish", "direct_upload") else 0.05) as box:
         environment = {
-            **{name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "RECORD", "SSL_"))},
+            **{name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "RECORD"))},
             "DATAVERSE_URL": box.url,
             "DATAVERSE_TOKEN": "ingest-token",
             "DATAVERSE_ADMIN_TOKEN": "admin-token",
             "DATAVERSE_CONTRIBUTOR_TOKEN": "user001-token",
             "PYTHONDONTWRITEBYTECODE": "1",
-            "SSL_CERT_DIR": str(CONTRACT),  # Spares each client the loading of certificates that it will not use.
             "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
         }
-        command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"test_{part}.py"]
+        command = [sys.executable, "-c", PYTEST, "-q", "-p", "no:cacheprovider", f"test_{part}.py"]
         run = subprocess.run(command, cwd=CONTRACT, env=environment, capture_output=True, text=True, check=False)
     assert run.returncode == 0, f"At {version}:\n{run.stdout}{run.stderr}"
     assert "skipped" not in run.stdout
