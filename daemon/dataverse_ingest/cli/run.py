@@ -1,5 +1,6 @@
 import importlib
 import sys
+import gc
 from pathlib import Path
 
 import click
@@ -27,6 +28,10 @@ def command(config: Path, once: bool) -> None:
     SIGHUP reads the settings again. SIGTERM stops it at the next safe point.
     """
     _import_without_rich()
-    from dataverse_ingest.service.daemon import serve
+    gc.disable()  # Importing leaves hardly any garbage, and looking for it slows the start.
+    try:
+        from dataverse_ingest.service.daemon import serve
+    finally:
+        gc.enable()
 
     raise SystemExit(serve(config, service_settings(config, to_run=True), once=once))
