@@ -133,6 +133,18 @@ def test_limits_on_files_and_values(site, monkeypatch):
     assert_says(rejected(site, first_bag(dict.fromkeys("abcdefghijklmnop", "x"))), "over the limit of 20 files")
 
 
+def test_files_are_counted_before_each_is_looked_at(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FILES_IN_DEPOSIT", 40)
+    (tmp_path / "folder").mkdir()
+    for number in range(39):
+        (tmp_path / f"folder/{number}").touch()
+    listing = Folder(tmp_path).listing()
+    assert listing.whole and len(listing.files) == 39
+    (tmp_path / "one more").touch()
+    listing = Folder(tmp_path).listing()
+    assert not listing.whole and len(listing.files) <= 2
+
+
 @pytest.mark.parametrize(
     "path", ["bag/data/d/a", "bag/data/d", "bag/dataset.yml", "bag/bag-info.txt", "bag", "deposit.properties"]
 )

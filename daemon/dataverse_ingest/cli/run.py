@@ -1,6 +1,6 @@
+import gc
 import importlib
 import sys
-import gc
 from pathlib import Path
 
 import click
