@@ -1,5 +1,6 @@
 """Downloads, room, and what skips a dataset."""
 
+import asyncio
 import shutil
 import threading
 import time
@@ -54,6 +55,23 @@ def test_source_that_throttles_is_waited_for_and_only_read(move, old, monkeypatc
     assert move.run()["totals"]["files"] == 1
     assert [each.status for each in old.requests].count(429) == 9 * len(faults)
     assert {each.method for each in old.requests} == {"GET"}
+
+
+def test_ctrl_c_does_not_wait_for_a_download_that_stalls(move, old, monkeypatch):
+    def interrupt(self):
+        transfers.extend(self._running)
+        eventually(lambda: stall.struck)
+        raise KeyboardInterrupt
+
+    transfers = []
+    move.dataset({"a": b"a"})
+    old.inject(stall := Fault("stall", path="/access/datafile", seconds=20))
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline.Pipeline, "drain", interrupt)
+        move.cli(code=1)
+    with pytest.raises(asyncio.CancelledError):  # And not the error of a connection that broke at last.
+        transfers[0].wait(1)
+    assert move.run()["totals"]["files"] == 1
 
 
 def test_source_that_goes_away_means_try_later(move, old):

@@ -39,13 +39,19 @@ class BlockingLoop:
 
     def __init__(self) -> None:
         self._loop = asyncio.new_event_loop()
+        self._task: asyncio.Task[Any] | None = None
 
     def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        task = self._loop.create_task(coroutine)
+        self._task = task = self._loop.create_task(coroutine)
         try:
             return self._loop.run_until_complete(task)
         finally:
             task.cancel()  # After Ctrl-C, the next call must not go on with it.
+
+    def cancel(self) -> None:
+        """For another thread: the call that is running, if any, raises CancelledError."""
+        if (task := self._task) and not task.done():
+            self._loop.call_soon_threadsafe(task.cancel)
 
     def close(self, *closers: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """First closes the clients that it has run. Closing it twice does no harm."""

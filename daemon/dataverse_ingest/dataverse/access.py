@@ -56,6 +56,10 @@ class Access:
     def close(self) -> None:
         self._loop.close(self._dataverse.close)
 
+    def cancel(self) -> None:
+        """The one method that another thread may call. It breaks off the request that is under way."""
+        self._loop.cancel()
+
     def check_alive(self) -> None:
         self._loop.run(self._connection.read("/users/:me"))
 

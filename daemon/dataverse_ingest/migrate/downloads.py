@@ -34,6 +34,8 @@ class Downloader:
 
     def close(self) -> None:
         self.stopping.set()
+        for access in list(self._accesses.values()):
+            access.cancel()  # A source that has gone silent would keep its thread for minutes.
         self.pool.shutdown(cancel_futures=True)
         for access in self._accesses.values():
             access.close()
