@@ -52,7 +52,7 @@ def deposit(root, names, **options):
 
 
 def copy_updates(journal, last, count):
-    """Returns the slowest reading of a version, in seconds."""
+    """Returns the slowest reading of a version, in seconds of the processor."""
     entry, slowest = journal.entry(last.id, "main"), 0
     [bag] = journal.bags(entry)
     for number in range(count):
@@ -61,9 +61,9 @@ def copy_updates(journal, last, count):
         new = replace(new, checksum=hashlib.md5(new.path.encode()).hexdigest())
         bag = replace(bag, after=replace(bag.after, files=[*kept, new]), ended=time.time())
         journal.save(replace(entry, deposit=f"{number:036}"), bag)
-        began = time.perf_counter()
+        began = time.process_time()
         left = journal.last_left(last.pid)
-        slowest = max(slowest, time.perf_counter() - began)
+        slowest = max(slowest, time.process_time() - began)
         assert left == bag.after
     return slowest
 
@@ -89,7 +89,7 @@ def main():
         with closing(Database(state_dir)) as database:
             slowest = copy_updates(Journal(database), last, options.updates)
         each = (used_bytes(state_dir) - sizes[1]) / options.updates / 1000
-        print(f"{options.updates:,} more: {each:.1f} KB each without events; slowest reading {slowest * 1000:.0f} ms")
+        print(f"{options.updates:,} more: {each:.1f} KB each, no events; slowest read {slowest * 1000:.0f} ms of CPU")
 
 
 if __name__ == "__main__":
