@@ -39,7 +39,7 @@ def test_log_status_and_doctor_give_the_cause_and_the_command(site, box, mode, t
         ]
         texts = site.events("deposit.stuck")[0]["cause"], site.cli("status", deposit.name).stdout, str(finding)
     assert all(told in text and f"chmod -R g+rwX {deposit}" in text for text in texts), texts
-    assert not any("ACL" in text or "disk" in text for text in texts)
+    assert not any("ACL" in text or "mend the disk" in text for text in texts)
     assert {request.method for request in box.requests} == {"GET"}
 
 

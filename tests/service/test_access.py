@@ -9,7 +9,10 @@ import pytest
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import load_settings
+from dataverse_ingest.deposit.plain import RECORDS
 from dataverse_ingest.spool.access import obstacle
+from dataverse_ingest.spool.acl import let_in
+from faults.harness import bound_by_permissions
 from support.accounts import (
     COLLEAGUE,
     DEPOSITOR,
@@ -38,6 +41,14 @@ def finds(site, deposit, **options):
         return obstacle(area, str(deposit.relative_to(site.inbox)), **options)
 
 
+def need_acls(folder):
+    try:
+        os.removexattr(folder, "system.posix_acl_default")
+    except OSError as error:
+        if error.errno == errno.ENOTSUP:
+            pytest.skip("the temporary folder's file system has no POSIX ACLs")
+
+
 def mend(cause):
     assert exit_code(DEPOSITOR, "sh", "-c", cause.partition("mend that with: ")[2]) == 0
 
@@ -45,11 +56,7 @@ def mend(cause):
 def test_deposit_that_only_its_owner_may_write_to_is_delivered(shared, box):
     if exit_code(SERVICE, "true", capabilities=f"{READING},+fowner"):
         pytest.skip("takes a root that may hand on capabilities")
-    try:
-        os.removexattr(shared.root, "system.posix_acl_default")
-    except OSError as error:
-        if error.errno == errno.ENOTSUP:
-            pytest.skip("the temporary folder's file system has no POSIX ACLs")
+    need_acls(shared.root)
     copied, moved = shared.drop(first_bag(), batch="march"), shared.drop(first_bag())
     subprocess.run(["chown", "-R", f"{DEPOSITOR}:{GROUP}", copied.parent], check=True)
     subprocess.run(["chown", "-R", f"{DEPOSITOR}:{DEPOSITOR}", moved], check=True)
@@ -86,6 +93,21 @@ def test_one_that_is_half_opened_still_waits(shared):
     for closed in ("bag/data/a.txt", "bag/data"):
         (deposit / closed).chmod(0o700)
         assert f"may not read {deposit.name}/{closed};" in finds(shared, deposit, whole=True)
+
+
+def test_records_that_came_with_a_copied_plain_folder_are_opened_too(shared, monkeypatch):
+    (records := shared.inbox / "survey" / RECORDS).mkdir(parents=True)
+    hand_to_depositor(records, 0o022)
+    records.parent.chmod(0o2770)
+    assert f"may not write to {records}," in finds(shared, records.parent)
+    need_acls(shared.root)
+    with bound_by_permissions():
+        let_in(shared.inbox, "survey")
+        assert os.access(records, os.W_OK, effective_ids=True)
+        records.chmod(0o775)  # Without the setgid bit it gets a default ACL too, but only once.
+        let_in(shared.inbox, "survey")
+        monkeypatch.setattr(os, "setxattr", lambda *_: pytest.fail("the ACL is set again"))
+        let_in(shared.inbox, "survey")
 
 
 def test_sticky_bit_is_an_obstacle_only_on_the_folder_of_another(shared):

@@ -14,8 +14,11 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import RECEIPT
+from dataverse_ingest.deposit.plain import RECORDS
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.spool.acl import let_in
+
+WHO_MENDS = "its owner can mend that with: "
 
 
 class NoAccess(Deferred):
@@ -62,7 +65,7 @@ def unreadable(folder: Folder, *, whole: bool) -> Path | None:
 
 def may_not_read(inbox: Path, path: str, closed: Path | None = None) -> str:
     what = closed.relative_to(inbox) if closed else path
-    return printable(f"the service may not read {what}; its owner can mend that with: {mending(inbox, inbox / path)}")
+    return printable(f"the service may not read {what}; {WHO_MENDS}{mending(inbox, inbox / path)}")
 
 
 def mending(base: Path, folder: Path | str) -> str:
@@ -82,20 +85,22 @@ def mending(base: Path, folder: Path | str) -> str:
 def _unmovable(area: Area, deposit: Folder, trying: bool) -> str | None:
     """Delivering writes the outcome into the deposit, and renames it out of its batch."""
     batch, name = os.path.split(deposit.relative)
-    for folder, names in ((Folder(area.inbox, batch), [name]), (deposit, [PROPERTIES, RECEIPT])):
+    records = Folder(area.inbox, f"{deposit.relative}/{RECORDS}")  # A copy of a published plain folder brings it.
+    outcome = [PROPERTIES, RECEIPT]
+    folders = [(Folder(area.inbox, batch), [name]), (deposit, outcome)]
+    for folder, names in [*folders, (records, outcome)] if os.path.isdir(records.path) else folders:
         with folder.descriptor() as descriptor:
             # The inbox has passed the test already, when the service wrote its claim there.
             if not _may(descriptor, os.W_OK | os.X_OK) or (
                 trying and folder.relative and not _can_make_a_file(descriptor)
             ):
-                cause, command = f"may not write to {folder.path}", mending(folder.base, folder.path)
+                cause, command = f"may not write to {folder.path}", mending(area.inbox, folder.path)
             elif trying and _sticks(descriptor, names):
                 cause = f"is stopped by the sticky bit of {folder.path}"
                 command = f"chmod -t {shlex.quote(str(folder.path))}"
             else:
                 continue
-        advice = f"its owner can mend that with: {command}"
-        return printable(f"the service {cause}, so it could not move the deposit to the outbox; {advice}")
+        return printable(f"the service {cause}, so it could not move the deposit to the outbox; {WHO_MENDS}{command}")
     return None
 
 

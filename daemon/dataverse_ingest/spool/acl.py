@@ -1,7 +1,7 @@
 """Lets the service into a deposit that came with its owner's permissions, as after `cp -r`, `rsync -a` or `mv`.
 
 It must write the outcome there and rename the folder. For that the unit grants CAP_FOWNER, which can set an ACL.
-The owner, the group and what everyone else may do stay as they are, and nothing inside the deposit is touched.
+The owner, the group and what everyone else may do stay as they are, and the depositor's files are not touched.
 """
 
 import errno
@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.deposit.plain import RECORDS
 
 # Linux keeps an ACL in an extended attribute: a version, and then entries of kind, rights and id, sorted.
 _ACCESS, _DEFAULT = "system.posix_acl_access", "system.posix_acl_default"
@@ -23,12 +24,12 @@ _NO_ID, _ALL = 0xFFFFFFFF, 7
 def let_in(inbox: Path, deposit: str) -> None:
     """Where this is not allowed, `access.obstacle` tells what is wrong."""
     batch = os.path.dirname(deposit)
-    for path in filter(None, (batch, deposit)):
+    for path in filter(None, (batch, deposit, f"{deposit}/{RECORDS}")):
         with suppress(OSError), Folder(inbox, path).descriptor() as folder:
             owner = os.fstat(folder).st_uid
             if owner == os.geteuid() or not hasattr(os, "setxattr"):
                 continue
-            if not os.access(".", os.W_OK, dir_fd=folder):
+            if not os.access(".", os.W_OK, dir_fd=folder, effective_ids=True):
                 _grant(folder, _ACCESS, os.geteuid())
             # Without the setgid bit the receipt gets the service's own group, which the depositor is not in.
             # Setting an ACL clears that bit if we are not in the folder's group.
@@ -38,6 +39,8 @@ def let_in(inbox: Path, deposit: str) -> None:
 
 def _grant(folder: int, acl: str, user: int) -> None:
     entries = _entries(folder, acl)
+    if entries.get((_USER, user)) == entries.get((_MASK, _NO_ID)) == _ALL:
+        return  # Setting it again would count as a change.
     # The mask must open for the new entry, so what it held back is taken from the others.
     mask = entries.get((_MASK, _NO_ID), _ALL)
     entries |= {key: rights & mask for key, rights in entries.items() if key[0] in (_USER, _OWN_GROUP, _GROUP)}

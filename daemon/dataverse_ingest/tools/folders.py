@@ -16,7 +16,7 @@ from dataverse_ingest.config import STATE_DIRECTORIES, Area, Settings
 from dataverse_ingest.journal.areas import Areas
 from dataverse_ingest.journal.database import FILE, Database
 from dataverse_ingest.spool import inbox
-from dataverse_ingest.spool.access import mending, obstacle
+from dataverse_ingest.spool.access import WHO_MENDS, mending, obstacle
 from dataverse_ingest.spool.claim import Claimant, read_claim, refusal
 from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.tools.findings import Finding, from_error, ok, problem, warning
@@ -62,7 +62,10 @@ def _area(area: Area, state_dir: Path) -> Iterator[Finding]:
     whole = len(found.deposits) <= _MOST_LISTED
     closed = [(path, cause) for path in found.deposits if (cause := obstacle(area, path, whole=whole, trying=False))]
     for path, cause in closed[:_MOST_NAMED]:
-        yield from_error(f"deposit {printable(path)}", cause)._replace(level="warning")
+        message, _, fix = cause.partition(f"; {WHO_MENDS}")
+        if message.startswith("the service may not write"):
+            message += " (on a local disk, the unit lets it mend that itself)"
+        yield warning(f"deposit {printable(path)}", message, WHO_MENDS + fix)
     if more := len(closed[_MOST_NAMED:]):
         yield warning(subject, f"the service may not read or move {more:,} more", mending(area.inbox, area.inbox))
 
