@@ -161,5 +161,7 @@ def test_receipt_of_a_plain_folder_is_not_mistaken_for_its_data_nor_a_newer_one_
         with pytest.raises(ingest.Failed, match=words):
             ingest.read_receipt(tmp_path)
     (tmp_path / ".dataverse-ingest").mkdir()
+    with pytest.raises(FileNotFoundError):
+        ingest.read_receipt(tmp_path)
     (tmp_path / ".dataverse-ingest/receipt.json").write_bytes(Path(__file__).with_name("receipt-1.json").read_bytes())
     assert ingest.read_receipt(tmp_path).status == "accepted"

@@ -8,10 +8,9 @@ from typing import Any
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.properties import PROPERTIES
 
 _FORMAT = 1
-# A plain folder's receipt comes first, since its own data may include a receipt.json.
-_PLACES = (f"{RECORDS}/{RECEIPT}", RECEIPT)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +36,9 @@ def read_receipt(path: str | Path) -> Receipt:
     """
     file = Path(path)
     if file.is_dir():
-        file = next((file / place for place in _PLACES if (file / place).exists()), file / _PLACES[-1])
+        # At the top of a plain folder, a receipt.json is the depositor's own data.
+        is_plain = (file / RECORDS).is_dir() and not (file / PROPERTIES).exists()
+        file = file / RECORDS / RECEIPT if is_plain else file / RECEIPT
     try:
         data = json.loads(file.read_bytes())
         if data["receiptFormat"] > _FORMAT:
