@@ -2,7 +2,6 @@
 
 import gc
 import os
-import shutil
 import tempfile
 
 import pytest
@@ -29,9 +28,10 @@ def pytest_configure(config):
         os.environ["SSL_CERT_FILE"] = os.devnull
     # Set TMPDIR to test on a disk, or to look at what a failed test has left.
     if "TMPDIR" not in os.environ and memory_will_do():
-        folder = os.environ["TMPDIR"] = tempfile.tempdir = tempfile.mkdtemp(prefix="tests-", dir=MEMORY)
-        os.chmod(folder, 0o1777)  # As /tmp is, for the tests that change user.
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        folder = tempfile.TemporaryDirectory(prefix="tests-", dir=MEMORY, ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.chmod(folder.name, 0o1777)  # As /tmp is, for the tests that change user.
+        os.environ["TMPDIR"] = tempfile.tempdir = folder.name
 
 
 def memory_will_do():
