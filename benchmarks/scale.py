@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from harness import COMMAND, installation, sandbox
+from workloads import dataset_json
 
 IDLE_SECONDS = 60
 
@@ -52,21 +53,49 @@ def start():
     print(f"from `mv` to the start of a settled deposit: {max(delays):.2f} s, the longest of 10")
 
 
-def idle():
-    def cpu_seconds(pid):
-        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+def idle_cost(daemon):
+    def cpu_seconds():
+        fields = Path(f"/proc/{daemon.pid}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
+    before = cpu_seconds()
+    time.sleep(IDLE_SECONDS)
+    share = (cpu_seconds() - before) / IDLE_SECONDS
+    memory = int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1]) / 1024
+    return f"{memory:.0f} MiB, {share:.2%} of a core"
+
+
+def idle():
     for label, settings in (("http off", {}), ("http on", {"http": {"listen": free_address()}})):
         with installation(f"http://{free_address()}", **settings) as site:
             site.write("waiting")
             with site.daemon() as daemon:
                 await_event(daemon, "repository.paused")
-                before = cpu_seconds(daemon.pid)
-                time.sleep(IDLE_SECONDS)
-                share = (cpu_seconds(daemon.pid) - before) / IDLE_SECONDS
-                memory = int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1]) / 1024
-        print(f"10,000 deposits wait out an outage, {label}: {memory:.0f} MiB, {share:.2%} of a core")
+                print(f"10,000 deposits wait out an outage, {label}: {idle_cost(daemon)}")
+
+
+def folders(count=10_000):
+    with sandbox() as url, installation(url) as site:
+        settings = json.loads(site.config.read_text())
+        settings["areas"]["bench"]["folders"] = True
+        site.config.write_text(json.dumps(settings))
+        for number in range(count):
+            (folder := site.inbox / f"Folder {number}").mkdir()
+            (folder / "dataset.yml").write_text(json.dumps(dataset_json(folder.name)))
+            (folder / "a.txt").write_text(folder.name)
+        began = time.monotonic()
+        with site.daemon() as daemon:
+            for _ in range(count):
+                await_event(daemon, "folder.checked")
+            print(f"{count:,} plain folders get their reports: {time.monotonic() - began:.0f} s", flush=True)
+            time.sleep(5)
+            print(f"they wait for submit: {idle_cost(daemon)}", flush=True)
+            began = time.monotonic()
+            (site.inbox / f"Folder {count // 2}" / "submit").touch()
+            await_event(daemon, "deposit.started")
+            print(f"from `submit` to the start of one of them: {time.monotonic() - began:.1f} s", flush=True)
+        cost = site.run_once()
+        print(f"`run --once` on the rest: {cost.seconds:.1f} s, {cost.cpu:.1f} s CPU, {cost.requests} requests")
 
 
 def once(*workloads):
@@ -91,6 +120,7 @@ MEASURES = {
     "help": help_,
     "start": start,
     "idle": idle,
+    "folders": folders,
     "update": update,
     "many": lambda: once("10k", "100k"),
     "huge": lambda: once("huge"),

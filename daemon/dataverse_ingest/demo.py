@@ -1,13 +1,14 @@
-"""The whole story on the sandbox: the example deposits go in, and one dataset goes to a package and back."""
+"""The whole story on the sandbox: a plain folder and the example bags go in, and one dataset goes to a package and back."""
 
 import json
 import shutil
 import subprocess
 import sys
 import tempfile
+import textwrap
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ import msgspec
 from dataverse_ingest.common.errors import Failed, Problem
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.deposit.plain import REPORT
 from dataverse_ingest.logs import readable_line
 from dataverse_ingest.plan.compare import comparable
 from dataverse_ingest.preserve.extra import missing_extra
@@ -32,7 +34,7 @@ state_dir: state
 repositories:
   sandbox: {{url: "{url}", token_file: token}}
 areas:
-  examples: {{inbox: inbox, outbox: outbox, repository: sandbox, collection: stock, settle: 500ms}}
+  examples: {{inbox: inbox, outbox: outbox, repository: sandbox, collection: stock, settle: 500ms, folders: true}}
   restored:
     inbox: restored
     outbox: outbox/restored
@@ -51,12 +53,14 @@ def demo() -> None:
         (root / "config.yml").write_text(_SETTINGS.format(url=sandbox.url))
         for inbox in ("inbox", "restored"):
             (root / inbox).mkdir()
-        _heading(f"The sandbox stands in for Dataverse at {sandbox.url}. The daemon starts, and the examples arrive")
+        _heading(f"The sandbox stands in for Dataverse at {sandbox.url}. The daemon starts")
         with _daemon(root) as delivered:
-            batches = [each for each in _examples().iterdir() if each.is_dir() and each.name != "sheet"]
+            _plain_folder(root, delivered)
+            _heading("The example bags arrive")
+            batches = [each for each in _examples().iterdir() if each.is_dir() and each.name not in ("plain", "sheet")]
             for batch in batches:
                 shutil.copytree(batch, root / "inbox" / batch.name)
-            _await(delivered, len(batches))
+            _await(delivered, 1 + len(batches))
             _heading("The outbox")
             pids = {
                 path.parts[-4]: _show_receipt(path, root) for path in sorted(root.glob("outbox/*/*/*/receipt.json"))
@@ -105,11 +109,35 @@ def _daemon(root: Path) -> Iterator[list[Path]]:
 
 
 def _await(delivered: list[Path], count: int) -> None:
+    _until(lambda: len(delivered) >= count)
+
+
+def _until(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    while len(delivered) < count:
+    while not condition():
         if time.monotonic() > deadline:
             raise Failed(f"the daemon did not finish within {_PATIENCE_SECONDS} s; see the log above")
         time.sleep(0.05)
+
+
+def _plain_folder(root: Path, delivered: list[Path]) -> None:
+    def show_report(folder: Path, verdict: str) -> None:
+        report = folder / REPORT
+        _until(lambda: report.exists() and report.read_text("utf-8-sig").startswith(verdict))
+        click.echo(f"\n{report.relative_to(root)}\n{textwrap.indent(report.read_text('utf-8-sig'), '    ')}", nl=False)
+
+    [example] = (_examples() / "plain").iterdir()
+    _heading("A plain folder is copied into the inbox, and gets a report")
+    folder = Path(shutil.copytree(example, root / "inbox" / example.name, copy_function=shutil.copyfile))
+    show_report(folder, "NOT READY")
+    _heading("The slip in dataset.yml is mended")
+    metadata = folder / "dataset.yml"
+    metadata.write_text(metadata.read_text().replace("titel:", "title:"))
+    show_report(folder, "READY")
+    _heading("A file named submit has it published")
+    (folder / "submit").touch()
+    _await(delivered, 1)
+    show_report(delivered[0], "PUBLISHED")
 
 
 def _show_receipt(path: Path, root: Path) -> str | None:

@@ -1,0 +1,1 @@
+- {path: crew.csv, restrict: true}
