@@ -1,4 +1,4 @@
-"""The whole story on the sandbox: a plain folder and the example bags go in, and one dataset goes to a package and back."""
+"""The whole story on the sandbox: the examples go in, and one dataset goes to a package and back."""
 
 import json
 import shutil

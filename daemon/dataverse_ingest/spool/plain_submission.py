@@ -39,7 +39,7 @@ class Seen(NamedTuple):
 
     stamp: str = ""  # Changes with anything that the depositor does, and with nothing that we write.
     newest: float = 0
-    top_changed_ns: int = 0
+    top: tuple[tuple[str, int], ...] = ()  # When the folder itself and each instruction file last changed.
     submitted: float | None = None  # When `submit` came.
     confirmed: bool = False  # Whether the depositor has asked for it to be sent since it was complete.
     reported: bool = False  # Whether its report is of this state.
@@ -94,9 +94,10 @@ class PlainSubmission(Submission):
         return self._see(on_progress).stamp != self.seen.stamp
 
     def top_has_changed(self) -> bool:
-        """Far cheaper than a look. It notices `submit`, and any other name that comes or goes at the top."""
+        """Far cheaper than a look. It notices an edited instruction file, and a name that comes or goes at the top."""
+        folder = f"{self.area.inbox}/{self.path}"
         try:
-            return os.lstat(f"{self.area.inbox}/{self.path}").st_ctime_ns != self.seen.top_changed_ns
+            return any(os.lstat(folder + name).st_ctime_ns != changed_ns for name, changed_ns in self.seen.top)
         except OSError:
             return True
 
@@ -154,7 +155,16 @@ class PlainSubmission(Submission):
         newest, stamp, record = max([*times.values(), *folders], default=0), self._stamp(listing), read_record(folder)
         own = record.inode == top.st_ino
         reported = own and REPORT in found and record.reported == stamp
-        seen = Seen(stamp, newest, top.st_ctime_ns, None, False, reported, record.problems if reported else 0)
+        instructions = ((f"/{path}", each.changed_ns) for path, each in listing.files.items() if is_instructions(path))
+        seen = Seen(
+            stamp,
+            newest,
+            (("", top.st_ctime_ns), *instructions),
+            None,
+            False,
+            reported,
+            record.problems if reported else 0,
+        )
         if not (submits := [each for name, each in found.items() if is_submit(name)]):
             return seen
         submit = max(submits, key=lambda each: each.st_ctime_ns)

@@ -1,7 +1,7 @@
 """Watches the plain folders that wait for `submit`, with a fixed small share of a core however many there are.
 
-A share gives no notice of changes, so they are polled. One `stat` of each notices `submit`. An edit further inside
-shows only in a listing, which the folders get in turn.
+A share gives no notice of changes, so they are polled. A `stat` or two notice `submit` and a mended dataset.yml. An
+edit further inside shows only in a listing, which the folders get in turn.
 """
 
 import asyncio
