@@ -1,7 +1,9 @@
 """Several deposits in flight: the cap, the order, and that no one deposit holds up the others."""
 
 import asyncio
+import itertools
 import threading
+import uuid
 
 import pytest
 
@@ -10,10 +12,13 @@ from dataverse_ingest.dataverse import retries
 from dataverse_ingest.dataverse.connection import Connection, Exchange
 from dataverse_ingest.dataverse.errors import Outage
 from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.ingest import engine
+from dataverse_ingest.ingest.schedule import next_turn
 from dataverse_ingest.ingest.stages import slots
 from dataverse_ingest.ingest.stages.slots import Slot, Slots
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.sandbox import Fault
+from dataverse_ingest.spool.submission import Submission
 from faults.harness import ADD, CREATE, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag, metadata
 
@@ -242,3 +247,56 @@ def test_pause_ends_even_if_its_probe_has_a_fault(site, box, driver):
     box.inject(Fault("429", *ADD, seconds=0))
     deposit = site.drop(first_bag(FILES))
     driver.until(lambda: site.result(deposit), seconds=10).expect("processed")
+
+
+def test_update_waits_for_the_import_that_makes_its_dataset_the_areas_own(site, box, driver):
+    site.use_account("admin")
+    site.area["updates"], pid = "area", "doi:10.5072/FK2/MOVED"
+    imported = first_bag(FILES, init={"create": {"importPid": pid}}, update_state={"publish": "major"})
+    for each in in_order(site, imported, bag({"b.txt": "b"}, updates=pid)):
+        driver.finish(each)
+    assert states(box.dataset(pid)) == published(FILES, FILES | {"b.txt": b"b"})
+
+
+def test_update_with_too_much_metadata_for_a_scan_is_not_overtaken(site, box, driver, monkeypatch):
+    pid, hashed, measure = existing(driver), threading.Event(), Payload.measure
+    monkeypatch.setattr(
+        Payload, "measure", lambda file, kinds: (file.name != "data/large.bin" or hashed.wait(60), measure(file, kinds))
+    )
+    earlier = bag(LARGE, dataset=f"updates: {pid}\n" + "# A long remark.\n" * 8000)
+    _, later = in_order(site, earlier, bag({"b.txt": "b"}, updates=pid))
+    driver.meanwhile(lambda: site.result(later) or any("same dataset" in e.note for e in driver.engine.queue.ordered))
+    hashed.set()
+    driver.finish(later)
+    assert states(box.dataset(pid)) == published(FILES, FILES | LARGE, FILES | LARGE | {"b.txt": b"b"})
+
+
+def test_update_does_not_pass_a_large_one_that_names_its_dataset_by_an_unknown_token(driver):
+    queue = driver.engine.queue
+    large, update, new = queue.ordered = [Submission(queue.areas[0], str(uuid.uuid4())) for _ in range(3)]
+    large.later_version, large.keys, update.keys = True, frozenset(["sword:a"]), frozenset(["doi:10.5072/a"])
+    turn = next_turn(queue, [], lambda each: each.area.destinations, bool, lambda each, _: each is not large)
+    assert turn[0] is new and large.id in update.note
+
+
+def test_update_does_not_wait_to_learn_the_dataset_of_a_deposit_that_has_one(site, box, driver, monkeypatch):
+    """After a restart, the other waits for its publication before it is read."""
+    pid = existing(driver)
+    box.publish_seconds = 60
+    site.drop(first_bag(FILES))
+    driver.until(lambda: box.requests[-1].path.endswith(":publish") and len(box.datasets) == 2)
+    driver.stop()
+    box.publish_seconds = 0
+    monkeypatch.setattr("dataverse_ingest.spool.peek._peek_first_bag", lambda folder: ([], [], None))
+    update = site.drop(bag({"b.txt": "b"}, updates=pid))
+    driver.until(lambda: site.result(update), seconds=20).expect("processed")
+
+
+def test_long_queue_that_cannot_move_is_not_gone_through_for_each_request(site, box, driver, monkeypatch):
+    walks, clock = [], itertools.count()
+    monkeypatch.setattr(engine, "next_turn", lambda *arguments: walks.append(1) or next_turn(*arguments))
+    monkeypatch.setattr(engine, "thread_time", lambda: 60 * next(clock))  # As if each took a minute.
+    deposit = site.drop(first_bag(FILES))
+    driver.scan()
+    pid = driver.finish(deposit).pid
+    assert states(box.dataset(pid)) == published(FILES) and len(walks) <= 3

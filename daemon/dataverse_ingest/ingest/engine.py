@@ -5,6 +5,8 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from functools import partial
+from math import inf
+from time import thread_time
 
 from dataverse_ingest.common.errors import Changed, Stopped
 from dataverse_ingest.common.text import printable
@@ -32,6 +34,7 @@ from dataverse_ingest.spool.submission import Submission
 
 _JOURNAL_RETRY_SECONDS = 3
 _PROGRESS_SECONDS = 1
+_SLOW_QUEUE_SECONDS = 0.005
 
 
 @asynccontextmanager
@@ -60,13 +63,8 @@ class Engine:
     """Call `scan` now and then, and `schedule` whenever `wake` has been called or the time that it told has passed."""
 
     def __init__(self, servers: dict[str, Dataverse], state: StateFolder, queue: Queue, wake: Callable[[], None]):
-        self.state, self.journal, self.logbook, self.queue, self._wake = (
-            state,
-            state.journal,
-            state.logbook,
-            queue,
-            wake,
-        )
+        self.state, self.journal, self.logbook = state, state.journal, state.logbook
+        self.queue, self._wake = queue, wake
         self.may_start: Callable[[Submission], bool] = lambda submission: submission.area.mode == "watch"
         self._draining = False
         self.running: dict[Ingest, asyncio.Task[None]] = {}
@@ -74,7 +72,7 @@ class Engine:
         self._creates: set[asyncio.Future[None]] = set()
         self.repositories = {name: self._equip(dataverse) for name, dataverse in servers.items()}
         self._dropped: dict[Ingest, Callable[[], None]] = {}  # Being stopped, with what to do once they are.
-        self._journal_retry_at = 0.0
+        self._journal_retry_at = self._next_start_at = 0.0
         self._fault: Exception | None = None
         queue.on_gone = self._drop
 
@@ -97,17 +95,14 @@ class Engine:
             if self.paused:
                 tell_of_outage(self.queue, self.paused)
             until_delivery = self.deliveries.retry()
-            if any(each.slots.fits(Slot()) for each in self.repositories.values()):
-                await self.queue.peek_at_settling()
-                while turn := self._next_turn(lambda shared, slot: shared.slots.fits(slot)):
-                    self._start(*turn)
+            until_start = await self._start_ready()
         except JournalUnavailable as error:
             self._journal_failed(error)
             return _JOURNAL_RETRY_SECONDS
         sending = [each for each in self.running if each.slot in each.shared.slots.held and not each.stopping]
         for ingest in sending:
             ingest.show()
-        return max(0, min(until_delivery, self.queue.next_look(), _PROGRESS_SECONDS if sending else float("inf")))
+        return max(0, min(until_delivery, until_start, self.queue.next_look(), _PROGRESS_SECONDS if sending else inf))
 
     def drain(self, draining: bool) -> None:
         """While it drains, no deposit gets a slot, so it soon stops being `busy`."""
@@ -162,6 +157,21 @@ class Engine:
         dataverse.connection.listeners.append(slots.note_answer)
         return RepositoryState(dataverse, pause, slots, self._creates)
 
+    async def _start_ready(self) -> float:
+        """Fills the free slots. Returns the seconds after which it must be called again."""
+        if (seconds := self._next_start_at - time.monotonic()) > 0:
+            return seconds
+        if any(each.slots.fits(Slot()) for each in self.repositories.values()):
+            await self.queue.peek_at_settling()
+            began = thread_time()
+            while turn := self._next_turn(lambda shared, slot: shared.slots.fits(slot)):
+                self._start(*turn)
+                began = thread_time()
+            # Going through thousands that must all wait would otherwise delay every request of the running deposits.
+            if (spent := thread_time() - began) > _SLOW_QUEUE_SECONDS:
+                self._next_start_at = time.monotonic() + 10 * spent
+        return inf
+
     def _next_turn(self, has_room: Callable[[RepositoryState, Slot], bool]) -> Turn | None:
         free = {name for name, each in self.repositories.items() if each.may_publish() and has_room(each, Slot())}
         running = [(ingest.submission, ingest.destination) for ingest in self.running]
@@ -200,6 +210,7 @@ class Engine:
         except (Exception, asyncio.CancelledError) as error:
             result = error
         del self.running[ingest]
+        self._next_start_at = 0
         try:
             if then := self._dropped.pop(ingest, None):
                 then()

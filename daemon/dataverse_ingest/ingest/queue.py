@@ -325,7 +325,10 @@ class Queue:
         """A deposit waits, and keeps others waiting, only for a dataset that it may be allowed to change."""
         if to_import:
             return area.trust != "depositor" and not self.journal.knows(key)
-        return may_update(area, key, self.journal) is not False
+        if may_update(area, key, self.journal) is not False:
+            return True
+        # An earlier deposit may yet import the dataset, and so make it the area's own.
+        return area.updates == "area" and not key.startswith("sword:") and self._may_name(area, key, to_import=True)
 
     def _unlist(self, submission: Submission) -> None:
         first = bisect.bisect_left(self.ordered, submission.turn, key=_TURN)

@@ -32,6 +32,7 @@ def next_turn(
     """
     settling = queue.settling()
     ahead: dict[tuple[str, str], list[tuple[Submission, str]]] = defaultdict(list)  # By repository and dataset key.
+    unknown: dict[str, Submission] = {}  # By repository: an update that has no slot, and may be for any dataset.
 
     def line_up(submission: Submission, destination: Destination, state: str) -> None:
         for key in submission.all_keys():
@@ -47,7 +48,11 @@ def next_turn(
             for other, state in reversed(ahead.get((destination.repository, key), ())):
                 if other is not submission:
                     return f"waiting for deposit {other.id}, which is for the same dataset and {state}"
-        return None if may_start(submission) else "waiting for a request through the control API"
+        if not may_start(submission):
+            return "waiting for a request through the control API"
+        if (earlier := unknown.get(destination.repository)) and submission.keys and not submission.names_only_a_token:
+            return f"waiting until it is known which dataset deposit {earlier.id} is for"
+        return None
 
     for submission, destination in running:
         line_up(submission, destination, "is under way")
@@ -56,7 +61,10 @@ def next_turn(
             pass
         elif note := waits_for(submission, destination, begun):
             queue.note(submission, note)
-        elif fits(submission, destination) and not any(_came_with(earlier, submission) for earlier in settling):
+        elif not fits(submission, destination):
+            if submission.names_only_a_token:
+                unknown.setdefault(destination.repository, submission)
+        elif not any(_came_with(earlier, submission) for earlier in settling):
             return submission, destination
         line_up(submission, destination, "comes first")
     return None
@@ -70,10 +78,12 @@ async def reserve(queue: Queue, ingest: Ingest, known: set[str], unidentified: l
     """
     submission, key = ingest.submission, pid.lower()
     rivals = [each for each in unidentified if key not in known or each.names_only_a_token]
-    while any(not each.identified and each.is_running for each in rivals):
-        await ingest.sleep(0.05, "waiting until it is known which dataset an earlier deposit is for")
-    others = [each.submission for each in rivals] if key in known else queue.ordered
     submission.keys |= {key}
+    ingest.identified, seconds = True, 0.05  # So that later deposits do not wait for this wait.
+    while any(each.is_running and not (each.identified or each.entry.pid) for each in rivals):
+        await ingest.sleep(seconds, "waiting until it is known which dataset an earlier deposit is for")
+        seconds = min(seconds * 1.2, 5)
+    others = [each.submission for each in rivals] if key in known else queue.ordered
     if key not in known and queue.holds.on(ingest.destination, key):
         raise OutOfTurn
     if any(key in each.keys for each in others if each is not submission):

@@ -1,11 +1,13 @@
 """A quick look at which dataset a deposit names, to decide its turn. It reports nothing: the full reading does."""
 
 import os
+import re
 from contextlib import suppress
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import bare
 from dataverse_ingest.common.yamlfile import parse_yaml
@@ -15,8 +17,8 @@ from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.deposit.tags import parse_tags
 from dataverse_ingest.deposit.targets import stated_pid
 
-# The scan must stay quick. What a larger file names is found when the deposit is read in full.
-_MOST_YAML_BYTES = 128 * 1024
+_MOST_YAML_BYTES = 128 * 1024  # The scan must stay quick, so a larger file is searched instead of parsed.
+_MOST_SEARCHED_BYTES = 4 * MIB  # Beyond this, what it names is found when the deposit is read in full.
 
 
 class Named(NamedTuple):
@@ -66,16 +68,20 @@ def _peek_first_bag(folder: Folder) -> tuple[list[str], list[str], str | None]:
 def _read(folder: Folder, stem: str) -> bytes | None:
     for extension in ("yml", "yaml", "yml.txt"):
         with suppress(OSError):
-            if (content := folder.peek(f"{stem}.{extension}", _MOST_YAML_BYTES)) is not None:
+            if (content := folder.peek(f"{stem}.{extension}", _MOST_SEARCHED_BYTES)) is not None:
                 return content
     return None
 
 
 def _value(folder: Folder, stem: str, *keys: str) -> str:
     """The text under these keys of a YAML file. Most files lack the last key, and are not parsed."""
-    content = _read(folder, stem)
-    if not content or bare(keys[-1]) not in bare(Report().decode("", content) or ""):
+    content = _read(folder, stem) or b""
+    text = Report().decode("", content) or ""
+    if bare(keys[-1]) not in bare(text):
         return ""
+    if len(content) > _MOST_YAML_BYTES:
+        stated = re.findall(rf"\b{keys[-1]}[\"']? ?:\s{{1,99}}([^\s,}}]{{1,999}})", text, re.IGNORECASE)
+        return next(filter(parse_pid, stated), "")
     node = parse_yaml("", content, Report())
     for key in keys:
         entries = node.mapping() if node else {}

@@ -137,6 +137,11 @@ class Submission:
             updates = updates | {token}
         self.keys = frozenset(key for key in updates | imports if may_name(key, key not in updates)) or _NO_KEYS
 
+    @property
+    def names_only_a_token(self) -> bool:
+        """Whether it updates a dataset whose PID only a search of the server can tell."""
+        return self.later_version and all(key.startswith("sword:") for key in self.keys)
+
     def all_keys(self) -> frozenset[str]:
         """Its own id counts too: a copy of it, or a later version that names it, must wait for it."""
         return self.keys | {f"sword:{self.id}"}

@@ -113,7 +113,7 @@ def _claim(ingest: Ingest, dataset: int, pid: str, record: BagRecord) -> None:
 async def _find(ingest: Ingest, intent: CreateIntent) -> Version | None:
     """The oldest draft that our request could have made. The caller must claim it before it next waits."""
     # One at a time: else a twin could take our draft after our listing, which would leave its own to no one.
-    async with ingest.shared.first_create:
+    async with ingest.shared.finding_draft:
         return await _oldest_unclaimed(ingest, intent)
 
 

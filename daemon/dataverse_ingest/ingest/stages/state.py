@@ -35,6 +35,7 @@ class RepositoryState:
         self.dataverse, self.pause, self.slots = dataverse, pause, slots
         self.creates = creates  # Those that are under way, in any repository: two names may stand for one server.
         self.first_create = asyncio.Lock()  # Held while it is unknown whether we may publish in a collection.
+        self.finding_draft = asyncio.Lock()  # Held while a deposit looks for the draft that its lost create made.
         self.publishing: set[Ingest] = set()
         self.reserved_bytes: weakref.WeakKeyDictionary[Ingest, int] = weakref.WeakKeyDictionary()  # Of a quota.
 
@@ -57,7 +58,7 @@ class Ingest:
         self.load_entry()
         self.retries = Retries(self, shared.pause, interrupted=self.entry.busy)
         self.put_back = self.entry.status in ("failed", "rejected")
-        self.names_only_a_token = submission.later_version and all(k.startswith("sword:") for k in submission.keys)
+        self.names_only_a_token = submission.names_only_a_token  # As it started.
         # What has been learnt along the way.
         self.deposit: Deposit | None = None  # As last read.
         self.target: str | None = None  # The dataset that it updates, once that is known to exist.
