@@ -9,7 +9,7 @@ import pytest
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.sandbox import Fault
-from dataverse_ingest.spool.peek import peek_targets
+from dataverse_ingest.spool.peek import peek_plain_target, peek_targets
 from faults.harness import ADD, bound_by_permissions, only_dataset, published, states, writes
 from support.deposits import bag, first_bag, write_deposit
 
@@ -161,4 +161,4 @@ def test_peek_finds_the_dataset_of_a_plain_folder(tmp_path):
     (tmp_path / "tables").mkdir()
     (tmp_path / "tables/dataset.yml").write_text("updates: doi:10.5072/FK2/DATA")
     (tmp_path / "dataset.yml").write_text(f"updates: {PID}")
-    assert peek_targets(Folder(tmp_path), Properties()).updates == {PID}
+    assert peek_plain_target(Folder(tmp_path)) == {PID}
