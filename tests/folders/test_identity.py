@@ -37,6 +37,8 @@ def test_same_content_makes_one_dataset_however_it_comes(site, box):
     assert {pid(ended(site, name)) for name in ("one", "one.2", "two", "three", "copy")} == {dataset.pid}
     assert f"deposited before, as {dataset.pid}" in report(waiting)
     assert f"accepted already, as {dataset.pid}" in site.cli("check", waiting, "--area", "imports").stdout
+    assert dataset.pid in site.cli("new", waiting, "--to", site.inbox, "--area", "imports").output
+    assert site.cli("audit", "one.2").exit_code == 0
 
 
 def test_processed_folder_as_a_model_and_as_the_next_version(site, box):
@@ -81,6 +83,21 @@ def test_folder_with_a_draft_goes_on_with_it(site, box, way):
     assert site.run() == 0
     assert states(only_dataset(box)) == published({"a.txt": b"mended"})
     assert site.cli("audit").exit_code == 0
+
+
+def test_failed_update_holds_later_ones_until_it_is_retried(site, box):
+    doi = pid(sent(site, drop(site, "v1")))
+    box.inject(fault := Fault("500", *ADD, times=100))
+    sent(site, drop(site, "v2", {"a.txt": "a", "b.txt": "b"}, updates=doi), "failed")
+    fault.times = 0
+    drop(site, "v3", {"a.txt": "a", "c.txt": "c"}, updates=doi)
+    assert site.run() == 75
+    assert (site.cli("retry", "--all").exit_code, site.run()) == (0, 0)
+    assert [sorted(files) for _, files in states(only_dataset(box))] == [
+        ["a.txt"],
+        ["a.txt", "b.txt"],
+        ["a.txt", "c.txt"],
+    ]
 
 
 def test_borrowed_id_takes_over_no_dataset(site, box):

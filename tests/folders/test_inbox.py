@@ -1,10 +1,14 @@
 """A plain folder in the inbox: its report, `submit`, and its way to the outbox."""
 
+import errno
 import json
 import os
 import time
+from unittest import mock
 
+from dataverse_ingest.ingest import previews
 from dataverse_ingest.sandbox import Fault
+from dataverse_ingest.spool import plain_submission
 from faults.harness import only_dataset, published, states, writes
 from folders.plain import HIDDEN, drop, ended, pid, receipt, report, sent, write
 from support.deposits import first_bag, metadata
@@ -59,10 +63,12 @@ def test_waiting_folder_is_no_leftover_holds_nothing_up_and_is_not_checked_twice
     [row] = json.loads(site.cli("status", "--json").stdout)["queue"]
     assert (row["path"], "waiting for a file named submit" in row["note"]) == ("next", True)
 
-    write(site.inbox / "other", {"dataset.yml": {"updates": first.pid}, "a.txt": "other", "submit": ""})
-    (folder / "INGEST-REPORT.txt").unlink()
+    write(site.inbox / "other", {"dataset.yml": {"updates": first.pid}, "a.txt": "other", "b.txt": "b", "submit": ""})
     assert receipt(sent(site, site.inbox / "other"))["versions"][0]["version"] == "2.0"
-    assert report(folder)
+    assert "b.txt  (deleted)" in report(folder)
+    (folder / "INGEST-REPORT.txt").unlink()
+    site.area["mode"] = "on-request"
+    assert (site.run(), report(folder)[:5]) == (0, "READY")
 
 
 def test_submit_that_came_with_the_copy_waits_out_grace(site, box):
@@ -87,6 +93,7 @@ def test_rejected_folder_is_mended_and_moved_back_without_waiting(site, box):
     assert report(rejected).startswith("REJECTED") and "2 problems" in report(rejected)
     assert "0.txt" not in report(rejected)
     first = receipt(rejected)["id"]
+    assert "was rejected, not failed" in site.cli("retry", rejected.name).output
 
     (rejected / "a:b").rename(rejected / "ab")
     write(rejected, {"dataset.yml": metadata()})
@@ -111,8 +118,29 @@ def test_folder_that_loses_its_dataset_yml_stays_one_deposit(site, box):
     site.run()
     (folder / "dataset.yml").unlink()
     site.run()
-    assert report(folder).startswith("NOT READY") and "dataset.yml" in report(folder)
+    assert report(folder).startswith("NOT READY") and " dataset.yml: is missing" in report(folder)
     assert writes(box) == []
+
+
+def test_report_that_cannot_be_replaced_is_written_later(site, driver, monkeypatch):
+    monkeypatch.setattr(plain_submission, "_RECHECK_SECONDS", (0.05, 0.05))
+    folder = drop(site, submit=None)
+    with mock.patch.object(previews, "write_report", side_effect=OSError(errno.EBUSY, "Device or resource busy")):
+        driver.until(lambda: driver.events("folder.not_reported"))
+    driver.until(lambda: report(folder).startswith("READY"))
+
+
+def test_each_repository_is_previewed_and_gets_one_dataset(site, box):
+    site.area["also"] = [{"repository": "main", "collection": "dans"}]
+    folders = [drop(site, name, submit=None) for name in ("one", "two")]
+    site.run()
+    assert report(folders[0]).count("Collection:") == 2
+    for folder in folders:
+        (folder / "submit").touch()
+    assert (site.run(), len(box.datasets)) == (0, 2)
+    assert all(
+        dataset.pid[4:] in report(ended(site, each.name)) for dataset in box.datasets.values() for each in folders
+    )
 
 
 def test_outage_leaves_no_report_of_an_earlier_state(site, box, driver):

@@ -99,7 +99,7 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
             report.problem(place, f"has no 'fields' or 'metadataBlocks'; a new dataset needs them {advice}")
         else:
             message = f"is missing; a new dataset needs it {advice}"
-            report.problem(f"{instructions.bag}/dataset.yml", message, half_copied=True)
+            report.problem(f"{instructions.bag}/dataset.yml".removeprefix("/"), message, half_copied=True)
         # One problem is enough: the later bags are not blamed for the licence that this file would have given.
         planned.wanted.metadata = DatasetMetadata(licence="?")
         return

@@ -16,10 +16,11 @@ from dataverse_ingest.dans.reader import is_dans, read_dans_spec
 from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
+from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.defaults import apply_defaults
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import DepositSpec, Target
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.plain import RECORDS, folder_digest, is_instructions
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.spec import read_spec, report_missing_target
 from dataverse_ingest.deposit.targets import one_target
@@ -34,7 +35,16 @@ def fingerprint(deposit: Deposit) -> str:
     """Equal for deposits that ask for the same, even if they were bagged or dropped at different times."""
     tags = [[t.name.lower(), t.value] for bag in deposit.bags for t in bag.info if t.name.lower() in _DECISIVE_TAGS]
     keys = sorted(pair for pair in deposit.properties.theirs() if pair[0].lower().startswith(_DECISIVE_KEYS))
-    return hashlib.sha256(json.dumps([[bag.digest for bag in deposit.bags], tags, keys]).encode()).hexdigest()
+    return _hash([bag.digest for bag in deposit.bags], tags, keys)
+
+
+def fingerprint_as_folder(bag: Bag) -> str:
+    """That of a plain folder with the payload and the instruction files of this bag."""
+    return _hash([folder_digest(bag, [p for p in bag.files if p.startswith("data/") or is_instructions(p)])], [], [])
+
+
+def _hash(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 def check_same_content(deposit: Deposit, accepted: JournalEntry) -> None:

@@ -107,13 +107,7 @@ class PlainFolder(Bag):
 
     @cached_property
     def digest(self) -> str:
-        """Stands for the payload and for what the instruction files say, however an editor has saved them."""
-        parts = {}
-        for path, file in self.files.items():
-            content = None if path.startswith("data/") else self.read(path, limits.INSTRUCTION_BYTES)
-            root = parse_yaml(path, content, Report()) if content is not None else None
-            parts[_kind(path) or path] = root.plain() if root else file.checksum("sha256")
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+        return folder_digest(self, self.files)
 
     def _add_payload(self, files: Iterable[tuple[str, Stamp]]) -> None:
         unreadable = set()
@@ -144,6 +138,16 @@ class PlainFolder(Bag):
         if kind == "edit" and re.search(rb"^\W*fields\W*:", content.replace(b"\0", b""), re.MULTILINE):
             return True
         return is_instruction(meant, content, [path for path in self.payload if path != name])
+
+
+def folder_digest(bag: Bag, paths: Iterable[str]) -> str:
+    """Stands for the payload and for what the instruction files say, however an editor has saved them."""
+    parts = {}
+    for path in paths:
+        content = None if path.startswith("data/") else bag.read(path, limits.INSTRUCTION_BYTES)
+        root = parse_yaml(path, content, Report()) if content is not None else None
+        parts[_kind(path) or path] = root.plain() if root else bag.files[path].checksum("sha256")
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _kind(name: str) -> str | None:

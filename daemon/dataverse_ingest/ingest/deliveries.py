@@ -9,7 +9,7 @@ from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.ingest.pipeline import Outcome
-from dataverse_ingest.ingest.previews import report_preview
+from dataverse_ingest.ingest.previews import renew_previews, report_preview
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
 from dataverse_ingest.journal.database import JournalUnavailable
@@ -89,6 +89,8 @@ class Deliveries:
             self._report(submission, status, f"{error!r}", "this is a fault of dataverse-ingest; please report it")
         else:
             self.forget(submission)
+            if status == "accepted":
+                renew_previews(self._queue, [each.pid for each in outcomes.values() if each.pid])
             for listener in self.listeners:
                 listener(submission, status)
 

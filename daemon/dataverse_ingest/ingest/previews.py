@@ -54,11 +54,24 @@ def tell_of_outage(queue: Queue, paused: Collection[str]) -> None:
         if any(destination.repository in paused for destination in each.area.destinations):
             each.told_of_outage, folder = True, Folder(each.area.inbox, each.path)
             with suppress(OSError):
-                if (record := read_record(folder)).reported:
-                    write_record(folder, replace(record, reported=""))
+                _outdate(folder)
                 write_report(folder, outage_lines(folder.path.name, submitted=each.is_submitted))
             if time.monotonic() > deadline:
                 return
+
+
+def renew_previews(queue: Queue, pids: Collection[str]) -> None:
+    """These datasets have a new version, so a folder that waits to update one would now replace other files."""
+    for each in queue.waiting.folders:
+        if each.updates and any(pid.lower() in each.updates for pid in pids):
+            with suppress(OSError):
+                _outdate(Folder(each.area.inbox, each.path))
+            queue.waiting.stirred.add(each)
+
+
+def _outdate(folder: Folder) -> None:
+    if (record := read_record(folder)).reported:
+        write_record(folder, replace(record, reported=""))
 
 
 def _preview(outcome: Outcome) -> Preview:

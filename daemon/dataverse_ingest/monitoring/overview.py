@@ -70,6 +70,13 @@ class Overview(Logbook):
         query = "SELECT DISTINCT deposit FROM arrivals WHERE deposit BETWEEN ?1 AND ?1 || char(1114111) LIMIT 10"
         return [row[0] for row in self.database.rows(query, start)]
 
+    def named(self, typed: str) -> list[str]:
+        """The deposits whose folder has this name in an inbox or an outbox, as a plain folder's is not its id."""
+        ending = b"/" + os.fsencode(Path(typed.strip()).name)
+        query = """SELECT DISTINCT deposit FROM arrivals
+            WHERE substr(coalesce(folder, CAST('/' || path AS BLOB)), ?) = ? ORDER BY number"""
+        return [row[0] for row in self.database.rows(query, -len(ending), ending)]
+
     def stays(self, deposit: str) -> list[Arrival]:
         return self.arrivals("deposit = ? ORDER BY number", deposit)
 

@@ -123,7 +123,7 @@ class Jobs:
     # For the main loop
 
     def may_start(self, engine: Engine, submission: Submission) -> bool:
-        if submission.area.mode == "watch":
+        if submission.area.mode == "watch" or not submission.is_submitted:  # A report needs no request.
             return True
         if jobs := [job for job in self._running if job.has(submission)]:
             return not all(job.cancelled for job in jobs) or submission in engine.begun()

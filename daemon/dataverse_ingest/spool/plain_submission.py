@@ -47,12 +47,13 @@ class Seen(NamedTuple):
 
 
 class PlainSubmission(Submission):
-    __slots__ = ("_recheck_at", "_rechecks", "seen", "sending", "told_of_outage")
+    __slots__ = ("_recheck_at", "_rechecks", "seen", "sending", "told_of_outage", "updates")
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None, deposit: str) -> None:
         super().__init__(area, path, claim)
         self.id, self.seen = deposit, Seen()
         self.created = float("inf")  # Until it is submitted, every other deposit goes first.
+        self.updates: Collection[str] = ()  # The dataset that it names, whether or not it is submitted.
         self.sending = self.told_of_outage = False
         self._recheck_at, self._rechecks = 0.0, 0
 
@@ -104,12 +105,13 @@ class PlainSubmission(Submission):
     def peek(self) -> Peeked | None:
         folder = Folder(self.area.inbox, self.path)
         with suppress(OSError, ValueError):
-            updates = peek_plain_target(folder) if self.is_submitted else set()
-            return Peeked(None, updates, set(), None, read_label(folder, self.path))
+            return Peeked(None, peek_plain_target(folder), set(), None, read_label(folder, self.path))
         return None
 
     def take(self, peeked: Peeked, may_name: Callable[[str, bool], bool]) -> None:
-        super().take(peeked._replace(created=self.seen.submitted or float("inf")), may_name)
+        self.updates = tuple(peeked.updates)
+        turn = self.seen.submitted or float("inf")
+        super().take(peeked._replace(created=turn, updates=peeked.updates if self.is_submitted else set()), may_name)
 
     def read(self, folder: Folder, algorithms: Collection[str]) -> Deposit:
         listing = folder.listing()

@@ -92,7 +92,7 @@ def outcome_lines(name: str, receipt: Mapping[str, Any], *, plain: bool) -> Iter
         yield from _dataset(record, named=len(records) > 1)
     if plain and status == "accepted":
         pid = receipt["repositoryCopy"]["externalIds"][0]
-        yield from ("", "For a new version, copy this folder, delete submit, and add this line to dataset.yml:")
+        yield from ("", "For a new version, copy this folder, delete submit, and have this line in dataset.yml:")
         yield f"updates: {pid}"
     yield from _findings("warning", [Problem(**each) for record in records for each in record["warnings"]])
     yield from ("", f"Deposit id: {receipt['submission']}")

@@ -13,7 +13,7 @@ from dataverse_ingest.dataverse.errors import NotFound, ServerFault
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import BagRecord, JournalEntry
-from dataverse_ingest.monitoring.overview import entries_of, id_of, one_id, overview
+from dataverse_ingest.monitoring.overview import Overview, entries_of, id_of, one_id, overview
 from dataverse_ingest.plan.compare import departures, differences
 from dataverse_ingest.tools.output import Answer
 from dataverse_ingest.tools.progress import progress
@@ -33,9 +33,12 @@ def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
 async def _audit(settings: Settings, typed_ids: Sequence[str]) -> list[dict[str, Any]]:
     results = []
     async with AsyncExitStack() as stack:
-        journal = Journal(stack.enter_context(overview(settings.state_dir)).database)
+        book = stack.enter_context(overview(settings.state_dir))
+        journal = Journal(book.database)
         accepted, auditors = journal.accepted(), dict[str, _Auditor]()
-        deposits = list(dict.fromkeys(_meant(typed, accepted) for typed in typed_ids)) or accepted
+        deposits = (
+            list(dict.fromkeys(each for typed in typed_ids for each in _meant(typed, accepted, book))) or accepted
+        )
         advance = stack.enter_context(progress("Auditing", len(deposits)))
         for deposit in deposits:
             for entry in [each for each in entries_of(journal, settings, deposit) if each.status == "accepted"]:
@@ -101,9 +104,11 @@ class _Auditor:
         return [f"version {recorded.number}: {each}" for each in found]
 
 
-def _meant(typed: str, accepted: list[str]) -> str:
+def _meant(typed: str, accepted: list[str], book: Overview) -> list[str]:
+    if named := [each for each in book.named(typed) if each in accepted]:
+        return named
     if deposit := one_id(typed, accepted):
-        return deposit
+        return [deposit]
     raise Failed(f"the journal has no accepted deposit {quoted(id_of(typed))}; `status` tells where a deposit stands")
 
 

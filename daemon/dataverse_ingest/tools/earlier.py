@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from dataverse_ingest.checks.reading import fingerprint
+from dataverse_ingest.checks.reading import fingerprint, fingerprint_as_folder
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
@@ -25,6 +25,8 @@ def earlier_deposit(
     Most depositors may not read the journal, so the inbox and the outbox are searched too.
     """
     if pid := journal.pid_of_content(fingerprint(deposit)):
+        return pid
+    if not contents.parts.updates and (pid := journal.pid_of_content(fingerprint_as_folder(deposit.bags[0]))):
         return pid
     payload = deposit.bags[0].payload
     signs = {

@@ -60,9 +60,10 @@ def _meant(settings: Settings, book: Overview, typed: str, failed: dict[str, lis
     named = {each for each, places in failed.items() if any(place.path.name == id_of(typed) for place in places)}
     if len(named) > 1:
         raise Failed(f"is the name of several failed folders; give one of their ids: {', '.join(sorted(named))}")
-    if deposit := next(iter(named), None) or one_id(typed, failed):
+    known = next(reversed(book.named(typed)), None)  # A whole name counts before the start of an id.
+    if deposit := next(iter(named), None) or one_id(known or typed, failed):
         return deposit
-    if not (deposit := one_id(typed, book.ids(id_of(typed).lower()))):
+    if not (deposit := known or one_id(typed, book.ids(id_of(typed).lower()))):
         raise Failed(f"no deposit {quoted(typed)} is in a failed/ folder; `status` lists those that are")
     last = book.stays(deposit)[-1]
     place = settings.areas[last.area].inbox / last.path if last.area in settings.areas else None
