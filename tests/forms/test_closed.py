@@ -212,3 +212,11 @@ def test_list_beside_the_payload_counts_under_any_name(tmp_path, path, content):
 
     assert_says(problems_of(deposit()), f"bag/{path}: would restrict or embargo files, but is not read here")
     assert closed(last_files(deposit(files=CLOSE))) == {"talks.txt"}
+
+
+def test_bytes_that_only_a_draft_kept_closed_are_remembered(site):
+    site.area["publish"] = "draft"
+    pid = site.ingest(first_bag({"talks.txt": TALKS}, files=CLOSE)).pid
+    site.ingest(bag(updates=pid, edit={"fileActions": [{"action": "DELETE", "filename": "talks.txt"}]}))
+    result = site.ingest(bag({"final.txt": TALKS}, updates=pid), expect="rejected")
+    assert "same bytes as 'talks.txt' (restricted)" in result.description

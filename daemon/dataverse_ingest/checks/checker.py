@@ -37,7 +37,7 @@ class Checker:
     def __init__(
         self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
     ) -> None:
-        self.area, self.destination, self.entry = area, destination, entry
+        self.area, self.destination, self.journal, self.entry = area, destination, journal, entry
         self.dataverse, self.site = dataverse, dataverse.site
         self.target = TargetChecker(area, destination, dataverse, journal, entry)
 
@@ -91,8 +91,10 @@ class Checker:
         )
 
     async def _closed_before(self, current: Version) -> ClosedBytes:
-        """What the dataset's earlier versions kept closed."""
+        """What the dataset's earlier versions kept closed, and its earlier drafts as far as we made them."""
         history = ClosedBytes()
+        for draft in self.journal.drafts_left(current.pid) if current.id else ():
+            await in_thread(history.learn, draft)
         if current.id and not (current.number or "").startswith("1."):
             for number in earlier_numbers(await self.dataverse.versions(current.dataset_id), current):
                 size = len(current.files)

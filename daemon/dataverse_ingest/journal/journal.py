@@ -1,7 +1,7 @@
 """What the server cannot tell us, synced before the act; and the ledger of finished deposits."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import msgspec
@@ -127,6 +127,12 @@ class Journal:
         """The dataset as the last bag that we finished left it."""
         record = self.database.value(f"SELECT bags.record {_LAST_BAG}", pid)
         return self._bag(record).after if record else None
+
+    def drafts_left(self, pid: str) -> Iterator[Version]:
+        """Each unpublished state in which a bag left the dataset, oldest first. The server keeps only the last."""
+        query = """SELECT bags.record FROM work JOIN bags USING (deposit, destination)
+            WHERE pid = ? AND outcome IN ('draft', 'review') ORDER BY ended"""
+        return (after for (record,) in self.database.rows(query, pid) if (after := self._bag(record).after))
 
     def last_entry(self, pid: str) -> JournalEntry | None:
         """The deposit that this bag was in."""
