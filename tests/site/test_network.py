@@ -59,6 +59,10 @@ def test_url_of_a_page_is_answered_with_the_right_one(site, box, page):
     assert result.exit_code == 78 and f"write {box.url}\n" in result.stderr
 
 
+def test_prefix_that_looks_like_a_page_is_taken_if_the_api_follows():
+    assert Repository("https://example.org/dataverse/live/api/").url == "https://example.org/dataverse/live"
+
+
 def test_store_trusts_the_system_beside_ca_file(tmp_path, monkeypatch):
     loaded = {}
 

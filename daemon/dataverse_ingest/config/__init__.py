@@ -42,13 +42,15 @@ class Repository:
     kept_token: str | None = field(default=None, repr=False, metadata=DERIVED)  # As it was read under sudo.
 
     def __post_init__(self) -> None:
+        names_the_api = self.url.rstrip("/").endswith("/api")  # What comes before it is then a proxy's prefix.
         self.url = self.url.rstrip("/").removesuffix("/api")
         parts = urlsplit(self.url)
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
             raise ValueError(f"the url {quoted(self.url)} must look like https://dataverse.example.org")
-        if not parts.username and (page := _PAGE.search(parts.path)):
+        if not (parts.username or names_the_api) and (page := _PAGE.search(parts.path)):
             right = f"{parts.scheme}://{parts.netloc}{parts.path[: page.start()]}"
-            raise ValueError(f"the url is that of a page in Dataverse, not of the server; write {right}")
+            cause = "the url is that of a page in Dataverse (if it is a proxy's prefix, add /api to it)"
+            raise ValueError(f"{cause}; write {right}")
         if self.proxy and not _is_proxy(self.proxy):
             raise ValueError("the proxy must look like http://proxy.example.org:3128")
         if parts.username or parts.query:
