@@ -296,6 +296,7 @@ def test_long_queue_that_cannot_move_is_not_gone_through_for_each_request(site, 
     walks, clock = [], itertools.count()
     monkeypatch.setattr(engine, "next_turn", lambda *arguments: walks.append(1) or next_turn(*arguments))
     monkeypatch.setattr(engine, "thread_time", lambda: 60 * next(clock))  # As if each took a minute.
+    monkeypatch.setattr(engine, "_LONGEST_START_DELAY", 60)
     deposit = site.drop(first_bag(FILES))
     driver.scan()
     pid = driver.finish(deposit).pid

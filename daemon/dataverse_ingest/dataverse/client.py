@@ -48,7 +48,7 @@ class _Content(msgspec.Struct, rename="camel"):
 
 
 class Dataverse:
-    """A dataset is named by its id or its PID. `size` is the number of files in it, and stretches the time-out."""
+    """One server's calls. A dataset is named by its id or PID; `size`, its number of files, stretches the time-out."""
 
     def __init__(self, repository: Repository) -> None:
         self.repository = repository
@@ -224,15 +224,12 @@ class Dataverse:
         await self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
 
     async def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> bool:
-        """Tells whether a pre-publication workflow has the last word.
-
-        With `indexed` it is refused while the indexer is at the dataset, which could make the publication fail.
-        """
+        """Asks for the publication. Tells whether a pre-publication workflow has yet to agree."""
         params = {"type": kind} | ({"assureIsIndexed": "true"} if indexed else {})
         return await self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params) == 202
 
     async def release_migrated(self, dataset: int, date: datetime.date, size: int) -> bool:
-        """Tells the same as `publish`."""
+        """Publishes with an earlier date. Tells whether a pre-publication workflow has yet to agree."""
         body = json.dumps({"http://schema.org/datePublished": date.isoformat()})
         headers = {"Content-Type": "application/ld+json"}
         path = f"/datasets/{dataset}/actions/:releasemigrated"

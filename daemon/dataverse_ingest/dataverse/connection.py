@@ -57,6 +57,8 @@ class Exchange(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """The body of a successful response."""
+
     body: bytearray
     is_json: bool
     status: int
@@ -71,13 +73,15 @@ class Answer(NamedTuple):
 
 
 class Connection:
+    """Makes the requests to one repository, and turns failures into the errors of `errors`."""
+
     def __init__(self, repository: Repository) -> None:
         self.repository = repository
         self.token = repository.token()
         self.listeners: list[Callable[[Exchange], None]] = []
         secure = repository.url.startswith("https")
         self._api = self._client(self._trust(system=False) if secure else _no_trust())
-        self._patience: dict[str, int] = {}
+        self._timeout_factors: dict[str, int] = {}
 
     @cached_property
     def storage(self) -> httpx.AsyncClient:
@@ -116,7 +120,7 @@ class Connection:
         """An answer whose body is yet to be read. A redirect is handed over, not followed."""
         call, status, began, error = f"{method} {path.partition('?')[0]}", 0, time.monotonic(), None
         # How long a call takes depends on sizes that we may not know, so each time-out doubles the next.
-        seconds = (self.repository.timeout + work) * self._patience.get(call, 1)
+        seconds = (self.repository.timeout + work) * self._timeout_factors.get(call, 1)
         if (reference := on_request.get()) and (tell := reference()):
             tell(call)
         headers = options.pop("headers", {}) | ({"X-Dataverse-key": self.token} if self.token else {})
@@ -130,7 +134,7 @@ class Connection:
                     await response.aread()
                     raise (error := self._error(response))
                 yield response
-            self._patience.pop(call, None)
+            self._timeout_factors.pop(call, None)
         except (httpx.TransportError, httpx.DecodingError) as failure:
             raise (error := self._outage(failure, call, seconds)) from None
         finally:
@@ -144,12 +148,12 @@ class Connection:
             way = " through the proxy" if self.repository.proxy else ""
             return Outage(f"cannot connect to {self.repository.url}{way} ({cause})")
         if isinstance(failure, httpx.TimeoutException):
-            self._patience[call] = min(2 * self._patience.get(call, 1), 32)
+            self._timeout_factors[call] = min(2 * self._timeout_factors.get(call, 1), 32)
             return Outage(f"no answer to {call} within {seconds:.0f} s", unsure=True)
         return Outage(f"the connection broke during {call} ({cause})", unsure=True, passing=True)
 
     def _error(self, response: Response) -> Exception:
-        """The status code alone does not say who is at fault."""
+        """The error for a failed response. Its text counts too, as the status alone does not say who is at fault."""
         status, told = response.status_code, _Envelope.message_of(response)
         message = _JAVA_DEBRIS.sub("", told or "")
         message = printable((message.replace(self.token, "<token>") if self.token else message).strip()[:2000])

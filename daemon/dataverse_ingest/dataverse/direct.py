@@ -61,6 +61,8 @@ class _Transfer(NamedTuple):
 
 
 class DirectUpload:
+    """Uploads files for one dataset to its S3 store."""
+
     def __init__(
         self, dataverse: Dataverse, dataset: int, stored: Stored, remember: Callable[[list[str]], None]
     ) -> None:
@@ -74,7 +76,7 @@ class DirectUpload:
         self._unfinished: list[str] = []
 
     async def store(self, files: Sequence[Outgoing]) -> None:
-        """Nothing shows in the dataset yet."""
+        """Puts the files in the store. They show in the dataset only after `add` or `replace`."""
         self._algorithm = await self._site.algorithm()
         try:
             for start in range(0, len(files), 2 * _PARALLEL):  # So that a URL is used soon after it is signed.
@@ -90,7 +92,7 @@ class DirectUpload:
         await self._register("addFiles", files, {}, size)
 
     async def replace(self, old: int, file: Outgoing, size: int) -> None:
-        """One a call: when Dataverse refuses an entry, it loses the files of the entries before it."""
+        """Registers one replacement. With several in a call, a refused one would lose those before it."""
         await self._register("replaceFiles", [file], {"fileToReplaceId": old, "forceReplace": True}, size)
 
     async def abort(self, paths: Sequence[str]) -> None:

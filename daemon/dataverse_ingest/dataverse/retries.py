@@ -116,7 +116,7 @@ class Pause:
         return self.holding and time.monotonic() - self._since > PATIENCE_SECONDS
 
     def begin(self, outage: Outage, *, writing: bool) -> None:
-        """If it was a write that failed, a read that works does not show that the outage is over."""
+        """Pauses the repository. If a write failed, only a write that works shows that the outage is over."""
         if self.cause is None:
             self._since, self.cause = time.monotonic(), str(outage)
             log.warning("repository.paused", repository=self.repository.name, cause=self.cause)
@@ -204,7 +204,7 @@ class Retries:
 
     @contextmanager
     def write(self, subjects: Collection[Hashable]) -> Iterator[None]:
-        """Around a request that changes the dataset. If its answer is lost, it becomes the `lost` request."""
+        """Wraps a request that changes the dataset. If its answer is lost, it becomes the `lost` request."""
         written = frozenset(subjects)
         try:
             yield
@@ -224,7 +224,7 @@ class Retries:
 
     @contextmanager
     def edit(self, subjects: Collection[Hashable], failure: str, *, upload: bool = False) -> Iterator[None]:
-        """Around a write to a draft. Raises Failed(failure) if it was answered too often, and is still needed."""
+        """Wraps a write to a draft. Raises Failed(failure) if it was answered too often, and is still needed."""
         if any(self._answered[each] >= _WRITE_ATTEMPTS + upload for each in subjects):
             raise Failed(failure)
         self._answered.update(subjects)
@@ -235,7 +235,7 @@ class Retries:
             raise
 
     def forgive(self, subjects: Collection[Hashable]) -> None:
-        """The last edit of these does not count, as it was not their fault."""
+        """Does not count the last edit of these subjects, because a lock or an outage stopped it."""
         self._answered.subtract(subjects)
 
     def next_bag(self) -> None:
@@ -246,7 +246,7 @@ class Retries:
         return self.lost is not None and time.monotonic() < self.lost.deadline
 
     async def await_lost(self, undone: Collection[Hashable], looked_at: float) -> bool:
-        """Given what a look shows to be undone: waits if the lost request may yet do it, and then says to look again.
+        """Waits while the lost request may still do part of what is `undone`. Tells whether to look again.
 
         Only a look that began after the deadline is final, since the request may land while a slow one is under way.
         """

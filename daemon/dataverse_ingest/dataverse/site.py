@@ -71,6 +71,8 @@ def segment(text: str) -> str:
 
 
 class Site:
+    """A server's version, settings, licences, collections and metadata fields."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._known: dict[tuple[str, ...], tuple[float, Any]] = {}
@@ -115,7 +117,9 @@ class Site:
         return time.time() - _CLOCK_ERROR_SECONDS
 
     async def token_expiry(self) -> datetime.date | None:
-        sentence = (await self._perhaps("/users/token") or {}).get("message", "")  # It holds the token: never show it.
+        sentence = (await self._read_if_open("/users/token") or {}).get(
+            "message", ""
+        )  # It holds the token: never show it.
         found = re.search(r"expires on (\d{4}-\d\d-\d\d)", sentence)
         return datetime.date.fromisoformat(found[1]) if found else None
 
@@ -189,7 +193,7 @@ class Site:
     async def setting(self, name: str) -> str | None:
         """A database setting. None if it is not set, or the admin API is closed, as it is on most sites."""
         path = f"/admin/settings/:{name}"
-        return (await self._remembered((path,), lambda: self._perhaps(path)) or {}).get("message")
+        return (await self._remembered((path,), lambda: self._read_if_open(path)) or {}).get("message")
 
     async def switch(self, name: str) -> bool | None:
         """A database setting that is true or false."""
@@ -242,7 +246,7 @@ class Site:
     async def contact(self, user: str) -> Contact | None:
         """None if the admin API is closed. Raises NotFound if there is no such user."""
         try:
-            answer = await self._perhaps(f"/admin/authenticatedUsers/{segment(user)}")
+            answer = await self._read_if_open(f"/admin/authenticatedUsers/{segment(user)}")
         except Refused as error:
             raise NotFound(error.status, error.message) from None
         return answer and Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
@@ -268,14 +272,14 @@ class Site:
     async def _says_absent(self, path: str, **params: str) -> bool:
         async def ask() -> bool:
             try:
-                await self._perhaps(path, **params)
+                await self._read_if_open(path, **params)
             except Refused:
                 return True
             return False
 
         return await self._remembered((path, *params.values()), ask)
 
-    async def _perhaps(self, path: str, **params: str) -> Any:
+    async def _read_if_open(self, path: str, **params: str) -> Any:
         """For a call that a site may have closed, in any of many ways. Raises Refused only for "not found"."""
         try:
             return await self._connection.read(path, **params)

@@ -21,6 +21,8 @@ _RETRY_SECONDS = 2
 
 
 class Deliveries:
+    """Collects the outcomes of deposits, and moves each deposit to the outbox once it has them all."""
+
     def __init__(self, queue: Queue, servers: Mapping[str, Dataverse]) -> None:
         self._queue, self._servers = queue, servers
         self.listeners: list[

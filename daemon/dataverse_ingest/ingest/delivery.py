@@ -33,7 +33,7 @@ _LEVELS = {"accepted": "info", "rejected": "warning", "failed": "error"}
 
 
 class Delivery:
-    """Its methods raise OSError if the disk does not allow them, and can then be repeated."""
+    """Writes one deposit's receipt and moves it. A method that raises OSError can be called again."""
 
     def __init__(
         self, submission: Submission, outcomes: Mapping[str, Outcome], queue: Queue, servers: Mapping[str, Dataverse]
@@ -116,7 +116,7 @@ class Delivery:
         return "\n".join(problems[:_MOST_PROBLEMS] + more)
 
     def _findings(self, *, problems: bool) -> list[str]:
-        """One that not all repositories share starts with the names of those that have it."""
+        """The problems or the warnings, as lines. One that not all repositories have starts with their names."""
         found: dict[str, list[str]] = {}
         for name, outcome in self.outcomes.items():
             for finding in outcome.problems if problems else outcome.warnings:

@@ -35,11 +35,15 @@ from dataverse_ingest.spool.submission import Submission
 _JOURNAL_RETRY_SECONDS = 3
 _PROGRESS_SECONDS = 1
 _SLOW_QUEUE_SECONDS = 0.005
+_LONGEST_START_DELAY = 1
 
 
 @asynccontextmanager
 async def open_engine(settings: Settings, wake: Callable[[], None]) -> AsyncIterator["Engine"]:
-    """Raises SettingsError, or a Deferred if another instance has a folder or the disk is full."""
+    """Takes the locks, and opens the journal and the connections.
+
+    Raises SettingsError, or a Deferred if another instance has a folder or the disk is full.
+    """
     areas = list(settings.areas.values())
     for area in areas:
         check_folders(area)
@@ -60,7 +64,10 @@ async def open_engine(settings: Settings, wake: Callable[[], None]) -> AsyncIter
 
 
 class Engine:
-    """Call `scan` now and then, and `schedule` whenever `wake` has been called or the time that it told has passed."""
+    """Runs the deposits of all areas.
+
+    Call `scan` now and then, and `schedule` whenever `wake` has been called or the time that it returned has passed.
+    """
 
     def __init__(self, servers: dict[str, Dataverse], state: StateFolder, queue: Queue, wake: Callable[[], None]):
         self.state, self.journal, self.logbook = state, state.journal, state.logbook
@@ -70,7 +77,7 @@ class Engine:
         self.running: dict[Ingest, asyncio.Task[None]] = {}
         self.deliveries = Deliveries(queue, servers)
         self._creates: set[asyncio.Future[None]] = set()
-        self.repositories = {name: self._equip(dataverse) for name, dataverse in servers.items()}
+        self.repositories = {name: self._open_repository(dataverse) for name, dataverse in servers.items()}
         self._dropped: dict[Ingest, Callable[[], None]] = {}  # Being stopped, with what to do once they are.
         self._journal_retry_at = self._next_start_at = 0.0
         self._fault: Exception | None = None
@@ -105,7 +112,7 @@ class Engine:
         return max(0, min(until_delivery, until_start, self.queue.next_look(), _PROGRESS_SECONDS if sending else inf))
 
     def drain(self, draining: bool) -> None:
-        """While it drains, no deposit gets a slot, so it soon stops being `busy`."""
+        """Stops or resumes handing out slots. A reload waits in this way until no request is under way."""
         self._draining = draining
         self._hand_out_slots()
 
@@ -119,7 +126,7 @@ class Engine:
             each.pause.close()
 
     def has_work_soon(self) -> bool:
-        """False if all that is left waits for `grace`, a long outage, a person or a request."""
+        """Whether `run --once` should go on: not if all that is left waits for `grace`, a long outage or a person."""
         if self.busy or self._journal_retry_at:
             return self.busy
         return (
@@ -146,7 +153,7 @@ class Engine:
         """Whether an inbox or the journal cannot be used just now."""
         return bool(self._journal_retry_at or self.queue.unavailable)
 
-    def _equip(self, dataverse: Dataverse) -> RepositoryState:
+    def _open_repository(self, dataverse: Dataverse) -> RepositoryState:
         def note_pause() -> None:
             self.logbook.set_pause(repository.name, pause.cause)
             slots.hand_out()
@@ -169,7 +176,7 @@ class Engine:
                 began = thread_time()
             # Going through thousands that must all wait would otherwise delay every request of the running deposits.
             if (spent := thread_time() - began) > _SLOW_QUEUE_SECONDS:
-                self._next_start_at = time.monotonic() + 10 * spent
+                self._next_start_at = time.monotonic() + min(10 * spent, _LONGEST_START_DELAY)
         return inf
 
     def _next_turn(self, has_room: Callable[[RepositoryState, Slot], bool]) -> Turn | None:
@@ -215,14 +222,14 @@ class Engine:
             if then := self._dropped.pop(ingest, None):
                 then()
             else:
-                self._hand_on(ingest.submission, ingest.destination, result)
+                self._handle_result(ingest.submission, ingest.destination, result)
         except JournalUnavailable as error:
             self._journal_failed(error)
         except Exception as error:  # A fault of the engine itself, which must not pass unseen.
             self._fault = error
         self._wake()
 
-    def _hand_on(self, submission: Submission, destination: Destination, result: Outcome | BaseException) -> None:
+    def _handle_result(self, submission: Submission, destination: Destination, result: Outcome | BaseException) -> None:
         if isinstance(result, Outcome):
             return self.deliveries.record(submission, destination, result)
         self.queue.note_begun(submission)

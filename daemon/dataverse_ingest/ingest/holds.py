@@ -16,7 +16,7 @@ from dataverse_ingest.spool.submission import Submission
 
 
 class Holds:
-    """A hold lasts until its deposit has another outcome, or is neither in failed/ nor in an inbox."""
+    """Keeps a dataset closed until its failed deposit has another outcome, or has left failed/ and the inboxes."""
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
@@ -29,7 +29,7 @@ class Holds:
         return (hold for holds in self._by_deposit.values() for hold in holds)
 
     def note_outcome(self, submission: Submission, destination: Destination, *, failed: bool, pid: str | None) -> None:
-        """`pid` is the dataset that the deposit was found to be allowed to change."""
+        """Sets or lifts the deposit's hold. `pid` is the dataset that it was found to be allowed to change."""
         holds = self._by_deposit.get(submission.id, [])
         holds = [hold for hold in holds if hold.destination != destination.name or not self._is_of(hold, submission)]
         if failed and all(hold.destination != destination.name for hold in holds):

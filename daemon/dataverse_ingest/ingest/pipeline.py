@@ -39,6 +39,8 @@ _MOST_CRASHES = 4  # In a row at one place; five times as many wherever, as long
 
 
 class Outcome(NamedTuple):
+    """How a deposit ended in one repository."""
+
     status: Status
     problems: list[Problem]
     warnings: list[Problem]
@@ -48,6 +50,7 @@ class Outcome(NamedTuple):
 
 
 async def ingest_deposit(ingest: Ingest, reserve: Reserve) -> Outcome:
+    """Takes one deposit into one repository, bag by bag. An outage starts another attempt."""
     async for attempt in ingest.retries.attempts():
         with attempt:
             if isinstance(ingest.submission, PlainSubmission):

@@ -41,6 +41,8 @@ WaitsFor = Literal["settle", "grace", "access"]
 
 
 class Queue:
+    """The deposits in the inboxes, in the order of their turns."""
+
     def __init__(
         self, areas: list[Area], journal: Journal, logbook: Logbook, claimant: Claimant, wake: Callable[[], None]
     ) -> None:
@@ -61,11 +63,11 @@ class Queue:
         self.unavailable: set[str] = set()  # Areas whose inbox cannot be read.
         self._by_path: dict[str, dict[str, Submission]] = {area.name: {} for area in areas}
         self._warned: set[tuple[str, str]] = set()
-        self._out_of_sight = set(self._by_path)  # Areas that deposits may have left unseen.
+        self._unscanned = set(self._by_path)  # Areas that deposits may have left unseen.
         self._peek_at = 0.0
 
     def claim_inboxes(self) -> None:
-        """Depositors can write a claim too, so one that is in the way stops only its own area; the scan reports it."""
+        """Takes the inboxes for this instance. Raises only if none can be had, since a depositor can forge a claim."""
         refusals = []
         for claim in self.claims.values():
             try:
@@ -105,7 +107,7 @@ class Queue:
         await self.look()
 
     async def look(self) -> None:
-        """Looks at the deposits that were not ready, if their time has come."""
+        """Lists the deposits that were not ready again, to see whether they have stopped changing."""
         now = time.time()
         for folder in list(self.waiting.stirred):
             self.waiting.discard(folder)
@@ -118,17 +120,17 @@ class Queue:
             self._end_look(submission, *self._looks.pop(submission).result())
 
     def next_look(self) -> float:
-        """In seconds from now."""
+        """The seconds until `look` has something to do."""
         return (
             min((each.look_at for each in self.unready if each not in self._looks), default=float("inf")) - time.time()
         )
 
     def settling(self) -> list[Submission]:
-        """Those that may still be being copied, and are then to be sent."""
+        """The deposits that may still be being copied, and are then to be sent."""
         return [each for each, waits_for in self.unready.items() if waits_for == "settle" and each.is_submitted]
 
     async def peek_at_settling(self) -> None:
-        """Each is read again now and then, as it may by now name its dataset."""
+        """Reads again which datasets the unfinished copies name, so that later deposits for those wait."""
         if (began := time.monotonic()) > self._peek_at and (settling := self.settling()):
             for submission, peeked in await in_thread(lambda: [(each, each.peek()) for each in settling]):
                 if submission in self.unready:
@@ -186,7 +188,7 @@ class Queue:
             if area.name not in self.unavailable:
                 log.error("inbox.unavailable", area=area.name, cause=str(error))
             self.unavailable.add(area.name)
-            self._out_of_sight.add(area.name)
+            self._unscanned.add(area.name)
             return inbox.Scan()
         if area.name in self.unavailable:
             log.info("inbox.available", area=area.name)
@@ -218,9 +220,9 @@ class Queue:
                     found.skip(path, error)
                 else:
                     self._admit(self._submission(area, path, plain=path in found.plain), arrived)
-        if in_sight and area.name in self._out_of_sight:
+        if in_sight and area.name in self._unscanned:
             self.logbook.keep_only(area.name, [each.number for each in known.values()])
-            self._out_of_sight.remove(area.name)
+            self._unscanned.remove(area.name)
 
     def _report_withdrawal(self, submission: Submission) -> None:
         drafts = [
@@ -306,7 +308,7 @@ class Queue:
             self.logbook.set_label(submission.number, peeked.label, own)
 
     def note_begun(self, submission: Submission) -> None:
-        """Takes from the journal which datasets it has, and where it may have a draft."""
+        """Reads from the journal which datasets the deposit has, and in which destinations it may have a draft."""
         if not submission.is_submitted:
             return
         entries = self.journal.entries(submission.id)

@@ -64,7 +64,7 @@ def next_turn(
         elif not fits(submission, destination):
             if submission.names_only_a_token:
                 unknown.setdefault(destination.repository, submission)
-        elif not any(_came_with(earlier, submission) for earlier in settling):
+        elif not any(_copied_together(earlier, submission) for earlier in settling):
             return submission, destination
         line_up(submission, destination, "comes first")
     return None
@@ -93,7 +93,7 @@ async def reserve(queue: Queue, ingest: Ingest, known: set[str], unidentified: l
 
 
 def _candidates(queue: Queue, pending: Pending) -> Iterator[tuple[Submission, Destination, bool]]:
-    """A draft that is begun is finished first, whatever has arrived since: nothing else can use its dataset."""
+    """The deposits in the order in which they may start. Those with a draft come first, as it blocks their dataset."""
     begun = queue.begun
     for submission in sorted(begun, key=lambda each: each.turn):
         yield from ((submission, each, True) for each in pending(submission) if each.name in begun[submission])
@@ -103,6 +103,6 @@ def _candidates(queue: Queue, pending: Pending) -> Iterator[tuple[Submission, De
                 yield submission, each, False
 
 
-def _came_with(earlier: Submission, later: Submission) -> bool:
+def _copied_together(earlier: Submission, later: Submission) -> bool:
     lag = earlier.quiet_since - later.quiet_since
     return earlier.area is later.area and lag < min(later.area.settle, _TOGETHER_SECONDS) and earlier.turn < later.turn

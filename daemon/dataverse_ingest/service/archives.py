@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 
 class Archives:
+    """Starts, reloads and stops preservation beside the engine."""
+
     def __init__(self, *, once: bool) -> None:
         self._once = once
         self._archivist: Archivist | None = None

@@ -39,13 +39,15 @@ _MOST_LEFT = 20
 
 
 def serve(config: Path, settings: Settings, *, once: bool) -> int:
-    """Returns the exit code."""
+    """Runs the service until it is stopped, or with `once` until nothing is left to do. Returns the exit code."""
     configure_logging(settings.log)
     sys.setswitchinterval(0.001)  # The loop must not wait 5 ms at each step for a thread that parses a large file.
     return asyncio.run(Daemon(settings, config, once=once).run())
 
 
 class Daemon:
+    """One run of the service, from taking the locks to the exit code."""
+
     engine: Engine
 
     def __init__(self, settings: Settings, config: Path | None = None, *, once: bool) -> None:
@@ -75,7 +77,7 @@ class Daemon:
             await self._open_engine(self.settings)  # First, since it takes the locks.
             stack.enter_context(present(self.settings.state_dir))
             note_credentials(self.settings)
-            await self._equip(self.settings)
+            await self._configure_services(self.settings)
             watcher = None
             if not self.once:
                 watcher = stack.enter_context(closing(Watcher(lambda: loop.call_soon_threadsafe(self._scan_soon))))
@@ -102,7 +104,7 @@ class Daemon:
         self._news.set()
 
     async def _until_stopped(self, looping: asyncio.Task[None]) -> None:
-        """A signal ends the loop also in the middle of a long scan, but not of a reload."""
+        """Waits until the main loop ends, or ends it on a signal. A reload is finished first."""
         asked = asyncio.create_task(self._stop_asked.wait())
         await asyncio.wait([looping, asked], return_when=asyncio.FIRST_COMPLETED)
         asked.cancel()
@@ -148,7 +150,7 @@ class Daemon:
         return not self._stop_asked.is_set()
 
     def _alive_until(self) -> float:
-        """Silence up to this moment is no sign that the loop, or a scan of a share, hangs."""
+        """The moment up to which the main loop is known not to hang, for the watchdog and /health."""
         return max(self._awake_at, self.engine.queue.alive_at if hasattr(self, "engine") else 0)
 
     def _troubles(self) -> list[str]:
@@ -169,15 +171,15 @@ class Daemon:
             self.web.metrics.note_pauses(self.engine)
 
     async def _reload(self) -> None:
-        """To the engine this is a restart, and it goes on from the journal."""
+        """Reads the settings again, and replaces the engine with one that goes on from the journal."""
         self._reload_asked = reopen = False
         self.systemd.reloading()
         try:
             assert self.config
             settings = load_settings(self.config)
             keep_tokens(self.settings, settings)
-            await _try_out(settings, self.settings)
-            await self._equip(settings)
+            await _check_settings(settings, self.settings)
+            await self._configure_services(settings)
             reopen = True
             await self._open_engine(settings)
             if settings.log != self.settings.log:
@@ -193,7 +195,7 @@ class Daemon:
             if reopen:
                 await self._open_engine(self.settings)
             with suppress(IngestError):  # The old token file of `http` may be what is gone.
-                await self._equip(self.settings)
+                await self._configure_services(self.settings)
         self.engine.drain(self._reload_asked)
         if self._refusal:  # At once, since the next scan may take a while.
             self._report()
@@ -208,7 +210,7 @@ class Daemon:
         if self.web:
             self.web.metrics.follow(engine)
 
-    async def _equip(self, settings: Settings) -> None:
+    async def _configure_services(self, settings: Settings) -> None:
         """Starts, changes or stops what runs beside the engine."""
         self.archives.adopt(settings)
         if settings.http and not self.once:
@@ -241,7 +243,7 @@ class Daemon:
             signal.signal(number, signal.SIG_DFL)
 
 
-async def _try_out(new: Settings, old: Settings) -> None:
+async def _check_settings(new: Settings, old: Settings) -> None:
     """Finds most faults of new settings while the old ones still run."""
     if new.state_dir != old.state_dir:
         raise SettingsError("state_dir cannot change while the service runs; stop it, move the folder, and start it")

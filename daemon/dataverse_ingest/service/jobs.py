@@ -23,11 +23,13 @@ _CONVERTED = "converted"
 
 
 class BadRequest(IngestError):
-    pass
+    """A request to the control API that cannot be carried out as it is."""
 
 
 @dataclass(eq=False)
 class Job:
+    """One request to ingest or convert a batch, or a single deposit."""
+
     area: Area
     path: str  # From the inbox.
     single: bool
@@ -68,6 +70,8 @@ class Job:
 
 
 class Jobs:
+    """The jobs since the service started. They decide which deposits of a manual area may start."""
+
     def __init__(self, settings: Settings, scan_soon: Callable[[], None]) -> None:
         self.settings, self._scan_soon = settings, scan_soon
         self._all: list[Job] = []
@@ -132,7 +136,7 @@ class Jobs:
         return any(entry.status == "submitted" for entry in entries)
 
     async def scan(self, engine: Engine) -> None:
-        """A job takes the deposits that a scan after its request finds."""
+        """Scans the inboxes, and gives each pending job the deposits that are found for it."""
         pending = [job for job in self._all if job.status == "PENDING"]
         await engine.scan()
         if engine.hindered and not engine.queue.unavailable:
@@ -197,13 +201,13 @@ def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
 
 
 def _at_a_standstill(engine: Engine, job: Job) -> bool:
-    """All that is left then waits for a deposit that failed, or that no one has asked for."""
+    """Whether all that the job has left waits for a deposit that failed, or that no one has asked for."""
     unready = any(waits_for != "access" or job.has(each) for each, waits_for in engine.queue.unready.items())
     return not (engine.begun() or unready or engine.paused or engine.hindered or engine.has_work_soon())
 
 
 async def _convert(job: Job, paths: list[str], settings: Settings) -> None:
-    """It only reads the deposits and the server, on connections of its own, so the engine need not wait for it."""
+    """Converts a job's DANS bags into the outbox, beside the engine and on connections of its own."""
     area, first_problem = job.area, ""
     try:
         for path in paths:

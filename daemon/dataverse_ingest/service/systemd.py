@@ -11,6 +11,8 @@ from dataverse_ingest.common.text import printable
 
 
 class Systemd:
+    """Sends systemd the service's state, and feeds its watchdog while the main loop is alive."""
+
     def __init__(self, alive_until: Callable[[], float], *, silent: bool = False) -> None:
         """Up to the moment that `alive_until` tells, silence from the main loop is no sign that it hangs."""
         address = "" if silent else os.environ.get("NOTIFY_SOCKET", "")

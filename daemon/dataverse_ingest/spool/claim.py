@@ -22,6 +22,8 @@ class Claimed(InUse):
 
 
 class Claimant(msgspec.Struct, frozen=True):
+    """The instance that a claim file names."""
+
     journal: str
     host: str
     state_dir: str
@@ -33,18 +35,20 @@ class Claimant(msgspec.Struct, frozen=True):
         return cls(journal, socket.gethostname(), folder, time.time())
 
     def may_follow(self, earlier: "Claimant") -> bool:
-        """It has the same journal, perhaps on a new host, or stands where a journal was lost."""
+        """Whether it may take over: it has the same journal, or the same host and state_dir as a lost one."""
         return self.journal == earlier.journal or (self.host, self.state_dir) == (earlier.host, earlier.state_dir)
 
 
 def read_claim(inbox: Path) -> Claimant | None:
-    """None if there is none, or something else has been put in its place."""
+    """The instance that has claimed the inbox; None if there is no claim file, or it cannot be understood."""
     with suppress(PermissionError, ValueError, RecursionError, msgspec.MsgspecError):
         return msgspec.json.decode(Folder(inbox).peek(CLAIM, _MOST_BYTES) or b"", type=Claimant)
     return None
 
 
 class InboxClaim:
+    """This instance's locks and claim file in one inbox."""
+
     def __init__(self, inbox: Path, claimant: Claimant) -> None:
         self.inbox, self.claimant = inbox, claimant
         self._locks = FolderLock(inbox, "inbox"), ByteRangeLock(inbox, "inbox")

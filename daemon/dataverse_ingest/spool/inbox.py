@@ -22,7 +22,7 @@ _USE_NEW = "make a deposit of it with `dataverse-ingest new`"
 
 @dataclass
 class Scan:
-    """Paths are from the inbox."""
+    """What one scan of an inbox found. Paths are relative to the inbox."""
 
     deposits: list[str] = field(default_factory=list)
     plain: set[str] = field(default_factory=set)  # Those of the deposits that are plain folders.

@@ -24,11 +24,11 @@ _NOT_A_LOCK_FILE = (errno.ELOOP, errno.EISDIR, errno.ENXIO, errno.EACCES, errno.
 
 
 class InUse(Deferred):
-    pass
+    """Another instance has the folder."""
 
 
 class FolderLock:
-    """For one host."""
+    """A lock that keeps out other instances on this host."""
 
     def __init__(self, folder: Path, role: str) -> None:
         self.folder, self.role = folder, role
@@ -76,7 +76,7 @@ class FolderLock:
 
 
 class ByteRangeLock(FolderLock):
-    """For all hosts that mount the folder. Its file is never read or written, since SMB enforces such locks."""
+    """A lock for all hosts that mount the folder. Its file is never read or written, since SMB enforces such locks."""
 
     def release(self) -> None:
         if self._is_held():

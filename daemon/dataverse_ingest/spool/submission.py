@@ -22,6 +22,8 @@ _NO_KEYS: frozenset[str] = frozenset()
 
 
 class Peeked(NamedTuple):
+    """What a quick reading of a deposit tells: its time, the datasets that it names, and its label."""
+
     created: float | None
     updates: set[str]
     imports: set[str]
@@ -30,7 +32,7 @@ class Peeked(NamedTuple):
 
 
 class Submission:
-    """Ten thousand of these may wait, so it holds little."""
+    """A deposit that lies in an inbox. Ten thousand of these may wait, so it holds little."""
 
     __slots__ = (
         *("_shared", "area", "arrived", "changes", "claim", "created", "delivered", "files", "id", "keys"),
@@ -143,7 +145,7 @@ class Submission:
         return self.later_version and all(key.startswith("sword:") for key in self.keys)
 
     def all_keys(self) -> frozenset[str]:
-        """Its own id counts too: a copy of it, or a later version that names it, must wait for it."""
+        """The PIDs and tokens by which it waits for others, with its own id, which a copy or a later version names."""
         return self.keys | {f"sword:{self.id}"}
 
     def _last_change(self, on_progress: OnProgress) -> float:

@@ -22,6 +22,8 @@ Poll = Callable[[], list[PlainSubmission]]
 
 
 class Waiting:
+    """The folders that wait for `submit`, and the tasks that poll them."""
+
     def __init__(self, wake: Callable[[], None]) -> None:
         self.folders: dict[PlainSubmission, None] = {}  # The first is listed next.
         self.stirred: set[PlainSubmission] = set()  # Those that need a look, for the queue to take.

@@ -13,7 +13,7 @@ _MOST_WATCHES = 64  # Each costs threads. Batches beyond these are found by the 
 
 
 class Watcher(FileSystemEventHandler):
-    """Watches are flat, and on batches only: one inside a deposit would slow its copying down."""
+    """Watches the batch folders, and nothing below them: a watch inside a deposit would slow its copying down."""
 
     def __init__(self, wake: Callable[[], object]) -> None:
         self._wake = wake

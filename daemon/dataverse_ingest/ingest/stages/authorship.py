@@ -10,13 +10,13 @@ from dataverse_ingest.plan.compare import resembles, visible_changes
 
 
 class Authorship:
-    """It reads once what we have sent, so make a new one after each upload."""
+    """Tells our files and metadata from others'. It reads the journal once, so make a new one after each upload."""
 
     def __init__(self, ingest: Ingest, record: BagRecord, before: Version) -> None:
         self.ingest, self.record, self.before = ingest, record, before
 
     def sent(self, file: RemoteFile) -> bool:
-        """Also if it became a numbered copy, or was stored with other bytes."""
+        """Whether we uploaded this file, also if it became a numbered copy or was stored with other bytes."""
         return (without_copy_number(file.path), file.checksum) in self._sent or (file.path, file.size) in self._sent
 
     def edited_by_another(self, shown: DatasetMetadata) -> bool:

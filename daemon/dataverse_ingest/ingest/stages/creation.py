@@ -24,7 +24,7 @@ _CREATE = frozenset(["create"])
 
 
 async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
-    """Returns the new draft as it must be, without spending a request on looking."""
+    """Creates the dataset. Returns the draft as it was asked for, which saves the request to read it."""
     entry, wanted, pid = ingest.entry, planned.wanted, import_as.pid if import_as else None
     collection, site = ingest.destination.collection, ingest.dataverse.site
     tells_languages = not wanted.extras.language or await site.languages(collection) is not None
@@ -57,7 +57,7 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
 
 
 async def settle_lost_create(ingest: Ingest, intent: CreateIntent) -> None:
-    """Afterwards the deposit either has its dataset, or is sure to have none."""
+    """Finds out whether a create that got no answer made a dataset, and takes that dataset if so."""
     ingest.entry.lost_create, retries, found = True, ingest.retries, None
     # A draft that may be a twin's is not taken early: our own request might still land, and no one would take that.
     if retries.may_land() and not _has_twin(ingest, intent):
@@ -138,13 +138,13 @@ async def _oldest_unclaimed(ingest: Ingest, intent: CreateIntent) -> Version | N
 
 
 async def _fits(dataverse: Dataverse, draft: Version, intent: CreateIntent) -> bool:
-    """The files are asked for last, since someone else's draft may have thousands."""
+    """Whether our request could have made this draft. Its files are read last, as another's may have thousands."""
     alike = not draft.released and resembles(intent.metadata, draft.metadata)
     return alike and not (await dataverse.version(draft.dataset_id)).files
 
 
 async def made_by_another(dataverse: Dataverse, dataset: int) -> bool:
-    """Whoever creates a dataset gets a role on it, unless the collection gives none."""
+    """Whether the dataset's roles show another creator. A creator gets a role, if the collection gives any."""
     with suppress(NotPermitted):
         holders = {role.assignee for role in await dataverse.roles(dataset) if not role.inherited}
         return bool(holders) and (await dataverse.site.account()).identifier not in holders

@@ -69,7 +69,7 @@ class Draft:
         self.looked_at = 0.0
 
     async def converge(self) -> None:
-        """Ends when a look shows that no step is left. What it saw is then `record.after`."""
+        """Reads the draft and edits it until it is as wanted. The last reading is kept as `record.after`."""
         observed, self.known, record = self.known, None, self.record
         seen = bool(self.checked.dataset)  # False while `observed` is only inferred from the answers to our writes.
         self.may_be_locked = observed is None
@@ -114,7 +114,7 @@ class Draft:
         # The server may have tidied our metadata into what it had already. Such a bag makes no version.
         return ([], True) if self._changes_nothing(observed) else (self._note_steps(observed), False)
 
-    async def _want_anew(self) -> None:
+    async def _update_wanted(self) -> None:
         """Works out the wanted version again, once Dataverse has unpacked an archive."""
         rules, report = self.checked.rules, self.checked.report
         self.wanted = await in_thread(wanted, self.before, self.instructions, rules, report, self.record.unpacked)
@@ -146,7 +146,7 @@ class Draft:
             raise NotKept(sorted(TERMS_OF_USE & trial.terms.keys()), trial, kept, later.instructions)
 
     def _forget_answer(self, observed: Version) -> None:
-        """The site's settings may be different by the time that the deposit is put back."""
+        """Forgets how the server altered our metadata, since its settings may change before a retry."""
         if observed.released:
             self.ingest.journal.forget(self.ingest.entry, self.record.position)
         else:
@@ -154,7 +154,7 @@ class Draft:
             self.ingest.save(self.record)
 
     def _note_steps(self, observed: Version) -> list[Step]:
-        """The note comes last, since it is no reason to make a version."""
+        """The step that sets the version note, if needed. It comes last, since it is no reason to make a version."""
         note = self.wanted.extras.version_note
         if not note or observed.released or not self.ingest.takes_notes or plain(observed.note) == plain(note):
             return []
@@ -199,7 +199,7 @@ class Draft:
         untouched = observed.released and self.before.released and observed.id == self.before.id
         if record.unpacked and untouched:  # Our draft was discarded.
             record.unpacked = {}
-            await self._want_anew()
+            await self._update_wanted()
         earlier = self.earlier | {file.origin.id for file in self.wanted.files.values() if file.origin}
         wanted = replace(self.wanted, metadata=expected(self.wanted, record, self.before.metadata, observed.metadata))
         roles = await self.ingest.dataverse.roles(self.ingest.dataset) if wanted.roles else []
@@ -226,14 +226,14 @@ class Draft:
         raise Failed(f"{published}; put the deposit back to go on from that version")
 
     async def _find_unpacked(self, observed: Version) -> None:
-        """After a lost answer: the new files with the names that the archive would give."""
+        """Finds the files that Dataverse unpacked from an archive whose upload got no answer."""
         archive = next((each for each in self.wanted.to_unpack if unpack_key(each) == self.record.unpacking), None)
         if archive:
             paths = {archive.path, *(await in_thread(unpacked_paths, archive.path, archive.content) or ())}
             known = self.earlier | {file.id for members in self.record.unpacked.values() for file in members}
             if members := [file for file in observed.files if file.id not in known and file.path in paths]:
                 self._writer(len(observed.files)).keep_unpacked(unpack_key(archive), members)
-                await self._want_anew()
+                await self._update_wanted()
 
     def _is_our_own_draft(self, observed: Version) -> bool:
         """Whether discarding it loses nothing but this bag's work."""
@@ -246,7 +246,7 @@ class Draft:
         await self._edit([_DISCARD], discard, "discard the draft")
 
     async def _act(self, plan: list[Step], observed: Version) -> Version | None:
-        """Returns what the dataset must now hold, if the answers tell."""
+        """Sends the plan's writes. Returns what the dataset must now hold, or None if the answers do not tell."""
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
         sending = [file for step in plan for file in _outgoing(step)]
@@ -275,7 +275,7 @@ class Draft:
             if isinstance(write.step, PutMetadata) and not_kept(self.wanted, self.record):
                 return None  # No file follows until that is settled.
             if isinstance(write.step, Unpack):
-                await self._want_anew()
+                await self._update_wanted()
             if tables := [file.content.size for file in outgoing if file.tab_ingest]:
                 # Tables are renamed under a lock, which not every call respects.
                 work = sum(_TABLE_SECONDS + size / _TABLE_BYTES_PER_SECOND for size in tables)

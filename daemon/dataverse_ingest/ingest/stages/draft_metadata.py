@@ -1,4 +1,4 @@
-"""What a draft's metadata must be, given how the server has answered to ours. Its tidying is forgiven, no more."""
+"""The metadata that a draft must show, allowing for the server's changes of spelling and for nothing else."""
 
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.journal.records import BagRecord

@@ -49,10 +49,10 @@ class Publication:
     async def ask(self, instructions: Instructions) -> bool:
         """Tells whether the server took the request. If not, the draft must be looked at again."""
         try:
-            return await self._ask(instructions) or self._withdraw()
+            return await self._ask(instructions) or self._drop_intent()
         except (IngestError, Stopped, asyncio.CancelledError):
             if not self.ingest.retries.lost:
-                self._withdraw()
+                self._drop_intent()
             raise
 
     async def outcome(self, *, answered: bool) -> bool:
@@ -63,10 +63,10 @@ class Publication:
             finished = await self._await_release(answered)
         self.ingest.retries.lost = None
         if not finished and self.ingest.in_workflow:
-            self._withdraw()
+            self._drop_intent()
             cause = "the dataset is still a draft, and the site's pre-publication workflow may have refused it"
             raise Failed(f"{cause}; see the account's notifications in Dataverse or the server's log, and try again")
-        return finished or self._withdraw()
+        return finished or self._drop_intent()
 
     async def _ask(self, instructions: Instructions) -> bool:
         began, pause, indexed = time.monotonic(), 0.05, True
@@ -97,7 +97,7 @@ class Publication:
                 pause, self._waited = min(pause * 1.3, 5), True
 
     async def _edited(self) -> bool:
-        """The stamp of an older server counts whole seconds, so the files are compared too where that is cheap."""
+        """Whether the verified draft has changed. Files are compared too, as old servers tell only whole seconds."""
         now = await self.dataverse.version(self.ingest.dataset, files=self._lists_files(), size=self._size)
         return now.edit_stamp != self.draft.edit_stamp or bool(self._lists_files() and differences(self.draft, now))
 
@@ -201,14 +201,14 @@ class Publication:
         return ours
 
     def _insist_as_verified(self, published: Version) -> None:
-        """Dataverse publishes whatever the draft holds by then. A site's workflow may add to the metadata."""
+        """Raises if the published files are not the verified ones. A site's workflow may add to the metadata."""
         if found := differences(self.draft, Version(metadata=self.draft.metadata, files=published.files)):
             self.ingest.journal.forget(self.ingest.entry, self.record.position)
             altered = f"version {published.number} was changed between our last look and its publication"
             advice = "put the deposit back to go on from that version"
             raise Failed(f"{altered}: {'; '.join(found[:5])}; {advice}")
 
-    def _withdraw(self) -> bool:
+    def _drop_intent(self) -> bool:
         self.record.finishing = None
         self.ingest.save(self.record)
         return False

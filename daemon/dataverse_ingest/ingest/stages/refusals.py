@@ -36,7 +36,7 @@ class NotKept(Rejected):
 def final_verdict(
     refusal: Refused, instructions: Instructions, sending: Sequence[WantedFile] = ()
 ) -> IngestError | None:
-    """None if the refusal may have come from a lock or a race, so that looking and trying again can help."""
+    """The error that ends the deposit; None if a lock or a race may be the cause, so that a retry can help."""
     told = refusal.message.rstrip(". ")
     if isinstance(refusal, NotPermitted):
         return Failed(f"{refusal.message} Give the account that right in Dataverse, and try again")

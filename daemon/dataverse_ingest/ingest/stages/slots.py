@@ -27,7 +27,7 @@ class Slot:
 
 
 class Slots:
-    """First come, first served. The limit is halved by each sign of overload, and grows again with good answers."""
+    """Hands out slots in order of asking. Each sign of overload halves their number, and good answers restore it."""
 
     def __init__(self, repository: Repository, is_open: Callable[[], bool], on_free: Callable[[], None]) -> None:
         self._repository, self._is_open, self._on_free = repository, is_open, on_free

@@ -40,7 +40,7 @@ class RepositoryState:
         self.reserved_bytes: weakref.WeakKeyDictionary[Ingest, int] = weakref.WeakKeyDictionary()  # Of a quota.
 
     def may_publish(self) -> bool:
-        """A publication that waits for a person does not count towards `max_publications`."""
+        """Whether fewer than `max_publications` are pending. One that waits for a person does not count."""
         return sum(not each.waits_long for each in self.publishing) < self.dataverse.repository.max_publications
 
 
@@ -85,7 +85,7 @@ class Ingest:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Around all that is done for it, in a task of its own. It starts with its slot held."""
+        """Wraps the deposit's whole task. It starts with a slot, and gives it up at the end."""
         try:
             self._task = asyncio.current_task()
             on_request.set(weakref.WeakMethod(self._request_starts))
@@ -100,13 +100,13 @@ class Ingest:
                 self._note_quiet()
 
     def stop(self) -> None:
-        """Ends it soon. The answer to a write is waited for, since the server could go on with it unseen."""
+        """Asks the deposit's task to end. A write is not cancelled, since the server could go on with it unseen."""
         self.stopping = True
         if self._task and not self._writing:
             self._task.cancel()
 
     async def sleep(self, seconds: float, reason: str, *, long: bool = False, large: bool = False) -> None:
-        """Lets other deposits have its slot meanwhile.
+        """Waits, lets other deposits have the slot meanwhile, and takes one again.
 
         `long`: it may not end by itself, so `run --once` does not wait for it. `large`: a large transfer follows.
         """
@@ -150,7 +150,7 @@ class Ingest:
                     update_properties(self.submission.records(), {"identifier.doi": pid.removeprefix("doi:")})
 
     def load_entry(self) -> None:
-        """Another area's entry is never loaded, so that our verdict cannot end up in it."""
+        """Reads the deposit's journal entry. Another area's is never loaded, so our verdict cannot end up in it."""
         self.entry = own_entry(self.submission.id, self.area, self.destination, self.journal)
 
     def save(self, record: BagRecord | None = None) -> None:
@@ -160,7 +160,7 @@ class Ingest:
         self._state.logbook.event(self.submission.id, name, level, repository=self.destination.name, **details)
 
     def show(self) -> None:
-        """Tells `status` what it is doing."""
+        """Tells `status` what the deposit is doing."""
         note, done, total = now = self.note, min(self.bytes_done, self.bytes_total), self.bytes_total
         if now != self._shown or note != self.submission.note:
             self._shown, self.submission.note = now, note
@@ -168,7 +168,7 @@ class Ingest:
             self._state.logbook.update(number, note=note, running=True, bytes_done=done, bytes_total=total)
 
     def note_title(self, metadata: DatasetMetadata) -> None:
-        """An update need not state a title, and is then known by that of its dataset."""
+        """Tells `status` the dataset's title, since an update need not state one."""
         if title := title_of(metadata):
             self._state.logbook.set_title(self.submission.number, title)
 
@@ -193,7 +193,7 @@ class Ingest:
             self._state.activity.note(self, self.submission.id, f"{call} ({self.note})" if self._writing else call)
 
     def _count_bytes(self, size: int) -> None:
-        """Called by the helper threads, which is how they hear of a stop."""
+        """Counts what a helper thread has read, and ends that thread if the deposit is being stopped."""
         self._raise_if_stopping()
         self.bytes_done += size
 

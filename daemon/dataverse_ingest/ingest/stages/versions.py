@@ -21,7 +21,7 @@ _EXPORT_SECONDS = 20
 
 
 async def open_draft(ingest: Ingest, record: BagRecord, checked: Checked) -> Draft:
-    """For the first of the checked versions. Creates the dataset, or takes the one that the deposit updates."""
+    """Creates the dataset, or takes the one that the deposit updates, for the first of the checked versions."""
     draft, before = Draft(ingest, record, checked), checked.versions[0].before
     if record.before:  # An earlier attempt has opened it.
         return draft
@@ -66,14 +66,14 @@ async def settle_lost_finish(ingest: Ingest, record: BagRecord) -> None:
 
 
 def record_as_done(ingest: Ingest, record: BagRecord, checked: Checked) -> None:
-    """For a bag that another service has finished."""
+    """Records a bag as done without sending it, because another service has finished it."""
     assert checked.dataset
     _take_dataset(ingest, record, checked.dataset)
     _end(ingest, record, "earlier")
 
 
 async def _create(ingest: Ingest, record: BagRecord, checked: Checked) -> Version:
-    """Only a dataset shows the right to publish, so a collection's first is made alone, and asked before any upload."""
+    """Creates the dataset. Only a dataset shows whether we may publish, so a collection's first is made alone."""
     dataverse, collection = ingest.dataverse, ingest.destination.collection
 
     def in_doubt() -> bool:
@@ -97,7 +97,7 @@ async def _create(ingest: Ingest, record: BagRecord, checked: Checked) -> Versio
 
 
 async def _await_export(ingest: Ingest, released: Version) -> bool:
-    """Tells whether it had to wait. An export that never shows has failed, and can do no more harm."""
+    """Waits until Dataverse has exported the last version, or has failed to. Tells whether it had to wait."""
     deadline, pause = time.monotonic() + _EXPORT_SECONDS + len(released.files) * SECONDS_PER_FILE, 0.0
     while await ingest.dataverse.is_exporting(released.dataset_id):
         if time.monotonic() > deadline:

@@ -48,6 +48,8 @@ class Write(NamedTuple):
 
 
 class Writer:
+    """Makes the requests that carry out the steps for one draft."""
+
     def __init__(self, ingest: Ingest, record: BagRecord, wanted: Wanted, size: int) -> None:
         self.ingest, self.record, self.wanted, self.size = ingest, record, wanted, size
         self.dataverse, self.dataset = ingest.dataverse, ingest.dataset
@@ -140,7 +142,7 @@ class Writer:
             yield Write(AddFiles(batch), partial(self._add, batch))
 
     def _goes_direct(self, file: WantedFile) -> bool:
-        """A small file does not pay for the two requests that its own upload takes."""
+        """Whether the file is sent straight to S3. For a small one that is not worth two more requests."""
         setting = self.ingest.repository.direct_upload
         if setting != "auto":
             return setting == "always"
@@ -214,7 +216,7 @@ class Writer:
 
     @asynccontextmanager
     async def _noticing_rate_limit(self) -> AsyncIterator[None]:
-        """An upload does not say that a rate limit kept it from saving the dataset. An edit of no fields does."""
+        """Finds out, by an edit of no fields, whether a rate limit is why an upload was not saved."""
         try:
             yield
         except Refused as refusal:
@@ -229,7 +231,7 @@ class Writer:
         self.ingest.journal.record_sent(self.ingest.entry, sent)
 
     def _claim_unexpected(self, batch: list[WantedFile], stored: list[RemoteFile]) -> None:
-        """Whatever our request made is ours to clear away, however little it looks like what we sent."""
+        """Records files that the server stored otherwise than they were sent as ours, so that we may delete them."""
         sent = {file.path: file.content for file in batch}
         if unexpected := [file for file in stored if file.path not in sent or not holds(file, sent[file.path])]:
             self.ingest.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
@@ -250,7 +252,7 @@ def direct_upload(ingest: Ingest) -> DirectUpload:
 async def _in_bulk(
     call: Callable[[int, list[T], int], Awaitable[None]], dataset: int, items: list[T], size: int
 ) -> None:
-    """If the server lacks the call, the next plan goes file by file."""
+    """Makes a call for many files. If the server lacks it, the next plan goes file by file."""
     try:
         await call(dataset, items, size)
     except NoSuchCall:
@@ -262,6 +264,6 @@ def _in_thousands(items: Sequence[T]) -> list[list[T]]:
 
 
 def _single_calls(change: FileChange) -> list[FileChange]:
-    """A file is closed before anything else changes, and opened after."""
+    """Splits a change for older servers. A file is restricted before anything else changes, and opened after."""
     parts = [change._replace(restricted=None), FileChange(change.file, restricted=change.restricted)]
     return [part for part in (parts[::-1] if change.restricted else parts) if part != FileChange(change.file)]

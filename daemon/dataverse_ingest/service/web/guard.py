@@ -13,6 +13,8 @@ _CHALLENGE = {"WWW-Authenticate": 'Basic realm="dataverse-ingest"'}  # So that a
 
 
 class Guard:
+    """Refuses a request without the token, for an unknown host name, or from another site's page."""
+
     def __init__(self, token: str | None, hosts: list[str]) -> None:
         self._token, self._hosts = token, {_name(host) for host in hosts}
 

@@ -19,6 +19,8 @@ _SECONDS = (0.01, 0.05, 0.25, 1, 5, 30, 120, 600, 3600)
 
 
 class Metrics:
+    """Counts requests and outcomes, and writes them in Prometheus's text format."""
+
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)

@@ -49,6 +49,8 @@ class _Command(msgspec.Struct, rename="camel", forbid_unknown_fields=True):
 
 
 class Web:
+    """Serves the control API, /health, /metrics and /status."""
+
     def __init__(self, jobs: Jobs, troubles: Callable[[], list[str]], alive_until: Callable[[], float]) -> None:
         self.metrics, self._jobs, self._troubles, self._alive_until = Metrics(), jobs, troubles, alive_until
         self._runner: web.AppRunner | None = None
