@@ -112,6 +112,14 @@ def test_borrowed_id_takes_over_no_dataset(site, box):
     assert all(len(dataset.versions) == 1 for dataset in box.datasets.values())
 
 
+def test_rejected_update_can_become_a_dataset_of_its_own(site, box):
+    doi = pid(sent(site, drop(site, "v1")))
+    shutil.rmtree(site.state_dir)
+    rejected = sent(site, drop(site, "next", updates=doi, license="none such"), "rejected")
+    write(rejected, {"dataset.yml": metadata("Wind")})
+    assert pid(sent(site, rejected.rename(site.inbox / "next"))) != doi
+
+
 def test_lost_journal_makes_no_second_dataset(site, box):
     done = sent(site, drop(site))
     shutil.rmtree(site.state_dir)

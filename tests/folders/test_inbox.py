@@ -143,6 +143,12 @@ def test_each_repository_is_previewed_and_gets_one_dataset(site, box):
     )
 
 
+def test_submit_from_a_word_processor_sends_nothing_and_is_pointed_out(site, box):
+    folder = drop(site, submit="Submit.rtf")
+    assert (site.run(), writes(box)) == (0, [])
+    assert "Submit.rtf: is published as data" in report(folder)
+
+
 def test_outage_leaves_no_report_of_an_earlier_state(site, box, driver):
     folder = drop(site, submit=None)
     driver.until(lambda: report(folder))

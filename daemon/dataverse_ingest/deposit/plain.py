@@ -21,6 +21,7 @@ REPORT = "INGEST-REPORT.txt"
 RECORDS = ".dataverse-ingest"  # The hidden folder for our deposit.properties and receipt.json.
 
 _SUBMIT = re.compile(r"submit(\.txt)*", re.IGNORECASE)  # An editor that hides extensions adds its own.
+_NEARLY_SUBMIT = re.compile(r"submit(\.txt)?\.(rtf|docx?|odt)", re.IGNORECASE)  # As a word processor saves it.
 _INSTRUCTION = re.compile(rf"(dataset|files|edit|_tasks|{'|'.join(explicit.FILES)})(?:\.ya?ml)+(?:\.txt)?", re.I)
 _UNFINISHED = (".filepart", ".crdownload")  # What WinSCP and browsers call a file until all of it is there.
 _NOT_UTF8 = re.compile(r"[^\ud800-\udfff]*[\ud800-\udfff][^/]*")
@@ -103,6 +104,8 @@ class PlainFolder(Bag):
             if path.lower().endswith(_UNFINISHED):
                 message = "is an unfinished copy; copy the file again, or remove this"
                 self.report.problem(file.location, message, half_copied=True)
+            elif _NEARLY_SUBMIT.fullmatch(path):
+                self.report.warn(file.location, "is published as data; if it is meant to submit, rename it to submit")
         measure_all(self.payload.values(), {"sha256", *also})
 
     @cached_property

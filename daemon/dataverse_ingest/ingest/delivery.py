@@ -100,7 +100,8 @@ class Delivery:
         if self.status == "accepted" and all(r["repositoryCopy"]["copyStatus"] == "complete" for r in self.records):
             label = "PUBLISHED"
         values = {"state.label": label, "state.description": description}
-        if pid:
+        # A folder that only named a dataset must not pass for its maker, when it is mended or copied.
+        if pid and (self.receipt["repositoryCopy"] or not isinstance(self.submission, PlainSubmission)):
             values["identifier.doi"] = pid.removeprefix("doi:")
         if self.status == "accepted" and (urn := self.outcomes[self.submission.area.destinations[0].name].urn):
             values["identifier.urn"] = urn
