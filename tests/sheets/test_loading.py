@@ -232,3 +232,14 @@ def test_options_that_do_not_go_with_a_sheet(steward):
     for options in (["--updates", "doi:10.5072/FK2/ABCDEF"], [steward.home]):
         result = steward.command(*options)
         assert result.exit_code == 2 and "cannot go with --sheet" in result.stderr
+
+
+def test_a_workbook_saved_as_csv_does_not_lose_its_restrictions(steward):
+    closed = [{"folder": "a", "path": "data.txt", "restrict": "yes"}]
+    workbook = steward.save(row("a", fileAccessRequest="yes"), files=closed, name="datasets.xlsx")
+    steward.save(row("a", fileAccessRequest="yes"), name="datasets.csv")
+    assert "datasets.xlsx: restricts or embargoes files of these rows" in steward.command().output
+    assert not steward.waiting()
+    assert steward.command("--files", workbook).exit_code == 0
+    [deposit] = steward.waiting()
+    assert "restrict: 'true'" in next(deposit.rglob("files.yml")).read_text()

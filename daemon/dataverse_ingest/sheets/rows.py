@@ -105,14 +105,18 @@ def read_rows(
     of_files = [grid for grid in of_files if any(map(any, grid.rows))]
     tables = [only_table(sheet, [grid], _FILE_HEADINGS, "folder, path, restrict") for grid in of_files]
     if files:
-        grids = read_grids(files, report)
-        named = [grid for grid in grids if _lists_files(grid)]
-        given = only_table(files, named or grids, _FILE_HEADINGS, "folder, path, restrict")
+        given = _table_of_files(files, report)
         tables = [given] if files.samefile(sheet) else [*tables, given]
     if not any(each.height for each in tables):
         _check_forgotten_table(sheet, rows, report)
     _attach_files([line for each in tables for line in each.lines(report)], rows, report)
     return rows
+
+
+def _table_of_files(path: Path, report: Report) -> Table:
+    grids = read_grids(path, report)
+    named = [grid for grid in grids if _lists_files(grid)]
+    return only_table(path, named or grids, _FILE_HEADINGS, "folder, path, restrict")
 
 
 def _lists_files(grid: Grid) -> bool:
@@ -126,12 +130,16 @@ def _lists_files(grid: Grid) -> bool:
 
 
 def _check_forgotten_table(sheet: Path, rows: list[Row], report: Report) -> None:
-    """Without --files, what a table beside the sheet closes would be published in the open."""
+    """Without --files, what a table beside the sheet closes would be published in the open.
+
+    That may be the workbook that the sheet was saved from, since CSV keeps only one worksheet.
+    """
     folders = {row.folder for row in rows}
-    for path in sheet.parent.glob("*[Ff]iles*.*"):
+    workbooks = map(sheet.with_suffix, (".xlsx", ".ods")) if sheet.suffix.lower() in (".csv", ".tsv", ".txt") else ()
+    for path in sorted({*sheet.parent.glob("*[Ff]iles*.*"), *workbooks}):
         with suppress(Rejected, OSError):
             if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".ods") and path.is_file():
-                lines = only_table(path, read_grids(path, Report()), _FILE_HEADINGS, "").lines(Report())
+                lines = _table_of_files(path, Report()).lines(Report())
                 if any(closes(line) and _folder_name(line) in folders for line in lines):
                     report.problem(str(path), "restricts or embargoes files of these rows; name it with --files")
 
