@@ -101,6 +101,8 @@ def test_records_that_came_with_a_copied_plain_folder_are_opened_too(shared, mon
     records.parent.chmod(0o2770)
     assert f"may not write to {records}," in finds(shared, records.parent)
     need_acls(shared.root)
+    for folder in (shared.root, shared.inbox, records.parent):
+        folder.chmod(0o2775)  # Root stands for the service here, since it has CAP_FOWNER.
     with bound_by_permissions():
         let_in(shared.inbox, "survey")
         assert os.access(records, os.W_OK, effective_ids=True)
