@@ -1,4 +1,23 @@
-"""From one published version to a stored package."""
+"""From one published version to a stored package.
+
+Step                                   PREMIS event                If it goes wrong
+-------------------------------------  --------------------------  ----------------------------------------------
+Download each file                     ingestion                   Refused: no package, unless it may be partial
+Unpack each converted table's bundle;  unpacking, derivation       The original and the .tab are fetched singly,
+other archives stay packed                                         with a warning
+Change a name that clashes, or that    filename change             A path with `..`: no package
+a disk or manifest cannot hold
+Take SHA-256, and check Dataverse's    message digest calculation, Three downloads that differ: no package
+checksum                               fixity check
+Check each .tab against its UNFs       validation                  Recorded as Fail, with a warning
+Scan for viruses, if `clamav` is set   virus check                 A virus or a failing scanner: no package
+Identify the format with Siegfried     format identification       Recorded as Not identified
+Normalize, if a rule matches           normalization, creation     Recorded as Fail, with a warning
+Verify the bag, compress it, and read  compression, in the         No package
+it back                                pointer file
+
+A step that did not run leaves no event.
+"""
 
 import re
 import shutil
