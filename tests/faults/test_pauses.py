@@ -206,6 +206,7 @@ def test_lock_that_comes_and_goes_in_mid_deposit_is_waited_for(site, box, driver
 def test_deposit_that_always_draws_a_500_fails_after_a_few_tries_and_others_go_on(site, box, driver, call):
     # An answer from Dataverse itself leaves no doubt to wait out.
     site.repository["late_answer"] = "1h"
+    site.repository["concurrency"] = 1  # So that the first deposit gets dataset 5.
     poison = site.drop(first_bag(FILES, dataset=first_bag().tag_files["dataset.yml"] | {"termsOfAccess": "poison"}))
     good = site.drop(first_bag(FILES))
     fault = box.inject(Fault("500", call[0], f"/5/.*{call[1].lstrip('/')}", times=None))
@@ -226,6 +227,7 @@ def test_500_from_a_server_that_is_ill_is_an_outage(site, box, driver):
 
 
 def test_deposit_that_crashes_the_process_fails_after_a_few_tries_and_others_go_on(site, box, driver):
+    site.repository["concurrency"] = 1  # So that the first deposit gets dataset 5.
     poison, good = site.drop(first_bag(FILES)), site.drop(first_bag(FILES))
     deaths = 0
     while run_until_killed(site, box, at("POST", "/5/add$"), after_work=False):
