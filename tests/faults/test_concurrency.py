@@ -89,6 +89,14 @@ def test_large_transfers_leave_a_slot_for_a_small_deposit(site, box, driver, hel
     assert [states(box.dataset(driver.finish(each).pid)) for each in large] == [published(LARGE)] * 5
 
 
+def test_large_deposit_is_hashed_in_a_large_slot_also_after_an_outage(site, box, driver, held, monkeypatch):
+    kinds, read = [], Submission.read
+    monkeypatch.setattr(Submission, "read", lambda *args: kinds.append(driver.running[0].slot.large) or read(*args))
+    box.inject(Fault("429", "GET", "/fixityAlgorithm$", seconds=0))
+    driver.finish(site.drop(first_bag(LARGE)))
+    assert kinds == [True] and driver.events("deposit.deferred")
+
+
 def test_small_deposit_passes_one_that_is_being_hashed_but_not_for_the_same_dataset(site, box, driver, monkeypatch):
     pid, hashed, measure = existing(driver), threading.Event(), Payload.measure
 
