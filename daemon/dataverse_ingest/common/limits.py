@@ -1,4 +1,4 @@
-"""Bounds on input, set well above real use. docs/deposits.md states them."""
+"""Bounds on input, set well above real use. docs/bags.md states them."""
 
 MIB = 1 << 20
 
