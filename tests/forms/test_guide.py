@@ -5,8 +5,10 @@ import re
 import shutil
 from pathlib import Path
 
+import pytest
+
 from dataverse_ingest.common import limits
-from forms.verdicts import rejected
+from forms.verdicts import assert_says, rejected
 from support.deposits import bag
 
 GUIDE, BAGS = ((Path(__file__).parents[2] / "docs" / page).read_text() for page in ("deposits.md", "bags.md"))
@@ -66,3 +68,16 @@ def test_every_limit_is_stated():
         int(n.replace(",", "")) * (limits.MIB if mib else 1) for n, mib in re.findall(r" (\d[\d,]*)( MiB)?", table)
     ]
     assert sorted(stated) == sorted(value for name, value in vars(limits).items() if name.isupper() and name != "MIB")
+
+
+@pytest.mark.parametrize(
+    ("added", "advice"),
+    [
+        ("  updates: doi:10.5072/FK2/ABCDEF\n", "'updates'; it is no field, so put it beside 'fields'"),
+        ("  termsOfAccess: Ask us.\n", "'termsOfAccess'; it is no field, so put it beside 'fields'"),
+        ("  keyword:\n    - keywordValue: tides\n      keywordValue: sea\n", "start each entry of a list with '- '"),
+    ],
+)
+def test_slip_in_adding_to_the_example_is_told_its_fix(site, added, advice):
+    dataset = BLOCKS["Tides/dataset.yml"] + added
+    assert_says(rejected(site, bag({"a.txt": "a"}, tag_files={"dataset.yml": dataset})), advice)

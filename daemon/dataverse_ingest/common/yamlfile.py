@@ -285,7 +285,8 @@ class _Builder:
                 for source in reversed(value.items()):
                     merged |= source.mapping()
             elif name in own:
-                key.problem(f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); remove one")
+                advice = "remove one, or start each entry of a list with '- '"
+                key.problem(f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); {advice}")
             else:
                 own[name] = value
         return merged | own if merged else own

@@ -12,6 +12,7 @@ from dataverse_ingest.common.text import nearest, quoted, suggestion
 from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
 from dataverse_ingest.dataverse.site import FieldType
+from dataverse_ingest.deposit.metadata import TERMS
 from dataverse_ingest.deposit.model import FieldEdit, TypedField
 from dataverse_ingest.plan.compare import plain
 from dataverse_ingest.plan.values import box_fault, format_fault, language_term
@@ -131,6 +132,8 @@ class FieldReader:
             advice = f"; it belongs inside '{parent}'"
         elif types is not self.types and typed.name in self.types:
             advice = "; it is a field of its own, so indent it less"
+        elif typed.name in ("updates", "mirror", "from", *TERMS):
+            advice = "; it is no field, so put it beside 'fields' in dataset.yml, indented no further"
         elif types is not self.types and typed.value.value is None:
             advice = f"; {typed.value.stray_advice()}"
         else:
