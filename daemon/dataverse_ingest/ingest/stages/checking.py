@@ -64,6 +64,7 @@ async def check_accepted(ingest: Ingest, *, finished: bool) -> None:
 async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Reserve) -> Checked:
     deposit = await _read(ingest, await ingest.dataverse.site.algorithm())
     if not deposit.bags:
+        ingest.unreadable = True
         await _reject_problems(ingest, deposit)
     if ingest.same_as and (same := ingest.journal.entry(ingest.same_as, ingest.destination.name)).status == "accepted":
         await _reject_problems(ingest, deposit)
