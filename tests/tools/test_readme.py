@@ -1,4 +1,4 @@
-"""The README's commands work as typed, and it links every page of the manual."""
+"""The README's commands work as typed, and the links of the manual lead somewhere."""
 
 import os
 import re
@@ -34,3 +34,17 @@ def test_commands_take_a_folder_to_a_doi(box, tmp_path):
 
 def test_every_page_is_linked():
     assert [page.name for page in PAGES if f"(docs/{page.name})" not in README] == []
+
+
+def test_links_lead_to_a_file_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    broken = []
+    for page in [ROOT / "README.md", *PAGES]:
+        for file, anchor in re.findall(r"\]\(([^():#]*)#?([^():]*)\)", page.read_text()):
+            target = page.parent / (file or page.name)
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
