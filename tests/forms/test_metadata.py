@@ -79,6 +79,14 @@ def test_own_terms_take_the_place_of_a_licence_and_back(site, server):
     assert (third["license"]["name"], third.get("termsOfUse")) == ("CC BY 4.0", None)
 
 
+def test_licences_in_another_script_are_told_apart(site, server, box):
+    box.add_licence("Открытая 1.0", "https://example.org/open")
+    box.add_licence("Закрытая 1.0", "https://example.org/closed")
+    assert_says(rejected(site, first_bag(dataset=metadata(license="Иная 1.0"))), "unknown licence")
+    pid = site.ingest(first_bag(dataset=metadata(license="открытая-1.0"))).pid
+    assert server.version(pid)["license"]["name"] == "Открытая 1.0"
+
+
 def test_licence_that_is_no_longer_offered_is_found_first(site, box):
     licence = box.add_licence("Old 1.0", "https://example.org/old")
     pid = site.ingest(first_bag(dataset=metadata(license="Old 1.0"))).pid

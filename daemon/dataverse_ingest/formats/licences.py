@@ -49,7 +49,7 @@ class Licence(NamedTuple):
         return f"Licence: {self.in_full}" if " " not in self.name or self.in_full != self.name else ""
 
     def is_same(self, other: "Licence") -> bool:
-        return not set(map(_bare, self.spellings)).isdisjoint(map(_bare, other.spellings))
+        return not set(map(bare_licence, self.spellings)).isdisjoint(map(bare_licence, other.spellings))
 
 
 def identify(spdx: str = "", url: str = "", name: str = "") -> Licence | None:
@@ -58,7 +58,7 @@ def identify(spdx: str = "", url: str = "", name: str = "") -> Licence | None:
     if not given:
         return None
     by_id, by_url = _by_address(spdx) or _by_name(spdx) or spdx, _by_address(url)
-    if re.fullmatch(rf"{re.escape(_bare(by_id))}\d+", _bare(by_url)):
+    if re.fullmatch(rf"{re.escape(bare_licence(by_id))}\d+", bare_licence(by_url)):
         by_id = ""  # It only lacks the version, as in "CC BY".
     named, overruled = _by_address(name) or _by_name(name), ""
     if by_id and by_url and _family(by_id) != _family(by_url):
@@ -106,7 +106,7 @@ def _by_name(text: str) -> str:
 def _family(spdx: str) -> str:
     """An id without what an address or a name may leave unsaid."""
     found = _CC_ID.fullmatch(spdx)
-    return _bare(found[1] if found and found[1] else re.sub(r"(?i)-only|-or-later|\+", "", spdx))
+    return bare_licence(found[1] if found and found[1] else re.sub(r"(?i)-only|-or-later|\+", "", spdx))
 
 
 def _cc_address(spdx: str) -> list[str]:
@@ -119,5 +119,6 @@ def _cc_address(spdx: str) -> list[str]:
     return [f"https://creativecommons.org/licenses/{terms}/{version}/{port}"]
 
 
-def _bare(spelling: str) -> str:
-    return re.sub(r"^https?://|[^\w+]", "", spelling.lower())
+def bare_licence(spelling: str) -> str:
+    """For comparing. Older servers tell no SPDX ids, but CC-BY-4.0 and CC BY 4.0 differ only in their dashes."""
+    return re.sub(r"^https?://|[^\w+]|_", "", spelling.lower())

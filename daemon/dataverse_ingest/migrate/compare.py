@@ -1,11 +1,11 @@
 """How a version at the target differs from the one that it was made of."""
 
 import datetime
-import re
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.formats.licences import bare_licence
 from dataverse_ingest.migrate.plan import checksums, release_date, with_restricted
 from dataverse_ingest.migrate.renames import as_list
 from dataverse_ingest.preserve.back.changes import wanted_files
@@ -38,9 +38,9 @@ def as_restricted_in(found: Dataset, wanted: Dataset, restricted_later: Collecti
 def _of_metadata(wanted: Dataset, found: Dataset) -> Iterator[str]:
     ours, theirs = describe(wanted, (), _ignore), describe(found, (), _ignore)
     spellings = found.version.license if isinstance(found.version.license, dict) else {}
-    known = {_bare(str(each)) for each in (*licence_of(found), spellings.get("rightsIdentifier")) if each}
+    known = {bare_licence(str(each)) for each in (*licence_of(found), spellings.get("rightsIdentifier")) if each}
     licence, stored = ours.pop("license", ""), theirs.pop("license", "")
-    if _bare(licence) not in known if licence else stored:
+    if bare_licence(licence) not in known if licence else stored:
         yield f"the licence is {quoted(stored)}, not {quoted(licence)}"
     if "fileAccessRequest" not in ours:  # An old source does not tell.
         theirs.pop("fileAccessRequest", None)
@@ -87,10 +87,6 @@ def _plain(value: Any, hidden: str = "") -> list[Any]:
         elif each is not None:
             texts.append(str(each).strip().replace("\r\n", "\n"))
     return [*sorted(filter(None, texts)), *filter(None, rows)]
-
-
-def _bare(licence: str) -> str:
-    return re.sub(r"^https?://|[^a-z0-9+]", "", licence.lower())
 
 
 def _day(dataset: Dataset) -> datetime.date:

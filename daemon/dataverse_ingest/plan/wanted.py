@@ -1,6 +1,5 @@
 """What a version should be: the dataset as it was, with a bag's instructions applied. Nothing here does I/O."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -14,6 +13,7 @@ from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Fi
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions, Metadata
 from dataverse_ingest.formats.licences import Licence as ImportedLicence
+from dataverse_ingest.formats.licences import bare_licence
 from dataverse_ingest.plan.compare import hides_emails
 from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters
 from dataverse_ingest.plan.file_edits import FileEditor
@@ -139,8 +139,10 @@ def _terms(stated: Metadata, licences: list[Licence] | None) -> Mapping[str, Nod
     if not stated.licence_spellings or licences is None:
         return stated.terms
     node = stated.terms["license"]
-    offered = {_bare(spelling): each.name for each in licences for spelling in each if spelling}
-    if name := next((offered[_bare(each)] for each in stated.licence_spellings if _bare(each) in offered), None):
+    offered = {bare_licence(spelling): each.name for each in licences for spelling in each if spelling}
+    if name := next(
+        (offered[bare_licence(each)] for each in stated.licence_spellings if bare_licence(each) in offered), None
+    ):
         return stated.terms | {"license": Node(name, node.place, node.report)}
     lacking = f"this Dataverse does not offer the licence {quoted(node.text())}"
     advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"
@@ -180,8 +182,8 @@ def _licence(node: Node, licences: list[Licence] | None) -> str | None:
     if licences is None or not typed:
         return next(iter(typed), None)
     spellings = {spelling: each.name for each in licences for spelling in each if spelling}
-    loosely = {_bare(spelling): name for spelling, name in spellings.items()}
-    found = [spellings.get(text) or loosely.get(_bare(text)) for text in typed]
+    loosely = {bare_licence(spelling): name for spelling, name in spellings.items()}
+    found = [spellings.get(text) or loosely.get(bare_licence(text)) for text in typed]
     for text, name in zip(typed, found, strict=True):
         if name is None:
             listing = f"this Dataverse offers: {', '.join(each.name for each in licences)}"
@@ -190,8 +192,3 @@ def _licence(node: Node, licences: list[Licence] | None) -> str | None:
     if len(set(found)) > 1:
         node.problem(f"{' and '.join(map(quoted, typed))} are different licences; keep one")
     return found[0]
-
-
-def _bare(spelling: str) -> str:
-    """Older servers tell no SPDX ids, but CC-BY-4.0 and CC BY 4.0 differ only in their dashes."""
-    return re.sub(r"^https?://|[^a-z0-9+]", "", spelling.lower())
