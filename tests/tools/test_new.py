@@ -271,6 +271,7 @@ def test_set_changes_single_fields_without_a_folder(site, server, folder):
     [problem] = json.loads(change("titel=x").stdout)["problems"]
     assert problem == {"file": "--set", "line": None, "message": "unknown field 'titel'; did you mean 'title'?"}
     assert "NAME=VALUE" in change("title").stderr
+    assert change("notesText=Columns: ag\tau").exit_code == 0  # A tab, which must not come to look like LaTeX.
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _SHORT = {"\n": r"\n", "\r": r"\r", "\t": r"\t", '"': r"\""}
 
 
-def dump_yaml(document: Any) -> bytes:
+def dump_yaml(document: Any, *, sort_keys: bool = False) -> bytes:
     r"""PyYAML would write a tab before "au" as \tau, which the reader refuses as a slip. So we do the escaping."""
     marker, texts = f"text{uuid.uuid4().hex}x", []
 
@@ -26,7 +26,7 @@ def dump_yaml(document: Any) -> bytes:
             return f"{marker}{len(texts) - 1}"
         return value
 
-    dumped = yaml.dump(marked(document), Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=10_000)
+    dumped = yaml.dump(marked(document), Dumper=_Dumper, allow_unicode=True, sort_keys=sort_keys, width=10**6)
     return re.sub(rf"{marker}(\d+)", lambda found: _quoted(texts[int(found[1])]), dumped).encode()
 
 

@@ -11,11 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from dataverse_ingest.common.errors import Place, Problem, Rejected, Report
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import nearest, quoted
+from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, FILE_KEYS, FOLDER, UPDATES, Headings
@@ -24,7 +23,6 @@ from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, r
 from dataverse_ingest.tools.parts import BAG, Document, Parts
 
 FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
-_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _FILE_HEADINGS = Headings(FILE_KEYS)
 _ABSENT, _MEND = "is not beside the sheet", "put it there, or mend the name"
 _NAMED_KEY = re.compile(r"(?<=')\w+(?=')|\b[a-z]+[A-Z]\w+")  # In quotes, or in camel case.
@@ -257,7 +255,7 @@ def _dataset(line: Line) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _dump(values: object) -> bytes:
     """With sorted keys, so that the order of the columns makes no difference, and each value on a line of its own."""
-    return yaml.dump(values, Dumper=_Dumper, allow_unicode=True, sort_keys=True, width=10**6).encode()
+    return dump_yaml(values, sort_keys=True)
 
 
 def _cell_on_line(number: int | None, values: object, places: object) -> Place | None:

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Problem, Rejected, Report
 from dataverse_ingest.common.text import bare, decode, printable
 from dataverse_ingest.common.units import volume
+from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 
 
@@ -41,11 +40,11 @@ class Document(NamedTuple):
 def with_keys(document: Document | None, keys: Mapping[str, Any], name: str) -> Document:
     """The document with these keys set, or a new one of this name. The document must be valid YAML."""
     if not document:
-        return Document(name, _dump(keys), generated=True)
+        return Document(name, dump_yaml(dict(keys)), generated=True)
     top = document.top()
     if not top.keys() & {*map(bare, keys), "datasetversion", "latestversion", "data"}:
         # Added at the end, they leave the depositor's comments and line numbers as they are.
-        longer = document._replace(content=f"{decode(document.content)[0]}\n".encode() + _dump(keys))
+        longer = document._replace(content=f"{decode(document.content)[0]}\n".encode() + dump_yaml(dict(keys)))
         if longer.top().keys() == {*top, *map(bare, keys)}:
             return longer
     root = parse_yaml(document.name, document.content, Report())
@@ -56,8 +55,4 @@ def with_keys(document: Document | None, keys: Mapping[str, Any], name: str) -> 
         level = whole if key == "mirror" else version
         old = next((level.pop(typed) for typed in list(level) if bare(typed) == bare(key)), None)
         level[key] = old | value if isinstance(old, dict) and isinstance(value, dict) else value
-    return document._replace(content=_dump(whole), generated=True)
-
-
-def _dump(values: Mapping[str, Any]) -> bytes:
-    return yaml.safe_dump(dict(values), allow_unicode=True, sort_keys=False).encode()
+    return document._replace(content=dump_yaml(whole), generated=True)

@@ -4,11 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-import yaml
-
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.paths import tidy_path
@@ -40,7 +39,7 @@ def dataset_document(paths: Sequence[Path], folder: Path | None) -> Document | N
     report.raise_problems()
     if not paths or (len(paths) == len(attached) == 1 and ours):
         return next(iter(ours), None)
-    content = yaml.safe_dump({"from": named}, allow_unicode=True).encode()
+    content = dump_yaml({"from": named})
     name = ours[-1].name if ours else str(paths[-1])
     return Document(name, content, generated=True, attached=attached, advice="" if ours else _ADVICE)
 
