@@ -135,13 +135,13 @@ def test_new_records_its_folder_which_does_not_make_it_another_deposit(site, tmp
 
 
 def test_text_stays_text_in_a_spreadsheet_and_a_terminal(site):
-    titles = ["=1+1", "+1", "-1", "@SUM(A1)", 'Marées, "hautes"', "a;=1+1"]
+    titles = ["=1+1", "+1", "-1", "@SUM(A1)", 'Marées, "hautes"', "a;=1+1", "1.10", "007", "10.0"]
     for title in titles:
         site.drop(first_bag(dataset=metadata(title)), properties={"depositor.userId": "\\u001b[2J"})
     content = site.cli("list", "--csv").stdout_bytes
     assert content.startswith(b"\xef\xbb\xbfid,pid,title,depositor,status,") and content.endswith(b"\r\n")
     cells = {row["title"] for row in csv.DictReader(io.StringIO(content.decode("utf-8-sig")))}
-    assert cells == {"'=1+1", "'+1", "'-1", "'@SUM(A1)", 'Marées, "hautes"', "a;'=1+1"}
+    assert cells == {"'=1+1", "'+1", "'-1", "'@SUM(A1)", 'Marées, "hautes"', "a;'=1+1", "'1.10", "'007", "10.0"}
     assert {row["title"] for row in listed(site)} == set(titles)
     assert "\\x1b[2J" in site.cli("list").stdout
 

@@ -28,6 +28,7 @@ _SECONDS = {"m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _ACCENTS = re.compile(r"[\u0300-\u036f]")
 # Where a spreadsheet would begin a formula. In many languages Excel starts a new cell after a semicolon.
 _FORMULA = re.compile(r"^(?=\s*[=+\-@])|(?<=;)(?=[=+\-@])")
+_ZEROS = re.compile(r"\d+\.\d+0|0\d+")  # As numbers, version 1.10 would become 1.1, and depositor 007 would become 7.
 _OF_ARRIVAL = ("title", "depositor", "source", "arrived", "area", "number", "path")
 _RESULTS = """SELECT results.deposit, results.pid, results.title, depositor, results.status, state, version, files,
     bytes, arrived, results.ended, area, destination, source, results.link, number, path, arrivals.pid
@@ -132,6 +133,8 @@ def write_csv(found: Iterable[Row], stream: TextIO) -> None:
 def _cell(value: Any) -> Any:
     if not isinstance(value, str):
         return value
+    if _ZEROS.fullmatch(value):
+        return f"'{value}"
     text = value if value.isprintable() else printable(value)
     return _FORMULA.sub("'", text) if ";" in text or not text[:1].isalnum() else text
 
