@@ -52,7 +52,7 @@ class _Commands(click.Group):
 @click.version_option(package_name="dataverse-ingest")
 @click.pass_context
 def main(ctx: click.Context, config: Path) -> None:
-    """Publishes BagIt deposits in Dataverse, exactly as deposited and exactly once.
+    """Publishes folders and BagIt deposits in Dataverse, exactly as deposited and exactly once.
 
     Exit codes: 0 all well, 1 a deposit or check was bad, 2 usage, 75 try later, 78 settings.
     """
