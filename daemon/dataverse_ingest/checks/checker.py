@@ -77,9 +77,8 @@ class Checker:
         return checked
 
     async def _rules(self) -> Rules:
-        await self.site.collection(
-            self.destination.collection
-        )  # An area without its collection fails here, in plain words.
+        # An area without its collection fails here, in plain words.
+        await self.site.collection(self.destination.collection)
         files = FileRules(
             repair_names=self.area.names == "repair",
             tab_ingest=self.area.tabular_ingest,

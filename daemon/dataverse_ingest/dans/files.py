@@ -152,9 +152,8 @@ def _description(file: File, path: str) -> str:
     described = [each for each in file.descriptions if each and each.casefold() != name]
     if path == file.path:
         return described[0] if described else ""  # FIL004
-    return f'original_filepath: "{file.path}"' + (
-        f'; description: "{",".join(described)}"' if described else ""
-    )  # FIL003
+    description = f'; description: "{",".join(described)}"' if described else ""
+    return f'original_filepath: "{file.path}"{description}'  # FIL003
 
 
 def _original_metadata(bag: Bag) -> Generated:

@@ -24,9 +24,8 @@ def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpe
             deposit.report.problem("", message)
         return DepositSpec([])
     if server:
-        server.ask(
-            server.dataverse.site.collection(server.collection)
-        )  # Tells the operator what to do if it is not there.
+        # Tells the operator what to do if the collection is not there.
+        server.ask(server.dataverse.site.collection(server.collection))
     bag, settings = deposit.bags[0], area.dans
     archived = (deposit.properties.get("deposit.origin") or "").upper() in ARCHIVES
     valid = bag_rules.check_validity(bag, area)

@@ -53,9 +53,8 @@ def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[
     """A deposit that was turned away before anything was sent has no entry, so the settings tell its repositories."""
     entries = {entry.destination: entry for entry in journal.entries(arrival.deposit)}
     names = [each.name for each in area.destinations] if area else []
-    if arrival.status in ("accepted", "withdrawn") or not entries.keys() <= set(
-        names
-    ):  # The settings may have changed since.
+    # The settings may have changed since.
+    if arrival.status in ("accepted", "withdrawn") or not entries.keys() <= set(names):
         names = sorted(entries, key=lambda name: entries[name].pid != arrival.pid) or names
     if arrival.status in ("rejected", "failed"):  # What was accepted later or everywhere is another arrival's work.
         accepted = {name: entry.accepted_at or 0 for name, entry in entries.items() if entry.status == "accepted"}

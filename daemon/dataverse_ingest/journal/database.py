@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -93,10 +93,6 @@ class Database:
         """For an answer that may be too long to keep in memory."""
         with self._reporting():
             yield from self._sql.execute(query, values)
-
-    def define(self, name: str, function: Callable[..., Any]) -> None:
-        """Lets queries call a function."""
-        self._sql.create_function(name, -1, function)
 
     def allow_backfill(self) -> None:
         """Gives a read-only one its own copy of the labels and results, which it may add to."""

@@ -1,6 +1,5 @@
 """Which versions each archive has, or is still to get: one SQLite file in state_dir."""
 
-import datetime
 import sqlite3
 import time
 from collections.abc import Iterable
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.common.units import moment
 from dataverse_ingest.config import Settings
 
 FILE = "archives.sqlite"
@@ -111,7 +111,7 @@ class Ledger:
         newest = self._entries("archive = ? AND state = 'stored' ORDER BY changed DESC LIMIT ?", archive, _SHOWN)
         return {
             **dict(counts),
-            **({"last_poll": _moment(poll[0]), "problem": poll[1]} if poll else {}),
+            **({"last_poll": moment(poll[0]), "problem": poll[1]} if poll else {}),
             "packages": [_shown(each, "path") for each in newest],
             "problems": [_shown(each, "problem") for each in self.unstored(archive) if each.detail],
         }
@@ -143,9 +143,5 @@ def archive_status(settings: Settings) -> list[dict[str, Any]]:
 
 
 def _shown(entry: Entry, detail: str) -> dict[str, str]:
-    facts = {"pid": entry.pid, "version": entry.version, "state": entry.state, "time": _moment(entry.changed)}
+    facts = {"pid": entry.pid, "version": entry.version, "state": entry.state, "time": moment(entry.changed)}
     return facts | {detail: entry.detail}
-
-
-def _moment(seconds: float) -> str:
-    return datetime.datetime.fromtimestamp(seconds, datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

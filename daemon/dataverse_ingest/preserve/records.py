@@ -33,9 +33,8 @@ def new_uuid() -> str:
 
 
 def now() -> str:
-    return sys.intern(
-        datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    )  # Thousands of events share it.
+    # Thousands of events share it.
+    return sys.intern(datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"))
 
 
 def checksums(file: Path, *algorithms: str) -> dict[str, str]:
