@@ -37,13 +37,14 @@ class Trial:
         box.version = way.replace("direct", "6.8")
         if way == "direct":
             site.area["collection"], site.repository["direct_upload"], box.part_bytes = "direct", "always", 10
-        if way not in _healthy:
+        story = way, type(self)
+        if story not in _healthy:
             places = []
             box.on_request = lambda request: places.append(self._place(request))
             self._ingest(lambda: None)
-            _healthy[way] = list(dict.fromkeys(places))
-        self.reads = [place for place in _healthy[way] if place.method == "GET"]
-        self.writes = [place for place in _healthy[way] if place.method != "GET"]
+            _healthy[story] = list(dict.fromkeys(places))
+        self.reads = [place for place in _healthy[story] if place.method == "GET"]
+        self.writes = [place for place in _healthy[story] if place.method != "GET"]
 
     def cut(self, kind, places):
         """One deposit, which is cut once at each of the places."""

@@ -86,6 +86,40 @@ def test_submit_that_came_with_the_copy_waits_out_grace(site, box):
     sent(site, last)
 
 
+def test_copy_that_stalls_before_its_first_file_makes_no_empty_dataset(site, box):
+    site.area["grace"] = "1h"
+    doi = pid(sent(site, drop(site)))
+    sent(site, write(site.inbox / "title", {"Dataset.YML": {"updates": doi, "fields": {"title": "T"}}, "submit": ""}))
+    box.requests.clear()
+    drop(site, "new", {}, title="Wind")
+    drop(site, "mirror", {}, updates=doi, mirror=True)
+    assert (site.run(), writes(box)) == (75, [])
+
+
+def test_old_submit_sends_no_change_before_its_report_could_be_read(site, box):
+    site.area["grace"] = "1h"
+    doi = pid(sent(site, drop(site, "v1")))
+    done = sent(site, drop(site, "v2", {"a.txt": "a", "b.txt": "b"}, updates=doi))
+    box.requests.clear()
+    done = sent(site, done.rename(site.inbox / "v2"))
+    (done / "b.txt").unlink()
+    back = done.rename(site.inbox / "v2")
+    assert (site.run(), site.run(), writes(box)) == (75, 75, [])
+    assert "b.txt  (deleted)" in report(back)
+
+
+def test_grace_counts_from_the_move_into_the_inbox(site, driver):
+    folder = write(site.root / "elsewhere", {"submit": ""})
+    time.sleep(0.02)
+    write(folder, {"dataset.yml": metadata(), "a.txt": "a"})
+    time.sleep(0.05)
+    site.area["grace"], moved = "1h", folder.rename(site.inbox / "tides").stat().st_ctime
+    for _ in range(2):
+        driver.until(lambda: report(site.inbox / "tides") and "grace" in driver.engine.queue.unready.values())
+        assert [each.ready_at for each in driver.engine.queue.unready] == [moved + 3600]
+        driver.stop()
+
+
 def test_rejected_folder_is_mended_and_moved_back_without_waiting(site, box):
     site.area["grace"] = "1h"
     files = {f"a:b/{number}.txt": str(number) for number in range(30)}
@@ -144,9 +178,11 @@ def test_each_repository_is_previewed_and_gets_one_dataset(site, box):
 
 
 def test_submit_from_a_word_processor_sends_nothing_and_is_pointed_out(site, box):
-    folder = drop(site, submit="Submit.rtf")
+    folder = drop(site, files={"submit (2).txt": "", "INGEST-REPORT - Copy.txt": ""}, submit="Submit.rtf")
+    (folder / "submit").mkdir()
     assert (site.run(), writes(box)) == (0, [])
-    assert "Submit.rtf: is published as data" in report(folder)
+    assert "Each of these 2: is published as data" in report(folder) and "submit: is a folder" in report(folder)
+    assert "Copy.txt: seems to be a copy of a report" in report(folder)
 
 
 def test_outage_leaves_no_report_of_an_earlier_state(site, box, driver):

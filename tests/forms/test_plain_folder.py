@@ -94,7 +94,9 @@ def test_bags_stay_bags_and_a_folder_is_taken_only_where_that_is_asked(tmp_path)
         ({"files.json": '[{"path": "a.txt", "restrict": true}]'}, "files.json: holds instructions, but is not"),
         ({"d/files.yml": [{"path": "a.txt", "restrict": True}]}, "d/files.yml: would restrict or embargo files"),
         ({"files.yml": "- path: a.txt\n restrict: true"}, "files.yml, line 2: not valid YAML"),
-        ({"files.yml": [{"path": "b.txt", "restrict": True}]}, "files.yml, line 1: 'b.txt' is not in the dataset"),
+        ({"files.yml": [{"path": "b.txt", "restrict": True}]}, "files.yml, line 1: 'b.txt' is not in the folder;"),
+        ({"talks/1.txt": "", "files.yml": [{"path": "Talks"}]}, "'Talks' is not in the folder; did you mean 'talks'?"),
+        ({"files.yml": "- path: a.txt\n  hide: true"}, "files.yml, line 2: unknown key 'hide'"),
         ({"dataset.yaml": metadata()}, "the folder has a second dataset.yml"),
         ({"big.zip.filepart": "PK"}, "big.zip.filepart: is an unfinished copy"),
         (

@@ -24,7 +24,9 @@ class FolderRecord(msgspec.Struct, frozen=True, omit_defaults=True):
     reused: bool = False  # Whether it is the very folder of `made_from`, not a copy.
     reported: str = ""  # The state of the folder that its report describes.
     problems: int = 0  # How many that report lists.
-    rejected: bool = False
+    taken: str = ""  # The state in which it got its last outcome.
+    used_submit: float = 0  # When the `submit` came that led to that outcome.
+    sent_back: bool = False  # Whether it was rejected or has failed.
 
 
 def read_record(folder: Folder) -> FolderRecord:

@@ -21,7 +21,9 @@ REPORT = "INGEST-REPORT.txt"
 RECORDS = ".dataverse-ingest"  # The hidden folder for our deposit.properties and receipt.json.
 
 _SUBMIT = re.compile(r"submit(\.txt)*", re.IGNORECASE)  # An editor that hides extensions adds its own.
-_NEARLY_SUBMIT = re.compile(r"submit(\.txt)?\.(rtf|docx?|odt)", re.IGNORECASE)  # As a word processor saves it.
+_COPY = r"( \(?\d+\)?| (- )?copy)"  # What a file manager adds to a name that is taken.
+_NEARLY_SUBMIT = re.compile(rf"submit({_COPY}(\.txt)?|(\.txt)?\.(rtf|docx?|odt))", re.IGNORECASE)
+_COPIED_REPORT = re.compile(rf"INGEST-REPORT{_COPY}+\.txt", re.IGNORECASE)
 _INSTRUCTION = re.compile(rf"(dataset|files|edit|_tasks|{'|'.join(explicit.FILES)})(?:\.ya?ml)+(?:\.txt)?", re.I)
 _UNFINISHED = (".filepart", ".crdownload")  # What WinSCP and browsers call a file until all of it is there.
 _NOT_UTF8 = re.compile(r"[^\ud800-\udfff]*[\ud800-\udfff][^/]*")
@@ -87,6 +89,8 @@ class PlainFolder(Bag):
             None, (leftover_in(path) for path in (*listing.files, *listing.refused) if not _is_ours(path))
         )
         self.left_out = sorted({f"{path}/" if path in listing.folders else path for path in leftovers})
+        for path in filter(is_submit, sorted(listing.folders)):
+            report.warn(path, "is a folder, and only a file of this name has the deposit sent")
         self._add_payload(content_stamps(listing).items())
         for path in [path for path in self.payload if "/" not in path and self._instructs(path)]:
             file = self.payload.pop(path)
@@ -106,6 +110,8 @@ class PlainFolder(Bag):
                 self.report.problem(file.location, message, half_copied=True)
             elif _NEARLY_SUBMIT.fullmatch(path):
                 self.report.warn(file.location, "is published as data; if it is meant to submit, rename it to submit")
+            elif _COPIED_REPORT.fullmatch(path):
+                self.report.warn(file.location, "seems to be a copy of a report; delete it, or it is published as data")
         measure_all(self.payload.values(), {"sha256", *also})
 
     @cached_property
@@ -125,9 +131,12 @@ class PlainFolder(Bag):
             self.report.problem(path, "its name is not UTF-8; rename it")
 
     def _instructs(self, name: str) -> bool:
-        """Whether a file at the top is for us. Data may happen to have such a name."""
+        """Whether a file at the top is for us. Data may happen to be called edit.yml or files.json.
+
+        A files.yml is never data: with a slip or two it looks like any other, and its files would be published open.
+        """
         kind, file = _kind(name), self.payload[name]
-        if kind not in (None, "files", "edit", "init") or (kind and file.size > limits.INSTRUCTION_BYTES):
+        if kind not in (None, "edit", "init") or (kind and file.size > limits.INSTRUCTION_BYTES):
             return True
         # Prose in a file.txt can look like broken YAML, so that is only searched for a misplaced list.
         meant = kind or (instruction_name(name) if re.search(r"ya?ml|yalm|json", name, re.IGNORECASE) else None)

@@ -90,8 +90,11 @@ class Delivery:
         )
 
     def _write_report(self) -> None:
-        if plain := isinstance(self.submission, PlainSubmission):
-            write_record(self.folder, replace(read_record(self.folder), rejected=self.status == "rejected"))
+        plain = isinstance(self.submission, PlainSubmission)
+        if isinstance(self.submission, PlainSubmission):
+            seen, record = self.submission.seen, read_record(self.folder)
+            record = replace(record, taken=seen.stamp, used_submit=seen.submitted or 0)
+            write_record(self.folder, replace(record, sent_back=self.status != "accepted"))
         with suppress(IsADirectoryError):
             write_report(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))
 

@@ -242,6 +242,8 @@ class Queue:
     def _admit(self, submission: Submission, arrived: float) -> None:
         area = submission.area.name
         submission.number, submission.arrived = self.logbook.arrive(submission.id, area, submission.path, arrived)
+        if isinstance(submission, PlainSubmission):  # After a restart, our own writes have hidden the time of its move.
+            submission.moved_in = self.logbook.arrivals("number = ?", submission.number)[0].arrived
         self._by_path[area][submission.path] = submission
         self.unready[submission] = "settle"
         bisect.insort(self.ordered, submission, key=_TURN)
@@ -285,7 +287,7 @@ class Queue:
             found = f"; {counted(problems, 'problem')}, see its {REPORT}" if problems else ""
             if step == "grace":
                 note = f"waiting until it has been quiet for {submission.area.grace:g} s, as submit came with the copy"
-                return self.set_aside(submission, "grace", submission.quiet_since + submission.area.grace, note + found)
+                return self.set_aside(submission, "grace", submission.grace_ends, note + found)
             if step == "submit":
                 del self.unready[submission]
                 self._unlist(submission)

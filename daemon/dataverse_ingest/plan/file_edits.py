@@ -1,7 +1,8 @@
 """Plays a bag's file edits on the files that the dataset has. Nothing here talks to the server."""
 
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import cached_property
 
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import counted, quoted
@@ -20,6 +21,7 @@ from dataverse_ingest.deposit.model import (
     Moves,
     Send,
 )
+from dataverse_ingest.deposit.patterns import folders_above
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.plan.compare import holds
 from dataverse_ingest.plan.fields import check_characters
@@ -34,14 +36,19 @@ class FileEditor:
     ) -> None:
         self.edits, self.resumed = instructions.file_edits, instructions.resumed
         self.unpacked, self.rules, self.report = unpacked, rules, report
+        self._in_bag = bool(instructions.bag)
         self.table = FileTable(rules.repair_names, report)
         self.to_unpack: dict[WantedFile, list[WantedFile]] = {}  # With what is expected to come out.
         self._leaving = {move.source for edit in self.edits if isinstance(edit, Moves) for move in edit.moves}
         self._after_moves: list[Send] = []
+        self._absent = "is not in the dataset at this step"
 
     def edit(self, before: list[RemoteFile]) -> dict[str, WantedFile]:
         arriving = {written(edit.path) for edit in self.edits if isinstance(edit, Send)}
         arriving |= {written(send.path) for edit in self.edits if isinstance(edit, MirrorFolder) for send in edit.files}
+        if not self._in_bag:
+            keeps_files = before and not any(isinstance(edit, MirrorFolder) for edit in self.edits)
+            self._absent = "is not in the folder or the dataset" if keeps_files else "is not in the folder"
         for remote in sorted(before, key=lambda file: file.path != nfc(file.path)):
             self.table.keep(remote, arriving)
         for edit in self.edits:
@@ -72,9 +79,12 @@ class FileEditor:
         if file:
             self._insist_single(file, place)
         elif not self.rules.forgiving:
-            advice = self.report.suggest(path, self.table.files, "mend the path, or remove the entry")
-            self.report.problem(place, f"{quoted(path)} is not in the dataset at this step{advice}")
+            self._report_absent(path, place, self.table.files)
         return file
+
+    def _report_absent(self, path: str, place: Place, known: Collection[str]) -> None:
+        advice = self.report.suggest(path, known, "mend the path, or remove the entry")
+        self.report.problem(place, f"{quoted(path)} {self._absent}{advice}")
 
     def _insist_single(self, file: WantedFile, place: Place) -> None:
         if any(twin.path == file.path for twin in self.table.twins.get(nfc(file.path), ())):
@@ -271,10 +281,18 @@ class FileEditor:
         path, place = selection.entry.path, selection.entry.place
         if selection.files and not self.table.lookup(path):
             return
-        if selection.files or "*" not in path:
+        if selection.files:
             self._find(path, place)
-        elif not self.rules.forgiving:
+        elif self.rules.forgiving:
+            return
+        elif "*" in path:
             self.report.problem(place, f"the pattern {quoted(path)} matches no file; mend it, or remove the entry")
+        else:
+            self._report_absent(path, place, self._paths_and_folders)
+
+    @cached_property
+    def _paths_and_folders(self) -> set[str]:
+        return {each for path in self.table.files for each in (*folders_above(path), path)}
 
     def _describe(self, edit: Describe, files: list[WantedFile]) -> None:
         for text in (edit.description or "", *(edit.categories or ())):

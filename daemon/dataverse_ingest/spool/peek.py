@@ -13,6 +13,7 @@ from dataverse_ingest.common.text import bare
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.deposit import bag_number
+from dataverse_ingest.deposit.plain import is_dataset_file
 from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.deposit.tags import parse_tags
 from dataverse_ingest.deposit.targets import stated_pid
@@ -39,7 +40,21 @@ def peek_targets(folder: Folder, properties: Properties) -> Named:
 
 
 def peek_plain_target(folder: Folder) -> set[str]:
-    return _pids([_value(folder, "dataset", "updates")])
+    return _pids([_plain_value(folder, "updates")])
+
+
+def peek_expects_payload(folder: Folder) -> bool:
+    """Whether a plain folder without files would make an empty dataset or version."""
+    with suppress(OSError):
+        return not _plain_value(folder, "updates") or _plain_value(folder, "mirror").lower() in ("true", "yes", "on")
+    return True
+
+
+def _plain_value(folder: Folder, key: str) -> str:
+    """Its dataset.yml may be Dataset.YML, or whatever else an editor has called it."""
+    with folder.descriptor() as top:
+        name = min(filter(is_dataset_file, os.listdir(top)), default=None)
+    return _value_in(folder.peek(name, _MOST_SEARCHED_BYTES) or b"", key) if name else ""
 
 
 def _pids(typed: list[str]) -> set[str]:
@@ -74,8 +89,11 @@ def _read(folder: Folder, stem: str) -> bytes | None:
 
 
 def _value(folder: Folder, stem: str, *keys: str) -> str:
+    return _value_in(_read(folder, stem) or b"", *keys)
+
+
+def _value_in(content: bytes, *keys: str) -> str:
     """The text under these keys of a YAML file. Most files lack the last key, and are not parsed."""
-    content = _read(folder, stem) or b""
     text = Report().decode("", content) or ""
     if bare(keys[-1]) not in bare(text):
         return ""

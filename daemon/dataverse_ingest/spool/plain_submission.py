@@ -25,7 +25,7 @@ from dataverse_ingest.deposit.plain import (
 from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.spool.claim import InboxClaim
 from dataverse_ingest.spool.inbox import counts_as_plain
-from dataverse_ingest.spool.peek import peek_plain_target
+from dataverse_ingest.spool.peek import peek_expects_payload, peek_plain_target
 from dataverse_ingest.spool.submission import Peeked, Submission
 
 _COPY_GAP_SECONDS = 2  # A copy goes from one file to the next within this time.
@@ -47,12 +47,13 @@ class Seen(NamedTuple):
 
 
 class PlainSubmission(Submission):
-    __slots__ = ("_recheck_at", "_rechecks", "seen", "sending", "told_of_outage", "updates")
+    __slots__ = ("_recheck_at", "_rechecks", "moved_in", "seen", "sending", "told_of_outage", "updates")
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None, deposit: str) -> None:
         super().__init__(area, path, claim)
         self.id, self.seen = deposit, Seen()
         self.created = float("inf")  # Until it is submitted, every other deposit goes first.
+        self.moved_in = 0.0  # When it came into the inbox this time.
         self.updates: Collection[str] = ()  # The dataset that it names, whether or not it is submitted.
         self.sending = self.told_of_outage = False
         self._recheck_at, self._rechecks = 0.0, 0
@@ -65,9 +66,14 @@ class PlainSubmission(Submission):
     def is_only_checked(self) -> bool:
         return not self.sending
 
+    @property
+    def grace_ends(self) -> float:
+        """A folder that was edited elsewhere long ago, and has an old `submit`, must still show its report first."""
+        return max(self.quiet_since, self.moved_in) + self.area.grace
+
     def next_step(self) -> Step:
         """For a folder that has settled. `submit` and `grace` are what it waits for."""
-        if self.is_submitted and (self.seen.confirmed or time.time() >= self.quiet_since + self.area.grace):
+        if self.is_submitted and (self.seen.confirmed or time.time() >= self.grace_ends):
             return "send"
         if not self.seen.reported and time.time() >= self._recheck_at:
             return "report"
@@ -171,14 +177,19 @@ class PlainSubmission(Submission):
             return seen
         submit = max(submits, key=lambda each: each.st_ctime_ns)
         came = submit.st_ctime_ns / 1e9
-        # A copy may bring it last, and then only the time of writing that it has kept gives it away.
-        copied = submit.st_mtime_ns / 1e9 < newest and came - newest < _COPY_GAP_SECONDS
+        payload = [when for path, when in times.items() if not is_instructions(path)]
+        # A copy may bring it last, or stall right after it. Then only the time of writing that it has kept gives it
+        # away, or that the files are still missing.
+        copied = came - newest < max(_COPY_GAP_SECONDS, self.area.settle) and (
+            submit.st_mtime_ns / 1e9 < newest or (not payload and peek_expects_payload(folder))
+        )
         confirmed = came >= newest and not copied
-        if own and record.rejected and (receipt := listing.files.get(f"{RECORDS}/{RECEIPT}")):
+        if own and record.used_submit == came:  # It was meant for the folder as it was then.
+            confirmed = record.taken == stamp
+        if own and record.sent_back and (receipt := listing.files.get(f"{RECORDS}/{RECEIPT}")):
             # Mended: it was moved back after the last edit, or no payload has come since, so no copy is under way.
             moved_last = top.st_ctime_ns > top.st_mtime_ns and top.st_ctime_ns / 1e9 >= newest
-            payload = [*folders, *(when for path, when in times.items() if not is_instructions(path))]
-            confirmed |= moved_last or max(payload, default=0) <= receipt.changed_ns / 1e9
+            confirmed |= moved_last or max([*folders, *payload], default=0) <= receipt.changed_ns / 1e9
         return seen._replace(newest=max(newest, came), submitted=came, confirmed=confirmed)
 
 

@@ -18,7 +18,10 @@ _STATES = {
     "review": ("SUBMITTED FOR REVIEW", "The dataset waits for a curator. Its DOI works once it is published."),
     "unchanged": ("PUBLISHED", "The dataset is published. This deposit changed nothing, and made no new version."),
 }
-_RESUBMIT_FOLDER = "Mend these with an editor, and move the whole folder back into the inbox."
+_RESUBMIT_FOLDER = (
+    "Mend these with an editor, and move the whole folder back into the inbox. It is then sent; to read first what "
+    "would be published, delete submit before you move it."
+)
 _RESUBMIT_BAG = (
     "Mend these, and move this whole folder back into the inbox. If you edit a file beside data/, such as dataset.yml, "
     "delete the bag's tagmanifest-*.txt files too: they hold its old checksum, and a bag may do without them. "
@@ -63,8 +66,9 @@ def preview_lines(name: str, previews: Mapping[str, Preview], sent_after: float 
         wait = f"{sent_after / 60:g} min" if sent_after >= 60 else f"{sent_after:g} s"
         yield ""
         yield from _text(
-            f"The file submit is not newer than the rest, so a copy may still be under way. The folder is taken once "
-            f"nothing in it has changed for {wait}. To stop that, delete submit; to go ahead sooner, make it anew."
+            f"The file submit came with the other files or before them, so a copy may still be under way. The folder "
+            f"is taken once nothing in it has changed for {wait}. To stop that, delete submit; to go ahead sooner, "
+            "make it anew."
         )
     yield from _findings("warning", [each for preview in previews.values() for each in preview.warnings])
     for repository, preview in previews.items() if not (problems or faults) else ():

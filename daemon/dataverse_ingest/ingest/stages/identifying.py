@@ -46,7 +46,8 @@ def identify_by_content(ingest: Ingest, deposit: Deposit) -> None:
     submission, content = ingest.submission, fingerprint(deposit)
     found, record = _identities(ingest).by_content(submission.id, content), read_record(ingest.folder)
     if found is None:
-        _become(ingest, record, FolderRecord(str(uuid.uuid4()), inode_of(ingest.folder), submission.id, reused=True))
+        new = FolderRecord(str(uuid.uuid4()), inode_of(ingest.folder), submission.id, reused=True)
+        _become(ingest, record, replace(new, used_submit=record.used_submit))
     elif submission.is_only_checked:
         ingest.same_as = found
     elif found != submission.id:
