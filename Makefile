@@ -23,7 +23,9 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+# An installed package has its bytecode, so compiling it must not count as start-up.
 bench: .venv/.demo
+	$(BIN)/python -m compileall -q daemon
 	$(BIN)/python benchmarks/bench.py $(ARGS)
 
 soak: .venv/.demo

@@ -19,6 +19,7 @@ START_UP_SECONDS = 1
 TARGETS = {"small": 1.2, "files": 1.15, "described": 1.15, "large": 1.15}
 ROUND_TRIP_MS = 100  # For `small`.
 FAIR_SECONDS = 5
+PHASES = {"hashing": ("deposit.started", "deposit.checked"), "upload": ("dataset.created", "dataset.edited")}
 MOST_MIB = 100
 ROW = "{:<10} {:<6} {:>8} {:>6} {:>9} {:>7} {:>6} {:>9}  {}"
 
@@ -85,12 +86,12 @@ def fairness(url, collection):
                 return others
 
             results = {}
-            for phase, sign in (("hashing", "deposit.started"), ("upload", "dataset.created")):
-                until(huge, sign)
+            for phase, (start, end) in PHASES.items():
+                until(huge, start)
                 time.sleep(1)
                 small, began = next(staging.iterdir()), time.monotonic()
                 small.rename(site.inbox / small.name)
-                if until(small, "deposit.accepted"):
+                if end in until(small, "deposit.accepted"):
                     sys.exit(f"the {phase} of 10 GiB was over before the small deposit was")
                 results[phase] = time.monotonic() - began
             peak = int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1]) / 1024

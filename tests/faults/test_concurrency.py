@@ -141,6 +141,22 @@ def test_limit_falls_under_load_and_recovers_and_large_transfers_never_take_the_
     assert sorted(set(limits(*[False] * 100))) == [1, 2, 3, 4] and pool.limit == 4
 
 
+@pytest.mark.parametrize(("ending", "first"), [(False, "look"), (True, "new deposit")])
+def test_look_at_a_publication_gives_way_to_new_deposits_only_at_the_end_of_the_queue(ending, first):
+    async def order():
+        pool = Slots(Repository("http://127.0.0.1", concurrency=2), lambda: True, lambda: None)
+        pool.held, pool.ending, look = {Slot(), leaving := Slot()}, ending, Slot(unhurried=True)
+        looking = asyncio.create_task(pool.acquire(look))
+        await asyncio.sleep(0)
+        pool.release(leaving)
+        found = "new deposit" if pool.fits(Slot()) else "look"
+        pool.hand_out_rest()
+        await asyncio.wait_for(looking, 30)
+        return found
+
+    assert asyncio.run(order()) == first
+
+
 def test_throttled_repository_is_given_fewer_deposits_at_a_time(site, box, driver):
     box.inject(Fault("429", *ADD, times=2, seconds=0))
     for each in [site.drop(first_bag(FILES)) for _ in range(12)]:

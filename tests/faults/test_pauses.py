@@ -116,15 +116,16 @@ def test_outage_of_one_repository_holds_up_no_other(site, box, driver):
         assert waiting.exists() and driver.engine.paused == ["away"]
 
 
-def test_many_deposits_wait_out_an_outage_without_work_or_noise(site, box, driver):
-    site.repository["max_backoff"] = "1h"
+@pytest.mark.parametrize(("concurrency", "events"), [(1, 3), (4, 11)])
+def test_many_deposits_wait_out_an_outage_without_work_or_noise(site, box, driver, concurrency, events):
+    site.repository |= {"max_backoff": "1h", "concurrency": concurrency}
     for number in range(300):
         (site.inbox / f"00000000-0000-4000-8000-{number:012}").mkdir()
     box.inject(Fault("429", times=None, seconds=600))
     driver.until(lambda: driver.events("repository.paused") and not driver.engine.busy)
     driver.scan()
     assert driver.schedule() > 1
-    assert (len(driver.log), len(box.requests), len(driver.running)) == (3, 1, 1)
+    assert (len(driver.log), len(box.requests), len(driver.running)) == (events, concurrency, concurrency)
 
 
 @pytest.mark.usefixtures("impatient")

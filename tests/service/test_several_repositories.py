@@ -84,7 +84,10 @@ def test_retry_touches_only_the_unfinished_repository(site, box, mirror):
 @pytest.mark.parametrize("silent", ["main", "mirror"])
 def test_one_that_hangs_holds_up_the_other_for_one_timeout(site, box, mirror, silent):
     ill, well = (box, mirror) if silent == "main" else (mirror, box)
-    site.settings["repositories"][silent] = site.settings["repositories"][silent] | {"timeout": "0.5s"}
+    site.settings["repositories"][silent] = site.settings["repositories"][silent] | {
+        "timeout": "0.5s",
+        "concurrency": 1,
+    }
     ill.inject(Fault("stall", times=None, seconds=30))
     deposits = [site.drop(first_bag({"a.txt": str(number)})) for number in range(3)]
     with site.daemon():
@@ -93,7 +96,7 @@ def test_one_that_hangs_holds_up_the_other_for_one_timeout(site, box, mirror, si
             whole, each = statuses(json.loads((deposit / "receipt.json").read_text()))
             assert (whole, each.pop(silent), *each.values()) == ("in-progress", "submitted", "accepted")
         assert [dataset.latest.state for dataset in well.datasets.values()] == ["RELEASED"] * 3
-        # All other requests are probes, which have a thread of their own.
+        # All other requests are probes.
         assert len([request for request in ill.requests if not request.path.endswith("/users/:me")]) == 1
         ill.clear_faults()
         assert [site.await_result(deposit).outcome for deposit in deposits] == ["processed"] * 3

@@ -53,8 +53,7 @@ class Checker:
                 message = f"went into {self.entry.pid} already, and has changed since; put it back as it was"
                 report.problem(record.bag, f"{message}, and make the change in a further bag")
         todo = [each for each in spec.versions[len(done) :] if not each.done][:most]
-        if not (updates := bool(self.entry.pid or spec.updates)):
-            await self.site.prefetch(self.destination.collection)
+        updates = bool(self.entry.pid or spec.updates)
         checked = Checked(spec, report, await self._rules())
         checked.dataset = dataset = await self.target.find(checked, with_files=not begun) if updates else None
         collection = dataset.collections[0] if dataset and dataset.collections else self.destination.collection

@@ -10,6 +10,8 @@ from typing import Any, ParamSpec, TypeVar
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_CHUNK_BYTES = 1 << 20
+
 
 async def in_thread(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
     """Reads, hashes or verifies files beside the loop.
@@ -30,8 +32,17 @@ async def in_thread(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs)
 
 
 async def read_in_thread(chunks: Iterator[bytes]) -> AsyncIterator[bytes]:
-    while (chunk := await in_thread(lambda: next(chunks, None))) is not None:
-        yield chunk
+    """Small chunks are joined, since each costs a thread and a write to the network."""
+
+    def read() -> bytes:
+        parts, size = [], 0
+        while size < _CHUNK_BYTES and (chunk := next(chunks, None)) is not None:
+            parts.append(chunk)
+            size += len(chunk)
+        return b"".join(parts)
+
+    while joined := await in_thread(read):
+        yield joined
 
 
 class BlockingLoop:

@@ -88,11 +88,17 @@ class Site:
         return bool(stale)
 
     async def prefetch(self, alias: str) -> None:
-        """Asks what the check of a new dataset needs. Deposits that start together share the questions out."""
+        """Asks what the check of a deposit needs. Deposits that start together share the questions out."""
         self.forget(_REMEMBER_SECONDS)
         questions: list[Callable[[], Awaitable[object]]] = [
-            *(self.version, partial(self.collection, alias), partial(self.fields, alias), self.embargo_months),
-            *(self.licences, self.account, partial(self.languages, alias), self._dataset_types),
+            *(
+                self.algorithm,
+                self.version,
+                partial(self.fields, alias),
+                self.licences,
+                partial(self.collection, alias),
+            ),
+            *(self.embargo_months, self.account, partial(self.languages, alias), self._dataset_types),
         ]
         for ask in self._unasked.setdefault(alias, iter(questions)):
             with suppress(Failed):  # The check meets it again, and knows what it means.

@@ -106,6 +106,10 @@ class Engine:
         except JournalUnavailable as error:
             self._journal_failed(error)
             return _JOURNAL_RETRY_SECONDS
+        for shared in self.repositories.values():
+            repository = shared.dataverse.repository
+            shared.slots.ending = repository.concurrency > 1 and len(self.queue.ordered) <= repository.max_publications
+            shared.slots.hand_out_rest()
         sending = [each for each in self.running if each.slot in each.shared.slots.held and not each.stopping]
         for ingest in sending:
             ingest.show()

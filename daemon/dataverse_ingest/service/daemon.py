@@ -28,10 +28,10 @@ from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
 from dataverse_ingest.spool.outbox import FOLDERS, check_folders
 from dataverse_ingest.spool.submission import Submission
-from dataverse_ingest.spool.watcher import Watcher
 
 if TYPE_CHECKING:
     from dataverse_ingest.service.web.server import Web
+    from dataverse_ingest.spool.watcher import Watcher
 
 _SCAN_SECONDS = 3, 60  # The timer's bounds. In between, scanning takes a thousandth of the time.
 _HINT_SECONDS = 0.1  # Hints that come faster share one scan.
@@ -80,6 +80,8 @@ class Daemon:
             await self._configure_services(self.settings)
             watcher = None
             if not self.once:
+                from dataverse_ingest.spool.watcher import Watcher  # `run --once` starts sooner without it.
+
                 watcher = stack.enter_context(closing(Watcher(lambda: loop.call_soon_threadsafe(self._scan_soon))))
             log.info("service.started", areas=list(self.settings.areas))
             self.systemd.ready()
@@ -113,7 +115,7 @@ class Daemon:
         with suppress(asyncio.CancelledError):
             await looping
 
-    async def _loop(self, watcher: Watcher | None) -> None:
+    async def _loop(self, watcher: "Watcher | None") -> None:
         scan_at = earliest = 0.0
         while True:
             if self._reload_asked and not self.engine.busy:  # So an upload is never cut short for it.

@@ -62,6 +62,8 @@ async def check_accepted(ingest: Ingest, *, finished: bool) -> None:
 
 
 async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Reserve) -> Checked:
+    if len(ingest.shared.slots.held) > 1:
+        await ingest.dataverse.site.prefetch(ingest.destination.collection)
     deposit = await _read(ingest, await ingest.dataverse.site.algorithm())
     if not deposit.bags:
         ingest.unreadable = True

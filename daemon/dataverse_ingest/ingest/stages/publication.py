@@ -23,7 +23,7 @@ FINISH = frozenset(["finish"])
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
 _FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
-_USUAL_SECONDS = 1  # Dataverse sleeps this long in each publication.
+_USUAL_SECONDS = 1.05  # Dataverse sleeps for a second in each publication.
 _LONGEST_FIRST_WAIT = 1.3
 _FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
@@ -147,9 +147,10 @@ class Publication:
         if answered and self.record.finishing != "migrated":
             # A look costs the server time, and on a slow line it keeps a slot for long. So the first comes just after
             # the last one that was too early for an earlier publication. If none was, it comes a little sooner.
-            expected = min(max(self.dataverse.publication_seconds, 10 * self._asking_seconds), _LONGEST_FIRST_WAIT)
+            at_least = min(10 * self._asking_seconds, _USUAL_SECONDS)
+            expected = min(max(self.dataverse.publication_seconds, at_least), _LONGEST_FIRST_WAIT)
             asked_at = time.monotonic()
-            await ingest.sleep(expected, "publishing")
+            await ingest.sleep(expected, "publishing", unhurried=True)
             first_look, self.dataverse.publication_seconds = time.monotonic() - asked_at, expected * 0.99
             if expected >= _USUAL_SECONDS and await self._released(verify=verify):  # Its lock has gone by then.
                 return True

@@ -24,6 +24,7 @@ class Slot:
 
     large: bool = False
     after_crash: bool = False  # Such deposits run apart, so that the next crash shows which one causes it.
+    unhurried: bool = False  # It only asks whether its publication has ended, so new deposits may go first.
 
 
 class Slots:
@@ -33,8 +34,8 @@ class Slots:
         self._repository, self._is_open, self._on_free = repository, is_open, on_free
         self.held: set[Slot] = set()
         self._waiting: dict[Slot, asyncio.Future[None]] = {}
-        self.limit = 1  # Until the first answer, so that a server that is away is asked by one deposit only.
-        self._good_answers: int | None = None
+        self.ending = False  # Whether the queue is so short that all its publications may be pending at once.
+        self.limit, self._good_answers = repository.concurrency, 0
 
     def fits(self, slot: Slot) -> bool:
         if not self._is_open() or (slot.after_crash and any(each.after_crash for each in self.held)):
@@ -56,23 +57,28 @@ class Slots:
         self.hand_out()
 
     def hand_out(self) -> None:
-        """Deposits that have begun come first. What is left is for new ones."""
-        for slot, granted in list(self._waiting.items()):
-            if not granted.cancelled() and self.fits(slot):
+        """Deposits that have begun come first. What is left is for new ones, and then for `hand_out_rest`."""
+        self._grant([slot for slot in self._waiting if not (slot.unhurried and self.ending)])
+        self._on_free()
+
+    def hand_out_rest(self) -> None:
+        """Call it when no new deposit can start. Waiting for a batch's last publications leaves time for the looks."""
+        self._grant(list(self._waiting))
+
+    def _grant(self, slots: list[Slot]) -> None:
+        for slot in slots:
+            if not self._waiting[slot].cancelled() and self.fits(slot):
                 self.held.add(slot)
                 self._waiting.pop(slot).set_result(None)
-        self._on_free()
 
     def note_answer(self, exchange: Exchange) -> None:
         if not (exchange.outage or exchange.status):  # We broke it off ourselves.
             return
-        most, before, first = self._repository.concurrency, self.limit, self._good_answers is None
-        self._good_answers = 0 if exchange.outage else (self._good_answers or 0) + 1
+        before, self._good_answers = self.limit, 0 if exchange.outage else self._good_answers + 1
         if exchange.outage:
             self.limit = max(1, self.limit // 2)
-        elif first or self._good_answers % _ANSWERS_FOR_A_SLOT == 0:
-            self.limit = most if first else min(self.limit + 1, most)
+        elif self._good_answers % _ANSWERS_FOR_A_SLOT == 0:
+            self.limit = min(self.limit + 1, self._repository.concurrency)
         if self.limit != before:
-            if not first:
-                log.info("concurrency.changed", repository=self._repository.name, concurrency=self.limit)
+            log.info("concurrency.changed", repository=self._repository.name, concurrency=self.limit)
             self.hand_out()

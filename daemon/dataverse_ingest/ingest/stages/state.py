@@ -105,10 +105,12 @@ class Ingest:
         if self._task and not self._writing:
             self._task.cancel()
 
-    async def sleep(self, seconds: float, reason: str, *, long: bool = False, large: bool = False) -> None:
+    async def sleep(
+        self, seconds: float, reason: str, *, long: bool = False, large: bool = False, unhurried: bool = False
+    ) -> None:
         """Waits, lets other deposits have the slot meanwhile, and takes one again.
 
-        `long`: it may not end by itself, so `run --once` does not wait for it. `large`: a large transfer follows.
+        `long`: it may not end by itself, so `run --once` does not wait for it. For the others, see `Slot`.
         """
         self._raise_if_stopping()
         self.note, self.waits_long = reason, long
@@ -116,7 +118,7 @@ class Ingest:
         self._release()
         if seconds:
             await asyncio.sleep(seconds)
-        self.slot.large = large
+        self.slot.large, self.slot.unhurried = large, unhurried
         await self.shared.slots.acquire(self.slot)
         self._raise_if_stopping()
 
