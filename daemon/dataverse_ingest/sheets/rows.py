@@ -20,7 +20,8 @@ from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, FILE_KEYS, FOLDER, UPDATES, Headings
 from dataverse_ingest.sheets.grid import MOST_DATASETS, Grid
 from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, refusal
-from dataverse_ingest.tools.parts import BAG, Document, Parts
+from dataverse_ingest.tools.documents import Document
+from dataverse_ingest.tools.parts import BAG, Parts
 
 FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
 _FILE_HEADINGS = Headings(FILE_KEYS)

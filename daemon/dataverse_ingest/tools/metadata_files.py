@@ -13,7 +13,7 @@ from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.deposit.sources import source_names
 from dataverse_ingest.formats.reader import read_source
-from dataverse_ingest.tools.parts import Document
+from dataverse_ingest.tools.documents import Document
 
 _ADVICE = "in a short dataset.yml, given as a further --metadata"
 

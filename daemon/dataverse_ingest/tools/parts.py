@@ -26,8 +26,6 @@ from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.tools.changes import OPTION, read_changes
 from dataverse_ingest.tools.documents import Document, with_keys
 
-__all__ = ["BAG", "Contents", "Document", "Parts", "gather"]
-
 BAG = "bag"
 DATASET, FILES, EDIT = "dataset.yml", "files.yml", "edit.yml"
 
