@@ -26,6 +26,7 @@ def test_names(kind):
         ("files", "Talks.txt: {restrict: true}", True, True),
         ("files", "- path: talks.txt\n\trestrict: true", True, True),
         ("files", "- {path: takls.txt, restrict: true}", True, False),
+        ("files", "- {path: takls.txt, restrict: true, descripton: Talks}", True, False),
         ("files", "- {path: talks.txt, description: Talks, restrict: false}", True, False),
         ("files", "- {path: talks.txt, sha256: abc}", False, False),
         ("files", "- {path: /etc/shadow, owner: root, restricted: true}", False, False),

@@ -122,7 +122,7 @@ def _names_a_file(root: Node, payload: Collection[str]) -> bool:
 
 def _has_only_our_keys(listed: Node) -> bool:
     keys = {key for entry in listed.items() for key in _by_key(entry)}
-    return all(map(_CLOSING.match, keys - _NAMING - _DESCRIBING))
+    return all(_CLOSING.match(key) or nearest(key, _NAMING | _DESCRIBING, cutoff=0.8) for key in keys)
 
 
 def _by_key(node: Node) -> dict[str, Node]:

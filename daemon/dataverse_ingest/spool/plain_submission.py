@@ -87,7 +87,7 @@ class PlainSubmission(Submission):
 
     def look(self, on_progress: OnProgress) -> bool:
         before, self.seen = self.seen, self._see(on_progress)
-        if self.seen.stamp == before.stamp:
+        if (self.seen.stamp, self.seen.submitted) == (before.stamp, before.submitted):
             self.seen = self.seen._replace(confirmed=self.seen.confirmed or before.confirmed)  # Our writes hide a move.
             return False
         # A file that was deleted has left no time behind.

@@ -14,7 +14,7 @@ from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.spool.plain_submission import PlainSubmission
 
 _LEAST_REST_SECONDS = 0.5
-_REST_PER_WORK = 400
+_REST_PER_WORK = 200
 _LISTING_SECONDS = 0.005  # For one round of listings.
 _RECENT = 3  # So many of the folders that changed last are listed in every round: someone may be at work in them.
 
@@ -35,8 +35,8 @@ class Waiting:
         self.folders[folder] = None
         self._recent = heapq.nlargest(_RECENT, {*self._recent, folder}, key=lambda each: each.quiet_since)
         if not self._tasks:
-            rounds = self._poll_tops, self._poll_listings
-            self._tasks = [asyncio.create_task(self._repeat(each), context=Context()) for each in rounds]
+            rounds = (self._poll_tops, _REST_PER_WORK), (self._poll_listings, 2 * _REST_PER_WORK)
+            self._tasks = [asyncio.create_task(self._repeat(*each), context=Context()) for each in rounds]
 
     def discard(self, folder: PlainSubmission) -> None:
         self.folders.pop(folder, None)
@@ -49,14 +49,14 @@ class Waiting:
         while self._tasks:
             self._tasks.pop().cancel()
 
-    async def _repeat(self, prepare: Callable[[], Poll]) -> None:
+    async def _repeat(self, prepare: Callable[[], Poll], rest_per_work: float) -> None:
         def timed(poll: Poll) -> tuple[list[PlainSubmission], float]:
             began = time.thread_time()
             return poll(), time.thread_time() - began
 
         work = 0.0
         while True:
-            await asyncio.sleep(max(_LEAST_REST_SECONDS, _REST_PER_WORK * work))
+            await asyncio.sleep(max(_LEAST_REST_SECONDS, rest_per_work * work))
             stirred, work = await in_thread(timed, prepare())
             if stirred:
                 self.stirred.update(each for each in stirred if each in self.folders)
