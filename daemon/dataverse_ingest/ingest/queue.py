@@ -116,6 +116,10 @@ class Queue:
         for submission in [each for each in self.unready if each.look_at <= now and each not in self._looks]:
             if submission in self.unready:
                 await self._look(submission)
+                self._end_looks()  # At once, or thousands of finished tasks would be in memory together.
+        self._end_looks()
+
+    def _end_looks(self) -> None:
         for submission in [each for each, look in self._looks.items() if look.done()]:
             self._end_look(submission, *self._looks.pop(submission).result())
 
