@@ -40,5 +40,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[preserve,test]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[preserve,test]'
 	@touch $@ .venv/.demo

@@ -35,12 +35,13 @@ def test_small_deposit_takes_three_writes(site, ours):
 
 
 @pytest.mark.parametrize("seconds", [0, 0.5])
-def test_publication_that_is_likely_to_be_over_is_seen_in_one_read(site, box, ours, monkeypatch, seconds):
+def test_publication_that_is_likely_to_be_over_is_asked_for_before_its_lock(site, box, monkeypatch, seconds):
     monkeypatch.setattr(publication, "_USUAL_SECONDS", 0)
     monkeypatch.setattr(publication, "_LONGEST_FIRST_WAIT", 0.02)
     box.publish_seconds = seconds
     assert box.dataset(site.ingest(first_bag()).pid).latest.state == "RELEASED"
-    assert bool(ours(writes=False)["GET locks"]) == bool(seconds)
+    asked = next(n for n, each in enumerate(box.requests) if each.path.endswith(":publish") and each.status == 200)
+    assert box.requests[asked + 1].path.endswith("/versions/:latest")
 
 
 def test_what_the_site_says_of_itself_is_asked_once(site, ours):
