@@ -1,20 +1,25 @@
-"""The connections under httpx's async client, with two of its gaps closed.
+"""The connections under httpx's async client, on plain sockets.
 
-A proxy or an S3 store may refuse an upload and hang up while we are still sending. asyncio then closes the socket with
-the answer unread, so a 413 would look like a broken connection. And a TLS error in mid-request would not be reported
-as a network error.
+A proxy or an S3 store may refuse an upload and hang up while we are still sending. asyncio's own transports then close
+the socket with the answer unread, so a 413 would look like a broken connection. They also copy what they send.
 """
 
+import asyncio
+import select
+import socket
 import ssl
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Any
 
+import aiohappyeyeballs
 import anyio
 import httpcore
 import httpx
-from anyio.abc import ByteStream, SocketAttribute
-from httpcore._backends.anyio import AnyIOStream
+from anyio.abc import ByteStream
+from anyio.streams.tls import TLSStream
+
+_NEXT_ADDRESS_SECONDS = 0.25  # RFC 8305.
 
 
 def transport(trust: ssl.SSLContext, proxy: httpx.Proxy | None, limits: httpx.Limits) -> httpx.AsyncHTTPTransport:
@@ -23,76 +28,101 @@ def transport(trust: ssl.SSLContext, proxy: httpx.Proxy | None, limits: httpx.Li
     return made
 
 
+class _Backend(httpcore.AsyncNetworkBackend):
+    async def connect_tcp(self, host: str, port: int, timeout: float | None = None, *_: Any, **__: Any) -> "_Stream":
+        async with _within(timeout, httpcore.ConnectTimeout, httpcore.ConnectError):
+            addresses = await asyncio.get_running_loop().getaddrinfo(host.encode(), port, type=socket.SOCK_STREAM)
+            made = _Socket(
+                await aiohappyeyeballs.start_connection(addresses, happy_eyeballs_delay=_NEXT_ADDRESS_SECONDS)
+            )
+        return _Stream(made, made)
+
+
 class _Socket(ByteStream):
-    """The layer below TLS. It keeps a second descriptor, from which the answer can be read after a hang-up."""
+    """The layer below TLS."""
 
-    def __init__(self, stream: ByteStream) -> None:
-        self._stream, self._spare = stream, stream.extra(SocketAttribute.raw_socket).dup()
-        self.send_error: Exception | None = None
+    def __init__(self, raw: socket.socket) -> None:
+        raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._raw, self._loop = raw, asyncio.get_running_loop()
+        self.send_error: OSError | None = None
 
-    @property
-    def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
-        return self._stream.extra_attributes
+    def is_readable(self) -> bool:
+        """An idle connection is so once the server has closed it."""
+        if self._raw.fileno() < 0:
+            return True
+        poll = select.poll()
+        poll.register(self._raw, select.POLLIN)
+        return bool(poll.poll(0))
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
-        try:
-            return await self._stream.receive(max_bytes)
-        except (anyio.BrokenResourceError, anyio.EndOfStream):
-            with suppress(OSError):
-                if unread := self._spare.recv(max_bytes):
-                    return unread
-            raise
+        if not (received := await self._loop.sock_recv(self._raw, max_bytes)):
+            raise anyio.EndOfStream
+        if len(received) == max_bytes:  # A fast download never has to wait, and would keep the loop to itself.
+            await asyncio.sleep(0)
+        return received
 
     async def send(self, item: bytes) -> None:
         try:
-            await self._stream.send(item)
-        except anyio.BrokenResourceError as error:  # Kept from the TLS layer, which would refuse to read after it.
+            await self._loop.sock_sendall(self._raw, item)
+        except OSError as error:  # Kept from the TLS layer, which would refuse to read after it.
             self.send_error = error
 
     async def send_eof(self) -> None:
-        await self._stream.send_eof()
+        self._raw.shutdown(socket.SHUT_WR)
 
     async def aclose(self) -> None:
-        self._spare.close()
-        await self._stream.aclose()
+        if (descriptor := self._raw.fileno()) >= 0:  # The loop must not mistake its next owner for us.
+            self._loop.remove_reader(descriptor)
+            self._loop.remove_writer(descriptor)
+        self._raw.close()
 
 
-class _Stream(AnyIOStream):
-    """The layer above TLS. It raises the errors that httpcore expects."""
+class _Stream(httpcore.AsyncNetworkStream):
+    """The layer above TLS, if there is any. It raises the errors that httpcore expects."""
 
-    def __init__(self, stream: ByteStream, socket: _Socket) -> None:
-        super().__init__(stream)
-        self._socket = socket
+    def __init__(self, stream: ByteStream, below: _Socket) -> None:
+        self._stream, self._socket = stream, below
 
     async def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
-        try:
-            return await super().read(max_bytes, timeout)
-        except ssl.SSLError as error:
-            raise httpcore.ReadError from error
+        async with _within(timeout, httpcore.ReadTimeout, httpcore.ReadError):
+            try:
+                return await self._stream.receive(max_bytes)
+            except anyio.EndOfStream:
+                return b""
 
     async def write(self, buffer: bytes, timeout: float | None = None) -> None:
+        if buffer:
+            async with _within(timeout, httpcore.WriteTimeout, httpcore.WriteError):
+                await self._stream.send(buffer)
+            if self._socket.send_error:
+                raise httpcore.WriteError from self._socket.send_error
+
+    async def start_tls(
+        self, ssl_context: ssl.SSLContext, server_hostname: str | None = None, timeout: float | None = None
+    ) -> "_Stream":
         try:
-            await super().write(buffer, timeout)
-        except ssl.SSLError as error:
-            raise httpcore.WriteError from error
-        if self._socket.send_error:
-            raise httpcore.WriteError from self._socket.send_error
+            async with _within(timeout, httpcore.ConnectTimeout, httpcore.ConnectError):
+                secure = await TLSStream.wrap(
+                    self._stream, hostname=server_hostname, ssl_context=ssl_context, standard_compatible=False
+                )
+        except BaseException:
+            await self.aclose()
+            raise
+        return _Stream(secure, self._socket)
 
-    async def start_tls(self, *args: Any, **kwargs: Any) -> "_Stream":
-        return _Stream(_unwrap(await super().start_tls(*args, **kwargs)), self._socket)
+    async def aclose(self) -> None:
+        await self._socket.aclose()
 
-
-class _Backend(httpcore.AnyIOBackend):
-    async def connect_tcp(self, *args: Any, **kwargs: Any) -> _Stream:
-        stream = _unwrap(await super().connect_tcp(*args, **kwargs))
-        try:
-            socket = _Socket(stream)
-        except OSError as error:  # No descriptor is left.
-            await stream.aclose()
-            raise httpcore.ConnectError from error
-        return _Stream(socket, socket)
+    def get_extra_info(self, info: str) -> Any:
+        return self._socket.is_readable() if info == "is_readable" else None
 
 
-def _unwrap(stream: httpcore.AsyncNetworkStream) -> ByteStream:
-    assert isinstance(stream, AnyIOStream)
-    return stream._stream
+@asynccontextmanager
+async def _within(seconds: float | None, late: type[Exception], broken: type[Exception]) -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(seconds):
+            yield
+    except TimeoutError as error:
+        raise late from error
+    except (OSError, anyio.BrokenResourceError, anyio.ClosedResourceError, anyio.EndOfStream) as error:
+        raise broken from error
