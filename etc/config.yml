@@ -20,7 +20,7 @@ repositories:
     # lock_timeout: 1h           # a dataset that stays locked for longer fails its deposit
     # max_backoff: 3m            # the longest wait between tries during an outage
     # concurrency: 4             # how many deposits may have a request under way
-    # max_publications: 16       # how many may be pending at once
+    # max_publications: 32       # how many may be pending at once: 8 times concurrency, at least 16
     # direct_upload: auto        # always, never: whether files go straight to the S3 store
     # ca_file: ca.pem            # for a server with a private certificate authority
 

@@ -141,13 +141,20 @@ def test_limit_falls_under_load_and_recovers_and_large_transfers_never_take_the_
     assert sorted(set(limits(*[False] * 100))) == [1, 2, 3, 4] and pool.limit == 4
 
 
-@pytest.mark.parametrize(("ending", "first"), [(False, "look"), (True, "new deposit")])
-def test_look_at_a_publication_gives_way_to_new_deposits_only_at_the_end_of_the_queue(ending, first):
+@pytest.mark.parametrize(
+    ("concurrency", "pending", "waited", "first"),
+    [(2, 14, 0, "new deposit"), (2, 15, 0, "look"), (2, 1, 11, "look"), (1, 1, 0, "look")],
+)
+def test_look_at_a_publication_gives_way_to_new_deposits_for_a_while_if_there_is_room(
+    concurrency, pending, waited, first
+):
     async def order():
-        pool = Slots(Repository("http://127.0.0.1", concurrency=2), lambda: True, lambda: None)
-        pool.held, pool.ending, look = {Slot(), leaving := Slot()}, ending, Slot(unhurried=True)
+        pool = Slots(Repository("http://127.0.0.1", concurrency=concurrency), lambda: True, lambda: None)
+        pool.held, pool.publishing = {Slot() for _ in range(concurrency)}, {Slot() for _ in range(pending)}
+        look, leaving = Slot(low_priority=True), next(iter(pool.held))
         looking = asyncio.create_task(pool.acquire(look))
         await asyncio.sleep(0)
+        look.asked_at -= waited
         pool.release(leaving)
         found = "new deposit" if pool.fits(Slot()) else "look"
         pool.hand_out_rest()
@@ -155,6 +162,38 @@ def test_look_at_a_publication_gives_way_to_new_deposits_only_at_the_end_of_the_
         return found
 
     assert asyncio.run(order()) == first
+
+
+@pytest.mark.parametrize(("follower", "gives_way"), [(None, True), ("bag", False), ("deposit", False)])
+def test_publication_that_a_later_version_waits_for_gives_way_to_no_one(site, box, driver, follower, gives_way):
+    pid, box.publish_seconds = existing(driver), 60
+    first, second = bag({"b.txt": "b"}, updates=pid), bag({"c.txt": "c"}, updates=pid)
+    if follower == "bag":
+        site.drop(first, bag({"c.txt": "c"}))
+    else:
+        in_order(site, first, second if follower else bag({"c.txt": "c"}, updates="doi:10.5072/FK2/OTHER"))
+    [ingest] = driver.until(lambda: [each for each in driver.running if each.note == "publishing"])
+    assert ingest.slot.low_priority is gives_way
+
+
+@pytest.mark.parametrize(
+    ("stated", "most"), [({}, 32), ({"concurrency": 1}, 16), ({"concurrency": 8, "max_publications": 2}, 2)]
+)
+def test_cap_on_publications_follows_the_concurrency_unless_it_is_stated(stated, most):
+    assert Repository("http://127.0.0.1", **stated).max_publications == most
+
+
+def test_site_is_asked_while_a_large_deposit_is_hashed_and_an_outage_then_is_waited_out(
+    site, box, driver, held, monkeypatch
+):
+    asked, measure = threading.Event(), Payload.measure
+    monkeypatch.setattr(Payload, "measure", lambda file, kinds: (asked.wait(60), measure(file, kinds)))
+    fault = box.inject(Fault("429", "GET", "/licenses$", seconds=0))
+    deposit = site.drop(first_bag(LARGE))
+    driver.until(lambda: fault.struck, seconds=30, while_busy=True)
+    asked.set()
+    assert states(box.dataset(driver.finish(deposit).pid)) == published(LARGE)
+    assert len(driver.events("deposit.deferred")) == 1 and held.most == 1
 
 
 def test_throttled_repository_is_given_fewer_deposits_at_a_time(site, box, driver):

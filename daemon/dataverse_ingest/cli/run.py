@@ -32,6 +32,7 @@ def command(config: Path, once: bool) -> None:
     try:
         from dataverse_ingest.service.daemon import serve
     finally:
+        gc.freeze()
         gc.enable()
 
     raise SystemExit(serve(config, service_settings(config, to_run=True), once=once))

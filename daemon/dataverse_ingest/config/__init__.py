@@ -31,7 +31,7 @@ class Repository:
     timeout: Seconds = 60
     lock_timeout: Seconds = 3600
     max_backoff: Seconds = 180
-    max_publications: int = 16
+    max_publications: int = 0  # If it is not given, it follows `concurrency`.
     concurrency: int = 4
     direct_upload: Literal["auto", "always", "never"] = "auto"
     ca_file: Path | None = None
@@ -59,6 +59,7 @@ class Repository:
             raise ValueError("give token_file or token_env, not both")
         if not self.timeout or not self.max_backoff:
             raise ValueError("timeout and max_backoff must be more than 0s")
+        self.max_publications = self.max_publications or max(16, 8 * self.concurrency)
 
     def token(self) -> str:
         if self.anonymous:

@@ -107,8 +107,6 @@ class Engine:
             self._journal_failed(error)
             return _JOURNAL_RETRY_SECONDS
         for shared in self.repositories.values():
-            repository = shared.dataverse.repository
-            shared.slots.ending = repository.concurrency > 1 and len(self.queue.ordered) <= repository.max_publications
             shared.slots.hand_out_rest()
         sending = [each for each in self.running if each.slot in each.shared.slots.held and not each.stopping]
         for ingest in sending:
@@ -135,7 +133,7 @@ class Engine:
             return self.busy
         return (
             any(waits_for == "settle" and self.may_start(each) for each, waits_for in self.queue.unready.items())
-            or any(not (ingest.waits_long or ingest.shared.pause.long) for ingest in self.running)
+            or any(not (ingest.slot.waits_long or ingest.shared.pause.long) for ingest in self.running)
             or self._next_turn(lambda shared, _: not shared.pause.long) is not None
         )
 
@@ -184,7 +182,7 @@ class Engine:
         return inf
 
     def _next_turn(self, has_room: Callable[[RepositoryState, Slot], bool]) -> Turn | None:
-        free = {name for name, each in self.repositories.items() if each.may_publish() and has_room(each, Slot())}
+        free = {name for name, each in self.repositories.items() if each.slots.may_publish() and has_room(each, Slot())}
         running = [(ingest.submission, ingest.destination) for ingest in self.running]
         under_way = {(submission, destination.repository) for submission, destination in running}
 

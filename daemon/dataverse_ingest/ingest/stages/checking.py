@@ -1,7 +1,9 @@
 """Reads a deposit and checks it against one repository, before anything is written."""
 
+import asyncio
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 
 from dataverse_ingest.checks.checker import Checker
 from dataverse_ingest.checks.ownership import may_update
@@ -97,12 +99,27 @@ async def _read(ingest: Ingest, *algorithms: str) -> Deposit:
     ingest.deposit = None
     if not ingest.slot.large and is_large(ingest.submission.size, ingest.submission.files):  # In a later attempt.
         await ingest.sleep(0, "checking", large=True)
-    async with ingest.submission.reading():
+    async with ingest.submission.reading(), _asking_the_site_meanwhile(ingest):
         ingest.deposit = deposit = await in_thread(ingest.submission.read, ingest.folder, algorithms)
     if deposit.is_plain:
         identify_by_content(ingest, deposit)
     _insist_on_whole_copy(ingest, deposit)
     return deposit
+
+
+@asynccontextmanager
+async def _asking_the_site_meanwhile(ingest: Ingest) -> AsyncIterator[None]:
+    """Hashing a large deposit leaves time for the questions that its check will have."""
+    if not ingest.slot.large or ingest.repository.concurrency == 1:
+        yield
+        return
+    asking = asyncio.create_task(ingest.dataverse.site.prefetch(ingest.destination.collection))
+    try:
+        yield
+        await asking
+    finally:
+        asking.cancel()
+        await asyncio.gather(asking, return_exceptions=True)
 
 
 async def _check(

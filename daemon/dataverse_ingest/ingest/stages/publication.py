@@ -40,11 +40,12 @@ class Publication:
 
     def __enter__(self) -> Self:
         """While inside, it counts towards `max_publications`."""
-        self.ingest.shared.publishing.add(self.ingest)
+        self.ingest.shared.slots.publishing.add(self.ingest.slot)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.ingest.shared.publishing.remove(self.ingest)
+        self.ingest.shared.slots.publishing.remove(self.ingest.slot)
+        self.ingest.slot.low_priority = False
 
     async def ask(self, instructions: Instructions) -> bool:
         """Tells whether the server took the request. If not, the draft must be looked at again."""
@@ -150,7 +151,7 @@ class Publication:
             at_least = min(10 * self._asking_seconds, _USUAL_SECONDS)
             expected = min(max(self.dataverse.publication_seconds, at_least), _LONGEST_FIRST_WAIT)
             asked_at = time.monotonic()
-            await ingest.sleep(expected, "publishing", unhurried=True)
+            await ingest.sleep(expected, "publishing")
             first_look, self.dataverse.publication_seconds = time.monotonic() - asked_at, expected * 0.99
             if expected >= _USUAL_SECONDS and await self._released(verify=verify):  # Its lock has gone by then.
                 return True

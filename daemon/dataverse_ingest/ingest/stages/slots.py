@@ -1,6 +1,7 @@
-"""A repository's `concurrency`: how many deposits may have a request under way, and which come next."""
+"""A repository's caps: how many deposits may have a request or a publication under way, and which come next."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from dataverse_ingest.logs import log
 
 _MANY_FILES = 250  # Dataverse takes seconds to store this many.
 _ANSWERS_FOR_A_SLOT = 20
+_LOW_PRIORITY_SECONDS = 10  # After waiting this long, it is served like any other.
 
 
 def is_large(size: int, files: int) -> bool:
@@ -24,7 +26,9 @@ class Slot:
 
     large: bool = False
     after_crash: bool = False  # Such deposits run apart, so that the next crash shows which one causes it.
-    unhurried: bool = False  # It only asks whether its publication has ended, so new deposits may go first.
+    low_priority: bool = False  # All that is left is to see its publication end, so new deposits may go first.
+    waits_long: bool = False  # Its wait may not end by itself, so `run --once` does not stay for it.
+    asked_at: float = 0
 
 
 class Slots:
@@ -34,7 +38,7 @@ class Slots:
         self._repository, self._is_open, self._on_free = repository, is_open, on_free
         self.held: set[Slot] = set()
         self._waiting: dict[Slot, asyncio.Future[None]] = {}
-        self.ending = False  # Whether the queue is so short that all its publications may be pending at once.
+        self.publishing: set[Slot] = set()  # Of the deposits whose publication has not been seen to end.
         self.limit, self._good_answers = repository.concurrency, 0
 
     def fits(self, slot: Slot) -> bool:
@@ -46,7 +50,12 @@ class Slots:
         # Also if the limit has fallen, large transfers leave a slot for the others.
         return held < self.limit or large == held < self._repository.concurrency
 
+    def may_publish(self) -> bool:
+        """Whether fewer than `max_publications` are pending. One that waits for a person does not count."""
+        return sum(not each.waits_long for each in self.publishing) < self._repository.max_publications
+
     async def acquire(self, slot: Slot) -> None:
+        slot.asked_at = time.monotonic()
         self._waiting[slot] = granted = asyncio.get_running_loop().create_future()
         self.hand_out()
         await granted
@@ -57,13 +66,19 @@ class Slots:
         self.hand_out()
 
     def hand_out(self) -> None:
-        """Deposits that have begun come first. What is left is for new ones, and then for `hand_out_rest`."""
-        self._grant([slot for slot in self._waiting if not (slot.unhurried and self.ending)])
+        """Deposits that have begun come first. What is left is for new ones, and then for those of low priority."""
+        self._grant([slot for slot in self._waiting if not self._can_wait(slot)])
         self._on_free()
 
     def hand_out_rest(self) -> None:
-        """Call it when no new deposit can start. Waiting for a batch's last publications leaves time for the looks."""
+        """Call it when no new deposit can start."""
         self._grant(list(self._waiting))
+
+    def _can_wait(self, slot: Slot) -> bool:
+        """The later we ask about a publication, the likelier one request will do. But it must keep no other waiting."""
+        concurrency, most = self._repository.concurrency, self._repository.max_publications
+        has_room = concurrency > 1 and len(self.publishing) + concurrency <= most
+        return slot.low_priority and has_room and time.monotonic() - slot.asked_at < _LOW_PRIORITY_SECONDS
 
     def _grant(self, slots: list[Slot]) -> None:
         for slot in slots:

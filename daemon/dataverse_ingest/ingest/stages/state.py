@@ -36,12 +36,7 @@ class RepositoryState:
         self.creates = creates  # Those that are under way, in any repository: two names may stand for one server.
         self.first_create = asyncio.Lock()  # Held while it is unknown whether we may publish in a collection.
         self.finding_draft = asyncio.Lock()  # Held while a deposit looks for the draft that its lost create made.
-        self.publishing: set[Ingest] = set()
         self.reserved_bytes: weakref.WeakKeyDictionary[Ingest, int] = weakref.WeakKeyDictionary()  # Of a quota.
-
-    def may_publish(self) -> bool:
-        """Whether fewer than `max_publications` are pending. One that waits for a person does not count."""
-        return sum(not each.waits_long for each in self.publishing) < self.dataverse.repository.max_publications
 
 
 class Ingest:
@@ -72,7 +67,7 @@ class Ingest:
         self.bypasses_store = False
         self.takes_notes = True  # Until the server says that it has no version notes.
         # For `status`, `run --once` and `stop`.
-        self.note, self.last_call, self.waits_long = "checking", "", False
+        self.note, self.last_call = "checking", ""
         self.bytes_done = self.bytes_total = 0
         self.is_running, self.stopping, self._writing = True, False, False
         self._shown: tuple[str, int, int] | None = None
@@ -105,20 +100,15 @@ class Ingest:
         if self._task and not self._writing:
             self._task.cancel()
 
-    async def sleep(
-        self, seconds: float, reason: str, *, long: bool = False, large: bool = False, unhurried: bool = False
-    ) -> None:
-        """Waits, lets other deposits have the slot meanwhile, and takes one again.
-
-        `long`: it may not end by itself, so `run --once` does not wait for it. For the others, see `Slot`.
-        """
+    async def sleep(self, seconds: float, reason: str, *, long: bool = False, large: bool = False) -> None:
+        """Waits, lets other deposits have the slot meanwhile, and takes one again. For the options, see `Slot`."""
         self._raise_if_stopping()
-        self.note, self.waits_long = reason, long
+        self.note, self.slot.waits_long = reason, long
         self.show()
         self._release()
         if seconds:
             await asyncio.sleep(seconds)
-        self.slot.large, self.slot.unhurried = large, unhurried
+        self.slot.large = large
         await self.shared.slots.acquire(self.slot)
         self._raise_if_stopping()
 

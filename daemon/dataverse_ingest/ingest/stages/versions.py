@@ -118,14 +118,23 @@ async def _publish(ingest: Ingest, draft: Draft) -> bool:
     """Tells whether the draft got its state."""
     record, asked = draft.record, draft.instructions.finish
     publication = Publication(ingest, record)
-    while not ingest.shared.may_publish():
+    while not ingest.shared.slots.may_publish():
         await ingest.sleep(0.1, "waiting until fewer publications are pending")
     with publication:
         await ingest.insist_unchanged()
         record.finishing = "major" if asked.action == "minor" and draft.planned.must_be_major else asked.action
         record.release_date, ingest.entry.busy = asked.date, True
         ingest.save(record)
-        return await publication.ask(draft.instructions) and await _await_finish(ingest, publication, answered=True)
+        if not await publication.ask(draft.instructions):
+            return False
+        ingest.slot.low_priority = _is_last_for_its_dataset(ingest, draft)
+        return await _await_finish(ingest, publication, answered=True)
+
+
+def _is_last_for_its_dataset(ingest: Ingest, draft: Draft) -> bool:
+    keys = ingest.submission.all_keys()
+    is_last_bag = draft.record.position == len(draft.checked.spec.versions) - 1
+    return is_last_bag and all(keys.isdisjoint(each.keys) for each in ingest.others())
 
 
 async def _await_finish(ingest: Ingest, publication: Publication, *, answered: bool) -> bool:
