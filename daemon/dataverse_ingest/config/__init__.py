@@ -155,6 +155,16 @@ class Settings:
         return self.areas[name]
 
 
+def keep_tokens(old: Settings, new: Settings) -> None:
+    """Hands on to reloaded settings what was read as root, which cannot be read again."""
+    pairs = [(each, new.repositories.get(name)) for name, each in old.repositories.items()]
+    for before, after in (*pairs, (old.http, new.http)):
+        if before and after and before.kept_token and not after.token_env:
+            after.token_file = after.token_file or (before.token_file if before.from_credential else None)
+            if after.token_file == before.token_file:
+                after.kept_token, after.from_credential = before.kept_token, before.from_credential
+
+
 def load_settings(file: str | Path) -> Settings:
     """Reads the settings from a config.yml. Raises SettingsError with every problem of the file."""
     file = Path(file)

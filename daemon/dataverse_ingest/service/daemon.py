@@ -15,14 +15,13 @@ from typing import TYPE_CHECKING
 
 from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.common.text import counted
-from dataverse_ingest.config import Settings, load_settings
+from dataverse_ingest.config import Settings, keep_tokens, load_settings
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.engine import Engine, open_engine
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.monitoring.credentials import note_credentials
 from dataverse_ingest.monitoring.presence import present
-from dataverse_ingest.service.account import keep_tokens
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd

@@ -69,16 +69,6 @@ def service_account(settings: Settings, *, to_run: bool = False) -> Account | No
     return shipped if its_inbox or settings.state_dir.parent == STATE_DIRECTORIES else None
 
 
-def keep_tokens(old: Settings, new: Settings) -> None:
-    """Hands on to reloaded settings what was read as root, which cannot be read again."""
-    pairs = [(each, new.repositories.get(name)) for name, each in old.repositories.items()]
-    for before, after in (*pairs, (old.http, new.http)):
-        if before and after and before.kept_token and not after.token_env:
-            after.token_file = after.token_file or (before.token_file if before.from_credential else None)
-            if after.token_file == before.token_file:
-                after.kept_token, after.from_credential = before.kept_token, before.from_credential
-
-
 def _account(who: str | int) -> Account | None:
     try:
         found = pwd.getpwnam(who) if isinstance(who, str) else pwd.getpwuid(who)
