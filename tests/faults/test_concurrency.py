@@ -321,12 +321,13 @@ def test_update_waits_for_the_import_that_makes_its_dataset_the_areas_own(site, 
     assert states(box.dataset(pid)) == published(FILES, FILES | {"b.txt": b"b"})
 
 
-def test_update_with_too_much_metadata_for_a_scan_is_not_overtaken(site, box, driver, monkeypatch):
+@pytest.mark.parametrize("remarks", [9000, 65_535, 300_000], ids=["over 128 KiB", "the key across 1 MiB", "over 4 MiB"])
+def test_update_with_too_much_metadata_for_a_scan_is_not_overtaken(site, box, driver, monkeypatch, remarks):
     pid, hashed, measure = existing(driver), threading.Event(), Payload.measure
     monkeypatch.setattr(
         Payload, "measure", lambda file, kinds: (file.name != "data/large.bin" or hashed.wait(60), measure(file, kinds))
     )
-    earlier = bag(LARGE, dataset=f"updates: {pid}\n" + "# A long remark.\n" * 8000)
+    earlier = bag(LARGE, dataset="# A long remark\n" * remarks + f"# The last.\nupdates: {pid}\n")
     _, later = in_order(site, earlier, bag({"b.txt": "b"}, updates=pid))
     driver.meanwhile(lambda: site.result(later) or any("same dataset" in e.note for e in driver.engine.queue.ordered))
     hashed.set()

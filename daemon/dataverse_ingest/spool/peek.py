@@ -1,13 +1,15 @@
 """A quick look at which dataset a deposit names, to decide its turn. It reports nothing: the full reading does."""
 
+import itertools
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.common.limits import MIB
+from dataverse_ingest.common.limits import INSTRUCTION_BYTES, MIB
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import bare
 from dataverse_ingest.common.yamlfile import parse_yaml
@@ -19,7 +21,7 @@ from dataverse_ingest.deposit.tags import parse_tags
 from dataverse_ingest.deposit.targets import stated_pid
 
 _MOST_YAML_BYTES = 128 * 1024  # The scan must stay quick, so a larger file is searched instead of parsed.
-_MOST_SEARCHED_BYTES = 4 * MIB  # Beyond this, what it names is found when the deposit is read in full.
+_MOST_MATCHES = 10_000
 
 
 class Named(NamedTuple):
@@ -54,7 +56,7 @@ def _plain_value(folder: Folder, key: str) -> str:
     """Its dataset.yml may be Dataset.YML, or whatever else an editor has called it."""
     with folder.descriptor() as top:
         name = min(filter(is_dataset_file, os.listdir(top)), default=None)
-    return _value_in(folder.peek(name, _MOST_SEARCHED_BYTES) or b"", key) if name else ""
+    return _value_in(folder.peek(name, INSTRUCTION_BYTES) or b"", key) if name else ""
 
 
 def _pids(typed: list[str]) -> set[str]:
@@ -83,7 +85,7 @@ def _peek_first_bag(folder: Folder) -> tuple[list[str], list[str], str | None]:
 def _read(folder: Folder, stem: str) -> bytes | None:
     for extension in ("yml", "yaml", "yml.txt"):
         with suppress(OSError):
-            if (content := folder.peek(f"{stem}.{extension}", _MOST_SEARCHED_BYTES)) is not None:
+            if (content := folder.peek(f"{stem}.{extension}", INSTRUCTION_BYTES)) is not None:
                 return content
     return None
 
@@ -95,13 +97,20 @@ def _value(folder: Folder, stem: str, *keys: str) -> str:
 def _value_in(content: bytes, *keys: str) -> str:
     """The text under these keys of a YAML file. Most files lack the last key, and are not parsed."""
     text = Report().decode("", content) or ""
+    if len(content) > _MOST_YAML_BYTES:
+        return next(filter(parse_pid, itertools.islice(_values_after(keys[-1], text), _MOST_MATCHES)), "")
     if bare(keys[-1]) not in bare(text):
         return ""
-    if len(content) > _MOST_YAML_BYTES:
-        stated = re.findall(rf"\b{keys[-1]}[\"']? ?:\s{{1,99}}([^\s,}}]{{1,999}})", text, re.IGNORECASE)
-        return next(filter(parse_pid, stated), "")
     node = parse_yaml("", content, Report())
     for key in keys:
         entries = node.mapping() if node else {}
         node = next((child for typed, child in entries.items() if bare(typed) == bare(key)), None)
     return node.text() if node else ""
+
+
+def _values_after(key: str, text: str) -> Iterator[str]:
+    """Searches in overlapping steps, between which other threads can run."""
+    pattern = re.compile(rf"\b{key}[\"']? ?:\s{{1,99}}([^\s,}}]{{1,999}})", re.IGNORECASE)
+    for start in range(0, len(text), MIB):
+        if key.lower() in (step := text[start : start + MIB + 2000]).lower():
+            yield from (found[1] for found in pattern.finditer(step) if found.start() < MIB)
