@@ -4,6 +4,7 @@ import errno
 import os
 import resource
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
@@ -121,6 +122,20 @@ def test_stuck_deposit_that_is_mended_where_it_lies_is_judged_anew(site, driver)
         (deposit / "bag/data/a.txt").write_text("a")
         site.outbox.chmod(0o755)
         driver.finish(deposit)
+
+
+def test_large_stuck_deposit_is_listed_beside_the_loop_and_judged_once(site, driver, monkeypatch):
+    deposit, threads, listing = site.drop(first_bag({f"{n}.txt": "a" for n in range(300)})), [], Folder.listing
+    (deposit / "bag/data/0.txt").write_text("b")
+    monkeypatch.setattr(Folder, "listing", lambda self: threads.append(threading.current_thread()) or listing(self))
+    site.outbox.mkdir(0o555)
+    with bound_by_permissions():
+        driver.until(lambda: driver.events("deposit.stuck"))
+        driver.spin(0.2)
+        site.outbox.chmod(0o755)
+        driver.finish(deposit, "rejected")
+    assert threads and threading.current_thread() not in threads
+    assert len(driver.events("deposit.started")) == 1
 
 
 @pytest.mark.parametrize("closed", ["bag/data/a.txt", "bag/data", "deposit.properties"])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.delivery import Delivery
@@ -12,6 +13,7 @@ from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.previews import renew_previews, report_preview
 from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.receipt import aggregated_status
+from dataverse_ingest.ingest.stages.slots import is_large
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.spool.access import obstacle
 from dataverse_ingest.spool.plain_submission import PlainSubmission
@@ -25,11 +27,10 @@ class Deliveries:
 
     def __init__(self, queue: Queue, servers: Mapping[str, Dataverse]) -> None:
         self._queue, self._servers = queue, servers
-        self.listeners: list[
-            Callable[[Submission, str], None]
-        ] = []  # Told each deposit that has moved, and its status.
+        self.listeners: list[Callable[[Submission, str], None]] = []  # Told each moved deposit, and its status.
         self.outcomes: dict[Submission, dict[str, Outcome]] = {}  # By destination.
         self.stuck: dict[Submission, str] = {}  # With why. The first is tried next.
+        self._unlisted: set[Submission] = set()  # Stuck ones that have not been listed since the last try.
         self._retry_at = 0.0
 
     def record(self, submission: Submission, destination: Destination, outcome: Outcome) -> None:
@@ -50,14 +51,20 @@ class Deliveries:
     def forget(self, submission: Submission) -> None:
         self.outcomes.pop(submission, None)
         self.stuck.pop(submission, None)
+        self._unlisted.discard(submission)
 
-    def retry(self) -> float:
+    async def retry(self) -> float:
         """Tries one of the stuck deposits, so that thousands cost no more. Returns the seconds until the next try."""
+        while self._unlisted:
+            await in_thread(self._unlisted.pop().look, self._queue.note_alive)
         began = time.monotonic()
         if not self.stuck or began < self._retry_at:
             return self._retry_at - began if self.stuck else float("inf")
         submission = next(iter(self.stuck))
-        if submission.has_changed(self._queue.note_alive):  # It may have been mended where it lies.
+        changed = await in_thread(submission.has_changed, self._queue.note_alive)
+        if submission not in self.stuck:
+            return 0
+        if changed:  # It may have been mended where it lies.
             self.forget(submission)
             self._queue.set_aside(submission, "settle", time.time(), "")
         else:
@@ -102,4 +109,8 @@ class Deliveries:
             self._queue.logbook.event(submission.id, "deposit.stuck", "error", cause=note)
         self.stuck[submission] = submission.note = note
         self._queue.logbook.update(submission.number, folder=None, note=note, running=False)
-        submission.look(self._queue.note_alive)  # What we have written into it is no change.
+        # What we have written into it is no change. Listing a large one here would hold up all the others.
+        if is_large(0, submission.files):
+            self._unlisted.add(submission)
+        else:
+            submission.look(self._queue.note_alive)

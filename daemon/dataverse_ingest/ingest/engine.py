@@ -101,7 +101,7 @@ class Engine:
             await self.queue.look()
             if self.paused:
                 tell_of_outage(self.queue, self.paused)
-            until_delivery = self.deliveries.retry()
+            until_delivery = await self.deliveries.retry()
             until_start = await self._start_ready()
         except JournalUnavailable as error:
             self._journal_failed(error)
