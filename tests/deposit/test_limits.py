@@ -101,6 +101,22 @@ def test_plain_folder_is_not_read_if_it_is_past_a_limit(tmp_path):
     (tmp_path / "a.bin").unlink()
 
 
+@pytest.mark.parametrize("plain", [False, True], ids=["bag", "folder"])
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [("a.bin", "a.bin: is over the limit of 64 MiB"), ("more.yml", "more.yml, line 1: is nested over the limit")],
+)
+def test_no_payload_is_read_if_a_file_under_from_is_past_a_limit(tmp_path, plain, source, expected):
+    deposit = write_deposit(tmp_path, bag({"a.bin": "a", "more.yml": "[" * 52}, dataset={"from": source}))
+    payload = deposit / "bag/data"
+    os.truncate(payload / "a.bin", TEBIBYTE)
+    if plain:
+        shutil.copy(deposit / "bag/dataset.yml", payload)
+    problems = read_deposit(Folder(payload if plain else deposit), folders=True).report.problems
+    assert_says(list(map(str, problems)), expected)
+    shutil.rmtree(deposit)
+
+
 @pytest.mark.parametrize(
     ("limit", "expected"),
     [

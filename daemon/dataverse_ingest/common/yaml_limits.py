@@ -54,7 +54,7 @@ def _check(text: str) -> Excess | None:
         return excess
     content = text.encode("utf-8", "surrogatepass")
     if _looks_deep(content):  # Deep brackets slow libyaml down, and counting would not stop at them.
-        return walk.over(events) or _too_many_values(content)
+        return walk.over(itertools.islice(events, limits.YAML_VALUES)) or _too_many_values(content)
     try:
         return _too_many_values(content) or walk.over(events)
     except yaml.MarkedYAMLError as error:

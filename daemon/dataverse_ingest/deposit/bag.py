@@ -140,6 +140,13 @@ class Bag:
             elif not dans and _INSTRUCTION.fullmatch(path):
                 self._check_yaml(path)
 
+    def check_source_limit(self, path: str) -> None:
+        """The same for a file that dataset.yml names under `from`, which may be part of the payload."""
+        if self.files[path].size > limits.INSTRUCTION_BYTES:
+            self._too_large(path, limits.INSTRUCTION_BYTES)
+        elif _YAML.fullmatch(path.rpartition("/")[2]) and path not in self.reported:
+            self._check_yaml(path)
+
     def _check_yaml(self, path: str) -> None:
         """What else is wrong with the file is found when it is read."""
         with suppress(yaml.YAMLError):

@@ -21,6 +21,7 @@ from dataverse_ingest.deposit.plain import (
     listing_problems,
 )
 from dataverse_ingest.deposit.properties import OUR_KEYS, PROPERTIES, Properties
+from dataverse_ingest.deposit.sources import check_source_limits
 
 RECEIPT = "receipt.json"
 UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
@@ -113,6 +114,7 @@ def read_plain_folder(
         return Deposit(folder, listing, records, [], report)
     plain = PlainFolder(folder, listing, report, given)
     plain.check_limits()
+    check_source_limits(plain)
     if plain.over_limit:
         return Deposit(folder, listing, records, [], report)
     plain.verify(also=algorithms)
@@ -174,6 +176,7 @@ def read_deposit(
     for bag in bags:
         bag.was_rejected = deposit.properties.get("state.label") == "REJECTED"
         bag.check_limits()
+        check_source_limits(bag)
     if any(bag.over_limit for bag in bags):  # No payload is read, so that the refusal is quick.
         return deposit
     for bag in bags:

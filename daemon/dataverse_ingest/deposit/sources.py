@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Place, Report
 from dataverse_ingest.common.text import bare, counted, quoted
-from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.exported_files import sends_in
 from dataverse_ingest.deposit.merging import merge
@@ -25,7 +25,7 @@ from dataverse_ingest.deposit.model import (
     TypedField,
 )
 from dataverse_ingest.deposit.paths import tidy_path
-from dataverse_ingest.deposit.plain import PlainFolder
+from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
 from dataverse_ingest.formats.licences import Licence, identify
 
 if TYPE_CHECKING:
@@ -38,6 +38,17 @@ _LONGEST_LICENCE = 2000  # A folder's is repeated for each of its files.
 def source_names(root: Node | None) -> list[str]:
     """The paths under `from`, as they were typed."""
     return [_slashed(text) for node in _named(root) for text in node.texts()]
+
+
+def check_source_limits(bag: Bag) -> None:
+    """Reports the files under `from` that are past a limit, if hashing the payload would delay that."""
+    if bag.over_limit or sum(file.size for file in bag.files.values()) <= limits.INSTRUCTION_BYTES:
+        return
+    for name, file in bag.files.items():
+        if "/" not in name and is_dataset_file(name) and file.size <= limits.SMALL_FILE_BYTES:
+            for typed in source_names(parse_yaml(name, file.read(), Report(), slips=False))[:MOST_SOURCES]:
+                if path := next(filter(bag.files.get, _candidates(bag, "", tidy_path(typed))), None):
+                    bag.check_source_limit(path)
 
 
 class Sources:
@@ -111,9 +122,7 @@ class Sources:
         if not relative or typed.startswith("/") or ".." in relative.split("/") or ":" in relative.split("/")[0]:
             node.problem(f"'from' must name a file in {self.bag.noun}, not {quoted(typed)}; put a copy there")
             return None
-        candidates = [posixpath.join(folder, relative), f"data/{relative}"]
-        if isinstance(self.bag, PlainFolder) and not folder:  # Its depositor sees no data/ above the payload.
-            del candidates[0]
+        candidates = _candidates(self.bag, folder, relative)
         path = next((each for each in candidates if each in self.bag.files), None)
         if path in self.paths or (path and self.bag.where(path) == node.file):
             node.problem(f"'from' leads to {quoted(typed)} twice; name each file once")
@@ -204,6 +213,12 @@ def _differing(own: list[Licence], stated: Licence | None) -> str:
 def _named(root: Node | None) -> list[Node]:
     entries = root.value if root and isinstance(root.value, dict) else {}
     return [item for key, node in entries.items() if bare(key) == "from" for item in node.items() if item.texts()]
+
+
+def _candidates(bag: Bag, folder: str, relative: str) -> list[str]:
+    if isinstance(bag, PlainFolder) and not folder:  # Its depositor sees no data/ above the payload.
+        return [f"data/{relative}"]
+    return [posixpath.join(folder, relative), f"data/{relative}"]
 
 
 def _slashed(typed: str) -> str:
