@@ -31,6 +31,7 @@ PAST_A_LIMIT = {
     "nesting, amid values": (FILES, lambda: "[" + "a," * 50_000 + "[" * 900 + "a," * VALUES + "]" * 901),
     "aliases, late": (FILES, lambda: ENTRY * (VALUES // 6 - 100) + f"- &a {'a' * 100_000}\n" + "- *a\n" * 400),
     "patterns": (FILES, lambda: "".join(f"- path: '*{each}'\n" for each in range(limits.PATTERNS + 1))),
+    "patterns, in 8 MB": (FILES, lambda: "".join(f"- path: '*{each}'\n" for each in range(500_000))),
     "XML, in bytes": ("bag/metadata/dataset.xml", lambda: "<a/>" * (limits.INSTRUCTION_BYTES // 4 + 1)),
     "manifest lines": (MANIFEST, lambda: f"{LISTED}{'a' * 180}\n" * (LINES + 1)),
 }

@@ -133,6 +133,15 @@ def test_limits_on_patterns(tmp_path, monkeypatch, limit, expected):
     assert_says(problems_of(deposit), expected)
 
 
+def test_patterns_are_counted_before_the_payload_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "PATTERNS", 3)
+    files = "".join(f"- {{path: '{path}', description: 'Why?'}}\n" for path in ("a", "a?", "*", "?", "**", "?*"))
+    deposit = write_deposit(tmp_path, first_bag({"a": "a", "a?": "a"}, files=files))
+    os.truncate(deposit / "bag/data/a", TEBIBYTE)
+    assert_says(problems_of(deposit), "files.yml, line 6: the first 4 patterns are over the limit of 3")
+    shutil.rmtree(deposit)
+
+
 def test_tag_files_that_would_take_quadratic_time_are_refused(site):
     accents = "0" * 40 + "  data/a" + "\u0301\u0316" * 500_000
     assert "missing from the bag" in "".join(rejected(site, first_bag(tag_files={"manifest-sha1.txt": accents})))

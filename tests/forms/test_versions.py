@@ -69,6 +69,7 @@ def test_each_spelling_of_the_target_updates_the_dataset(site, server, pid):
         ("https://hdl.handle.net/20.500.1234/NONE", "no dataset hdl:20.500.1234/NONE"),
         ("perma:LOCAL/NONE", "no dataset perma:LOCAL/NONE"),
         ("doi:10.5072/FK2/NONE", "no dataset doi:10.5072/FK2/NONE"),
+        pytest.param("doi:10.5072/" + "x" * 70_000, "is not the PID of a dataset", id="too long"),
         ("FK2 ABC", "'FK2 ABC' is not the PID of a dataset; write it like"),
         ("", "'' is not the PID"),
     ],

@@ -3,6 +3,7 @@
 import re
 from urllib.parse import unquote
 
+_LONGEST = 1000  # More than Dataverse can store.
 _SPELLINGS = [
     (re.compile(pattern, re.IGNORECASE), protocol)
     for pattern, protocol in (
@@ -20,7 +21,7 @@ def parse_pid(text: str) -> str | None:
         landing_page = re.search(r"[?&]persistentId=([^&#]+)", text)
         text = unquote(landing_page[1] if landing_page else text).rstrip("/")
     for pattern, protocol in _SPELLINGS:
-        if (found := pattern.fullmatch(text)) and text.isprintable():
+        if (found := pattern.fullmatch(text)) and text.isprintable() and len(text) <= _LONGEST:
             return f"{protocol}:{found[1]}"
     return None
 

@@ -15,7 +15,7 @@ from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yaml_limits import past_limit
 from dataverse_ingest.deposit import tags
-from dataverse_ingest.deposit.patterns import by_folder
+from dataverse_ingest.deposit.patterns import by_folder, too_many_patterns
 from dataverse_ingest.deposit.payload import Payload, measure_all
 from dataverse_ingest.deposit.tags import ALGORITHMS, Declaration, Tag, nfc
 
@@ -150,7 +150,8 @@ class Bag:
     def _check_yaml(self, path: str) -> None:
         """What else is wrong with the file is found when it is read."""
         with suppress(yaml.YAMLError):
-            if excess := past_limit((Report().decode(path, self.files[path].read()) or "").lstrip("\ufeff")):
+            text = (Report().decode(path, self.files[path].read()) or "").lstrip("\ufeff")
+            if excess := past_limit(text) or too_many_patterns(text, self.files):
                 self.report.problem(Place(self.where(path), excess.line), excess.message)
                 self.reported.add(path)
                 self.over_limit = True

@@ -3,11 +3,13 @@
 import fnmatch
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cached_property
 from typing import Generic, TypeVar
 
 from dataverse_ingest.common import limits
+from dataverse_ingest.common.yaml_limits import Excess, Loader
+from dataverse_ingest.deposit.tags import nfc
 
 T = TypeVar("T")
 
@@ -15,6 +17,22 @@ T = TypeVar("T")
 def is_pattern(typed: str) -> bool:
     """Longer ones are taken as plain paths, since translating a pattern can take quadratic time."""
     return len(typed) <= limits.PATTERN_CHARACTERS and bool(re.search(r"[*?[]", typed))
+
+
+def too_many_patterns(text: str, files: Container[str]) -> Excess | None:
+    """Counts the sure patterns of a YAML file before it is read. No file in Dataverse has * or ? in its name."""
+    if text.count("*") + text.count("?") <= limits.PATTERNS:
+        return None
+    count, key, next_event = 0, "", Loader(text).get_event
+    while event := next_event():
+        typed = getattr(event, "value", "")
+        if key == "path" and re.search("[*?]", typed) and is_pattern(typed):
+            count += f"data/{nfc(typed)}" not in files and nfc(typed) not in files
+            if count > limits.PATTERNS:
+                message = f"the first {count:,} patterns are over the limit of {limits.PATTERNS:,}"
+                return Excess(f"{message}; name folders or files instead", event.start_mark.line + 1)
+        key = typed
+    return None
 
 
 def folders_above(path: str) -> list[str]:

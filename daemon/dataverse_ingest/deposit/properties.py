@@ -17,14 +17,18 @@ OUR_KEYS = ("state.label", "state.description", "identifier.doi", "identifier.ur
 
 # A Windows path such as C:\users, which Java's syntax would take for a broken escape.
 _BROKEN_ESCAPE = re.compile(r"(?<!\\)((?:\\\\)*)\\u(?![0-9A-Fa-f]{4})")
-# A comment, or a line with those that continue it.
-_ENTRY = re.compile(r"[ \t\f]*+(?:[#!][^\r\n]*+|((?:[^\\\r\n]++|\\(?:\r\n|.|\Z))*+))(?:\r\n?|\n|\Z)", re.DOTALL)
+# A run of comments and blank lines, or a line with those that continue it.
+_ENTRY = re.compile(
+    r"(?:[ \t\f]*+(?:[#!][^\r\n]*+)?(?:\r\n?|\n))++"
+    r"|[ \t\f]*+(?:[#!][^\r\n]*+|((?:[^\\\r\n]++|\\(?:\r\n|.|\Z))*+))(?:\r\n?|\n|\Z)",
+    re.DOTALL,
+)
 _CONTINUATION = re.compile(r"\\(?:\r\n?|\n|\Z)[ \t\f]*|(\\.)")
 _PAIR = re.compile(r"((?:[^\\=: \t\f]|\\.)*+)[ \t\f]*+[=:]?[ \t\f]*+(.*)")
 
 
 class _Entry(NamedTuple):
-    key: str | None  # None for a comment or a blank line.
+    key: str | None  # None for comments and blank lines.
     value: str
     source: str
 
@@ -103,9 +107,12 @@ def _load(text: str) -> list[tuple[str, str]]:
 def _entries(text: str) -> Iterator[_Entry]:
     """javaproperties has such a parser, but its time grows with the square of an entry's continued lines."""
     for found in _ENTRY.finditer(_BROKEN_ESCAPE.sub(r"\1\\\\u", text)):
-        line = _CONTINUATION.sub(lambda escape: escape[1] or "", found[1] or "")
+        line = found[1] or ""
+        if escaped := "\\" in line:
+            line = _CONTINUATION.sub(lambda escape: escape[1] or "", line)
         if line and (pair := _PAIR.fullmatch(line)):
-            yield _Entry(javaproperties.unescape(pair[1]), javaproperties.unescape(pair[2]), found[0])
+            key, value = map(javaproperties.unescape, pair.groups()) if escaped else pair.groups()
+            yield _Entry(key, value, found[0])
         elif found[0]:
             yield _Entry(None, "", found[0])
 
@@ -121,4 +128,4 @@ def _closed(source: str) -> str:
 
 def _storable(text: str) -> str:
     """An escape can stand for half a character, which neither the journal nor the receipt can hold."""
-    return re.sub(r"[\ud800-\udfff]", "\ufffd", text)
+    return text if text.isascii() else re.sub(r"[\ud800-\udfff]", "\ufffd", text)

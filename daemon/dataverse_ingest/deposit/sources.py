@@ -58,7 +58,7 @@ class Sources:
         self.bag, self.report = bag, bag.report
         self.paths: list[str] = []  # Of the files that were read.
         self._forms: dict[str, ShortForm] = {}  # By path.
-        self._doubts: dict[Node, str] = {}  # Licences that are a problem, unless a later file settles it.
+        self._unclear: dict[Node, str] = {}  # Licences that are a problem, unless a later file settles it.
         self._unreadable = False
 
     def read(self, root: Node, version: Instructions) -> Metadata:
@@ -68,9 +68,9 @@ class Sources:
             return Metadata(root.place, None)
         metadata = self._merged(root, "")
         licence = metadata.terms.get("license")
-        if licence and licence in self._doubts:
+        if licence and licence in self._unclear:
             advice = "mend it there, or write the one that is meant after 'license:' in a dataset.yml"
-            self.report.problem(licence.place, f"{self._doubts[licence]}; {advice}")
+            self.report.problem(licence.place, f"{self._unclear[licence]}; {advice}")
         if self._unreadable:
             # What seems to be missing may be in the file that was not read.
             version.unreadable, metadata.keeps_all = True, True
@@ -154,7 +154,7 @@ class Sources:
         names = " or ".join(dict.fromkeys(each.name for each in form.licences)) if doubt else first.name
         metadata.terms["license"] = node = Node(names, place, Report() if doubt else self.report)
         if doubt:
-            self._doubts[node] = doubt
+            self._unclear[node] = doubt
         for each in (each for each in form.licences if each.overruled and not doubt):
             message = f"its licence is taken to be {quoted(each.in_full)}, though it also says {quoted(each.overruled)}"
             self.report.warn(place, f"{message}; if that is wrong, set 'license' in a dataset.yml")
@@ -165,7 +165,7 @@ class Sources:
         if not (old and new):
             return
         was, now = _stated_licence(earlier), _stated_licence(later)
-        if old in self._doubts or not (was.is_same(now) if was and now else old.texts() == new.texts()):
+        if old in self._unclear or not (was.is_same(now) if was and now else old.texts() == new.texts()):
             by = quoted(now.name) if now else "terms of use"
             self.report.warn(old.place, f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later")
 

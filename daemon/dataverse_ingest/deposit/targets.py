@@ -70,7 +70,7 @@ def _find_near_misses(deposit: Deposit) -> None:
             misnamed = path != "bag-info.txt" and bare(path).startswith("baginfo") and "bag-info.txt" not in bag.files
             if misnamed:
                 report.problem(file.location, "is not read under this name; rename it to bag-info.txt")
-    keys = [key for key, _ in properties.pairs]
+    keys = dict.fromkeys(key for key, _ in properties.pairs)
     if slip := next((key for key in keys if key.lower() != _PROPERTY and _resembles_updates(key)), None):
         report.problem(properties.place(slip), f"unknown key {quoted(slip)}; did you mean '{_PROPERTY}'?")
     elif _PROPERTY not in map(str.lower, keys):
