@@ -132,7 +132,7 @@ def test_limit_falls_under_load_and_recovers_and_large_transfers_never_take_the_
             pool.note_answer(Exchange("main", "GET", 503 if each else 200, 0, each)) or pool.limit for each in outages
         ]
 
-    pool = Slots(Repository("http://127.0.0.1"), lambda: True, lambda: None)
+    pool = Slots(Repository("http://127.0.0.1"), lambda _: True, lambda: None)
     assert limits(False, True, True, True) == [4, 2, 1, 1]
     pool.held.add(Slot(large=True))
     assert pool.fits(Slot()) and not pool.fits(Slot(large=True))
@@ -149,7 +149,7 @@ def test_look_at_a_publication_gives_way_to_new_deposits_for_a_while_if_there_is
     concurrency, pending, waited, first
 ):
     async def order():
-        pool = Slots(Repository("http://127.0.0.1", concurrency=concurrency), lambda: True, lambda: None)
+        pool = Slots(Repository("http://127.0.0.1", concurrency=concurrency), lambda _: True, lambda: None)
         pool.held, pool.publishing = {Slot() for _ in range(concurrency)}, {Slot() for _ in range(pending)}
         look, leaving = Slot(low_priority=True), next(iter(pool.held))
         looking = asyncio.create_task(pool.acquire(look))
@@ -365,3 +365,54 @@ def test_long_queue_that_cannot_move_is_not_gone_through_for_each_request(site, 
     driver.scan()
     pid = driver.finish(deposit).pid
     assert states(box.dataset(pid)) == published(FILES) and len(walks) <= 3
+
+
+def test_deposits_of_many_small_writes_leave_a_slot_for_another(site, box, driver, held, monkeypatch):
+    monkeypatch.setattr(slots, "_MANY_WRITES", 2)
+    held.calls = ("/add",)
+    in_order(site, *[first_bag({f"{number}/bagit.txt": str(number) for number in range(4)})] * 4)  # These go singly.
+    driver.meanwhile(lambda: held.waiting >= 3 and len(box.datasets) == 4)
+    small = site.drop(first_bag())
+    driver.meanwhile(lambda: site.result(small) or held.waiting > 3)
+    held.calls = ()
+    assert site.result(small).expect("processed")
+
+
+def test_deposits_that_are_slow_to_parse_leave_a_slot_for_another(site, box, driver, monkeypatch):
+    parsed, read = threading.Event(), Submission.read
+    monkeypatch.setattr(
+        Submission, "read", lambda self, *more: (self.size < 9999 or parsed.wait(60)) and read(self, *more)
+    )
+    *_, small = in_order(site, *[first_bag(files="# A remark.\n" * 30_000)] * 4, first_bag())
+    driver.meanwhile(lambda: site.result(small) or sum(each.submission.size > 9999 for each in driver.running) == 4)
+    parsed.set()
+    assert site.result(small).expect("processed")
+
+
+def test_reload_that_waits_for_large_work_holds_up_only_changed_areas(site, box, driver, held):
+    held.calls = ("/add",)
+    site.drop(first_bag(LARGE))
+    driver.meanwhile(lambda: held.waiting)
+    driver.engine.drain(True)
+    small = site.drop(first_bag())
+    driver.meanwhile(lambda: len(driver.engine.queue.ordered) == 2 and not driver.engine.queue.unready)
+    assert len(driver.events("deposit.started")) == 1
+    driver.engine.drain(True, {"imports"})
+    driver.meanwhile(lambda: site.result(small)).expect("processed")
+    held.calls = ()
+    driver.until(lambda: not driver.engine.busy)
+    site.drop(first_bag())
+    driver.spin(0.1)
+    assert len(driver.events("deposit.started")) == 2
+
+
+def test_queued_updates_read_each_earlier_version_once(site, box, driver):
+    pid = existing(driver)
+    driver.finish(in_order(site, *(bag({"a.txt": str(number)}, updates=pid) for number in range(6)))[-1])
+    assert count(box, "GET", r"/versions/\d+\.0$") == 5
+
+
+def test_closed_admin_api_is_no_sign_of_overload(site, box, driver):
+    box.admin_api = False
+    driver.finish(site.drop(first_bag(FILES, dataset=metadata(license=None, termsOfUse="Ask first"))))
+    assert any(request.status == 503 for request in box.requests) and not driver.events("concurrency.changed")

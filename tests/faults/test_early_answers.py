@@ -35,7 +35,7 @@ def upload(request, monkeypatch):
     """Uploads to a server that reads the start, calls `answer` and hangs up. Gives the error, and the chunks sent."""
     monkeypatch.setenv("TOKEN", "the-token")
 
-    def run(answer, scheme):
+    def run(answer, scheme, timeout=60):
         own, sent = request.getfixturevalue("certificate") if scheme == "https" else None, []
 
         def serve():
@@ -58,9 +58,9 @@ def upload(request, monkeypatch):
         async def post():
             url = f"{scheme}://127.0.0.1:{listener.getsockname()[1]}"
             async with contextlib.AsyncExitStack() as stack:
-                connection = Connection(Repository(url, token_env="TOKEN", ca_file=own))
+                connection = Connection(Repository(url, token_env="TOKEN", ca_file=own, timeout=timeout))
                 stack.push_async_callback(connection.close)
-                await connection.write("POST", "/datasets/1/add", content=body())
+                await connection.write("POST", "/datasets/1/add", content=body(), work=3600)
 
         with socket.create_server(("127.0.0.1", 0)) as listener:
             threading.Thread(target=serve, daemon=True).start()
@@ -91,3 +91,12 @@ def test_broken_tls_record_is_an_outage_and_no_fault_of_the_deposit(upload):
 
     error, _ = upload(garble, "https")
     assert isinstance(error, Outage) and error.unsure and "SSL" in str(error)
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+@pytest.mark.parametrize("answer", [TOO_LARGE, b""], ids=["413", "silence"])
+def test_upload_that_is_no_longer_read_does_not_wait_for_the_servers_work(upload, scheme, answer):
+    ended = threading.Event()
+    error, _ = upload(lambda client: (client.sendall(answer), ended.wait(3600)), scheme, timeout=1)
+    ended.set()
+    assert "413" in str(error) if answer else str(error) == "no answer to POST /datasets/1/add within 1 s"

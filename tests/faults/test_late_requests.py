@@ -2,7 +2,7 @@
 
 import pytest
 
-from dataverse_ingest.ingest.stages import publication
+from dataverse_ingest.ingest.stages import draft, publication
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, PUBLISH, count, existing, only_dataset, published, states
 from faults.story import two_versions
@@ -149,7 +149,7 @@ def test_file_that_is_always_stored_with_other_bytes_is_never_published(site, bo
 
 
 def test_file_that_someone_adds_while_we_wait_stops_the_publication(site, server, box, driver, monkeypatch):
-    monkeypatch.setattr(publication, "_FRESH_SECONDS", 0.01)
+    monkeypatch.setattr(publication, "FRESH_SECONDS", 0.01)
     box.index_seconds = 3600
     deposit = site.drop(first_bag(FILES))
     when_about_to(driver, "waiting for Dataverse to index")
@@ -183,3 +183,20 @@ def test_draft_that_someone_publishes_half_done_is_noticed(site, server, box, dr
     assert "someone else published version 2.0" in result.description
     driver.finish(site.put_back(result))
     assert states(only_dataset(box))[-1:] == published(FILES | {"b.txt": b"b"})
+
+
+@pytest.mark.parametrize("edited", [True, False])
+def test_edit_that_has_waited_for_its_slot_is_planned_anew(site, server, box, driver, monkeypatch, edited):
+    pid = existing(driver)
+    monkeypatch.setattr(draft, "FRESH_SECONDS", 0.01)
+    deposit = site.drop(bag(updates=pid, dataset=metadata("Ours")))
+    driver.until(lambda: any("metadata" in ingest.note for ingest in driver.running))
+    driver.engine.drain(True)
+    driver.spin(0.05)
+    if edited:
+        theirs = {"fields": [{"typeName": "subtitle", "value": "By a curator"}]}
+        server.data("PUT", "/editMetadata", pid, params={"replace": "true"}, json=theirs)
+    driver.engine.drain(False)
+    result = driver.finish(deposit, "failed" if edited else "processed")
+    assert len(driver.events("dataset.reread")) == 1
+    assert not edited or ("someone has edited" in result.description and server.fields(pid)["subtitle"])

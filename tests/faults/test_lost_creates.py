@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime
+import json
 import time
 from types import SimpleNamespace
 
@@ -117,3 +118,33 @@ def test_lost_import_is_settled_by_its_pid(site, box, driver, kind):
     init = {"create": {"importPid": "doi:10.5072/FK2/MINE"}}
     driver.finish(site.drop(first_bag(FILES, init=init, update_state={"publish": "major"})))
     assert (only_dataset(box).pid, states(only_dataset(box))) == ("doi:10.5072/FK2/MINE", published(FILES))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ({"metadataLanguage": "en"}, {"metadataLanguage": "fr"}),
+        ({}, {"datasetType": "software"}),
+        ({}, {"versionNote": "Theirs"}),
+    ],
+    ids=["language", "type", "note"],
+)
+def test_draft_that_differs_only_beside_the_metadata_is_not_taken(site, server, box, driver, ours, theirs):
+    box.metadata_languages = {"en": "English", "fr": "French"} if ours else {}
+    box.add_dataset_type("software", allowed_in=["stock"])
+    fault, deposit = box.inject(Fault("refuse", *CREATE)), site.drop(first_bag(FILES, dataset=metadata(**ours)))
+    driver.until(lambda: fault.struck)
+    body = json.loads(next(each.body for each in box.requests if fault.matches(each)))
+    (body["datasetVersion"] if "versionNote" in theirs else body).update(theirs)
+    other = create(server, box, json.dumps(body))
+    made = box.dataset(driver.finish(deposit).pid)
+    assert (made.type, made.metadata_language, made.latest.note) == ("dataset", ours.get("metadataLanguage"), None)
+    assert made is not other and states(other) == [("DRAFT", {})]
+
+
+def test_own_draft_is_known_by_its_language_type_and_note(site, server, box, driver):
+    box.metadata_languages = {"fr": "French"}
+    box.add_dataset_type("software", allowed_in=["stock"])
+    box.inject(Fault("drop", *CREATE))
+    stated = metadata(metadataLanguage="fr", datasetType="software", versionNote="First")
+    assert driver.finish(site.drop(first_bag(FILES, dataset=stated))).pid == only_dataset(box).pid

@@ -132,3 +132,36 @@ def test_lost_answer_in_one_repository_does_not_repeat_the_other(site, box, mirr
     result = driver.finish(site.drop(first_bag({"a.txt": "a"})))
     assert states(only_dataset(box)) == states(only_dataset(mirror)) == published({"a.txt": b"a"})
     assert [each["depositStatus"] for each in result.receipt["deposits"]] == ["accepted", "accepted"]
+
+
+@pytest.fixture
+def drop_under_other_name(site):
+    """Drops a deposit in a second area, whose repository is the same server under another name."""
+    site.settings["repositories"]["second"] = dict(site.repository)
+    site.settings["areas"]["two"] = site.area | {"inbox": "in2", "outbox": "out2", "repository": "second"}
+    (site.root / "in2").mkdir()
+    return lambda deposit: deposit.rename(site.root / "in2" / deposit.name)
+
+
+@pytest.mark.parametrize("concurrency", [1, 4])
+def test_two_names_for_one_server_give_a_dataset_one_writer(site, box, driver, drop_under_other_name, concurrency):
+    site.repository["concurrency"] = concurrency
+    pid = existing(driver)
+    site.drop(first_bag(), properties={"creation.timestamp": "2000-01-01T00:00:00Z"})  # It takes a slot first.
+    first, second = (update(site, pid, n, properties={"creation.timestamp": f"200{n}-01-01T00:00:00Z"}) for n in "12")
+    second = drop_under_other_name(second)
+    driver.until(lambda: not first.exists() and not second.exists())
+    assert history(box.dataset(pid)) == b"a12"
+
+
+def test_failed_deposit_holds_back_one_under_another_name_for_its_server(
+    site, box, driver, failing, drop_under_other_name
+):
+    pid = existing(driver)
+    failing()
+    result = driver.finish(update(site, pid, "1"), "failed")
+    later = drop_under_other_name(update(site, pid, "2"))
+    driver.until(lambda: any("same dataset and failed" in each.note for each in driver.engine.queue.ordered))
+    site.put_back(result)
+    driver.until(lambda: not later.exists())
+    assert history(box.dataset(pid)) == b"a12"

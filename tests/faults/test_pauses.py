@@ -10,7 +10,7 @@ from dataverse_ingest.ingest.delivery import Delivery
 from dataverse_ingest.ingest.stages import locks
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, at, count, existing, published, run_until_killed, states
-from support.deposits import bag, first_bag
+from support.deposits import bag, first_bag, metadata
 from support.server import eventually
 
 FILES = {"a.txt": b"a"}
@@ -254,3 +254,18 @@ def test_fault_of_our_own_in_telling_the_outcome_stops_nothing_else(site, driver
     monkeypatch.setattr(Delivery, "write_receipt", lambda self: write(self) if self.folder.path == good else 1 / 0)
     driver.finish(good)
     assert "please report it" in driver.until(lambda: driver.events("deposit.stuck"))[0]["cause"] and odd.exists()
+
+
+def test_deposit_that_always_draws_a_504_does_not_lengthen_the_pause_for_others(site, box, driver, monkeypatch):
+    failures, back_off = [], retries.Pause._back_off
+    monkeypatch.setattr(retries.Pause, "_back_off", lambda self, count: failures.append(count) or back_off(self, count))
+    box.inject(Fault("504-before", *ADD, times=5))
+    driver.finish(site.drop(first_bag(FILES)))
+    assert failures == [0] * 5
+
+
+def test_outages_do_not_repeat_the_trial_of_a_later_bags_terms(site, box, driver):
+    box.inject(Fault("429", *ADD, times=3, seconds=0))
+    later = bag({"b.txt": "b"}, dataset=metadata(license=None, termsOfUse="Ask first"))
+    pid = driver.finish(site.drop(first_bag(FILES), later)).pid
+    assert states(box.dataset(pid)) == published(FILES, FILES | {"b.txt": b"b"})

@@ -163,6 +163,16 @@ def test_server_is_asked_for_what_earlier_deposits_closed(site, server, box):
     assert server.files(pid)["final.txt"] == Stored(TALKS.encode())
 
 
+def test_run_of_updates_remembers_what_its_first_ones_closed(site):
+    pid = site.ingest(first_bag({"talks.txt": TALKS}, files=CLOSE)).pid
+    changes = [bag({"b": "b"}, edit=deleting("talks.txt"), updates=pid), *(bag({n: n}, updates=pid) for n in "cd")]
+    *_, last = [
+        site.drop(each, properties={"creation.timestamp": f"200{number}-01-01T00:00:00Z"})
+        for number, each in enumerate([*changes, bag({"final.txt": TALKS}, updates=pid)])
+    ]
+    assert "has the same bytes as 'talks.txt' (restricted)" in site.finish(last, "rejected").description
+
+
 def random_bag(dice, present):
     """Returns the bag, and the paths that it says are open."""
     paths = ["a", "b", "c", "d/a", "d/b", "e/a"]

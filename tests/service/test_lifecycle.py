@@ -67,7 +67,12 @@ def test_long_upload_feeds_the_watchdog_and_is_not_cut_short_by_a_reload(site, s
         assert systemd.wait_for("STATUS=") == "STATUS=0 in the inboxes; 0 accepted, 0 rejected, 0 failed"
         deposit = site.drop(first_bag({"a.txt": "a"}))
         assert gate.reached.wait(60)
-        process.send_signal(signal.SIGHUP)
+        site.area["colection"] = "stock"
+        reload(site, process, "settings.refused")  # That need not wait.
+        del site.area["colection"]
+        assert reload(site, process, "settings.waiting")["changed_areas"] == []
+        site.area["publish"] = "minor"
+        assert reload(site, process, "settings.waiting")["changed_areas"] == ["imports"]
         systemd.drain()
         for _ in range(12):  # Three periods.
             systemd.wait_for("WATCHDOG=1")

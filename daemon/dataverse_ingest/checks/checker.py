@@ -90,16 +90,22 @@ class Checker:
 
     async def _closed_before(self, current: Version) -> ClosedBytes:
         """What the dataset's earlier versions kept closed, and its earlier drafts as far as we made them."""
-        history = ClosedBytes()
+        history, dataset, size, drafts = ClosedBytes(), current.dataset_id, len(current.files), 0
         for draft in self.journal.drafts_left(current.pid) if current.id else ():
             await in_thread(history.learn, draft)
-        if current.id and not (current.number or "").startswith("1."):
-            for number in earlier_numbers(await self.dataverse.versions(current.dataset_id), current):
-                size = len(current.files)
-                with suppress(NotFound):  # A deaccessioned one, if the account may not edit the dataset.
-                    history.learn(
-                        await self.dataverse.version(current.dataset_id, number, size=size, deaccessioned=True)
-                    )
+            drafts += 1
+        if not current.id or (current.number or "").startswith("1."):
+            return history
+        numbers = earlier_numbers(await self.dataverse.versions(dataset), current)
+        # Each of a run of updates would otherwise read all the versions before it.
+        known: dict[tuple[str, ...], ClosedBytes] = self.site.remember(("closed", f"{dataset} {drafts}"), {})
+        read = next((each for each in known if each == tuple(numbers[: len(each)])), ())
+        history = known[read].copy() if read else history
+        for number in numbers[len(read) :]:
+            with suppress(NotFound):  # A deaccessioned one, if the account may not edit the dataset.
+                history.learn(await self.dataverse.version(dataset, number, size=size, deaccessioned=True))
+        known.clear()
+        known[tuple(numbers)] = history.copy()
         return history
 
     async def _must_be_major(self, before: Version, todo: list[Instructions]) -> bool:

@@ -22,7 +22,9 @@ _ALIKE_BY_CHANCE = 4  # Bytes. An open and a closed file that are this small nee
 _Content = tuple[str, str]  # An algorithm and its checksum.
 
 
-class _Doubt(NamedTuple):
+class _Opening(NamedTuple):
+    """A file that would be open, and why that may not be meant."""
+
     file: WantedFile
     reason: str
 
@@ -42,6 +44,11 @@ class ClosedBytes:
     def __init__(self) -> None:
         self._closed: dict[_Content, _Closed] = {}
 
+    def copy(self) -> "ClosedBytes":
+        other = ClosedBytes()
+        other._closed = self._closed.copy()
+        return other
+
     def learn(self, version: Version) -> None:
         files = [file for file in version.files if file.size and file.algorithm in ALGORITHMS]
         for file in files:
@@ -52,12 +59,12 @@ class ClosedBytes:
             if file.size <= _ALIKE_BY_CHANCE and not _closed_until(file):
                 self._closed.pop((file.algorithm, file.checksum), None)
 
-    def opened_by(self, files: list[WantedFile]) -> Iterator[_Doubt]:
+    def opened_by(self, files: list[WantedFile]) -> Iterator[_Opening]:
         for algorithm in sorted({algorithm for algorithm, _ in self._closed}):
             for file in files:
                 closed = self._closed.get((algorithm, file.content.checksum(algorithm)))
                 if closed and _opens_before(file, closed.until):
-                    yield _Doubt(file, f"has the same bytes as {closed}")
+                    yield _Opening(file, f"has the same bytes as {closed}")
 
 
 def needs_history(checked: Checked) -> bool:
@@ -82,11 +89,11 @@ def check_closed(checked: Checked, history: ClosedBytes | None = None) -> None:
         history.learn(planned.before)
         if not (files := _unstated(planned)):
             continue
-        doubts = [*history.opened_by(files), *_copies(planned, files, checked.rules.algorithm)]
+        openings = [*history.opened_by(files), *_copies(planned, files, checked.rules.algorithm)]
         if any(isinstance(edit, MirrorFolder) for edit in planned.instructions.file_edits):
             additions = [file for file in files if not file.origin]
-            doubts += [*_successors(planned, additions), *_in_closed_folders(planned, additions)]
-        _report(doubts, checked.report)
+            openings += [*_successors(planned, additions), *_in_closed_folders(planned, additions)]
+        _report(openings, checked.report)
 
 
 def _unstated(planned: Planned) -> list[WantedFile]:
@@ -105,7 +112,7 @@ def _opens_before(file: WantedFile, day: datetime.date) -> bool:
     return (_closed_until(file) or datetime.date.min) < day
 
 
-def _copies(planned: Planned, files: list[WantedFile], algorithm: str) -> Iterator[_Doubt]:
+def _copies(planned: Planned, files: list[WantedFile], algorithm: str) -> Iterator[_Opening]:
     """Files with the bytes of another that this very version closes."""
     sizes = {file.content.size for file in files if file.content.size > _ALIKE_BY_CHANCE}
     closed = []
@@ -121,7 +128,7 @@ def _copies(planned: Planned, files: list[WantedFile], algorithm: str) -> Iterat
     return own.opened_by([file for file in files if file.content.size in matching])
 
 
-def _successors(planned: Planned, additions: list[WantedFile]) -> Iterator[_Doubt]:
+def _successors(planned: Planned, additions: list[WantedFile]) -> Iterator[_Opening]:
     """A file that was both edited and renamed shows as one that goes, and a new one with much the same name."""
     now_at = {file.origin.id: file.path for file in planned.wanted.files.values() if file.origin}
     vacated, deleted = {}, {}
@@ -135,14 +142,14 @@ def _successors(planned: Planned, additions: list[WantedFile]) -> Iterator[_Doub
         beginnings = [stem, *(stem[: found.start()] for found in re.finditer(r"[\W\d_]", stem))]
         closed = vacated.get(file.path) or next((deleted[each] for each in beginnings if each in deleted), None)
         if closed and _opens_before(file, closed.until):
-            yield _Doubt(file, f"seems to take the place of {closed}")
+            yield _Opening(file, f"seems to take the place of {closed}")
 
 
 def _stem(path: str) -> str:
     return posixpath.splitext(posixpath.basename(path))[0].casefold()
 
 
-def _in_closed_folders(planned: Planned, additions: list[WantedFile]) -> Iterator[_Doubt]:
+def _in_closed_folders(planned: Planned, additions: list[WantedFile]) -> Iterator[_Opening]:
     """A folder without files of its own, such as a new one, is judged by all below the nearest folder that has any."""
     now = {file.origin.id: file for file in planned.wanted.files.values() if file.origin}
     inside: dict[str, set[datetime.date | None]] = defaultdict(set)
@@ -159,13 +166,13 @@ def _in_closed_folders(planned: Planned, additions: list[WantedFile]) -> Iterato
         states = inside[folder] if folder == posixpath.dirname(file.path) and folder in inside else below[folder]
         if None not in states and not (file.embargo and states != {_FOR_GOOD}):
             state = "restricted" if states == {_FOR_GOOD} else "restricted or embargoed"
-            yield _Doubt(file, f"is new in {quoted(folder) if folder else 'a folder'}, whose files are all {state}")
+            yield _Opening(file, f"is new in {quoted(folder) if folder else 'a folder'}, whose files are all {state}")
 
 
-def _report(doubts: Iterable[_Doubt], report: Report) -> None:
+def _report(openings: Iterable[_Opening], report: Report) -> None:
     """One problem for each folder."""
     by_folder: dict[str, dict[WantedFile, str]] = defaultdict(dict)
-    for file, reason in doubts:
+    for file, reason in openings:
         by_folder[posixpath.dirname(file.path)].setdefault(file, reason)
     for reasons in by_folder.values():
         (file, reason), *others = reasons.items()

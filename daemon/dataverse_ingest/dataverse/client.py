@@ -126,6 +126,10 @@ class Dataverse:
         )
         return [_version(each) for each in listed]
 
+    async def metadata_language(self, dataset: int) -> str | None:
+        language: str | None = (await self.connection.read(f"/datasets/{dataset}")).get("metadataLanguage")
+        return language
+
     async def locks(self, dataset: int | str) -> list[str]:
         path, params = locate(dataset)
         return [lock["lockType"] for lock in await self.connection.read(f"{path}/locks", **params)]

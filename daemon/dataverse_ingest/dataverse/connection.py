@@ -94,9 +94,12 @@ class Connection:
             await self.storage.aclose()
 
     @repeat_read
-    async def read(self, path: str, shape: Any = Any, *, work: float = 0, **params: Any) -> Any:
-        """The `data` of a GET. Only the keys of `shape` are decoded, which keeps long file lists small."""
-        return (await self.request("GET", path, work=work, params=params)).data(shape)
+    async def read(self, path: str, shape: Any = Any, *, work: float = 0, optional: bool = False, **params: Any) -> Any:
+        """The `data` of a GET. Only the keys of `shape` are decoded, which keeps long file lists small.
+
+        A site may have closed an `optional` call with a 503, which is then no sign of overload.
+        """
+        return (await self.request("GET", path, work=work, optional=optional, params=params)).data(shape)
 
     async def write(self, method: str, path: str, shape: Any = Any, *, work: float = 0, **options: Any) -> Any:
         """Never repeated here: after an Outage that is `unsure`, the caller must look first."""
@@ -120,13 +123,14 @@ class Connection:
         """An answer whose body is yet to be read. A redirect is handed over, not followed."""
         call, status, began, error = f"{method} {path.partition('?')[0]}", 0, time.monotonic(), None
         # How long a call takes depends on sizes that we may not know, so each time-out doubles the next.
-        seconds = (self.repository.timeout + work) * self._timeout_factors.get(call, 1)
+        factor, optional = self._timeout_factors.get(call, 1), options.pop("optional", False)
+        timeout = _timeout(self.repository.timeout * factor, work * factor)
         if (reference := on_request.get()) and (tell := reference()):
             tell(call)
         headers = options.pop("headers", {}) | ({"X-Dataverse-key": self.token} if self.token else {})
         if not options.get("params"):
             options.pop("params", None)  # Even an empty one would replace a query in the path.
-        url, timeout = f"{self.repository.url}/api{path}", _timeout(seconds)
+        url = f"{self.repository.url}/api{path}"
         try:
             async with self._api.stream(method, url, headers=headers, timeout=timeout, **options) as response:
                 status = response.status_code
@@ -135,20 +139,23 @@ class Connection:
                     raise (error := self._error(response))
                 yield response
             self._timeout_factors.pop(call, None)
+        except httpx.InvalidURL:  # A depositor's text can be part of it.
+            raise Refused(414, "a name in the request is too long") from None
         except (httpx.TransportError, httpx.DecodingError) as failure:
-            raise (error := self._outage(failure, call, seconds)) from None
+            raise (error := self._outage(failure, call, timeout)) from None
         finally:
-            outage, error = isinstance(error, Outage), None
+            outage, error = isinstance(error, Outage) and not optional, None
             for listener in self.listeners:
                 listener(Exchange(self.repository.name, method, status, time.monotonic() - began, outage))
 
-    def _outage(self, failure: Exception, call: str, seconds: float) -> Outage:
+    def _outage(self, failure: Exception, call: str, timeout: httpx.Timeout) -> Outage:
         cause = _cause(failure)
         if isinstance(failure, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError):
             way = " through the proxy" if self.repository.proxy else ""
             return Outage(f"cannot connect to {self.repository.url}{way} ({cause})")
         if isinstance(failure, httpx.TimeoutException):
             self._timeout_factors[call] = min(2 * self._timeout_factors.get(call, 1), 32)
+            seconds = timeout.write if isinstance(failure, httpx.WriteTimeout) else timeout.read
             return Outage(f"no answer to {call} within {seconds:.0f} s", unsure=True)
         return Outage(f"the connection broke during {call} ({cause})", unsure=True, passing=True)
 
@@ -225,8 +232,9 @@ def _no_trust() -> ssl.SSLContext:
     return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
-def _timeout(seconds: float) -> httpx.Timeout:
-    return httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS))
+def _timeout(seconds: float, work: float = 0) -> httpx.Timeout:
+    """The server's work begins when it has the whole request, so only the wait for its answer is stretched."""
+    return httpx.Timeout(seconds, read=seconds + work, connect=min(seconds, _CONNECT_SECONDS))
 
 
 def _has_type(response: Response, kind: str) -> bool:

@@ -36,6 +36,7 @@ from dataverse_ingest.dataverse.errors import Outage, Replan, ServerFault, Store
 from dataverse_ingest.logs import log
 
 PATIENCE_SECONDS = 30  # How long `run --once` waits for something that may not end by itself.
+FRESH_SECONDS = 1  # After a longer wait, a draft is read again before it is changed or published.
 PUBLICATION_ATTEMPTS = 4
 DOWNLOAD_PAUSES = (0.1, 0.5, 1, 2)
 _SERVER_FAULTS = 4
@@ -115,8 +116,11 @@ class Pause:
     def long(self) -> bool:
         return self.holding and time.monotonic() - self._since > PATIENCE_SECONDS
 
-    def begin(self, outage: Outage, *, writing: bool) -> None:
-        """Pauses the repository. If a write failed, only a write that works shows that the outage is over."""
+    def begin(self, outage: Outage, *, writing: bool, again: bool = False) -> None:
+        """Pauses the repository. If a write failed, only a write that works shows that the outage is over.
+
+        A deposit that fails `again` may be the cause itself. Its own back-off grows, and not that of the others.
+        """
         if self.cause is None:
             self._since, self.cause = time.monotonic(), str(outage)
             log.warning("repository.paused", repository=self.repository.name, cause=self.cause)
@@ -124,7 +128,9 @@ class Pause:
         self._needs_write = writing or (self.holding and self._needs_write)
         if not self.holding:
             self.close()
-            self.holding, self._probing = True, asyncio.create_task(self._probe(), context=Context())
+            probing = self._probe(0 if again else self._failures)
+            self._failures += not again
+            self.holding, self._probing = True, asyncio.create_task(probing, context=Context())
             self._on_change()
 
     def note_progress(self, *, written: bool) -> None:
@@ -141,25 +147,24 @@ class Pause:
     def _obey(self, outage: Outage) -> None:
         self._not_before = max(self._not_before, time.monotonic() + min(outage.retry_after, _LONGEST_RETRY_AFTER))
 
-    async def _probe(self) -> None:
-        await self._back_off()
+    async def _probe(self, failures: int) -> None:
+        await self._back_off(failures)
         with suppress(Exception):  # The pause must end all the same. The next deposit meets the fault, and reports it.
             while outage := await self.server.probe():
                 self._obey(outage)
-                self._needs_write = False
-                await self._back_off()
+                self._needs_write, failures = False, failures + 1
+                await self._back_off(failures)
         self.holding = False
         self._on_change()
         # The deposit that met the outage shows whether it is over. If it has not by then, it has left or waits.
         await asyncio.sleep(self.repository.max_backoff + self.repository.late_answer + PATIENCE_SECONDS)
         self.note_progress(written=True)
 
-    async def _back_off(self) -> None:
+    async def _back_off(self, failures: int) -> None:
         """A new token ends the wait."""
-        due = time.monotonic() + backoff(self._failures, self.repository)
+        due = time.monotonic() + backoff(failures, self.repository)
         if time.monotonic() < (last_chance := self._since + PATIENCE_SECONDS - 1):
             due = min(due, last_chance)  # For `run --once`, which then gives up.
-        self._failures += 1
         while not self.server.reload_token() and (seconds := max(due, self._not_before) - time.monotonic()) > 0:
             await asyncio.sleep(min(seconds, _TOKEN_SECONDS))
 
@@ -277,8 +282,8 @@ class Retries:
             attempt = self._faults[write]
             gives_up, seconds = attempt >= _SERVER_FAULTS, backoff(attempt - 1, self._repository)
         else:
-            self._pause.begin(outage, writing=bool(write))
             attempt = self._outages = self._outages + 1
+            self._pause.begin(outage, writing=bool(write), again=attempt > 1)
             # Each attempt follows a good probe, so after this many it is the request that the server cannot take.
             gives_up = outage.unsure and attempt >= _OUTAGES and time.monotonic() > self._progress_at + _OUTAGE_SECONDS
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.

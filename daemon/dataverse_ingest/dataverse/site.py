@@ -87,6 +87,12 @@ class Site:
             self._unasked.clear()
         return bool(stale)
 
+    def remember(self, key: tuple[str, ...], value: T) -> T:
+        """Keeps what a caller has worked out from answers, as long as those. Returns the value that is kept."""
+        self.forget(_REMEMBER_SECONDS)
+        kept: T = self._known.setdefault(key, (time.monotonic(), value))[1]
+        return kept
+
     async def prefetch(self, alias: str) -> None:
         """Asks what the check of a deposit needs. Deposits that start together share the questions out."""
         self.forget(_REMEMBER_SECONDS)
@@ -217,7 +223,7 @@ class Site:
 
     def note_no_limits(self, alias: str) -> None:
         """A new dataset in this collection had no quota and no file limit."""
-        self._known.setdefault(("no limits", alias), (time.monotonic(), True))
+        self.remember(("no limits", alias), True)
 
     def had_no_limits(self, alias: str) -> bool:
         self.forget(_REMEMBER_SECONDS)
@@ -288,7 +294,7 @@ class Site:
     async def _read_if_open(self, path: str, **params: str) -> Any:
         """For a call that a site may have closed, in any of many ways. Raises Refused only for "not found"."""
         try:
-            return await self._connection.read(path, **params)
+            return await self._connection.read(path, optional=True, **params)
         except Refused as error:
             if error.status in (400, 404) and re.search(r"(role|user)\b.*not found", error.message, re.IGNORECASE):
                 raise

@@ -20,6 +20,7 @@ from anyio.abc import ByteStream
 from anyio.streams.tls import TLSStream
 
 _NEXT_ADDRESS_SECONDS = 0.25  # RFC 8305.
+_EARLY_ANSWER_SECONDS = 0.5  # A server that has stopped reading has answered by now, or will not.
 
 
 def transport(trust: ssl.SSLContext, proxy: httpx.Proxy | None, limits: httpx.Limits) -> httpx.AsyncHTTPTransport:
@@ -44,10 +45,11 @@ class _Socket(ByteStream):
     def __init__(self, raw: socket.socket) -> None:
         raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._raw, self._loop = raw, asyncio.get_running_loop()
+        self.send_seconds: float | None = None
         self.send_error: OSError | None = None
 
     def is_readable(self) -> bool:
-        """An idle connection is so once the server has closed it."""
+        """Whether data or their end are waiting. On an idle connection, that means the server has closed it."""
         if self._raw.fileno() < 0:
             return True
         poll = select.poll()
@@ -63,7 +65,8 @@ class _Socket(ByteStream):
 
     async def send(self, item: bytes) -> None:
         try:
-            await self._loop.sock_sendall(self._raw, item)
+            async with asyncio.timeout(self.send_seconds):
+                await self._loop.sock_sendall(self._raw, item)
         except OSError as error:  # Kept from the TLS layer, which would refuse to read after it.
             self.send_error = error
 
@@ -84,7 +87,9 @@ class _Stream(httpcore.AsyncNetworkStream):
         self._stream, self._socket = stream, below
 
     async def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
-        async with _within(timeout, httpcore.ReadTimeout, httpcore.ReadError):
+        stalled = isinstance(self._socket.send_error, TimeoutError)
+        late = httpcore.WriteTimeout if stalled else httpcore.ReadTimeout
+        async with _within(_EARLY_ANSWER_SECONDS if stalled else timeout, late, httpcore.ReadError):
             try:
                 return await self._stream.receive(max_bytes)
             except anyio.EndOfStream:
@@ -92,9 +97,10 @@ class _Stream(httpcore.AsyncNetworkStream):
 
     async def write(self, buffer: bytes, timeout: float | None = None) -> None:
         if buffer:
-            async with _within(timeout, httpcore.WriteTimeout, httpcore.WriteError):
+            self._socket.send_seconds = timeout
+            async with _within(None, httpcore.WriteTimeout, httpcore.WriteError):
                 await self._stream.send(buffer)
-            if self._socket.send_error:
+            if self._socket.send_error:  # After this error, httpcore still looks for an answer.
                 raise httpcore.WriteError from self._socket.send_error
 
     async def start_tls(

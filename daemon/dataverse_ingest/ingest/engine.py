@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from functools import partial
 from math import inf
@@ -20,8 +21,8 @@ from dataverse_ingest.ingest.queue import Queue
 from dataverse_ingest.ingest.schedule import OutOfTurn, Turn, next_turn, reserve
 from dataverse_ingest.ingest.stages.checking import HalfCopied
 from dataverse_ingest.ingest.stages.identifying import Identified
-from dataverse_ingest.ingest.stages.slots import Slot, Slots, is_large
-from dataverse_ingest.ingest.stages.state import Ingest, RepositoryState
+from dataverse_ingest.ingest.stages.slots import Slot, Slots, is_slow_to_check
+from dataverse_ingest.ingest.stages.state import Creates, Ingest, RepositoryState
 from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.state_folder import StateFolder
@@ -56,7 +57,7 @@ async def open_engine(settings: Settings, wake: Callable[[], None]) -> AsyncIter
         state.journal.areas.register(areas)
         backfill(state.logbook, settings.areas)
         claimant = Claimant.of(state.journal.areas.journal_id(), settings.state_dir)
-        queue = stack.enter_context(closing(Queue(areas, state.journal, state.logbook, claimant, wake)))
+        queue = stack.enter_context(closing(Queue(settings, state.journal, state.logbook, claimant, wake)))
         queue.claim_inboxes()
         engine = Engine(servers, state, queue, wake)
         stack.push_async_callback(engine.stop)
@@ -74,9 +75,10 @@ class Engine:
         self.queue, self._wake = queue, wake
         self.may_start: Callable[[Submission], bool] = lambda submission: submission.area.mode == "watch"
         self._draining = False
+        self._unchanged: Collection[str] = ()
         self.running: dict[Ingest, asyncio.Task[None]] = {}
         self.deliveries = Deliveries(queue, servers)
-        self._creates: set[asyncio.Future[None]] = set()
+        self._creates: dict[str, Creates] = defaultdict(Creates)  # By URL.
         self.repositories = {name: self._open_repository(dataverse) for name, dataverse in servers.items()}
         self._dropped: dict[Ingest, Callable[[], None]] = {}  # Being stopped, with what to do once they are.
         self._journal_retry_at = self._next_start_at = 0.0
@@ -113,14 +115,17 @@ class Engine:
             ingest.show()
         return max(0, min(until_delivery, until_start, self.queue.next_look(), _PROGRESS_SECONDS if sending else inf))
 
-    def drain(self, draining: bool) -> None:
-        """Stops or resumes handing out slots. A reload waits in this way until no request is under way."""
-        self._draining = draining
+    def drain(self, draining: bool, unchanged: Collection[str] = ()) -> None:
+        """Stops or resumes handing out slots. A reload waits in this way until no request is under way.
+
+        While large work keeps it waiting anyway, the small deposits of the `unchanged` areas go on.
+        """
+        self._draining, self._unchanged = draining, unchanged
         self._hand_out_slots()
 
     async def stop(self) -> None:
         """Ends the running deposits at their next safe point. The journal tells the next engine how to go on."""
-        self._draining = True
+        self._draining, self._unchanged = True, ()
         for ingest in self.running:
             ingest.stop()
         await asyncio.gather(*self.running.values(), return_exceptions=True)
@@ -155,6 +160,12 @@ class Engine:
         """Whether an inbox or the journal cannot be used just now."""
         return bool(self._journal_retry_at or self.queue.unavailable)
 
+    def _admits(self, slot: Slot) -> bool:
+        if self._journal_retry_at or not self._draining:
+            return not self._journal_retry_at
+        waits_anyway = any(held.large for each in self.repositories.values() for held in each.slots.held)
+        return waits_anyway and not slot.large and (not slot.area or slot.area in self._unchanged)
+
     def _open_repository(self, dataverse: Dataverse) -> RepositoryState:
         def note_pause() -> None:
             self.logbook.set_pause(repository.name, pause.cause)
@@ -162,9 +173,9 @@ class Engine:
 
         repository = dataverse.repository
         pause = Pause(dataverse, note_pause)
-        slots = Slots(repository, lambda: not (pause.holding or self._draining or self._journal_retry_at), self._wake)
+        slots = Slots(repository, lambda slot: not pause.holding and self._admits(slot), self._wake)
         dataverse.connection.listeners.append(slots.note_answer)
-        return RepositoryState(dataverse, pause, slots, self._creates)
+        return RepositoryState(dataverse, pause, slots, self._creates[repository.url])
 
     async def _start_ready(self) -> float:
         """Fills the free slots. Returns the seconds after which it must be called again."""
@@ -183,26 +194,30 @@ class Engine:
 
     def _next_turn(self, has_room: Callable[[RepositoryState, Slot], bool]) -> Turn | None:
         free = {name for name, each in self.repositories.items() if each.slots.may_publish() and has_room(each, Slot())}
-        running = [(ingest.submission, ingest.destination) for ingest in self.running]
-        under_way = {(submission, destination.repository) for submission, destination in running}
+        running, urls = [(ingest.submission, ingest.destination) for ingest in self.running], self.queue.urls
+        free_urls = {self.repositories[name].dataverse.repository.url for name in free}
+        under_way = {(submission, urls[destination.name]) for submission, destination in running}
 
         def pending(submission: Submission) -> list[Destination]:
             ended = self.deliveries.outcomes.get(submission, ())
             left = (each for each in submission.area.destinations if each.name not in ended)
-            return [each for each in left if each.repository in free and (submission, each.repository) not in under_way]
+            return [d for d in left if urls[d.name] in free_urls and (submission, urls[d.name]) not in under_way]
 
         def fits(submission: Submission, destination: Destination) -> bool:
-            return has_room(self.repositories[destination.repository], self._slot_for(submission))
+            name = destination.repository
+            return name in free and has_room(self.repositories[name], self._slot_for(submission))
 
         return next_turn(self.queue, running, pending, self.may_start, fits) if free else None
 
     def _slot_for(self, submission: Submission) -> Slot:
-        return Slot(is_large(submission.size, submission.files), after_crash=submission.id in self.journal.crashed)
+        after_crash = submission.id in self.journal.crashed
+        return Slot(is_slow_to_check(submission), submission.area.name, after_crash)
 
     def _start(self, submission: Submission, destination: Destination) -> None:
         shared = self.repositories[destination.repository]
         ingest = Ingest(submission, destination, shared, self.state, self._slot_for(submission))
-        unidentified = [each for each in self.running if each.shared is shared and not each.identified]
+        url = ingest.repository.url
+        unidentified = [each for each in self.running if each.repository.url == url and not each.identified]
         ingest.others = partial(self.queue.others, submission)
         if not submission.is_only_checked:
             ingest.event("deposit.started", area=submission.area.name, path=printable(submission.path))

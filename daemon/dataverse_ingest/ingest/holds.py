@@ -2,14 +2,14 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from dataverse_ingest.checks.ownership import may_update
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.config import Destination
+from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import Hold
 from dataverse_ingest.spool.submission import Submission
@@ -18,8 +18,9 @@ from dataverse_ingest.spool.submission import Submission
 class Holds:
     """Keeps a dataset closed until its failed deposit has another outcome, or has left failed/ and the inboxes."""
 
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, journal: Journal, urls: Mapping[str, str]) -> None:
+        """`urls` gives each destination's server."""
+        self._journal, self._urls = journal, urls
         self._by_deposit: dict[str, list[Hold]] = {}
         self._by_key: dict[tuple[str, str], list[Hold]] | None = None  # Made when it is needed.
         for hold in journal.holds():
@@ -48,17 +49,20 @@ class Holds:
     def lift(self, deposit: str) -> None:
         self._set(deposit, [])
 
-    def on(self, destination: Destination, key: str) -> list[Hold]:
+    def on(self, area: Area, destination: Destination, key: str) -> list[Hold]:
+        """Those in this destination, and those that other areas have on the same server."""
         if self._by_key is None:
             self._by_key = defaultdict(list)
             for hold in self:
                 for each in (*hold.keys, *hold.unconfirmed):
-                    self._by_key[hold.destination, each].append(hold)
-        return self._by_key.get((destination.name, key), [])
+                    self._by_key[self._urls.get(hold.destination, ""), each].append(hold)
+        holds = self._by_key.get((self._urls[destination.name], key), ())
+        others = [each.name for each in area.destinations if each != destination] if holds else ()
+        return [hold for hold in holds if hold.destination not in others]
 
     def ahead_of(self, submission: Submission, destination: Destination) -> Hold | None:
         for key in submission.all_keys():
-            for hold in self.on(destination, key):
+            for hold in self.on(submission.area, destination, key):
                 # If the dataset is outside the collection, the failed deposit has no say, and this one is rejected.
                 same_rule = (submission.area.updates, destination.collection) == ("collection", hold.collection)
                 counts = key in hold.keys or same_rule or self._is_of(hold, submission)

@@ -17,7 +17,7 @@ from dataverse_ingest.checks.ownership import may_update, uuid_is_foreign
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.common.threads import in_thread
-from dataverse_ingest.config import Area
+from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.deposit.folder_record import inode_of, read_record
 from dataverse_ingest.deposit.plain import REPORT
 from dataverse_ingest.ingest.holds import Holds
@@ -44,16 +44,19 @@ class Queue:
     """The deposits in the inboxes, in the order of their turns."""
 
     def __init__(
-        self, areas: list[Area], journal: Journal, logbook: Logbook, claimant: Claimant, wake: Callable[[], None]
+        self, settings: Settings, journal: Journal, logbook: Logbook, claimant: Claimant, wake: Callable[[], None]
     ) -> None:
-        self.areas, self.journal, self.logbook, self._wake = areas, journal, logbook, wake
+        self.areas = areas = list(settings.areas.values())
+        self.journal, self.logbook, self._wake = journal, logbook, wake
+        # By destination. Repositories with one URL, such as one for each account, share their datasets.
+        self.urls = {each.name: settings.repositories[each.repository].url for a in areas for each in a.destinations}
         self.ordered: list[Submission] = []
         self.unready: dict[Submission, WaitsFor] = {}
         self.begun: dict[Submission, set[str]] = {}  # With the destinations where each may have a draft already.
         self.waiting = Waiting(wake)  # Folders that wait for `submit`. They are not in `ordered`, and have no turn.
         self.batches: list[Path] = []
         self.scan_seconds = 0.0  # What the last scan took, apart from looking at what was new.
-        self.holds = Holds(journal)
+        self.holds = Holds(journal, self.urls)
         self.claims = {area.name: InboxClaim(area.inbox, claimant) for area in areas}
         self.scan_wanted = False
         self.alive_at = time.monotonic()  # When a scan or a look last got further.

@@ -31,26 +31,27 @@ def next_turn(
     `pending` gives the destinations that a deposit has yet to start in, and `fits` tells whether a slot is free for it.
     """
     settling = queue.settling()
-    ahead: dict[tuple[str, str], list[tuple[Submission, str]]] = defaultdict(list)  # By repository and dataset key.
-    unknown: dict[str, Submission] = {}  # By repository: an update that has no slot, and may be for any dataset.
+    ahead: dict[tuple[str, str], list[tuple[Submission, str]]] = defaultdict(list)  # By server and dataset key.
+    unknown: dict[str, Submission] = {}  # By server: an update that has no slot, and may be for any dataset.
 
     def line_up(submission: Submission, destination: Destination, state: str) -> None:
         for key in submission.all_keys():
-            ahead[destination.repository, key].append((submission, state))
+            ahead[queue.urls[destination.name], key].append((submission, state))
 
     def waits_for(submission: Submission, destination: Destination, begun: bool) -> str | None:
         # The hold is named first: it is what the operator must act on, also for the last of a long line.
         if not begun and (hold := queue.holds.ahead_of(submission, destination)):
             advice = "retry that one, or take it out of failed/ to give it up"
             return f"waiting for deposit {hold.deposit}, which is for the same dataset and failed; {advice}"
+        url = queue.urls[destination.name]
         for key in sorted(submission.all_keys()):
             # The nearest is named, so that a note is not written anew each time that the line moves up.
-            for other, state in reversed(ahead.get((destination.repository, key), ())):
+            for other, state in reversed(ahead.get((url, key), ())):
                 if other is not submission:
                     return f"waiting for deposit {other.id}, which is for the same dataset and {state}"
         if not may_start(submission):
             return "waiting for a request through the control API"
-        if (earlier := unknown.get(destination.repository)) and submission.keys and not submission.names_only_a_token:
+        if (earlier := unknown.get(url)) and submission.keys and not submission.names_only_a_token:
             return f"waiting until it is known which dataset deposit {earlier.id} is for"
         return None
 
@@ -63,7 +64,7 @@ def next_turn(
             queue.note(submission, note)
         elif not fits(submission, destination):
             if submission.names_only_a_token:
-                unknown.setdefault(destination.repository, submission)
+                unknown.setdefault(queue.urls[destination.name], submission)
         elif not any(_copied_together(earlier, submission) for earlier in settling):
             return submission, destination
         line_up(submission, destination, "comes first")
@@ -84,7 +85,7 @@ async def reserve(queue: Queue, ingest: Ingest, known: set[str], unidentified: l
         await ingest.sleep(seconds, "waiting until it is known which dataset an earlier deposit is for")
         seconds = min(seconds * 1.2, 5)
     others = [each.submission for each in rivals] if key in known else queue.ordered
-    if key not in known and queue.holds.on(ingest.destination, key):
+    if key not in known and queue.holds.on(ingest.area, ingest.destination, key):
         raise OutOfTurn
     if any(key in each.keys for each in others if each is not submission):
         raise OutOfTurn

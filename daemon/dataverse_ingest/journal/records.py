@@ -18,6 +18,10 @@ class CreateIntent(Struct):
     not_before: float  # By the server's clock.
     metadata: DatasetMetadata
     pid: str | None = None
+    # Older records lack these.
+    dataset_type: str | None = None
+    language: str | None = None
+    note: str | None = None
 
 
 class FolderEntry(Struct):

@@ -65,7 +65,7 @@ class Transfer:
         for parent, _, names in os.walk(self.folder, topdown=False):
             for file in (Path(parent, name) for name in names):
                 if str(file.relative_to(self.folder)) in wanted:
-                    self._pulse(file.stat().st_size)
+                    self._count_bytes(file.stat().st_size)
                 else:
                     file.unlink()
             if not os.listdir(parent):
@@ -95,7 +95,7 @@ class Transfer:
 
     def _receive(self, file: File, paths: list[str]) -> None:
         try:
-            self._pulse(0)
+            self._count_bytes(0)
             first, *others = targets = [self.folder / path for path in paths]
             for target in targets:
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -122,7 +122,7 @@ class Transfer:
     def _download(self, file: File, target: Path) -> None:
         try:  # Old servers refuse to give the original of a file that is no table.
             self._downloader.access().download(
-                file.id, target, original=file.tabular, size=_exact_size(file), on_progress=self._pulse
+                file.id, target, original=file.tabular, size=_exact_size(file), on_progress=self._count_bytes
             )
         except ServerFault as error:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None
@@ -130,7 +130,7 @@ class Transfer:
             advice = "see the source's log" if error.status == 404 else "use a token that may edit the dataset"
             raise Failed(f"{file.path} cannot be downloaded ({error.message}); {advice}") from None
 
-    def _pulse(self, size: int) -> None:
+    def _count_bytes(self, size: int) -> None:
         if self._error or self._downloader.stopping.is_set():
             raise Stopped
         self._received[threading.get_ident()] += size

@@ -59,7 +59,7 @@ class Daemon:
         self.left: list[Submission] = []  # What still waited when it stopped.
         self._news, self._stop_asked = asyncio.Event(), asyncio.Event()
         self._engine_stack, self._reloading = AsyncExitStack(), asyncio.Lock()
-        self._reload_asked = False
+        self._reload_asked = self._reload_waits = False
         self._refusal = ""  # Of the last reload.
         self._awake_at = time.monotonic()
 
@@ -117,7 +117,7 @@ class Daemon:
     async def _loop(self, watcher: "Watcher | None") -> None:
         scan_at = earliest = 0.0
         while True:
-            if self._reload_asked and not self.engine.busy:  # So an upload is never cut short for it.
+            if self._reload_asked and not await self._reload_must_wait():
                 async with self._reloading:
                     await self._reload()
                 scan_at = earliest = 0
@@ -171,15 +171,31 @@ class Daemon:
         if self.web:
             self.web.metrics.note_pauses(self.engine)
 
+    async def _reload_must_wait(self) -> bool:
+        """An upload is never cut short for a reload. Settings that will be refused need not wait for it."""
+        if self.engine.busy and not self._reload_waits:
+            try:
+                settings = await self._read_settings()
+            except (IngestError, OSError):
+                return False
+            self._reload_waits, unchanged = True, _unchanged_areas(settings, self.settings)
+            self.engine.drain(True, unchanged)
+            log.info("settings.waiting", changed_areas=[name for name in self.settings.areas if name not in unchanged])
+        return self.engine.busy
+
+    async def _read_settings(self) -> Settings:
+        assert self.config
+        settings = load_settings(self.config)
+        keep_tokens(self.settings, settings)
+        await _check_settings(settings, self.settings)
+        return settings
+
     async def _reload(self) -> None:
         """Reads the settings again, and replaces the engine with one that goes on from the journal."""
         self._reload_asked = reopen = False
         self.systemd.reloading()
         try:
-            assert self.config
-            settings = load_settings(self.config)
-            keep_tokens(self.settings, settings)
-            await _check_settings(settings, self.settings)
+            settings = await self._read_settings()
             await self._configure_services(settings)
             reopen = True
             await self._open_engine(settings)
@@ -235,13 +251,19 @@ class Daemon:
         self._news.set()
 
     def _ask_reload(self) -> None:
-        self._reload_asked = True
+        self._reload_asked, self._reload_waits = True, False
         self.engine.drain(True)
 
     def _stop(self) -> None:
         self.stop()
         for number in (signal.SIGTERM, signal.SIGINT):  # A second one ends us at once, which is safe too.
             signal.signal(number, signal.SIG_DFL)
+
+
+def _unchanged_areas(new: Settings, old: Settings) -> set[str]:
+    same = {name for name, each in old.repositories.items() if new.repositories.get(name) == each}
+    areas = (area for name, area in old.areas.items() if new.areas.get(name) == area)
+    return {area.name for area in areas if all(each.repository in same for each in area.destinations)}
 
 
 async def _check_settings(new: Settings, old: Settings) -> None:

@@ -143,6 +143,9 @@ class PlainSubmission(Submission):
         state = files, content_folders(listing), links, settings, defaults
         return hashlib.sha256(ascii(state).encode()).hexdigest()[:32]
 
+    def _is_parsed(self, path: str) -> bool:
+        return is_instructions(path)
+
     def _see(self, on_progress: OnProgress) -> Seen:
         folder = Folder(self.area.inbox, self.path, on_progress)
         try:
@@ -159,7 +162,7 @@ class PlainSubmission(Submission):
         except OSError:
             return Seen("unreadable", self.seen.newest or time.time())
         times = {path: stamp.changed_ns / 1e9 for path, stamp in content_stamps(listing).items()}
-        self.files, self.size = len(listing.files), sum(stamp.size for stamp in listing.files.values())
+        self._measure(listing)
         newest, stamp, record = max([*times.values(), *folders], default=0), self._stamp(listing), read_record(folder)
         own = record.inode == top.st_ino
         reported = own and REPORT in found and record.reported == stamp

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Changed, Report
-from dataverse_ingest.common.folder import Checksums, Folder, OnProgress
+from dataverse_ingest.common.folder import Checksums, Folder, Listing, OnProgress
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, last_change, read_deposit
 from dataverse_ingest.deposit.label import Label, read_label
@@ -37,6 +37,7 @@ class Submission:
     __slots__ = (
         *("_shared", "area", "arrived", "changes", "claim", "created", "delivered", "files", "id", "keys"),
         *("last_change", "later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at", "size"),
+        "text_size",
     )
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None = None) -> None:
@@ -51,7 +52,7 @@ class Submission:
         self.changes = 0  # How often it has changed while it was at work.
         self.keys = _NO_KEYS  # PIDs and sword tokens, in lower case.
         self.note = ""
-        self.files = self.size = 0  # As of the last look.
+        self.files = self.size = self.text_size = 0  # As of the last look. The text is what may have to be parsed.
         self.delivered: tuple[Path, str | None]  # Once it has left the inbox: its folder and its PID.
         self._shared: tuple[Checksums, asyncio.Lock] | None = None
 
@@ -155,8 +156,15 @@ class Submission:
             return time.time()
         except OSError:  # It cannot be read, which its turn will report. It may be a copy that is not yet opened up.
             return self.last_change or time.time()
-        self.files, self.size = len(listing.files), sum(stamp.size for stamp in listing.files.values())
+        self._measure(listing)
         return listing.last_change
+
+    def _measure(self, listing: Listing) -> None:
+        self.files, self.size = len(listing.files), sum(stamp.size for stamp in listing.files.values())
+        self.text_size = sum(stamp.size for path, stamp in listing.files.items() if self._is_parsed(path))
+
+    def _is_parsed(self, path: str) -> bool:
+        return not path.partition("/")[2].startswith("data/")
 
     def _share(self) -> tuple[Checksums, asyncio.Lock]:
         self._shared = self._shared or ({}, asyncio.Lock())

@@ -16,7 +16,7 @@ from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import DepositSpec
 from dataverse_ingest.ingest.stages.identifying import identify_by_content, identify_by_draft
 from dataverse_ingest.ingest.stages.locks import unlocked
-from dataverse_ingest.ingest.stages.slots import is_large
+from dataverse_ingest.ingest.stages.slots import is_slow_to_check
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.journal.records import BagRecord
 
@@ -97,7 +97,7 @@ async def _check_all_bags(ingest: Ingest, records: list[BagRecord], reserve: Res
 
 async def _read(ingest: Ingest, *algorithms: str) -> Deposit:
     ingest.deposit = None
-    if not ingest.slot.large and is_large(ingest.submission.size, ingest.submission.files):  # In a later attempt.
+    if not ingest.slot.large and is_slow_to_check(ingest.submission):  # In a later attempt.
         await ingest.sleep(0, "checking", large=True)
     async with ingest.submission.reading(), _asking_the_site_meanwhile(ingest):
         ingest.deposit = deposit = await in_thread(ingest.submission.read, ingest.folder, algorithms)

@@ -13,11 +13,12 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.site import DEFAULT_TYPE
 from dataverse_ingest.deposit.model import Target
 from dataverse_ingest.ingest.stages.refusals import final_verdict
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.journal.records import BagRecord, CreateIntent
-from dataverse_ingest.plan.compare import resembles
+from dataverse_ingest.plan.compare import plain, resembles
 from dataverse_ingest.plan.wanted import Wanted
 
 _CREATE = frozenset(["create"])
@@ -29,10 +30,11 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
     collection, site = ingest.destination.collection, ingest.dataverse.site
     tells_languages = not wanted.extras.language or await site.languages(collection) is not None
     # Intent first: if the answer is lost, the next attempt knows to look before it creates.
-    entry.creating = CreateIntent(collection, await site.clock(), wanted.metadata, pid)
+    stated = wanted.extras.dataset_type or DEFAULT_TYPE, wanted.extras.language, wanted.extras.version_note or ""
+    entry.creating = CreateIntent(collection, await site.clock(), wanted.metadata, pid, *stated)
     entry.busy, record.created_with = True, wanted.metadata
     ingest.save()
-    ingest.shared.creates.add(settled := asyncio.get_running_loop().create_future())
+    ingest.shared.creates.under_way.add(settled := asyncio.get_running_loop().create_future())
     try:
         made = await _request(ingest, wanted, pid, tells_languages=tells_languages)
         _claim(ingest, *made, record)
@@ -48,7 +50,7 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
             raise Rejected(f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}") from None
         raise final_verdict(refusal, planned.instructions) or refusal from None
     finally:
-        ingest.shared.creates.remove(settled)
+        ingest.shared.creates.under_way.remove(settled)
         settled.set_result(None)
     ingest.event("dataset.created", pid=entry.pid)
     ingest.announce_dataset()
@@ -81,9 +83,9 @@ async def _request(ingest: Ingest, wanted: Wanted, pid: str | None, *, tells_lan
     dataverse, collection, extras = ingest.dataverse, ingest.destination.collection, wanted.extras
     if not tells_languages:
         # An older server tells only by refusing whether it demands a language, and refuses one that it does not.
-        plain = extras._replace(language=None)
+        without = extras._replace(language=None)
         try:
-            return await ingest.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, plain, pid))
+            return await ingest.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, without, pid))
         except Refused as refusal:
             if not refusal.says(sentences.LANGUAGE_NEEDED):
                 raise
@@ -113,7 +115,7 @@ def _claim(ingest: Ingest, dataset: int, pid: str, record: BagRecord) -> None:
 async def _find(ingest: Ingest, intent: CreateIntent) -> Version | None:
     """The oldest draft that our request could have made. The caller must claim it before it next waits."""
     # One at a time: else a twin could take our draft after our listing, which would leave its own to no one.
-    async with ingest.shared.finding_draft:
+    async with ingest.shared.creates.finding_draft:
         return await _oldest_unclaimed(ingest, intent)
 
 
@@ -132,15 +134,22 @@ async def _oldest_unclaimed(ingest: Ingest, intent: CreateIntent) -> Version | N
                 break  # Ids only grow, so the rest are older still.
             if await _fits(dataverse, draft, intent) and not await made_by_another(dataverse, dataset):
                 drafts.append(draft)
-    if drafts and ingest.shared.creates:  # One may be the draft of a deposit whose answer is still on its way.
-        await asyncio.wait(list(ingest.shared.creates))
-    return next((each for each in reversed(drafts) if not ingest.journal.claims(url, each.dataset_id)), None)
+    if drafts and (creates := list(ingest.shared.creates.under_way)):  # One may be theirs, with its answer on its way.
+        await asyncio.wait(creates)
+    drafts.sort(key=lambda draft: (plain(draft.note) != plain(intent.note or ""), draft.dataset_id))
+    return next((each for each in drafts if not ingest.journal.claims(url, each.dataset_id)), None)
 
 
 async def _fits(dataverse: Dataverse, draft: Version, intent: CreateIntent) -> bool:
-    """Whether our request could have made this draft. Its files are read last, as another's may have thousands."""
-    alike = not draft.released and resembles(intent.metadata, draft.metadata)
-    return alike and not (await dataverse.version(draft.dataset_id)).files
+    """Whether our request could have made this draft. Its files are read late, as another's may have thousands."""
+    if draft.released or not resembles(intent.metadata, draft.metadata) or (draft.note and intent.note == ""):
+        return False
+    # The type and the language cannot be put right later. What the server or an older journal does not tell, fits.
+    if intent.dataset_type and draft.dataset_type not in (None, intent.dataset_type):
+        return False
+    if (await dataverse.version(draft.dataset_id)).files:
+        return False
+    return not intent.language or await dataverse.metadata_language(draft.dataset_id) in (None, intent.language)
 
 
 async def made_by_another(dataverse: Dataverse, dataset: int) -> bool:

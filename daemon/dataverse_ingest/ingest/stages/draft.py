@@ -15,6 +15,7 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.errors import NotFound, Refused, Replan
 from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.dataverse.retries import FRESH_SECONDS
 from dataverse_ingest.ingest.stages.authorship import Authorship
 from dataverse_ingest.ingest.stages.draft_metadata import answer_to, deposited, expected, not_kept
 from dataverse_ingest.ingest.stages.locks import unlocked
@@ -63,9 +64,10 @@ class Draft:
         self.earlier = {file.id for file in self.before.files}
         # An update was checked for room, but other deposits may have used up a quota since.
         self.room_checked = bool(checked.dataset and not record.before and not ingest.dataverse.has_quotas)
-        self.untried = later_own_terms(checked.versions)
+        self.untried = None if ingest.takes_own_terms else later_own_terms(checked.versions)
         self.refusal: Refused | None = None
         self.may_be_locked = True
+        self.has_turn = False  # Whether it has waited so long for a slot that it had to read the draft again.
         self.looked_at = 0.0
 
     async def converge(self) -> None:
@@ -144,6 +146,7 @@ class Draft:
                 await self._discard(observed)
                 ingest.journal.forget(ingest.entry, record.position)
             raise NotKept(sorted(TERMS_OF_USE & trial.terms.keys()), trial, kept, later.instructions)
+        ingest.takes_own_terms = True
 
     def _forget_answer(self, observed: Version) -> None:
         """Forgets how the server altered our metadata, since its settings may change before a retry."""
@@ -250,15 +253,24 @@ class Draft:
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
         sending = [file for step in plan for file in _outgoing(step)]
-        if size := sum(file.content.size for file in sending):
-            self.ingest.bytes_done, self.ingest.bytes_total = 0, size
-        for write in [write for step in plan for write in await writer.writes(step)]:
+        bytes_left, files_left = sum(file.content.size for file in sending), len(sending)
+        if bytes_left:
+            self.ingest.bytes_done, self.ingest.bytes_total = 0, bytes_left
+        writes, slept = [write for step in plan for write in await writer.writes(step)], self.ingest.seconds_slept
+        for done, write in enumerate(writes):
             action, outgoing = describe(write.step), _outgoing(write.step)
             size = sum(file.content.size for file in outgoing)
-            await self.ingest.sleep(0, action, large=is_large(size, len(outgoing)))
+            await self._take_turn(action, large=is_large(bytes_left, files_left, len(writes) - done))
+            bytes_left, files_left = bytes_left - size, files_left - len(outgoing)
             if outgoing and not self.room_checked:
                 await insist_on_room(self.ingest, self.checked, sending)
                 self.room_checked = True
+            # Adding files to a draft of ours overwrites nothing that someone may have done meanwhile.
+            harmless = isinstance(write.step, AddFiles) and (done or not observed.released)
+            if not harmless and self.ingest.seconds_slept - slept > FRESH_SECONDS:
+                self.may_be_locked = self.has_turn = True
+                self.ingest.event("dataset.reread", waited_s=round(self.ingest.seconds_slept - slept, 1))
+                return None
             try:
                 added = await self._edit(subjects(write.step), write.send, action, upload=bool(outgoing))
             except Replan:
@@ -282,6 +294,12 @@ class Draft:
                 await unlocked(self.ingest, self.ingest.dataset, work=work)
                 files = None
         return msgspec.structs.replace(observed, files=files) if files is not None else None
+
+    async def _take_turn(self, action: str, *, large: bool) -> None:
+        """Offers the slot to other deposits first, unless this one has just waited for it."""
+        has_turn, self.has_turn = self.has_turn, False
+        if not has_turn or (large and not self.ingest.slot.large):
+            await self.ingest.sleep(0, action, large=large)
 
     async def _edit(
         self, parts: list[Hashable], send: Callable[[], Awaitable[T]], action: str, *, upload: bool = False

@@ -9,7 +9,7 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
 from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.dataverse.retries import PATIENCE_SECONDS
+from dataverse_ingest.dataverse.retries import FRESH_SECONDS, PATIENCE_SECONDS
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.ingest.stages.locks import read_locks, unlocked
@@ -21,7 +21,6 @@ from dataverse_ingest.plan.compare import differences
 FINISH = frozenset(["finish"])
 
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
-_FRESH_SECONDS = 1  # A draft that was verified longer ago is asked whether it has been edited.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
 _USUAL_SECONDS = 1.05  # Dataverse sleeps for a second in each publication.
 _LONGEST_FIRST_WAIT = 1.3
@@ -73,9 +72,7 @@ class Publication:
         began, pause, indexed = time.monotonic(), 0.05, True
         index_seconds = _INDEX_SECONDS + self._size * SECONDS_PER_FILE
         while True:
-            if time.monotonic() - self._verified_at > _FRESH_SECONDS or (
-                self._waited and self.ingest.retries.ever_lost
-            ):
+            if time.monotonic() - self._verified_at > FRESH_SECONDS or (self._waited and self.ingest.retries.ever_lost):
                 await self.ingest.insist_unchanged()
                 if await self._edited():
                     return False

@@ -9,15 +9,22 @@ from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.batches import LARGE
 from dataverse_ingest.dataverse.connection import Exchange
 from dataverse_ingest.logs import log
+from dataverse_ingest.spool.submission import Submission
 
 _MANY_FILES = 250  # Dataverse takes seconds to store this many.
+_MANY_WRITES = 20
+_LONG_TEXT_BYTES = 256 * 1024  # Parsing this much YAML takes most of a second.
 _ANSWERS_FOR_A_SLOT = 20
 _LOW_PRIORITY_SECONDS = 10  # After waiting this long, it is served like any other.
 
 
-def is_large(size: int, files: int) -> bool:
+def is_large(size: int, files: int, writes: int = 0) -> bool:
     """Whether hashing or sending this much keeps a slot for long."""
-    return size > LARGE or files > _MANY_FILES
+    return size > LARGE or files > _MANY_FILES or writes > _MANY_WRITES
+
+
+def is_slow_to_check(submission: Submission) -> bool:
+    return is_large(submission.size, submission.files) or submission.text_size > _LONG_TEXT_BYTES
 
 
 @dataclass(eq=False)
@@ -25,6 +32,7 @@ class Slot:
     """One deposit's right to make requests. It gives it up whenever it waits."""
 
     large: bool = False
+    area: str = ""  # Of the deposit.
     after_crash: bool = False  # Such deposits run apart, so that the next crash shows which one causes it.
     low_priority: bool = False  # All that is left is to see its publication end, so new deposits may go first.
     waits_long: bool = False  # Its wait may not end by itself, so `run --once` does not stay for it.
@@ -34,7 +42,7 @@ class Slot:
 class Slots:
     """Hands out slots in order of asking. Each sign of overload halves their number, and good answers restore it."""
 
-    def __init__(self, repository: Repository, is_open: Callable[[], bool], on_free: Callable[[], None]) -> None:
+    def __init__(self, repository: Repository, is_open: Callable[[Slot], bool], on_free: Callable[[], None]) -> None:
         self._repository, self._is_open, self._on_free = repository, is_open, on_free
         self.held: set[Slot] = set()
         self._waiting: dict[Slot, asyncio.Future[None]] = {}
@@ -42,7 +50,7 @@ class Slots:
         self.limit, self._good_answers = repository.concurrency, 0
 
     def fits(self, slot: Slot) -> bool:
-        if not self._is_open() or (slot.after_crash and any(each.after_crash for each in self.held)):
+        if not self._is_open(slot) or (slot.after_crash and any(each.after_crash for each in self.held)):
             return False
         held, large = len(self.held), sum(each.large for each in self.held)
         if slot.large:

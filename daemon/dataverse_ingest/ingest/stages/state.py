@@ -1,6 +1,7 @@
 """What the stages share while they take one deposit into one repository, and the only ways to wait and to write."""
 
 import asyncio
+import time
 import weakref
 from collections.abc import Awaitable, Callable, Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -28,14 +29,20 @@ from dataverse_ingest.spool.submission import Submission
 T = TypeVar("T")
 
 
+class Creates:
+    """The requests for new datasets on one server, which several repositories may name."""
+
+    def __init__(self) -> None:
+        self.under_way: set[asyncio.Future[None]] = set()
+        self.finding_draft = asyncio.Lock()  # Held while a deposit looks for the draft that its lost create made.
+
+
 class RepositoryState:
     """What all deposits for one repository share."""
 
-    def __init__(self, dataverse: Dataverse, pause: Pause, slots: Slots, creates: set[asyncio.Future[None]]) -> None:
-        self.dataverse, self.pause, self.slots = dataverse, pause, slots
-        self.creates = creates  # Those that are under way, in any repository: two names may stand for one server.
+    def __init__(self, dataverse: Dataverse, pause: Pause, slots: Slots, creates: Creates) -> None:
+        self.dataverse, self.pause, self.slots, self.creates = dataverse, pause, slots, creates
         self.first_create = asyncio.Lock()  # Held while it is unknown whether we may publish in a collection.
-        self.finding_draft = asyncio.Lock()  # Held while a deposit looks for the draft that its lost create made.
         self.reserved_bytes: weakref.WeakKeyDictionary[Ingest, int] = weakref.WeakKeyDictionary()  # Of a quota.
 
 
@@ -66,6 +73,8 @@ class Ingest:
         self.stored: Stored = {}
         self.bypasses_store = False
         self.takes_notes = True  # Until the server says that it has no version notes.
+        self.takes_own_terms = False  # Until the server has been seen to keep terms in place of a licence.
+        self.seconds_slept = 0.0
         # For `status`, `run --once` and `stop`.
         self.note, self.last_call = "checking", ""
         self.bytes_done = self.bytes_total = 0
@@ -106,10 +115,12 @@ class Ingest:
         self.note, self.slot.waits_long = reason, long
         self.show()
         self._release()
+        began = time.monotonic()
         if seconds:
             await asyncio.sleep(seconds)
         self.slot.large = large
         await self.shared.slots.acquire(self.slot)
+        self.seconds_slept += time.monotonic() - began
         self._raise_if_stopping()
 
     async def write(self, subjects: Collection[Hashable], send: Callable[[], Awaitable[T]]) -> T:
