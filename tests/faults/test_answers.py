@@ -59,7 +59,7 @@ def test_answer_to_a_write_is_sorted_by_who_must_act(answering, answer, kind, ma
         asyncio.run(answering(lambda request: sent.append(request) or answer).submit_for_review(1, 0))
     error = raised.value
     assert (type(error), len(sent)) == (kind, 1) and "the-token" not in str(error)
-    assert may_still_land is None or (error.unsure and not error.over) == may_still_land
+    assert may_still_land is None or (error.outcome_unknown and not error.server_finished) == may_still_land
 
 
 @pytest.mark.parametrize("body", ["{}", '{"status": "OK", "data": [{"lockTy'])
@@ -87,4 +87,4 @@ def test_time_out_leaves_doubt_and_doubles_the_next(answering):
     for _ in range(2):
         with pytest.raises(Outage) as raised:
             asyncio.run(dataverse.submit_for_review(1, 0))
-    assert raised.value.unsure and allowed == [60, 120]
+    assert raised.value.outcome_unknown and allowed == [60, 120]

@@ -157,7 +157,7 @@ def test_look_at_a_publication_gives_way_to_new_deposits_for_a_while_if_there_is
         look.asked_at -= waited
         pool.release(leaving)
         found = "new deposit" if pool.fits(Slot()) else "look"
-        pool.hand_out_rest()
+        pool.hand_out_low_priority()
         await asyncio.wait_for(looking, 30)
         return found
 
@@ -282,7 +282,7 @@ def test_twins_whose_looks_overlap_leave_no_draft_behind(site, box, driver):
         late.append(arguments)
         while len(late) < 2:
             await asyncio.sleep(0.005)
-        raise Outage("no answer", unsure=True)
+        raise Outage("no answer", outcome_unknown=True)
 
     async def listing(collection):
         looks.append(first := not looks)

@@ -80,7 +80,7 @@ def test_answer_that_comes_before_the_upload_ends_is_read(upload, scheme):
 @pytest.mark.parametrize("scheme", ["http", "https"])
 def test_upload_that_is_cut_without_an_answer_may_have_taken_effect(upload, scheme):
     error, sent = upload(lambda client: None, scheme)
-    assert isinstance(error, Outage) and error.unsure and sent < CHUNKS
+    assert isinstance(error, Outage) and error.outcome_unknown and sent < CHUNKS
 
 
 def test_broken_tls_record_is_an_outage_and_no_fault_of_the_deposit(upload):
@@ -90,7 +90,7 @@ def test_broken_tls_record_is_an_outage_and_no_fault_of_the_deposit(upload):
             pass
 
     error, _ = upload(garble, "https")
-    assert isinstance(error, Outage) and error.unsure and "SSL" in str(error)
+    assert isinstance(error, Outage) and error.outcome_unknown and "SSL" in str(error)
 
 
 @pytest.mark.parametrize("scheme", ["http", "https"])

@@ -68,7 +68,7 @@ class Answer(NamedTuple):
             return msgspec.json.decode(msgspec.json.decode(self.body, type=_Envelope).data, type=shape)
         except msgspec.DecodeError as error:
             if not self.is_json:
-                raise Outage(_NOT_DATAVERSE, unsure=True) from None
+                raise Outage(_NOT_DATAVERSE, outcome_unknown=True) from None
             raise ServerFault(f"Dataverse's answer cannot be understood ({error})") from None
 
 
@@ -102,7 +102,7 @@ class Connection:
         return (await self.request("GET", path, work=work, optional=optional, params=params)).data(shape)
 
     async def write(self, method: str, path: str, shape: Any = Any, *, work: float = 0, **options: Any) -> Any:
-        """Never repeated here: after an Outage that is `unsure`, the caller must look first."""
+        """Never repeated here: after an Outage with `outcome_unknown`, the caller must look first."""
         return (await self.request(method, path, work=work, **options)).data(shape)
 
     async def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Answer:
@@ -112,7 +112,7 @@ class Connection:
                 target = printable(response.headers.get("location", "").partition("?")[0])
                 raise Outage(f"the server redirects to {target}; check the repository's url")
             if _has_type(response, "html"):  # A maintenance or sign-in page may come with a 200.
-                raise Outage(_NOT_DATAVERSE, unsure=True)
+                raise Outage(_NOT_DATAVERSE, outcome_unknown=True)
             body = bytearray()  # httpx's own reading holds a long file list twice, and until the next garbage run.
             async for chunk in response.aiter_bytes():
                 body += chunk
@@ -156,8 +156,8 @@ class Connection:
         if isinstance(failure, httpx.TimeoutException):
             self._timeout_factors[call] = min(2 * self._timeout_factors.get(call, 1), 32)
             seconds = timeout.write if isinstance(failure, httpx.WriteTimeout) else timeout.read
-            return Outage(f"no answer to {call} within {seconds:.0f} s", unsure=True)
-        return Outage(f"the connection broke during {call} ({cause})", unsure=True, passing=True)
+            return Outage(f"no answer to {call} within {seconds:.0f} s", outcome_unknown=True)
+        return Outage(f"the connection broke during {call} ({cause})", outcome_unknown=True, transient=True)
 
     def _error(self, response: Response) -> Exception:
         """The error for a failed response. Its text counts too, as the status alone does not say who is at fault."""
@@ -172,16 +172,18 @@ class Connection:
             return Outage("HTTP 407: the proxy wants a user and password; check the repository's proxy setting")
         if status == 408 or status > 501:
             cause = f"HTTP {status} {message}".strip()
-            return Outage(cause, unsure=True, retry_after=_retry_after(response), passing=True)
+            return Outage(cause, outcome_unknown=True, retry_after=_retry_after(response), transient=True)
         if status >= 500:
-            return ServerFault(f"HTTP {status} {message}".strip(), over=_has_type(response, "json"))
+            return ServerFault(f"HTTP {status} {message}".strip(), server_finished=_has_type(response, "json"))
         if status == 401 and self.token and (told is None or _BAD_TOKEN.match(told)):
             return Outage(f"the token is refused (wrong or expired); {self.repository.renewal()}")
         if told is None and status == 404:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".
             return Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")
         if told is None and status == 403:  # A firewall may turn away everything, or just this request.
-            return ServerFault("HTTP 403 from something that is not Dataverse; is a proxy in the way?", over=True)
+            return ServerFault(
+                "HTTP 403 from something that is not Dataverse; is a proxy in the way?", server_finished=True
+            )
         if told is None and status in (405, 413):
             return Refused(status, f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy")
         return _refusal(status, message or response.reason_phrase)

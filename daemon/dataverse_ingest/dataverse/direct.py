@@ -83,7 +83,7 @@ class DirectUpload:
                 await self._store_renewing(files[start : start + 2 * _PARALLEL])
         except (Outage, Failed, Changed, Stopped, OSError) as error:
             if isinstance(error, Outage):
-                error.unsure = False
+                error.outcome_unknown = False
             with suppress(Outage):  # Then it is left to the next attempt.
                 await self.abort(self._unfinished)
             raise
@@ -179,7 +179,7 @@ class DirectUpload:
         try:
             answer = await self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
         except Outage as outage:
-            if not outage.unsure:
+            if not outage.outcome_unknown:
                 self.stored.update(taken)
             raise
         if refusals := [each["errorMessage"] for each in answer["Files"] if "errorMessage" in each]:
@@ -193,7 +193,7 @@ def _entry_error(refusal: Refused) -> Exception:
     if refusal.says(sentences.PUBLIC_INSTALLATION, sentences.FILE_TOO_LARGE, sentences.NO_ROOM):
         return refusal
     causes = f" ({sentences.NOT_STORED_CAUSES})" if refusal.says(sentences.NOT_STORED) else ""
-    return ServerFault(f"Dataverse did not register a file: {refusal.message}{causes}", over=True)
+    return ServerFault(f"Dataverse did not register a file: {refusal.message}{causes}", server_finished=True)
 
 
 def _api_path(told: str) -> str:

@@ -9,12 +9,14 @@ from dataverse_ingest.dataverse import sentences
 class Outage(Deferred):
     """The server is away, busy, or does not take our token."""
 
-    def __init__(self, cause: str, *, unsure: bool = False, retry_after: float = 0, passing: bool = False) -> None:
+    def __init__(
+        self, cause: str, *, outcome_unknown: bool = False, retry_after: float = 0, transient: bool = False
+    ) -> None:
         super().__init__(cause)
-        self.unsure = unsure  # The request may have taken effect, or may still do so.
-        self.over = False  # Dataverse itself has answered, so what has not happened yet will not.
+        self.outcome_unknown = outcome_unknown  # The request may have taken effect, or may still do so.
+        self.server_finished = False  # Dataverse itself has answered, so what has not happened yet will not.
         self.retry_after = retry_after
-        self.passing = passing  # An immediate second try may well work.
+        self.transient = transient  # An immediate second try may well work.
 
 
 class Throttled(Outage):
@@ -24,9 +26,9 @@ class Throttled(Outage):
 class ServerFault(Outage):
     """HTTP 500, or an answer like it: either the server is ill, or this one request upsets it."""
 
-    def __init__(self, cause: str, *, over: bool = False) -> None:
-        super().__init__(cause, unsure=True, passing=True)
-        self.over = over
+    def __init__(self, cause: str, *, server_finished: bool = False) -> None:
+        super().__init__(cause, outcome_unknown=True, transient=True)
+        self.server_finished = server_finished
 
 
 class StoreAway(Outage):

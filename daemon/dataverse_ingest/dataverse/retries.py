@@ -48,7 +48,7 @@ _LONGEST_DOWNLOAD_PAUSE = 60
 _TOKEN_SECONDS = 2  # How often a paused repository's token is read again.
 
 repeat_read = tenacity.retry(
-    retry=tenacity.retry_if_exception(lambda e: isinstance(e, Outage) and e.passing and not e.retry_after),
+    retry=tenacity.retry_if_exception(lambda e: isinstance(e, Outage) and e.transient and not e.retry_after),
     wait=tenacity.wait_random(0.01, 0.05),
     stop=tenacity.stop_after_attempt(2),
     reraise=True,
@@ -176,7 +176,7 @@ class LostRequest(NamedTuple):
     subjects: frozenset[Hashable] | None  # What it changes, such as paths. None after a restart: that is unknown.
 
 
-class Retrier(Protocol):
+class RetriedDeposit(Protocol):
     """What the policy asks of the deposit that it is applied to."""
 
     last_call: str
@@ -189,7 +189,7 @@ class Retrier(Protocol):
 class Retries:
     """Applies the policy to one deposit in one repository, and counts what has gone wrong for it."""
 
-    def __init__(self, deposit: Retrier, pause: Pause, *, interrupted: bool) -> None:
+    def __init__(self, deposit: RetriedDeposit, pause: Pause, *, interrupted: bool) -> None:
         """`interrupted`: a write may have been under way when the last process ended."""
         self._deposit, self._pause, self._repository = deposit, pause, pause.repository
         self.lost = LostRequest(time.monotonic() + self._repository.late_answer, None) if interrupted else None
@@ -204,7 +204,7 @@ class Retries:
     def attempts(self) -> tenacity.AsyncRetrying:
         """The attempts at the whole deposit. Raises Failed when a bound is reached."""
         return tenacity.AsyncRetrying(
-            retry=tenacity.retry_if_exception_type(Outage), after=self._judge, sleep=self._back_off, reraise=True
+            retry=tenacity.retry_if_exception_type(Outage), after=self._plan_retry, sleep=self._back_off, reraise=True
         )
 
     @contextmanager
@@ -215,8 +215,8 @@ class Retries:
             yield
         except Outage as outage:
             self._failed_write = written
-            if outage.unsure:
-                seconds = 0 if outage.over else self._repository.late_answer
+            if outage.outcome_unknown:
+                seconds = 0 if outage.server_finished else self._repository.late_answer
                 self.lost, self.ever_lost = LostRequest(time.monotonic() + seconds, written), True
             raise
         except Replan as cause:
@@ -236,17 +236,17 @@ class Retries:
         try:
             yield
         except (Replan, Deferred):
-            self.forgive(subjects)
+            self.uncount(subjects)
             raise
 
-    def forgive(self, subjects: Collection[Hashable]) -> None:
+    def uncount(self, subjects: Collection[Hashable]) -> None:
         """Does not count the last edit of these subjects, because a lock or an outage stopped it."""
         self._answered.subtract(subjects)
 
     def next_bag(self) -> None:
         self._answered.clear()
 
-    def may_land(self) -> bool:
+    def may_take_effect(self) -> bool:
         """Whether a lost request may still take effect."""
         return self.lost is not None and time.monotonic() < self.lost.deadline
 
@@ -267,14 +267,14 @@ class Retries:
         return False
 
     def note_progress(self, subjects: frozenset[Hashable] | None) -> None:
-        """A write has taken effect. Only its own faults are forgotten, so clearing up earns no other new attempts."""
+        """Resets the count of faults for a write that has taken effect. Other writes keep theirs."""
         del self._faults[subjects], self._faults[None]
         self._outages = self._adaptations = 0
         self._progress_at = time.monotonic()
         self._pause.note_progress(written=True)
         self._deposit.note_progress()
 
-    async def _judge(self, state: tenacity.RetryCallState) -> None:
+    async def _plan_retry(self, state: tenacity.RetryCallState) -> None:
         outage, write, self._failed_write = _outage(state), self._failed_write, None
         step = "the upload" if isinstance(outage, StoreFault) else self._deposit.last_call
         if isinstance(outage, ServerFault) and not await self._pause.server.probe():
@@ -285,7 +285,8 @@ class Retries:
             attempt = self._outages = self._outages + 1
             self._pause.begin(outage, writing=bool(write), again=attempt > 1)
             # Each attempt follows a good probe, so after this many it is the request that the server cannot take.
-            gives_up = outage.unsure and attempt >= _OUTAGES and time.monotonic() > self._progress_at + _OUTAGE_SECONDS
+            overdue = time.monotonic() > self._progress_at + _OUTAGE_SECONDS
+            gives_up = outage.outcome_unknown and attempt >= _OUTAGES and overdue
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.
             seconds = backoff(attempt + 1, self._repository) if attempt > 1 else 0
         if gives_up:

@@ -109,7 +109,7 @@ class Engine:
             self._journal_failed(error)
             return _JOURNAL_RETRY_SECONDS
         for shared in self.repositories.values():
-            shared.slots.hand_out_rest()
+            shared.slots.hand_out_low_priority()
         sending = [each for each in self.running if each.slot in each.shared.slots.held and not each.stopping]
         for ingest in sending:
             ingest.show()
@@ -138,7 +138,7 @@ class Engine:
             return self.busy
         return (
             any(waits_for == "settle" and self.may_start(each) for each, waits_for in self.queue.unready.items())
-            or any(not (ingest.slot.waits_long or ingest.shared.pause.long) for ingest in self.running)
+            or any(not (ingest.slot.waits_indefinitely or ingest.shared.pause.long) for ingest in self.running)
             or self._next_turn(lambda shared, _: not shared.pause.long) is not None
         )
 

@@ -66,7 +66,7 @@ def renew_previews(queue: Queue, pids: Collection[str]) -> None:
         if each.updates and any(pid.lower() in each.updates for pid in pids):
             with suppress(OSError):
                 _outdate(Folder(each.area.inbox, each.path))
-            queue.waiting.stirred.add(each)
+            queue.waiting.changed.add(each)
 
 
 def _outdate(folder: Folder) -> None:

@@ -112,7 +112,7 @@ class Queue:
     async def look(self) -> None:
         """Lists the deposits that were not ready again, to see whether they have stopped changing."""
         now = time.time()
-        for folder in list(self.waiting.stirred):
+        for folder in list(self.waiting.changed):
             self.waiting.discard(folder)
             self.unready[folder], folder.look_at = "settle", now
             bisect.insort(self.ordered, folder, key=_TURN)

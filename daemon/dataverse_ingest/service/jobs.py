@@ -170,7 +170,7 @@ class Jobs:
         self._running = [job for job in self._running if not job.ended]
 
     def _begin(self, job: Job, engine: Engine) -> None:
-        engine.queue.waiting.stirred.update(filter(job.covers, engine.queue.waiting.folders))  # For a fresh look.
+        engine.queue.waiting.changed.update(filter(job.covers, engine.queue.waiting.folders))  # For a fresh look.
         paths = [each.path for each in engine.queue.others(None) if job.covers(each)]
         if job.cancelled:
             job.end("DONE", "Import job cancelled")

@@ -26,7 +26,7 @@ class Waiting:
 
     def __init__(self, wake: Callable[[], None]) -> None:
         self.folders: dict[PlainSubmission, None] = {}  # The first is listed next.
-        self.stirred: set[PlainSubmission] = set()  # Those that need a look, for the queue to take.
+        self.changed: set[PlainSubmission] = set()  # Those that need a look, for the queue to take.
         self._recent: list[PlainSubmission] = []
         self._wake = wake
         self._tasks: list[asyncio.Task[None]] = []
@@ -40,7 +40,7 @@ class Waiting:
 
     def discard(self, folder: PlainSubmission) -> None:
         self.folders.pop(folder, None)
-        self.stirred.discard(folder)
+        self.changed.discard(folder)
         self._recent = [each for each in self._recent if each is not folder]
         if not self.folders:
             self.close()
@@ -57,9 +57,9 @@ class Waiting:
         work = 0.0
         while True:
             await asyncio.sleep(max(_LEAST_REST_SECONDS, rest_per_work * work))
-            stirred, work = await in_thread(timed, prepare())
-            if stirred:
-                self.stirred.update(each for each in stirred if each in self.folders)
+            changed, work = await in_thread(timed, prepare())
+            if changed:
+                self.changed.update(each for each in changed if each in self.folders)
                 self._wake()
 
     def _poll_tops(self) -> Poll:

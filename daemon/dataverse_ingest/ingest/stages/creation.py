@@ -39,7 +39,7 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
         made = await _request(ingest, wanted, pid, tells_languages=tells_languages)
         _claim(ingest, *made, record)
     except (Outage, Stopped) as error:
-        if not (isinstance(error, Outage) and error.unsure):
+        if not (isinstance(error, Outage) and error.outcome_unknown):
             _drop_intent(ingest)
         raise
     except Refused as refusal:
@@ -61,10 +61,10 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
 async def settle_lost_create(ingest: Ingest, intent: CreateIntent) -> None:
     """Finds out whether a create that got no answer made a dataset, and takes that dataset if so."""
     ingest.entry.lost_create, retries, found = True, ingest.retries, None
-    # A draft that may be a twin's is not taken early: our own request might still land, and no one would take that.
-    if retries.may_land() and not _has_twin(ingest, intent):
+    # A draft that may be another's is not taken early: our own request might still make one, which no one would take.
+    if retries.may_take_effect() and not _has_equal_create(ingest, intent):
         found = await _find(ingest, intent)
-        found = None if _has_twin(ingest, intent) else found
+        found = None if _has_equal_create(ingest, intent) else found
     if not found:
         while await retries.await_lost(_CREATE, time.monotonic()):
             pass
@@ -97,7 +97,7 @@ def _drop_intent(ingest: Ingest) -> None:
     ingest.save()
 
 
-def _has_twin(ingest: Ingest, intent: CreateIntent) -> bool:
+def _has_equal_create(ingest: Ingest, intent: CreateIntent) -> bool:
     """Whether another deposit with such metadata has asked for a dataset too, and has no answer."""
     return any(
         other.creating and other.deposit != ingest.entry.deposit and resembles(other.creating.metadata, intent.metadata)
@@ -114,7 +114,7 @@ def _claim(ingest: Ingest, dataset: int, pid: str, record: BagRecord) -> None:
 
 async def _find(ingest: Ingest, intent: CreateIntent) -> Version | None:
     """The oldest draft that our request could have made. The caller must claim it before it next waits."""
-    # One at a time: else a twin could take our draft after our listing, which would leave its own to no one.
+    # One at a time: else another could take our draft after our listing, which would leave its own to no one.
     async with ingest.shared.creates.finding_draft:
         return await _oldest_unclaimed(ingest, intent)
 

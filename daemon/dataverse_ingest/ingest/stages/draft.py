@@ -64,7 +64,7 @@ class Draft:
         self.earlier = {file.id for file in self.before.files}
         # An update was checked for room, but other deposits may have used up a quota since.
         self.room_checked = bool(checked.dataset and not record.before and not ingest.dataverse.has_quotas)
-        self.untried = None if ingest.takes_own_terms else later_own_terms(checked.versions)
+        self.terms_to_try = None if ingest.takes_own_terms else later_own_terms(checked.versions)
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.has_turn = False  # Whether it has waited so long for a slot that it had to read the draft again.
@@ -77,16 +77,16 @@ class Draft:
         self.may_be_locked = observed is None
         while True:  # `Retries.edit` bounds this.
             if observed is None:
-                observed, seen = await self._look(), True
+                observed, seen = await self._read_draft(), True
             plan, discard = await self._what_is_left(observed, seen=seen)
             if await self._await_lost_request(plan, discard):
                 observed, self.may_be_locked = None, True
             elif discard:
                 await self._discard(observed)
                 observed = None
-            elif self.untried and (not observed.released or observed.id == self.before.id):
-                await self._try_terms(self.untried)
-                observed = self.untried = None
+            elif self.terms_to_try and (not observed.released or observed.id == self.before.id):
+                await self._try_terms(self.terms_to_try)
+                observed = self.terms_to_try = None
             elif plan:
                 observed, seen = await self._act(plan, observed), False
             elif seen:
@@ -142,7 +142,7 @@ class Draft:
         except Refused:  # This bag's own writes will meet the cause, and name it.
             return
         if kept.licence:
-            if self._is_our_own_draft(observed := await self._look()):
+            if self._is_our_own_draft(observed := await self._read_draft()):
                 await self._discard(observed)
                 ingest.journal.forget(ingest.entry, record.position)
             raise NotKept(sorted(TERMS_OF_USE & trial.terms.keys()), trial, kept, later.instructions)
@@ -181,11 +181,11 @@ class Draft:
         if not self.ingest.retries.lost:
             return False
         undone = [part for step in plan for part in subjects(step)] + [_DISCARD] * discard
-        undone += [_TRIAL] * bool(self.untried)
+        undone += [_TRIAL] * bool(self.terms_to_try)
         # A request that was made for the bag's earlier form does not show in this plan.
         return await self.ingest.retries.await_lost(undone + ["earlier form"] * self.record.corrected, self.looked_at)
 
-    async def _look(self) -> Version:
+    async def _read_draft(self) -> Version:
         self.looked_at = time.monotonic()
         if self.may_be_locked or self.ingest.retries.lost:
             await unlocked(self.ingest, self.ingest.dataset)
@@ -318,7 +318,7 @@ class Draft:
         self.refusal = refusal
         self.ingest.event("request.refused", action=describe(write.step), cause=str(refusal))
         if await unlocked(self.ingest, self.ingest.dataset):  # Many calls do not say that a lock was the cause.
-            self.ingest.retries.forgive(subjects(write.step))
+            self.ingest.retries.uncount(subjects(write.step))
         else:
             await self.ingest.sleep(0.5, "waiting to try a refused request again")
 

@@ -50,5 +50,7 @@ async def _reserve(ingest: Ingest, size: int) -> tuple[int | None, int | None]:
 def _reserved_by_others(ingest: Ingest) -> dict[Ingest, int]:
     reserved = ingest.shared.reserved_bytes.items()
     return {
-        each: size for each, size in reserved if each is not ingest and each.is_running and not each.slot.waits_long
+        each: size
+        for each, size in reserved
+        if each is not ingest and each.is_running and not each.slot.waits_indefinitely
     }

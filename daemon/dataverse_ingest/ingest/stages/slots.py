@@ -35,7 +35,7 @@ class Slot:
     area: str = ""  # Of the deposit.
     after_crash: bool = False  # Such deposits run apart, so that the next crash shows which one causes it.
     low_priority: bool = False  # All that is left is to see its publication end, so new deposits may go first.
-    waits_long: bool = False  # Its wait may not end by itself, so `run --once` does not stay for it.
+    waits_indefinitely: bool = False  # Its wait may not end by itself, so `run --once` does not stay for it.
     asked_at: float = 0
 
 
@@ -60,7 +60,7 @@ class Slots:
 
     def may_publish(self) -> bool:
         """Whether fewer than `max_publications` are pending. One that waits for a person does not count."""
-        return sum(not each.waits_long for each in self.publishing) < self._repository.max_publications
+        return sum(not each.waits_indefinitely for each in self.publishing) < self._repository.max_publications
 
     async def acquire(self, slot: Slot) -> None:
         slot.asked_at = time.monotonic()
@@ -75,15 +75,15 @@ class Slots:
 
     def hand_out(self) -> None:
         """Deposits that have begun come first. What is left is for new ones, and then for those of low priority."""
-        self._grant([slot for slot in self._waiting if not self._can_wait(slot)])
+        self._grant([slot for slot in self._waiting if not self._gives_way(slot)])
         self._on_free()
 
-    def hand_out_rest(self) -> None:
-        """Call it when no new deposit can start."""
+    def hand_out_low_priority(self) -> None:
+        """Gives the free slots to deposits that only poll a publication. Call it when no new deposit can start."""
         self._grant(list(self._waiting))
 
-    def _can_wait(self, slot: Slot) -> bool:
-        """The later we ask about a publication, the likelier one request will do. But it must keep no other waiting."""
+    def _gives_way(self, slot: Slot) -> bool:
+        """Whether polling this publication can wait, so that a new deposit starts. A later poll is seldom repeated."""
         concurrency, most = self._repository.concurrency, self._repository.max_publications
         has_room = concurrency > 1 and len(self.publishing) + concurrency <= most
         return slot.low_priority and has_room and time.monotonic() - slot.asked_at < _LOW_PRIORITY_SECONDS

@@ -101,7 +101,7 @@ class Ingest:
             self.is_running = False
             self._release()
             with suppress(JournalUnavailable):
-                self._note_quiet()
+                self._record_no_write_pending()
 
     def stop(self) -> None:
         """Asks the deposit's task to end. A write is not cancelled, since the server could go on with it unseen."""
@@ -112,7 +112,7 @@ class Ingest:
     async def sleep(self, seconds: float, reason: str, *, long: bool = False, large: bool = False) -> None:
         """Waits, lets other deposits have the slot meanwhile, and takes one again. For the options, see `Slot`."""
         self._raise_if_stopping()
-        self.note, self.slot.waits_long = reason, long
+        self.note, self.slot.waits_indefinitely = reason, long
         self.show()
         self._release()
         began = time.monotonic()
@@ -179,9 +179,9 @@ class Ingest:
         self.journal.forget_crashes(self.submission.id)
         self.slot.after_crash = False
 
-    def _note_quiet(self) -> None:
+    def _record_no_write_pending(self) -> None:
         """Records that no request can be under way any more, which spares the next start a wait."""
-        if self.entry.busy and not self.retries.may_land():
+        if self.entry.busy and not self.retries.may_take_effect():
             self.load_entry()  # What is in memory may be ahead of the journal, if the disk was full.
             self.entry.busy = False
             self.save()

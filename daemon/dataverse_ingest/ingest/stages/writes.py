@@ -150,7 +150,7 @@ class Writer:
         return offered and not self.ingest.bypasses_store and file.content.size > LARGE
 
     async def _add(self, batch: list[WantedFile]) -> list[RemoteFile]:
-        await self._announce(batch)
+        await self._record_intent(batch)
         try:
             async with self._noticing_rate_limit():
                 stored = await upload.add(self.dataverse.connection, self.dataset, batch, self.size)
@@ -175,14 +175,14 @@ class Writer:
             await self._store([new])
             await self.direct.replace(old.id, new, self.size)
         else:
-            await self._announce([new])
+            await self._record_intent([new])
             async with self._noticing_rate_limit():
                 stored = await upload.replace(self.dataverse.connection, old.id, new, self.size)
             self._claim_unexpected([new], stored)
 
     async def _store(self, files: list[WantedFile]) -> None:
         has_choice = self.ingest.repository.direct_upload == "auto"
-        await self._announce(files)
+        await self._record_intent(files)
         try:
             await self.direct.store(files)
         except NotOffered:
@@ -225,7 +225,7 @@ class Writer:
                     await self.dataverse.replace_fields(self.dataset, [], self.size)
             raise
 
-    async def _announce(self, files: list[WantedFile]) -> None:
+    async def _record_intent(self, files: list[WantedFile]) -> None:
         algorithm = await self.dataverse.site.algorithm()
         sent = ((file.path, file.content.size, file.content.checksum(algorithm)) for file in files)
         self.ingest.journal.record_sent(self.ingest.entry, sent)
