@@ -4,6 +4,7 @@ import functools
 import hashlib
 import io
 import itertools
+import threading
 from array import array
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ _NODE_SIZE = 32  # What a value counts for in an alias, besides its text.
 _TOO_DEEP = f"is nested over the limit of {limits.YAML_DEPTH} levels deep; flatten it"
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _NO_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
+# Threads that parse side by side end no sooner, and leave the loop a smaller share of the interpreter.
+_one_at_a_time = threading.Lock()
 
 
 class Excess(NamedTuple):
@@ -30,7 +33,8 @@ def past_limit(text: str) -> Excess | None:
         return _check(text)
     found = _remembered(hashlib.sha256(text.encode("utf-8", "surrogatepass")).digest())
     if not found:
-        found.append(_check(text))
+        with _one_at_a_time:
+            found.append(_check(text))
     return found[0]
 
 
