@@ -28,6 +28,8 @@ PAST_A_LIMIT = {
     "nesting, then values": (FILES, lambda: "[" * 900 + "a," * (VALUES // 2) + "]" * 900),
     "nesting, late": (FILES, lambda: ENTRY * (VALUES // 6 - 100) + "- " + "[" * 60 + "]" * 60),
     "nesting, late, in 8 MB": (FILES, lambda: "[" + "a," * (VALUES - 200) + "[" * 60 + "]" * 61),
+    "nesting, late, by dashes": (FILES, lambda: ENTRY * (VALUES // 6 - 100) + "- " * 60 + "a"),
+    "values, with an alias": (FILES, lambda: "- &a a\n- *a\n" + ENTRY * (VALUES // 6 + 1)),
     "nesting, amid values": (FILES, lambda: "[" + "a," * 50_000 + "[" * 900 + "a," * VALUES + "]" * 901),
     "aliases, late": (FILES, lambda: ENTRY * (VALUES // 6 - 100) + f"- &a {'a' * 100_000}\n" + "- *a\n" * 400),
     "patterns": (FILES, lambda: "".join(f"- path: '*{each}'\n" for each in range(limits.PATTERNS + 1))),

@@ -8,6 +8,7 @@ import pytest
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Changed
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.yaml_limits import past_limit
 from dataverse_ingest.deposit.deposit import read_deposit
 from forms.verdicts import assert_says, problems_of, refused, rejected
 from support.deposits import bag, first_bag, write_deposit
@@ -65,6 +66,13 @@ def test_flood_of_bad_lines_or_keys_is_one_problem(site):
 def test_values_are_counted_before_any_is_built(site):
     flood = "[" + "a," * limits.YAML_VALUES + "]"
     assert_says(rejected(site, first_bag({"a": "a"}, files=flood)), "files.yml: is over the limit of 4,000,000 values")
+
+
+@pytest.mark.parametrize("start", ["- a\n- a\n", "- &a a\n- *a\n"], ids=["counted", "followed"])
+def test_limit_of_values_is_exact(monkeypatch, start):
+    monkeypatch.setattr(limits, "YAML_VALUES", 200)
+    assert not past_limit(start + "- a\n" * 196)
+    assert "over the limit of 200 values" in past_limit(start + "- a\n" * 197).message
 
 
 def test_payload_is_not_read_once_a_limit_is_passed(site):

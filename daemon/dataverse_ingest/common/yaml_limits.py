@@ -4,6 +4,7 @@ import functools
 import hashlib
 import io
 import itertools
+import re
 import threading
 from array import array
 from collections.abc import Iterator
@@ -15,7 +16,9 @@ from dataverse_ingest.common import limits
 
 Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NODE_SIZE = 32  # What a value counts for in an alias, besides its text.
+_FRAME_EVENTS = 4  # The stream and the document each have a start and an end.
 _TOO_DEEP = f"is nested over the limit of {limits.YAML_DEPTH} levels deep; flatten it"
+_ALIAS = re.compile(rb"\*(?:(?<=[-:,] \*)|(?<=[,\[]\*))\w")  # Where one usually stands.
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _NO_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 # Threads that parse side by side end no sooner, and leave the loop a smaller share of the interpreter.
@@ -46,10 +49,10 @@ def _remembered(digest: bytes) -> list[Excess | None]:
 
 def _check(text: str) -> Excess | None:
     loader, walk = Loader(text), _Walk()
-    events = iter(loader.get_event, None)
+    events, first = iter(loader.get_event, None), limits.YAML_VALUES // 100
     try:
         # Small files are not counted, and neither are those that go wrong at their start.
-        excess = walk.over(itertools.islice(events, limits.YAML_VALUES // 100))
+        excess = walk.over(itertools.islice(events, first))
         if excess or not loader.peek_event():
             return excess
     except yaml.YAMLError:
@@ -57,10 +60,12 @@ def _check(text: str) -> Excess | None:
     if excess := _too_many_separators(text):
         return excess
     content = text.encode("utf-8", "surrogatepass")
-    if _looks_deep(content):  # Deep brackets slow libyaml down, and counting would not stop at them.
-        return walk.over(itertools.islice(events, limits.YAML_VALUES)) or _too_many_values(content)
     try:
-        return _too_many_values(content) or walk.over(events)
+        # Counting is quick, but sees neither aliases nor nesting, and deep brackets slow it down.
+        if not (_ALIAS.search(content) or _looks_deep(content)):
+            return _too_many_values(content) or walk.over(events)
+        excess = walk.over(itertools.islice(events, limits.YAML_VALUES + _FRAME_EVENTS - first))
+        return excess or (_values_excess() if loader.peek_event() else None)
     except yaml.MarkedYAMLError as error:
         if "nesting" not in str(error.problem):  # libyaml's own limit, which lies far beyond ours.
             raise
@@ -113,7 +118,9 @@ class _Pieces(io.BytesIO):
 
 
 def _looks_deep(content: bytes) -> bool:
-    """Only a guess, as brackets in quotes and comments count too."""
+    """Only a guess, as what stands in quotes and comments counts too."""
+    if b" " * (limits.YAML_DEPTH // 2) in content or b"- " * (limits.YAML_DEPTH // 2) in content:
+        return True
     steps = array("b", content.translate(_STEPS, _NO_BRACKETS))
     return max(itertools.accumulate(steps[: 2 * limits.YAML_SEPARATORS], initial=0)) > limits.YAML_DEPTH
 
@@ -129,6 +136,8 @@ def _too_many_values(content: bytes) -> Excess | None:
     """libyaml alone counts them far faster than it can hand them over."""
     loader: Any = Loader(_Pieces(content))
     events = loader.raw_parse() if hasattr(loader, "raw_parse") else sum(1 for _ in iter(loader.get_event, None))
-    if events - 4 > limits.YAML_VALUES:  # The stream and the document each have a start and an end.
-        return Excess(f"is over the limit of {limits.YAML_VALUES:,} values; split the deposit")
-    return None
+    return _values_excess() if events - _FRAME_EVENTS > limits.YAML_VALUES else None
+
+
+def _values_excess() -> Excess:
+    return Excess(f"is over the limit of {limits.YAML_VALUES:,} values; split the deposit")
