@@ -1,9 +1,11 @@
 """What a site demands is asked, not found out by failing."""
 
+import asyncio
 import json
 
 import pytest
 
+from dataverse_ingest.dataverse.client import Dataverse
 from support.deposits import bag, first_bag, metadata
 
 LANGUAGES = {"en": "English", "fr": "Français"}
@@ -78,7 +80,13 @@ def test_deposits_that_fit_the_quota_only_one_by_one_do_not_fill_it_together(sit
     assert sorted(len(each.latest.files) for each in box.datasets.values()) == [0, 0, 2]
 
 
-def test_limits_are_asked_once_where_there_are_none(site, box):
+@pytest.mark.parametrize("answer_seconds", [0, 0.5])
+def test_limits_are_asked_once_where_there_are_none(site, box, monkeypatch, answer_seconds):
+    async def slow(*arguments, ask=Dataverse.files_left):
+        await asyncio.sleep(answer_seconds)
+        return await ask(*arguments)
+
+    monkeypatch.setattr(Dataverse, "files_left", slow)
     for _ in range(3):
         site.drop(first_bag(FILES))
     assert site.run() == 0

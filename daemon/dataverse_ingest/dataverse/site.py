@@ -19,6 +19,7 @@ from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Re
 from dataverse_ingest.dataverse.records import Assignment
 
 T = TypeVar("T")
+Limits = tuple[int | None, int | None]  # The files and bytes that a dataset may still take.
 
 OLDEST = (6, 3)
 DEFAULT_TYPE = "dataset"
@@ -221,13 +222,14 @@ class Site:
             sizes.append(int(re.sub(r"\D", "", found[1])) if found else None)
         return sizes[0], sizes[1]
 
-    def note_no_limits(self, alias: str) -> None:
-        """A new dataset in this collection had no quota and no file limit."""
-        self.remember(("no limits", alias), True)
-
-    def had_no_limits(self, alias: str) -> bool:
+    async def upload_limits(self, alias: str, ask: Callable[[], Awaitable[Limits]], *, afresh: bool) -> Limits:
+        """Those of a new dataset. If one in this collection had none, the next are taken to have none either."""
         self.forget(_REMEMBER_SECONDS)
-        return ("no limits", alias) in self._known
+        key = ("limits", alias)
+        async with self._asking.setdefault(key, asyncio.Lock()):  # Deposits that start together ask once.
+            if key not in self._known:
+                return self.remember(key, await ask())
+        return (None, None) if self._known[key][1] == (None, None) and not afresh else await ask()
 
     async def fields(self, alias: str, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
         """Those of the collection's blocks, and of the blocks that the dataset type brings."""

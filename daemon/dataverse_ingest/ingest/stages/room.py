@@ -1,11 +1,13 @@
 """Makes sure, just before a bag's first upload, that its dataset has room for all that the deposit still brings."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 
 from dataverse_ingest.checks.planning import Checked
 from dataverse_ingest.checks.room import Load, load, room_faults
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.batches import LARGE
+from dataverse_ingest.dataverse.site import Limits
 from dataverse_ingest.ingest.stages.state import Ingest
 from dataverse_ingest.plan.file_table import WantedFile
 
@@ -13,21 +15,19 @@ _FEW_FILES = 1000
 
 
 async def insist_on_room(ingest: Ingest, checked: Checked, sending: Sequence[WantedFile]) -> None:
-    site, collection, is_new = ingest.dataverse.site, ingest.destination.collection, not checked.dataset
     more = load(sending, checked.versions[1:])
-    is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.
-    if is_new and is_small and site.had_no_limits(collection):
-        return
+    ask: Callable[[], Awaitable[Limits]] = partial(ingest.dataverse.files_left, ingest.dataset)
+    if not checked.dataset:
+        is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.
+        ask = partial(ingest.dataverse.site.upload_limits, ingest.destination.collection, ask, afresh=not is_small)
     freed = sum(file.origin.size for file in sending if file.origin and not file.origin.released)
     more = Load(more.files, more.size - freed)
-    left = await _reserve(ingest, more.size)
-    if is_new and left == (None, None):
-        site.note_no_limits(collection)
+    left = await _reserve(ingest, more.size, ask)
     if faults := await room_faults(ingest.dataverse, ingest.entry.pid or "", left, more):
         raise Failed("\n".join(faults))
 
 
-async def _reserve(ingest: Ingest, size: int) -> tuple[int | None, int | None]:
+async def _reserve(ingest: Ingest, size: int, ask: Callable[[], Awaitable[Limits]]) -> Limits:
     """Returns the files and bytes left. Deposits that fit a quota one by one, but not together, take turns.
 
     Dataverse does not tell which datasets share a quota, so all in the repository are taken to.
@@ -36,7 +36,7 @@ async def _reserve(ingest: Ingest, size: int) -> tuple[int | None, int | None]:
     while True:
         # One that ends while we ask may have sent bytes that the answer does not count yet.
         others = _reserved_by_others(ingest)
-        files_left, bytes_left = await ingest.dataverse.files_left(ingest.dataset)
+        files_left, bytes_left = await ask()
         others |= _reserved_by_others(ingest)
         if bytes_left is None or size > bytes_left:
             return files_left, bytes_left
