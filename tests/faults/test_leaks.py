@@ -2,6 +2,7 @@
 
 import gc
 import os
+import threading
 
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.ingest.stages.state import Ingest
@@ -20,7 +21,7 @@ def test_deposits_leave_nothing_behind_however_they_end(site, box, driver):
     def open_files():
         return {path for each in os.scandir("/proc/self/fd") if str(site.inbox) in (path := os.path.realpath(each))}
 
-    before = alive()
+    before, threads = alive(), set(threading.enumerate())
     withdrawn = site.drop(first_bag({"a.txt": "a"}))
     driver.until(lambda: count(box, *CREATE))
     withdrawn.rename(site.root / "withdrawn")
@@ -29,4 +30,7 @@ def test_deposits_leave_nothing_behind_however_they_end(site, box, driver):
     box.inject(Fault("drop", *ADD))
     driver.finish(site.drop(first_bag({"a.txt": "a"})))
     driver.finish(site.drop(first_bag({"a?.txt": "a"})), "rejected")
+    for thread in set(threading.enumerate()) - threads:
+        if thread.name == "files":  # It holds its arguments for a moment after it has handed over its result.
+            thread.join(10)
     assert alive() <= before and open_files() == {str(site.inbox), str(site.inbox / LOCK)}
