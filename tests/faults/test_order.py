@@ -2,9 +2,12 @@
 
 import os
 import shutil
+import uuid
+from pathlib import Path
 
 import pytest
 
+from dans.bags import write_deposit
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, PUBLISH, bound_by_permissions, count, existing, only_dataset, published, states
 from support.deposits import bag, first_bag
@@ -165,3 +168,13 @@ def test_failed_deposit_holds_back_one_under_another_name_for_its_server(
     site.put_back(result)
     driver.until(lambda: not later.exists())
     assert history(box.dataset(pid)) == b"a12"
+
+
+def test_run_once_ends_if_an_update_waits_behind_a_pause_under_another_name(site, driver, drop_under_other_name):
+    (site.root / "expired").write_text("expired-token")
+    site.settings["repositories"]["second"]["token_file"] = "expired"
+    pid = existing(driver)
+    write_deposit(site.root / "in2", {"x.txt": "x"}, first=Path(str(uuid.uuid4())))  # Its dataset must be searched for.
+    later = update(site, pid, "1")
+    driver.rest()
+    assert driver.engine.paused == ["second"] and later.exists()

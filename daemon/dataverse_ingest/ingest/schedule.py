@@ -81,8 +81,9 @@ async def reserve(queue: Queue, ingest: Ingest, known: set[str], unidentified: l
     rivals = [each for each in unidentified if key not in known or each.names_only_a_token]
     submission.keys |= {key}
     ingest.identified, seconds = True, 0.05  # So that later deposits do not wait for this wait.
-    while any(each.is_running and not (each.identified or each.entry.pid) for each in rivals):
-        await ingest.sleep(seconds, "waiting until it is known which dataset an earlier deposit is for")
+    while unread := [each for each in rivals if each.is_running and not (each.identified or each.entry.pid)]:
+        long = any(each.shared.pause.long for each in unread)  # Under another name, the server may be paused.
+        await ingest.sleep(seconds, "waiting until it is known which dataset an earlier deposit is for", long=long)
         seconds = min(seconds * 1.2, 5)
     others = [each.submission for each in rivals] if key in known else queue.ordered
     if key not in known and queue.holds.on(ingest.area, ingest.destination, key):
