@@ -126,11 +126,12 @@ def test_lost_import_is_settled_by_its_pid(site, box, driver, kind):
         ({"metadataLanguage": "en"}, {"metadataLanguage": "fr"}),
         ({}, {"datasetType": "software"}),
         ({}, {"versionNote": "Theirs"}),
+        ({"versionNote": "Ours"}, {"versionNote": "Theirs"}),
     ],
-    ids=["language", "type", "note"],
+    ids=["language", "type", "note", "other note"],
 )
 def test_draft_that_differs_only_beside_the_metadata_is_not_taken(site, server, box, driver, ours, theirs):
-    box.metadata_languages = {"en": "English", "fr": "French"} if ours else {}
+    box.metadata_languages = {"en": "English", "fr": "French"} if "metadataLanguage" in ours else {}
     box.add_dataset_type("software", allowed_in=["stock"])
     fault, deposit = box.inject(Fault("refuse", *CREATE)), site.drop(first_bag(FILES, dataset=metadata(**ours)))
     driver.until(lambda: fault.struck)
@@ -138,7 +139,8 @@ def test_draft_that_differs_only_beside_the_metadata_is_not_taken(site, server, 
     (body["datasetVersion"] if "versionNote" in theirs else body).update(theirs)
     other = create(server, box, json.dumps(body))
     made = box.dataset(driver.finish(deposit).pid)
-    assert (made.type, made.metadata_language, made.latest.note) == ("dataset", ours.get("metadataLanguage"), None)
+    stated = "dataset", ours.get("metadataLanguage"), ours.get("versionNote")
+    assert (made.type, made.metadata_language, made.latest.note) == stated
     assert made is not other and states(other) == [("DRAFT", {})]
 
 

@@ -142,9 +142,11 @@ async def _oldest_unclaimed(ingest: Ingest, intent: CreateIntent) -> Version | N
 
 async def _fits(dataverse: Dataverse, draft: Version, intent: CreateIntent) -> bool:
     """Whether our request could have made this draft. Its files are read late, as another's may have thousands."""
-    if draft.released or not resembles(intent.metadata, draft.metadata) or (draft.note and intent.note == ""):
+    if draft.released or not resembles(intent.metadata, draft.metadata):
         return False
-    # The type and the language cannot be put right later. What the server or an older journal does not tell, fits.
+    # These cannot be put right later, on most sites. What the server or an older journal does not tell, fits.
+    if draft.note and intent.note is not None and plain(draft.note) != plain(intent.note):
+        return False
     if intent.dataset_type and draft.dataset_type not in (None, intent.dataset_type):
         return False
     if (await dataverse.version(draft.dataset_id)).files:
