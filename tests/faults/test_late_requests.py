@@ -6,6 +6,7 @@ from dataverse_ingest.ingest.stages import draft, publication
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, PUBLISH, count, existing, only_dataset, published, states
 from faults.story import two_versions
+from forms.verdicts import LATER
 from support.deposits import bag, first_bag, metadata, write_deposit, zipped
 
 FILES = {"a.txt": b"a"}
@@ -200,3 +201,25 @@ def test_edit_that_has_waited_for_its_slot_is_planned_anew(site, server, box, dr
     result = driver.finish(deposit, "failed" if edited else "processed")
     assert len(driver.events("dataset.reread")) == 1
     assert not edited or ("someone has edited" in result.description and server.fields(pid)["subtitle"])
+
+
+def test_wait_before_an_upload_counts_for_the_edits_that_follow_it(site, driver, monkeypatch):
+    monkeypatch.setattr(draft, "FRESH_SECONDS", 0.04)
+    deposit = site.drop(first_bag(FILES, files=[{"path": "a.txt", "embargo": LATER}]))
+    when_about_to(driver, "add")
+    driver.engine.drain(True)
+    driver.spin(0.1)
+    driver.engine.drain(False)
+    driver.finish(deposit)
+    assert driver.events("dataset.reread")
+
+
+def test_embargo_that_someone_sets_on_an_earlier_version_counts_at_once(site, server, box, driver):
+    pid = existing(driver, {"talks.txt": "what was said"})
+    deleting = {"fileActions": [{"action": "DELETE", "filename": "talks.txt"}]}
+    driver.finish(site.drop(bag({"b": "b"}, edit=deleting, updates=pid)))
+    driver.finish(site.drop(bag({"c": "c"}, updates=pid)))
+    file = box.dataset(pid).versions[0].paths["talks.txt"].file
+    server.data("POST", "/files/actions/:set-embargo", pid, json={"dateAvailable": LATER, "fileIds": [file.id]})
+    result = driver.finish(site.drop(bag({"final.txt": "what was said"}, updates=pid)), "rejected")
+    assert f"has the same bytes as 'talks.txt' (embargoed until {LATER})" in result.description

@@ -65,9 +65,8 @@ class Checker:
         if updates and not dataset:
             return checked
         if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
-            await in_thread(
-                check_closed, checked, await self._closed_before(before) if needs_history(checked) else None
-            )
+            history = await self._closed_before(checked, before) if needs_history(checked) else None
+            await in_thread(check_closed, checked, history)
         await check_rights(self.dataverse, checked, collection)
         await self._check_site(checked, collection)
         if dataset and todo and not begun:
@@ -88,7 +87,7 @@ class Checker:
             files, None, await self.site.licences(), await self.site.algorithm(), await self.site.shows_hidden_emails()
         )
 
-    async def _closed_before(self, current: Version) -> ClosedBytes:
+    async def _closed_before(self, checked: Checked, current: Version) -> ClosedBytes:
         """What the dataset's earlier versions kept closed, and its earlier drafts as far as we made them."""
         history, dataset, size, drafts = ClosedBytes(), current.dataset_id, len(current.files), 0
         for draft in self.journal.drafts_left(current.pid) if current.id else ():
@@ -100,7 +99,11 @@ class Checker:
         # Each of a run of updates would otherwise read all the versions before it.
         known: dict[tuple[str, ...], ClosedBytes] = self.site.remember(("closed", f"{dataset} {drafts}"), {})
         read = next((each for each in known if each == tuple(numbers[: len(each)])), ())
-        history = known[read].copy() if read else history
+        # An embargo can be changed on a published file, so what bears on this deposit is read anew.
+        if read and not await in_thread((kept := known[read]).may_have_seen, checked):
+            history = kept.copy()
+        else:
+            read = ()
         for number in numbers[len(read) :]:
             with suppress(NotFound):  # A deaccessioned one, if the account may not edit the dataset.
                 history.learn(await self.dataverse.version(dataset, number, size=size, deaccessioned=True))

@@ -43,21 +43,32 @@ class ClosedBytes:
 
     def __init__(self) -> None:
         self._closed: dict[_Content, _Closed] = {}
+        self._seen: set[int] = set()  # The hashes of all contents, which take less memory than those.
+        self._algorithms: set[str] = set()
 
     def copy(self) -> "ClosedBytes":
         other = ClosedBytes()
-        other._closed = self._closed.copy()
+        other._closed, other._seen, other._algorithms = self._closed.copy(), self._seen.copy(), self._algorithms.copy()
         return other
 
     def learn(self, version: Version) -> None:
         files = [file for file in version.files if file.size and file.algorithm in ALGORITHMS]
         for file in files:
             self._closed.pop((file.algorithm, file.checksum), None)
+            self._seen.add(hash((file.algorithm, file.checksum)))
+            self._algorithms.add(file.algorithm)
         for file in sorted(filter(_closed_until, files), key=lambda file: _closed_until(file) or _FOR_GOOD):
             self._closed[file.algorithm, file.checksum] = _Closed(file.path, _closed_until(file) or _FOR_GOOD)
         for file in files:
             if file.size <= _ALIKE_BY_CHANCE and not _closed_until(file):
                 self._closed.pop((file.algorithm, file.checksum), None)
+
+    def may_have_seen(self, checked: Checked) -> bool:
+        """Whether a file that would be open by default may have the bytes of one in these versions."""
+        algorithm, files = checked.rules.algorithm, (file for each in checked.versions for file in _unstated(each))
+        if self._algorithms - {algorithm}:
+            return True
+        return any(hash((algorithm, file.content.checksum(algorithm))) in self._seen for file in files)
 
     def opened_by(self, files: list[WantedFile]) -> Iterator[_Opening]:
         for algorithm in sorted({algorithm for algorithm, _ in self._closed}):

@@ -68,7 +68,7 @@ class Draft:
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.has_turn = False  # Whether it has waited so long for a slot that it had to read the draft again.
-        self.looked_at = 0.0
+        self.looked_at, self.slept_at_look = 0.0, ingest.seconds_slept
 
     async def converge(self) -> None:
         """Reads the draft and edits it until it is as wanted. The last reading is kept as `record.after`."""
@@ -189,7 +189,7 @@ class Draft:
         self.looked_at = time.monotonic()
         if self.may_be_locked or self.ingest.retries.lost:
             await unlocked(self.ingest, self.ingest.dataset)
-        self.may_be_locked = False
+        self.may_be_locked, self.slept_at_look = False, self.ingest.seconds_slept
         try:
             return await self.ingest.dataverse.version(self.ingest.dataset, size=len(self.wanted.files))
         except NotFound:
@@ -256,7 +256,7 @@ class Draft:
         bytes_left, files_left = sum(file.content.size for file in sending), len(sending)
         if bytes_left:
             self.ingest.bytes_done, self.ingest.bytes_total = 0, bytes_left
-        writes, slept = [write for step in plan for write in await writer.writes(step)], self.ingest.seconds_slept
+        writes = [write for step in plan for write in await writer.writes(step)]
         for done, write in enumerate(writes):
             action, outgoing = describe(write.step), _outgoing(write.step)
             size = sum(file.content.size for file in outgoing)
@@ -267,9 +267,9 @@ class Draft:
                 self.room_checked = True
             # Adding files to a draft of ours overwrites nothing that someone may have done meanwhile.
             harmless = isinstance(write.step, AddFiles) and (done or not observed.released)
-            if not harmless and self.ingest.seconds_slept - slept > FRESH_SECONDS:
+            if not harmless and (waited := self.ingest.seconds_slept - self.slept_at_look) > FRESH_SECONDS:
                 self.may_be_locked = self.has_turn = True
-                self.ingest.event("dataset.reread", waited_s=round(self.ingest.seconds_slept - slept, 1))
+                self.ingest.event("dataset.reread", waited_s=round(waited, 1))
                 return None
             try:
                 added = await self._edit(subjects(write.step), write.send, action, upload=bool(outgoing))
