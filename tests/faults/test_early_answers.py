@@ -8,6 +8,7 @@ import socket
 import ssl
 import subprocess
 import threading
+import time
 
 import pytest
 
@@ -35,7 +36,7 @@ def upload(request, monkeypatch):
     """Uploads to a server that reads the start, calls `answer` and hangs up. Gives the error, and the chunks sent."""
     monkeypatch.setenv("TOKEN", "the-token")
 
-    def run(answer, scheme, timeout=60):
+    def run(answer, scheme, timeout=60, content=None):
         own, sent = request.getfixturevalue("certificate") if scheme == "https" else None, []
 
         def serve():
@@ -60,7 +61,7 @@ def upload(request, monkeypatch):
             async with contextlib.AsyncExitStack() as stack:
                 connection = Connection(Repository(url, token_env="TOKEN", ca_file=own, timeout=timeout))
                 stack.push_async_callback(connection.close)
-                await connection.write("POST", "/datasets/1/add", content=body(), work=3600)
+                await connection.write("POST", "/datasets/1/add", content=content or body(), work=3600)
 
         with socket.create_server(("127.0.0.1", 0)) as listener:
             threading.Thread(target=serve, daemon=True).start()
@@ -100,3 +101,14 @@ def test_upload_that_is_no_longer_read_does_not_wait_for_the_servers_work(upload
     error, _ = upload(lambda client: (client.sendall(answer), ended.wait(3600)), scheme, timeout=1)
     ended.set()
     assert "413" in str(error) if answer else str(error) == "no answer to POST /datasets/1/add within 1 s"
+
+
+def test_body_that_is_read_slowly_but_steadily_does_not_time_out(upload):
+    def read_slowly(client):
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+        while (part := client.recv(1 << 20)) and not part.endswith(b"."):
+            time.sleep(len(part) / (16 << 20))
+        client.sendall(TOO_LARGE)
+
+    error, _ = upload(read_slowly, "http", timeout=2, content=bytes(64 << 20) + b".")
+    assert isinstance(error, Refused) and error.status == 413

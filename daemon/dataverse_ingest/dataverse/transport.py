@@ -21,6 +21,7 @@ from anyio.streams.tls import TLSStream
 
 _NEXT_ADDRESS_SECONDS = 0.25  # RFC 8305.
 _EARLY_ANSWER_SECONDS = 0.5  # A server that has stopped reading has answered by now, or will not.
+_SLICE_BYTES = 1 << 18  # Each gets the whole timeout, which is for a line that stands still, not for a slow one.
 
 
 def transport(trust: ssl.SSLContext, proxy: httpx.Proxy | None, limits: httpx.Limits) -> httpx.AsyncHTTPTransport:
@@ -65,8 +66,9 @@ class _Socket(ByteStream):
 
     async def send(self, item: bytes) -> None:
         try:
-            async with asyncio.timeout(self.send_seconds):
-                await self._loop.sock_sendall(self._raw, item)
+            for start in range(0, len(item), _SLICE_BYTES):
+                async with asyncio.timeout(self.send_seconds):
+                    await self._loop.sock_sendall(self._raw, memoryview(item)[start : start + _SLICE_BYTES])
         except OSError as error:  # Kept from the TLS layer, which would refuse to read after it.
             self.send_error = error
 
