@@ -61,6 +61,7 @@ def reload(site, process, event):
 
 def test_long_upload_feeds_the_watchdog_and_is_not_cut_short_by_a_reload(site, systemd, gate, box, tmp_path):
     del site.repository["token_file"]
+    site.area["defaults"] = {"license": "CC0 1.0"}
     (tmp_path / "main").write_text("ingest-token")
     with site.daemon(env=os.environ | {"CREDENTIALS_DIRECTORY": str(tmp_path)}) as process:
         systemd.wait_for("READY=1")
@@ -71,7 +72,9 @@ def test_long_upload_feeds_the_watchdog_and_is_not_cut_short_by_a_reload(site, s
         reload(site, process, "settings.refused")  # That need not wait.
         del site.area["colection"]
         assert reload(site, process, "settings.waiting")["changed_areas"] == []
-        site.area["publish"] = "minor"
+        site.area["defaults"] = {"license": "CC BY 4.0"}
+        assert reload(site, process, "settings.waiting")["changed_areas"] == ["imports"]
+        site.area |= {"defaults": {"license": "CC0 1.0"}, "publish": "minor"}
         assert reload(site, process, "settings.waiting")["changed_areas"] == ["imports"]
         systemd.drain()
         for _ in range(12):  # Three periods.

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.common.text import counted
-from dataverse_ingest.config import Settings, keep_tokens, load_settings
+from dataverse_ingest.config import Area, Settings, keep_tokens, load_settings
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.ingest.engine import Engine, open_engine
 from dataverse_ingest.journal.database import JournalUnavailable
@@ -173,12 +173,13 @@ class Daemon:
 
     async def _reload_must_wait(self) -> bool:
         """An upload is never cut short for a reload. Settings that will be refused need not wait for it."""
-        if self.engine.busy and not self._reload_waits:
+        while self.engine.busy and not self._reload_waits:  # Again if another signal comes meanwhile.
+            self._reload_waits = True
             try:
                 settings = await self._read_settings()
             except (IngestError, OSError):
                 return False
-            self._reload_waits, unchanged = True, _unchanged_areas(settings, self.settings)
+            unchanged = _unchanged_areas(settings, self.settings)
             self.engine.drain(True, unchanged)
             log.info("settings.waiting", changed_areas=[name for name in self.settings.areas if name not in unchanged])
         return self.engine.busy
@@ -261,8 +262,12 @@ class Daemon:
 
 
 def _unchanged_areas(new: Settings, old: Settings) -> set[str]:
+    def comparable(area: Area) -> object:
+        return vars(area) | {"defaults": area.defaults and area.defaults.plain()}
+
     same = {name for name, each in old.repositories.items() if new.repositories.get(name) == each}
-    areas = (area for name, area in old.areas.items() if new.areas.get(name) == area)
+    areas = (old.areas[name] for name in old.areas.keys() & new.areas.keys())
+    areas = (area for area in areas if comparable(area) == comparable(new.areas[area.name]))
     return {area.name for area in areas if all(each.repository in same for each in area.destinations)}
 
 
