@@ -37,7 +37,8 @@ def past_limit(text: str) -> Excess | None:
     found = _remembered(hashlib.sha256(text.encode("utf-8", "surrogatepass")).digest())
     if not found:
         with _one_at_a_time:
-            found.append(_check(text))
+            if not found:  # Unless another thread has checked the same text meanwhile.
+                found.append(_check(text))
     return found[0]
 
 
