@@ -141,9 +141,10 @@ def test_limits_on_patterns(tmp_path, monkeypatch, limit, expected):
     assert_says(problems_of(deposit), expected)
 
 
-def test_patterns_are_counted_before_the_payload_is_read(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["a?", "./a?", ".//data/a?"])
+def test_patterns_are_counted_before_the_payload_is_read(tmp_path, monkeypatch, name):
     monkeypatch.setattr(limits, "PATTERNS", 3)
-    files = "".join(f"- {{path: '{path}', description: 'Why?'}}\n" for path in ("a", "a?", "*", "?", "**", "?*"))
+    files = "".join(f"- {{path: '{path}', description: 'Why?'}}\n" for path in ("a", name, "*", "?", "**", "?*"))
     deposit = write_deposit(tmp_path, first_bag({"a": "a", "a?": "a"}, files=files))
     os.truncate(deposit / "bag/data/a", TEBIBYTE)
     assert_says(problems_of(deposit), "files.yml, line 6: the first 4 patterns are over the limit of 3")

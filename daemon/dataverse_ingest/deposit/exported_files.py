@@ -10,7 +10,7 @@ from dataverse_ingest.common.errors import Place
 from dataverse_ingest.common.text import bare, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.model import Describe, Embargo, FileEdit, MirrorFolder, Send
-from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.deposit.tags import tidy_path
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".dta", ".sav", ".por", ".rdata", ".rda")
 

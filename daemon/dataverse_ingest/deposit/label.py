@@ -16,10 +16,10 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.deposit.deposit import bag_number
 from dataverse_ingest.deposit.metadata import read_metadata
-from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.deposit.plain import is_dataset_file
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.sources import MOST_SOURCES, source_names
+from dataverse_ingest.deposit.tags import tidy_path
 
 SOURCE = "deposit.source"  # In deposit.properties. Two deposits that differ only in it are the same.
 

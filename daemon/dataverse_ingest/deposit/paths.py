@@ -5,16 +5,12 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.model import Describe
 from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.deposit.tags import nfc
+from dataverse_ingest.deposit.tags import tidy_path
 
 _FILE_KEYS = ("path", "label", "directoryLabel", "description", "categories", "restrict", "restricted", "tabIngest")
 # The Java service writes these into updateFileMetas, and does not read them.
 _PASSED_OVER = ("dataFile", "version", "datasetVersionId", "forceReplace")
 _CLOSING_KEYS = {"restrict": "true or false", "restricted": "true or false", "embargo": "the day on which it ends"}
-
-
-def tidy_path(typed: str) -> str:
-    return "/".join(part for part in nfc(typed).split("/") if part not in ("", "."))
 
 
 def read_path(node: Node) -> str:

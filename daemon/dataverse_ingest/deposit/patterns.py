@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.yaml_limits import Excess, Loader
-from dataverse_ingest.deposit.tags import nfc
+from dataverse_ingest.deposit.tags import tidy_path
 
 T = TypeVar("T")
 
@@ -27,7 +27,7 @@ def too_many_patterns(text: str, files: Container[str]) -> Excess | None:
     while event := next_event():
         typed = getattr(event, "value", "")
         if key == "path" and re.search("[*?]", typed) and is_pattern(typed):
-            count += f"data/{nfc(typed)}" not in files and nfc(typed) not in files
+            count += (path := tidy_path(typed)) not in files and f"data/{path}" not in files
             if count > limits.PATTERNS:
                 message = f"the first {count:,} patterns are over the limit of {limits.PATTERNS:,}"
                 return Excess(f"{message}; name folders or files instead", event.start_mark.line + 1)

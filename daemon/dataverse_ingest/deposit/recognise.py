@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from dataverse_ingest.common.errors import Report
 from dataverse_ingest.common.text import bare, lines, nearest
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.deposit.tags import tidy_path
 
 _KINDS = ("dataset", "files", "edit")
 # Editors add an extension of their own, and file managers number a copy.

@@ -20,9 +20,10 @@ from dataverse_ingest.deposit.model import (
     MirrorFolder,
     Send,
 )
-from dataverse_ingest.deposit.paths import find_payload, read_file_metadata, read_path, tidy_path
+from dataverse_ingest.deposit.paths import find_payload, read_file_metadata, read_path
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.plain import PlainFolder
+from dataverse_ingest.deposit.tags import tidy_path
 
 
 def read_simple_edits(

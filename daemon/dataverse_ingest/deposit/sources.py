@@ -24,8 +24,8 @@ from dataverse_ingest.deposit.model import (
     Send,
     TypedField,
 )
-from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
+from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.formats.licences import Licence, identify
 
 if TYPE_CHECKING:

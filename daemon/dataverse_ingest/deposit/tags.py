@@ -42,6 +42,10 @@ def nfc(text: str) -> str:
     return "/".join(nfc(step) if len(step) <= _LONGEST_NAME else step for step in text.split("/", _LONGEST_NAME))
 
 
+def tidy_path(typed: str) -> str:
+    return "/".join(part for part in nfc(typed).split("/") if part not in ("", "."))
+
+
 def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
     if found := _DECLARATION.fullmatch(content):
         with suppress(LookupError, UnicodeError):

@@ -16,7 +16,7 @@ from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import nearest, quoted
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, FILE_KEYS, FOLDER, UPDATES, Headings
 from dataverse_ingest.sheets.grid import MOST_DATASETS, Grid
 from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, refusal

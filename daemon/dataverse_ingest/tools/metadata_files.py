@@ -10,8 +10,8 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.metadata import read_metadata
-from dataverse_ingest.deposit.paths import tidy_path
 from dataverse_ingest.deposit.sources import source_names
+from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.formats.reader import read_source
 from dataverse_ingest.tools.documents import Document
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.names import converted_path, numbered
-from dataverse_ingest.deposit.paths import tidy_path
+from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.preserve.back.description import Warn, tidied
 from dataverse_ingest.preserve.dataset import Dataset, Embargo
 from dataverse_ingest.preserve.layout import Layout, leaves
