@@ -173,13 +173,12 @@ class Daemon:
 
     async def _reload_must_wait(self) -> bool:
         """An upload is never cut short for a reload. Settings that will be refused need not wait for it."""
-        while self.engine.busy and not self._reload_waits:  # Again if another signal comes meanwhile.
-            self._reload_waits = True
+        if self.engine.busy and not self._reload_waits:
             try:
                 settings = await self._read_settings()
             except (IngestError, OSError):
                 return False
-            unchanged = _unchanged_areas(settings, self.settings)
+            self._reload_waits, unchanged = True, _unchanged_areas(settings, self.settings)
             self.engine.drain(True, unchanged)
             log.info("settings.waiting", changed_areas=[name for name in self.settings.areas if name not in unchanged])
         return self.engine.busy
