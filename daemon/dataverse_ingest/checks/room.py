@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dataverse_ingest.checks.planning import Planned
 from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.site import Limits
 from dataverse_ingest.plan.file_table import WantedFile
 
 
@@ -27,7 +28,7 @@ def freed(planned: Planned) -> Load:
     return Load(len(gone), sum(file.size for file in gone))
 
 
-async def room_faults(dataverse: Dataverse, pid: str, left: tuple[int | None, int | None], more: Load) -> list[str]:
+async def room_faults(dataverse: Dataverse, pid: str, left: Limits, more: Load) -> list[str]:
     """`left` is what `Dataverse.files_left` tells. It is negative once a limit has been passed."""
     (files_left, bytes_left), faults = left, []
     if files_left is not None and more.files > max(files_left, 0) and not (await dataverse.site.account()).superuser:

@@ -25,7 +25,7 @@ from dataverse_ingest.dataverse.records import (
     FileEmbargo,
     Version,
 )
-from dataverse_ingest.dataverse.site import Site, segment
+from dataverse_ingest.dataverse.site import Limits, Site, segment
 
 # Each call costs the server time for every file that the dataset has; this is a generous allowance for one.
 SECONDS_PER_FILE = 0.05
@@ -153,7 +153,7 @@ class Dataverse:
             for each in await self.connection.read(f"/datasets/{dataset}/assignments")
         ]
 
-    async def files_left(self, dataset: int) -> tuple[int | None, int | None]:
+    async def files_left(self, dataset: int) -> Limits:
         """How many more files and bytes the dataset may take; None where there is no limit, or it is not told."""
         if await self.site.version() < (6, 9):
             return None, None
