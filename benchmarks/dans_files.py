@@ -13,7 +13,7 @@ import time
 import uuid
 from pathlib import Path
 
-from dataverse_ingest.checks.reading import spec_offline
+from dataverse_ingest.assessment.reading import spec_offline
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.config.dans import DansSettings

@@ -7,7 +7,7 @@ import time
 import uuid
 from pathlib import Path
 
-from dataverse_ingest.checks.dry_run import check
+from dataverse_ingest.assessment.dry_run import check
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.properties import PROPERTIES, update_properties

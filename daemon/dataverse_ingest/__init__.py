@@ -11,20 +11,22 @@ if TYPE_CHECKING:
     from dataverse_ingest.api.new import make_deposit
     from dataverse_ingest.api.receipt import Receipt, read_receipt
     from dataverse_ingest.api.run import Outcome, RunResult, run_once
-    from dataverse_ingest.checks.dry_run import Verdict
-    from dataverse_ingest.common.errors import Deferred, Failed, IngestError, Problem, Rejected, SettingsError
+    from dataverse_ingest.assessment.dry_run import Verdict
+    from dataverse_ingest.common.errors import Deferred, Failed, IngestError, Rejected, SettingsError
+    from dataverse_ingest.common.findings import Finding, Problem
+    from dataverse_ingest.compose.new import NewDeposit
     from dataverse_ingest.config import Settings, load_settings
-    from dataverse_ingest.tools.new import NewDeposit
 else:  # A name is loaded when it is first used, so that importing the package costs nothing.
     _MODULES = {
         "api.check": ["check_deposit"],
         "api.new": ["make_deposit"],
         "api.receipt": ["Receipt", "read_receipt"],
         "api.run": ["Outcome", "RunResult", "run_once"],
-        "checks.dry_run": ["Verdict"],
-        "common.errors": ["Deferred", "Failed", "IngestError", "Problem", "Rejected", "SettingsError"],
+        "assessment.dry_run": ["Verdict"],
+        "common.errors": ["Deferred", "Failed", "IngestError", "Rejected", "SettingsError"],
+        "common.findings": ["Finding", "Problem"],
         "config": ["Settings", "load_settings"],
-        "tools.new": ["NewDeposit"],
+        "compose.new": ["NewDeposit"],
     }
 
     def __getattr__(name: str) -> object:
@@ -40,6 +42,7 @@ else:  # A name is loaded when it is first used, so that importing the package c
 __all__ = [
     "Deferred",
     "Failed",
+    "Finding",
     "IngestError",
     "NewDeposit",
     "Outcome",

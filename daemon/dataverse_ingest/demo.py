@@ -16,7 +16,9 @@ from typing import Any
 import click
 import msgspec
 
-from dataverse_ingest.common.errors import Failed, Problem
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.findings import Finding
+from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.deposit.plain import REPORT
@@ -26,7 +28,6 @@ from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox
 from dataverse_ingest.sheets.decisions import Decision
 from dataverse_ingest.sheets.load import load_sheet
-from dataverse_ingest.tools.areas import KnownArea
 
 _PATIENCE_SECONDS = 60
 _SETTINGS = """\
@@ -145,7 +146,7 @@ def _show_receipt(path: Path, root: Path) -> str | None:
     receipt = json.loads(path.read_bytes())
     click.echo(path.parent.relative_to(root))
     for problem in receipt["problems"]:
-        click.echo(f"    {Problem(**problem)}")
+        click.echo(f"    {Finding(**problem)}")
     if receipt["depositStatus"] != "accepted":
         return None
     pid: str = receipt["repositoryCopy"]["externalIds"][0]

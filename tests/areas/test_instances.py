@@ -103,7 +103,7 @@ def test_half_done_deposit_waits_for_its_own_journal_on_whichever_host(site, box
     deposit = site.drop(first_bag(FILES))
     assert run_until_killed(site, box, at(*CREATE), after_work=True)
     driver = Driver(site, [])
-    assert driver.engine
+    assert driver.scheduler
     driver.stop()  # A clean stop keeps the claim too.
     monkeypatch.setattr("socket.gethostname", lambda: "new-host")
     site.settings["state_dir"] = "elsewhere"

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dans.bags import seal, start_deposit
-from dataverse_ingest.checks.emit import emit
-from dataverse_ingest.checks.planning import Checked, Planned
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.assessment.emit import emit
+from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.records import RemoteFile, Version

@@ -244,7 +244,7 @@ def test_the_original_metadata_are_always_the_same_bytes(tmp_path):
 
 
 def test_a_service_without_dans_bags_does_not_load_lxml():
-    code = "import sys, dataverse_ingest.checks.reading; sys.exit('lxml' in sys.modules or 'iso639' in sys.modules)"
+    code = "import sys, dataverse_ingest.assessment.reading; sys.exit('lxml' in sys.modules or 'iso639' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -9,7 +9,7 @@ import unicodedata
 import bagit
 import pytest
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.properties import Properties

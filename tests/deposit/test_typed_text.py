@@ -5,7 +5,7 @@ import json
 import pytest
 import yaml
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.config import load_settings
 from forms.verdicts import assert_says, rejected

@@ -1,8 +1,9 @@
 import pytest
 import structlog
 
-from dataverse_ingest.ingest import deliveries, engine
-from dataverse_ingest.ingest.stages import publication
+from dataverse_ingest.ingest import publication
+from dataverse_ingest.scheduler import deliveries
+from dataverse_ingest.scheduler import scheduler as engine
 from faults.harness import Driver, Watchman
 
 

@@ -1,4 +1,4 @@
-"""Ways to run the engine step by step or in a process that can be killed, and to judge what the server has."""
+"""Ways to run the scheduler step by step or in a process that can be killed, and to judge what the server has."""
 
 import asyncio
 import contextlib
@@ -16,9 +16,9 @@ from dataverse_ingest.cli import main
 from dataverse_ingest.common.errors import Stopped
 from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.ingest.engine import open_engine
-from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.sandbox import Fault
+from dataverse_ingest.scheduler.scheduler import open_scheduler
 from support.deposits import first_bag
 
 CREATE, ADD, PUBLISH = ("POST", "/datasets$"), ("POST", "/add$"), ("POST", ":publish$")
@@ -96,7 +96,7 @@ class Watchman:
 
 
 class Driver:
-    """The engine on a loop that runs only inside `until`, so that a test can act before any wait or edit of a deposit.
+    """The scheduler on a loop that runs only inside `until`, so that a test can act before any wait or edit of a deposit.
 
     A turn is such a moment, or one at which no deposit is at work.
     """
@@ -106,24 +106,24 @@ class Driver:
         self._engine = None
 
     @property
-    def engine(self):
+    def scheduler(self):
         if not self._engine:
             self._loop, self._stack = BlockingLoop(), contextlib.AsyncExitStack()
             self._woken, self._going = asyncio.Event(), asyncio.Event()
-            opening = open_engine(load_settings(self.site.config), self._woken.set)
+            opening = open_scheduler(load_settings(self.site.config), self._woken.set)
             self._engine = self._loop.run(self._stack.enter_async_context(opening))
         return self._engine
 
     @property
     def running(self):
-        return list(self.engine.running)
+        return list(self.scheduler.running)
 
     def scan(self):
-        scanning = self.engine.scan()
+        scanning = self.scheduler.scan()
         self._loop.run(scanning)
 
     def schedule(self):
-        scheduling = self.engine.schedule()
+        scheduling = self.scheduler.schedule()
         return self._loop.run(scheduling)
 
     def stop(self):
@@ -134,7 +134,7 @@ class Driver:
 
     def crash(self):
         """Nothing more reaches the journal, so the deposits get no chance to tidy up."""
-        with mock.patch.object(self.engine.journal, "save", side_effect=Stopped):
+        with mock.patch.object(self.scheduler.journal, "save", side_effect=Stopped):
             self.stop()
 
     def meanwhile(self, condition):
@@ -142,7 +142,7 @@ class Driver:
         return self.until(condition, while_busy=True)
 
     def until(self, condition, seconds=60, while_busy=False):
-        engine, found, sleep = self.engine, [condition()], Ingest.sleep
+        scheduler, found, sleep = self.scheduler, [condition()], Ingest.sleep
 
         def turn():
             self.turns += 1
@@ -164,15 +164,15 @@ class Driver:
             self._going.set()
             while not found[0]:
                 assert time.monotonic() < deadline, self.log[-20:]
-                if time.monotonic() > scan_at or engine.queue.scan_wanted:
-                    await engine.scan()
+                if time.monotonic() > scan_at or scheduler.queue.scan_wanted:
+                    await scheduler.scan()
                     scan_at = time.monotonic() + 0.05
-                timer = asyncio.get_running_loop().call_later(min(await engine.schedule(), 0.02), self._woken.set)
+                timer = asyncio.get_running_loop().call_later(min(await scheduler.schedule(), 0.02), self._woken.set)
                 await asyncio.sleep(0)
                 await self._woken.wait()
                 timer.cancel()
                 self._woken.clear()
-                if while_busy or not engine.busy:
+                if while_busy or not scheduler.busy:
                     turn()
 
         if not found[0]:
@@ -189,7 +189,7 @@ class Driver:
         """Until `run --once` would exit."""
         self.scan()
         self.schedule()
-        self.until(lambda: not self.engine.has_work_soon())
+        self.until(lambda: not self.scheduler.has_work_soon())
 
     def finish(self, deposit, expect="processed"):
         return self.until(lambda: self.site.result(deposit)).expect(expect)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from dataverse_ingest.ingest import queue
+from dataverse_ingest.scheduler import queue
 from faults.harness import bound_by_permissions
 from support.deposits import bag, first_bag
 

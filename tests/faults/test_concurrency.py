@@ -12,12 +12,12 @@ from dataverse_ingest.dataverse import retries
 from dataverse_ingest.dataverse.connection import Connection, Exchange
 from dataverse_ingest.dataverse.errors import Outage
 from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.ingest import engine
-from dataverse_ingest.ingest.schedule import next_turn
-from dataverse_ingest.ingest.stages import slots
-from dataverse_ingest.ingest.stages.slots import Slot, Slots
+from dataverse_ingest.ingest import slots
+from dataverse_ingest.ingest.slots import Slot, Slots
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.sandbox import Fault
+from dataverse_ingest.scheduler import scheduler as engine
+from dataverse_ingest.scheduler.order import next_turn
 from dataverse_ingest.spool.submission import Submission
 from faults.harness import ADD, CREATE, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag, metadata
@@ -273,7 +273,7 @@ def test_queued_updates_of_one_dataset_cost_the_journal_a_fixed_amount_each(site
 def test_twins_whose_looks_overlap_leave_no_draft_behind(site, box, driver):
     """One lists the drafts before the other's create lands, and is slow to read what it has listed."""
     existing(driver)
-    dataverse = driver.engine.repositories["main"].dataverse
+    dataverse = driver.scheduler.repositories["main"].dataverse
     create, unpublished, late, looks = dataverse.create, dataverse.unpublished, [], []
 
     async def lost(*arguments):
@@ -306,7 +306,7 @@ def test_pause_ends_even_if_its_probe_has_a_fault(site, box, driver):
     async def probe():
         raise ValueError
 
-    driver.engine.repositories["main"].dataverse.probe = probe
+    driver.scheduler.repositories["main"].dataverse.probe = probe
     box.inject(Fault("429", *ADD, seconds=0))
     deposit = site.drop(first_bag(FILES))
     driver.until(lambda: site.result(deposit), seconds=10).expect("processed")
@@ -329,14 +329,16 @@ def test_update_with_too_much_metadata_for_a_scan_is_not_overtaken(site, box, dr
     )
     earlier = bag(LARGE, dataset="# A long remark\n" * remarks + f"# The last.\nupdates: {pid}\n")
     _, later = in_order(site, earlier, bag({"b.txt": "b"}, updates=pid))
-    driver.meanwhile(lambda: site.result(later) or any("same dataset" in e.note for e in driver.engine.queue.ordered))
+    driver.meanwhile(
+        lambda: site.result(later) or any("same dataset" in e.note for e in driver.scheduler.queue.ordered)
+    )
     hashed.set()
     driver.finish(later)
     assert states(box.dataset(pid)) == published(FILES, FILES | LARGE, FILES | LARGE | {"b.txt": b"b"})
 
 
 def test_update_does_not_pass_a_large_one_that_names_its_dataset_by_an_unknown_token(driver):
-    queue = driver.engine.queue
+    queue = driver.scheduler.queue
     large, update, new = queue.ordered = [Submission(queue.areas[0], str(uuid.uuid4())) for _ in range(3)]
     large.later_version, large.keys, update.keys = True, frozenset(["sword:a"]), frozenset(["doi:10.5072/a"])
     turn = next_turn(queue, [], lambda each: each.area.destinations, bool, lambda each, _: each is not large)
@@ -393,14 +395,14 @@ def test_reload_that_waits_for_large_work_holds_up_only_changed_areas(site, box,
     held.calls = ("/add",)
     site.drop(first_bag(LARGE))
     driver.meanwhile(lambda: held.waiting)
-    driver.engine.drain(True)
+    driver.scheduler.drain(True)
     small = site.drop(first_bag())
-    driver.meanwhile(lambda: len(driver.engine.queue.ordered) == 2 and not driver.engine.queue.unready)
+    driver.meanwhile(lambda: len(driver.scheduler.queue.ordered) == 2 and not driver.scheduler.queue.unready)
     assert len(driver.events("deposit.started")) == 1
-    driver.engine.drain(True, {"imports"})
+    driver.scheduler.drain(True, {"imports"})
     driver.meanwhile(lambda: site.result(small)).expect("processed")
     held.calls = ()
-    driver.until(lambda: not driver.engine.busy)
+    driver.until(lambda: not driver.scheduler.busy)
     site.drop(first_bag())
     driver.spin(0.1)
     assert len(driver.events("deposit.started")) == 2

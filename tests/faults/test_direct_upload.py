@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from dataverse_ingest.dataverse import direct
-from dataverse_ingest.ingest.stages import writes
+from dataverse_ingest.ingest import writes
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, at, count, existing, only_dataset, published, run_until_killed, states
 from support.deposits import bag, first_bag

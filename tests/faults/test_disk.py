@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.ingest import deliveries
-from dataverse_ingest.ingest.delivery import Delivery
+from dataverse_ingest.scheduler import deliveries
+from dataverse_ingest.scheduler.delivery import Delivery
 from dataverse_ingest.spool.outbox import free_place, move
 from faults.harness import ADD, CREATE, PUBLISH, Child, at, bound_by_permissions, count, only_dataset, published, states
 from support.deposits import first_bag
@@ -44,12 +44,12 @@ def test_disk_that_takes_no_byte_more_stops_run_once_and_loses_nothing(site, box
 def test_full_journal_is_reported_once_and_nothing_is_sent_until_there_is_room(site, box, driver):
     deposit = site.drop(first_bag({f"{'long name ' * 10}{number}.txt": "a" for number in range(100)}))
     driver.until(lambda: count(box, *CREATE))
-    driver.engine.journal.database.rows("PRAGMA max_page_count = 1")  # No more than it has.
+    driver.scheduler.journal.database.rows("PRAGMA max_page_count = 1")  # No more than it has.
     driver.until(lambda: driver.events("journal.unavailable"))
     driver.spin(0.3)
     [event] = driver.events("journal.unavailable")
-    assert "disk is full" in event["cause"] and count(box, *ADD) == 0 and driver.engine.hindered
-    driver.engine.journal.database.rows("PRAGMA max_page_count = 1000000")
+    assert "disk is full" in event["cause"] and count(box, *ADD) == 0 and driver.scheduler.hindered
+    driver.scheduler.journal.database.rows("PRAGMA max_page_count = 1000000")
     driver.finish(deposit)
     assert len(driver.events("journal.available")) == 1 and len(only_dataset(box).latest.files) == 100
 
@@ -169,7 +169,7 @@ def test_inbox_that_vanishes_half_way_is_reported_once_and_nothing_is_lost(site,
     away = site.inbox.rename(site.root / "unmounted")
     driver.until(lambda: driver.events("inbox.unavailable"))
     driver.spin(0.2)
-    assert driver.engine.hindered and not site.inbox.exists()
+    assert driver.scheduler.hindered and not site.inbox.exists()
     away.rename(site.inbox)
     driver.finish(deposit)
     assert [event["event"] for event in driver.log if event["event"].startswith("inbox.")] == [

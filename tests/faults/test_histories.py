@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
 
-from dataverse_ingest.ingest.stages import publication
+from dataverse_ingest.ingest import publication
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, CREATE, PUBLISH, Driver, Watchman, published, states
 from support.deposits import bag, first_bag
@@ -98,7 +98,7 @@ class History(RuleBasedStateMachine):
                 self.driver.rest()
             self.driver.until(lambda: all(each.status for each in self.box.requests if each.fault == "late"))
             outcomes = {Result(each.parent).outcome for each in self.site.outbox.rglob("receipt.json")}
-            assert not self.driver.engine.queue.ordered and outcomes <= {"processed"}, self.driver.log
+            assert not self.driver.scheduler.queue.ordered and outcomes <= {"processed"}, self.driver.log
             assert len(self.box.datasets) == len(self.versions)
             made = {name: states(self.box.dataset(pid)) for name, pid in self._with_pid()}
             assert made == {name: published(*versions) for name, versions in self.versions.items()}
@@ -118,7 +118,7 @@ class History(RuleBasedStateMachine):
 
     def _with_pid(self):
         """A dataset may be updated as soon as it has a PID, while its first deposit is still under way."""
-        works = {name: self.driver.engine.journal.entry(name, "main") for name in self.versions}
+        works = {name: self.driver.scheduler.journal.entry(name, "main") for name in self.versions}
         return [(name, work.pid) for name, work in works.items() if work.pid]
 
 

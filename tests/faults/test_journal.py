@@ -69,9 +69,9 @@ def test_records_of_format_1_can_be_read(site):
 
 @pytest.mark.usefixtures("format_1")
 def test_deposit_that_a_journal_of_format_1_has_accepted_is_known_again(site, box, driver):
-    entry = driver.engine.journal.entry(ACCEPTED, "main")
+    entry = driver.scheduler.journal.entry(ACCEPTED, "main")
     entry.pid = driver.finish(site.drop(first_bag())).pid  # The sandbox lacks the dataset of that time.
-    driver.engine.journal.save(entry)
+    driver.scheduler.journal.save(entry)
     box.requests.clear()
     result = driver.finish(drop_stored(site, ACCEPTED))
     [version] = result.receipt["versions"]
@@ -138,7 +138,7 @@ def test_power_cut_that_keeps_only_what_was_synced_loses_nothing(site, box, driv
     deposit = site.drop(first_bag(FILES))
     with monkeypatch.context() as patch:
         patch.setattr(Database, "_connect", copying)
-        patch.setattr("dataverse_ingest.ingest.stages.state.Ingest._request_starts", request_starts)
+        patch.setattr("dataverse_ingest.ingest.state.Ingest._request_starts", request_starts)
         assert run_until_killed(site, box, at(*call), after_work=True)
     shutil.rmtree(site.state_dir)
     site.state_dir.mkdir()

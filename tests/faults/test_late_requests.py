@@ -2,7 +2,7 @@
 
 import pytest
 
-from dataverse_ingest.ingest.stages import draft, publication
+from dataverse_ingest.ingest import draft, publication
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, PUBLISH, count, existing, only_dataset, published, states
 from faults.story import two_versions
@@ -192,12 +192,12 @@ def test_edit_that_has_waited_for_its_slot_is_planned_anew(site, server, box, dr
     monkeypatch.setattr(draft, "FRESH_SECONDS", 0.01)
     deposit = site.drop(bag(updates=pid, dataset=metadata("Ours")))
     driver.until(lambda: any("metadata" in ingest.note for ingest in driver.running))
-    driver.engine.drain(True)
+    driver.scheduler.drain(True)
     driver.spin(0.05)
     if edited:
         theirs = {"fields": [{"typeName": "subtitle", "value": "By a curator"}]}
         server.data("PUT", "/editMetadata", pid, params={"replace": "true"}, json=theirs)
-    driver.engine.drain(False)
+    driver.scheduler.drain(False)
     result = driver.finish(deposit, "failed" if edited else "processed")
     assert len(driver.events("dataset.reread")) == 1
     assert not edited or ("someone has edited" in result.description and server.fields(pid)["subtitle"])
@@ -207,9 +207,9 @@ def test_wait_before_an_upload_counts_for_the_edits_that_follow_it(site, driver,
     monkeypatch.setattr(draft, "FRESH_SECONDS", 0.04)
     deposit = site.drop(first_bag(FILES, files=[{"path": "a.txt", "embargo": LATER}]))
     when_about_to(driver, "add")
-    driver.engine.drain(True)
+    driver.scheduler.drain(True)
     driver.spin(0.1)
-    driver.engine.drain(False)
+    driver.scheduler.drain(False)
     driver.finish(deposit)
     assert driver.events("dataset.reread")
 

@@ -5,7 +5,7 @@ import os
 import threading
 
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.ingest.stages.state import Ingest
+from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.sandbox import Fault
 from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.submission import Submission

@@ -44,7 +44,7 @@ def test_later_deposit_waits_for_one_that_failed_also_after_a_restart(site, box,
     driver.finish(other)
     driver.stop()
     driver.rest()
-    [waiting] = driver.engine.queue.ordered
+    [waiting] = driver.scheduler.queue.ordered
     assert f"waiting for deposit {first.name}, which is for the same dataset and failed" in waiting.note
     site.put_back(result)
     driver.finish(second)
@@ -57,7 +57,7 @@ def test_failed_deposit_that_is_given_up_lets_the_next_go(site, box, driver, fai
     first, second = update(site, pid, "1"), update(site, pid, "2")
     shutil.rmtree(driver.finish(first, "failed").folder)
     driver.finish(second)
-    assert history(box.dataset(pid)) == b"a2" and not driver.engine.journal.holds()
+    assert history(box.dataset(pid)) == b"a2" and not driver.scheduler.journal.holds()
 
 
 def test_rejected_deposit_holds_nothing_up(site, box, driver):
@@ -164,7 +164,7 @@ def test_failed_deposit_holds_back_one_under_another_name_for_its_server(
     failing()
     result = driver.finish(update(site, pid, "1"), "failed")
     later = drop_under_other_name(update(site, pid, "2"))
-    driver.until(lambda: any("same dataset and failed" in each.note for each in driver.engine.queue.ordered))
+    driver.until(lambda: any("same dataset and failed" in each.note for each in driver.scheduler.queue.ordered))
     site.put_back(result)
     driver.until(lambda: not later.exists())
     assert history(box.dataset(pid)) == b"a12"
@@ -177,4 +177,4 @@ def test_run_once_ends_if_an_update_waits_behind_a_pause_under_another_name(site
     write_deposit(site.root / "in2", {"x.txt": "x"}, first=Path(str(uuid.uuid4())))  # Its dataset must be searched for.
     later = update(site, pid, "1")
     driver.rest()
-    assert driver.engine.paused == ["second"] and later.exists()
+    assert driver.scheduler.paused == ["second"] and later.exists()

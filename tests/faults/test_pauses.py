@@ -6,9 +6,9 @@ import pytest
 
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse import retries
-from dataverse_ingest.ingest.delivery import Delivery
-from dataverse_ingest.ingest.stages import locks
+from dataverse_ingest.ingest import locks
 from dataverse_ingest.sandbox import Fault, Sandbox
+from dataverse_ingest.scheduler.delivery import Delivery
 from faults.harness import ADD, CREATE, PUBLISH, at, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag, metadata
 from support.server import eventually
@@ -113,7 +113,7 @@ def test_outage_of_one_repository_holds_up_no_other(site, box, driver):
         deposit = site.drop(first_bag())
         waiting = deposit.rename(site.root / "far" / deposit.name)
         driver.finish(site.drop(first_bag(FILES)))
-        assert waiting.exists() and driver.engine.paused == ["away"]
+        assert waiting.exists() and driver.scheduler.paused == ["away"]
 
 
 @pytest.mark.parametrize(("concurrency", "events"), [(1, 3), (4, 11)])
@@ -122,7 +122,7 @@ def test_many_deposits_wait_out_an_outage_without_work_or_noise(site, box, drive
     for number in range(300):
         (site.inbox / f"00000000-0000-4000-8000-{number:012}").mkdir()
     box.inject(Fault("429", times=None, seconds=600))
-    driver.until(lambda: driver.events("repository.paused") and not driver.engine.busy)
+    driver.until(lambda: driver.events("repository.paused") and not driver.scheduler.busy)
     driver.scan()
     assert driver.schedule() > 1
     assert (len(driver.log), len(box.requests), len(driver.running)) == (events, concurrency, concurrency)
@@ -157,7 +157,7 @@ def test_run_once_gives_up_on_a_lock_that_stays_and_does_the_rest(site, box, dri
 
 @pytest.mark.usefixtures("impatient")
 def test_run_once_gives_up_on_its_own_publication_too_and_that_makes_room_for_the_next(site, box, monkeypatch):
-    monkeypatch.setattr("dataverse_ingest.ingest.stages.publication.REGISTER_SECONDS", 0)
+    monkeypatch.setattr("dataverse_ingest.ingest.publication.REGISTER_SECONDS", 0)
     site.repository["max_publications"], box.publish_seconds = 1, 3600
     deposits = [site.drop(first_bag(FILES)) for _ in range(2)]
     assert site.run() == 75
@@ -174,10 +174,10 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
     driver.stop()
     site.repository["lock_timeout"] = "1h"
     site.put_back(result)
-    driver.until(lambda: "Workflow lock" in driver.engine.queue.ordered[0].note if driver.running else False)
+    driver.until(lambda: "Workflow lock" in driver.scheduler.queue.ordered[0].note if driver.running else False)
     entry = driver.running[0].entry
     entry.locked_since = time.time() - 3601  # As it would have stored it an hour ago.
-    driver.engine.journal.save(entry)
+    driver.scheduler.journal.save(entry)
     driver.stop()
     result = driver.finish(deposit, "failed")
     box.unlock(pid)
@@ -187,9 +187,9 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
 
 def test_lock_that_went_while_we_were_away_does_not_count_against_the_next(site, box, driver):
     deposit = site.drop(bag({"b.txt": "b"}, updates=existing(driver)))
-    entry = driver.engine.journal.entry(deposit.name, "main")
+    entry = driver.scheduler.journal.entry(deposit.name, "main")
     entry.locked_since, box.publish_seconds = time.time() - 7200, 0.2
-    driver.engine.journal.save(entry)
+    driver.scheduler.journal.save(entry)
     driver.finish(deposit)
 
 

@@ -148,7 +148,7 @@ def test_folder_that_changes_while_it_is_sent(site, box, driver):
     folder = drop(site)
     driver.until(lambda: count(box, *CREATE))
     (folder / "submit").unlink()
-    driver.until(lambda: driver.engine.queue.waiting.folders)
+    driver.until(lambda: driver.scheduler.queue.waiting.folders)
     assert count(box, *PUBLISH) == 0
     write(folder, {"a.txt": "edited", "submit": ""})
     driver.until(lambda: count(box, *PUBLISH))

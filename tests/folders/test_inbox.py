@@ -6,8 +6,8 @@ import os
 import time
 from unittest import mock
 
-from dataverse_ingest.ingest import previews
 from dataverse_ingest.sandbox import Fault
+from dataverse_ingest.scheduler import previews
 from dataverse_ingest.spool import plain_submission
 from faults.harness import only_dataset, published, states, writes
 from folders.plain import HIDDEN, drop, ended, pid, receipt, report, sent, write
@@ -115,8 +115,8 @@ def test_grace_counts_from_the_move_into_the_inbox(site, driver):
     time.sleep(0.05)
     site.area["grace"], moved = "1h", folder.rename(site.inbox / "tides").stat().st_ctime
     for _ in range(2):
-        driver.until(lambda: report(site.inbox / "tides") and "grace" in driver.engine.queue.unready.values())
-        assert [each.ready_at for each in driver.engine.queue.unready] == [moved + 3600]
+        driver.until(lambda: report(site.inbox / "tides") and "grace" in driver.scheduler.queue.unready.values())
+        assert [each.ready_at for each in driver.scheduler.queue.unready] == [moved + 3600]
         driver.stop()
 
 

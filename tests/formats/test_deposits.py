@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from dataverse_ingest.checks.dry_run import check
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.assessment.dry_run import check
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.dataverse.site import FieldType

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.formats.licences import identify
 from dataverse_ingest.formats.reader import read_source

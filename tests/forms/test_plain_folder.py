@@ -5,8 +5,8 @@ import os
 import pytest
 import yaml
 
-from dataverse_ingest.checks import dry_run
-from dataverse_ingest.checks.preview import preview
+from dataverse_ingest.assessment import dry_run
+from dataverse_ingest.assessment.preview import preview
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.deposit.deposit import read_deposit

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.dataverse.records import FileEmbargo
 from dataverse_ingest.deposit.model import Delete, Describe, Embargo, Instructions, Mirror, Move, Moves, Send
 from dataverse_ingest.deposit.payload import Generated

@@ -4,7 +4,7 @@ import datetime
 import json
 from collections import Counter
 
-from dataverse_ingest.checks import dry_run
+from dataverse_ingest.assessment import dry_run
 
 LATER = str(datetime.date.today() + datetime.timedelta(days=400))
 PUBLISH = {"publish": "major"}

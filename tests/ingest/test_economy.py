@@ -6,7 +6,7 @@ import pytest
 
 from dataverse_ingest.dataverse import batches
 from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.ingest.stages import publication
+from dataverse_ingest.ingest import publication
 from support.deposits import bag, first_bag
 
 

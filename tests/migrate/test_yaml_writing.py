@@ -3,7 +3,7 @@
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import parse_yaml
 

@@ -8,7 +8,7 @@ import signal
 import pytest
 
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.tools import account
+from dataverse_ingest.operate import account
 from support.accounts import GROUP, SERVICE, shared_site
 from support.deposits import first_bag, write_deposit
 from support.server import eventually

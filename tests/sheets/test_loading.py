@@ -9,7 +9,7 @@ import httpx
 import pytest
 from python_calamine import load_workbook
 
-from dataverse_ingest.checks.dry_run import DryRun
+from dataverse_ingest.assessment.dry_run import DryRun
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.sheets.fields import citation_fields
 from support.server import Stored

@@ -5,7 +5,8 @@ import zipfile
 
 import pytest
 
-from dataverse_ingest.common.errors import Rejected, Report
+from dataverse_ingest.common.errors import Rejected, raise_problems
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.sheets.cells import values_in
 from dataverse_ingest.sheets.columns import Column, dataset_headings
 from dataverse_ingest.sheets.fields import citation_fields
@@ -33,7 +34,7 @@ WANTED = {
 def read(path):
     report = Report()
     rows = read_rows(path, None, lambda _: dataset_headings(citation_fields().values(), "none"), report)
-    report.raise_problems()
+    raise_problems(report)
     return [row.dataset() for row in rows]
 
 

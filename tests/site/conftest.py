@@ -1,6 +1,6 @@
 import pytest
 
-from dataverse_ingest.ingest.stages import publication
+from dataverse_ingest.ingest import publication
 
 
 @pytest.fixture

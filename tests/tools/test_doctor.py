@@ -57,7 +57,7 @@ def test_token_that_expires_soon_is_told(site, box):
 
 def test_old_server_is_told(site, box, monkeypatch):
     box.version = "6.8"
-    monkeypatch.setattr("dataverse_ingest.tools.doctor.OLDEST", (6, 10))
+    monkeypatch.setattr("dataverse_ingest.doctor.installation.OLDEST", (6, 10))
     assert doctor(site) == (1, "problem: Dataverse 6.8 is too old -> upgrade to 6.10 or later")
 
 

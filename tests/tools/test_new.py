@@ -14,12 +14,12 @@ import bagit
 import pytest
 import yaml
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.compose import new
+from dataverse_ingest.compose.documents import Document, with_keys
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.spool.inbox import scan
-from dataverse_ingest.tools import new
-from dataverse_ingest.tools.documents import Document, with_keys
 from support.deposits import metadata
 from support.server import Stored
 

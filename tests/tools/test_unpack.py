@@ -13,8 +13,8 @@ import pytest
 import yaml
 
 from dataverse_ingest.common.errors import Rejected
-from dataverse_ingest.tools import unpack
-from dataverse_ingest.tools.progress import no_progress
+from dataverse_ingest.common.progress import no_progress
+from dataverse_ingest.compose import unpack
 from support.deposits import metadata
 
 LINK = object()

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from dataverse_ingest.api.calls import Interruption, call
-from dataverse_ingest.checks.dry_run import Verdict, check, deposits_in
+from dataverse_ingest.assessment.dry_run import Verdict, check, deposits_in
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import Settings, load_settings
 

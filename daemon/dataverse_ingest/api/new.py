@@ -12,15 +12,15 @@ from dataverse_ingest.api.calls import Interruption, call
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.common.pid import parse_pid
+from dataverse_ingest.common.progress import current_progress
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.compose import new
+from dataverse_ingest.compose.areas import find_area
+from dataverse_ingest.compose.documents import Document, with_keys
+from dataverse_ingest.compose.metadata_files import dataset_document
+from dataverse_ingest.compose.new import NewDeposit
+from dataverse_ingest.compose.parts import Parts
 from dataverse_ingest.config import Settings
-from dataverse_ingest.tools import new
-from dataverse_ingest.tools.areas import find_area
-from dataverse_ingest.tools.documents import Document, with_keys
-from dataverse_ingest.tools.metadata_files import dataset_document
-from dataverse_ingest.tools.new import NewDeposit
-from dataverse_ingest.tools.parts import Parts
-from dataverse_ingest.tools.progress import current_progress
 
 
 def make_deposit(
@@ -54,7 +54,7 @@ def make_deposit(
         raise ValueError("name the inbox with `to`")
     pid = None if updates is None else parse_pid(updates)
     if updates is not None and not pid:
-        raise Rejected(f"{quoted(updates)} is not a PID; write it like doi:10.5072/FK2/ABCDEF")
+        raise Rejected(f"{quoted(updates)} is not a PID; write it like doi:10.5072/FK2/ABCDEF", code="pid-malformed")
     source, inbox = Path(folder) if folder else None, Path(to) if to else None
     for path in filter(None, (source, inbox and os.path.join(inbox, ""))):
         os.stat(path)

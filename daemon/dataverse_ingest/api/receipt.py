@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dataverse_ingest.common.errors import Failed, Problem
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.findings import Finding, Severity
 from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.plain import RECORDS
 from dataverse_ingest.deposit.properties import PROPERTIES
@@ -24,8 +25,8 @@ class Receipt:
     pid: str | None
     url: str | None  # The dataset's landing page.
     version: str | None  # Such as "2.0". None for a draft.
-    problems: list[Problem]
-    warnings: list[Problem]
+    problems: list[Finding]
+    warnings: list[Finding]
     data: dict[str, Any] = field(repr=False)  # All that the file holds.
 
 
@@ -49,9 +50,9 @@ def read_receipt(path: str | Path) -> Receipt:
 
 
 def _receipt(data: dict[str, Any]) -> Receipt:
-    def findings(key: str) -> list[Problem]:
+    def findings(key: str, severity: Severity) -> list[Finding]:
         found = (each for record in data.get("deposits") or [data] for each in record[key])
-        return list(dict.fromkeys(Problem(each["message"], each["file"] or "", each["line"]) for each in found))
+        return list(dict.fromkeys(Finding.from_json(each, severity) for each in found))
 
     copy, versions = data["repositoryCopy"], data["versions"]
     return Receipt(
@@ -62,7 +63,7 @@ def _receipt(data: dict[str, Any]) -> Receipt:
         pid=copy["externalIds"][0] if copy else None,
         url=copy["accessUrl"] if copy else None,
         version=versions[-1]["version"] if versions else None,
-        problems=findings("problems"),
-        warnings=findings("warnings"),
+        problems=findings("problems", "problem"),
+        warnings=findings("warnings", "warning"),
         data=data,
     )

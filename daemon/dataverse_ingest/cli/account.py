@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 def service_settings(config: Path, *, to_run: bool = False) -> "Settings":
     """Loads the settings. Under sudo, the rest of the command then acts as the service's account."""
     from dataverse_ingest.config import load_settings
-    from dataverse_ingest.tools.account import as_service
+    from dataverse_ingest.operate.account import as_service
 
     settings = load_settings(config)
     click.get_current_context().with_resource(as_service(settings, to_run=to_run))

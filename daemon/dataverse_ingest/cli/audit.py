@@ -14,7 +14,7 @@ def command(config: Path, deposits: tuple[str, ...], as_json: bool) -> None:
 
     Without ids, it takes every accepted deposit. Later versions are no fault.
     """
-    from dataverse_ingest.tools.audit import audit
-    from dataverse_ingest.tools.output import show
+    from dataverse_ingest.common.output import show
+    from dataverse_ingest.operate.audit import audit
 
     show(audit(service_settings(config), deposits), as_json)

@@ -18,7 +18,7 @@ import click
 def command(config: Path, deposits: tuple[Path, ...], area: str | None, emit: Path | None, as_json: bool) -> None:
     """List every problem of a deposit or a batch, and change nothing."""
     from dataverse_ingest.api.check import check_deposit
-    from dataverse_ingest.checks.dry_run import deposits_in
+    from dataverse_ingest.assessment.dry_run import deposits_in
     from dataverse_ingest.config import load_settings
 
     settings = load_settings(config) if area else None

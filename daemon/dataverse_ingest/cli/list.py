@@ -26,7 +26,7 @@ def command(config: Path, since: str, status: str, area: str, search: str, as_cs
     There is one row for each deposit and repository, the latest first.
     """
     from dataverse_ingest.monitoring.listing import Filter, write_csv
-    from dataverse_ingest.tools.listing import as_table, listing, write_json
+    from dataverse_ingest.operate.listing import as_table, listing, write_json
 
     if as_csv and as_json:
         raise click.UsageError("give --csv or --json, not both")

@@ -75,14 +75,14 @@ def command(
         raise click.UsageError("give either --collection or PIDs")
     if verify and (dry_run or options["again"]):
         raise click.UsageError("--verify only reads, so it goes with neither --dry-run nor --again")
+    from dataverse_ingest.common.output import show
+    from dataverse_ingest.compose.areas import area_for
     from dataverse_ingest.config import load_settings
     from dataverse_ingest.migrate import run
     from dataverse_ingest.migrate import verify as verification
     from dataverse_ingest.migrate.renames import Renames, read_renames
     from dataverse_ingest.migrate.report import Report
     from dataverse_ingest.migrate.request import Request
-    from dataverse_ingest.tools.areas import area_for
-    from dataverse_ingest.tools.output import show
 
     if ctx.find_root().get_parameter_source("config") is not ParameterSource.DEFAULT:
         load_settings(ctx.obj)  # Settings that were named are meant to be used.

@@ -75,7 +75,7 @@ def command(
 
         new_from_sheet(click.get_current_context())
     if template:
-        from dataverse_ingest.tools.template import template_for
+        from dataverse_ingest.compose.template import template_for
 
         click.echo(template_for(config, area, to), nl=False)
         return
@@ -84,9 +84,9 @@ def command(
     if not to and not dry_run:
         raise click.UsageError("Name the inbox with --to.")
     from dataverse_ingest.api.new import make_deposit
-    from dataverse_ingest.tools.new import NoMetadata, answer
-    from dataverse_ingest.tools.output import Answer, show
-    from dataverse_ingest.tools.progress import with_progress_bars
+    from dataverse_ingest.common.output import Answer, show
+    from dataverse_ingest.common.progress import with_progress_bars
+    from dataverse_ingest.compose.new import NoMetadata, answer
 
     try:
         with with_progress_bars():

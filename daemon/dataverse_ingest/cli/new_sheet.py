@@ -7,13 +7,13 @@ from typing import NoReturn
 import click
 
 from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.output import Answer, show
+from dataverse_ingest.common.progress import progress
+from dataverse_ingest.compose.areas import find_area
+from dataverse_ingest.compose.new_checks import Server
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.sheets.summary import problem_as_json
 from dataverse_ingest.sheets.template import SEPARATORS, write_template
-from dataverse_ingest.tools.areas import find_area
-from dataverse_ingest.tools.new_checks import Server
-from dataverse_ingest.tools.output import Answer, show
-from dataverse_ingest.tools.progress import progress
 
 _OPTIONS = ("sheet", "to", "files", "area", "template", "dry_run", "as_json")
 

@@ -11,7 +11,7 @@ def command(bag: Path, as_json: bool) -> None:
 
     Given a deposit, it reseals each of its bags. The payload and its manifests are never changed.
     """
-    from dataverse_ingest.tools.output import show
-    from dataverse_ingest.tools.reseal import reseal
+    from dataverse_ingest.common.output import show
+    from dataverse_ingest.operate.reseal import reseal
 
     show(reseal(bag), as_json)

@@ -17,7 +17,7 @@ def command(config: Path, deposits: tuple[str, ...], everything: bool, as_json: 
     """
     if bool(deposits) == everything:
         raise click.UsageError("Give either the ids of deposits or --all.")
-    from dataverse_ingest.tools.output import show
-    from dataverse_ingest.tools.retry import retry
+    from dataverse_ingest.common.output import show
+    from dataverse_ingest.operate.retry import retry
 
     show(retry(service_settings(config), deposits), as_json)

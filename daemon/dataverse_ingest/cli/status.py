@@ -14,8 +14,8 @@ def command(config: Path, deposit: str | None, as_json: bool) -> None:
 
     The start of an id is enough. A PID, or part of a title or a depositor's name, finds deposits too.
     """
-    from dataverse_ingest.tools.output import show
-    from dataverse_ingest.tools.status import queue_status, story
+    from dataverse_ingest.common.output import show
+    from dataverse_ingest.operate.status import queue_status, story
 
     settings = service_settings(config)
     show(queue_status(settings, label_every=as_json) if deposit is None else story(settings, deposit), as_json)

@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Changed, Report
+from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.findings import Report
 
 _FOLDER = os.O_RDONLY | os.O_DIRECTORY
 _GONE = {errno.ENOENT, errno.ELOOP, errno.ENOTDIR, errno.ENXIO, errno.ESTALE}
@@ -145,16 +146,22 @@ class Folder:
                 listing.last_change = max(listing.last_change, found.st_ctime_ns / 1e9)
                 if self._has_too_many(len(listing.files) + len(listing.folders)):
                     most = f"{limits.FILES_IN_DEPOSIT:,} files and folders"
-                    listing.report.problem("", f"the deposit is over the limit of {most}; split it, or zip some")
+                    listing.report.problem(
+                        "over-limit", "", f"the deposit is over the limit of {most}; split it, or zip some"
+                    )
                     listing.whole = False
                 elif stat.S_ISREG(found.st_mode):
                     listing.files[path] = Stamp.of(found)
                 elif not stat.S_ISDIR(found.st_mode):
                     kind = "a symbolic link" if stat.S_ISLNK(found.st_mode) else "a device, FIFO or socket"
-                    listing.report.problem(path, f"is {kind}; a deposit may hold only plain files and folders")
+                    listing.report.problem(
+                        "not-a-plain-file", path, f"is {kind}; a deposit may hold only plain files and folders"
+                    )
                     listing.refused.add(path)
                 elif path.count("/") >= limits.FOLDER_DEPTH:
-                    listing.report.problem(path, f"is over the limit of {limits.FOLDER_DEPTH} folders deep; flatten it")
+                    listing.report.problem(
+                        "over-limit", path, f"is over the limit of {limits.FOLDER_DEPTH} folders deep; flatten it"
+                    )
                     listing.whole = False
                 else:
                     listing.folders.add(path)

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import bare, nearest, quoted, search
 from dataverse_ingest.common.yaml_limits import Loader, past_limit
 from dataverse_ingest.common.yamlslips import (
@@ -64,12 +64,14 @@ class Node:
     def key_place(self) -> Place:
         return Place(self.file, self.key_line)
 
-    def problem(self, message: str) -> None:
-        self.report.problem(self.place, message)
+    def problem(self, code: str, message: str) -> None:
+        self.report.problem(code, self.place, message)
 
     def text(self) -> str:
         if isinstance(self.value, list | dict):
-            self.problem(f"expected one text, not {self._kind()}; put quotes around text that holds ': ' or '['")
+            self.problem(
+                "wrong-shape", f"expected one text, not {self._kind()}; put quotes around text that holds ': ' or '['"
+            )
             return ""
         return self.value or ""
 
@@ -91,12 +93,15 @@ class Node:
 
     def choice(self, options: Collection[str], listing: str = "") -> str | None:
         if isinstance(self.value, list | dict):
-            self.problem(f"expected {listing or 'one of: ' + ', '.join(options)}, not {self._kind()}")
+            self.problem("wrong-shape", f"expected {listing or 'one of: ' + ', '.join(options)}, not {self._kind()}")
             return None
         typed = self.text().strip()
         if found := next((option for option in options if option.lower() == typed.lower()), None):
             return found
-        self.problem(f"{quoted(typed)} is not allowed here; write {listing or 'one of: ' + ', '.join(options)}")
+        self.problem(
+            "value-not-allowed",
+            f"{quoted(typed)} is not allowed here; write {listing or 'one of: ' + ', '.join(options)}",
+        )
         return None
 
     def date(self) -> datetime.date | None:
@@ -104,7 +109,7 @@ class Node:
         try:
             return datetime.datetime.strptime(typed, "%Y-%m-%d").date()
         except ValueError:
-            self.problem(f"{quoted(typed)} is not a date; write it as YYYY-MM-DD")
+            self.problem("date-malformed", f"{quoted(typed)} is not a date; write it as YYYY-MM-DD")
             return None
 
     def items(self) -> "list[Node]":
@@ -118,7 +123,7 @@ class Node:
             return self.value
         if self.value is not None:
             advice = NO_BREAK_ADVICE if "\xa0" in self._kind() else "mind the space after each colon"
-            self.problem(f"expected 'key: value' lines, not {self._kind()}; {advice}")
+            self.problem("wrong-shape", f"expected 'key: value' lines, not {self._kind()}; {advice}")
         return {}
 
     def keys(self, *known: str, required: Collection[str] = (), noun: str = "key") -> "dict[str, Node]":
@@ -127,7 +132,8 @@ class Node:
         entries = self.mapping()
         if len(entries) > len(spellings) + MOST_STRAYS:  # Something else was pasted here, so no key gets advice.
             self.problem(
-                f"has {len(entries):,} keys, such as {quoted(next(iter(entries)))}; use: {', '.join(spellings)}"
+                "key-unknown",
+                f"has {len(entries):,} keys, such as {quoted(next(iter(entries)))}; use: {', '.join(spellings)}",
             )
             return {}
         for typed, node in entries.items():
@@ -135,11 +141,11 @@ class Node:
             if key is None or guess:
                 listing = f"use one of: {', '.join(sorted(spellings)[:30])}"
                 advice = f"did you mean '{key}'?" if key else node.stray_advice() or listing
-                self.report.problem(node.key_place, f"unknown {noun} {quoted(typed)}; {advice}")
+                self.report.problem("key-unknown", node.key_place, f"unknown {noun} {quoted(typed)}; {advice}")
                 if key and nearest(typed, [key], SURE):
                     guessed[key] = node
             elif key in found:
-                self.report.problem(node.key_place, f"{quoted(key)} is given twice; remove one")
+                self.report.problem("key-repeated", node.key_place, f"{quoted(key)} is given twice; remove one")
             elif node.value is not None:
                 found[key] = node
         # Reading on as if the slip were mended keeps it from causing further problems.
@@ -147,7 +153,7 @@ class Node:
         if not isinstance(self.value, str | list):
             for key in required:
                 if key not in found:
-                    self.problem(f"'{key}' is missing; add it")
+                    self.problem("key-missing", f"'{key}' is missing; add it")
         return found
 
     def stray_advice(self) -> str:
@@ -187,14 +193,16 @@ def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True)
             text = _SURROGATE_PAIR.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)
             return _Builder(file, text, report, slips).document()
     except _Refused as error:
-        report.problem(*error.args)
+        report.problem("yaml-invalid", *error.args)
     except yaml.MarkedYAMLError as error:
         place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
-        report.problem(place, f"not valid YAML ({error.problem}); {syntax_advice(error, text)}")
+        report.problem("yaml-invalid", place, f"not valid YAML ({error.problem}); {syntax_advice(error, text)}")
     except yaml.YAMLError:
         odd = search(_CONTROL, text)
         place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
-        report.problem(place, f"holds the control character {quoted(odd[0] if odd else '?')}; remove it")
+        report.problem(
+            "control-character", place, f"holds the control character {quoted(odd[0] if odd else '?')}; remove it"
+        )
     return None
 
 
@@ -223,7 +231,11 @@ class _Builder:
                 elif node.value is not None:
                     raise _Refused(node.place, "a second YAML document starts here; remove the '---' above it")
         for name, place in self.unused_anchors.items():
-            self.report.problem(place, f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it")
+            self.report.problem(
+                "yaml-changes-text",
+                place,
+                f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it",
+            )
         return None if self.unfilled else root
 
     def node(self, event: Any, key: str) -> Node:
@@ -233,7 +245,7 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self.alias(event.anchor or "", place)
         if event.tag and (slip := tag_slip(event.tag)) and (self.slips or not event.tag.startswith("tag:yaml.org")):
-            self.report.problem(place, slip)
+            self.report.problem("yaml-changes-text", place, slip)
         node = Node(None, place, self.report)
         if isinstance(event, yaml.ScalarEvent):
             node.value = event.value if event.style or event.value not in _NOTHING else None
@@ -242,7 +254,10 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             node.value = [self.node(each, key) for each in self.children()]
             if self.slips and key in _ONE_TEXT and _BRACKETED.match(self.text, start.index):
-                node.problem("YAML drops the brackets around this text; put single quotes around the whole text")
+                node.problem(
+                    "yaml-changes-text",
+                    "YAML drops the brackets around this text; put single quotes around the whole text",
+                )
         else:
             node.value = self.entries(key)
         if event.anchor:
@@ -256,16 +271,16 @@ class _Builder:
             line = node.line or 1
             place = Place(self.file, line + self.text.count("\n", start, self.text.find(PLACEHOLDER, start, end)))
             advice = f"replace {PLACEHOLDER} with its value, or remove what you do not need"
-            self.report.problem(place, f"{quoted(key)} is not filled in; {advice}")
+            self.report.problem("not-filled-in", place, f"{quoted(key)} is not filled in; {advice}")
         elif event.style == '"' and (slip := escape_slip(self.text[start:end], in_json=self.in_json)):
             node.value = self.text[
                 start + 1 : end - 1
             ]  # So that the character which YAML made is not a second problem.
-            node.problem(slip)
+            node.problem("yaml-changes-text", slip)
         elif slip := scalar_slip(event, key, self.text):
             if event.style in ("'", '"'):  # After a quote that was left open, nothing is what it seems.
                 raise _Refused(node.place, slip)
-            node.problem(slip)
+            node.problem("yaml-changes-text", slip)
         if event.anchor and not event.style:
             self.unused_anchors[event.anchor] = node.place
 
@@ -286,7 +301,9 @@ class _Builder:
                     merged |= source.mapping()
             elif name in own:
                 advice = "remove one, or start each entry of a list with '- '"
-                key.problem(f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); {advice}")
+                key.problem(
+                    "key-repeated", f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); {advice}"
+                )
             else:
                 own[name] = value
         return merged | own if merged else own

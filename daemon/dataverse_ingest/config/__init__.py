@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report, SettingsError
+from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config.archives import Archive, Preservation
@@ -179,7 +180,7 @@ def load_settings(file: str | Path) -> Settings:
     root = parse_yaml(str(file), content, report, slips=False)
     settings: Settings | None = build(Settings, root, file.absolute().parent) if root else None
     for conflict in _conflicts(settings) if settings else ():
-        report.problem(str(file), conflict)
+        report.problem("setting-invalid", str(file), conflict)
     if report.problems or not settings:
         raise SettingsError("\n".join(map(str, report.problems)))
     credentials = file.absolute().parent / "credentials"

@@ -41,7 +41,7 @@ def build(kind: Any, node: Node, base: Path) -> Any:
     try:
         return _scalar(origin if origin is re.Pattern else kind, text, base)
     except (ValueError, RuntimeError, re.error) as error:  # RuntimeError: ~user is unknown.
-        node.problem(f"{quoted(text)} cannot be used: {error}")
+        node.problem("setting-invalid", f"{quoted(text)} cannot be used: {error}")
         return None
 
 
@@ -56,10 +56,12 @@ def _document(node: Node, base: Path) -> Node | None:
         with file.open("rb") as stream:
             content = stream.read(limits.SMALL_FILE_BYTES + 1)
     except OSError as error:
-        node.problem(f"cannot read {file}: {error.strerror}; name a YAML file, or write its keys here")
+        node.problem(
+            "setting-invalid", f"cannot read {file}: {error.strerror}; name a YAML file, or write its keys here"
+        )
         return None
     if len(content) > limits.SMALL_FILE_BYTES:
-        node.problem(f"{file} is over the limit of 1 MiB; is it the right file?")
+        node.problem("over-limit", f"{file} is over the limit of 1 MiB; is it the right file?")
         return None
     return parse_yaml(str(file), content, node.report)
 
@@ -94,5 +96,5 @@ def _section(kind: type[Any], node: Node, base: Path) -> Any:
     try:
         return kind(**values)
     except ValueError as error:  # From the section's own __post_init__.
-        node.report.problem(node.key_place, str(error))
+        node.report.problem("setting-invalid", node.key_place, str(error))
         return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.errors import Rejected, raise_problems
 from dataverse_ingest.common.folder import TEMPORARY, Folder
 from dataverse_ingest.common.text import decode, quoted
 from dataverse_ingest.dans.amd import read_administration
@@ -69,9 +69,9 @@ def read_archived(folder: Folder) -> ArchivedBag:
     report, info = bag.report, bag.where("bag-info.txt")
     earlier = Properties(folder.peek(PROPERTIES) or b"")
     if (folder.path / PROPERTIES).exists() and earlier.get("deposit.origin") not in ARCHIVES:
-        report.problem(PROPERTIES, "was not made by convert, and would be overwritten; move it away")
+        report.problem("archived-bag", PROPERTIES, "was not made by convert, and would be overwritten; move it away")
     if DATASET_XML not in bag.files:
-        report.problem(bag.where(DATASET_XML), "is missing, so this is no DANS bag")
+        report.problem("archived-bag", bag.where(DATASET_XML), "is missing, so this is no DANS bag")
     ddm, amd = read_document(bag, DATASET_XML), read_administration(bag)
     stated = list(filter(text, ddm.root.iterfind("{*}dcmiMetadata/{*}identifier"))) if ddm else []
     found = {
@@ -80,15 +80,23 @@ def read_archived(folder: Folder) -> ArchivedBag:
         "fedoraID": next((text(each) for each in stated if text(each).startswith("easy-dataset")), ""),
     }
     for kind in (kind for kind, value in found.items() if ddm and not value):
-        report.problem(bag.where(DATASET_XML), f"has no {kind} among the identifiers of dcmiMetadata; add it")
+        report.problem(
+            "archived-bag", bag.where(DATASET_XML), f"has no {kind} among the identifiers of dcmiMetadata; add it"
+        )
     tags = {"Created": tag_value(bag, "Created"), _USER: tag_value(bag, _USER) or earlier.get("depositor.userId") or ""}
     for name in (name for name, value in tags.items() if not value):
-        report.problem(info, f"has no {name} tag; add it")
+        report.problem("archived-bag", info, f"has no {name} tag; add it")
     if bag.tags(VERSION_OF) and not first_version_id(bag):
-        report.problem(info, f"{VERSION_OF} is {quoted(tag_value(bag, VERSION_OF))}; write urn:uuid: and a UUID")
+        report.problem(
+            "archived-bag", info, f"{VERSION_OF} is {quoted(tag_value(bag, VERSION_OF))}; write urn:uuid: and a UUID"
+        )
     if bag.name.startswith(".") and amd.state != "DELETED":
-        report.problem(bag.name, "is hidden, but amd.xml does not say that it was deleted; take the dot from its name")
-    report.raise_problems()
+        report.problem(
+            "archived-bag",
+            bag.name,
+            "is hidden, but amd.xml does not say that it was deleted; take the dot from its name",
+        )
+    raise_problems(report)
     formats = map(text, ddm.root.iterfind("{*}dcmiMetadata/{*}isFormatOf")) if ddm else ()
     noted = re.search(rf"^#{FIRST_DOI}(\S+)", earlier.text, re.MULTILINE)
     remembered = Ids(noted[1] if noted else "", earlier.get("dataverse.nbn") or "")
@@ -110,15 +118,18 @@ def read_archived(folder: Folder) -> ArchivedBag:
 
 def _verified_bag(folder: Folder) -> Bag:
     if not UUID.fullmatch(folder.path.name):
-        raise Rejected(f"its name {quoted(folder.path.name)} is not a UUID; name the folder around the bag by its id")
+        raise Rejected(
+            f"its name {quoted(folder.path.name)} is not a UUID; name the folder around the bag by its id",
+            code="archived-bag",
+        )
     listing = folder.listing()
     report = listing.report
-    report.raise_problems()
+    raise_problems(report)
     names = [name for name in listing.folders if "/" not in name]
     others = [name for name in listing.files if "/" not in name and name not in (PROPERTIES, TEMPORARY)]
     if len(names) != 1 or not all(map(is_clutter, others)):
         held = ", ".join(sorted(names + others)[:10]) or "nothing"
-        raise Rejected(f"it must hold one bag and nothing else, but holds {held}")
+        raise Rejected(f"it must hold one bag and nothing else, but holds {held}", code="archived-bag")
     files = {path.partition("/")[2]: stamp for path, stamp in listing.files.items() if "/" in path}
     bag = Bag(folder, names[0], files, report)
     bag.verify()
@@ -139,7 +150,10 @@ def _tag_changes(bag: Bag) -> list[Write]:
     for found in filter(None, map(_TAG_MANIFEST.fullmatch, bag.files)):
         listed, encoding = content(found[0])
         if re.search(r"[\s*/]tagmanifest-[\w-]+\.txt", listed):
-            raise Rejected(f"{bag.where(found[0])} lists a tag manifest; run `dataverse-ingest reseal` on the bag")
+            raise Rejected(
+                f"{bag.where(found[0])} lists a tag manifest; run `dataverse-ingest reseal` on the bag",
+                code="archived-bag",
+            )
         rest = _INFO_LINE.sub("", listed)
         if kept != old or rest == listed:
             checksum = hashlib.new(found[1].lower().replace("-", ""), info, usedforsecurity=False).hexdigest()

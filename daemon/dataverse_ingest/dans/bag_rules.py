@@ -1,6 +1,6 @@
 """The rules of the DANS BagIt Profile on the bag and its folders: sections 1 and 2."""
 
-from dataverse_ingest.common.errors import Place, Problem
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.document import violation
@@ -29,7 +29,7 @@ def check_validity(bag: Bag, area: Area) -> bool:
     for index, found in enumerate(report.problems):
         if found.file == bag.name or found.file.startswith(f"{bag.name}/"):
             rule = "1.2.1" if found.file == bag.where("bag-info.txt") and found.line else "1.1.1"
-            report.problems[index] = Problem(f"rule {rule}: {found.message}", found.file, found.line)
+            report.problems[index] = found.replace(message=f"rule {rule}: {found.message}")
             valid &= rule != "1.1.1"
     for path in bag.files if area.bags == "strict" else ():
         if path.startswith("data/") and path[5:] not in bag.payload:

@@ -113,7 +113,7 @@ def _term(ddm: Document, lookup: Lookup, scheme: Scheme, rewrite: bool) -> Calla
             known = lookup.terms(scheme)
             if known is None:
                 message = f"the code {quoted(code)} is left out: the area's dans.lookup has no table of {scheme.name}"
-                ddm.report.warn(ddm.place(element), message)
+                ddm.report.warn("value-left-out", ddm.place(element), message)
             uri = (known or {}).get(code, "")
         return f"{tables.TERMS}abr/{uri.rstrip('/').rpartition('/')[2]}" if uri and rewrite else uri
 

@@ -11,7 +11,8 @@ from typing import Literal, NamedTuple
 import javaproperties
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import IngestError, Rejected, Report
+from dataverse_ingest.common.errors import IngestError, Rejected
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import quoted
@@ -83,7 +84,10 @@ def _first_ids(bag: ArchivedBag, bags: dict[str, ArchivedBag], options: Options)
         ids = ids.completed(ask_index(options.bag_index, bag.first_uuid))
     if not all(ids):
         ways = "add the tags Base-DOI and Base-Urn, convert both in one run, or give --bag-index"
-        raise Rejected(f"the DOI and URN of its first version, {bag.first_uuid}, are not known; {ways}")
+        raise Rejected(
+            f"the DOI and URN of its first version, {bag.first_uuid}, are not known; {ways}",
+            code="first-version-unknown",
+        )
     return ids
 
 
@@ -95,7 +99,9 @@ def _properties(bag: ArchivedBag, first: Ids, options: Options) -> list[tuple[st
     elif first.urn.lower().startswith(start := f"urn:{_URN_AUTHORITY}-"):
         authority, identifier = _URN_AUTHORITY, first.urn[len(start) :]
     else:
-        raise Rejected(f"the URN {quoted(first.urn)} does not start with {start}; mend it, or use the DOI")
+        raise Rejected(
+            f"the URN {quoted(first.urn)} does not start with {start}; mend it, or use the DOI", code="pid-malformed"
+        )
     archive = "the vault" if options.source == "VAULT" else "EASY-fedora"
     pairs = [
         ("state.label", "SUBMITTED"),
@@ -124,7 +130,7 @@ def _properties(bag: ArchivedBag, first: Ids, options: Options) -> list[tuple[st
 def _bare_doi(typed: str) -> str:
     pid = parse_pid(typed) or ""
     if not pid.startswith("doi:"):
-        raise Rejected(f"{quoted(typed)} is no DOI; write it like 10.17026/dans-abc-defg")
+        raise Rejected(f"{quoted(typed)} is no DOI; write it like 10.17026/dans-abc-defg", code="pid-malformed")
     return pid.removeprefix("doi:")
 
 
@@ -132,7 +138,7 @@ def _write(bag: ArchivedBag, first: Ids, options: Options) -> None:
     """deposit.properties comes first, since it keeps for another run what the tags said."""
     target = options.output / bag.folder.path.name if options.output else None
     if target and target.exists() and not target.samefile(bag.folder.path):
-        raise Rejected(f"{target} exists already; remove one of the two")
+        raise Rejected(f"{target} exists already; remove one of the two", code="output-exists")
     # Java needs no escape for these in a value, and people read the file too.
     lines = [
         re.sub(r"\\(.)", lambda found: found[1] if found[1] in ":=#!" else found[0], line)

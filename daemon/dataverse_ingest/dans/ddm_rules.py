@@ -34,7 +34,7 @@ def check_content(ddm: Document, lookup: Lookup, *, archived: bool) -> None:
         if found.rejects:
             ddm.violation(found.rule, found.element, found.message)
         else:
-            ddm.report.warn(ddm.place(found.element), f"rule {found.rule}: {found.message}")
+            ddm.report.warn("dans-rule", ddm.place(found.element), f"rule {found.rule}: {found.message}")
 
 
 def licence_elements(ddm: Document, *, archived: bool) -> list[Element]:
@@ -176,4 +176,4 @@ def _terms(ddm: Document, lookup: Lookup) -> Iterator[_Finding]:
     if unchecked:
         names = ", ".join(sorted(unchecked))
         message = f"not checked: rule 3.1.12 for {names}, since the area's dans.lookup has no table for it"
-        ddm.report.warn(ddm.file, message)
+        ddm.report.warn("not-checked", ddm.file, message)

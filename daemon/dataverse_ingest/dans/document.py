@@ -10,7 +10,7 @@ from typing import TypeAlias
 from lxml import etree
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.deposit.bag import Bag
 
 Element: TypeAlias = etree._Element
@@ -68,7 +68,7 @@ class Document:
 
 
 def violation(report: Report, rule: str, place: Place | str, message: str, *, half_copied: bool = False) -> None:
-    report.problem(place, f"rule {rule}: {message}", half_copied=half_copied)
+    report.problem("dans-rule", place, f"rule {rule}: {message}", half_copied=half_copied)
 
 
 def read_document(bag: Bag, path: str, rule: str | None = None) -> Document | None:
@@ -77,13 +77,17 @@ def read_document(bag: Bag, path: str, rule: str | None = None) -> Document | No
         return None
     file, faults = bag.where(path), Report()
     if bag.files[path].size > limits.INSTRUCTION_BYTES:
-        faults.problem(file, f"is over the limit of {limits.INSTRUCTION_BYTES // limits.MIB} MiB; make it smaller")
+        faults.problem(
+            "over-limit", file, f"is over the limit of {limits.INSTRUCTION_BYTES // limits.MIB} MiB; make it smaller"
+        )
     elif (root := _parse(file, bag.files[path].read(), faults)) is not None:
         bag.report.warnings += faults.warnings
         return Document(file, root, bag.report)
     bag.report.half_copied |= faults.half_copied
     for fault in faults.problems:
-        bag.report.problem(Place(file, fault.line), f"rule {rule}: {fault.message}" if rule else fault.message)
+        bag.report.problem(
+            "dans-rule", Place(file, fault.line), f"rule {rule}: {fault.message}" if rule else fault.message
+        )
     return None
 
 
@@ -103,13 +107,17 @@ def _parse(file: str, content: bytes, report: Report) -> Element | None:
     if source is None:
         return None
     if _DOCTYPE.match(source):
-        report.problem(file, "has a DOCTYPE, which is not allowed; remove it, and write its entities out")
+        report.problem(
+            "xml-invalid", file, "has a DOCTYPE, which is not allowed; remove it, and write its entities out"
+        )
         return None
     try:
         return etree.fromstring(source.encode(), safe_parser("utf-8"))
     except etree.XMLSyntaxError as error:
         cut = (error.lineno or 0) > source.rstrip().count("\n")
-        report.problem(Place(file, error.lineno), f"is not well-formed XML ({error.msg}); mend it", half_copied=cut)
+        report.problem(
+            "xml-invalid", Place(file, error.lineno), f"is not well-formed XML ({error.msg}); mend it", half_copied=cut
+        )
         return None
 
 

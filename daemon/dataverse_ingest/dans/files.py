@@ -9,7 +9,7 @@ import zipfile
 from typing import NamedTuple
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import counted, lines, quoted
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.document import Document, Element, tag, text, violation
@@ -101,7 +101,9 @@ def without_excluded(bag: Bag, files: list[File], area: Area) -> list[File]:
     excluded = dict.fromkeys(file.path for file in files if pattern and pattern.fullmatch(file.path))
     if excluded:
         listed = ", ".join(itertools.islice(excluded, 1000))
-        bag.report.warn(bag.name, f"the area excludes {counted(len(excluded), 'payload file')}, not sent: {listed}")
+        bag.report.warn(
+            "file-left-out", bag.name, f"the area excludes {counted(len(excluded), 'payload file')}, not sent: {listed}"
+        )
     return [file for file in files if file.path not in excluded]
 
 
@@ -138,7 +140,9 @@ def _by_dataset_path(bag: Bag, files: list[File], area: Area) -> dict[str, File]
         path = wanted = sanitised(file.path)
         if path in placed and area.names == "reject":
             both = f"{quoted(file.path)} and {quoted(placed[path].path)}"
-            bag.report.problem(file.place, f"{both} would both be {quoted(path)} in Dataverse; rename one")
+            bag.report.problem(
+                "path-taken", file.place, f"{both} would both be {quoted(path)} in Dataverse; rename one"
+            )
             continue
         while path in placed:
             last_number[wanted] = last_number.get(wanted, 1) + 1

@@ -73,7 +73,10 @@ def _search(server: Server, field: str, value: str) -> str | None:
     here = [each for each in found if server.collection.lower() in map(str.lower, each.collections)]
     pids = list(dict.fromkeys(each.pid for each in here or found))
     if len(pids) > 1:
-        raise Failed(f"{' and '.join(pids)} have the same {field} {quoted(value)}; take it from all but one")
+        raise Failed(
+            f"{' and '.join(pids)} have the same {field} {quoted(value)}; take it from all but one",
+            code="dataset-ambiguous",
+        )
     return pids[0] if pids else None
 
 
@@ -96,7 +99,7 @@ def check_other_id(bag: Bag, metadata: DatasetMetadata, *, has_field: bool) -> N
     if not stated:
         if theirs:
             message = f"rule 4.1(b): the dataset's {OTHER_ID} is {quoted(theirs)}, but this version has none"
-            bag.report.warn(bag.where("bag-info.txt"), message)
+            bag.report.warn("dans-rule", bag.where("bag-info.txt"), message)
         return
     agency, _, value = (part.strip() for part in stated.partition(":"))
     if has_field or theirs:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dans.document import Document, Element, text

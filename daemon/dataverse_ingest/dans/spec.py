@@ -1,6 +1,6 @@
 """Checks a DANS bag against the profile, rule after rule, and says what it asks for."""
 
-from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config import Area
 from dataverse_ingest.config.dans import DansSettings
@@ -21,7 +21,7 @@ def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpe
     if len(deposit.bags) != 1:
         if deposit.bags:
             message = f"a DANS deposit holds one bag, but this has {len(deposit.bags)}; make a deposit of each"
-            deposit.report.problem("", message)
+            deposit.report.problem("deposit-layout", "", message)
         return DepositSpec([])
     if server:
         # Tells the operator what to do if the collection is not there.
@@ -84,13 +84,17 @@ def _read_files(bag: Bag, settings: DansSettings, archived: bool) -> list[files.
 def _warn_of_omissions(bag: Bag, settings: DansSettings, server: Server | None) -> None:
     if not settings.schemas:
         message = "not checked: the XML against DANS's schemas (part of rules 3.1.1 and 3.2.1); dans.schemas is not set"
-        bag.report.warn(bag.name, message)
+        bag.report.warn("not-checked", bag.name, message)
     if not settings.lookup:
-        bag.report.warn(bag.name, "not checked: terms against DANS's tables (rule 3.1.12); dans.lookup is not set")
+        bag.report.warn(
+            "not-checked", bag.name, "not checked: terms against DANS's tables (rule 3.1.12); dans.lookup is not set"
+        )
     if not server:
-        bag.report.warn(bag.name, "not checked: rules 4.1 to 4.3, which need a server; name an area")
+        bag.report.warn("not-checked", bag.name, "not checked: rules 4.1 to 4.3, which need a server; name an area")
     if unused := yaml_files(bag):
-        bag.report.warn(bag.name, f"a DANS bag is described by its XML alone; not used: {', '.join(unused)}")
+        bag.report.warn(
+            "file-not-used", bag.name, f"a DANS bag is described by its XML alone; not used: {', '.join(unused)}"
+        )
 
 
 def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, *, updates: bool) -> None:
@@ -100,7 +104,7 @@ def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, 
     if not user:
         if any(aliases):
             deposit.report.problem(
-                PROPERTIES, f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
+                "key-missing", PROPERTIES, f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
             )
         return
     on_collection, on_dataset, granted = (Role(f"@{user.removeprefix('@')}", a, place) if a else None for a in aliases)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.dans import tables
 from dataverse_ingest.dans.document import (

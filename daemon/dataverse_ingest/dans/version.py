@@ -3,7 +3,8 @@
 import datetime
 from dataclasses import dataclass
 
-from dataverse_ingest.common.errors import Failed, Place
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import counted, quoted, suggestion
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config.dans import DansSettings
@@ -71,7 +72,7 @@ class Description:
         if lacking:
             kept = f"what dataset.xml says is kept in {ORIGINAL_METADATA}"
             message = f"the collection lacks {counted(len(lacking), 'field')}, left out ({kept}): {', '.join(lacking)}"
-            self.ddm.report.warn(here, message)
+            self.ddm.report.warn("value-left-out", here, message)
         return fields
 
     def terms(self, files: list[File]) -> dict[str, Node]:
@@ -104,7 +105,9 @@ class Description:
         earlier = first_day(first_value(self.previous, "distributionDate"))
         if until and earlier and until != earlier and max(until, earlier) > today:
             kept = "files that are published already keep the embargo that they have, or stay without one"
-            self.ddm.report.warn(self.ddm.place(stated), f"ddm:available changes from {earlier} to {until}, but {kept}")
+            self.ddm.report.warn(
+                "embargo-kept", self.ddm.place(stated), f"ddm:available changes from {earlier} to {until}, but {kept}"
+            )
         if until is None or until <= today:
             return None
         last = self.server.ask(self.server.dataverse.site.last_embargo_day()) if self.server else until
@@ -156,7 +159,9 @@ class Description:
             cause = f"Dataverse has no account {quoted(user or '')}"
             # An archive's accounts are of another age. And a bag that is rejected anyway needs no operator.
             if not setting and self.archive is None and not self.ddm.report.problems:
-                raise Failed(f"{cause}, which {DEPOSITOR} names; make it, or set the area's dans.contact") from None
+                raise Failed(
+                    f"{cause}, which {DEPOSITOR} names; make it, or set the area's dans.contact", code="contact-unknown"
+                ) from None
         if standing:
             return standing
         listed = self.previous.fields["datasetContact"].values if "datasetContact" in self.previous.fields else []
@@ -164,5 +169,7 @@ class Description:
         contacts = [Contact(*(first_value(each, child) for child in _CONTACT)) for each in kept]
         contacts = [contact for contact in contacts if contact.email]
         outcome = "the dataset keeps its contact" if contacts else "the service's own account is the contact"
-        self.ddm.report.warn(PROPERTIES, f"{cause}, so {outcome}; the area's dans.contact can name another")
+        self.ddm.report.warn(
+            "contact-unknown", PROPERTIES, f"{cause}, so {outcome}; the area's dans.contact can name another"
+        )
         return contacts or [self.server.ask(self.server.dataverse.site.own_contact())]

@@ -106,7 +106,7 @@ class Access:
         try:
             top = self.read(path, dict[str, msgspec.Raw], **params)
         except NotFound:
-            raise Failed(f"{self.repository.url} has no dataset {pid}; check the PID") from None
+            raise Failed(f"{self.repository.url} has no dataset {pid}; check the PID", code="dataset-unknown") from None
         top.pop("latestVersion", None)  # For an editor it is the draft.
         top = {key: value.copy() for key, value in top.items()}  # Lets go of the rest of that answer.
         path += f"/versions/{version or ':latest-published'}"
@@ -115,7 +115,9 @@ class Access:
         except NotFound:
             others = ", ".join(self.released_versions(pid))
             advice = f"choose one of: {others}" if others else "drafts and deaccessioned versions are not preserved"
-            raise Failed(f"{pid} has no published version{f' {version}' if version else ''}; {advice}") from None
+            raise Failed(
+                f"{pid} has no published version{f' {version}' if version else ''}; {advice}", code="dataset-unknown"
+            ) from None
         return msgspec.json.format(msgspec.json.encode(top), indent=1)
 
     def download(

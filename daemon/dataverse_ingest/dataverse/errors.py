@@ -47,7 +47,7 @@ class Refused(Failed):
     """Dataverse understood, and said no. A caller that knows who is at fault raises something else instead."""
 
     def __init__(self, status: int, message: str) -> None:
-        super().__init__(f"Dataverse answered {status}: {message}")
+        super().__init__(f"Dataverse answered {status}: {message}", code="server-refuses")
         self.status, self.message = status, message
 
     def says(self, *reasons: str) -> re.Match[str] | None:

@@ -223,7 +223,9 @@ class Retries:
             self._adaptations += 1
             self._deposit.event("request.adapted", cause=str(cause))
             if self._adaptations >= _ADAPTATIONS:
-                raise Failed(f"Dataverse takes the request in no form ({cause}); see the server's log") from None
+                raise Failed(
+                    f"Dataverse takes the request in no form ({cause}); see the server's log", code="server-refuses"
+                ) from None
             raise
         self.note_progress(written)
 
@@ -231,7 +233,7 @@ class Retries:
     def edit(self, subjects: Collection[Hashable], failure: str, *, upload: bool = False) -> Iterator[None]:
         """Wraps a write to a draft. Raises Failed(failure) if it was answered too often, and is still needed."""
         if any(self._answered[each] >= _WRITE_ATTEMPTS + upload for each in subjects):
-            raise Failed(failure)
+            raise Failed(failure, code="server-refuses")
         self._answered.update(subjects)
         try:
             yield
@@ -290,7 +292,9 @@ class Retries:
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.
             seconds = backoff(attempt + 1, self._repository) if attempt > 1 else 0
         if gives_up:
-            raise Failed(f"Dataverse is up, but {step} went wrong {attempt} times ({outage}); see its log")
+            raise Failed(
+                f"Dataverse is up, but {step} went wrong {attempt} times ({outage}); see its log", code="server-error"
+            )
         self._deposit.event("deposit.deferred", cause=str(outage), attempt=attempt)
         self._next_wait = seconds, f"waiting to try again: {outage}", self._pause.long
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import yaml
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yaml_limits import past_limit
@@ -68,9 +68,13 @@ class Bag:
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
             if re.search(r"[\ud800-\udfff]", path):
-                report.problem(self.where(path), "its name is not UTF-8; rename it and make the bag again")
+                report.problem(
+                    "name-not-utf8", self.where(path), "its name is not UTF-8; rename it and make the bag again"
+                )
             elif normal in self.files:
-                report.problem(self.where(path), "two files have this name, in two Unicode spellings; rename one")
+                report.problem(
+                    "path-taken", self.where(path), "two files have this name, in two Unicode spellings; rename one"
+                )
             else:
                 self.files[normal] = Payload(folder, self.where(path), stamp, normal)
 
@@ -152,7 +156,7 @@ class Bag:
         with suppress(yaml.YAMLError):
             text = (Report().decode(path, self.files[path].read()) or "").lstrip("\ufeff")
             if excess := past_limit(text) or too_many_patterns(text, self.files):
-                self.report.problem(Place(self.where(path), excess.line), excess.message)
+                self.report.problem("over-limit", Place(self.where(path), excess.line), excess.message)
                 self.reported.add(path)
                 self.over_limit = True
 
@@ -163,7 +167,7 @@ class Bag:
             self.declared = tags.parse_declaration(self.where("bagit.txt"), declaration, self.report)
         elif "bagit.txt" not in self.reported:
             message = "is missing, so this folder is no bag; `dataverse-ingest new` makes a deposit from a plain folder"
-            self.report.problem(self.where("bagit.txt"), message, half_copied=True)
+            self.report.problem("not-a-bag", self.where("bagit.txt"), message, half_copied=True)
             if self.is_plain_folder:
                 return
         self.check_limits()
@@ -171,7 +175,7 @@ class Bag:
             found = _UNFINISHED.fullmatch(path)
             if found and (whole := "".join(filter(None, found.groups()))) not in self.files:
                 message = f"is an unfinished copy of {quoted(whole)}; copy the bag again, or remove this file"
-                self.report.problem(self.where(path), message, half_copied=True)
+                self.report.problem("unfinished-copy", self.where(path), message, half_copied=True)
         oxums = self.tags("Payload-Oxum")
         fetch = self.text("fetch.txt", limits.MANIFEST_BYTES)
         if self.over_limit:
@@ -185,7 +189,9 @@ class Bag:
         actual = f"{sum(file.size for file in self.payload.values())}.{len(self.payload)}"
         for oxum in oxums:
             if oxum.value != actual and not (self.report.half_copied or self.reported):
-                self.report.warn(oxum.place, f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}")
+                self.report.warn(
+                    "payload-oxum", oxum.place, f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}"
+                )
 
     def _read_lines(self, path: str, limit: int) -> bytes | None:
         content = self.read(path, limit)
@@ -200,7 +206,7 @@ class Bag:
     def _over_limit(self, path: str, limit: str) -> None:
         if path not in self.reported:
             rule = f"rule {_DANS_RULES[path]}: " if path in _DANS_RULES else ""
-            self.report.problem(self.where(path), f"{rule}is over the limit of {limit}")
+            self.report.problem("over-limit", self.where(path), f"{rule}is over the limit of {limit}")
             self.reported.add(path)
         self.over_limit = True
 
@@ -210,7 +216,11 @@ class Bag:
         for found in filter(None, map(_MANIFEST.fullmatch, self.files)):
             file, algorithm = found[0], found[2].lower().replace("-", "")
             if algorithm not in _READABLE:
-                self.report.problem(self.where(file), f"its algorithm is unknown; use one of {', '.join(ALGORITHMS)}")
+                self.report.problem(
+                    "manifest-invalid",
+                    self.where(file),
+                    f"its algorithm is unknown; use one of {', '.join(ALGORITHMS)}",
+                )
             elif (text := self.text(file, limits.MANIFEST_BYTES)) is not None:
                 listed = tags.parse_manifest(self.where(file), text, algorithm, self.declared, self.files, self.report)
                 (tag if found[1] else payload)[algorithm] = listed
@@ -218,7 +228,7 @@ class Bag:
             path.startswith("manifest-") and _MANIFEST.fullmatch(path) for path in (*self.files, *self.reported)
         ):
             message = "has no payload manifest, such as manifest-sha256.txt; make the bag again"
-            self.report.problem(self.name, message, half_copied=True)
+            self.report.problem("manifest-missing", self.name, message, half_copied=True)
         self.algorithms = [name for name in _READABLE if name in payload]
         return payload, tag
 
@@ -229,11 +239,13 @@ class Bag:
         for path in sorted(listed_paths):
             if not path.startswith("data/"):
                 message = "is in a payload manifest, but lies outside data/; remove the line"
-                self.report.problem(self.where(path), message)
+                self.report.problem("manifest-invalid", self.where(path), message)
             elif path not in self.files and not self.was_reported(path):
                 missing.append(path)
         for place, whole in self._once_each(missing, self.files):
-            stale(place, f"{whole}is in the manifest, but missing from the bag; add it", half_copied=True)
+            stale(
+                "file-missing", place, f"{whole}is in the manifest, but missing from the bag; add it", half_copied=True
+            )
         if not lenient:
             self.reported.update(missing)
         omitted: dict[str, list[str]] = {name: [] for name in manifests}
@@ -244,7 +256,9 @@ class Bag:
             omitting = [name for name, listed in manifests.items() if path not in listed]
             unlisted = len(omitting) == len(manifests)
             if unlisted and is_clutter(path):
-                self.report.warn(self.where(path), "was left by a file manager and is in no manifest; it is not sent")
+                self.report.warn(
+                    "leftover", self.where(path), "was left by a file manager and is in no manifest; it is not sent"
+                )
                 self.left_out.append(path[5:])
                 continue
             if omitting and (unlisted or self.declared.version == "1.0"):
@@ -253,13 +267,13 @@ class Bag:
         for name, paths in omitted.items():
             for place, whole in self._once_each(paths, manifests[name]):
                 message = f"{whole}is not listed in manifest-{name}.txt; remove it, or make the bag again"
-                stale(place, message, half_copied=name in cut)
+                stale("file-not-in-manifest", place, message, half_copied=name in cut)
         measure_all(self.payload.values(), {*manifests, *also})
         for file in self.payload.values():
             for name, listed in manifests.items():
                 if listed.get(file.name) not in (None, "", file.checksums[name]):
                     message = f"its checksum differs from manifest-{name}.txt; copy it again, or make the bag again"
-                    self.report.problem(self.where(file.name), message, half_copied=True)
+                    self.report.problem("checksum-differs", self.where(file.name), message, half_copied=True)
                     break
 
     def _once_each(self, faulty: list[str], sound: Iterable[str]) -> Iterator[tuple[str, str]]:
@@ -290,4 +304,4 @@ class Bag:
                     faults[path] = f"was changed after bagging (it differs from tagmanifest-{algorithm}.txt); {reseal}"
         for path, fault in faults.items():
             edited = self.was_rejected and path in self.files
-            stale(self.where(path), fault, half_copied=not edited)
+            stale("tag-file-changed", self.where(path), fault, half_copied=not edited)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.text import bare, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config import Area
@@ -35,7 +35,9 @@ def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool
 def read_defaults(root: Node, report: Report) -> Metadata:
     for key, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(key) in ("from", "updates", "mirror", "files"):
-            report.problem(node.key_place, f"defaults hold fields and terms, not {quoted(key)}; remove it")
+            report.problem(
+                "setting-invalid", node.key_place, f"defaults hold fields and terms, not {quoted(key)}; remove it"
+            )
     return read_metadata(_reporting_to(report, root))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.deposit.bag import Bag, is_clutter
@@ -120,7 +120,9 @@ def read_plain_folder(
     plain.verify(also=algorithms)
     if plain.left_out:
         named = ", ".join(plain.left_out[:1000])
-        report.warn("", f"left out {counted(len(plain.left_out), 'item')} that programs leave behind: {named}")
+        report.warn(
+            "leftover", "", f"left out {counted(len(plain.left_out), 'item')} that programs leave behind: {named}"
+        )
     return Deposit(folder, listing, records, [plain], report)
 
 
@@ -146,15 +148,19 @@ def read_deposit(
         return deposit
     if "bagit.txt" in listing.files:
         wrap = f"move it into a folder named by a new UUID (see `uuidgen`), beside an empty {PROPERTIES}"
-        report.problem("", f"{quoted(name)} is a bare bag, not a deposit; {wrap}")
+        report.problem("deposit-layout", "", f"{quoted(name)} is a bare bag, not a deposit; {wrap}")
         return deposit
     if not deposit_id(name):
-        report.problem("", f"the deposit's name {quoted(name)} is not a UUID; rename the folder (see `uuidgen`)")
+        report.problem(
+            "deposit-name", "", f"the deposit's name {quoted(name)} is not a UUID; rename the folder (see `uuidgen`)"
+        )
     if PROPERTIES not in listing.files:
         if PROPERTIES not in listing.refused:
-            report.problem(PROPERTIES, "is missing; add it beside the bag (it may be empty)", half_copied=True)
+            report.problem(
+                "deposit-layout", PROPERTIES, "is missing; add it beside the bag (it may be empty)", half_copied=True
+            )
     elif listing.files[PROPERTIES].size > limits.SMALL_FILE_BYTES:
-        report.problem(PROPERTIES, "is over the limit of 1 MiB; make it smaller")
+        report.problem("over-limit", PROPERTIES, "is over the limit of 1 MiB; make it smaller")
     else:
         deposit.properties.created(report)
     by_bag: dict[str, dict[str, Stamp]] = {each: {} for each in bag_names(listing)}
@@ -164,11 +170,15 @@ def read_deposit(
             by_bag[top][rest] = stamp
         elif not rest and not is_clutter(path):
             if _INSTRUCTION.fullmatch(path):  # Passing over files.yml could publish a restricted file in the open.
-                report.problem(path, "lies beside the bag, where it does not count; move it into the bag")
+                report.problem(
+                    "instructions-misplaced", path, "lies beside the bag, where it does not count; move it into the bag"
+                )
             else:
-                report.warn(path, "lies outside the bag, and is not used")
+                report.warn("file-not-used", path, "lies outside the bag, and is not used")
     if not by_bag and not listing.refused:
-        report.problem("", "the deposit holds no bag; add a BagIt bag as a folder inside it", half_copied=True)
+        report.problem(
+            "deposit-layout", "", "the deposit holds no bag; add a BagIt bag as a folder inside it", half_copied=True
+        )
     refused = defaultdict(list)
     for top, _, rest in (path.partition("/") for path in listing.refused):
         refused[top].append(rest)

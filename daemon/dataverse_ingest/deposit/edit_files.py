@@ -28,7 +28,9 @@ class _Reader:
         self.renames: dict[str, str] = {}
         for move in _moves(self.lists["autoRenameFiles"]):
             if self.renames.setdefault(move.source, move.target) != move.target:
-                bag.report.problem(move.place, f"{quoted(move.source)} is given two new names; keep one")
+                bag.report.problem(
+                    "entry-repeated", move.place, f"{quoted(move.source)} is given two new names; keep one"
+                )
 
     def edits(self) -> list[FileEdit]:
         sends = self._sends()
@@ -68,14 +70,14 @@ class _Reader:
                     unpacked.add(path)
         if unsent := [path for path in self.bag.payload if path not in sends]:
             message = f"does not list {counted(len(unsent), 'payload file')}, not sent: {', '.join(unsent[:1000])}"
-            self.bag.report.warn(self.file, message)
+            self.bag.report.warn("file-left-out", self.file, message)
         return [send for path, send in sends.items() if path not in unpacked]
 
     def _listed_again(self, path: str, first: Send, again: Send) -> Send:
         if first.mode == "replace" and again.mode == "add":  # Replacing wins, but never opens what should be closed.
             return first._replace(restricted=again.restricted or first.restricted)
         self.bag.report.problem(
-            again.place, f"{quoted(path)} is listed twice (also on line {first.place.line}); keep one"
+            "entry-repeated", again.place, f"{quoted(path)} is listed twice (also on line {first.place.line}); keep one"
         )
         return first
 

@@ -51,7 +51,7 @@ def read_finish(node: Node) -> Finish:
     if "submitForReview" in keys and not keys["submitForReview"].flag():
         del keys["submitForReview"]
     if len(keys) > 1:
-        node.problem(f"{' and '.join(keys)} cannot go together; keep one")
+        node.problem("contradiction", f"{' and '.join(keys)} cannot go together; keep one")
     if publish := keys.get("publish"):
         return Finish(
             "minor" if publish.choice(["major", "minor"]) == "minor" else "major", publish.place, always=always
@@ -59,7 +59,9 @@ def read_finish(node: Node) -> Finish:
     if migrated := keys.get("releaseMigrated"):
         date = migrated.date()
         if date and date > datetime.date.today():
-            migrated.problem(f"releaseMigrated {date} lies in the future; write the day of the earlier release")
+            migrated.problem(
+                "date-in-future", f"releaseMigrated {date} lies in the future; write the day of the earlier release"
+            )
         return Finish("migrated", migrated.place, date, always)
     return Finish("review" if keys else "draft", node.place)
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import bare, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.model import Describe, Embargo, FileEdit, MirrorFolder, Send
@@ -33,7 +33,7 @@ def with_closings(edits: list[FileEdit], entries: list[Node]) -> list[FileEdit]:
     for send, each in _matches(sends_in(edits), exported):
         if each.restricted and send.restricted is False:
             message = f"{quoted(send.path)} is restricted here, but edit-files.yml adds it as unrestricted"
-            entries[0].report.problem(each.place, f"{message}; change one of the two")
+            entries[0].report.problem("contradiction", each.place, f"{message}; change one of the two")
         elif each.restricted and not send.unpack:
             closings.append(Describe(send.path, each.place, restricted=True))
         if each.embargo and not send.unpack:

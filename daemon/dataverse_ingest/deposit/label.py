@@ -10,7 +10,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.yamlfile import Node, parse_yaml

@@ -38,19 +38,28 @@ def read_metadata(root: Node) -> Metadata:
     keys = root.keys("from", "updates", "mirror", *_WRAPPERS, *_VERSION)
     for typed, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
-            node.problem("'updates' has no value; write the PID of the dataset, or remove the line for a new one")
+            node.problem(
+                "value-missing",
+                "'updates' has no value; write the PID of the dataset, or remove the line for a new one",
+            )
     wrappers = [key for key in _WRAPPERS if key in keys]
     if len(wrappers) > 1:
-        keys["latestVersion"].problem("'latestVersion' and 'datasetVersion' cannot go together; keep one")
+        keys["latestVersion"].problem(
+            "contradiction", "'latestVersion' and 'datasetVersion' cannot go together; keep one"
+        )
     listed = keys.pop("files").items() if "files" in keys else []
     if wrapped := keys[wrappers[0]] if wrappers else None:
         for key in keys.keys() & {"fields", "metadataBlocks", *TERMS}:
-            root.report.problem(keys[key].key_place, f"'{key}' stands beside '{wrappers[0]}'; indent it under that")
+            root.report.problem(
+                "key-misplaced", keys[key].key_place, f"'{key}' stands beside '{wrappers[0]}'; indent it under that"
+            )
         keys |= wrapped.keys(*_VERSION)
         listed = listed + (keys["files"].items() if "files" in keys else [])
     elif "fields" in keys:
         for key in keys.keys() & {"productionDate", "distributionDate"}:
-            root.report.problem(keys[key].key_place, f"'{key}' stands beside 'fields'; indent it under that")
+            root.report.problem(
+                "key-misplaced", keys[key].key_place, f"'{key}' stands beside 'fields'; indent it under that"
+            )
     fields = None
     if "fields" in keys or "metadataBlocks" in keys:
         fields = read_fields(keys["fields"]) if "fields" in keys else []
@@ -65,7 +74,9 @@ def read_metadata(root: Node) -> Metadata:
         language = None
     dataset_type = keys["datasetType"].text() if "datasetType" in keys else None
     if guestbook := keys.get("guestbookId"):
-        root.report.warn(guestbook.place, "a deposit cannot ask for a guestbook; choose it in Dataverse")
+        root.report.warn(
+            "value-left-out", guestbook.place, "a deposit cannot ask for a guestbook; choose it in Dataverse"
+        )
     metadata = Metadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
@@ -99,7 +110,9 @@ def _without_envelope(root: Node) -> Node:
         return root
     answers = top["data"].items()
     if len(answers) != 1:
-        root.problem(f"this answer of Dataverse holds {len(answers)} versions; save the answer for one version")
+        root.problem(
+            "wrong-shape", f"this answer of Dataverse holds {len(answers)} versions; save the answer for one version"
+        )
     if not answers or not isinstance(answers[0].value, dict):
         return answers[0] if answers else Node(None, root.place, root.report)
     added = {key: node for key, node in top.items() if key not in ("status", "totalCount", "data")}
@@ -148,7 +161,7 @@ def _without_wrappers(node: Node) -> Node:
         if isinstance(child.value, dict):
             keys = child.keys("typeName", "value", "typeClass", "multiple", "expandedvalue")
             if "typeName" in keys and keys["typeName"].text() != name:
-                keys["typeName"].problem(f"typeName must repeat the key above it, '{name}'")
+                keys["typeName"].problem("contradiction", f"typeName must repeat the key above it, '{name}'")
             children[name] = keys.get("value") or Node(None, child.place, child.report)
             children[name].key_line = child.key_line
     return Node(children, node.place, node.report)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.payload import Payload
 

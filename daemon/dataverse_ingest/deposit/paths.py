@@ -21,7 +21,8 @@ def read_path(node: Node) -> str:
         return ""
     if not path or typed.startswith("/") or ".." in path.split("/"):
         node.problem(
-            f"{quoted(typed)} is no path inside the dataset; write it from the top of the payload, without '..'"
+            "path-invalid",
+            f"{quoted(typed)} is no path inside the dataset; write it from the top of the payload, without '..'",
         )
         return ""
     return path
@@ -30,7 +31,7 @@ def read_path(node: Node) -> str:
 def find_payload(bag: Bag, path: str, node: Node) -> Payload | None:
     if path and path not in bag.payload and not bag.was_reported(f"data/{path}"):
         advice = node.report.suggest(path, bag.payload, "add it, or mend the path")
-        node.problem(f"{quoted(path)} is not in {bag.payload_place}{advice}")
+        node.problem("file-missing", f"{quoted(path)} is not in {bag.payload_place}{advice}")
     return bag.payload.get(path)
 
 
@@ -39,10 +40,10 @@ def read_file_metadata(node: Node, *, embargoes: bool = False) -> Describe | Non
     keys = node.keys(*_FILE_KEYS, *_PASSED_OVER, *["embargo"] * embargoes)
     for key, value in node.value.items() if isinstance(node.value, dict) else ():
         if value.value is None and key.lower() in _CLOSING_KEYS:  # Taken as absent, it could open the file.
-            value.problem(f"'{key}' has no value; write {_CLOSING_KEYS[key.lower()]}")
+            value.problem("value-missing", f"'{key}' has no value; write {_CLOSING_KEYS[key.lower()]}")
     if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():
         if isinstance(node.value, dict):
-            node.problem("name the file by 'path', or by 'label' and 'directoryLabel'")
+            node.problem("key-missing", "name the file by 'path', or by 'label' and 'directoryLabel'")
         return None
     named = keys.get("path") or keys["label"]
     folder = keys["directoryLabel"].text() if "directoryLabel" in keys else ""
@@ -51,7 +52,7 @@ def read_file_metadata(node: Node, *, embargoes: bool = False) -> Describe | Non
         path = read_path(Node(f"{folder.lstrip('/')}/{path}".lstrip("/"), named.place, named.report))
     restrictions = {keys[key].flag() for key in ("restrict", "restricted") if key in keys}
     if len(restrictions) > 1:
-        node.problem("'restrict' and 'restricted' contradict each other; keep one")
+        node.problem("contradiction", "'restrict' and 'restricted' contradict each other; keep one")
     categories = (item.text().strip() for item in keys["categories"].items()) if "categories" in keys else None
     described = Describe(
         path,

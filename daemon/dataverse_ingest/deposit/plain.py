@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit import explicit
@@ -90,7 +90,7 @@ class PlainFolder(Bag):
         )
         self.left_out = sorted({f"{path}/" if path in listing.folders else path for path in leftovers})
         for path in filter(is_submit, sorted(listing.folders)):
-            report.warn(path, "is a folder, and only a file of this name has the deposit sent")
+            report.warn("submit-misnamed", path, "is a folder, and only a file of this name has the deposit sent")
         self._add_payload(content_stamps(listing).items())
         for path in [path for path in self.payload if "/" not in path and self._instructs(path)]:
             file = self.payload.pop(path)
@@ -107,11 +107,19 @@ class PlainFolder(Bag):
         for path, file in self.payload.items():
             if path.lower().endswith(_UNFINISHED):
                 message = "is an unfinished copy; copy the file again, or remove this"
-                self.report.problem(file.location, message, half_copied=True)
+                self.report.problem("unfinished-copy", file.location, message, half_copied=True)
             elif _NEARLY_SUBMIT.fullmatch(path):
-                self.report.warn(file.location, "is published as data; if it is meant to submit, rename it to submit")
+                self.report.warn(
+                    "submit-misnamed",
+                    file.location,
+                    "is published as data; if it is meant to submit, rename it to submit",
+                )
             elif _COPIED_REPORT.fullmatch(path):
-                self.report.warn(file.location, "seems to be a copy of a report; delete it, or it is published as data")
+                self.report.warn(
+                    "report-copied",
+                    file.location,
+                    "seems to be a copy of a report; delete it, or it is published as data",
+                )
         measure_all(self.payload.values(), {"sha256", *also})
 
     @cached_property
@@ -124,11 +132,13 @@ class PlainFolder(Bag):
             if found := _NOT_UTF8.match(path):
                 unreadable.add(found[0])
             elif (normal := nfc(path)) in self.payload:
-                self.report.problem(path, "two files have this name, in two Unicode spellings; rename one")
+                self.report.problem(
+                    "path-taken", path, "two files have this name, in two Unicode spellings; rename one"
+                )
             else:
                 self.payload[normal] = LooseFile(self.folder, path, stamp, f"data/{normal}")
         for path in sorted(unreadable):
-            self.report.problem(path, "its name is not UTF-8; rename it")
+            self.report.problem("name-not-utf8", path, "its name is not UTF-8; rename it")
 
     def _instructs(self, name: str) -> bool:
         """Whether a file at the top is for us. Data may happen to be called edit.yml or files.json.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import javaproperties
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import decode, lines, quoted
 
@@ -58,14 +58,18 @@ class Properties:
         typed = self.get("creation.timestamp")
         if typed is None:
             if self.readable:
-                report.warn(PROPERTIES, "has no creation.timestamp; the time of arrival decides the deposit's turn")
+                report.warn(
+                    "timestamp-missing",
+                    PROPERTIES,
+                    "has no creation.timestamp; the time of arrival decides the deposit's turn",
+                )
             return None
         try:
             # Java may add the zone's name, as in +01:00[Europe/Amsterdam].
             return datetime.datetime.fromisoformat(typed.partition("[")[0].upper()).timestamp()
         except (ValueError, OverflowError):
             message = f"creation.timestamp {quoted(typed)} is not ISO 8601; write it like 2026-01-31T09:30:00Z"
-            report.problem(self.place("creation.timestamp"), message)
+            report.problem("date-malformed", self.place("creation.timestamp"), message)
             return None
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.text import bare, lines, nearest
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.deposit.tags import tidy_path

@@ -4,7 +4,8 @@ import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from dataverse_ingest.common.errors import Changed, Place
+from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yamlfile import Node
@@ -43,7 +44,7 @@ def read_simple_edits(
             continue
         if path in replacements:
             message = f"{quoted(path)} has a replacement, but is in the payload too; keep one of the two"
-            bag.report.problem(replacements[path].place, message)
+            bag.report.problem("contradiction", replacements[path].place, message)
         else:
             sends.append(Send(path, payload, Place(payload.location)))
     mirror = _mirror(bag, version.metadata, sends, keys.get("fileActions")) if updates else None
@@ -61,7 +62,7 @@ def _mirror(bag: Bag, stated: Metadata | None, sends: list[Send], actions: Node 
         return None
     if actions:
         advice = "add 'mirror: false' to dataset.yml to keep the files that the folder lacks, or 'mirror: true'"
-        actions.problem(f"edits single files, but a folder is the whole new version; {advice}")
+        actions.problem("contradiction", f"edits single files, but a folder is the whole new version; {advice}")
         return None
     return MirrorFolder(sends, stated.updates.place if stated.updates else stated.place)
 
@@ -78,7 +79,7 @@ def _descriptions(
             if first := described.get(path):
                 file = "" if first.place.file == entry.place.file else f" of {first.place.file}"
                 message = f"{quoted(path)} is described twice (first on line {first.place.line}{file}); keep one"
-                bag.report.problem(entry.place, message)
+                bag.report.problem("entry-repeated", entry.place, message)
             described[path] = entry._replace(path=path)
     return list(described.values())
 
@@ -101,13 +102,13 @@ def _file_actions(bag: Bag, actions: Node | None, shared: list[Path]) -> tuple[l
         if not action or not path:
             continue
         if path in seen:
-            bag.report.problem(place, f"{quoted(path)} has two actions; keep one")
+            bag.report.problem("entry-repeated", place, f"{quoted(path)} has two actions; keep one")
             continue
         seen.add(path)
         source = keys.get("replacement")
         if action == "DELETE":
             if source:
-                source.problem("DELETE takes no replacement; did you mean REPLACE?")
+                source.problem("contradiction", "DELETE takes no replacement; did you mean REPLACE?")
             deletions.append(Delete(path, place))
         elif payload := _replacement(bag, source, shared) if source else find_payload(bag, path, keys["filename"]):
             replacements[path] = Send(path, payload, place, "replace")
@@ -131,12 +132,12 @@ def _replacement(bag: Bag, node: Node, shared: list[Path]) -> Payload | None:
     ):
         return found
     if relative.startswith("../"):
-        node.problem(f"the replacement {quoted(typed)} leaves {bag.noun}; put the file in {bag.noun}")
+        node.problem("path-invalid", f"the replacement {quoted(typed)} leaves {bag.noun}; put the file in {bag.noun}")
     elif not (bag.was_reported(relative) or bag.was_reported(f"data/{relative}")):
         advice = node.report.suggest(
             relative, [file.deposited_as for file in bag.files.values()], "add it, or mend the path"
         )
-        node.problem(f"the replacement {quoted(typed)} is not in {bag.noun}{advice}")
+        node.problem("file-missing", f"the replacement {quoted(typed)} is not in {bag.noun}{advice}")
     return None
 
 
@@ -144,12 +145,14 @@ def _from_shared_folder(path: Path, node: Node, shared: list[Path]) -> Payload |
     base = next((each for each in shared if path.is_relative_to(os.path.normpath(each))), None)
     if base is None:
         message = "lies outside the bag and the area's replacement_folders; put the file in the bag"
-        node.problem(f"the replacement {quoted(str(path))} {message}")
+        node.problem("path-invalid", f"the replacement {quoted(str(path))} {message}")
         return None
     folder, relative = Folder(base), str(path.relative_to(os.path.normpath(base)))
     try:
         with folder.open(relative) as stream:
             return Payload(folder, relative, Stamp.of(os.fstat(stream.fileno())), str(path))
     except (Changed, ValueError):
-        node.problem(f"the replacement {quoted(str(path))} is absent, a link or no plain file; mend the path")
+        node.problem(
+            "file-missing", f"the replacement {quoted(str(path))} is absent, a link or no plain file; mend the path"
+        )
         return None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import bare, counted, quoted
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.deposit.bag import Bag
@@ -63,14 +63,17 @@ class Sources:
 
     def read(self, root: Node, version: Instructions) -> Metadata:
         if isinstance(root.value, dict) and root.value.keys() & {"cff-version", "titles", "@graph"}:
-            root.problem("is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'")
+            root.problem(
+                "instructions-misnamed",
+                "is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'",
+            )
             version.unreadable = True
             return Metadata(root.place, None)
         metadata = self._merged(root, "")
         licence = metadata.terms.get("license")
         if licence and licence in self._unclear:
             advice = "mend it there, or write the one that is meant after 'license:' in a dataset.yml"
-            self.report.problem(licence.place, f"{self._unclear[licence]}; {advice}")
+            self.report.problem("licence-unclear", licence.place, f"{self._unclear[licence]}; {advice}")
         if self._unreadable:
             # What seems to be missing may be in the file that was not read.
             version.unreadable, metadata.keeps_all = True, True
@@ -89,7 +92,9 @@ class Sources:
         for path, form in self._forms.items():
             if form.closed and self.bag.payload.keys() - {path.removeprefix("data/")} and not _states_access(edits):
                 advice = "say in files.yml which files have 'restrict: true' or an embargo, or 'restrict: false'"
-                self.report.problem(self.bag.where(path), f"says that the data is {quoted(form.closed)}; {advice}")
+                self.report.problem(
+                    "access-unclear", self.bag.where(path), f"says that the data is {quoted(form.closed)}; {advice}"
+                )
 
     def _merged(self, root: Node, folder: str) -> Metadata:
         own, named = read_metadata(root), _named(root)
@@ -120,19 +125,21 @@ class Sources:
         typed = _slashed(node.text())
         relative = tidy_path(typed)
         if not relative or typed.startswith("/") or ".." in relative.split("/") or ":" in relative.split("/")[0]:
-            node.problem(f"'from' must name a file in {self.bag.noun}, not {quoted(typed)}; put a copy there")
+            node.problem(
+                "path-invalid", f"'from' must name a file in {self.bag.noun}, not {quoted(typed)}; put a copy there"
+            )
             return None
         candidates = _candidates(self.bag, folder, relative)
         path = next((each for each in candidates if each in self.bag.files), None)
         if path in self.paths or (path and self.bag.where(path) == node.file):
-            node.problem(f"'from' leads to {quoted(typed)} twice; name each file once")
+            node.problem("entry-repeated", f"'from' leads to {quoted(typed)} twice; name each file once")
         elif len(self.paths) >= MOST_SOURCES:
-            node.problem(f"'from' is over the limit of {MOST_SOURCES} files; name fewer")
+            node.problem("over-limit", f"'from' is over the limit of {MOST_SOURCES} files; name fewer")
         elif path:
             return path
         elif not any(map(self.bag.was_reported, candidates)):
             advice = self.report.suggest(relative, self.bag.payload, "add it, or mend the name")
-            node.problem(f"'from' names {quoted(typed)}, which is not in {self.bag.noun}{advice}")
+            node.problem("file-missing", f"'from' names {quoted(typed)}, which is not in {self.bag.noun}{advice}")
         return None
 
     def _imported(self, form: "ShortForm", place: Place) -> Metadata:
@@ -157,7 +164,7 @@ class Sources:
             self._unclear[node] = doubt
         for each in (each for each in form.licences if each.overruled and not doubt):
             message = f"its licence is taken to be {quoted(each.in_full)}, though it also says {quoted(each.overruled)}"
-            self.report.warn(place, f"{message}; if that is wrong, set 'license' in a dataset.yml")
+            self.report.warn("licence-inferred", place, f"{message}; if that is wrong, set 'license' in a dataset.yml")
         return metadata
 
     def _tell_of_replaced_licence(self, earlier: Metadata, later: Metadata) -> None:
@@ -167,7 +174,9 @@ class Sources:
         was, now = _stated_licence(earlier), _stated_licence(later)
         if old in self._unclear or not (was.is_same(now) if was and now else old.texts() == new.texts()):
             by = quoted(now.name) if now else "terms of use"
-            self.report.warn(old.place, f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later")
+            self.report.warn(
+                "licence-replaced", old.place, f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later"
+            )
 
 
 def _descriptions(
@@ -188,11 +197,13 @@ def _descriptions(
             yield Describe(send.path, place, description=text)
     for own, files in with_licence.items():
         message = f"the licence {quoted(own)} of {_some(files)} differs from the dataset's"
-        bag.report.warn(place, f"{message}; Dataverse has no place for it but the file's description")
+        bag.report.warn("value-left-out", place, f"{message}; Dataverse has no place for it but the file's description")
     if described := [name for name in notes if name in folders and notes[name].description]:
-        bag.report.warn(place, f"Dataverse has no place for a folder's description: {_some(described, 'data/')}")
+        bag.report.warn(
+            "value-left-out", place, f"Dataverse has no place for a folder's description: {_some(described, 'data/')}"
+        )
     if absent := [name for name in notes if name not in sends and name not in folders]:
-        bag.report.warn(place, f"describes {_some(absent, 'data/')}, which {bag.noun} does not have")
+        bag.report.warn("file-missing", place, f"describes {_some(absent, 'data/')}, which {bag.noun} does not have")
 
 
 def _in_bag(name: str, source: str, bag: Bag) -> str:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.text import nearest
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config import Area
@@ -51,15 +51,21 @@ def read_spec(deposit: Deposit, area: Area) -> DepositSpec:
             version.resumed, version.done = bool(log.pid), log.finished and bool(resumed_at or targets)
             if log.finished and not version.done:
                 message = "says that the bag is done, but names no dataset; set targetPid, or remove the file"
-                report.problem(bag.where("_tasks.yml"), message)
+                report.problem("task-log-untrue", bag.where("_tasks.yml"), message)
         elif log.pid:
-            report.warn(log.pid.place, "counts only in the explicit form; to update that dataset, use Updates-Dataset")
+            report.warn(
+                "file-not-used",
+                log.pid.place,
+                "counts only in the explicit form; to update that dataset, use Updates-Dataset",
+            )
         sources = Sources(bag)
         if dataset := files.get("dataset"):
             version.metadata = sources.read(dataset, version)
         if named := version.metadata and version.metadata.updates:
             if spec.versions and not (targets or resumed_at or spec.versions[0].unreadable):
-                named.problem("only a later bag has 'updates'; put it in the first bag, or remove it")
+                named.problem(
+                    "updates-in-later-bag", "only a later bag has 'updates'; put it in the first bag, or remove it"
+                )
             elif target := update_target(named.text(), named.place, report):
                 targets.append(target)
             else:
@@ -86,7 +92,9 @@ def _instruction_files(bag: Bag) -> _Files:
             continue
         if isinstance(bag, PlainFolder) and not _is_read(path):  # Had it been data, it would be in the payload.
             advice = f"move what it says to {instruction_name(path)}.yml"
-            bag.report.problem(path, f"holds instructions, but is not read under this name; {advice}")
+            bag.report.problem(
+                "instructions-misnamed", path, f"holds instructions, but is not read under this name; {advice}"
+            )
             files[path] = None
             continue
         if not (found := _YAML_NAME.fullmatch(path.lower())):
@@ -95,12 +103,14 @@ def _instruction_files(bag: Bag) -> _Files:
         if folder or name not in _NAMES:
             strays[path] = name
         elif name in files:
-            bag.report.problem(bag.where(path), f"{bag.noun} has a second {name}.yml; keep one")
+            bag.report.problem(
+                "instructions-repeated", bag.where(path), f"{bag.noun} has a second {name}.yml; keep one"
+            )
         else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
             files[name] = root = None if content is None else parse_yaml(bag.where(path), content, bag.report)
             if root and root.value is None:
-                bag.report.warn(bag.where(path), "is empty")
+                bag.report.warn("instructions-empty", bag.where(path), "is empty")
     sources = source_names(files.get("dataset"))
     for path, name in strays.items():
         if path in sources:
@@ -108,10 +118,14 @@ def _instruction_files(bag: Bag) -> _Files:
         # Passing over file.yml or "files (1).yml" could publish a restricted file in the open.
         meant = nearest(re.sub(r" .*|\(.*", "", name) + ".yml", [f"{known}.yml" for known in _NAMES], cutoff=0.85)
         if meant and meant[:-4] not in files and "/" not in path:
-            bag.report.problem(bag.where(path), f"is no instruction file; did you mean '{meant}'?")
+            bag.report.problem(
+                "instructions-misnamed", bag.where(path), f"is no instruction file; did you mean '{meant}'?"
+            )
             files[meant[:-4]] = None
         else:
-            bag.report.warn(bag.where(path), "is no instruction file in the bag's root, and is not used")
+            bag.report.warn(
+                "file-not-used", bag.where(path), "is no instruction file in the bag's root, and is not used"
+            )
     return files
 
 
@@ -133,11 +147,14 @@ def _read_version(
         )
     elif simple := mirror or next(iter(stated.files if stated else ()), None):
         simple.problem(
-            f"'{'mirror' if mirror else 'files'}' cannot go together with edit-files.yml; keep one of the two"
+            "contradiction",
+            f"'{'mirror' if mirror else 'files'}' cannot go together with edit-files.yml; keep one of the two",
         )
         version.unreadable = True
     elif mixed := sorted(files.keys() & {"files", "edit"}):
-        bag.report.problem(bag.where(f"{mixed[0]}.yml"), "cannot go together with edit-files.yml; keep one of the two")
+        bag.report.problem(
+            "contradiction", bag.where(f"{mixed[0]}.yml"), "cannot go together with edit-files.yml; keep one of the two"
+        )
         version.unreadable = True
     elif "edit-files" in sections:
         version.file_edits = read_file_edits(bag, sections["edit-files"], log)
@@ -168,9 +185,11 @@ def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
     uses = Counter(numbers.values())
     for name, number in numbers.items():
         if number is None and not any_explicit:
-            report.problem(name, "is one of several bags, so its name must start with its number, as in 0 or 1-fixes")
+            report.problem(
+                "bag-number", name, "is one of several bags, so its name must start with its number, as in 0 or 1-fixes"
+            )
         elif number is not None and uses[number] > 1:
-            report.problem(name, f"another bag has the number {number} too; give each its own")
+            report.problem("bag-number", name, f"another bag has the number {number} too; give each its own")
     return not any_explicit and None not in uses
 
 
@@ -180,7 +199,7 @@ def _check_first_number(first: str, spec: DepositSpec, report: Report) -> None:
             message = (
                 "bag 0 starts a new dataset, but the deposit has Updates-Dataset or 'updates'; number the bags from 1"
             )
-            report.problem(first, message)
+            report.problem("bag-number", first, message)
     elif spec.updates or spec.sword_token:  # Only the ledger knows whether a token stands for a dataset.
         spec.numbered_as_update = first
     else:
@@ -190,7 +209,9 @@ def _check_first_number(first: str, spec: DepositSpec, report: Report) -> None:
 def report_missing_target(first: str, spec: DepositSpec, report: Report) -> None:
     number = bag_number(first)
     report.problem(
-        first, f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0"
+        "bag-number",
+        first,
+        f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0",
     )
     spec.versions[0].unreadable = True
 

@@ -8,7 +8,7 @@ from collections.abc import Container
 from contextlib import suppress
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import bare, lines, quoted
 
 ALGORITHMS = ("sha512", "sha384", "sha256", "sha224", "sha1", "md5")  # Strongest first.
@@ -52,12 +52,14 @@ def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
             b"  ".decode(found[2].decode(), "ignore")  # Refuses codecs that are not for text.
             if (encoding := codecs.lookup(found[2].decode()).name) not in _SLOW_CODECS:
                 return Declaration(found[1].decode(), encoding)
-        report.problem(file, f"the encoding {quoted(found[2].decode())} is unknown; use UTF-8")
+        report.problem("encoding", file, f"the encoding {quoted(found[2].decode())} is unknown; use UTF-8")
     elif content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        report.problem(file, "starts with a byte-order mark (BOM), which BagIt forbids; save it as UTF-8 without one")
+        report.problem(
+            "bagit-txt", file, "starts with a byte-order mark (BOM), which BagIt forbids; save it as UTF-8 without one"
+        )
     else:
         wanted = "'BagIt-Version: 1.0' (or 0.97) and 'Tag-File-Character-Encoding: UTF-8'"
-        report.problem(file, f"must hold exactly the two lines {wanted}", half_copied=not content)
+        report.problem("bagit-txt", file, f"must hold exactly the two lines {wanted}", half_copied=not content)
     return Declaration()
 
 
@@ -75,7 +77,7 @@ def parse_tags(file: str, text: str, report: Report) -> list[Tag]:
         elif colon and name.strip():
             tags.append((name.strip(), [value.strip()], Place(file, number)))
         else:
-            report.problem(Place(file, number), f"{quoted(line)} is no tag; write it as 'Name: value'")
+            report.problem("tag-invalid", Place(file, number), f"{quoted(line)} is no tag; write it as 'Name: value'")
     return [Tag(name, " ".join(parts).strip(), place) for name, parts, place in tags]
 
 
@@ -92,7 +94,7 @@ def parse_manifest(
         place, found = Place(file, number), _MANIFEST_LINE.fullmatch(line)
         if not found or len(found[1]) != length:
             message = f"{quoted(line)} is not a {algorithm} checksum followed by a path; make the bag again"
-            report.problem(place, message, half_copied=number == len(rows))
+            report.problem("manifest-invalid", place, message, half_copied=number == len(rows))
             checksums.setdefault(nfc(line.strip().split(None, 1)[-1]), "")
             continue
         typed = found[2].removeprefix("*").removeprefix("./")
@@ -102,10 +104,12 @@ def parse_manifest(
             continue
         if path in checksums:
             harmless = checksums[path] == checksum and declared.version != "1.0"
-            (report.warn if harmless else report.problem)(place, f"{quoted(path)} is listed twice; remove one line")
+            (report.warn if harmless else report.problem)(
+                "manifest-invalid", place, f"{quoted(path)} is listed twice; remove one line"
+            )
         checksums.setdefault(path, checksum)
     if untidy:
-        report.warn(file, "has paths that start with '*' or './'; they were read without")
+        report.warn("manifest-paths", file, "has paths that start with '*' or './'; they were read without")
     return checksums
 
 
@@ -116,9 +120,11 @@ def check_fetch_list(file: str, text: str, declared: Declaration, on_disk: Conta
             path = _listed_path(parts[2].removeprefix("./"), declared, on_disk, place, report)
             if path is not None and path not in on_disk:
                 message = f"{quoted(path)} is not in the bag, and nothing is downloaded; put the file in the bag"
-                report.problem(place, message, half_copied=True)
+                report.problem("file-missing", place, message, half_copied=True)
         elif parts:
-            report.problem(place, f"{quoted(line)} is not a URL, a length and a path; mend or remove the line")
+            report.problem(
+                "manifest-invalid", place, f"{quoted(line)} is not a URL, a length and a path; mend or remove the line"
+            )
 
 
 def _listed_path(
@@ -126,7 +132,7 @@ def _listed_path(
 ) -> str | None:
     path = nfc(typed)
     if path.startswith(("/", "~/")) or ".." in path.split("/"):
-        report.problem(place, f"the path {quoted(typed)} leaves the bag; remove the line")
+        report.problem("path-invalid", place, f"the path {quoted(typed)} leaves the bag; remove the line")
         return None
     if "%" not in path:
         return path

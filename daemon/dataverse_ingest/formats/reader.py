@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.formats import cff, datacite, ro_crate
@@ -46,10 +46,12 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
                 raise Unreadable(f"'{name}' is no key of its format; move it to a dataset.yml")
             form.leave_out(name, value)
     except Unreadable as error:
-        report.problem(Place(file, *error.args[1:]), error.args[0])
+        report.problem("metadata-file-invalid", Place(file, *error.args[1:]), error.args[0])
         return None
     except RecursionError:
-        report.problem(file, f"is nested over the limit of {limits.YAML_DEPTH} levels deep; is it the right file?")
+        report.problem(
+            "over-limit", file, f"is nested over the limit of {limits.YAML_DEPTH} levels deep; is it the right file?"
+        )
         return None
     _name_unplaced(file, form, report)
     return form
@@ -124,6 +126,10 @@ def _name_unplaced(file: str, form: ShortForm, report: Report) -> None:
         distinct = list(dict.fromkeys(values))
         shown = ", ".join(quoted(each if len(each) <= 100 else f"{each[:100]}...") for each in distinct[:_MOST_SHOWN])
         more = f" and {len(distinct) - _MOST_SHOWN:,} more" if len(distinct) > _MOST_SHOWN else ""
-        report.warn(file, f"Dataverse has no place for {name[:200]}: {shown}{more}")
+        report.warn("value-left-out", file, f"Dataverse has no place for {name[:200]}: {shown}{more}")
     if len(form.unplaced) > _MOST_NAMED:
-        report.warn(file, f"Dataverse has no place for {counted(len(form.unplaced) - _MOST_NAMED, 'further key')}")
+        report.warn(
+            "value-left-out",
+            file,
+            f"Dataverse has no place for {counted(len(form.unplaced) - _MOST_NAMED, 'further key')}",
+        )

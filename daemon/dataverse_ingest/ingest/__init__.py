@@ -1,1 +1,1 @@
-"""The engine, which takes deposits from the inboxes to their outcomes."""
+"""The engine: takes one assessed deposit into one repository."""

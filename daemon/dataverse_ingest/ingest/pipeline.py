@@ -8,29 +8,29 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dataverse_ingest.checks.ownership import insist_on_own_uuid
-from dataverse_ingest.checks.planning import Checked
-from dataverse_ingest.checks.preview import preview
-from dataverse_ingest.checks.reading import fingerprint
-from dataverse_ingest.common.errors import Deferred, Failed, Problem, Rejected, Stopped
-from dataverse_ingest.common.text import printable
+from dataverse_ingest.assessment.ownership import insist_on_own_uuid
+from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.preview import preview
+from dataverse_ingest.assessment.reading import fingerprint
+from dataverse_ingest.common.errors import Deferred, Failed, Rejected, Stopped
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.deposit.plain import RECORDS
-from dataverse_ingest.ingest.stages.checking import (
+from dataverse_ingest.ingest.checking import (
     DepositedBefore,
     Reserve,
     check_accepted,
     check_deposit,
     check_next_bag,
 )
-from dataverse_ingest.ingest.stages.creation import settle_lost_create
-from dataverse_ingest.ingest.stages.identifying import folder_entry, identify_by_record
-from dataverse_ingest.ingest.stages.state import Ingest
-from dataverse_ingest.ingest.stages.versions import finish, open_draft, record_as_done, settle_lost_finish
-from dataverse_ingest.ingest.stages.writes import direct_upload
-from dataverse_ingest.journal.records import BagRecord, Status
+from dataverse_ingest.ingest.creation import settle_lost_create
+from dataverse_ingest.ingest.identifying import folder_entry, identify_by_record
+from dataverse_ingest.ingest.state import Ingest
+from dataverse_ingest.ingest.versions import finish, open_draft, record_as_done, settle_lost_finish
+from dataverse_ingest.ingest.writes import direct_upload
+from dataverse_ingest.journal.records import BagRecord, Status, recalled, stored
 from dataverse_ingest.logs import log
 from dataverse_ingest.spool.access import insist_on_access, mending
 from dataverse_ingest.spool.plain_submission import PlainSubmission
@@ -42,8 +42,8 @@ class Outcome(NamedTuple):
     """How a deposit ended in one repository."""
 
     status: Status
-    problems: list[Problem]
-    warnings: list[Problem]
+    problems: list[Finding]
+    warnings: list[Finding]
     pid: str | None
     urn: str | None = None
     preview: Sequence[str] = ()  # Of a folder that is only checked: what it would publish.
@@ -80,7 +80,7 @@ async def ingest_deposit(ingest: Ingest, reserve: Reserve) -> Outcome:
                     await draft.converge()
                     await finish(ingest, draft)
                     checked.versions.clear()  # The others were forecasts; each is planned anew on what the server has.
-                    checked.report.warnings += record.warnings
+                    checked.report.warnings += recalled(record.warnings)
                 records[position:] = [record]
             return await _accept(ingest, records)
     raise AssertionError("the attempts end only by raising")
@@ -96,7 +96,7 @@ async def outcome_of(ingest: Ingest, reserve: Reserve) -> Outcome:
     except Rejected as rejection:
         outcome = _outcome(ingest, "rejected", rejection.problems)
     except Exception as error:  # One deposit never stops the service.
-        outcome = _outcome(ingest, "failed", [Problem(printable(line)) for line in _cause(ingest, error).split("\n")])
+        outcome = _outcome(ingest, "failed", _failure(ingest, error).faults)
     ingest.shared.pause.note_progress(written=False)
     ingest.note_progress()
     entry = ingest.entry
@@ -168,10 +168,12 @@ async def _accept(ingest: Ingest, records: list[BagRecord]) -> Outcome:
     assert ingest.deposit
     for record in records:
         if record.outcome == "unchanged":
-            ingest.deposit.report.warn(record.bag, "changes no file or metadata, so it makes no new version")
+            ingest.deposit.report.warn(
+                "nothing-changes", record.bag, "changes no file or metadata, so it makes no new version"
+            )
     entry, outcome = ingest.entry, _outcome(ingest, "accepted", [])
     entry.status, entry.busy, entry.accepted_at = "accepted", False, time.time()
-    entry.fingerprint, entry.warnings = fingerprint(ingest.deposit), outcome.warnings
+    entry.fingerprint, entry.warnings = fingerprint(ingest.deposit), stored(outcome.warnings)
     # DANS's servers give a dataset a URN when they publish it.
     nbn = records[-1].after.metadata.fields.get("dansNbn") if records[-1].after else None
     entry.urn = str(nbn.values[0]) if nbn else None
@@ -195,31 +197,34 @@ async def _accept_again(ingest: Ingest) -> Outcome:
                 advice = f"to make a new dataset, change its metadata and delete the hidden folder {RECORDS}"
             if entry.url != ingest.repository.url:
                 advice = "give each server a repository name of its own"
-            raise Failed(f"this deposit became {entry.pid} at {entry.url}, which this server lacks; {advice}") from None
-    return Outcome("accepted", [], entry.warnings, entry.pid, entry.urn)
+            raise Failed(
+                f"this deposit became {entry.pid} at {entry.url}, which this server lacks; {advice}",
+                code="dataset-gone",
+            ) from None
+    return Outcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn)
 
 
 def _insist_on_few_crashes(ingest: Ingest) -> None:
     crashes = ingest.journal.crashes(ingest.submission.id)
     if crashes and (crashes[-_MOST_CRASHES:] == crashes[-1:] * _MOST_CRASHES or len(crashes) >= 5 * _MOST_CRASHES):
         died = f"the service died {len(crashes)} times at this deposit, last during: {crashes[-1]}"
-        raise Failed(f"{died}; is it short of memory?")
+        raise Failed(f"{died}; is it short of memory?", code="service-crashed")
 
 
-def _outcome(ingest: Ingest, status: Status, problems: list[Problem]) -> Outcome:
+def _outcome(ingest: Ingest, status: Status, problems: list[Finding]) -> Outcome:
     warnings = list(dict.fromkeys(ingest.deposit.report.warnings)) if ingest.deposit else []
     return Outcome(status, problems, warnings, ingest.entry.pid or ingest.target)
 
 
-def _cause(ingest: Ingest, error: Exception) -> str:
+def _failure(ingest: Ingest, error: Exception) -> Failed:
     if isinstance(error, Failed):
-        return str(error)
+        return error
     if isinstance(error, OSError):
         advice = "give the service's group access to the whole deposit, and try again"
         if isinstance(error, PermissionError):
             advice += (
                 f". The service may not read it until its owner runs, in its folder: {mending(ingest.area.inbox, '.')}"
             )
-        return f"cannot read {error.filename or 'the deposit'}: {error.strerror}; {advice}"
+        return Failed(f"cannot read {error.filename or 'the deposit'}: {error.strerror}; {advice}", code="disk")
     log.exception("deposit.crashed", deposit=ingest.submission.id)
-    return f"dataverse-ingest has a fault ({error!r}); please report it, with the log"
+    return Failed(f"dataverse-ingest has a fault ({error!r}); please report it, with the log", code="bug")

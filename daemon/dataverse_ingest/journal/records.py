@@ -1,16 +1,35 @@
 """What the journal remembers. A field may be added with a default; any other change needs a new format."""
 
 import datetime
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from dataverse_ingest.common.errors import Problem
+from dataverse_ingest.common.findings import Finding, Severity
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 
 Status = Literal["submitted", "accepted", "rejected", "failed"]
 BagOutcome = Literal["published", "draft", "review", "unchanged", "earlier"]
+
+
+class StoredWarning(NamedTuple):
+    """A finding as the journal keeps it. Older records lack the code and the severity."""
+
+    message: str
+    file: str = ""
+    line: int | None = None
+    code: str = "other"
+    severity: Severity = "warning"
+
+
+def stored(warnings: Iterable[Finding]) -> list[StoredWarning]:
+    return [StoredWarning(*each, each.code, each.severity) for each in warnings]
+
+
+def recalled(warnings: Iterable[StoredWarning]) -> list[Finding]:
+    return [Finding(*each) for each in warnings]
 
 
 class CreateIntent(Struct):
@@ -51,7 +70,7 @@ class JournalEntry(Struct):
     busy: bool = False  # A request of ours may be under way.
     locked_since: float | None = None
     open_uploads: list[str] = []
-    warnings: list[Problem] = []
+    warnings: list[StoredWarning] = []
     accepted_at: float | None = None
     area: int | None = None  # The number of the area that began it.
     folder: FolderEntry | None = None  # None for a deposit of bags.
@@ -83,7 +102,7 @@ class BagRecord(Struct):
     release_date: datetime.date | None = None
     after: Version | None = None  # As verified.
     deposited: DatasetMetadata | None = None  # As the bag asked, in the server's spelling. Older records lack it.
-    warnings: list[Problem] = []
+    warnings: list[StoredWarning] = []
     bag_paths: dict[str, str] = {}  # By path in the dataset.
     outcome: BagOutcome | None = None
     ended: float | None = None

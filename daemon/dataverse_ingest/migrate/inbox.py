@@ -11,7 +11,7 @@ from dataverse_ingest.migrate.ledger import FOLDER, Delivery, Ledger
 from dataverse_ingest.spool.inbox import scan
 from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.outbox import free_place, move
-from dataverse_ingest.tools.sharing import share
+from dataverse_ingest.spool.sharing import share
 
 
 class Inbox:

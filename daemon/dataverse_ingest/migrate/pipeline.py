@@ -9,13 +9,13 @@ from contextlib import AbstractContextManager
 
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.limits import MIB
+from dataverse_ingest.common.progress import progress
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.deposit.writing import sync_tree
 from dataverse_ingest.migrate.downloads import AT_ONCE, Downloader, Transfer
 from dataverse_ingest.migrate.inbox import Inbox
 from dataverse_ingest.migrate.plan import Plan
 from dataverse_ingest.migrate.report import Report
-from dataverse_ingest.tools.progress import progress
 
 RESERVE = 64 * MIB  # Stays free, for the daemon's receipts.
 _POLL_SECONDS = 0.2

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Rejected, Report
+from dataverse_ingest.common.errors import Rejected, raise_problems
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.preserve.back.description import licence_of
 from dataverse_ingest.preserve.dataset import Dataset
@@ -71,7 +72,7 @@ def read_renames(file: Path) -> Renames:
     with file.open("rb") as stream:
         content = stream.read(limits.SMALL_FILE_BYTES + 1)
     if len(content) > limits.SMALL_FILE_BYTES:
-        raise Rejected(f"{file} is over the limit of 1 MiB; is it the right file?")
+        raise Rejected(f"{file} is over the limit of 1 MiB; is it the right file?", code="over-limit")
     report = Report()
     root = parse_yaml(str(file), content, report)
     parts = root.keys("fields", "terms", "licences", "licenses", "defaults") if root else {}
@@ -85,7 +86,7 @@ def read_renames(file: Path) -> Renames:
             for name, node in entries.get("defaults", {}).items()
         },
     )
-    report.raise_problems()
+    raise_problems(report)
     return renames
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.common.units import volume
-from dataverse_ingest.tools.output import Answer
 
 Status = Literal["deposited", "unchanged", "skipped", "postponed"]
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.migrate.renames import Renames
 from dataverse_ingest.migrate.report import Report
 from dataverse_ingest.migrate.source import Found, Source
-from dataverse_ingest.tools.areas import KnownArea
 
 _PATIENCE_SECONDS = 2 * 3600  # Dataverse's own rate limits are by the hour.
 _LONG_WAIT_SECONDS = 3

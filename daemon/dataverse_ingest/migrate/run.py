@@ -24,7 +24,7 @@ from dataverse_ingest.migrate.source import Found, Source, order
 from dataverse_ingest.migrate.target import Target
 from dataverse_ingest.preserve.back.bags import State, timestamp
 from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.tools.sharing import umask_of
+from dataverse_ingest.spool.sharing import umask_of
 
 _HIDDEN_EMAIL = (
     "the source hides the contact's e-mail address, which Dataverse requires; from 6.10 on it shows it to a token "

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from dataverse_ingest.checks.dry_run import DryRun
+from dataverse_ingest.assessment.dry_run import DryRun
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.deposit import RECEIPT
@@ -25,7 +26,6 @@ from dataverse_ingest.preserve.back.bags import timestamp, write_properties, wri
 from dataverse_ingest.preserve.dataset import Dataset, File
 from dataverse_ingest.preserve.records import checksums
 from dataverse_ingest.spool.outbox import FOLDERS
-from dataverse_ingest.tools.areas import KnownArea
 
 
 class Outcome(NamedTuple):

@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import asdict, dataclass, field
 
 from dataverse_ingest.common.errors import Failed, Rejected, SettingsError
+from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.dataverse.errors import ServerFault
 from dataverse_ingest.migrate.compare import as_restricted_in, differences
@@ -19,7 +20,6 @@ from dataverse_ingest.migrate.report import Report
 from dataverse_ingest.migrate.request import Request
 from dataverse_ingest.migrate.source import Entry, Source, order
 from dataverse_ingest.migrate.target import Copy, Target
-from dataverse_ingest.tools.output import Answer
 
 
 @dataclass(slots=True)

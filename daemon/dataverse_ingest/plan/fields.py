@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import nearest, quoted, suggestion
 from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
@@ -38,12 +38,14 @@ class Unlisted(NamedTuple):
         # Of a list of thousands, only those that start alike are searched.
         close = terms if len(terms) < 500 else [term for term in terms if term[:1].lower() == self.text[:1].lower()]
         advice = suggestion(self.text, close, f"use one of: {'; '.join(terms[:40])}{'; ...' * (len(terms) > 40)}")
-        self.node.problem(f"{quoted(self.text)} is not a term of '{self.kind.name}'{advice}")
+        self.node.problem("term-unknown", f"{quoted(self.text)} is not a term of '{self.kind.name}'{advice}")
 
 
 def check_characters(text: str, place: Place, report: Report) -> str:
     if found := _CONTROL.search(text):
-        report.problem(place, f"{quoted(text)} holds the control character {quoted(found[0])}; remove it")
+        report.problem(
+            "control-character", place, f"{quoted(text)} holds the control character {quoted(found[0])}; remove it"
+        )
     return text
 
 
@@ -61,14 +63,16 @@ class FieldReader:
         places: dict[str, Place] = {}
         most = len(types or self.types) + MOST_STRAYS
         if len(typed) > most:
-            self.report.problem(typed[most].place, f"{len(typed):,} fields are more than there are; give each once")
+            self.report.problem(
+                "over-limit", typed[most].place, f"{len(typed):,} fields are more than there are; give each once"
+            )
             self._faulty.update(types or self.types)
             return fields
         for each in typed:
             if field := self._field(each, types or self.types):
                 if field.name in places:
                     message = f"the field '{field.name}' is given twice (first on line {places[field.name].line})"
-                    self.report.problem(each.place, f"{message}; give it once, with all its values")
+                    self.report.problem("key-repeated", each.place, f"{message}; give it once, with all its values")
                 places[field.name] = each.place
                 if field.values:
                     fields[field.name] = field
@@ -106,7 +110,9 @@ class FieldReader:
                 advice = f"add it, with {children}" if children else "add it"
                 if empty := self._empty.get(kind.name):
                     advice = "fill it in"
-                self.report.problem(empty or place, f"the required field '{kind.name}' is missing; {advice}")
+                self.report.problem(
+                    "field-missing", empty or place, f"the required field '{kind.name}' is missing; {advice}"
+                )
 
     def _field(self, typed: TypedField, types: Mapping[str, FieldType], *, partial: bool = False) -> Field | None:
         """`partial` values only have to pick out existing ones."""
@@ -116,7 +122,7 @@ class FieldReader:
             return None
         items, problems = typed.value.items(), len(self.report.problems)
         if len(items) > 1 and not kind.multiple:
-            typed.value.problem(f"'{kind.name}' takes one value, not {len(items)}; keep one")
+            typed.value.problem("too-many-values", f"'{kind.name}' takes one value, not {len(items)}; keep one")
         values: list[_Value]
         if kind.children:
             values = [self._row(item, kind, partial) for item in items]
@@ -140,19 +146,19 @@ class FieldReader:
             parts = f"use one of: {', '.join(types)}"
             advice = suggestion(typed.name, types, "the collection has no such field" if types is self.types else parts)
         self._faulty.add(parent or nearest(typed.name, types, SURE) or typed.name)
-        self.report.problem(typed.place, f"unknown field {quoted(typed.name)}{advice}")
+        self.report.problem("field-unknown", typed.place, f"unknown field {quoted(typed.name)}{advice}")
 
     def _row(self, node: Node, kind: FieldType, partial: bool) -> dict[str, Field]:
         children = kind.children
         if isinstance(node.value, str | list):
             main = next((name for name, child in children.items() if child.required), next(iter(children)))
-            node.problem(f"'{kind.name}' is made of parts; write each value as {{{main}: ...}}")
+            node.problem("wrong-shape", f"'{kind.name}' is made of parts; write each value as {{{main}: ...}}")
             return {}
         row = self.read([TypedField(name, child, child.key_place) for name, child in node.mapping().items()], children)
         if row and not partial:
             self.require(row, node.place, children)
             if fault := box_fault({name: str(child.values[0]) for name, child in row.items()}):
-                node.problem(f"in '{kind.name}', {fault}")
+                node.problem("field-missing", f"in '{kind.name}', {fault}")
         return row
 
     def _text(self, node: Node, kind: FieldType) -> str:
@@ -162,7 +168,7 @@ class FieldReader:
         if kind.vocabulary:
             return self._term(Unlisted(text, node, kind))
         if fault := format_fault(kind.type, text):
-            node.problem(f"{kind.name} {quoted(text)} {fault}")
+            node.problem("value-malformed", f"{kind.name} {quoted(text)} {fault}")
         return text
 
     def _term(self, typed: Unlisted) -> str:
@@ -197,7 +203,9 @@ class _Values:
     def add(self, given: Field, node: Node) -> None:
         added = [value for value in given.values if not self._wholes[_parts(value)]]
         if self._values and added and not given.multiple:
-            node.problem(f"'{given.name}' has a value already and takes only one; use replaceFieldValues")
+            node.problem(
+                "too-many-values", f"'{given.name}' has a value already and takes only one; use replaceFieldValues"
+            )
         self._extend(added)
 
     def delete(self, given: Field, node: Node, forgiving: bool) -> None:
@@ -207,7 +215,9 @@ class _Values:
             picked = set.intersection(*holders) if holders else set(self._values)
             if not picked and not forgiving:
                 shown = quoted(str(plain(unwanted)))
-                node.problem(f"'{given.name}' has no value {shown} to delete; write it as it is there")
+                node.problem(
+                    "value-not-there", f"'{given.name}' has no value {shown} to delete; write it as it is there"
+                )
             for number in picked:
                 parts = _parts(self._values.pop(number))
                 self._wholes[parts] -= 1

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.dataverse.batches import unpacked_paths
@@ -84,15 +84,21 @@ class FileEditor:
 
     def _report_absent(self, path: str, place: Place, known: Collection[str]) -> None:
         advice = self.report.suggest(path, known, "mend the path, or remove the entry")
-        self.report.problem(place, f"{quoted(path)} {self._absent}{advice}")
+        self.report.problem("file-not-in-dataset", place, f"{quoted(path)} {self._absent}{advice}")
 
     def _insist_single(self, file: WantedFile, place: Place) -> None:
         if any(twin.path == file.path for twin in self.table.twins.get(nfc(file.path), ())):
-            self.report.problem(place, f"the dataset has two files at {quoted(file.path)}; rename one in Dataverse")
+            self.report.problem(
+                "path-taken", place, f"the dataset has two files at {quoted(file.path)}; rename one in Dataverse"
+            )
 
     def _delete(self, edit: Delete) -> None:
         if self.resumed and not self.table.lookup(edit.path):
-            self.report.warn(edit.place, f"{quoted(edit.path)} is not in the dataset, and is taken to be deleted")
+            self.report.warn(
+                "file-not-in-dataset",
+                edit.place,
+                f"{quoted(edit.path)} is not in the dataset, and is taken to be deleted",
+            )
         elif file := self._find(edit.path, edit.place):
             self.table.remove(file)
 
@@ -107,10 +113,12 @@ class FileEditor:
             self._after_moves.append(send)
             return
         elif file.bag_path or not file.origin:
-            self.report.problem(send.place, f"two files would have the path {quoted(send.path)}; rename one")
+            self.report.problem(
+                "path-taken", send.place, f"two files would have the path {quoted(send.path)}; rename one"
+            )
         elif send.mode == "add" and not holds(file.origin, send.payload):
             message = "is in the dataset already, with other bytes; list it under replaceFiles, or delete it first"
-            self.report.problem(send.place, f"{quoted(send.path)} {message}")
+            self.report.problem("path-taken", send.place, f"{quoted(send.path)} {message}")
         if not (file.origin and holds(file.origin, send.payload)):
             file.payload, file.group, file.tab_ingest = send.payload, send.group, self.rules.tab_ingest
         if file.payload or (file.origin and file.path != file.origin.path):
@@ -155,9 +163,9 @@ class FileEditor:
         for path in expected:
             unpacks = f"{quoted(send.path)} would unpack to {quoted(path)}"
             if fault := names.fault(path):
-                self.report.problem(send.place, f"{unpacks}: {fault}; rename it")
+                self.report.problem("name-not-allowed", send.place, f"{unpacks}: {fault}; rename it")
             elif self.table.lookup(nfc(path)):
-                self.report.problem(send.place, f"{unpacks}, which is taken; delete or rename that")
+                self.report.problem("path-taken", send.place, f"{unpacks}, which is taken; delete or rename that")
             else:
                 self.to_unpack[archive].append(member := WantedFile(path, restricted=restricted))
                 self.table.add(member)
@@ -207,9 +215,11 @@ class FileEditor:
                 path = with_extension_of(file.path, target)
                 if target != path and not target.endswith(".tab"):
                     message = f"{quoted(file.path)} is a converted table and keeps its type; move it to {quoted(path)}"
-                    self.report.problem(place, message)
+                    self.report.problem("table-keeps-type", place, message)
             if path in self.table.files:
-                self.report.problem(place, f"cannot move to {quoted(target)}, which is taken; delete or move that file")
+                self.report.problem(
+                    "path-taken", place, f"cannot move to {quoted(target)}, which is taken; delete or move that file"
+                )
                 stuck.append(file)
             else:
                 file.path, file.place, file.old_path = path, place, None
@@ -247,7 +257,7 @@ class FileEditor:
         if 2 * len(deleted) > len(files) and not mirror.confirmed:
             loss = f"{len(deleted):,} of the dataset's {counted(len(files), 'file')}, such as {quoted(deleted[0].path)}"
             advice = "add 'mirror: true' to delete what the folder lacks, or 'mirror: false' to keep it"
-            self.report.problem(mirror.place, f"this would delete {loss}; {advice}")
+            self.report.problem("deletes-most-files", mirror.place, f"this would delete {loss}; {advice}")
         for file in deleted:
             self.table.remove(file)
         self._relocate(moves)
@@ -275,7 +285,7 @@ class FileEditor:
                     len(published) > 1
                 )
                 message = f"{quoted(published[0].path)} is published already{more}, so it can get no embargo"
-                self.report.problem(entry.place, f"{message}; leave it out, or restrict it")
+                self.report.problem("would-open", entry.place, f"{message}; leave it out, or restrict it")
 
     def _insist_found(self, selection: Selection) -> None:
         path, place = selection.entry.path, selection.entry.place
@@ -286,7 +296,11 @@ class FileEditor:
         elif self.rules.forgiving:
             return
         elif "*" in path:
-            self.report.problem(place, f"the pattern {quoted(path)} matches no file; mend it, or remove the entry")
+            self.report.problem(
+                "pattern-matches-nothing",
+                place,
+                f"the pattern {quoted(path)} matches no file; mend it, or remove the entry",
+            )
         else:
             self._report_absent(path, place, self._paths_and_folders)
 
@@ -300,11 +314,11 @@ class FileEditor:
         for category in edit.categories or ():
             if len(category) > names.LONGEST:
                 message = f"the category {quoted(category)} is over {names.LONGEST} characters; shorten it"
-                self.report.problem(edit.place, message)
+                self.report.problem("over-limit", edit.place, message)
         categorised = (file.origin and file.origin.categories and not file.payload for file in files)
         if edit.categories == () and not self.rules.clears_categories and any(categorised):
             message = "Dataverse before 6.8 cannot take all categories off a file; keep one, or delete and add the file"
-            self.report.problem(edit.place, message)
+            self.report.problem("server-too-old", edit.place, message)
         for file in files:
             file.access_stated |= edit.restricted is not None
             for key in ("description", "categories", "restricted", "tab_ingest"):
@@ -317,17 +331,29 @@ class FileEditor:
             file = self._find(path, place)
             if file and not _takes_embargo(file, embargo) and file.embargo != embargo and not edit.skip_released:
                 message = f"{quoted(path)} is published already, so it can get no embargo; leave it out"
-                self.report.problem(place, message)
+                self.report.problem("embargo-not-allowed", place, message)
 
     def _checked_embargo(self, edit: Embargo) -> FileEmbargo:
         embargo, last = FileEmbargo(edit.until, edit.reason), self.rules.last_embargo_day
         check_characters(edit.reason, edit.place, self.report)
         if not embargo.running:
-            self.report.problem(edit.place, f"the embargo ends on {edit.until}, which is not in the future; remove it")
+            self.report.problem(
+                "embargo-in-past",
+                edit.place,
+                f"the embargo ends on {edit.until}, which is not in the future; remove it",
+            )
         elif last is None:
-            self.report.problem(edit.place, "this Dataverse has embargoes switched off; remove it, or ask the archive")
+            self.report.problem(
+                "embargo-not-allowed",
+                edit.place,
+                "this Dataverse has embargoes switched off; remove it, or ask the archive",
+            )
         elif edit.until > last:
-            self.report.problem(edit.place, f"the embargo ends on {edit.until}; this Dataverse allows {last} at most")
+            self.report.problem(
+                "embargo-not-allowed",
+                edit.place,
+                f"the embargo ends on {edit.until}; this Dataverse allows {last} at most",
+            )
         return embargo
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
@@ -166,9 +166,13 @@ class FileTable:
             new = "/".join(new.split("/")[:-1][: cause.count("/")])
             place = Place(place.file.removesuffix(old[len(cause) - 1 :]), place.line)
         if self.repair_names:
-            self.report.warn(place, f"{subject}{',' * (len(renamings) > 1)} is stored as {quoted(new)}: {fault}")
+            self.report.warn(
+                "name-repaired", place, f"{subject}{',' * (len(renamings) > 1)} is stored as {quoted(new)}: {fault}"
+            )
         else:
-            self.report.problem(place, f"{subject}: {fault}; rename it, for example to {quoted(new)}")
+            self.report.problem(
+                "name-not-allowed", place, f"{subject}: {fault}; rename it, for example to {quoted(new)}"
+            )
 
     def _settle_tables(self, files: dict[str, WantedFile]) -> None:
         """A converted table takes a second name, and Dataverse numbers whatever comes to that name later."""
@@ -183,10 +187,10 @@ class FileTable:
             if file.payload:
                 file.tab_ingest = False
                 message = f"{quoted(file.path)} is not converted, as {quoted(other.path)} has the name {quoted(path)}"
-                self.report.warn(file.place or file.payload.location, message)
+                self.report.warn("table-not-converted", file.place or file.payload.location, message)
             elif place := other.place or file.place:
                 message = f"{quoted(other.path)} clashes with the table {quoted(file.path)}, also named {quoted(path)}"
-                self.report.problem(place, f"{message}; rename one of them")
+                self.report.problem("path-taken", place, f"{message}; rename one of them")
 
 
 def written(path: str) -> str:

@@ -74,4 +74,4 @@ def _is_term(text: str, kind: FieldType) -> bool:
 
 
 def _leave_out(node: Node, reason: str) -> None:
-    node.report.warn(node.place, f"{quoted(', '.join(node.texts()))} is left out: {reason}")
+    node.report.warn("value-left-out", node.place, f"{quoted(', '.join(node.texts()))} is left out: {reason}")

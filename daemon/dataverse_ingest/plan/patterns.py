@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.deposit.model import Describe
 from dataverse_ingest.deposit.patterns import PathIndex, is_pattern
@@ -30,7 +30,7 @@ def select(entries: list[Describe], table: FileTable, report: Report) -> list[Se
     most = min(limits.PATTERNS, limits.PATTERN_TRIES // max(len(table.files), 1))
     if len(patterns) > most:
         message = f"{len(patterns):,} patterns are over the limit of {most:,} for this number of files"
-        report.problem(patterns[most].place, f"{message}; name folders or files instead")
+        report.problem("over-limit", patterns[most].place, f"{message}; name folders or files instead")
         return exact
     wide, matches = [], 0
     for entry in others:
@@ -38,7 +38,7 @@ def select(entries: list[Describe], table: FileTable, report: Report) -> list[Se
         matches += len(wide[-1].files)
         if matches > limits.PATTERN_MATCHES:
             message = f"the patterns and folders up to here are over the limit of {limits.PATTERN_MATCHES:,} matches"
-            report.problem(entry.place, f"{message}; join the entries that name the same files")
+            report.problem("over-limit", entry.place, f"{message}; join the entries that name the same files")
             return exact
     wide.sort(key=lambda selection: -len(selection.files))
     for key, word in (("restricted", "restrict"), ("embargo", "embargo")):
@@ -46,7 +46,9 @@ def select(entries: list[Describe], table: FileTable, report: Report) -> list[Se
         for file, one, other in _disputes(wide, key, settled):
             both = f"{quoted(one.path)} (line {one.place.line}) and {quoted(other.path)}"
             report.problem(
-                other.place, f"{both} differ on '{word}' for {quoted(file.path)}; give it an entry of its own"
+                "contradiction",
+                other.place,
+                f"{both} differ on '{word}' for {quoted(file.path)}; give it an entry of its own",
             )
     return wide + exact
 

@@ -4,7 +4,7 @@ import posixpath
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Mapping
 
-from dataverse_ingest.common.errors import Place
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.deposit.model import Send
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.plan.compare import holds

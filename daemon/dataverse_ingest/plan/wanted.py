@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from msgspec import structs
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.client import Extras
@@ -87,7 +87,7 @@ def _other_spellings(fields: Mapping[str, Field], types: Mapping[str, FieldType]
 def _note(node: Node | None) -> str | None:
     note = check_characters(node.text().strip(), node.place, node.report) if node else ""
     if node and len(note.encode("utf-16-le", "replace")) > 2 * _LONGEST_NOTE:  # As Java counts.
-        node.problem(f"versionNote is over Dataverse's limit of {_LONGEST_NOTE:,} characters; shorten it")
+        node.problem("over-limit", f"versionNote is over Dataverse's limit of {_LONGEST_NOTE:,} characters; shorten it")
     return note or None
 
 
@@ -147,10 +147,12 @@ def _terms(stated: Metadata, licences: list[Licence] | None) -> Mapping[str, Nod
     lacking = f"this Dataverse does not offer the licence {quoted(node.text())}"
     advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"
     if text := ImportedLicence(stated.licence_spellings).as_terms:
-        node.report.warn(node.place, f"{lacking}, so the terms of use name it; to choose another, {advice}")
+        node.report.warn(
+            "licence-as-terms", node.place, f"{lacking}, so the terms of use name it; to choose another, {advice}"
+        )
         others = {key: each for key, each in stated.terms.items() if key != "license"}
         return others | {"termsOfUse": Node(text, node.place, node.report)}
-    node.problem(f"{lacking}; ask the archive for it, or {advice}")
+    node.problem("licence-unknown", f"{lacking}; ask the archive for it, or {advice}")
     # The stand-in keeps the licence from being called unknown or missing as well.
     return stated.terms | {"license": Node(node.value, node.place, Report())}
 
@@ -171,7 +173,9 @@ def _with_terms(
     for key in CUSTOM_TERMS if licence else ():
         terms.pop(key, None)
         if texts.get(key):
-            given[key].problem(f"Dataverse drops '{key}' when there is a licence; give a licence or terms of your own")
+            given[key].problem(
+                "contradiction", f"Dataverse drops '{key}' when there is a licence; give a licence or terms of your own"
+            )
     uri = next((each.uri for each in licences or () if each.name == licence), None)
     return DatasetMetadata(fields, licence, terms, requests.flag() if requests else before.access_requests, uri)
 
@@ -187,8 +191,10 @@ def _licence(node: Node, licences: list[Licence] | None) -> str | None:
     for text, name in zip(typed, found, strict=True):
         if name is None:
             listing = f"this Dataverse offers: {', '.join(each.name for each in licences)}"
-            node.problem(f"unknown licence {quoted(text)}{suggestion(text, spellings, listing, cutoff=0.85)}")
+            node.problem(
+                "licence-unknown", f"unknown licence {quoted(text)}{suggestion(text, spellings, listing, cutoff=0.85)}"
+            )
             return text
     if len(set(found)) > 1:
-        node.problem(f"{' and '.join(map(quoted, typed))} are different licences; keep one")
+        node.problem("contradiction", f"{' and '.join(map(quoted, typed))} are different licences; keep one")
     return found[0]

@@ -62,14 +62,16 @@ def read_container(file: Path, most_bytes: int, sink: Callable[[str], Sink]) -> 
             if isinstance(error, OSError) and error.errno:  # The disk's fault, not the file's.
                 raise
             cause = str(error).partition(":\n")[0]
-            raise Rejected(f"is damaged, or no 7z or tar file ({cause}); use another copy of the package") from None
+            raise Rejected(
+                f"is damaged, or no 7z or tar file ({cause}); use another copy of the package", code="package-invalid"
+            ) from None
 
 
 class _BoundedHeader(tarfile.TarInfo):
     def _proc_member(self, archive: tarfile.TarFile) -> Self:
         """tarfile reads a long name or an extended header into memory, whatever size it claims."""
         if self.type in b"xXgLK" and self.size > limits.MIB:
-            raise Rejected("has a header over the limit of 1 MiB; use another copy of the package")
+            raise Rejected("has a header over the limit of 1 MiB; use another copy of the package", code="over-limit")
         member: Self = super()._proc_member(archive)  # type: ignore[misc]
         return member
 

@@ -32,20 +32,28 @@ class Guard:
         path, shown = "/".join(names), quoted(member.name)
         self.bytes, self.members = self.bytes + max(member.size, 0), self.members + 1
         if leaves(member.name):
-            raise Rejected(f"holds the path {shown}, which leaves the package; it is not unpacked")
+            raise Rejected(f"holds the path {shown}, which leaves the package; it is not unpacked", code="path-invalid")
         if not member.is_file and not member.is_folder:
-            raise Rejected(f"holds {shown}, a link or a device; a package may hold only plain files and folders")
+            raise Rejected(
+                f"holds {shown}, a link or a device; a package may hold only plain files and folders",
+                code="not-a-plain-file",
+            )
         if len(names) > limits.FOLDER_DEPTH or any(len(os.fsencode(name)) > LONGEST for name in names):
-            raise Rejected(f"holds {shown}, which is over the limit of {limits.FOLDER_DEPTH} names of {LONGEST} bytes")
+            raise Rejected(
+                f"holds {shown}, which is over the limit of {limits.FOLDER_DEPTH} names of {LONGEST} bytes",
+                code="over-limit",
+            )
         if max(self.members, len(self.folders)) > limits.FILES_IN_DEPOSIT:
-            raise Rejected(f"is over the limit of {limits.FILES_IN_DEPOSIT:,} files and folders")
+            raise Rejected(f"is over the limit of {limits.FILES_IN_DEPOSIT:,} files and folders", code="over-limit")
         if self.bytes > self.most_bytes:
             advice = "make room, or, if you trust it, unpack it yourself and name the folder"
-            raise Rejected(f"unpacks to more than the limit of {self.most_bytes // limits.MIB:,} MiB; {advice}")
+            raise Rejected(
+                f"unpacks to more than the limit of {self.most_bytes // limits.MIB:,} MiB; {advice}", code="over-limit"
+            )
         folders = {"/".join(names[:depth]) for depth in range(len(names) + member.is_folder)}
         self.folders |= folders
         if not folders.isdisjoint(self.files) or (member.is_file and (path in self.files or path in self.folders)):
-            raise Rejected(f"holds {shown} twice; use another copy of the package")
+            raise Rejected(f"holds {shown} twice; use another copy of the package", code="package-invalid")
         if member.is_file:
             self.files.add(path)
         return path

@@ -5,7 +5,8 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-from dataverse_ingest.common.errors import Problem, Rejected
+from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.deposit.writing import sync, sync_tree, write_file
@@ -23,7 +24,10 @@ def restore(paths: list[Path], output_dir: Path, keep_pid: bool) -> Path:
     work = output_dir / f".{deposit.name}.tmp"  # An inbox passes over this name.
     for path in paths:
         if path.is_dir() and output_dir.resolve().is_relative_to(path.resolve()):
-            raise Rejected(f"{output_dir} lies in {path}, which must stay as it is; choose another --output-dir")
+            raise Rejected(
+                f"{output_dir} lies in {path}, which must stay as it is; choose another --output-dir",
+                code="path-invalid",
+            )
     output_dir.mkdir(parents=True, exist_ok=True)
     work.mkdir(mode=0o700)
     try:
@@ -53,11 +57,11 @@ def _open_all(paths: list[Path], work: Path) -> list[Opened]:
             fault = f"holds version {one.dataset.number}, and so does {one.path}; name one of the two"
         else:
             continue
-        problems.append(Problem(printable(fault), printable(str(other.path))))
+        problems.append(Finding(printable(fault), printable(str(other.path)), code="package-invalid"))
     if problems:
         raise Rejected(*problems)
     if not packages:
-        raise Rejected("no package was named; name the package itself, not its pointer file")
+        raise Rejected("no package was named; name the package itself, not its pointer file", code="package-invalid")
     return packages
 
 
@@ -75,7 +79,7 @@ def _write_deposit(packages: list[Opened], deposit: Path, keep_pid: bool) -> Non
         try:
             bag, state = next_bag(state, dataset, checksums, warn)
         except Rejected as error:
-            raise Rejected(*(each._replace(file=str(package.path)) for each in error.problems)) from None
+            raise Rejected(*(each.replace(file=str(package.path)) for each in error.problems)) from None
         if keep_pid and package is packages[0]:
             bag.instructions["init.yml"] = {"init": {"create": {"importPid": dataset.pid}}}
         data = deposit / bag.name / "data"

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Archives:
-    """Starts, reloads and stops preservation beside the engine."""
+    """Starts, reloads and stops preservation beside the scheduler."""
 
     def __init__(self, *, once: bool) -> None:
         self._once = once

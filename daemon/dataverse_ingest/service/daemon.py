@@ -1,4 +1,4 @@
-"""The main loop: it scans the inboxes, lets the engine start what is ready, and sleeps until there is news."""
+"""The main loop: it scans the inboxes, lets the scheduler start what is ready, and sleeps until there is news."""
 
 import asyncio
 import gc
@@ -17,11 +17,11 @@ from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.config import Area, Settings, keep_tokens, load_settings
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.ingest.engine import Engine, open_engine
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.monitoring.credentials import note_credentials
 from dataverse_ingest.monitoring.presence import present
+from dataverse_ingest.scheduler.scheduler import Scheduler, open_scheduler
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.systemd import Systemd
@@ -47,7 +47,7 @@ def serve(config: Path, settings: Settings, *, once: bool) -> int:
 class Daemon:
     """One run of the service, from taking the locks to the exit code."""
 
-    engine: Engine
+    scheduler: Scheduler
 
     def __init__(self, settings: Settings, config: Path | None = None, *, once: bool) -> None:
         """Without `config`, the file to reload, it is part of another program, whose signals and unit it leaves be."""
@@ -58,7 +58,7 @@ class Daemon:
         self.listeners: list[Callable[[Submission, str], None]] = []  # Told each deposit that has moved.
         self.left: list[Submission] = []  # What still waited when it stopped.
         self._news, self._stop_asked = asyncio.Event(), asyncio.Event()
-        self._engine_stack, self._reloading = AsyncExitStack(), asyncio.Lock()
+        self._scheduler_stack, self._reloading = AsyncExitStack(), asyncio.Lock()
         self._reload_asked = self._reload_waits = False
         self._refusal = ""  # Of the last reload.
         self._awake_at = time.monotonic()
@@ -73,7 +73,7 @@ class Daemon:
                 stack.callback(loop.remove_signal_handler, number)
                 loop.add_signal_handler(number, handlers[number])
             stack.push_async_callback(self._close)
-            await self._open_engine(self.settings)  # First, since it takes the locks.
+            await self._open_scheduler(self.settings)  # First, since it takes the locks.
             stack.enter_context(present(self.settings.state_dir))
             note_credentials(self.settings)
             await self._configure_services(self.settings)
@@ -85,8 +85,10 @@ class Daemon:
             log.info("service.started", areas=list(self.settings.areas))
             self.systemd.ready()
             await self._until_stopped(asyncio.create_task(self._loop(watcher)))
-            await self.engine.stop()
-            self.left = left = [each for each in self.engine.queue.ordered if self.jobs.may_start(self.engine, each)]
+            await self.scheduler.stop()
+            self.left = left = [
+                each for each in self.scheduler.queue.ordered if self.jobs.may_start(self.scheduler, each)
+            ]
             for each in left[:_MOST_LEFT] if self.once else ():
                 log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
             stopped = self._stop_asked.is_set()
@@ -97,7 +99,7 @@ class Daemon:
             return 0
         if self.delivered["rejected"] or self.delivered["failed"]:
             return 1
-        return archived or (75 if left or stopped or self.engine.hindered else 0)
+        return archived or (75 if left or stopped or self.scheduler.hindered else 0)
 
     def stop(self) -> None:
         """Ends `run` at the next safe point."""
@@ -122,18 +124,18 @@ class Daemon:
                     await self._reload()
                 scan_at = earliest = 0
                 gc.collect()  # The old queue, before the scan makes a new one.
-            queue = self.engine.queue
+            queue = self.scheduler.queue
             if time.monotonic() >= (earliest if queue.scan_wanted else scan_at):
-                await self.jobs.scan(self.engine)
+                await self.jobs.scan(self.scheduler)
                 if watcher and watcher.watch(queue.batches):
                     queue.scan_wanted = True
                 earliest = time.monotonic() + max(_HINT_SECONDS, 5 * queue.scan_seconds)
                 scan_at = earliest + min(max(_SCAN_SECONDS[0], 1000 * queue.scan_seconds), _SCAN_SECONDS[1])
-            seconds = await self.engine.schedule()
-            with suppress(JournalUnavailable):  # The engine reports it.
-                self.jobs.review(self.engine)
+            seconds = await self.scheduler.schedule()
+            with suppress(JournalUnavailable):  # The scheduler reports it.
+                self.jobs.review(self.scheduler)
             self._report()
-            if self.once and not (self.engine.has_work_soon() or self._reload_asked):
+            if self.once and not (self.scheduler.has_work_soon() or self._reload_asked):
                 return
             until_scan = (earliest if queue.scan_wanted else scan_at) - time.monotonic()
             del queue
@@ -152,36 +154,36 @@ class Daemon:
 
     def _alive_until(self) -> float:
         """The moment up to which the main loop is known not to hang, for the watchdog and /health."""
-        return max(self._awake_at, self.engine.queue.alive_at if hasattr(self, "engine") else 0)
+        return max(self._awake_at, self.scheduler.queue.alive_at if hasattr(self, "scheduler") else 0)
 
     def _troubles(self) -> list[str]:
-        engine = self.engine
-        troubles = [f"repository '{name}' is paused" for name in engine.paused]
-        troubles += [f"the inbox of '{name}' cannot be read" for name in sorted(engine.queue.unavailable)]
-        if engine.hindered and not engine.queue.unavailable:
+        scheduler = self.scheduler
+        troubles = [f"repository '{name}' is paused" for name in scheduler.paused]
+        troubles += [f"the inbox of '{name}' cannot be read" for name in sorted(scheduler.queue.unavailable)]
+        if scheduler.hindered and not scheduler.queue.unavailable:
             troubles.append("the journal cannot be written")
-        if stuck := engine.deliveries.stuck:
+        if stuck := scheduler.deliveries.stuck:
             troubles.append(f"{counted(len(stuck), 'deposit')} cannot be moved to the outbox")
         return troubles
 
     def _report(self) -> None:
         ended = ", ".join(f"{self.delivered[status]:,} {status}" for status in FOLDERS)
-        parts = [f"{len(self.engine.queue.ordered):,} in the inboxes", ended, *self._troubles(), self._refusal]
+        parts = [f"{len(self.scheduler.queue.ordered):,} in the inboxes", ended, *self._troubles(), self._refusal]
         self.systemd.status("; ".join(filter(None, parts)))
         if self.web:
-            self.web.metrics.note_pauses(self.engine)
+            self.web.metrics.note_pauses(self.scheduler)
 
     async def _reload_must_wait(self) -> bool:
         """An upload is never cut short for a reload. Settings that will be refused need not wait for it."""
-        if self.engine.busy and not self._reload_waits:
+        if self.scheduler.busy and not self._reload_waits:
             try:
                 settings = await self._read_settings()
             except (IngestError, OSError):
                 return False
             self._reload_waits, unchanged = True, _unchanged_areas(settings, self.settings)
-            self.engine.drain(True, unchanged)
+            self.scheduler.drain(True, unchanged)
             log.info("settings.waiting", changed_areas=[name for name in self.settings.areas if name not in unchanged])
-        return self.engine.busy
+        return self.scheduler.busy
 
     async def _read_settings(self) -> Settings:
         assert self.config
@@ -191,14 +193,14 @@ class Daemon:
         return settings
 
     async def _reload(self) -> None:
-        """Reads the settings again, and replaces the engine with one that goes on from the journal."""
+        """Reads the settings again, and replaces the scheduler with one that goes on from the journal."""
         self._reload_asked = reopen = False
         self.systemd.reloading()
         try:
             settings = await self._read_settings()
             await self._configure_services(settings)
             reopen = True
-            await self._open_engine(settings)
+            await self._open_scheduler(settings)
             if settings.log != self.settings.log:
                 configure_logging(settings.log)
             self.settings = self.jobs.settings = settings
@@ -210,49 +212,51 @@ class Daemon:
             log.error("settings.refused", problems=problems)
             self._refusal = f"the new settings were refused, and the old ones stay in force: {problems[0][:300]}"
             if reopen:
-                await self._open_engine(self.settings)
+                await self._open_scheduler(self.settings)
             with suppress(IngestError):  # The old token file of `http` may be what is gone.
                 await self._configure_services(self.settings)
-        self.engine.drain(self._reload_asked)
+        self.scheduler.drain(self._reload_asked)
         if self._refusal:  # At once, since the next scan may take a while.
             self._report()
         self.systemd.ready()
 
-    async def _open_engine(self, settings: Settings) -> None:
-        await self._engine_stack.aclose()
-        self.engine = engine = await self._engine_stack.enter_async_context(open_engine(settings, self._news.set))
-        engine.may_start = partial(self.jobs.may_start, engine)
-        engine.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
-        engine.deliveries.listeners += self.listeners
+    async def _open_scheduler(self, settings: Settings) -> None:
+        await self._scheduler_stack.aclose()
+        self.scheduler = scheduler = await self._scheduler_stack.enter_async_context(
+            open_scheduler(settings, self._news.set)
+        )
+        scheduler.may_start = partial(self.jobs.may_start, scheduler)
+        scheduler.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
+        scheduler.deliveries.listeners += self.listeners
         if self.web:
-            self.web.metrics.follow(engine)
+            self.web.metrics.follow(scheduler)
 
     async def _configure_services(self, settings: Settings) -> None:
-        """Starts, changes or stops what runs beside the engine."""
+        """Starts, changes or stops what runs beside the scheduler."""
         self.archives.adopt(settings)
         if settings.http and not self.once:
             from dataverse_ingest.service.web.server import Web  # A daemon without it stays small.
 
             self.web = self.web or Web(self.jobs, self._troubles, self._alive_until)
-            self.web.metrics.follow(self.engine)
+            self.web.metrics.follow(self.scheduler)
             await self.web.adopt(settings)
         elif self.web:
             await self.web.close()
             self.web = None
 
     async def _close(self) -> None:
-        async with self._engine_stack:
+        async with self._scheduler_stack:
             with closing(self.archives):
                 if self.web:
                     await self.web.close()
 
     def _scan_soon(self) -> None:
-        self.engine.queue.scan_wanted = True
+        self.scheduler.queue.scan_wanted = True
         self._news.set()
 
     def _ask_reload(self) -> None:
         self._reload_asked, self._reload_waits = True, False
-        self.engine.drain(True)
+        self.scheduler.drain(True)
 
     def _stop(self) -> None:
         self.stop()

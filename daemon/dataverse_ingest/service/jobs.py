@@ -1,4 +1,4 @@
-"""The jobs of the control API. Each lets the engine take the deposits of one batch."""
+"""The jobs of the control API. Each lets the scheduler take the deposits of one batch."""
 
 import asyncio
 import os
@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from dataverse_ingest.checks.dry_run import check
+from dataverse_ingest.assessment.dry_run import check
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Settings
-from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.logs import log
+from dataverse_ingest.scheduler.scheduler import Scheduler
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.spool.submission import Submission
 
@@ -126,55 +126,55 @@ class Jobs:
 
     # For the main loop
 
-    def may_start(self, engine: Engine, submission: Submission) -> bool:
+    def may_start(self, scheduler: Scheduler, submission: Submission) -> bool:
         if submission.area.mode == "watch" or not submission.is_submitted:  # A report needs no request.
             return True
         if jobs := [job for job in self._running if job.has(submission)]:
-            return not all(job.cancelled for job in jobs) or submission in engine.begun()
+            return not all(job.cancelled for job in jobs) or submission in scheduler.begun()
         # Jobs end with the process, but what one began is finished.
-        entries = engine.journal.entries(submission.id) if submission in engine.queue.begun else []
+        entries = scheduler.journal.entries(submission.id) if submission in scheduler.queue.begun else []
         return any(entry.status == "submitted" for entry in entries)
 
-    async def scan(self, engine: Engine) -> None:
+    async def scan(self, scheduler: Scheduler) -> None:
         """Scans the inboxes, and gives each pending job the deposits that are found for it."""
         pending = [job for job in self._all if job.status == "PENDING"]
-        await engine.scan()
-        if engine.hindered and not engine.queue.unavailable:
+        await scheduler.scan()
+        if scheduler.hindered and not scheduler.queue.unavailable:
             return  # The journal cannot be written, so the scan may have missed deposits.
         for job in self._running:
-            if job.area.name not in engine.queue.unavailable:
-                job.left &= {each.path for each in engine.queue.others(None) if job.has(each)}
+            if job.area.name not in scheduler.queue.unavailable:
+                job.left &= {each.path for each in scheduler.queue.others(None) if job.has(each)}
         for job in pending:
-            self._begin(job, engine)
+            self._begin(job, scheduler)
 
     def delivered(self, submission: Submission, status: str) -> None:
         for job in [each for each in self._running if each.has(submission)]:
             job.left.remove(submission.path)
             job.outcomes[status] += 1
 
-    def review(self, engine: Engine) -> None:
+    def review(self, scheduler: Scheduler) -> None:
         """Ends the jobs that have nothing left to wait for."""
         for job in self._running:
-            if unsubmitted := {each.path for each in engine.queue.waiting.folders if job.has(each)}:
+            if unsubmitted := {each.path for each in scheduler.queue.waiting.folders if job.has(each)}:
                 job.left -= unsubmitted
                 job.outcomes["waiting for submit"] += len(unsubmitted)
             if not job.left:
                 job.end("DONE", f"Import job completed: {job.tally() or 'no deposits'}")
-            elif job.cancelled and not any(map(job.has, engine.begun())):
+            elif job.cancelled and not any(map(job.has, scheduler.begun())):
                 job.end("DONE", f"Import job cancelled: {job.tally()}")
-            elif _at_a_standstill(engine, job):
-                notes = (f"{each.id} is {each.note}" for each in engine.queue.ordered if job.has(each))
+            elif _at_a_standstill(scheduler, job):
+                notes = (f"{each.id} is {each.note}" for each in scheduler.queue.ordered if job.has(each))
                 job.end("FAILED", f"Import job cannot go on ({job.tally()}): {next(notes, 'its area is gone')}")
             else:
                 job.message = f"Import job running: {job.tally()}"
         self._running = [job for job in self._running if not job.ended]
 
-    def _begin(self, job: Job, engine: Engine) -> None:
-        engine.queue.waiting.changed.update(filter(job.covers, engine.queue.waiting.folders))  # For a fresh look.
-        paths = [each.path for each in engine.queue.others(None) if job.covers(each)]
+    def _begin(self, job: Job, scheduler: Scheduler) -> None:
+        scheduler.queue.waiting.changed.update(filter(job.covers, scheduler.queue.waiting.folders))  # For a fresh look.
+        paths = [each.path for each in scheduler.queue.others(None) if job.covers(each)]
         if job.cancelled:
             job.end("DONE", "Import job cancelled")
-        elif cause := _obstacle(job, paths, engine):
+        elif cause := _obstacle(job, paths, scheduler):
             job.end("FAILED", cause)
         else:
             job.left, job.message, job.status = set(paths), "Import job running", "RUNNING"
@@ -185,13 +185,13 @@ class Jobs:
                 self._running.append(job)
 
 
-def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
+def _obstacle(job: Job, paths: list[str], scheduler: Scheduler) -> str | None:
     area = job.area
-    if area.name in engine.queue.unavailable:
+    if area.name in scheduler.queue.unavailable:
         return f"The inbox {area.inbox} cannot be read"
     if job.single:
         return None if paths else f"{quoted(job.path)} is no deposit; for a batch, leave singleObject out"
-    if not paths and any(each.path == job.path and each.area.inbox == area.inbox for each in engine.queue.ordered):
+    if not paths and any(each.path == job.path and each.area.inbox == area.inbox for each in scheduler.queue.ordered):
         return f"{quoted(job.path)} is a deposit, not a batch; set singleObject"
     batches = () if job.continue_batch or job.only_convert else {job.path, *map(os.path.dirname, paths)}
     for folder in (area.outbox / batch / outcome for batch in sorted(batches) for outcome in FOLDERS.values()):
@@ -200,14 +200,14 @@ def _obstacle(job: Job, paths: list[str], engine: Engine) -> str | None:
     return None
 
 
-def _at_a_standstill(engine: Engine, job: Job) -> bool:
+def _at_a_standstill(scheduler: Scheduler, job: Job) -> bool:
     """Whether all that the job has left waits for a deposit that failed, or that no one has asked for."""
-    unready = any(waits_for != "access" or job.has(each) for each, waits_for in engine.queue.unready.items())
-    return not (engine.begun() or unready or engine.paused or engine.hindered or engine.has_work_soon())
+    unready = any(waits_for != "access" or job.has(each) for each, waits_for in scheduler.queue.unready.items())
+    return not (scheduler.begun() or unready or scheduler.paused or scheduler.hindered or scheduler.has_work_soon())
 
 
 async def _convert(job: Job, paths: list[str], settings: Settings) -> None:
-    """Converts a job's DANS bags into the outbox, beside the engine and on connections of its own."""
+    """Converts a job's DANS bags into the outbox, beside the scheduler and on connections of its own."""
     area, first_problem = job.area, ""
     try:
         for path in paths:

@@ -5,13 +5,13 @@ import json
 import uuid
 from pathlib import Path
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import OnProgress
+from dataverse_ingest.compose.new_checks import Server, judge
+from dataverse_ingest.compose.parts import Contents
 from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.ledger import Traits
 from dataverse_ingest.sheets.rows import FROM_FILES, FROM_ROW, Row
-from dataverse_ingest.tools.new_checks import Server, judge
-from dataverse_ingest.tools.parts import Contents
 
 
 def traits_of(row: Row, contents: Contents, on_progress: OnProgress) -> Traits:

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from dataverse_ingest.checks.dry_run import DryRun
+from dataverse_ingest.assessment.dry_run import DryRun
+from dataverse_ingest.compose.new_checks import Server
+from dataverse_ingest.compose.template import USUAL_FIELDS
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType
-from dataverse_ingest.tools.new_checks import Server
-from dataverse_ingest.tools.template import USUAL_FIELDS
 
 _MOST_TYPES = 20
 # name=Title:TYPE, where + marks a field that repeats and ! one that is required. Children follow their parent.

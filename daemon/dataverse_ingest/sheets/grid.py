@@ -6,7 +6,7 @@ import io
 import re
 from dataclasses import dataclass, field
 
-from dataverse_ingest.common.errors import Place, Report
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.limits import MIB
 
 # docs/spreadsheets.md states these.

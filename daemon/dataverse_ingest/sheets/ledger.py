@@ -19,7 +19,7 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.writing import sync_tree
 from dataverse_ingest.spool.claim import CLAIM
 from dataverse_ingest.spool.outbox import move
-from dataverse_ingest.tools.sharing import share, umask_of
+from dataverse_ingest.spool.sharing import share, umask_of
 
 FORMAT = 1
 HIDDEN = ".sheets"

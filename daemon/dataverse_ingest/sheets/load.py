@@ -9,9 +9,15 @@ from pathlib import Path
 
 import msgspec
 
-from dataverse_ingest.common.errors import Changed, Failed, Problem, Rejected, Report
+from dataverse_ingest.common.errors import Changed, Failed, Rejected, raise_problems
+from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.progress import Progress, no_progress
 from dataverse_ingest.common.units import volume
+from dataverse_ingest.compose.areas import KnownArea
+from dataverse_ingest.compose.new import write_deposit
+from dataverse_ingest.compose.new_checks import Server
+from dataverse_ingest.compose.parts import Contents, gather
 from dataverse_ingest.sheets.checking import check_row, traits_of
 from dataverse_ingest.sheets.columns import FOLDER, Headings, dataset_headings
 from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
@@ -20,11 +26,6 @@ from dataverse_ingest.sheets.ledger import Entry, Ledger, Traits
 from dataverse_ingest.sheets.outcomes import BATCH_PREFIX, ENTRY_KEY, Outcomes
 from dataverse_ingest.sheets.rows import Row, read_rows
 from dataverse_ingest.sheets.summary import Summary
-from dataverse_ingest.tools.areas import KnownArea
-from dataverse_ingest.tools.new import write_deposit
-from dataverse_ingest.tools.new_checks import Server
-from dataverse_ingest.tools.parts import Contents, gather
-from dataverse_ingest.tools.progress import Progress, no_progress
 
 
 def load_sheet(
@@ -74,7 +75,9 @@ class _Load:
         sources = (self.sheet, *filter(None, [files]))
         for row in read_rows(self.sheet, files, self._headings, self.report):
             if row.path and self.ledger.top.is_relative_to(row.path.resolve()):
-                self.report.problem(row.line.place_of(FOLDER), "holds the inbox; name a folder that holds only data")
+                self.report.problem(
+                    "folder-invalid", row.line.place_of(FOLDER), "holds the inbox; name a folder that holds only data"
+                )
                 continue
             try:
                 self.contents[row] = gather(row.parts(sources))
@@ -92,7 +95,9 @@ class _Load:
                     continue
                 first = firsts.setdefault((traits.content, row.updates), row)
                 if first is not row and not row.folder_fault:
-                    self.report.problem(row.line.place, f"says the same as row {first.line.number}; keep one")
+                    self.report.problem(
+                        "entry-repeated", row.line.place, f"says the same as row {first.line.number}; keep one"
+                    )
                 on_progress(1)
 
     def decide(self, entries: list[Entry]) -> None:
@@ -113,7 +118,9 @@ class _Load:
             if each.row.folder_fault and each.status not in ("done", "waiting"):
                 each.row.report_folder(self.sheet.parent, self.report)
             if each.row.line.hidden and each.status in SENT:
-                self.report.problem(each.row.line.place, "is hidden or filtered out; show it, or delete it")
+                self.report.problem(
+                    "row-hidden", each.row.line.place, "is hidden or filtered out; show it, or delete it"
+                )
         faulty = {problem.file for problem in self.report.problems}
         with self.progress("Checking", len(due := self.due)) as on_progress:
             for each in due:
@@ -123,7 +130,7 @@ class _Load:
                     self.report.warnings += found.warnings
                 on_progress(1)
         self.report.problems.sort(key=_reading_order)
-        self.report.raise_problems()
+        raise_problems(self.report)
 
     def deposit(self) -> Path | None:
         """Returns the batch, if any row is due. The ledger must be locked."""
@@ -170,9 +177,9 @@ class _Load:
         return Folder(self.inbox, name)
 
     def _cannot_read(self, row: Row, error: OSError) -> None:
-        self.report.problem(row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}")
+        self.report.problem("disk", row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}")
 
 
-def _reading_order(problem: Problem) -> tuple[str, int, int, str]:
+def _reading_order(problem: Finding) -> tuple[str, int, int, str]:
     found = re.fullmatch(r"(.*), (?:cell|row) ([A-Z]*)(\d+)", problem.file)
     return (found[1], int(found[3]), len(found[2]), found[2]) if found else (problem.file, 0, 0, "")

@@ -11,17 +11,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dataverse_ingest.common.errors import Place, Problem, Rejected, Report
+from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.findings import Finding, Place, Report
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import nearest, quoted
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
+from dataverse_ingest.compose.documents import Document
+from dataverse_ingest.compose.parts import BAG, Parts
 from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, FILE_KEYS, FOLDER, UPDATES, Headings
 from dataverse_ingest.sheets.grid import MOST_DATASETS, Grid
 from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, refusal
-from dataverse_ingest.tools.documents import Document
-from dataverse_ingest.tools.parts import BAG, Parts
 
 FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
 _FILE_HEADINGS = Headings(FILE_KEYS)
@@ -52,7 +53,7 @@ class Row:
         files = Document(FROM_FILES, _dump(self.described_files())) if self.files else None
         return Parts(self.path, dataset, files)
 
-    def locate(self, problem: Problem) -> Problem:
+    def locate(self, problem: Finding) -> Finding:
         """Names the cell for a problem of the row's deposit."""
         name, message = problem.file.removeprefix(f"{BAG}/"), problem.message
         if name in (FROM_ROW, "", BAG):
@@ -65,13 +66,13 @@ class Row:
             place = _cell_on_line(problem.line, self.described_files(), entries) or self.files[0].place
         else:
             place, message = self.line.place_of(FOLDER), str(problem)
-        return Problem(message, place.file)
+        return problem.replace(message=message, file=place.file, line=None)
 
     def report_folder(self, home: Path, report: Report) -> None:
         message = self.folder_fault
         if message.endswith(_ABSENT):  # Each search is dear, and after a few one more will not help.
             message += f"; {_advice_on_absent(home / self.folder, self.folder) if len(report.problems) < 20 else _MEND}"
-        report.problem(self.line.place_of(FOLDER), message)
+        report.problem("folder-invalid", self.line.place_of(FOLDER), message)
 
     def _cell_named_in(self, message: str) -> Place | None:
         """For a problem such as "the required field 'title' is missing"."""
@@ -140,7 +141,11 @@ def _check_forgotten_table(sheet: Path, rows: list[Row], report: Report) -> None
             if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".ods") and path.is_file():
                 lines = _table_of_files(path, Report()).lines(Report())
                 if any(closes(line) and _folder_name(line) in folders for line in lines):
-                    report.problem(str(path), "restricts or embargoes files of these rows; name it with --files")
+                    report.problem(
+                        "instructions-misplaced",
+                        str(path),
+                        "restricts or embargoes files of these rows; name it with --files",
+                    )
 
 
 def closes(line: Line) -> bool:
@@ -158,7 +163,7 @@ def _row(line: Line, home: Path, report: Report) -> Row:
         except ValueError as error:
             row.folder_fault = f"the folder {quoted(row.folder)} {error}"
     elif not row.updates:
-        report.warn(line.place_of(FOLDER), "names no folder, so the dataset will have only metadata")
+        report.warn("no-files", line.place_of(FOLDER), "names no folder, so the dataset will have only metadata")
     return row
 
 
@@ -196,13 +201,17 @@ def _check_overlaps(rows: list[Row], report: Report) -> None:
     for row in rows:
         if row.path and (first := folders.setdefault(row.path.resolve(), row)) is not row:
             message = f"row {first.line.number} has the folder {quoted(row.folder)} too; give each dataset its own"
-            report.problem(row.line.place_of(FOLDER), message)
+            report.problem("entry-repeated", row.line.place_of(FOLDER), message)
         if row.updates and (first := targets.setdefault(row.updates.lower(), row)) is not row:
-            report.problem(row.line.place_of(UPDATES), f"row {first.line.number} updates {row.updates} too; keep one")
+            report.problem(
+                "entry-repeated",
+                row.line.place_of(UPDATES),
+                f"row {first.line.number} updates {row.updates} too; keep one",
+            )
     for path, row in folders.items():
         if outer := next((folders[parent] for parent in path.parents if parent in folders), None):
             message = f"{quoted(row.folder)} lies in the folder of row {outer.line.number}; give each dataset its own"
-            report.problem(row.line.place_of(FOLDER), message)
+            report.problem("folder-invalid", row.line.place_of(FOLDER), message)
 
 
 def _attach_files(lines: list[Line], rows: list[Row], report: Report) -> None:
@@ -212,12 +221,20 @@ def _attach_files(lines: list[Line], rows: list[Row], report: Report) -> None:
         folder, path = _folder_name(line), _file_entry(line).get("path", "")
         if not (folder and path):
             absent = "path" if folder else FOLDER
-            report.problem(line.place_of(absent), f"'{absent}' is empty; each row needs a folder and a path")
+            report.problem(
+                "value-missing", line.place_of(absent), f"'{absent}' is empty; each row needs a folder and a path"
+            )
         elif folder not in by_folder:
             advice = report.suggest(folder, by_folder, "mend the name, or delete this row")
-            report.problem(line.place_of(FOLDER), f"no dataset has the folder {quoted(folder)}{advice}")
+            report.problem(
+                "folder-invalid", line.place_of(FOLDER), f"no dataset has the folder {quoted(folder)}{advice}"
+            )
         elif (first := seen.setdefault((folder, tidy_path(path)), line)) is not line:
-            report.problem(line.place_of("path"), f"{quoted(path)} is described in row {first.number} too; keep one")
+            report.problem(
+                "entry-repeated",
+                line.place_of("path"),
+                f"{quoted(path)} is described in row {first.number} too; keep one",
+            )
         else:
             by_folder[folder].files.append(line)
 

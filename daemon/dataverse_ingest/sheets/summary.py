@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dataverse_ingest.common.errors import Problem
+from dataverse_ingest.common.findings import Finding
+from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
 from dataverse_ingest.sheets.rows import Row, closes
-from dataverse_ingest.tools.output import Answer
 
 _PLANS = {
     "new": "a new dataset",
@@ -27,7 +27,7 @@ _LEFT = {"done": "deposited before", "waiting": "still in the inbox"} | dict.fro
 class Summary:
     decisions: list[Decision]
     sizes: dict[Row, tuple[int, int]]  # Files and bytes.
-    warnings: list[Problem]
+    warnings: list[Finding]
     batch: Path | None
     outbox: Path | None
     preview: bool
@@ -37,7 +37,10 @@ class Summary:
         data = {
             "batch": str(self.batch) if self.batch else None,
             "rows": [self._as_json(each) for each in self.decisions],
-            "problems": [problem_as_json(Problem(each.note, each.row.line.place.file)) for each in held],
+            "problems": [
+                problem_as_json(Finding(each.note, each.row.line.place.file, code="row-needs-decision"))
+                for each in held
+            ],
             "warnings": [problem_as_json(each) for each in dict.fromkeys(self.warnings)],
         }
         return Answer(data, list(self._lines()), int(bool(held)))
@@ -89,14 +92,14 @@ class Summary:
         return f"{plan}, with {_amount(*self.sizes[decision.row])}{closings}"
 
 
-def problem_as_json(problem: Problem) -> dict[str, Any]:
+def problem_as_json(problem: Finding) -> dict[str, Any]:
     """As for any deposit, with the row as the line, and with the worksheet and the cell."""
     found = re.fullmatch(r"(.*?)(?:, worksheet '(.*)')?, (?:row |cell ([A-Z]+))(\d+)", problem.file)
     if not found:
         return problem.as_json() | {"worksheet": None, "cell": None}
     file, worksheet, column, row = found.groups()
     where = {"worksheet": worksheet, "cell": column and column + row}
-    return Problem(problem.message, file, int(row)).as_json() | where
+    return problem.replace(file=file, line=int(row)).as_json() | where
 
 
 def _amount(files: int, size: int) -> str:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Place, Problem, Rejected, Report
+from dataverse_ingest.common.errors import Rejected, raise_problems
+from dataverse_ingest.common.findings import Finding, Place, Report
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.sheets.cells import tidy, values_in
@@ -71,7 +72,9 @@ class Table:
             filled = [at for at, cell in enumerate(row) if cell.strip()]
             for stray in [at for at in filled if at >= len(header) or not header[at]][:1]:
                 advice = "name the column (with # in front to leave it out), or put quotes around text with a comma"
-                report.problem(grid.place(number, stray), f"has a value, but no heading above it; {advice}")
+                report.problem(
+                    "heading-missing", grid.place(number, stray), f"has a value, but no heading above it; {advice}"
+                )
             # Tables that were pasted together repeat their header.
             if any(at in columns and tidy(row[at]) != header[at] for at in filled):
                 cells = {each.name: self._cell(number, at, each, report) for at, each in columns.items()}
@@ -86,24 +89,30 @@ class Table:
             try:
                 column = self.headings.column(heading)
             except ValueError as error:
-                report.problem(self.grid.place(self.header, at), str(error))
+                report.problem("cell-unreadable", self.grid.place(self.header, at), str(error))
                 continue
             if first := [column_name(other) for other, each in columns.items() if each.name == column.name]:
                 message = f"{quoted(heading)} is '{column.name}', as column {first[0]} is; keep one"
-                report.problem(self.grid.place(self.header, at), message + ", and part values by |" * column.multiple)
+                report.problem(
+                    "too-many-values",
+                    self.grid.place(self.header, at),
+                    message + ", and part values by |" * column.multiple,
+                )
             columns[at] = column
-        report.raise_problems()
+        raise_problems(report)
         return columns
 
     def _cell(self, number: int, at: int, column: Column, report: Report) -> Cell:
         row, place = self.grid.rows[number], self.grid.place(number, at)
         cell = row[at] if at < len(row) else ""
         if isinstance(cell, Fraction) and column.type == "TEXT" and not column.name.endswith(("Longitude", "Latitude")):
-            report.warn(place, f"is the number {cell}; if that was typed as {cell}0, format the cell as text")
+            report.warn(
+                "number-for-text", place, f"is the number {cell}; if that was typed as {cell}0, format the cell as text"
+            )
         try:
             return Cell(column, values_in(cell, column, self.grid.epoch) if cell else [], place)
         except ValueError as error:
-            report.problem(place, str(error))
+            report.problem("column-unknown", place, str(error))
             return Cell(column, [tidy(cell)], place)  # So that it is not called missing too.
 
 
@@ -119,7 +128,7 @@ def read_grids(path: Path, report: Report) -> list[Grid]:
         return read_workbook(str(path), content)
     grids = read_csv(str(path), content, report)
     if not grids:
-        report.raise_problems()
+        raise_problems(report)
     return grids
 
 
@@ -141,4 +150,4 @@ def only_table(path: Path, grids: list[Grid], headings: Headings, example: str) 
 
 
 def refusal(path: Path, message: str) -> Rejected:
-    return Rejected(Problem(printable(message), printable(str(path))))
+    return Rejected(Finding(printable(message), printable(str(path)), code="table-ambiguous"))

@@ -10,11 +10,11 @@ import xlsxwriter
 from xlsxwriter.utility import xl_range_abs
 
 from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.compose.new_checks import Server
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.sheets.columns import FOLDER, UPDATES
 from dataverse_ingest.sheets.fields import fields_of
 from dataverse_ingest.sheets.grid import MOST_COLUMNS, MOST_DATASETS
-from dataverse_ingest.tools.new_checks import Server
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _HINTS = {"DATE": "YYYY, YYYY-MM or YYYY-MM-DD", "URL": "https://...", "INT": "A whole number", "FLOAT": "A number"}
@@ -56,7 +56,7 @@ def write_template(path: Path, server: Server) -> list[str]:
         with path.open("xb") as stream:
             stream.write(content)
     except FileExistsError:
-        raise Rejected(f"{path} exists already; name a new file") from None
+        raise Rejected(f"{path} exists already; name a new file", code="output-exists") from None
     source = f"the usual fields, as Dataverse was not asked ({why_not})" if why_not else "the area's fields"
     return [
         f"Wrote {path} with {source}. Those marked * are required.",

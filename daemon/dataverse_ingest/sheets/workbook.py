@@ -13,7 +13,8 @@ import zlib
 from lxml import etree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from dataverse_ingest.common.errors import Problem, Rejected
+from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.sheets.grid import (
@@ -51,7 +52,7 @@ def read_workbook(file: str, content: bytes) -> list[Grid]:
         message = str(refusal)
     except (zipfile.BadZipFile, zlib.error, etree.LxmlError, CalamineError, LookupError, ValueError, RuntimeError):
         message = "is damaged, or is no xlsx or ods workbook; save it again in one of those formats, or as CSV"
-    raise Rejected(Problem(message, printable(file)))
+    raise Rejected(Finding(message, printable(file), code="workbook-unreadable"))
 
 
 def _rows(workbook: CalamineWorkbook, name: str, survey: Survey, epoch: datetime.date) -> list[list[str]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Report
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.limits import INSTRUCTION_BYTES, MIB
 from dataverse_ingest.common.pid import parse_pid

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from dataverse_ingest.common.errors import Problem
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.deposit.plain import REPORT
@@ -34,9 +34,9 @@ class Preview(NamedTuple):
     """What the check of a plain folder found for one repository."""
 
     lines: list[str]
-    problems: list[Problem]
-    faults: list[Problem]  # For the operator to mend.
-    warnings: list[Problem]
+    problems: list[Finding]
+    faults: list[Finding]  # For the operator to mend.
+    warnings: list[Finding]
 
 
 def write_report(folder: Folder, lines: Iterable[str]) -> None:
@@ -91,14 +91,14 @@ def outcome_lines(name: str, receipt: Mapping[str, Any], *, plain: bool) -> Iter
         word = "FAILED"
         sentence = "Show this report to the archive, which can mend the cause and then have the deposit go on."
     yield from (*_heading(word, name), *_text(sentence))
-    yield from _findings("problem", [Problem(**each) for record in records for each in record["problems"]])
+    yield from _findings("problem", [Finding.from_json(each) for record in records for each in record["problems"]])
     for record in records:
         yield from _dataset(record, named=len(records) > 1)
     if plain and status == "accepted":
         pid = receipt["repositoryCopy"]["externalIds"][0]
         yield from ("", "For a new version, copy this folder, delete submit, and have this line in dataset.yml:")
         yield f"updates: {pid}"
-    yield from _findings("warning", [Problem(**each) for record in records for each in record["warnings"]])
+    yield from _findings("warning", [Finding.from_json(each) for record in records for each in record["warnings"]])
     yield from ("", f"Deposit id: {receipt['submission']}")
 
 
@@ -126,9 +126,9 @@ def _text(sentences: str) -> list[str]:
     return textwrap.wrap(sentences, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def _findings(noun: str, findings: Sequence[Problem]) -> Iterator[str]:
+def _findings(noun: str, findings: Sequence[Finding]) -> Iterator[str]:
     """What is wrong in the same way in several places is said once."""
-    places: dict[str, list[Problem]] = {}
+    places: dict[str, list[Finding]] = {}
     for each in dict.fromkeys(findings):
         places.setdefault(each.message, []).append(each)
     if places:

@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Changed, Report
+from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Checksums, Folder, Listing, OnProgress
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, last_change, read_deposit

@@ -11,7 +11,8 @@ import msgspec
 from lxml import etree
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.errors import Failed, Problem, Rejected, Report
+from dataverse_ingest.common.errors import Failed, Rejected, raise_problems
+from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.deposit.bag import Bag
@@ -45,10 +46,12 @@ def open_package(path: Path, scratch: Path) -> Opened:
     """A container is unpacked in `scratch`. Raises Rejected with all that is wrong."""
     try:
         if not path.is_dir() and not path.is_file():
-            raise Rejected("is no folder or file; check the path")
+            raise Rejected("is no folder or file; check the path", code="package-invalid")
         return _read(path, path if path.is_dir() else _unpack(path, scratch))
     except (Rejected, Failed) as error:
-        raise Rejected(*(Problem(line, printable(str(path))) for line in str(error).split("\n"))) from None
+        raise Rejected(
+            *(Finding(line, printable(str(path)), code="package-invalid") for line in str(error).split("\n"))
+        ) from None
 
 
 def _unpack(file: Path, target: Path) -> Path:
@@ -71,36 +74,44 @@ def _check_pointer(file: Path) -> None:
     try:
         pointer = etree.fromstring(content, etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError:
-        raise Rejected(f"its pointer file {name} is damaged; use another copy of that, or move it away") from None
+        raise Rejected(
+            f"its pointer file {name} is damaged; use another copy of that, or move it away", code="package-invalid"
+        ) from None
     stated = pointer.findtext(".//{*}messageDigest")
     if (
         pointer.findtext(".//{*}messageDigestAlgorithm") == "sha256"
         and stated != checksums(file.resolve(), "sha256")["sha256"]
     ):
-        raise Rejected(f"its checksum differs from {name}; use another copy of the package")
+        raise Rejected(f"its checksum differs from {name}; use another copy of the package", code="checksum-differs")
 
 
 def _read(path: Path, root: Path) -> Opened:
     folder = Folder(root)
     listing = folder.listing()
     report = listing.report
-    report.raise_problems()
+    raise_problems(report)
     bag = Bag(folder, "", listing.files, report)
     for tag in bag.tags(FORMAT_TAG):
         if tag.value not in map(str, range(1, FORMAT + 1)):
-            raise Rejected(f"was made by a newer dataverse-ingest (package format {tag.value}); upgrade")
+            raise Rejected(
+                f"was made by a newer dataverse-ingest (package format {tag.value}); upgrade", code="format-too-new"
+            )
     found = [*filter(_IN_AIP.fullmatch, bag.files)] or [*filter(_IN_TRANSFER.fullmatch, bag.files)]
     if not found or found[0].startswith("data/"):
         if not found and "bagit.txt" not in bag.files:
-            raise Rejected("is no package: it has neither bagit.txt nor metadata/dataset.json; name the package itself")
+            raise Rejected(
+                "is no package: it has neither bagit.txt nor metadata/dataset.json; name the package itself",
+                code="package-invalid",
+            )
         bag.verify()
         _raise_damage(report)
     if len(found) != 1:
         raise Rejected(
-            f"has {len(found)} dataset.json files in metadata/; only a package of one Dataverse dataset can return"
+            f"has {len(found)} dataset.json files in metadata/; only a package of one Dataverse dataset can return",
+            code="package-invalid",
         )
     content = bag.read(found[0], limits.MANIFEST_BYTES)
-    report.raise_problems()
+    raise_problems(report)
     dataset = Dataset(content or b"", found[0])
     return Opened(path, dataset, _find_originals(dataset, bag, _omitted(bag)))
 
@@ -108,7 +119,7 @@ def _read(path: Path, root: Path) -> Opened:
 def _raise_damage(report: Report) -> None:
     """The bag's own advice is for depositors: a package is never mended or resealed."""
     if report.problems:
-        findings = [each._replace(message=each.message.rpartition("; ")[0] or each.message) for each in report.problems]
+        findings = [each.replace(message=each.message.rpartition("; ")[0] or each.message) for each in report.problems]
         raise Rejected(*findings, "is damaged; use another copy of the package")
 
 
@@ -117,7 +128,9 @@ def _omitted(bag: Bag) -> set[int]:
     try:
         return {each.id for each in msgspec.json.decode(content or b"{}", type=_Report).omitted}
     except msgspec.DecodeError as error:
-        raise Rejected(f"data/{REPORT} cannot be read ({error}); use another copy of the package") from None
+        raise Rejected(
+            f"data/{REPORT} cannot be read ({error}); use another copy of the package", code="package-invalid"
+        ) from None
 
 
 def _find_originals(dataset: Dataset, bag: Bag, omitted: set[int]) -> dict[int, Payload]:
@@ -139,9 +152,11 @@ def _find_originals(dataset: Dataset, bag: Bag, omitted: set[int]) -> dict[int, 
             having = "several files have" if matches else "no file has"
             message = f"{having} its {file.checksum.type} checksum from dataset.json"
             bag.report.problem(
-                file.deposited_path, f"is missing or changed: {message}; use another copy of the package"
+                "checksum-differs",
+                file.deposited_path,
+                f"is missing or changed: {message}; use another copy of the package",
             )
-    bag.report.raise_problems()
+    raise_problems(bag.report)
     return originals
 
 

@@ -8,10 +8,10 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.connection import Exchange
-from dataverse_ingest.ingest.engine import Engine
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.monitoring.overview import Overview
+from dataverse_ingest.scheduler.scheduler import Scheduler
 from dataverse_ingest.spool.outbox import FOLDERS
 from dataverse_ingest.spool.submission import Submission
 
@@ -47,17 +47,17 @@ class Metrics:
             buckets=_SECONDS,
         )
         self._pausing: set[str] = set()
-        self._engine: Engine | None = None
+        self._scheduler: Scheduler | None = None
 
-    def follow(self, engine: Engine) -> None:
-        if engine is not self._engine:
-            self._engine = engine
-            engine.deliveries.listeners.append(partial(self._delivered, engine.journal))
-            for each in engine.repositories.values():
+    def follow(self, scheduler: Scheduler) -> None:
+        if scheduler is not self._scheduler:
+            self._scheduler = scheduler
+            scheduler.deliveries.listeners.append(partial(self._delivered, scheduler.journal))
+            for each in scheduler.repositories.values():
                 each.dataverse.connection.listeners.append(self._answered)
 
-    def note_pauses(self, engine: Engine) -> None:
-        pausing = set(engine.paused)
+    def note_pauses(self, scheduler: Scheduler) -> None:
+        pausing = set(scheduler.paused)
         for name in pausing - self._pausing:
             self._pauses.labels(name).inc()
         self._pausing = pausing

@@ -1,4 +1,4 @@
-"""The HTTP server and its routes. It runs in the engine's loop, so a handler must not take long."""
+"""The HTTP server and its routes. It runs in the scheduler's loop, so a handler must not take long."""
 
 import asyncio
 import json
@@ -25,7 +25,7 @@ from dataverse_ingest.service.web.metrics import Metrics
 from dataverse_ingest.service.web.page import csv_file, filter_of, status_page
 
 _MOST_BYTES = 64 << 10
-_MOST_CONNECTIONS = 64  # Each takes a descriptor that the engine may need.
+_MOST_CONNECTIONS = 64  # Each takes a descriptor that the scheduler may need.
 _BACKLOG = 32
 _MOST_READERS = 2
 _IDLE_SECONDS = 10
@@ -148,7 +148,7 @@ class Web:
 
     async def _health(self, _request: web.Request) -> web.Response:
         hangs = time.monotonic() > self._alive_until() + _SILENT_SECONDS
-        problems = [*self._troubles(), *(["the engine does not answer"] if hangs else [])]
+        problems = [*self._troubles(), *(["the scheduler does not answer"] if hangs else [])]
         status = "down" if hangs else "degraded" if problems else "ok"
         return _json({"status": status, "problems": problems}, 503 if problems else 200)
 

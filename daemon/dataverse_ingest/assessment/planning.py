@@ -1,0 +1,129 @@
+"""Plays a deposit's bags one after the other, on paper, and notes what Dataverse would refuse."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from dataverse_ingest.common.findings import Place, Report
+from dataverse_ingest.dataverse.records import DatasetMetadata, Version
+from dataverse_ingest.deposit.model import DepositSpec, Instructions
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import comparable, hides_emails
+from dataverse_ingest.plan.steps import SetRole, forecast
+from dataverse_ingest.plan.wanted import Rules, Wanted, wanted
+
+PUBLISHING = ("major", "minor", "migrated")
+
+
+class Planned(NamedTuple):
+    instructions: Instructions
+    before: Version  # For all but the first, a forecast.
+    wanted: Wanted
+    must_be_major: bool
+
+    @property
+    def publishes(self) -> bool:
+        return self.instructions.finish.action in PUBLISHING
+
+    def makes_no_version(self) -> bool:
+        if self.instructions.finish.always:
+            return False
+        return self.before.released and all(isinstance(s, SetRole) for s in forecast(self.wanted, self.before, ()))
+
+
+@dataclass
+class Checked:
+    spec: DepositSpec
+    report: Report
+    rules: Rules
+    versions: list[Planned] = field(default_factory=list)  # Those still to be made.
+    dataset: Version | None = None  # None if it is yet to be created.
+
+
+def plan_versions(
+    checked: Checked, todo: list[Instructions], before: Version, *, major: bool, begun: BagRecord | None = None
+) -> None:
+    """Fills in `checked.versions`. `major`: whatever the first bag does, its version cannot be minor."""
+    rules, report = checked.rules, checked.report
+    judged: set[str] = set()  # Unlisted terms that the server has judged by the time anything is published.
+    for number, instructions in enumerate(todo):
+        if instructions.unreadable:  # What seems to be absent from here on may be in the file that was not read.
+            rules = replace(rules, files=replace(rules.files, forgiving=True))
+        version = wanted(before, instructions, rules, report, begun.unpacked if begun and not number else None)
+        major = major or _changes_files(version, before)
+        planned = Planned(instructions, before, version, major)
+        checked.versions.append(planned)
+        if not rules.files.forgiving:
+            _check_version(planned, rules, report, new=not (number or before.id or before.metadata.fields))
+        for term in version.unlisted:
+            if not number:
+                judged.add(term.text)
+            elif term.text not in judged and not term.standard:
+                term.reject()
+        if number + 1 < len(todo):
+            released = planned.publishes or planned.makes_no_version()
+            before, major = version.outcome(rules.algorithm, released=released), major and not released
+    for problem in [each for each in report.problems if each.file == checked.spec.defaults_file]:
+        report.problems.remove(problem)
+        report.fault("setting-invalid", f"the area's defaults need mending: {problem}")
+
+
+def later_own_terms(versions: list[Planned]) -> Planned | None:
+    """The first bag with terms of its own, if one with a licence comes before it in a draft that is only ours."""
+    first, *later = versions
+    metadata = first.wanted.metadata
+    if not metadata.licence_uri or hides_emails(metadata) or (first.before.id and not first.before.released):
+        return None
+    return next((each for each in later if "termsOfUse" in each.wanted.metadata.terms), None)
+
+
+def _changes_files(version: Wanted, before: Version) -> bool:
+    kept = [file for file in version.files.values() if file.origin and not file.payload]
+    return not len(kept) == len(version.files) == len(before.files)
+
+
+def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool) -> None:
+    instructions, metadata, was = planned.instructions, planned.wanted.metadata, planned.before.metadata
+    stated, finish = instructions.metadata, instructions.finish
+    place = Place(stated.place.file if stated else instructions.bag)
+    if new and not (stated and stated.fields is not None):
+        advice = (
+            f"(or, for an update, add {'Updates-Dataset to bag-info.txt' if instructions.bag else 'updates: <PID>'})"
+        )
+        if stated:
+            report.problem(
+                "metadata-missing", place, f"has no 'fields' or 'metadataBlocks'; a new dataset needs them {advice}"
+            )
+        else:
+            message = f"is missing; a new dataset needs it {advice}"
+            report.problem(
+                "metadata-missing", f"{instructions.bag}/dataset.yml".removeprefix("/"), message, half_copied=True
+            )
+        # One problem is enough: the later bags are not blamed for the licence that this file would have given.
+        planned.wanted.metadata = DatasetMetadata(licence="?")
+        return
+    if planned.publishes and not (metadata.licence or metadata.terms.get("termsOfUse")):
+        report.problem(
+            "licence-missing", place, "has no licence, and Dataverse publishes nothing without; add 'license'"
+        )
+    if not metadata.allows_restriction and any(file.restricted for file in planned.wanted.files.values()):
+        report.problem(
+            "terms-of-access-missing",
+            place,
+            "files are restricted, so set fileAccessRequest: true, or add termsOfAccess",
+        )
+    if finish.action == "minor" and finish.place and planned.must_be_major:
+        report.problem(
+            "cannot-be-minor", finish.place, "a first version, or one with other files, cannot be minor; write major"
+        )
+    offered = [each.name for each in rules.licences or ()]
+    inherits_licence = (
+        planned.before.id and metadata.licence == was.licence and not (stated and "license" in stated.terms)
+    )
+    if (
+        inherits_licence
+        and offered
+        and metadata.licence not in (None, *offered)
+        and comparable(metadata) != comparable(was)
+    ):
+        message = f"the dataset's licence '{metadata.licence}' is no longer offered, so its metadata cannot be saved"
+        report.problem("licence-withdrawn", place, f"{message}; set 'license' to one of: {', '.join(offered)}")

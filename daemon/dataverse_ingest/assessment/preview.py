@@ -1,0 +1,135 @@
+"""What a checked deposit would publish, in plain text for its depositor."""
+
+from collections.abc import Iterator
+
+from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.common.text import counted, printable, quoted
+from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.dataverse.records import DatasetMetadata
+from dataverse_ingest.deposit.model import MirrorFolder
+from dataverse_ingest.plan.compare import comparable, plain
+from dataverse_ingest.plan.file_table import WantedFile
+
+_RESULTS = {
+    "major": "published",
+    "minor": "published",
+    "migrated": "published, with its earlier date",
+    "review": "submitted for review",
+    "draft": "left as a draft",
+}
+
+
+def preview(checked: Checked, collection: str | None = None) -> list[str]:
+    """`collection` is the one that a new dataset goes into."""
+    dataset, target = checked.dataset, checked.dataset or checked.spec.updates
+    collection = next(iter(dataset.collections if dataset else ()), None if target else collection)
+    lines = [_entry("Dataset", f"a new version of {target.pid}" if target else "a new one")]
+    if collection:
+        lines.append(_entry("Collection", collection))
+    if target and not dataset:
+        lines.append("The server was not asked, so what the dataset holds already is not shown.")
+    for planned in checked.versions:
+        if len(checked.spec.versions) > 1:
+            lines += ["", _entry("Bag", planned.instructions.bag)]
+        lines += [*_description(planned), "", *_files(planned, known=bool(dataset or not target))]
+    return list(map(printable, lines))
+
+
+def access_notes(planned: Planned) -> Iterator[str]:
+    """A line for each file that the version sends or changes, and that is or was closed."""
+    for file in sorted(planned.wanted.files.values(), key=lambda file: file.path):
+        old = None if file.payload or not file.origin else WantedFile.keeping(file.origin)
+        as_before = old and (old.path, old.restricted, old.embargo) == (file.path, file.restricted, file.embargo)
+        if not as_before and (marks := _access(file)):
+            yield f"{quoted(file.path)} is {' and '.join(marks)}"
+
+
+def _access(file: WantedFile) -> list[str]:
+    """Who may download a file, where that is not simply everyone."""
+    marks = ["restricted"] if file.restricted else []
+    if file.origin and file.origin.restricted and not file.restricted:
+        marks.append("no longer restricted")
+    return [*marks, f"embargoed until {file.embargo.until}"] if file.embargo else marks
+
+
+def _entry(label: str, text: str) -> str:
+    return f"{label + ':':<13}{' '.join(text.split())}"
+
+
+def _description(planned: Planned) -> Iterator[str]:
+    metadata, was = planned.wanted.metadata, planned.before.metadata
+    terms = metadata.terms.get("termsOfUse")
+    entries = {
+        "Title": "; ".join(_texts(planned, "title")),
+        "Authors": "; ".join(_texts(planned, "author", "authorName")),
+        "Licence": metadata.licence or (terms and f"terms of its own: {terms}"),
+    }
+    if was.fields:
+        entries |= _changes(was, metadata)
+    unchanged = planned.makes_no_version()
+    entries["Result"] = (
+        "no new version, as nothing changes" if unchanged else _RESULTS[planned.instructions.finish.action]
+    )
+    return (_entry(label, text) for label, text in entries.items() if text)
+
+
+def _changes(was: DatasetMetadata, metadata: DatasetMetadata) -> dict[str, str]:
+    old, new = comparable(was), comparable(metadata)
+    return {
+        "Changed": ", ".join(name for name in new if new[name] != old.get(name)),
+        "Removed": ", ".join(name for name in old if name not in new),
+    }
+
+
+def _texts(planned: Planned, name: str, part: str = "") -> list[str]:
+    """A field's values. Without a server they are known only as they were typed."""
+    if field := planned.wanted.metadata.fields.get(name):
+        return [str(value.get(part, "") if isinstance(value, dict) else value) for value in map(plain, field.values)]
+    stated, edits = planned.instructions.metadata, planned.instructions.field_edits
+    typed = [*((stated and stated.fields) or ()), *(edit.field for edit in edits if edit.action == "replace")]
+    items = {each.name.lower(): each.value.items() for each in typed}.get(name, [])
+    nodes: list[Node | None] = [item.value.get(part) if isinstance(item.value, dict) else item for item in items]
+    return [node.value for node in nodes if node and isinstance(node.value, str)]
+
+
+def _files(planned: Planned, *, known: bool) -> Iterator[str]:
+    """`known`: whether the files that the dataset has already are."""
+    files = sorted(planned.wanted.files.values(), key=lambda file: file.path)
+    total = sum(_size(file) or 0 for file in files)
+    yield f"{counted(len(files), 'file')}, {_bytes(total)}{':' if files else ''}"
+    for file in files:
+        marks, size = [*_history(file, first=not planned.before.files), *_access(file)], _size(file)
+        yield _row(size, file.path, marks)
+    staying = {file.origin.id for file in files if file.origin}
+    if deleted := [file for file in planned.before.files if file.id not in staying]:
+        yield from ("", f"{counted(len(deleted), 'file')} deleted:")
+        yield from (_row(file.size, file.path, ["deleted"]) for file in sorted(deleted, key=lambda file: file.path))
+    if not known:
+        mirror = any(isinstance(edit, MirrorFolder) for edit in planned.instructions.file_edits)
+        yield f"The dataset's other files {'are deleted' if mirror else 'stay, unless this deposit deletes them'}."
+    if left_out := planned.instructions.left_out:
+        yield from ("", "Not published:")
+        yield from (_row(None, path, ["left out"]) for path in left_out)
+
+
+def _history(file: WantedFile, *, first: bool) -> list[str]:
+    if not file.origin:
+        marks = [] if file.payload else ["out of an archive"]
+        return marks + ([f"renamed from {file.old_path}"] if file.old_path else []) + ([] if first else ["new"])
+    marks = [f"renamed from {file.origin.path}"] if file.origin.path != file.path else []
+    return [*marks, "replaced"] if file.payload else marks or ["kept"]
+
+
+def _size(file: WantedFile) -> int | None:
+    return source.size if (source := file.payload or file.origin) else None
+
+
+def _row(size: int | None, path: str, marks: list[str]) -> str:
+    return f"{'' if size is None else _bytes(size):>11}  {path}" + (f"  ({', '.join(marks)})" if marks else "")
+
+
+def _bytes(size: int) -> str:
+    for unit, factor in (("TB", 10**12), ("GB", 10**9), ("MB", 10**6), ("kB", 10**3)):
+        if size >= factor:
+            return f"{size / factor:.1f} {unit}"
+    return counted(size, "byte")

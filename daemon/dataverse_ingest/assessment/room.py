@@ -1,0 +1,39 @@
+"""Whether a dataset has room for a deposit's files, within its storage quota and its limit on files."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dataverse_ingest.assessment.planning import Planned
+from dataverse_ingest.common.findings import Finding
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.site import Limits
+from dataverse_ingest.plan.file_table import WantedFile
+
+
+class Load(NamedTuple):
+    files: int
+    size: int
+
+
+def load(sending: Sequence[WantedFile], later: Sequence[Planned]) -> Load:
+    """What these files and those of later bags add. A file that has been published counts even once it is deleted."""
+    files = [*sending, *(file for each in later for file in each.wanted.files.values() if file.payload)]
+    files += [archive for each in later for archive in each.wanted.to_unpack]
+    return Load(sum(not file.origin for file in files), sum(file.content.size for file in files))
+
+
+def freed(planned: Planned) -> Load:
+    """What a bag deletes for good."""
+    kept = {file.origin.id for file in planned.wanted.files.values() if file.origin}
+    gone = [file for file in planned.before.files if not file.released and file.id not in kept]
+    return Load(len(gone), sum(file.size for file in gone))
+
+
+async def room_faults(dataverse: Dataverse, pid: str, left: Limits, more: Load) -> list[Finding]:
+    """`left` is what `Dataverse.files_left` tells. It is negative once a limit has been passed."""
+    (files_left, bytes_left), faults = left, []
+    if files_left is not None and more.files > max(files_left, 0) and not (await dataverse.site.account()).superuser:
+        faults.append(f"{pid} may take {max(files_left, 0):,} more files, not {more.files:,}; raise the limit")
+    if bytes_left is not None and more.size > max(bytes_left, 0):
+        faults.append(f"{pid} has {max(bytes_left, 0):,} bytes of storage quota left, not {more.size:,}; raise it")
+    return [Finding.at("no-room", "", each, "fault") for each in faults]

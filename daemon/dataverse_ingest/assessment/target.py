@@ -1,0 +1,140 @@
+"""Finds the dataset that a deposit updates, and checks that the deposit may change it and its draft."""
+
+from dataverse_ingest.assessment.ownership import made_by
+from dataverse_ingest.assessment.planning import PUBLISHING, Checked
+from dataverse_ingest.assessment.rights import RoleChecker
+from dataverse_ingest.assessment.task_logs import check_done_bags, distrust_skipped_edits
+from dataverse_ingest.assessment.trust import check_major_versions
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.findings import Place
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.threads import in_thread
+from dataverse_ingest.config import Area, Destination
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.dataverse.errors import NotPermitted
+from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.journal.records import BagRecord, JournalEntry
+from dataverse_ingest.plan.compare import differences
+
+
+class TargetChecker:
+    def __init__(
+        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
+    ) -> None:
+        self.area, self.destination, self.journal, self.entry = area, destination, journal, entry
+        self.dataverse = dataverse
+
+    async def find(self, checked: Checked, with_files: bool) -> Version | None:
+        target, report = checked.spec.updates, checked.report
+        pid, place = self.entry.pid or (target.pid if target else ""), target.place if target else Place()
+        # What is begun may be finished, also if the operator has changed the area since.
+        rule = "any" if self.entry.pid else self.area.updates
+        if rule == "area" and self.journal.database.is_stand_in:
+            report.warn(
+                "not-checked",
+                place,
+                f"not checked: whether this area made {pid}, which only the service's journal tells",
+            )
+            rule = "any"
+        if rule == "none":
+            report.problem(
+                "update-not-allowed",
+                place,
+                f"this inbox takes new datasets only, not updates of {pid}; ask the archive",
+            )
+            return None
+        if rule == "area" and not made_by(self.area, pid, self.journal):
+            only = "this inbox updates only datasets that its own area made (updates: area)"
+            report.problem(
+                "update-not-allowed",
+                place,
+                f"{only}, and the journal does not list {pid}; check the PID, or ask the archive",
+            )
+            return None
+        try:
+            found = await self.dataverse.find(pid, files=with_files)
+        except NotPermitted:
+            report.problem(
+                "update-not-allowed",
+                place,
+                f"{pid} is not open to this inbox's account; check the PID, or ask the archive",
+            )
+            return None
+        if found is None and self.entry.pid:
+            raise Failed(
+                f"{pid} no longer exists; put the deposit back in the inbox to start anew", code="dataset-gone"
+            )
+        if found is None:
+            report.problem(
+                "dataset-unknown", place, f"this Dataverse has no dataset {pid}, or it is deaccessioned; check the PID"
+            )
+        elif rule == "collection":
+            if self.destination.collection.lower() not in [alias.lower() for alias in found.collections]:
+                outside = f"lies outside the collection '{self.destination.collection}' of this inbox"
+                report.problem(
+                    "update-not-allowed",
+                    place,
+                    f"{pid} {outside}; check the PID, or use the inbox of its own collection",
+                )
+                return None
+        if found and any(each.resumed for each in checked.spec.versions):
+            await self._verify_resumed(checked, found)
+        return found
+
+    async def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
+        """The next bag is judged by the dataset as it was when we began it, so that each attempt decides alike."""
+        records = self.journal.bags(self.entry)
+        begun = records[-1].before if records and not records[-1].outcome else None
+        todo = checked.spec.versions[sum(bool(each.outcome) for each in records) :]
+        if bag := next((each for each in todo if not each.done), None):
+            await in_thread(distrust_skipped_edits, bag, begun or dataset, checked.rules)
+
+    async def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
+        dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, self.destination.collection)
+        check_major_versions(checked, self.area)
+        if dataset and any(each.done for each in checked.spec.versions):
+            recorded = sum(bool(each.outcome) for each in self.journal.bags(self.entry))
+            await check_done_bags(checked, dataset, self.dataverse, first=recorded)
+        if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
+            return
+        for number, planned in enumerate(checked.versions):
+            instructions, exists = planned.instructions, bool(dataset or number)
+            under_way = instructions.resumed or bool(begun and not number)
+            await roles.check(planned, under_way=under_way, exists=exists)
+            if under_way:
+                continue
+            state = "released" if planned.before.released else "draft"
+            if instructions.expect_state not in (None, state):
+                expects = f"bag {quoted(instructions.bag)} expects a dataset that is {instructions.expect_state}"
+                found = f"it is {state}; publish, open or discard a draft" if exists else "it is new; name the dataset"
+                checked.report.fault("state-not-expected", f"{expects}, but {found}, and try again")
+            elif dataset and not number and state == "draft" and not instructions.expect_state:
+                self._check_draft(checked, dataset)
+
+    def _may_take_over(self, checked: Checked, draft: Version) -> bool:
+        """A curator's bag can ask for any draft, with expect.state or a _tasks.yml. A depositor's cannot."""
+        if self.area.trust != "depositor" or self.journal.database.is_stand_in:
+            return True
+        left, entry = self.journal.last_left(draft.pid), self.journal.last_entry(draft.pid)
+        if left and entry and left.id == draft.id and self.journal.areas.owns(self.area, entry):
+            return True
+        target = checked.spec.updates
+        message = (
+            f"{draft.pid} has a draft that this area did not make, and a depositor's inbox (trust: depositor) does not "
+            "take that over; have a curator publish or discard it, and put this deposit back"
+        )
+        checked.report.problem("foreign-draft", target.place if target else Place(), message)
+        return False
+
+    def _check_draft(self, checked: Checked, draft: Version) -> None:
+        left = self.journal.last_left(draft.pid)
+        if left and left.id == draft.id and not differences(left, draft):
+            return
+        versions = checked.spec.versions
+        position = versions.index(checked.versions[0].instructions)
+        if position and versions[position - 1].done and versions[position - 1].finish.action not in PUBLISHING:
+            return
+        advice = "publish or discard it and try again, or set expect.state: draft in init.yml"
+        cause = f"{draft.pid} has a draft that is not ours, or that someone has edited"
+        checked.report.fault("foreign-draft", f"{cause}; {advice}")

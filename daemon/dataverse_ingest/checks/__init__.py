@@ -1,1 +1,0 @@
-"""Every fault that can be foreseen, found before the first write; and the dry run."""

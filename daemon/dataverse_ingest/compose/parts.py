@@ -1,0 +1,215 @@
+"""What a deposit is made from: a folder's files, and the instruction files that describe them."""
+
+import os
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from dataverse_ingest.common import limits
+from dataverse_ingest.common.errors import raise_problems
+from dataverse_ingest.common.findings import Finding, Report
+from dataverse_ingest.common.folder import Folder, Listing, Stamp
+from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.yamlfile import parse_yaml
+from dataverse_ingest.compose.changes import OPTION, read_changes
+from dataverse_ingest.compose.documents import Document, with_keys
+from dataverse_ingest.dataverse.site import FieldType
+from dataverse_ingest.deposit import explicit
+from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.leftovers import leftover_in
+from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
+from dataverse_ingest.deposit.plain import content_stamps, listing_problems
+from dataverse_ingest.deposit.properties import PROPERTIES, Properties
+from dataverse_ingest.deposit.recognise import instruction_name, is_instruction, would_close
+from dataverse_ingest.deposit.tags import UPDATES, nfc
+
+BAG = "bag"
+DATASET, FILES, EDIT = "dataset.yml", "files.yml", "edit.yml"
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What the depositor gave. An instruction file that is not given is looked for at the top of the folder."""
+
+    folder: Path | None = None  # Or, for `make_deposit`, a .zip or .tar.gz. Without one, there is only metadata.
+    dataset: Document | None = None  # dataset.yml
+    files: Document | None = None  # files.yml
+    updates: str | None = None  # The PID of the dataset that gets a new version.
+    id: str | None = None  # The deposit's UUID; a random one by default.
+    properties: Mapping[str, str] = field(default_factory=dict)  # Further keys for deposit.properties.
+    mirror: bool = False  # Whether the dataset loses the files that the folder lacks.
+    changes: Sequence[tuple[str, str]] = ()  # Single fields or terms to set, by name.
+
+
+@dataclass
+class Contents:
+    """What goes into the bag."""
+
+    parts: Parts
+    source: Folder  # Where the payload lies.
+    payload: dict[str, Stamp] = field(default_factory=dict)  # By path from there.
+    instructions: dict[str, Document] = field(default_factory=dict)  # By name in the bag.
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    updates: bool = False  # Whether the parts, or a dataset.yml among them, name a dataset to update.
+
+    @property
+    def size(self) -> int:
+        return sum(stamp.size for stamp in self.payload.values())
+
+    def shown(self, path: str) -> str:
+        return printable(str((self.parts.folder or Path()) / path))
+
+    def as_given(self, problem: Finding) -> Finding:
+        """Names a file of the bag as the depositor knows it."""
+        inside = problem.file.removeprefix(f"{BAG}/")
+        if document := self.instructions.get(inside):
+            message = f"{problem.message} ({document.advice})" if document.advice else problem.message
+            return Finding(message, printable(document.name), None if document.generated else problem.line)
+        if self.parts.folder and inside.startswith("data/"):
+            return problem.replace(file=self.shown(inside.removeprefix("data/")))
+        return Finding(problem.message, "--updates") if inside == "bag-info.txt" else problem
+
+    def as_deposit(self, name: str, algorithms: Collection[str]) -> Deposit:
+        """The deposit as it would be read once it is written, but with the payload still where it lies."""
+        bag = Bag(Folder(Path(name)), BAG, {}, report := Report())
+        for path, stamp in self.payload.items():
+            bag.payload[nfc(path)] = _Uncopied(self.source, path, stamp)
+        if len(bag.payload) < len(self.payload):
+            report.problem(
+                "path-taken", f"{BAG}/data/", "two files have one name, in two Unicode spellings; rename one"
+            )
+        measure_all(bag.payload.values(), {"sha256", *algorithms})
+        texts = {path: document.content for path, document in self.instructions.items()}
+        texts["bag-info.txt"] = f"{UPDATES}: {self.parts.updates}".encode() if self.parts.updates else b""
+        files = [*bag.payload.values(), *(Generated(path, content) for path, content in texts.items())]
+        bag.files = {file.name: file for file in sorted(files, key=lambda file: file.name)}
+        return Deposit(bag.folder, Listing(), Properties(), [bag], report)
+
+
+class _Uncopied(Payload):
+    """Problems name it by its place in the bag, though it is read from the depositor's folder."""
+
+    __slots__ = ("path",)
+
+    def __init__(self, folder: Folder, path: str, stamp: Stamp) -> None:
+        super().__init__(folder, f"{BAG}/data/{path}", stamp, f"data/{nfc(path)}")
+        self.path = path
+
+    def open(self) -> BinaryIO:
+        return self.folder.open(self.path, self.stamp)
+
+
+def gather(parts: Parts, unpacked: Path | None = None, types: Mapping[str, FieldType] = {}) -> Contents:
+    """Lists the folder and reads the instructions, but copies nothing. Raises Rejected for what that shows.
+
+    `unpacked` has the files, if the folder is an archive. `types` are the fields that `parts.changes` may name.
+    """
+    report, contents = Report(), Contents(parts, Folder(unpacked or parts.folder or Path()))
+    documents = contents.instructions
+    documents |= {name: each for name, each in ((DATASET, parts.dataset), (FILES, parts.files)) if each}
+    documents |= parts.dataset.attached if parts.dataset else {}
+    contents.updates = bool(parts.updates) or any(_names_a_dataset(documents[n]) for n in documents.keys() - {FILES})
+    if parts.folder:
+        _list_payload(contents, report)
+        _take_instructions(contents, report)
+    for name in documents.keys() & {DATASET, FILES, EDIT}:
+        if (root := parse_yaml(documents[name].name, documents[name].content, report)) and name == DATASET:
+            contents.updates |= bool(read_metadata(root).updates)
+    if parts.mirror and not (contents.updates and parts.folder) and not report.problems:
+        report.problem(
+            "key-missing", "--mirror", "needs a folder and the dataset that it stands for; name that with --updates"
+        )
+    if parts.folder and not contents.payload and not contents.updates:
+        report.warn("no-files", str(parts.folder), "holds no files, so the dataset will have only metadata")
+    raise_problems(report)
+    terms, fields = read_changes(parts.changes, types)
+    if keys := terms | ({"mirror": "true"} if parts.mirror else {}):
+        documents[DATASET] = with_keys(documents.get(DATASET), keys, OPTION if terms else "--mirror")
+    if fields:
+        documents[EDIT] = with_keys(documents.get(EDIT), {"fields": fields}, OPTION)
+    contents.warnings = list(dict.fromkeys(report.warnings))
+    return contents
+
+
+def _names_a_dataset(document: Document) -> bool:
+    return b"update" in document.content.replace(b"\0", b"").lower() and "updates" in document.top()
+
+
+def _list_payload(contents: Contents, report: Report) -> None:
+    listing, shown = contents.source.listing(), contents.shown
+    if "bagit.txt" in listing.files or PROPERTIES in listing.files:
+        report.warn("bag-as-data", shown(""), "is a bag or a deposit already; all of it is published as plain files")
+    report.problems += [each.replace(file=shown(each.file)) for each in listing_problems(listing).problems]
+    sources = (source for each in contents.instructions.values() for source in each.sources)
+    given = {os.path.relpath(each.resolve(), contents.source.path.resolve()) for each in sources}
+    data, left_out = content_stamps(listing), set()
+    for path in sorted(listing.files):
+        if path not in data:
+            left_out.add(name := leftover_in(path) or path.partition("/")[0])
+            why = "was left behind by a program" if leftover_in(path) else "is for a folder that is put in an inbox"
+            report.warn("file-left-out", shown(name), f"{why}, and is left out")
+        elif re.search(r"[\ud800-\udfff]", path):
+            report.problem("name-not-utf8", shown(path), "its name is not UTF-8; rename it")
+        elif path in given:
+            report.warn("file-left-out", shown(path), "describes the dataset, and is not one of its files")
+        else:
+            contents.payload[path] = data[path]
+    contents.left_out = sorted(f"{path}/" if path in listing.folders else path for path in left_out)
+    for empty in sorted(listing.folders - {os.path.dirname(path) for path in (*listing.files, *listing.folders)}):
+        if not leftover_in(empty):
+            report.warn("empty-folder", shown(empty), "is an empty folder, and Dataverse keeps only files")
+
+
+def _take_instructions(contents: Contents, report: Report) -> None:
+    """Moves the instruction files at the top of the folder out of the payload."""
+    given, documents = set(contents.instructions), contents.instructions
+    for path in [path for path in contents.payload if "/" not in path]:
+        kind, stamp = instruction_name(path), contents.payload[path]
+        explicit_key = explicit.FILES.get(path.lower().partition(".y")[0])
+        if not (kind or explicit_key) or stamp.size > limits.INSTRUCTION_BYTES:
+            continue
+        found = Document(contents.shown(path), Payload(contents.source, path, stamp, path).read())
+        if explicit_key and explicit_key.lower() in found.top():
+            report.problem(
+                "instructions-misplaced",
+                found.name,
+                "counts only in a bag of the explicit form; say it in files.yml, or remove it",
+            )
+        if not kind or not _is_for_us(kind, path, found, contents):
+            continue
+        del contents.payload[path]
+        name = f"{kind}.yml"
+        if name not in documents:
+            documents[name] = found
+            report.warn(
+                "file-left-out", found.name, f"is used as the deposit's {name}, and is not one of the dataset's files"
+            )
+        elif documents[name].content == found.content or (
+            name in given and name == DATASET and not _is_needed(found, contents)
+        ):
+            report.warn("file-left-out", found.name, f"is left out, as {documents[name].name} takes its place")
+        else:
+            report.problem(
+                "instructions-repeated",
+                found.name,
+                f"would be passed over for {documents[name].name}; make one file of the two",
+            )
+
+
+def _is_for_us(kind: str, path: str, found: Document, contents: Contents) -> bool:
+    """Data may happen to have the name of an instruction file."""
+    if path.lower() == DATASET and not (contents.parts.dataset or contents.updates):
+        return True
+    if kind == "edit" and found.top().keys() == {"fields"}:
+        return True
+    return is_instruction(kind, found.content, contents.payload.keys() - {path})
+
+
+def _is_needed(dataset: Document, contents: Contents) -> bool:
+    """Whether passing over this dataset.yml could open a file or make a second dataset."""
+    return would_close(dataset.content, contents.payload) or (_names_a_dataset(dataset) and not contents.updates)

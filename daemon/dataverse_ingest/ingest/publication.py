@@ -1,0 +1,218 @@
+"""Publishes a verified draft, or hands it in for review, and waits until that is so."""
+
+import asyncio
+import time
+from typing import Self
+
+from dataverse_ingest.common.errors import Failed, IngestError, Stopped
+from dataverse_ingest.dataverse import sentences
+from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
+from dataverse_ingest.dataverse.errors import NotFound, Refused
+from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.retries import FRESH_SECONDS, PATIENCE_SECONDS
+from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
+from dataverse_ingest.deposit.model import Instructions
+from dataverse_ingest.ingest.locks import read_locks, unlocked
+from dataverse_ingest.ingest.refusals import final_verdict
+from dataverse_ingest.ingest.state import Ingest
+from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan.compare import differences
+
+FINISH = frozenset(["finish"])
+
+_RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
+_INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
+_USUAL_SECONDS = 1.05  # Dataverse sleeps for a second in each publication.
+_LONGEST_FIRST_WAIT = 1.3
+_FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
+
+
+class Publication:
+    """One request to publish or review, and its result. `record.after` is the draft as it was verified."""
+
+    def __init__(self, ingest: Ingest, record: BagRecord) -> None:
+        assert record.after
+        self.ingest, self.record, self.draft, self.dataverse = ingest, record, record.after, ingest.dataverse
+        self._size, self._verified_at = len(self.draft.files), time.monotonic()
+        self._asking_seconds = 0.0
+        self._waited = False  # For the index, which gives others a moment to edit the verified draft.
+
+    def __enter__(self) -> Self:
+        """While inside, it counts towards `max_publications`."""
+        self.ingest.shared.slots.publishing.add(self.ingest.slot)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.ingest.shared.slots.publishing.remove(self.ingest.slot)
+        self.ingest.slot.low_priority = False
+
+    async def ask(self, instructions: Instructions) -> bool:
+        """Tells whether the server took the request. If not, the draft must be looked at again."""
+        try:
+            return await self._ask(instructions) or self._drop_intent()
+        except (IngestError, Stopped, asyncio.CancelledError):
+            if not self.ingest.retries.lost:
+                self._drop_intent()
+            raise
+
+    async def outcome(self, *, answered: bool) -> bool:
+        """Tells whether the version got its state. If not, nothing is under way any more."""
+        if self.record.finishing == "review":
+            finished = answered or await self._await_review()
+        else:
+            finished = await self._await_release(answered)
+        self.ingest.retries.lost = None
+        if not finished and self.ingest.in_workflow:
+            self._drop_intent()
+            cause = "the dataset is still a draft, and the site's pre-publication workflow may have refused it"
+            raise Failed(
+                f"{cause}; see the account's notifications in Dataverse or the server's log, and try again",
+                code="not-published",
+            )
+        return finished or self._drop_intent()
+
+    async def _ask(self, instructions: Instructions) -> bool:
+        began, pause, indexed = time.monotonic(), 0.05, True
+        index_seconds = _INDEX_SECONDS + self._size * SECONDS_PER_FILE
+        while True:
+            if time.monotonic() - self._verified_at > FRESH_SECONDS or (self._waited and self.ingest.retries.ever_lost):
+                await self.ingest.insist_unchanged()
+                if await self._edited():
+                    return False
+            waited = time.monotonic() - began
+            if indexed and waited >= index_seconds:
+                indexed = False
+                self.ingest.event("dataset.not_indexed", waited_s=round(waited))
+            if not (refusal := await self._request(indexed=indexed)):
+                return True
+            if refusal.says(sentences.NOT_MINOR) and self.record.finishing == "minor" and not instructions.finish.place:
+                self.record.finishing = "major"
+                self.ingest.save(self.record)
+            elif not refusal.says(sentences.NOT_INDEXED):
+                await self._raise_unless_locked(refusal, instructions)
+                return False
+            elif waited > index_seconds + PATIENCE_SECONDS:
+                raise Failed(
+                    "Dataverse does not get the dataset indexed; check its Solr, and try again", code="not-indexed"
+                )
+            else:
+                await self.ingest.sleep(pause, "waiting for Dataverse to index the dataset")
+                pause, self._waited = min(pause * 1.3, 5), True
+
+    async def _edited(self) -> bool:
+        """Whether the verified draft has changed. Files are compared too, as old servers tell only whole seconds."""
+        now = await self.dataverse.version(self.ingest.dataset, files=self._lists_files(), size=self._size)
+        return now.edit_stamp != self.draft.edit_stamp or bool(self._lists_files() and differences(self.draft, now))
+
+    def _lists_files(self) -> bool:
+        return self._size <= _FEW_FILES or self.ingest.retries.ever_lost
+
+    async def _request(self, *, indexed: bool) -> Refused | None:
+        dataset, kind, date = self.ingest.dataset, self.record.finishing, self.record.release_date
+
+        async def send() -> None:
+            self.ingest.in_workflow = False
+            if kind == "review":
+                await self.dataverse.submit_for_review(dataset, self._size)
+            elif date:
+                self.ingest.in_workflow = await self.dataverse.release_migrated(dataset, date, self._size)
+            else:
+                self.ingest.in_workflow = await self.dataverse.publish(
+                    dataset, kind or "major", self._size, indexed=indexed
+                )
+
+        began = time.monotonic()
+        try:
+            await self.ingest.write(FINISH, send)
+            self._asking_seconds = time.monotonic() - began
+        except Refused as refusal:
+            return refusal
+        return None
+
+    async def _raise_unless_locked(self, refusal: Refused, instructions: Instructions) -> None:
+        if verdict := final_verdict(refusal, instructions):
+            raise verdict
+        if not await unlocked(self.ingest, self.ingest.dataset) and not refusal.says(sentences.LOCKED_OR_DONE):
+            raise refusal
+
+    async def _await_review(self) -> bool:
+        while True:
+            looked_at = time.monotonic()
+            # A curator may have been quicker than our restart, and have published it.
+            if "InReview" in await read_locks(self.ingest, self.ingest.dataset) or await self._released(verify=True):
+                return True
+            if not await self.ingest.retries.await_lost(FINISH, looked_at):
+                return False
+
+    async def _await_release(self, answered: bool) -> bool:
+        ingest = self.ingest
+        verify = (self._waited and self._lists_files()) or ingest.retries.ever_lost or not answered
+        if answered and self.record.finishing != "migrated":
+            # A look costs the server time, and on a slow line it keeps a slot for long. So the first comes just after
+            # the last one that was too early for an earlier publication. If none was, it comes a little sooner.
+            at_least = min(10 * self._asking_seconds, _USUAL_SECONDS)
+            expected = min(max(self.dataverse.publication_seconds, at_least), _LONGEST_FIRST_WAIT)
+            asked_at = time.monotonic()
+            await ingest.sleep(expected, "publishing")
+            first_look, self.dataverse.publication_seconds = time.monotonic() - asked_at, expected * 0.99
+            if expected >= _USUAL_SECONDS and await self._released(verify=verify):  # Its lock has gone by then.
+                return True
+            if locked := await self._unlocked():
+                self.dataverse.publication_seconds = first_look + locked + 0.1
+        else:
+            locked = await self._unlocked()
+        lag, pause = max(ingest.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05
+        deadline = time.monotonic() + lag
+        if ingest.retries.lost and not locked:
+            # Nothing shows that the request arrived, and part of its time has passed.
+            deadline = max(ingest.retries.lost.deadline, time.monotonic() + _RELEASE_LAG_SECONDS)
+        while True:
+            overdue = time.monotonic() > deadline  # Judged first, so that the look which ends the wait comes after it.
+            if await self._released(verify=verify):
+                return True
+            if overdue:
+                return False
+            await self.ingest.sleep(pause, "publishing")
+            pause = min(pause * 1.5, 1)
+            if await self._unlocked():
+                deadline = time.monotonic() + lag
+
+    async def _unlocked(self) -> float:
+        # The server reads every file once more, and may register a PID for each.
+        work = sum(REGISTER_SECONDS + file.size / SLOWEST_BYTES_PER_SECOND for file in self.draft.files)
+        return await unlocked(self.ingest, self.ingest.dataset, apart_from="InReview", work=work + REGISTER_SECONDS)
+
+    async def _released(self, *, verify: bool) -> bool:
+        try:
+            ours = await self._find_ours(files=verify)
+        except NotFound:
+            return False
+        if not ours or not ours.number:
+            return False
+        if verify and ours.released:
+            self._insist_as_verified(ours)
+        self.draft.state, self.draft.number, self.draft.metadata = "RELEASED", ours.number, ours.metadata
+        return True
+
+    async def _find_ours(self, *, files: bool) -> Version | None:
+        dataverse, dataset = self.dataverse, self.ingest.dataset
+        latest = await dataverse.version(dataset, files=files, size=self._size)
+        if latest.id == self.draft.id:
+            return latest
+        ours = next((each for each in await dataverse.versions(dataset) if each.id == self.draft.id), None)
+        if files and ours and ours.released and ours.number:
+            return await dataverse.version(dataset, ours.number, size=self._size)
+        return ours
+
+    def _insist_as_verified(self, published: Version) -> None:
+        """Raises if the published files are not the verified ones. A site's workflow may add to the metadata."""
+        if found := differences(self.draft, Version(metadata=self.draft.metadata, files=published.files)):
+            self.ingest.journal.forget(self.ingest.entry, self.record.position)
+            altered = f"version {published.number} was changed between our last look and its publication"
+            advice = "put the deposit back to go on from that version"
+            raise Failed(f"{altered}: {'; '.join(found[:5])}; {advice}", code="foreign-edit")
+
+    def _drop_intent(self) -> bool:
+        self.record.finishing = None
+        self.ingest.save(self.record)
+        return False

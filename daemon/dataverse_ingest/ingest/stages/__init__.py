@@ -1,1 +1,0 @@
-"""One deposit in one repository: create the dataset, converge on the wanted draft, publish."""

@@ -1,0 +1,1 @@
+"""The operator's commands. All of them work beside a running daemon."""

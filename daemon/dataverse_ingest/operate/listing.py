@@ -1,0 +1,53 @@
+"""`list`: the deposits with their datasets, as a table, CSV or JSON."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
+
+import msgspec
+
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.output import table
+from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.common.units import local_moment, volume
+from dataverse_ingest.config import Settings
+from dataverse_ingest.journal.backfill import backfill
+from dataverse_ingest.monitoring.listing import Filter, Row, rows
+from dataverse_ingest.monitoring.overview import overview
+from dataverse_ingest.monitoring.presence import daemon_runs
+from dataverse_ingest.operate.inboxes import in_inboxes, label_all
+
+_HEADINGS = ["id", "pid", "status", "version", "files", "size", "date", "depositor", "repository", "title"]
+
+
+@contextmanager
+def listing(settings: Settings, wanted: Filter) -> Iterator[Iterator[Row]]:
+    """The rows are read as they are asked for."""
+    with overview(settings.state_dir) as book:
+        if wanted.area and wanted.area not in settings.areas and not book.knows_area(wanted.area):
+            raise Failed(f"there is no area {quoted(wanted.area)}; write one of: {', '.join(settings.areas)}")
+        backfill(book, settings.areas)
+        queue, _ = in_inboxes(settings, book, daemon_runs(settings.state_dir))
+        label_all(settings, book, queue)
+        yield rows(book, settings.areas, queue, wanted)
+
+
+def as_table(found: Iterable[Row]) -> list[str]:
+    cells = [
+        [
+            *(printable(row.id), row.pid or "-", row.status_in_words, row.version or "-"),
+            *(("-", "-") if row.files is None else (f"{row.files:,}", volume(row.bytes or 0))),
+            *(local_moment(row.ended or row.arrived), row.depositor or "-", row.repository, row.title or "-"),
+        ]
+        for row in found
+    ]
+    return table([_HEADINGS, *cells]) if cells else ["No deposits found."]
+
+
+def write_json(found: Iterable[Row], stream: BinaryIO) -> None:
+    """A list with one row on each line."""
+    stream.write(b"[")
+    for comma, row in zip(itertools.chain([b""], itertools.repeat(b",")), found, strict=False):
+        stream.write(b"%s\n  %s" % (comma, msgspec.json.format(msgspec.json.encode(row.as_json()), indent=0)))
+    stream.write(b"\n]\n")

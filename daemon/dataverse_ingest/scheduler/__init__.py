@@ -1,0 +1,1 @@
+"""Finds the deposits in the inboxes, gives each its turn, and moves it to the outbox."""

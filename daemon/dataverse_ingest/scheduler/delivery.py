@@ -1,0 +1,129 @@
+"""Tells a deposit its outcome, and moves it to the outbox."""
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.deposit.deposit import RECEIPT
+from dataverse_ingest.deposit.folder_record import read_record, write_record
+from dataverse_ingest.deposit.label import read_label
+from dataverse_ingest.deposit.properties import Properties, update_properties
+from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.scheduler.queue import Queue
+from dataverse_ingest.scheduler.receipt import provenance, receipt, results
+from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
+from dataverse_ingest.spool.plain_submission import PlainSubmission
+from dataverse_ingest.spool.report import outcome_lines, write_report
+from dataverse_ingest.spool.submission import Submission
+
+_MOST_PROBLEMS = 100  # In deposit.properties; the receipt has them all.
+_SENTENCES = {
+    "draft": "The dataset is saved as a draft",
+    "review": "The dataset is submitted for review",
+    "unchanged": "The dataset is published; the last bag changed nothing and made no new version",
+}
+_LEVELS = {"accepted": "info", "rejected": "warning", "failed": "error"}
+
+
+class Delivery:
+    """Writes one deposit's receipt and moves it. A method that raises OSError can be called again."""
+
+    def __init__(
+        self, submission: Submission, outcomes: Mapping[str, Outcome], queue: Queue, servers: Mapping[str, Dataverse]
+    ) -> None:
+        self.submission, self.outcomes, self.queue = submission, outcomes, queue
+        self.folder = Folder(submission.area.inbox, submission.path)
+        try:
+            self.properties = submission.properties()
+        except OSError:
+            self.properties = Properties()
+        self.label = queue.logbook.label(submission.number) or read_label(self.folder, submission.path)
+        self.receipt = receipt(submission, outcomes, self.properties, self.label, queue.journal, servers)
+        self.records: list[dict[str, Any]] = self.receipt.get("deposits") or [self.receipt]
+        self.status: str = self.receipt["aggregatedDepositStatus"]
+
+    def write_receipt(self) -> None:
+        content = msgspec.json.format(msgspec.json.encode(self.receipt), indent=2) + b"\n"
+        self.submission.records().write(RECEIPT, content)
+
+    def complete(self) -> None:
+        submission, queue, area = self.submission, self.queue, self.submission.area
+        pid, description = self.outcomes[area.destinations[0].name].pid, self._description()
+        try:
+            update_properties(submission.records(), self._properties(pid, description))
+            self.write_receipt()
+            self._write_report()
+        except (PermissionError, IsADirectoryError):
+            # What is wrong with the deposit may be just that. The log and `status` still tell.
+            if self.status == "accepted":
+                raise
+        batch, name = os.path.split(submission.path)
+        area.outbox.mkdir(exist_ok=True)
+        place = free_place(area.outbox, f"{batch}/{FOLDERS[self.status]}", name)
+        queue.holds.note_folder(submission, place.path)
+        link = (self.receipt["repositoryCopy"] or {}).get("accessUrl")
+        queue.logbook.update(submission.number, folder=str(place.path), pid=pid, link=link, note=description)
+        queue.logbook.set_label(submission.number, self.label._replace(title=self.receipt["title"]))
+        queue.logbook.set_results(results(submission, self.records))
+        move(self.folder, place)
+        submission.delivered = place.path, pid
+        queue.remove(submission)
+        queue.logbook.update(submission.number, status=self.status, ended=time.time(), running=False)
+        queue.logbook.event(
+            submission.id,
+            f"deposit.{self.status}",
+            _LEVELS[self.status],
+            area=area.name,
+            pid=pid,
+            **{key: self.receipt[key] for key in self.label._fields},
+            folder=str(place.path),
+            problems=self._findings(problems=True)[:20] or None,
+            warnings=self._findings(problems=False)[:20] or None,
+            provenance=provenance(self.properties) or None,
+        )
+
+    def _write_report(self) -> None:
+        plain = isinstance(self.submission, PlainSubmission)
+        if isinstance(self.submission, PlainSubmission):
+            seen, record = self.submission.seen, read_record(self.folder)
+            record = replace(record, taken=seen.stamp, used_submit=seen.submitted or 0)
+            write_record(self.folder, replace(record, sent_back=self.status != "accepted"))
+        with suppress(IsADirectoryError):
+            write_report(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))
+
+    def _properties(self, pid: str | None, description: str) -> dict[str, str]:
+        label = self.status.upper()
+        if self.status == "accepted" and all(r["repositoryCopy"]["copyStatus"] == "complete" for r in self.records):
+            label = "PUBLISHED"
+        values = {"state.label": label, "state.description": description}
+        # A folder that only named a dataset must not pass for its maker, when it is mended or copied.
+        if pid and (self.receipt["repositoryCopy"] or not isinstance(self.submission, PlainSubmission)):
+            values["identifier.doi"] = pid.removeprefix("doi:")
+        if self.status == "accepted" and (urn := self.outcomes[self.submission.area.destinations[0].name].urn):
+            values["identifier.urn"] = urn
+        return values
+
+    def _description(self) -> str:
+        if self.status == "accepted":
+            return _SENTENCES.get(self.receipt["versions"][-1]["state"], "The dataset is published")
+        problems = self._findings(problems=True)
+        more = (
+            [f"... and {len(problems) - _MOST_PROBLEMS:,} more in {RECEIPT}"] if len(problems) > _MOST_PROBLEMS else []
+        )
+        return "\n".join(problems[:_MOST_PROBLEMS] + more)
+
+    def _findings(self, *, problems: bool) -> list[str]:
+        """The problems or the warnings, as lines. One that not all repositories have starts with their names."""
+        found: dict[str, list[str]] = {}
+        for name, outcome in self.outcomes.items():
+            for finding in outcome.problems if problems else outcome.warnings:
+                found.setdefault(str(finding), []).append(name)
+        everywhere = len(self.outcomes)
+        return [text if len(names) == everywhere else f"{', '.join(names)}: {text}" for text, names in found.items()]

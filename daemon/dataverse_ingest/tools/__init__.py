@@ -1,1 +1,0 @@
-"""What the commands for depositors and operators do. All of it works beside a running daemon."""
