@@ -87,7 +87,14 @@ def _outage(state: tenacity.RetryCallState) -> Outage:
     return outage
 
 
-def backoff(failures: int, repository: Repository) -> float:
+def backoff(first: float, factor: float, longest: float) -> Iterator[float]:
+    """The pauses between looks at something that will end by itself, such as a lock."""
+    while True:
+        yield first
+        first = min(first * factor, longest)
+
+
+def _outage_pause(failures: int, repository: Repository) -> float:
     """From about a second up, with jitter so that instances do not return all at once."""
     return min(1.5 ** min(failures, 30), repository.max_backoff) * random.uniform(0.7, 1)
 
@@ -162,7 +169,7 @@ class Pause:
 
     async def _back_off(self, failures: int) -> None:
         """A new token ends the wait."""
-        due = time.monotonic() + backoff(failures, self.repository)
+        due = time.monotonic() + _outage_pause(failures, self.repository)
         if time.monotonic() < (last_chance := self._since + PATIENCE_SECONDS - 1):
             due = min(due, last_chance)  # For `run --once`, which then gives up.
         while not self.server.reload_token() and (seconds := max(due, self._not_before) - time.monotonic()) > 0:
@@ -282,7 +289,7 @@ class Retries:
         if isinstance(outage, ServerFault) and not await self._pause.server.probe():
             self._faults[write] += 1
             attempt = self._faults[write]
-            gives_up, seconds = attempt >= _SERVER_FAULTS, backoff(attempt - 1, self._repository)
+            gives_up, seconds = attempt >= _SERVER_FAULTS, _outage_pause(attempt - 1, self._repository)
         else:
             attempt = self._outages = self._outages + 1
             self._pause.begin(outage, writing=bool(write), again=attempt > 1)
@@ -290,7 +297,7 @@ class Retries:
             overdue = time.monotonic() > self._progress_at + _OUTAGE_SECONDS
             gives_up = outage.outcome_unknown and attempt >= _OUTAGES and overdue
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.
-            seconds = backoff(attempt + 1, self._repository) if attempt > 1 else 0
+            seconds = _outage_pause(attempt + 1, self._repository) if attempt > 1 else 0
         if gives_up:
             raise Failed(
                 f"Dataverse is up, but {step} went wrong {attempt} times ({outage}); see its log", code="server-error"
