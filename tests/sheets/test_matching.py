@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from dataverse_ingest.sheets.ledger import Entry, Traits
+from dataverse_ingest.sheets.ledger import SheetEntry, Traits
 from dataverse_ingest.sheets.matching import Candidate, Matcher
 
 HERE, RENAMED, BESIDE, ELSEWHERE = "/a/data.csv", "/a/data.xlsx", "/a/more.csv", "/b/data.csv"
@@ -45,13 +45,13 @@ RETITLED_BARE = traits("", "Other", "", "other")
 )
 def test_rows_after_an_edit(rows, sheet, gone, expected):
     ids = [uuid.UUID(int=number) for number in range(3)]
-    entries = [Entry(each, each, "batch", HERE, own) for each, own in zip(ids, (TIDES, WIND, BARE), strict=True)]
+    entries = [SheetEntry(each, each, "batch", HERE, own) for each, own in zip(ids, (TIDES, WIND, BARE), strict=True)]
     matches = Matcher(list(map(Candidate, rows)), entries, sheet, [HERE] * gone).matches
     found = [[each.int for each in matches[n].datasets] if n in matches else None for n in range(len(rows))]
     assert found == [None if each is None else [each] for each in expected]
 
 
 def test_the_same_content_is_never_another_dataset():
-    entry = Entry(uuid.uuid4(), uuid.uuid4(), "batch", HERE, TIDES)
+    entry = SheetEntry(uuid.uuid4(), uuid.uuid4(), "batch", HERE, TIDES)
     for row, matched in ((TIDES, True), (traits("1", "Tides", "o"), False)):
         assert bool(Matcher([Candidate(row, ["batch"])], [entry], HERE, []).matches) == matched

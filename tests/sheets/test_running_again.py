@@ -178,7 +178,7 @@ def test_a_kill_beside_the_move_neither_loses_nor_doubles_the_batch(steward, sit
     def killed(source, target):
         if moved:
             source.path.rename(target.path)
-        patch.setattr(ledger.Ledger, "_settle", lambda self: None)  # A killed process clears nothing up.
+        patch.setattr(ledger.SheetLedger, "_settle", lambda self: None)  # A killed process clears nothing up.
         raise SystemExit(137)
 
     steward.save(row("a"))
@@ -198,8 +198,8 @@ def test_a_run_that_overlaps_another_waits_for_it_and_looks_again(steward, site,
 
     if not os.path.exists("/proc/locks"):
         pytest.skip("needs Linux's list of locks")
-    deliver, others = ledger.Ledger.deliver, []
-    monkeypatch.setattr(ledger.Ledger, "deliver", deliver_once_the_other_waits)
+    deliver, others = ledger.SheetLedger.deliver, []
+    monkeypatch.setattr(ledger.SheetLedger, "deliver", deliver_once_the_other_waits)
     assert steward.load(row("a")) == ["new"]
     assert others[0].wait() == 0 and len(steward.waiting()) == 1
 

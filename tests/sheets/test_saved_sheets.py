@@ -7,11 +7,12 @@ import pytest
 
 from dataverse_ingest.common.errors import Rejected, raise_problems
 from dataverse_ingest.common.findings import Report
-from dataverse_ingest.sheets.cells import values_in
-from dataverse_ingest.sheets.columns import Column, dataset_headings
+from dataverse_ingest.sheets.columns import dataset_headings
 from dataverse_ingest.sheets.fields import citation_fields
-from dataverse_ingest.sheets.grid import EXCEL_EPOCH, MOST_BYTES, MOST_UNPACKED_BYTES
 from dataverse_ingest.sheets.rows import read_rows
+from dataverse_ingest.tables.cells import values_in
+from dataverse_ingest.tables.grid import EXCEL_EPOCH, MOST_BYTES, MOST_UNPACKED_BYTES
+from dataverse_ingest.tables.headings import TableColumn
 from support.sheets import write_csv, write_ods, write_xlsx
 
 HEADER = ["title", "authorName", "productionDate", "distributionDate", "softwareVersion", "fileAccessRequest"]
@@ -81,7 +82,7 @@ def test_the_same_rows(tmp_path, form):
     ],
 )
 def test_dates(typed, meant):
-    assert values_in(typed, Column("date", "DATE"), EXCEL_EPOCH) == [meant]
+    assert values_in(typed, TableColumn("date", "DATE"), EXCEL_EPOCH) == [meant]
 
 
 @pytest.mark.parametrize(

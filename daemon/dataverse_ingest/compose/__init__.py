@@ -1,1 +1,21 @@
-"""Makes deposits out of a folder, an archive or a sheet's row, for `new` and whatever else brings data in."""
+"""Makes deposits out of a folder, an archive or a sheet's row. Other features import these names only."""
+
+from dataverse_ingest.compose.areas import KnownArea
+from dataverse_ingest.compose.documents import Document
+from dataverse_ingest.compose.new import write_deposit
+from dataverse_ingest.compose.new_checks import Server, judge
+from dataverse_ingest.compose.parts import BAG, Contents, Parts, gather
+from dataverse_ingest.compose.template import USUAL_FIELDS
+
+__all__ = [
+    "BAG",
+    "USUAL_FIELDS",
+    "Contents",
+    "Document",
+    "KnownArea",
+    "Parts",
+    "Server",
+    "gather",
+    "judge",
+    "write_deposit",
+]

@@ -26,7 +26,7 @@ from dataverse_ingest.deposit.model import (
 )
 from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
 from dataverse_ingest.deposit.tags import tidy_path
-from dataverse_ingest.formats.licences import Licence, identify
+from dataverse_ingest.formats.licences import StatedLicence, identify
 
 if TYPE_CHECKING:
     from dataverse_ingest.formats.short_form import ShortForm
@@ -180,7 +180,7 @@ class Sources:
 
 
 def _descriptions(
-    bag: Bag, path: str, form: "ShortForm", sends: dict[str, Send], stated: Licence | None
+    bag: Bag, path: str, form: "ShortForm", sends: dict[str, Send], stated: StatedLicence | None
 ) -> Iterator[Describe]:
     """Dataverse has no licence for a single file, so one that differs from the dataset's joins its description."""
     place, notes = Place(bag.where(path)), {_in_bag(name, path, bag): note for name, note in form.files.items()}
@@ -214,7 +214,7 @@ def _in_bag(name: str, source: str, bag: Bag) -> str:
     return name if name.startswith("data/") and name in bag.files and name not in bag.payload else f"data/{name}"
 
 
-def _differing(own: list[Licence], stated: Licence | None) -> str:
+def _differing(own: list[StatedLicence], stated: StatedLicence | None) -> str:
     """A file's own licence in words, unless it is the dataset's."""
     if stated and any(each.is_same(stated) and not each.contradiction for each in own):
         return ""
@@ -240,9 +240,9 @@ def _licence_or_terms(metadata: Metadata) -> Node | None:
     return next((node for key in ("license", "termsOfUse") if (node := metadata.terms.get(key)) and node.texts()), None)
 
 
-def _stated_licence(metadata: Metadata | None) -> Licence | None:
+def _stated_licence(metadata: Metadata | None) -> StatedLicence | None:
     if metadata and metadata.licence_spellings:
-        return Licence(metadata.licence_spellings)
+        return StatedLicence(metadata.licence_spellings)
     texts = metadata.terms["license"].texts() if metadata and "license" in metadata.terms else []
     return identify(name=texts[0]) if texts else None
 

@@ -1,7 +1,7 @@
 """CITATION.cff, the Citation File Format."""
 
 from dataverse_ingest.formats.licences import identify
-from dataverse_ingest.formats.record import Record
+from dataverse_ingest.formats.record import MetadataRecord
 from dataverse_ingest.formats.short_form import Person, ShortForm, Work, citation, family_first
 
 TEXTS = {"title": "title", "url": "alternativeURL"}
@@ -11,7 +11,7 @@ AGENCIES = {"doi": "DOI", "url": "URL", "swh": "Software Heritage", "other": ""}
 KINDS = {"data": "dataset", "database": "dataset", "software": "other"}
 
 
-def read(record: Record, form: ShortForm) -> None:
+def read(record: MetadataRecord, form: ShortForm) -> None:
     record.skip("cff-version", "message")
     for key, name in TEXTS.items():
         form.add(name, record.text(key))
@@ -37,18 +37,18 @@ def read(record: Record, form: ShortForm) -> None:
         form.related(_work(each, "References"))
 
 
-def _name(record: Record) -> str:
+def _name(record: MetadataRecord) -> str:
     family = " ".join(filter(None, (record.text("name-particle"), record.text("family-names"))))
     return family_first(family, record.text("given-names"), record.text("name-suffix")) or record.text("name", "alias")
 
 
-def _person(record: Record) -> Person:
+def _person(record: MetadataRecord) -> Person:
     identifiers = [(key, text) for key in ("orcid", "ror") for text in record.texts(key)]
     return Person(_name(record), record.texts("affiliation"), identifiers)
 
 
-def _work(record: Record, relation: str) -> Work:
-    """What a citation does not need describes that work and not this dataset, so it is not named."""
+def _work(record: MetadataRecord, relation: str) -> Work:
+    """Keys that a citation does not need describe the other work, so they get no warning."""
     first = len(record.reading.records)
     pages = "-".join(filter(None, (record.text("start"), record.text("end"))))
     source = (record.text("journal", "collection-title"), record.text("volume"), record.text("issue"), pages)

@@ -3,8 +3,8 @@
 import datetime
 import re
 
-from dataverse_ingest.formats.licences import Licence, identify
-from dataverse_ingest.formats.record import Record
+from dataverse_ingest.formats.licences import StatedLicence, identify
+from dataverse_ingest.formats.record import MetadataRecord
 from dataverse_ingest.formats.short_form import Person, ShortForm, Work, bare_doi, citation, family_first
 
 CONTRIBUTORS = {
@@ -43,7 +43,7 @@ _UNKNOWN = re.compile(r"\(?:(unac|unal|unap|unas|unav|unkn|none|null|tba)\)?( .*
 _WRAPPED = re.compile(r"(?<=\S)[ \t]*\n[ \t]+(?=\S)")
 
 
-def read(record: Record, form: ShortForm) -> None:
+def read(record: MetadataRecord, form: ShortForm) -> None:
     record.skip(*REGISTRY)
     for part in (_identifiers, _titles, _people, _descriptions, _subjects, _dates, _rights, _related, _places):
         part(record, form)
@@ -59,27 +59,27 @@ def read(record: Record, form: ShortForm) -> None:
         award.skip("funderIdentifierType", "schemeUri")
 
 
-def _known(record: Record, *keys: str) -> str:
+def _known(record: MetadataRecord, *keys: str) -> str:
     text = record.text(*keys)
     record.skip("lang")
     return "" if _UNKNOWN.fullmatch(text) else text
 
 
-def _identifiers(record: Record, form: ShortForm) -> None:
+def _identifiers(record: MetadataRecord, form: ShortForm) -> None:
     form.other_id("DOI", record.text("doi") or bare_doi(record.text("id")))
     for key in ("identifier", "alternateIdentifier"):
         for each in (*record.records(key, key), *record.records(f"{key}s", key)):
             form.other_id(each.text(f"{key}Type"), _known(each, key))
 
 
-def _titles(record: Record, form: ShortForm) -> None:
+def _titles(record: MetadataRecord, form: ShortForm) -> None:
     titles = [(each.text("titleType"), _known(each, "title")) for each in record.records("titles", "title")]
     for kind, title in sorted(titles, key=lambda each: (bool(each[0]), each[0] == "Subtitle")):
         free = [name for name in ("title", kind == "Subtitle" and "subtitle") if name and name not in form.fields]
         form.add(free[0] if free else "alternativeTitle", title)
 
 
-def _person(record: Record) -> Person:
+def _person(record: MetadataRecord) -> Person:
     name = _known(record, "name", "creatorName", "contributorName")
     parts = record.text("familyName"), record.text("givenName")
     affiliations, identifiers = [], []
@@ -98,7 +98,7 @@ def _person(record: Record) -> Person:
     return Person(name, [*dict.fromkeys(filter(None, affiliations))], identifiers)
 
 
-def _people(record: Record, form: ShortForm) -> None:
+def _people(record: MetadataRecord, form: ShortForm) -> None:
     for each in record.records("creators"):
         form.author(_person(each))
     for each in record.records("publisher"):
@@ -113,7 +113,7 @@ def _people(record: Record, form: ShortForm) -> None:
             form.leave_out("a contributor's type, which becomes Other", role)
 
 
-def _descriptions(record: Record, form: ShortForm) -> None:
+def _descriptions(record: MetadataRecord, form: ShortForm) -> None:
     listed = record.records("descriptions", "description")
     for each in sorted(listed, key=lambda each: each.text("descriptionType") != "Abstract"):
         text = _WRAPPED.sub(" ", "\n".join(each.paragraphs("description")) if _known(each, "description") else "")
@@ -123,7 +123,7 @@ def _descriptions(record: Record, form: ShortForm) -> None:
             form.add("dsDescription", dsDescriptionValue=text)
 
 
-def _subjects(record: Record, form: ShortForm) -> None:
+def _subjects(record: MetadataRecord, form: ShortForm) -> None:
     seen = set()
     for each in record.records("subjects", "subject"):
         term, scheme = _known(each, "subject"), each.text("subjectScheme")
@@ -133,7 +133,7 @@ def _subjects(record: Record, form: ShortForm) -> None:
             seen.add((term, scheme))
 
 
-def _dates(record: Record, form: ShortForm) -> None:
+def _dates(record: MetadataRecord, form: ShortForm) -> None:
     for each in record.records("dates", "date"):
         kind, date = each.text("dateType"), _known(each, "date")
         if kind == "Other":
@@ -151,8 +151,8 @@ def _dates(record: Record, form: ShortForm) -> None:
         form.date("distributionDate", year)
 
 
-def _rights(record: Record, form: ShortForm) -> None:
-    notices: list[Licence] = []
+def _rights(record: MetadataRecord, form: ShortForm) -> None:
+    notices: list[StatedLicence] = []
     for each in (*record.records("rightsList", "rights"), *record.records("rights", "rights")):
         spdx, url, name = given = each.text("rightsIdentifier"), each.text("rightsUri"), _known(each, "rights")
         each.skip_rest()
@@ -170,7 +170,7 @@ def _rights(record: Record, form: ShortForm) -> None:
         form.licences = notices
 
 
-def _related(record: Record, form: ShortForm) -> None:
+def _related(record: MetadataRecord, form: ShortForm) -> None:
     for each in record.records("relatedIdentifiers", "relatedIdentifier"):
         kind = KINDS.get(each.text("resourceTypeGeneral"), "other")
         scheme, identifier = each.text("relatedIdentifierType"), each.text("relatedIdentifier")
@@ -188,7 +188,7 @@ def _related(record: Record, form: ShortForm) -> None:
         form.related(work)
 
 
-def _places(record: Record, form: ShortForm) -> None:
+def _places(record: MetadataRecord, form: ShortForm) -> None:
     for place in record.records("geoLocations", "geoLocationPlace"):
         for name in place.texts("geoLocationPlace"):
             form.add("geographicCoverage", otherGeographicCoverage=name)
@@ -203,5 +203,5 @@ def _places(record: Record, form: ShortForm) -> None:
             form.points([_point(each) for each in corners])
 
 
-def _point(record: Record) -> tuple[str, str]:
+def _point(record: MetadataRecord) -> tuple[str, str]:
     return record.text("pointLongitude"), record.text("pointLatitude")

@@ -5,7 +5,7 @@ from typing import Any
 
 from lxml import etree
 
-from dataverse_ingest.formats.record import Unreadable
+from dataverse_ingest.formats.record import UnreadableMetadata
 
 # Elements that only wrap a list.
 LISTS = (
@@ -21,20 +21,20 @@ _PROLOG = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
 
 def as_json(text: str) -> dict[str, Any]:
     if (prolog := _PROLOG.match(text)) and text.startswith("<!DOCTYPE", prolog.end()):
-        raise Unreadable("has a DOCTYPE, which is not allowed; remove it, and write its entities out")
+        raise UnreadableMetadata("has a DOCTYPE, which is not allowed; remove it, and write its entities out")
     parser = etree.XMLParser(
         encoding="utf-8", resolve_entities=False, load_dtd=False, no_network=True, remove_comments=True, remove_pis=True
     )
     try:
         root = etree.fromstring(text.lstrip().encode(), parser)
     except etree.XMLSyntaxError as error:
-        raise Unreadable(f"is not well-formed XML ({error.msg}); mend it, or export it again") from None
+        raise UnreadableMetadata(f"is not well-formed XML ({error.msg}); mend it, or export it again") from None
     # OAI-PMH and some exports put an envelope around it.
     resources = [each for each in root.iter("{*}resource") if each.find("{*}titles") is not None]
     if not resources:
-        raise Unreadable("is XML, but has no DataCite <resource> with <titles>; export the record as DataCite")
+        raise UnreadableMetadata("is XML, but has no DataCite <resource> with <titles>; export the record as DataCite")
     if len(resources) > 1:
-        raise Unreadable(f"holds {len(resources):,} DataCite records; keep the one for this dataset")
+        raise UnreadableMetadata(f"holds {len(resources):,} DataCite records; keep the one for this dataset")
     return _children(resources[0])
 
 

@@ -28,7 +28,7 @@ CC_WORDS = {
 _CC_ID = re.compile(r"CC0(?:-1\.0)?|(CC-BY(?:-NC)?(?:-SA|-ND)?-\d\.\d)(-.+)?")
 
 
-class Licence(NamedTuple):
+class StatedLicence(NamedTuple):
     spellings: tuple[str, ...]  # The first is the one to show.
     contradiction: str = ""  # What the source says, if its parts name different licences.
     overruled: str = ""  # A part that names another licence, and gave way to the rest.
@@ -48,11 +48,11 @@ class Licence(NamedTuple):
         """Terms of use that name it. Empty for mere words such as "CC BY", which have neither an id nor an address."""
         return f"Licence: {self.in_full}" if " " not in self.name or self.in_full != self.name else ""
 
-    def is_same(self, other: "Licence") -> bool:
+    def is_same(self, other: "StatedLicence") -> bool:
         return not set(map(bare_licence, self.spellings)).isdisjoint(map(bare_licence, other.spellings))
 
 
-def identify(spdx: str = "", url: str = "", name: str = "") -> Licence | None:
+def identify(spdx: str = "", url: str = "", name: str = "") -> StatedLicence | None:
     """Any of the three may hold an address. The name is only a label: it decides where id and address differ."""
     given = [each for each in (spdx, url, name) if each]
     if not given:
@@ -67,14 +67,14 @@ def identify(spdx: str = "", url: str = "", name: str = "") -> Licence | None:
         elif _family(named) == _family(by_id):
             overruled, url, by_url = url, "", ""
         else:
-            return Licence(tuple(given), " and ".join(f"'{each}'" for each in given))
+            return StatedLicence(tuple(given), " and ".join(f"'{each}'" for each in given))
     # Only the longest tells of a port to one country's law, or of "or later".
     best = max(by_id, by_url, key=len) or named
     if named and _family(named) != _family(best):
         if not (by_url or _CC_ID.fullmatch(best)):  # An id that may be anything is no better than the name.
-            return Licence(tuple(given), " and ".join(f"'{each}'" for each in given))
+            return StatedLicence(tuple(given), " and ".join(f"'{each}'" for each in given))
         overruled, name = name, ""
-    return Licence(tuple(dict.fromkeys(filter(None, _spellings(best, url, name)))), overruled=overruled)
+    return StatedLicence(tuple(dict.fromkeys(filter(None, _spellings(best, url, name)))), overruled=overruled)
 
 
 def _spellings(best: str, url: str, name: str) -> tuple[str, ...]:

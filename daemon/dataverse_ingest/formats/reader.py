@@ -11,7 +11,7 @@ from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.formats import cff, datacite, ro_crate
-from dataverse_ingest.formats.record import Reading, Record, Unreadable
+from dataverse_ingest.formats.record import MetadataRecord, Reading, UnreadableMetadata
 from dataverse_ingest.formats.short_form import ShortForm
 
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
@@ -32,7 +32,7 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
             from dataverse_ingest.formats.datacite_xml import as_json  # Only now, as lxml is large.
 
             _check_size(text, "<=")
-            datacite.read(Record(as_json(text), reading), form)
+            datacite.read(MetadataRecord(as_json(text), reading), form)
         elif (data := _foreign_json(text)) is not None:
             reading = _read_json(data, form)
         else:
@@ -40,18 +40,17 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
             keys = root.value.keys() if root and isinstance(root.value, dict) else set()
             if not (root and ("cff-version" in keys or {"authors", "message"} <= keys)):
                 return root
-            cff.read(Record(root.plain(), reading), form)
+            cff.read(MetadataRecord(root.plain(), reading), form)
         for name, value in reading.unread():
             if name in _OURS:  # Passing over it could publish a restricted file as open, or make a second dataset.
-                raise Unreadable(f"'{name}' is no key of its format; move it to a dataset.yml")
+                raise UnreadableMetadata(f"'{name}' is no key of its format; move it to a dataset.yml")
             form.leave_out(name, value)
-    except Unreadable as error:
+    except UnreadableMetadata as error:
         report.problem("metadata-file-invalid", Place(file, *error.args[1:]), error.args[0])
         return None
     except RecursionError:
-        report.problem(
-            "over-limit", file, f"is nested over the limit of {limits.YAML_DEPTH} levels deep; is it the right file?"
-        )
+        message = f"is nested over the limit of {limits.YAML_DEPTH} levels deep; is it the right file?"
+        report.problem("over-limit", file, message)
         return None
     _name_unplaced(file, form, report)
     return form
@@ -74,7 +73,7 @@ def _declared_encoding(content: bytes) -> str | None:
 def _check_size(text: str, separators: str) -> None:
     """Before it is parsed, as a tree takes many times the room of its text."""
     if sum(map(text.count, separators)) > limits.YAML_VALUES:
-        raise Unreadable(f"is over the limit of {limits.YAML_VALUES:,} values; is it the right file?")
+        raise UnreadableMetadata(f"is over the limit of {limits.YAML_VALUES:,} values; is it the right file?")
 
 
 def _foreign_json(text: str) -> dict[str, Any] | None:
@@ -85,12 +84,14 @@ def _foreign_json(text: str) -> dict[str, Any] | None:
     try:
         data = json.loads(text, parse_int=str, parse_float=str, strict=False)
     except json.JSONDecodeError as error:
-        raise Unreadable(f"is not valid JSON ({error.msg}); mend it, or export it again", error.lineno) from None
+        raise UnreadableMetadata(
+            f"is not valid JSON ({error.msg}); mend it, or export it again", error.lineno
+        ) from None
     for key in ("", "data", "attributes"):  # The wrappers of DataCite's REST API.
         data = data.get(key, data) if isinstance(data, dict) else data
         if isinstance(data, list):
             if len(data) != 1:
-                raise Unreadable(f"holds {counted(len(data), 'record')}; keep the one for this dataset")
+                raise UnreadableMetadata(f"holds {counted(len(data), 'record')}; keep the one for this dataset")
             data = data[0]
     if not isinstance(data, dict) or data.keys() & {"fields", "metadataBlocks", "datasetVersion", "latestVersion"}:
         return None
@@ -102,11 +103,11 @@ def _read_json(data: dict[str, Any], form: ShortForm) -> Reading:
     if "@graph" in data:
         ro_crate.read(reading := ro_crate.Graph(data["@graph"]), form)
     elif "cff-version" in data:
-        cff.read(Record(data, reading), form)
+        cff.read(MetadataRecord(data, reading), form)
     elif "titles" in data or ("creators" in data and "title" not in data):
-        datacite.read(Record({key: _unescaped(key, value) for key, value in data.items()}, reading), form)
+        datacite.read(MetadataRecord({key: _unescaped(key, value) for key, value in data.items()}, reading), form)
     else:
-        raise Unreadable(f"is JSON in a format that is not read here; export the record as {_FORMATS}")
+        raise UnreadableMetadata(f"is JSON in a format that is not read here; export the record as {_FORMATS}")
     return reading
 
 
@@ -128,8 +129,5 @@ def _name_unplaced(file: str, form: ShortForm, report: Report) -> None:
         more = f" and {len(distinct) - _MOST_SHOWN:,} more" if len(distinct) > _MOST_SHOWN else ""
         report.warn("value-left-out", file, f"Dataverse has no place for {name[:200]}: {shown}{more}")
     if len(form.unplaced) > _MOST_NAMED:
-        report.warn(
-            "value-left-out",
-            file,
-            f"Dataverse has no place for {counted(len(form.unplaced) - _MOST_NAMED, 'further key')}",
-        )
+        message = f"Dataverse has no place for {counted(len(form.unplaced) - _MOST_NAMED, 'further key')}"
+        report.warn("value-left-out", file, message)

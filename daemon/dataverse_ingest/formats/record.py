@@ -9,7 +9,7 @@ from dataverse_ingest.common import limits
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-class Unreadable(Exception):
+class UnreadableMetadata(Exception):
     """The end of a sentence about the file, and the line if that is known."""
 
 
@@ -17,7 +17,7 @@ class Reading:
     """The records that were opened in one file."""
 
     def __init__(self) -> None:
-        self.records: list[Record] = []
+        self.records: list[MetadataRecord] = []
         self._characters = 0
 
     def resolve(self, value: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -28,7 +28,7 @@ class Reading:
         """References let a small file repeat a long text without bound."""
         self._characters += len(text) + 32
         if self._characters > limits.INSTRUCTION_BYTES:
-            raise Unreadable("holds more text than the limit, with its references written out; shorten it")
+            raise UnreadableMetadata("holds more text than the limit, with its references written out; shorten it")
         return text
 
     def unread(self) -> Iterator[tuple[str, str]]:
@@ -39,7 +39,7 @@ class Reading:
                     yield from ((f"{record.path}{key}", self.count(text)) for text in _leaves(value))
 
 
-class Record:
+class MetadataRecord:
     """A mapping whose keys match in any letter case, and whose values may each be one or a list."""
 
     def __init__(self, data: Mapping[str, Any], reading: Reading, path: str = "") -> None:
@@ -79,11 +79,11 @@ class Record:
                 return texts[0]
         return ""
 
-    def records(self, key: str, text_key: str = "name") -> list["Record"]:
+    def records(self, key: str, text_key: str = "name") -> list["MetadataRecord"]:
         """A bare text stands for a record with only `text_key`."""
         self.skip(key)
         values = [self.reading.resolve(each) if isinstance(each, dict) else {text_key: each} for each in self.peek(key)]
-        return [Record(each, self.reading, f"{self.path}{key}.") for each in values]
+        return [MetadataRecord(each, self.reading, f"{self.path}{key}.") for each in values]
 
 
 def _leaves(value: Any) -> Iterator[str]:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
 
-from dataverse_ingest.formats.licences import Licence, identify
-from dataverse_ingest.formats.record import Reading, Record, Unreadable
+from dataverse_ingest.formats.licences import StatedLicence, identify
+from dataverse_ingest.formats.record import MetadataRecord, Reading, UnreadableMetadata
 from dataverse_ingest.formats.short_form import FileNote, Person, ShortForm, Work, citation, family_first, is_url
 
 DATES = {"datePublished": "distributionDate", "dateCreated": "productionDate"}
@@ -37,15 +37,15 @@ class Graph(Reading):
     def resolve(self, value: Mapping[str, Any]) -> Mapping[str, Any]:
         return self.entities.get(str(value["@id"]), value) if "@id" in value else value
 
-    def root(self) -> Record:
+    def root(self) -> MetadataRecord:
         # In a detached crate, the descriptor's name may have a prefix.
         for name in (*_DESCRIPTORS, *(each for each in self.entities if each.endswith(_DESCRIPTORS))):
             about = self.entities.get(name, {}).get("about")
             about = about[0] if isinstance(about, list) and about else about
             if root := self.entities.get(str(about.get("@id") if isinstance(about, dict) else about)):
-                return Record(root, self)
+                return MetadataRecord(root, self)
         advice = "its entity 'ro-crate-metadata.json' must be 'about' the dataset's entity"
-        raise Unreadable(f"is JSON-LD, but no RO-Crate with a root; {advice}")
+        raise UnreadableMetadata(f"is JSON-LD, but no RO-Crate with a root; {advice}")
 
 
 def read(graph: Graph, form: ShortForm) -> None:
@@ -60,7 +60,7 @@ def read(graph: Graph, form: ShortForm) -> None:
         form.date(name, root.text(key))
     for text in root.texts("temporalCoverage"):
         form.period("timePeriodCovered", text)
-    form.languages(each.text("alternateName", "name") for each in _whole(root.records("inLanguage")))
+    form.languages(each.text("alternateName", "name") for each in _fully_read(root.records("inLanguage")))
     form.licences += _licences(root)
     for part in (_identifiers, _people, _keywords, _funding, _related, _places):
         part(root, form)
@@ -70,35 +70,35 @@ def read(graph: Graph, form: ShortForm) -> None:
     root.skip("hasPart")
 
 
-def _whole(records: list[Record]) -> list[Record]:
-    """For entities of which a name or an address says all that matters to the dataset."""
+def _fully_read(records: list[MetadataRecord]) -> list[MetadataRecord]:
+    """Marks all their keys as read. Only the name or address of these entities matters to the dataset."""
     for each in records:
         each.skip_rest()
     return records
 
 
-def _address(record: Record) -> str:
+def _address(record: MetadataRecord) -> str:
     return text if is_url(text := record.text("@id")) else ""
 
 
-def _identifiers(root: Record, form: ShortForm) -> None:
+def _identifiers(root: MetadataRecord, form: ShortForm) -> None:
     form.other_id("URL", _address(root))
-    for each in _whole([*root.records("identifier", "value"), *root.records("cite-as", "value")]):
+    for each in _fully_read([*root.records("identifier", "value"), *root.records("cite-as", "value")]):
         agency = each.text("propertyID").rstrip("/").rpartition("/")[2]
         form.other_id(agency, each.text("value", "url", "@id"))
 
 
-def _person(record: Record) -> Person:
+def _person(record: MetadataRecord) -> Person:
     family, given, name = record.text("familyName"), record.text("givenName"), record.text("name")
-    named = [each.text("value", "@id") for each in _whole(record.records("identifier", "value"))]
+    named = [each.text("value", "@id") for each in _fully_read(record.records("identifier", "value"))]
     identifiers = [("", each) for each in dict.fromkeys((_address(record), *named)) if each]
     affiliations = [each.text("name", "@id") for each in record.records("affiliation")]
     name = family_first(family, given) if (family and given) or not name else name
     return Person(name or _address(record) or record.text("@id").lstrip("#"), affiliations, identifiers)
 
 
-def _contacts(record: Record, person: Person, form: ShortForm) -> None:
-    for point in _whole(record.records("contactPoint", "email")):
+def _contacts(record: MetadataRecord, person: Person, form: ShortForm) -> None:
+    for point in _fully_read(record.records("contactPoint", "email")):
         email = point.text("email") or (point.text("@id") if point.text("@id").startswith("mailto:") else "")
         if email:
             form.contact(person._replace(name=person.name or point.text("name"), email=email))
@@ -106,7 +106,7 @@ def _contacts(record: Record, person: Person, form: ShortForm) -> None:
             form.leave_out("a contact point without an e-mail address", point.text("name", "url", "@id"))
 
 
-def _people(root: Record, form: ShortForm) -> None:
+def _people(root: MetadataRecord, form: ShortForm) -> None:
     _contacts(root, Person(""), form)
     authors = set()
     for each in (*root.records("author"), *root.records("creator")):
@@ -124,19 +124,19 @@ def _people(root: Record, form: ShortForm) -> None:
                 _contacts(each, person, form)
 
 
-def _keywords(root: Record, form: ShortForm) -> None:
+def _keywords(root: MetadataRecord, form: ShortForm) -> None:
     listed = root.records("keywords")
-    for each in _whole([*listed, *root.records("about")]):
+    for each in _fully_read([*listed, *root.records("about")]):
         term = each.text("name") or _address(each)
         # By schema.org's custom, one text holds them all.
         for word in term.split(",") if listed == [each] and not each.text("@id") else [term]:
             form.add("keyword", keywordValue=word.strip(), keywordTermURI=_address(each))
 
 
-def _funding(root: Record, form: ShortForm) -> None:
+def _funding(root: MetadataRecord, form: ShortForm) -> None:
     granting = set()
     for grant in root.records("funding"):
-        numbers = [each.text("value", "@id") for each in _whole(grant.records("identifier", "value"))]
+        numbers = [each.text("value", "@id") for each in _fully_read(grant.records("identifier", "value"))]
         number = numbers[0] if numbers else grant.text("name", "@id")
         for funder in [_funder(each) for each in grant.records("funder")] or [""]:
             form.add("grantNumber", grantNumberAgency=funder, grantNumberValue=number)
@@ -147,23 +147,23 @@ def _funding(root: Record, form: ShortForm) -> None:
             form.add("grantNumber", grantNumberAgency="" if funder in granting else funder)
 
 
-def _funder(record: Record) -> str:
+def _funder(record: MetadataRecord) -> str:
     return record.text("name", "@id")
 
 
-def _related(root: Record, form: ShortForm) -> None:
+def _related(root: MetadataRecord, form: ShortForm) -> None:
     for key, (relation, usual) in RELATED.items():
-        for each in _whole(root.records(key)):
+        for each in _fully_read(root.records(key)):
             name, identifier = each.text("name"), _address(each) or each.text("identifier", "url")
             if is_url(name) and not identifier:
                 name, identifier = "", name
-            authors = [author.text("name") for author in _whole(each.records("author"))]
+            authors = [author.text("name") for author in _fully_read(each.records("author"))]
             parts = (authors, each.text("datePublished"), name, each.text("journal"))
             kind = next((KINDS[kind] for kind in each.texts("@type") if kind in KINDS), usual)
             form.related(Work(relation, kind, each.text("creditText") or citation(*parts), "", identifier))
 
 
-def _places(root: Record, form: ShortForm) -> None:
+def _places(root: MetadataRecord, form: ShortForm) -> None:
     for place in (*root.records("spatialCoverage"), *root.records("contentLocation")):
         form.add("geographicCoverage", otherGeographicCoverage=place.text("name") or _address(place))
         for shape in (place, *place.records("geo", "asWKT")):
@@ -185,9 +185,9 @@ def _places(root: Record, form: ShortForm) -> None:
                     form.points(re.findall(rf"[(,] ?({_NUMBER}) ({_NUMBER})", geometry))
 
 
-def _licences(record: Record) -> list[Licence]:
+def _licences(record: MetadataRecord) -> list[StatedLicence]:
     found = []
-    for each in _whole(record.records("license")):
+    for each in _fully_read(record.records("license")):
         address = _address(each) or each.text("url")
         spdx = "" if is_url(each.text("identifier")) else each.text("identifier")
         name = each.text("name") or ("" if address or spdx else each.text("description", "@id"))
@@ -195,7 +195,7 @@ def _licences(record: Record) -> list[Licence]:
     return list(filter(None, found))
 
 
-def _files(graph: Graph, root: Record, form: ShortForm) -> None:
+def _files(graph: Graph, root: MetadataRecord, form: ShortForm) -> None:
     listed = (part for each in graph.entities.values() for part in _listed(each.get("hasPart")))
     parts = {str(part.get("@id", "#")): part for part in listed if isinstance(part, dict)}
     for name, entity in (parts | graph.entities).items():
@@ -208,7 +208,7 @@ def _files(graph: Graph, root: Record, form: ShortForm) -> None:
             if name in parts or "File" in types:
                 form.leave_out("a file on the web, which is not fetched", name)
             continue
-        file, path = Record(entity, graph, "a file's "), unquote(name).removeprefix("./")
+        file, path = MetadataRecord(entity, graph, "a file's "), unquote(name).removeprefix("./")
         file.skip(*FILE_FACTS)
         if file.peek("name") in ([path], [path.rstrip("/").rpartition("/")[2]]):
             file.skip("name")

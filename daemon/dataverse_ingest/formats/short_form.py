@@ -8,7 +8,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from dataverse_ingest.common.pid import parse_pid
-from dataverse_ingest.formats.licences import Licence
+from dataverse_ingest.formats.licences import StatedLicence
 
 Value = str | dict[str, str]
 
@@ -53,13 +53,13 @@ class Work(NamedTuple):
 
 class FileNote(NamedTuple):
     description: str
-    licences: list[Licence]
+    licences: list[StatedLicence]
 
 
 @dataclass
 class ShortForm:
     fields: dict[str, list[Value]] = field(default_factory=dict)
-    licences: list[Licence] = field(default_factory=list)
+    licences: list[StatedLicence] = field(default_factory=list)
     files: dict[str, FileNote] = field(default_factory=dict)  # By path from the source's folder.
     closed: str = ""  # The source's words, if it says that the data is not open.
     unplaced: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # By the source's name for it.

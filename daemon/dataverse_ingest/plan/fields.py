@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import nearest, quoted, suggestion
+from dataverse_ingest.common.values import box_fault, format_fault, language_term
 from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.metadata import TERMS
 from dataverse_ingest.deposit.model import FieldEdit, TypedField
 from dataverse_ingest.plan.compare import plain
-from dataverse_ingest.plan.values import box_fault, format_fault, language_term
 
 # Dataverse drops some of these in silence, and the rest break its XML exports.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

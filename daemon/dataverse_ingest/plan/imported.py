@@ -6,10 +6,10 @@ The depositor never chose these field names, so a value that has no place is lef
 from collections.abc import Mapping
 
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.values import box_fault, format_fault, language_term
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import TypedField
-from dataverse_ingest.plan.values import box_fault, format_fault, language_term
 
 _ALL_LANGUAGES = 7000  # Since 6.4 the list has all of ISO 639-3; before, about the languages with a two-letter code.
 

@@ -12,8 +12,7 @@ from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions, Metadata
-from dataverse_ingest.formats.licences import Licence as ImportedLicence
-from dataverse_ingest.formats.licences import bare_licence
+from dataverse_ingest.formats.licences import StatedLicence, bare_licence
 from dataverse_ingest.plan.compare import hides_emails
 from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters
 from dataverse_ingest.plan.file_edits import FileEditor
@@ -146,7 +145,7 @@ def _terms(stated: Metadata, licences: list[Licence] | None) -> Mapping[str, Nod
         return stated.terms | {"license": Node(name, node.place, node.report)}
     lacking = f"this Dataverse does not offer the licence {quoted(node.text())}"
     advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"
-    if text := ImportedLicence(stated.licence_spellings).as_terms:
+    if text := StatedLicence(stated.licence_spellings).as_terms:
         node.report.warn(
             "licence-as-terms", node.place, f"{lacking}, so the terms of use name it; to choose another, {advice}"
         )

@@ -7,15 +7,14 @@ from pathlib import Path
 
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import OnProgress
-from dataverse_ingest.compose.new_checks import Server, judge
-from dataverse_ingest.compose.parts import Contents
+from dataverse_ingest.compose import Contents, Server, judge
 from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.ledger import Traits
-from dataverse_ingest.sheets.rows import FROM_FILES, FROM_ROW, Row
+from dataverse_ingest.sheets.rows import FROM_FILES, FROM_ROW, DatasetRow
 
 
-def traits_of(row: Row, contents: Contents, on_progress: OnProgress) -> Traits:
-    """Reads every file."""
+def traits_of(row: DatasetRow, contents: Contents, on_progress: OnProgress) -> Traits:
+    """Digests of the row and its folder. This reads every file."""
     contents.source.on_progress = on_progress
     payload = contents.as_deposit("", ()).bags[0].payload
     contents.source.on_progress = lambda _: None
@@ -39,8 +38,8 @@ def traits_of(row: Row, contents: Contents, on_progress: OnProgress) -> Traits:
     )
 
 
-def check_row(row: Row, contents: Contents, deposit: uuid.UUID, server: Server) -> Report:
-    """What the daemon would hold against it, by cell."""
+def check_row(row: DatasetRow, contents: Contents, deposit: uuid.UUID, server: Server) -> Report:
+    """The findings on the row's deposit, each placed at its cell."""
     name = str(deposit)
     verdicts = server.ask(lambda checks: checks.check_read(Path(name), lambda _: contents.as_deposit(name, ())))
     found = judge(verdicts, contents, server.why_not_asked)

@@ -12,10 +12,10 @@ from msgspec.structs import replace
 from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.sheets.columns import DIFFERENT_FROM, UPDATES
-from dataverse_ingest.sheets.ledger import Entry, Traits
+from dataverse_ingest.sheets.ledger import SheetEntry, Traits
 from dataverse_ingest.sheets.matching import Candidate, Match, Matcher
-from dataverse_ingest.sheets.outcomes import Outcome, Outcomes
-from dataverse_ingest.sheets.rows import Row
+from dataverse_ingest.sheets.outcomes import DepositOutcome, DepositOutcomes
+from dataverse_ingest.sheets.rows import DatasetRow
 
 _NAMESPACE = uuid.UUID("b1f0c6de-3a57-4c1e-8d0b-6f4e2a9c7d35")
 _LEFT_NOTHING = ("rejected", "withdrawn")
@@ -27,7 +27,7 @@ Status = Literal["new", "mended", "update", "again", "waiting", "done", "changed
 
 @dataclass
 class Decision:
-    row: Row
+    row: DatasetRow
     traits: Traits
     status: Status
     deposit: uuid.UUID
@@ -39,27 +39,29 @@ class Decision:
 class Decider:
     """A row that was deposited before keeps its UUID, under which the daemon makes at most one dataset."""
 
-    def __init__(self, entries: list[Entry], outcomes: Outcomes, sheet: str, collection: str, *, online: bool) -> None:
+    def __init__(
+        self, entries: list[SheetEntry], outcomes: DepositOutcomes, sheet: str, collection: str, *, online: bool
+    ) -> None:
         """`collection` keeps the UUIDs of a trial in one collection apart from those in another."""
         self._outcomes, self._sheet, self._collection, self._online = outcomes, sheet, collection, online
-        recovered = sorted(outcomes.entries_beside(entries), key=lambda entry: entry.batch[-15:])
+        recovered = sorted(outcomes.lost_entries(entries), key=lambda entry: entry.batch[-15:])
         entries = [*recovered, *entries]
         latest = {entry.deposit: entry for entry in entries}
         self._states = {deposit: self._outcome(entry) for deposit, entry in latest.items()}
         # A copy that was rejected does not describe the dataset that another copy made.
-        others = {entry.deposit for entry in entries if not outcomes.was_turned_away(entry)}
+        others = {entry.deposit for entry in entries if not outcomes.copy_was_rejected(entry)}
         self.entries = [  # The ledger as it should be now.
             replace(entry, pid=self._states[entry.deposit].pid or entry.pid)
             for entry in entries
-            if not (self._counts(entry) and entry.deposit in others and outcomes.was_turned_away(entry))
+            if not (self._has_effect(entry) and entry.deposit in others and outcomes.copy_was_rejected(entry))
         ]
-        self._histories: dict[uuid.UUID, list[Entry]] = defaultdict(list)
+        self._histories: dict[uuid.UUID, list[SheetEntry]] = defaultdict(list)
         for entry in self.entries:
             self._histories[entry.first].append(entry)
         self._by_pid = {pid.lower(): each.first for each in self.entries if (pid := each.pid or each.updates)}
         self._reused: set[uuid.UUID] = set()
 
-    def decide(self, rows: Sequence[tuple[Row, Traits]], nearby: list[Entry]) -> list[Decision]:
+    def decide(self, rows: Sequence[tuple[DatasetRow, Traits]], nearby: list[SheetEntry]) -> list[Decision]:
         """`nearby` are the entries of ledgers that may belong to other batches of this inbox, or to other inboxes."""
         gone = {sheet for sheet in {entry.sheet for entry in self.entries} if not os.path.exists(sheet)}
         candidates = [Candidate(traits, row.line.text(DIFFERENT_FROM).split("|")) for row, traits in rows]
@@ -80,7 +82,7 @@ class Decider:
         return decisions
 
     def _keep_uuids(self, decisions: list[Decision], nearby: Matcher) -> None:
-        """Under its old UUID a changed row is rejected by the daemon that has published it, and taken by any other."""
+        """Gives a row the UUID that a nearby ledger has for it, so a daemon that published it makes no second DOI."""
         used = {*self._states, *(each.deposit for each in decisions)}
         for position, match in nearby.matches.items():
             decision, earlier = decisions[position], match.datasets[0]
@@ -88,27 +90,27 @@ class Decider:
                 used.add(earlier)
                 decision.deposit = decision.first = earlier
 
-    def _outcome(self, entry: Entry) -> Outcome:
+    def _outcome(self, entry: SheetEntry) -> DepositOutcome:
         outcome = self._outcomes.of(entry.deposit, entry.batch)
-        return Outcome("accepted", entry.pid) if entry.pid and outcome.state != "accepted" else outcome
+        return DepositOutcome("accepted", entry.pid) if entry.pid and outcome.state != "accepted" else outcome
 
-    def _dataset(self, row: Row, traits: Traits, match: Match | None) -> Decision:
+    def _dataset(self, row: DatasetRow, traits: Traits, match: Match | None) -> Decision:
         existing = next((each for each in match.datasets if self._may_exist(each)), None) if match else None
         if match and existing:
             return self._of_existing(row, traits, match, self._histories[existing])
         if match and (free := next((each for each in match.datasets if each not in self._reused), None)):
             self._reused.add(free)
-            return self._after(row, traits, self._histories[free][-1])
+            return self._repeat(row, traits, self._histories[free][-1])
         deposit = self._new_uuid(traits.content)
         outcome = self._outcomes.of(deposit)  # The journal knows it even if the ledger is lost.
         if outcome.state == "accepted":
             return Decision(row, traits, "done", deposit, deposit, outcome.pid)
         return Decision(row, traits, "new", deposit, deposit)
 
-    def _of_existing(self, row: Row, traits: Traits, match: Match, history: list[Entry]) -> Decision:
-        last = next(each for each in reversed(history) if each is history[0] or self._counts(each))
+    def _of_existing(self, row: DatasetRow, traits: Traits, match: Match, history: list[SheetEntry]) -> Decision:
+        last = next(each for each in reversed(history) if each is history[0] or self._has_effect(each))
         if last.traits.content == traits.content:
-            return self._after(row, traits, last)
+            return self._repeat(row, traits, last)
         state, pid = self._states[last.deposit].state, self._pid(history)
         if state == "unseen" and match.sure and not last.updates and last.first not in self._reused:
             self._reused.add(last.first)
@@ -127,7 +129,7 @@ class Decider:
         note = f"{what}. For a new version, {version}. If it is another dataset, {other}"
         return Decision(row, traits, "changed", last.deposit, last.first, pid, note)
 
-    def _update(self, row: Row, traits: Traits, match: Match | None) -> Decision:
+    def _update(self, row: DatasetRow, traits: Traits, match: Match | None) -> Decision:
         pid = row.updates or ""
         matched = self._histories[match.datasets[0]] if match and match.sure and len(match.datasets) == 1 else []
         own = self._pid([each for each in matched if each.pid])
@@ -140,13 +142,13 @@ class Decider:
         history = self._histories[known] if known else [] if self._pid(matched) else matched
         last = history[-1] if history else None
         if last and same_pid(last.updates or last.pid or "", pid):
-            if last.traits.content == traits.content or not self._counts(last):
-                return self._after(row, traits, last)
+            if last.traits.content == traits.content or not self._has_effect(last):
+                return self._repeat(row, traits, last)
         # With the deposit before it, so that a row can go back to what an earlier version said.
         deposit = self._new_uuid(pid.lower(), traits.content, str(last.deposit) if last else "")
         return Decision(row, traits, "update", deposit, last.first if last else deposit, pid)
 
-    def _after(self, row: Row, traits: Traits, last: Entry) -> Decision:
+    def _repeat(self, row: DatasetRow, traits: Traits, last: SheetEntry) -> Decision:
         """For a row that is as it was last deposited, or whose last deposit came to nothing."""
         outcome = self._states[last.deposit]
         decision = Decision(row, traits, "done", last.deposit, last.first, outcome.pid or last.updates)
@@ -164,13 +166,13 @@ class Decider:
         return decision
 
     def _may_exist(self, dataset: uuid.UUID) -> bool:
-        return any(each.updates or self._counts(each) for each in self._histories[dataset])
+        return any(each.updates or self._has_effect(each) for each in self._histories[dataset])
 
-    def _counts(self, entry: Entry) -> bool:
+    def _has_effect(self, entry: SheetEntry) -> bool:
         """Whether its deposit has had an effect, or may yet have."""
         return self._states[entry.deposit].state not in _LEFT_NOTHING
 
-    def _pid(self, history: list[Entry]) -> str | None:
+    def _pid(self, history: list[SheetEntry]) -> str | None:
         return next((pid for each in history if (pid := each.pid or each.updates)), None)
 
     def _new_uuid(self, *parts: str) -> uuid.UUID:

@@ -41,7 +41,7 @@ class Traits(msgspec.Struct, frozen=True):
     largest_file: str
 
 
-class Entry(msgspec.Struct):
+class SheetEntry(msgspec.Struct):
     """One deposit of one row."""
 
     deposit: uuid.UUID
@@ -50,16 +50,16 @@ class Entry(msgspec.Struct):
     sheet: str  # Its full path when the row was last seen in it.
     traits: Traits
     updates: str | None = None
-    pid: str | None = None  # Once it has been seen.
+    pid: str | None = None  # Filled in by the first run after the deposit was accepted.
     removed: bool = False  # The row is no longer in that sheet.
 
 
 class _Stored(msgspec.Struct):
     format: int
-    entries: list[Entry] = []
+    entries: list[SheetEntry] = []
 
 
-class Ledger:
+class SheetLedger:
     def __init__(self, inbox: Path, top: Path | None) -> None:
         """`inbox` may be a batch; `top` is the inbox itself, if that is known."""
         inbox = inbox.resolve()
@@ -70,7 +70,7 @@ class Ledger:
         self._folder = Folder(self.top, HIDDEN)
         self.staging = Folder(self.top, f"{HIDDEN}/{_STAGED}")
 
-    def read(self) -> list[Entry]:
+    def read(self) -> list[SheetEntry]:
         """Oldest first."""
         content = self._folder.peek(_NEXT, _MOST_BYTES) if self._was_cut_short_after_move() else None
         name = _NEXT if content else _ENTRIES
@@ -85,12 +85,12 @@ class Ledger:
             raise Failed(f"{self._folder.path / name} was written by a newer release; install that")
         return stored.entries
 
-    def read_nearby(self) -> Iterator[Entry]:
+    def read_nearby(self) -> Iterator[SheetEntry]:
         """Without settings or a running daemon a batch looks like an inbox, so another batch may have a ledger."""
         for parent in (self.top,) if self._top_is_sure else (self.top, self.top.parent):
             for folder in (each.parent for each in parent.glob(f"*/{HIDDEN}") if each.parent != self.top):
                 with suppress(Failed, OSError):
-                    yield from Ledger(folder, folder).read()
+                    yield from SheetLedger(folder, folder).read()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -115,10 +115,10 @@ class Ledger:
             finally:
                 os.close(lock)
 
-    def write(self, entries: list[Entry]) -> None:
+    def write(self, entries: list[SheetEntry]) -> None:
         self._folder.write(_ENTRIES, msgspec.json.encode(_Stored(FORMAT, entries)))
 
-    def deliver(self, entries: list[Entry], batch: Folder) -> None:
+    def deliver(self, entries: list[SheetEntry], batch: Folder) -> None:
         """Makes the staging folder this batch. That one rename decides whether the entries count."""
         sync_tree(self.staging.path)
         self._folder.write(_NEXT, msgspec.json.encode(_Stored(FORMAT, entries)))
@@ -128,6 +128,7 @@ class Ledger:
         return os.path.lexists(self._folder.path / _NEXT) and not os.path.lexists(self.staging.path)
 
     def _settle(self) -> None:
+        """Completes a delivery whose batch was moved, and discards one whose batch was not."""
         with self._folder.descriptor() as parent:
             if self._was_cut_short_after_move():
                 os.replace(_NEXT, _ENTRIES, src_dir_fd=parent, dst_dir_fd=parent)

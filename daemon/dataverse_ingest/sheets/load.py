@@ -14,18 +14,17 @@ from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.progress import Progress, no_progress
 from dataverse_ingest.common.units import volume
-from dataverse_ingest.compose.areas import KnownArea
-from dataverse_ingest.compose.new import write_deposit
-from dataverse_ingest.compose.new_checks import Server
-from dataverse_ingest.compose.parts import Contents, gather
+from dataverse_ingest.compose import Contents, KnownArea, Server, gather, write_deposit
 from dataverse_ingest.sheets.checking import check_row, traits_of
-from dataverse_ingest.sheets.columns import FOLDER, Headings, dataset_headings
+from dataverse_ingest.sheets.columns import dataset_headings
 from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
 from dataverse_ingest.sheets.fields import fields_of
-from dataverse_ingest.sheets.ledger import Entry, Ledger, Traits
-from dataverse_ingest.sheets.outcomes import BATCH_PREFIX, ENTRY_KEY, Outcomes
-from dataverse_ingest.sheets.rows import Row, read_rows
+from dataverse_ingest.sheets.ledger import SheetEntry, SheetLedger, Traits
+from dataverse_ingest.sheets.outcomes import BATCH_PREFIX, ENTRY_KEY, DepositOutcomes
+from dataverse_ingest.sheets.rows import DatasetRow, read_rows
 from dataverse_ingest.sheets.summary import Summary
+from dataverse_ingest.tables.file_columns import FOLDER
+from dataverse_ingest.tables.headings import Headings
 
 
 def load_sheet(
@@ -60,12 +59,12 @@ class _Load:
     def __init__(self, sheet: Path, inbox: Path, known: KnownArea | None, server: Server, progress: Progress) -> None:
         self.sheet, self.inbox, self.server, self.progress = sheet, inbox.resolve(), server, progress
         self.area = known.area if known else None
-        self.ledger = Ledger(inbox, self.area.inbox if self.area else None)
+        self.ledger = SheetLedger(inbox, self.area.inbox if self.area else None)
         self.report = Report()
-        self.contents: dict[Row, Contents] = {}
-        self.traits: list[tuple[Row, Traits]] = []
+        self.contents: dict[DatasetRow, Contents] = {}
+        self.traits: list[tuple[DatasetRow, Traits]] = []
         self.decisions: list[Decision] = []
-        self.entries: list[Entry] = []
+        self.entries: list[SheetEntry] = []
 
     @property
     def due(self) -> list[Decision]:
@@ -75,9 +74,8 @@ class _Load:
         sources = (self.sheet, *filter(None, [files]))
         for row in read_rows(self.sheet, files, self._headings, self.report):
             if row.path and self.ledger.top.is_relative_to(row.path.resolve()):
-                self.report.problem(
-                    "folder-invalid", row.line.place_of(FOLDER), "holds the inbox; name a folder that holds only data"
-                )
+                message = "holds the inbox; name a folder that holds only data"
+                self.report.problem("folder-invalid", row.line.place_of(FOLDER), message)
                 continue
             try:
                 self.contents[row] = gather(row.parts(sources))
@@ -85,7 +83,7 @@ class _Load:
                 self.report.problems += map(row.locate, rejection.problems)
             except OSError as error:
                 self._cannot_read(row, error)
-        firsts: dict[tuple[str, str | None], Row] = {}
+        firsts: dict[tuple[str, str | None], DatasetRow] = {}
         with self.progress("Reading ", sum(each.size + 1 for each in self.contents.values())) as on_progress:
             for row, contents in self.contents.items():
                 try:
@@ -95,16 +93,15 @@ class _Load:
                     continue
                 first = firsts.setdefault((traits.content, row.updates), row)
                 if first is not row and not row.folder_fault:
-                    self.report.problem(
-                        "entry-repeated", row.line.place, f"says the same as row {first.line.number}; keep one"
-                    )
+                    message = f"says the same as row {first.line.number}; keep one"
+                    self.report.problem("entry-repeated", row.line.place, message)
                 on_progress(1)
 
-    def decide(self, entries: list[Entry]) -> None:
+    def decide(self, entries: list[SheetEntry]) -> None:
         """Raises Rejected with the problems of all rows."""
         collection = f"{self.area.repository}/{self.area.collection}" if self.area else ""
         with self.server.checks.journal() as journal:
-            outcomes = Outcomes(self.ledger.top, self.area, journal)
+            outcomes = DepositOutcomes(self.ledger.top, self.area, journal)
             decider = Decider(
                 entries, outcomes, str(self.sheet.resolve()), collection, online=self.server.checks.online
             )
@@ -118,9 +115,8 @@ class _Load:
             if each.row.folder_fault and each.status not in ("done", "waiting"):
                 each.row.report_folder(self.sheet.parent, self.report)
             if each.row.line.hidden and each.status in SENT:
-                self.report.problem(
-                    "row-hidden", each.row.line.place, "is hidden or filtered out; show it, or delete it"
-                )
+                message = "is hidden or filtered out; show it, or delete it"
+                self.report.problem("row-hidden", each.row.line.place, message)
         faulty = {problem.file for problem in self.report.problems}
         with self.progress("Checking", len(due := self.due)) as on_progress:
             for each in due:
@@ -144,7 +140,7 @@ class _Load:
         self.ledger.staging.path.mkdir()
         with self.progress("Copying ", size + len(due)) as on_progress:
             for each in due:
-                entry = Entry(each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates)
+                entry = SheetEntry(each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates)
                 properties = {"sheet.row": str(each.row.line.number), ENTRY_KEY: msgspec.json.encode(entry).decode()}
                 contents = self.contents[each.row]
                 parts = dataclasses.replace(contents.parts, id=str(each.deposit), properties=properties)
@@ -169,14 +165,14 @@ class _Load:
         return dataset_headings(fields.values(), advice)
 
     def _batch(self) -> Folder:
-        """Its name is that of no earlier batch, since it tells this copy of a deposit from an earlier one."""
+        """A batch name is never reused, since it tells two copies of one deposit apart."""
         stem, taken = re.sub(r"[^\w-]+", "-", self.sheet.stem)[:40].strip("-"), {each.batch for each in self.entries}
         moment = datetime.datetime.now(datetime.UTC)
         while (name := f"{BATCH_PREFIX}{stem}-{moment:%Y%m%d-%H%M%S}") in taken or (self.inbox / name).exists():
             moment += datetime.timedelta(seconds=1)
         return Folder(self.inbox, name)
 
-    def _cannot_read(self, row: Row, error: OSError) -> None:
+    def _cannot_read(self, row: DatasetRow, error: OSError) -> None:
         self.report.problem("disk", row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}")
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-from dataverse_ingest.sheets.ledger import Entry, Traits
+from dataverse_ingest.sheets.ledger import SheetEntry, Traits
 
 
 class Match(NamedTuple):
@@ -36,7 +36,7 @@ _SURE: dict[str, _Key] = {
 
 
 class Matcher:
-    def __init__(self, rows: Sequence[Candidate], entries: list[Entry], sheet: str, gone: Collection[str]) -> None:
+    def __init__(self, rows: Sequence[Candidate], entries: list[SheetEntry], sheet: str, gone: Collection[str]) -> None:
         """`sheet` is the path of the rows' sheet. `gone` are those of the entries' sheets that no longer exist."""
         self._rows, self._entries = rows, entries
         self.matches: dict[int, Match] = {}  # By the row's position.
@@ -61,7 +61,7 @@ class Matcher:
             lambda entry: entry.sheet in gone or entry.sheet in earlier,
         )
 
-        def vanished(entry: Entry) -> bool:
+        def vanished(entry: SheetEntry) -> bool:
             return entry.sheet in earlier and not entry.removed
 
         # Without a folder, a row that was rewritten cannot be told from one that replaced it.
@@ -72,7 +72,7 @@ class Matcher:
         self,
         sign: str,
         key: _Key,
-        counts: Callable[[Entry], bool] = lambda _: True,
+        counts: Callable[[SheetEntry], bool] = lambda _: True,
         *,
         sure: bool = False,
         only_without_folder: bool = False,
@@ -86,7 +86,7 @@ class Matcher:
         for position, (traits, dismissed) in enumerate(self._rows):
             if position in self.matches or (only_without_folder and traits.folder):
                 continue
-            # The same content is the same dataset, whatever anyone says.
+            # `differentFrom` cannot overrule identical content.
             asked = key(traits), frozenset(() if sign == "content" else dismissed)
             if asked not in shared:
                 shared[asked] = [each for each, batches in found.get(asked[0], {}).items() if not batches & asked[1]]

@@ -16,7 +16,7 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.sheets.ledger import Entry
+from dataverse_ingest.sheets.ledger import SheetEntry
 from dataverse_ingest.spool.inbox import Scan, scan
 from dataverse_ingest.spool.outbox import FOLDERS
 
@@ -24,14 +24,14 @@ BATCH_PREFIX = "sheet-"
 ENTRY_KEY = "sheet.entry"  # Each deposit has its own entry of the ledger in deposit.properties.
 
 
-class Outcome(NamedTuple):
+class DepositOutcome(NamedTuple):
     # withdrawn: it has left no trace. cleared: it is not in the outbox. unseen: the outbox cannot be looked at.
     state: Literal["waiting", "accepted", "rejected", "failed", "withdrawn", "cleared", "unseen"]
     pid: str | None = None
     reason: str = ""
 
 
-class Outcomes:
+class DepositOutcomes:
     def __init__(self, inbox: Path, area: Area | None, journal: Journal) -> None:
         self._area, self._journal = area, journal
         self._journal_is_read = os.access(journal.database.path, os.R_OK)
@@ -45,38 +45,38 @@ class Outcomes:
         if area:
             self._list(area.outbox)
 
-    def of(self, deposit: uuid.UUID, batch: str | None = None) -> Outcome:
-        """`batch` is the one that it last came in; a rejection of an earlier copy says nothing."""
+    def of(self, deposit: uuid.UUID, batch: str | None = None) -> DepositOutcome:
+        """`batch` is the last batch that held the deposit. Rejections in earlier batches are ignored."""
         name = str(deposit)
         entries = self._journal.entries(name)
         if entries and all(entry.status == "accepted" for entry in entries):
-            return Outcome("accepted", entries[0].pid)
+            return DepositOutcome("accepted", entries[0].pid)
         if processed := self._copy(name, "processed"):
-            return _told_by(processed, "accepted")
+            return _recorded_outcome(processed, "accepted")
         if name in self._waiting:
-            return Outcome("waiting")
+            return DepositOutcome("waiting")
         for state in ("failed", "rejected"):
             if copy := self._copy(name, state, batch):
-                return _told_by(copy, state)
+                return _recorded_outcome(copy, state)
         if any(entry.status == "accepted" for entry in entries):
-            return Outcome("accepted", entries[0].pid)
+            return DepositOutcome("accepted", entries[0].pid)
         never_ran = self._area and not os.path.lexists(self._area.outbox) and batch not in self._batches
         if self._journal_is_read or never_ran:
-            return Outcome("withdrawn")
-        return Outcome("cleared" if self._sees_outbox else "unseen")
+            return DepositOutcome("withdrawn")
+        return DepositOutcome("cleared" if self._sees_outbox else "unseen")
 
-    def was_turned_away(self, entry: Entry) -> bool:
+    def copy_was_rejected(self, entry: SheetEntry) -> bool:
         """Whether this very copy was rejected, whatever became of others with its UUID."""
         return bool(self._copy(str(entry.deposit), "rejected", entry.batch))
 
-    def entries_beside(self, known: list[Entry]) -> Iterator[Entry]:
-        """Those that deposits carry, and the ledger has lost."""
+    def lost_entries(self, known: list[SheetEntry]) -> Iterator[SheetEntry]:
+        """Entries that the ledger lacks, recovered from the deposits' own properties."""
         recorded = {str(entry.deposit) for entry in known}
         copies = [*self._waiting.items(), *((name, each) for name, all_ in self._delivered.items() for each in all_)]
         for name, folder in copies:
             if name not in recorded and BATCH_PREFIX in folder.relative:
                 with suppress(OSError, msgspec.DecodeError):
-                    entry = msgspec.json.decode(_properties(folder).get(ENTRY_KEY) or "", type=Entry)
+                    entry = msgspec.json.decode(_properties(folder).get(ENTRY_KEY) or "", type=SheetEntry)
                     if str(entry.deposit) == name:
                         yield entry
 
@@ -98,13 +98,13 @@ class Outcomes:
         return next((each for each in copies if not batch or batch in each.relative.split("/")), None)
 
 
-def _told_by(copy: Folder, state: Literal["accepted", "rejected", "failed"]) -> Outcome:
+def _recorded_outcome(copy: Folder, state: Literal["accepted", "rejected", "failed"]) -> DepositOutcome:
     with suppress(OSError):
         properties = _properties(copy)
         named = properties.get("identifier.doi") or ""
         reason = "" if state == "accepted" else (properties.get("state.description") or "").partition("\n")[0]
-        return Outcome(state, parse_pid(named) if state == "accepted" else None, reason)
-    return Outcome(state)
+        return DepositOutcome(state, parse_pid(named) if state == "accepted" else None, reason)
+    return DepositOutcome(state)
 
 
 def _properties(deposit: Folder) -> Properties:

@@ -17,27 +17,28 @@ from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import nearest, quoted
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.compose.documents import Document
-from dataverse_ingest.compose.parts import BAG, Parts
+from dataverse_ingest.compose import BAG, Document, Parts
 from dataverse_ingest.deposit.tags import tidy_path
-from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, FILE_KEYS, FOLDER, UPDATES, Headings
-from dataverse_ingest.sheets.grid import MOST_DATASETS, Grid
-from dataverse_ingest.sheets.table import Line, Table, only_table, read_grids, refusal
+from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, UPDATES
+from dataverse_ingest.tables.file_columns import FILE_COLUMNS, FOLDER, closes, file_entry
+from dataverse_ingest.tables.grid import MOST_DATASETS, Grid
+from dataverse_ingest.tables.headings import Headings, TableColumn
+from dataverse_ingest.tables.table import HeadedTable, TableRow, only_table, read_grids, refusal
 
 FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
-_FILE_HEADINGS = Headings(FILE_KEYS)
+_FILE_HEADINGS = Headings((TableColumn(FOLDER), *FILE_COLUMNS))
 _ABSENT, _MEND = "is not beside the sheet", "put it there, or mend the name"
 _NAMED_KEY = re.compile(r"(?<=')\w+(?=')|\b[a-z]+[A-Z]\w+")  # In quotes, or in camel case.
 
 
 @dataclass(eq=False)
-class Row:
-    line: Line
+class DatasetRow:
+    line: TableRow
     folder: str = ""  # From the sheet's own folder, with / and in NFC.
     path: Path | None = None  # Where that lies. None if there is no such folder.
-    folder_fault: str = ""  # Why not. It is no problem if the folder was cleared away after it was deposited.
+    folder_fault: str = ""  # Why `path` is None. A folder may be cleared away once it has been deposited.
     updates: str | None = None
-    files: list[Line] = field(default_factory=list)  # What the table of files says of this folder.
+    files: list[TableRow] = field(default_factory=list)  # What the table of files says of this folder.
 
     def dataset(self) -> dict[str, Any]:
         """Its dataset.yml, in the short form."""
@@ -45,7 +46,7 @@ class Row:
 
     def described_files(self) -> list[dict[str, Any]]:
         """Its files.yml."""
-        return [_file_entry(line) for line in self.files]
+        return [file_entry(line) for line in self.files]
 
     def parts(self, sources: tuple[Path, ...]) -> Parts:
         """`sources` are the spreadsheets, which are never published."""
@@ -70,7 +71,7 @@ class Row:
 
     def report_folder(self, home: Path, report: Report) -> None:
         message = self.folder_fault
-        if message.endswith(_ABSENT):  # Each search is dear, and after a few one more will not help.
+        if message.endswith(_ABSENT):  # Searching for a similar name is slow, so only the first few get one.
             message += f"; {_advice_on_absent(home / self.folder, self.folder) if len(report.problems) < 20 else _MEND}"
         report.problem("folder-invalid", self.line.place_of(FOLDER), message)
 
@@ -78,14 +79,14 @@ class Row:
         """For a problem such as "the required field 'title' is missing"."""
         for name in _NAMED_KEY.findall(message):
             for column, _, place in self.line.cells.values():
-                if column.name == name or (column.required and column.field and column.field.name == name):
+                if column.name == name or (column.required and column.field == name):
                     return place
         return None
 
 
 def read_rows(
     sheet: Path, files: Path | None, headings_for: Callable[[set[str]], Headings], report: Report
-) -> list[Row]:
+) -> list[DatasetRow]:
     """Raises Rejected if there is no table to read. What is wrong with single cells goes to the report.
 
     `headings_for` is given the dataset types that the rows name, since a type may have fields of its own.
@@ -113,23 +114,23 @@ def read_rows(
     return rows
 
 
-def _table_of_files(path: Path, report: Report) -> Table:
+def _table_of_files(path: Path, report: Report) -> HeadedTable:
     grids = read_grids(path, report)
     named = [grid for grid in grids if _lists_files(grid)]
     return only_table(path, named or grids, _FILE_HEADINGS, "folder, path, restrict")
 
 
 def _lists_files(grid: Grid) -> bool:
-    """Its columns tell too: passing over a worksheet "Files (2)" could publish a restricted file in the open."""
+    """Judged by name and by columns: to miss a worksheet "Files (2)" could publish a restricted file as open."""
     if not grid.worksheet:
         return False
-    table = Table.find(grid, _FILE_HEADINGS)
+    table = HeadedTable.find(grid, _FILE_HEADINGS)
     header = {cell.strip(" *").lower() for cell in grid.rows[table.header]} if table else set()
     has_columns = bool(table and table.known > 1 and "title" not in header and header & {"path", "restrict", "embargo"})
     return has_columns or grid.worksheet.strip().lower() == "files"
 
 
-def _check_forgotten_table(sheet: Path, rows: list[Row], report: Report) -> None:
+def _check_forgotten_table(sheet: Path, rows: list[DatasetRow], report: Report) -> None:
     """Without --files, what a table beside the sheet closes would be published in the open.
 
     That may be the workbook that the sheet was saved from, since CSV keeps only one worksheet.
@@ -141,20 +142,12 @@ def _check_forgotten_table(sheet: Path, rows: list[Row], report: Report) -> None
             if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".ods") and path.is_file():
                 lines = _table_of_files(path, Report()).lines(Report())
                 if any(closes(line) and _folder_name(line) in folders for line in lines):
-                    report.problem(
-                        "instructions-misplaced",
-                        str(path),
-                        "restricts or embargoes files of these rows; name it with --files",
-                    )
+                    message = "restricts or embargoes files of these rows; name it with --files"
+                    report.problem("instructions-misplaced", str(path), message)
 
 
-def closes(line: Line) -> bool:
-    """Whether this row about files restricts or embargoes any."""
-    return line.text("restrict") == "true" or bool(line.text("embargo"))
-
-
-def _row(line: Line, home: Path, report: Report) -> Row:
-    row = Row(line, _folder_name(line))
+def _row(line: TableRow, home: Path, report: Report) -> DatasetRow:
+    row = DatasetRow(line, _folder_name(line))
     if typed := line.text(UPDATES):
         row.updates = parse_pid(typed) or typed  # The check of its deposit tells if this is no PID.
     if row.folder:
@@ -167,7 +160,7 @@ def _row(line: Line, home: Path, report: Report) -> Row:
     return row
 
 
-def _folder_name(line: Line) -> str:
+def _folder_name(line: TableRow) -> str:
     typed = line.text(FOLDER).replace("\\", "/")
     return typed and posixpath.normpath(typed)
 
@@ -194,60 +187,44 @@ def _advice_on_absent(path: Path, name: str) -> str:
     return f"did you mean {quoted(posixpath.join(posixpath.dirname(name), meant))}?" if meant else _MEND
 
 
-def _check_overlaps(rows: list[Row], report: Report) -> None:
+def _check_overlaps(rows: list[DatasetRow], report: Report) -> None:
     """A file that two rows share could be restricted in one and open in the other."""
-    folders: dict[Path, Row] = {}
-    targets: dict[str, Row] = {}
+    folders: dict[Path, DatasetRow] = {}
+    targets: dict[str, DatasetRow] = {}
     for row in rows:
         if row.path and (first := folders.setdefault(row.path.resolve(), row)) is not row:
             message = f"row {first.line.number} has the folder {quoted(row.folder)} too; give each dataset its own"
             report.problem("entry-repeated", row.line.place_of(FOLDER), message)
         if row.updates and (first := targets.setdefault(row.updates.lower(), row)) is not row:
-            report.problem(
-                "entry-repeated",
-                row.line.place_of(UPDATES),
-                f"row {first.line.number} updates {row.updates} too; keep one",
-            )
+            message = f"row {first.line.number} updates {row.updates} too; keep one"
+            report.problem("entry-repeated", row.line.place_of(UPDATES), message)
     for path, row in folders.items():
         if outer := next((folders[parent] for parent in path.parents if parent in folders), None):
             message = f"{quoted(row.folder)} lies in the folder of row {outer.line.number}; give each dataset its own"
             report.problem("folder-invalid", row.line.place_of(FOLDER), message)
 
 
-def _attach_files(lines: list[Line], rows: list[Row], report: Report) -> None:
+def _attach_files(lines: list[TableRow], rows: list[DatasetRow], report: Report) -> None:
     by_folder = {row.folder: row for row in rows if row.folder}
-    seen: dict[tuple[str, str], Line] = {}
+    seen: dict[tuple[str, str], TableRow] = {}
     for line in lines:
-        folder, path = _folder_name(line), _file_entry(line).get("path", "")
+        folder, path = _folder_name(line), file_entry(line).get("path", "")
         if not (folder and path):
             absent = "path" if folder else FOLDER
-            report.problem(
-                "value-missing", line.place_of(absent), f"'{absent}' is empty; each row needs a folder and a path"
-            )
+            message = f"'{absent}' is empty; each row needs a folder and a path"
+            report.problem("value-missing", line.place_of(absent), message)
         elif folder not in by_folder:
             advice = report.suggest(folder, by_folder, "mend the name, or delete this row")
-            report.problem(
-                "folder-invalid", line.place_of(FOLDER), f"no dataset has the folder {quoted(folder)}{advice}"
-            )
+            message = f"no dataset has the folder {quoted(folder)}{advice}"
+            report.problem("folder-invalid", line.place_of(FOLDER), message)
         elif (first := seen.setdefault((folder, tidy_path(path)), line)) is not line:
-            report.problem(
-                "entry-repeated",
-                line.place_of("path"),
-                f"{quoted(path)} is described in row {first.number} too; keep one",
-            )
+            message = f"{quoted(path)} is described in row {first.number} too; keep one"
+            report.problem("entry-repeated", line.place_of("path"), message)
         else:
             by_folder[folder].files.append(line)
 
 
-def _file_entry(line: Line) -> dict[str, Any]:
-    entry: dict[str, Any] = {}
-    for name, (column, values, _) in line.cells.items():
-        if values and name != FOLDER:
-            entry[name] = list(filter(None, values)) if column.multiple else values[0]
-    return entry | ({"path": entry["path"].replace("\\", "/")} if "path" in entry else {})
-
-
-def _dataset(line: Line) -> tuple[dict[str, Any], dict[str, Any]]:
+def _dataset(line: TableRow) -> tuple[dict[str, Any], dict[str, Any]]:
     """The short form, and a tree of the same shape that has the cell of each value."""
     values: dict[str, Any] = {}
     places: dict[str, Any] = {}
@@ -257,10 +234,10 @@ def _dataset(line: Line) -> tuple[dict[str, Any], dict[str, Any]]:
             continue
         if not column.field:
             values[name], places[name] = texts if column.multiple else texts[0], place
-        elif column.field.children:
+        elif column.field != name:  # A child of a compound field.
             for position, text in enumerate(texts):
                 if text:
-                    compounds[column.field.name][position][name] = text
+                    compounds[column.field][position][name] = text
         else:
             values.setdefault("fields", {})[name] = list(filter(None, texts)) if column.multiple else texts[0]
             places.setdefault("fields", {})[name] = place

@@ -12,7 +12,8 @@ from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
-from dataverse_ingest.sheets.rows import Row, closes
+from dataverse_ingest.sheets.rows import DatasetRow
+from dataverse_ingest.tables.file_columns import closes
 
 _PLANS = {
     "new": "a new dataset",
@@ -26,7 +27,7 @@ _LEFT = {"done": "deposited before", "waiting": "still in the inbox"} | dict.fro
 @dataclass
 class Summary:
     decisions: list[Decision]
-    sizes: dict[Row, tuple[int, int]]  # Files and bytes.
+    sizes: dict[DatasetRow, tuple[int, int]]  # Files and bytes.
     warnings: list[Finding]
     batch: Path | None
     outbox: Path | None

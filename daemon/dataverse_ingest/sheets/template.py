@@ -10,11 +10,12 @@ import xlsxwriter
 from xlsxwriter.utility import xl_range_abs
 
 from dataverse_ingest.common.errors import Rejected
-from dataverse_ingest.compose.new_checks import Server
+from dataverse_ingest.compose import Server
 from dataverse_ingest.dataverse.site import FieldType
-from dataverse_ingest.sheets.columns import FOLDER, UPDATES
+from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.fields import fields_of
-from dataverse_ingest.sheets.grid import MOST_COLUMNS, MOST_DATASETS
+from dataverse_ingest.tables.file_columns import FOLDER
+from dataverse_ingest.tables.grid import MOST_COLUMNS, MOST_DATASETS
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _HINTS = {"DATE": "YYYY, YYYY-MM or YYYY-MM-DD", "URL": "https://...", "INT": "A whole number", "FLOAT": "A number"}

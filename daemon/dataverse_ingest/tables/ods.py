@@ -5,10 +5,8 @@ import zipfile
 
 from lxml import etree
 
-from dataverse_ingest.sheets.grid import (
-    MOST_COLUMNS,
-)
-from dataverse_ingest.sheets.survey import Position, Survey, attributes, elements
+from dataverse_ingest.tables.grid import MOST_COLUMNS
+from dataverse_ingest.tables.survey import Position, Survey, attributes, elements
 
 
 class _Styles:

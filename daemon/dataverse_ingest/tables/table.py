@@ -4,28 +4,28 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from dataverse_ingest.common.errors import Rejected, raise_problems
 from dataverse_ingest.common.findings import Finding, Place, Report
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import printable, quoted
-from dataverse_ingest.sheets.cells import tidy, values_in
-from dataverse_ingest.sheets.columns import Column, Headings, plain
-from dataverse_ingest.sheets.grid import MOST_BYTES, Fraction, Grid, column_name, read_csv
-from dataverse_ingest.sheets.workbook import read_workbook
+from dataverse_ingest.tables.cells import tidy, values_in
+from dataverse_ingest.tables.grid import MOST_BYTES, DecimalCell, Grid, column_name, read_csv
+from dataverse_ingest.tables.headings import Headings, TableColumn, plain
+from dataverse_ingest.tables.workbook import read_workbook
 
 _ROWS_ABOVE_HEADER = 30
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
 
 
 class Cell(NamedTuple):
-    column: Column
+    column: TableColumn
     values: list[str]
     place: Place
 
 
-class Line(NamedTuple):
+class TableRow(NamedTuple):
     """A row of a table that is not empty."""
 
     number: int  # As the spreadsheet program shows it.
@@ -41,14 +41,14 @@ class Line(NamedTuple):
 
 
 @dataclass
-class Table:
+class HeadedTable:
     grid: Grid
     headings: Headings
     header: int  # The row that has the headings.
     known: int  # How many of them are known.
 
     @classmethod
-    def find(cls, grid: Grid, headings: Headings) -> "Table | None":
+    def find(cls, grid: Grid, headings: Headings) -> "HeadedTable | None":
         """The header is the row near the top with the most known headings; a title may stand above it."""
         filled = ((number, row) for number, row in enumerate(grid.rows) if any(row))
         counts = {n: sum(map(headings.knows, row)) for n, row in itertools.islice(filled, _ROWS_ABOVE_HEADER + 1)}
@@ -64,7 +64,7 @@ class Table:
         columns = [at for at, cell in enumerate(rows[self.header]) if "#" not in cell and plain(cell) == plain(name)]
         return {text for row in rows[self.header + 1 :] for at in columns if at < len(row) and (text := tidy(row[at]))}
 
-    def lines(self, report: Report) -> Iterator[Line]:
+    def lines(self, report: Report) -> Iterator[TableRow]:
         """Raises Rejected if a heading is wrong, since every row would then seem to lack that value."""
         grid, header = self.grid, [tidy(each) for each in self.grid.rows[self.header]]
         columns = self._columns(header)
@@ -72,16 +72,15 @@ class Table:
             filled = [at for at, cell in enumerate(row) if cell.strip()]
             for stray in [at for at in filled if at >= len(header) or not header[at]][:1]:
                 advice = "name the column (with # in front to leave it out), or put quotes around text with a comma"
-                report.problem(
-                    "heading-missing", grid.place(number, stray), f"has a value, but no heading above it; {advice}"
-                )
+                message = f"has a value, but no heading above it; {advice}"
+                report.problem("heading-missing", grid.place(number, stray), message)
             # Tables that were pasted together repeat their header.
             if any(at in columns and tidy(row[at]) != header[at] for at in filled):
                 cells = {each.name: self._cell(number, at, each, report) for at, each in columns.items()}
-                yield Line(number + 1, grid.place(number), cells, number in grid.hidden_rows)
+                yield TableRow(number + 1, grid.place(number), cells, number in grid.hidden_rows)
 
-    def _columns(self, header: list[str]) -> dict[int, Column]:
-        columns: dict[int, Column] = {}
+    def _columns(self, header: list[str]) -> dict[int, TableColumn]:
+        columns: dict[int, TableColumn] = {}
         report = Report()
         for at, heading in enumerate(header):
             if not heading or heading.startswith("#"):
@@ -102,13 +101,16 @@ class Table:
         raise_problems(report)
         return columns
 
-    def _cell(self, number: int, at: int, column: Column, report: Report) -> Cell:
+    def _cell(self, number: int, at: int, column: TableColumn, report: Report) -> Cell:
         row, place = self.grid.rows[number], self.grid.place(number, at)
         cell = row[at] if at < len(row) else ""
-        if isinstance(cell, Fraction) and column.type == "TEXT" and not column.name.endswith(("Longitude", "Latitude")):
-            report.warn(
-                "number-for-text", place, f"is the number {cell}; if that was typed as {cell}0, format the cell as text"
-            )
+        if (
+            isinstance(cell, DecimalCell)
+            and column.type == "TEXT"
+            and not column.name.endswith(("Longitude", "Latitude"))
+        ):
+            message = f"is the number {cell}; if that was typed as {cell}0, format the cell as text"
+            report.warn("number-for-text", place, message)
         try:
             return Cell(column, values_in(cell, column, self.grid.epoch) if cell else [], place)
         except ValueError as error:
@@ -116,10 +118,15 @@ class Table:
             return Cell(column, [tidy(cell)], place)  # So that it is not called missing too.
 
 
-def read_grids(path: Path, report: Report) -> list[Grid]:
-    """The worksheets of a workbook, or the readings of a CSV file. The content tells which it is."""
-    with path.open("rb") as stream:
-        content = stream.read(MOST_BYTES + 1)
+def read_grids(path: Path | str, report: Report, source: bytes | BinaryIO | None = None) -> list[Grid]:
+    """The worksheets of a workbook, or a CSV file as each separator divides it. The content tells which it is.
+
+    With a `source`, the path only names it in messages. Raises Rejected if it cannot be read.
+    """
+    if source is None:
+        with open(path, "rb") as stream:
+            source = stream.read(MOST_BYTES + 1)
+    content = source if isinstance(source, bytes) else source.read(MOST_BYTES + 1)
     if len(content) > MOST_BYTES:
         raise refusal(path, f"is over the limit of {MOST_BYTES // MIB} MiB; split it")
     if content.startswith(_OLD_OR_ENCRYPTED):
@@ -132,9 +139,9 @@ def read_grids(path: Path, report: Report) -> list[Grid]:
     return grids
 
 
-def only_table(path: Path, grids: list[Grid], headings: Headings, example: str) -> Table:
+def only_table(path: Path | str, grids: list[Grid], headings: Headings, example: str) -> HeadedTable:
     """Worksheets of notes are passed over. Raises Rejected unless exactly one table is left."""
-    tables = [table for grid in grids if (table := Table.find(grid, headings))]
+    tables = [table for grid in grids if (table := HeadedTable.find(grid, headings))]
     if not tables:
         fault = next((grid.fault for grid in grids if grid.fault), "")
         empty = not any(cell.strip() for grid in grids for row in grid.rows for cell in row)
@@ -149,5 +156,5 @@ def only_table(path: Path, grids: list[Grid], headings: Headings, example: str) 
     return best
 
 
-def refusal(path: Path, message: str) -> Rejected:
+def refusal(path: Path | str, message: str) -> Rejected:
     return Rejected(Finding(printable(message), printable(str(path)), code="table-ambiguous"))

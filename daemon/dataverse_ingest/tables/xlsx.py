@@ -4,10 +4,8 @@ import datetime
 import posixpath
 import zipfile
 
-from dataverse_ingest.sheets.grid import (
-    EXCEL_EPOCH,
-)
-from dataverse_ingest.sheets.survey import Position, Survey, attributes, elements
+from dataverse_ingest.tables.grid import EXCEL_EPOCH
+from dataverse_ingest.tables.survey import Position, Survey, attributes, elements
 
 _MAC_EPOCH = datetime.date(1904, 1, 1)
 _BUILT_IN_FORMATS = {"2": "0.00", "9": "0%", "10": "0.00%", "16": "d-mmm", "17": "mmm-yy"}

@@ -21,11 +21,11 @@ EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _SEPARATOR_LINE = re.compile(r"\"?sep=(.)\"?[,;\t]*(?:\r\n|\r|\n)", re.IGNORECASE)
 
 
-class Unreadable(str):
+class UnreadableCell(str):
     """Stands in for a cell whose value cannot be trusted. Its text says why, and what to do."""
 
 
-class Fraction(str):
+class DecimalCell(str):
     """A number with decimals, which has lost any zeros that were typed at its end."""
 
 

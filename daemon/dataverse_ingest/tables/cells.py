@@ -6,9 +6,9 @@ import unicodedata
 from contextlib import suppress
 
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.plan.values import format_fault
-from dataverse_ingest.sheets.columns import Column
-from dataverse_ingest.sheets.grid import Unreadable
+from dataverse_ingest.common.values import format_fault
+from dataverse_ingest.tables.grid import UnreadableCell
+from dataverse_ingest.tables.headings import TableColumn
 
 # With the words that a spreadsheet program in another language saves for TRUE and FALSE.
 _FLAGS = dict.fromkeys(("true", "yes", "y", "on", "1", "wahr", "vrai", "waar", "verdadero", "vero", "ja"), "true")
@@ -23,9 +23,9 @@ def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", cell)).strip()
 
 
-def values_in(cell: str, column: Column, epoch: datetime.date) -> list[str]:
+def values_in(cell: str, column: TableColumn, epoch: datetime.date) -> list[str]:
     """A gap between two | is an empty text. Raises ValueError, with the fix, if a value is wrong or in doubt."""
-    if isinstance(cell, Unreadable):
+    if isinstance(cell, UnreadableCell):
         raise ValueError(cell)
     text = tidy(cell)
     if _ERROR.fullmatch(text):
@@ -37,7 +37,7 @@ def values_in(cell: str, column: Column, epoch: datetime.date) -> list[str]:
     return [value and _typed(value, column, epoch) for value in values]
 
 
-def _typed(text: str, column: Column, epoch: datetime.date) -> str:
+def _typed(text: str, column: TableColumn, epoch: datetime.date) -> str:
     if column.type == "FLAG":
         if text.lower() not in _FLAGS:
             raise ValueError(f"{quoted(text)} is not allowed for '{column.name}'; write yes or no")

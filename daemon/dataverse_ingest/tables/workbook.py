@@ -17,19 +17,13 @@ from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.sheets.grid import (
-    EXCEL_EPOCH,
-    MOST_UNPACKED_BYTES,
-    Fraction,
-    Grid,
-    Unreadable,
-)
-from dataverse_ingest.sheets.ods import survey_ods
-from dataverse_ingest.sheets.survey import Refused, Survey
-from dataverse_ingest.sheets.xlsx import survey_xlsx
+from dataverse_ingest.tables.grid import EXCEL_EPOCH, MOST_UNPACKED_BYTES, DecimalCell, Grid, UnreadableCell
+from dataverse_ingest.tables.ods import survey_ods
+from dataverse_ingest.tables.survey import Survey, WorkbookRefused
+from dataverse_ingest.tables.xlsx import survey_xlsx
 
 _AS_TEXT = "format the cell as text, and type it again"
-_ERROR = Unreadable("holds an error, or a formula without a result; mend it, and save the workbook again")
+_ERROR = UnreadableCell("holds an error, or a formula without a result; mend it, and save the workbook again")
 
 
 def read_workbook(file: str, content: bytes) -> list[Grid]:
@@ -37,7 +31,7 @@ def read_workbook(file: str, content: bytes) -> list[Grid]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(each.file_size for each in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise Refused(f"is over the limit of {MOST_UNPACKED_BYTES // MIB} MiB when unpacked; split it")
+                raise WorkbookRefused(f"is over the limit of {MOST_UNPACKED_BYTES // MIB} MiB when unpacked; split it")
             is_ods = "content.xml" in archive.namelist()
             surveys, epoch = (survey_ods(archive), EXCEL_EPOCH) if is_ods else survey_xlsx(archive)
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
@@ -48,7 +42,7 @@ def read_workbook(file: str, content: bytes) -> list[Grid]:
                     grids.append(grid := Grid(file, _rows(workbook, each.name, survey, epoch), each.name, epoch))
                     grid.hidden, grid.hidden_rows = each.visible != SheetVisibleEnum.Visible, survey.hidden_rows
             return grids
-    except Refused as refusal:
+    except WorkbookRefused as refusal:
         message = str(refusal)
     except (zipfile.BadZipFile, zlib.error, etree.LxmlError, CalamineError, LookupError, ValueError, RuntimeError):
         message = "is damaged, or is no xlsx or ods workbook; save it again in one of those formats, or as CSV"
@@ -86,14 +80,14 @@ def _shown(value: object, number_format: str, epoch: datetime.date) -> str:
 
 def _number(value: float, number_format: str) -> str:
     if abs(value) >= 1e15:
-        return Unreadable(f"is a number so long that the spreadsheet has rounded it; {_AS_TEXT}")
+        return UnreadableCell(f"is a number so long that the spreadsheet has rounded it; {_AS_TEXT}")
     if found := re.fullmatch(r"(0+)(?:\.(0+))?(%?)", number_format):
         whole, decimals, percent = found[1], found[2] or "", found[3]
         value *= 100 if percent else 1
         text = f"{value:0{len(whole) + bool(decimals) + len(decimals)}.{len(decimals)}f}"
         # A format may add zeros, but digits that it only hides are kept.
         return (text if float(text) == float(f"{value:.15g}") else f"{value:.15g}") + percent
-    return f"{value:.0f}" if value.is_integer() else Fraction(f"{value:.15g}")
+    return f"{value:.0f}" if value.is_integer() else DecimalCell(f"{value:.15g}")
 
 
 def _date(value: datetime.date, number_format: str, epoch: datetime.date) -> str:
@@ -102,8 +96,8 @@ def _date(value: datetime.date, number_format: str, epoch: datetime.date) -> str
             return value.isoformat(timespec="seconds")
         value = value.date()
     if 1800 <= (year := (value - epoch).days) <= 2100:
-        return Unreadable(f"is ambiguous: the year {year} in a cell that is made for dates, or {value}; {_AS_TEXT}")
+        return UnreadableCell(f"is ambiguous: the year {year} in a cell that is made for dates, or {value}; {_AS_TEXT}")
     letters = set(re.sub(r'\[.*?\]|".*?"|\\.', "", number_format.lower())) & set("ymd")
     if letters == set("md"):  # What 1.10 or 3/4 become as they are typed.
-        return Unreadable(f"was taken for the date {value}, though it shows no year; {_AS_TEXT}")
+        return UnreadableCell(f"was taken for the date {value}, though it shows no year; {_AS_TEXT}")
     return value.isoformat()[: 4 if letters == {"y"} else 7 if letters == set("ym") else 10]

@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 
 from lxml import etree
 
-from dataverse_ingest.sheets.grid import (
-    size_fault,
-)
+from dataverse_ingest.tables.grid import size_fault
 
 Position = tuple[int, int]
 
@@ -26,10 +24,10 @@ class Survey:
         if row >= self.height or column >= self.width:
             self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
             if fault := size_fault(self.height, self.width):
-                raise Refused(fault)
+                raise WorkbookRefused(fault)
 
 
-class Refused(Exception):
+class WorkbookRefused(Exception):
     pass
 
 
