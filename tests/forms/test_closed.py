@@ -178,10 +178,10 @@ def random_bag(dice, present):
     paths = ["a", "b", "c", "d/a", "d/b", "e/a"]
     payload = {path: f"content {dice.randrange(5)}" for path in dice.sample(paths, dice.randint(1, 4))}
     mirror = dice.random() < 0.3
-    deleted = [] if mirror else [path for path in present if dice.random() < 0.25]
+    deleted = [] if mirror else [path for path in sorted(present) if dice.random() < 0.25]
     known = sorted({*payload, *(() if mirror else present - {*deleted})})
     wishes = [{"restrict": True}, {"restrict": True}, {"restrict": False}, {"embargo": LATER}]
-    files = [{"path": path, **dice.choice(wishes)} for path in known if dice.random() < 0.3]
+    files = [{"path": path, **dice.choice(wishes)} for path in known if dice.random() < 0.5]
     made = bag(payload, dataset=metadata(mirror=mirror), files=files, edit=deleting(*deleted))
     return made, {entry["path"] for entry in files if entry.get("restrict") is False}
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.dataverse.records import FileEmbargo
-from dataverse_ingest.deposit.model import Delete, Describe, Embargo, Instructions, Mirror, Move, Moves, Send
+from dataverse_ingest.deposit.model import AddEmbargo, Delete, Describe, Instructions, Mirror, Move, Moves, Send
 from dataverse_ingest.deposit.payload import Generated
 from dataverse_ingest.plan.file_table import FileRules
 from dataverse_ingest.plan.steps import forecast, steps
@@ -124,7 +124,7 @@ def test_listed_edits_give_the_wanted_version_and_keep_each_files_history(pair, 
         *(send(path, content, "add") for path, content in added.items()),
         Moves([Move(source, target, HERE) for source, target in moved]),
         *(describe(new) for new, _ in pair.after),
-        Embargo([(path, HERE) for path in embargoed], EMBARGO.until, "", HERE),
+        AddEmbargo([(path, HERE) for path in embargoed], EMBARGO.until, "", HERE),
     ]
     draft = StrictDraft(pair.before, algorithm)
     originals = dict(draft.files)

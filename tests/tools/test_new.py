@@ -17,7 +17,7 @@ import yaml
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.compose import new
-from dataverse_ingest.compose.documents import Document, with_keys
+from dataverse_ingest.compose.documents import InstructionFile, with_keys
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.spool.inbox import scan
 from support.deposits import metadata
@@ -278,7 +278,9 @@ def test_set_changes_single_fields_without_a_folder(site, server, folder):
     "text", ["license: A  # Mine\n", '{"license": "A"}', "license: A\nMirror: false", "datasetVersion: {license: A}"]
 )
 def test_key_is_added_to_any_form_of_dataset_yml(text):
-    longer = with_keys(Document("dataset.yml", text.encode("utf-16")), {"mirror": "true", "termsOfAccess": "B"}, "")
+    longer = with_keys(
+        InstructionFile("dataset.yml", text.encode("utf-16")), {"mirror": "true", "termsOfAccess": "B"}, ""
+    )
     stated = read_metadata(parse_yaml("", longer.content, report := Report()))
     assert {key: node.value for key, node in stated.terms.items()} == {"license": "A", "termsOfAccess": "B"}
     assert stated.mirror.flag() and not report.problems

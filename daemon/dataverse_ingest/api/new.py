@@ -16,7 +16,7 @@ from dataverse_ingest.common.progress import current_progress
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.compose import new
 from dataverse_ingest.compose.areas import find_area
-from dataverse_ingest.compose.documents import Document, with_keys
+from dataverse_ingest.compose.documents import InstructionFile, with_keys
 from dataverse_ingest.compose.metadata_files import dataset_document
 from dataverse_ingest.compose.new import NewDeposit
 from dataverse_ingest.compose.parts import Parts
@@ -72,7 +72,7 @@ def make_deposit(
             interruption.raise_if_set()
 
         known, why = find_area(settings, area, inbox)
-        dataset, described = _dataset(metadata, source), Document.read(Path(files)) if files else None
+        dataset, described = _dataset(metadata, source), InstructionFile.read(Path(files)) if files else None
         parts = Parts(source, dataset, described, pid, mirror=mirror, changes=pairs)
         return new.make_deposit(
             parts, inbox, known, insist=bool(area), dry_run=dry_run, why_unknown=why, progress=progress
@@ -81,7 +81,9 @@ def make_deposit(
     return call(work)
 
 
-def _dataset(metadata: str | Path | Sequence[str | Path] | Mapping[str, Any], folder: Path | None) -> Document | None:
+def _dataset(
+    metadata: str | Path | Sequence[str | Path] | Mapping[str, Any], folder: Path | None
+) -> InstructionFile | None:
     if isinstance(metadata, str | os.PathLike):
         return dataset_document([Path(metadata)], folder)
     if not (isinstance(metadata, Mapping) and metadata):

@@ -13,7 +13,7 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.dataverse.records import FileEmbargo
-from dataverse_ingest.deposit.model import Finish, Role
+from dataverse_ingest.deposit.model import Finish, RoleGrant
 from dataverse_ingest.deposit.payload import Generated
 from dataverse_ingest.plan.file_table import WantedFile
 
@@ -53,7 +53,7 @@ def emit(checked: Checked, folder: Path) -> None:
                 Folder(root, "data").write(file.payload.name.removeprefix("data/"), file.payload.content)
 
 
-def _role(role: Role | None) -> dict[str, str] | None:
+def _role(role: RoleGrant | None) -> dict[str, str] | None:
     return {"assignee": role.assignee, "role": role.role} if role else None
 
 

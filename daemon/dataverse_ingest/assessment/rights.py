@@ -10,7 +10,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Assignment
-from dataverse_ingest.deposit.model import Role
+from dataverse_ingest.deposit.model import RoleGrant
 
 
 async def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Planned]) -> list[Finding]:
@@ -104,7 +104,7 @@ class RoleChecker:
         held = _has(await self._on_dataset() or [], account.identifier, "admin")
         return account.superuser or held or await self._on_collection() is not None
 
-    async def _is_known(self, role: Role) -> bool:
+    async def _is_known(self, role: RoleGrant) -> bool:
         if await self.site.lacks_role(role.role):
             self.report.problem(
                 "role-unknown", role.place, f"unknown role {quoted(role.role)}; use its alias, as in curator"
@@ -121,7 +121,7 @@ class RoleChecker:
             return True
         return False
 
-    async def _holds(self, role: Role) -> bool | None:
+    async def _holds(self, role: RoleGrant) -> bool | None:
         """On the dataset, at this bag. None if that shows only once the dataset exists."""
         edited = self.edited.get((role.assignee, role.role))
         if edited:
@@ -134,7 +134,7 @@ class RoleChecker:
         on_collection = await self._on_collection()
         return None if on_collection is None else _has(on_collection, role.assignee, role.role)
 
-    async def _expect_on_collection(self, role: Role, bag: str) -> None:
+    async def _expect_on_collection(self, role: RoleGrant, bag: str) -> None:
         held = await self._on_collection()
         if held is None and self.dataset and self.dataset.collections[:1] == [self.alias]:
             on_dataset = await self._on_dataset()
@@ -148,7 +148,7 @@ class RoleChecker:
         elif not (_has(held, role.assignee, role.role) or _has(held, ":authenticated-users", role.role)):
             self._lacks(role, f"collection '{self.alias}'")
 
-    async def _check_revocation(self, role: Role) -> None:
+    async def _check_revocation(self, role: RoleGrant) -> None:
         on_dataset = await self._on_dataset() or []
         held = [each for each in on_dataset if (each.assignee, each.role) == (role.assignee, role.role)]
         own = self.edited.get((role.assignee, role.role), any(not each.inherited for each in held))
@@ -160,7 +160,7 @@ class RoleChecker:
                 "role-not-held", role.place, f"{role.assignee} has no role '{role.role}' on the dataset to revoke"
             )
 
-    def _lacks(self, role: Role, where: str) -> None:
+    def _lacks(self, role: RoleGrant, where: str) -> None:
         self.report.problem(
             "role-expected", role.place, f"{role.assignee} lacks the role '{role.role}' on {where}; ask for it"
         )

@@ -157,7 +157,7 @@ class _Result:
                 for entry in entries:
                     if entry.path in self.present:  # Otherwise it may be a pattern.
                         self._apply(entry)
-            case model.Embargo(paths):
+            case model.AddEmbargo(paths):
                 self.embargoed.update(path for path, _ in paths)
                 self.described.update(path for path, _ in paths)
 

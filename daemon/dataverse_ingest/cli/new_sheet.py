@@ -10,7 +10,7 @@ from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.output import Answer, show
 from dataverse_ingest.common.progress import progress
 from dataverse_ingest.compose.areas import find_area
-from dataverse_ingest.compose.new_checks import Server
+from dataverse_ingest.compose.new_checks import OptionalServer
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.sheets.summary import problem_as_json
 from dataverse_ingest.sheets.template import SEPARATORS, write_template
@@ -32,7 +32,7 @@ def new_from_sheet(context: click.Context) -> NoReturn:
             raise click.UsageError("The template's name must end in .xlsx, .csv or .tsv.")
         if given["dry_run"]:
             raise click.UsageError("--dry-run cannot go with --template.")
-        with closing(Server(known, bool(area), why)) as server:
+        with closing(OptionalServer(known, bool(area), why)) as server:
             show(Answer({"sheet": str(sheet)}, write_template(sheet, server)), as_json)
     if not sheet.is_file():
         raise click.UsageError("The file of --sheet does not exist; with --template, an empty one is written.")

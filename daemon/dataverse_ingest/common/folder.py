@@ -177,7 +177,7 @@ class Folder:
         return listed >= limits.FILES_IN_DEPOSIT
 
     def _names(self, folder: int, depth: int) -> Iterator[str]:
-        """Of all that is below a folder. What cannot be opened is left for the listing to report."""
+        """Every name below a folder. What cannot be opened is left for the listing to report."""
         self.on_progress(0)
         with os.scandir(folder) as entries:
             for entry in entries:

@@ -21,7 +21,7 @@ _CORNERS = {"westLongitude": 180, "eastLongitude": 180, "southLatitude": 90, "no
 
 
 def format_fault(kind: str, text: str) -> str | None:
-    """The end of a sentence, if the text is not of this field type."""
+    """Why the text is not of this field type, and how to write it; None if it is."""
     if text == "N/A":  # Dataverse takes this for a value of any type.
         return None
     if kind == "DATE" and not _is_date(text):
@@ -38,7 +38,7 @@ def format_fault(kind: str, text: str) -> str | None:
 
 
 def box_fault(row: Mapping[str, str]) -> str | None:
-    """What Dataverse would hold against the children of a field, if they are a bounding box."""
+    """Why Dataverse would refuse these child fields, if they are a bounding box."""
     if row.keys().isdisjoint(_CORNERS) or "N/A" in row.values():
         return None
     for name, most in _CORNERS.items():

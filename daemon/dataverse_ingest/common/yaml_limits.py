@@ -31,7 +31,7 @@ class Excess(NamedTuple):
 
 
 def past_limit(text: str) -> Excess | None:
-    """It stops at a syntax error, and raises that if the reader would take long to get there."""
+    """The limit that the text exceeds, if any. Raises a syntax error that lies far into a large text."""
     if len(text) < limits.MIB:
         return _check(text)
     found = _remembered(hashlib.sha256(text.encode("utf-8", "surrogatepass")).digest())
@@ -112,9 +112,9 @@ class _Walk:
         return None
 
 
-class _Pieces(io.BytesIO):
+class _YieldingStream(io.BytesIO):
     def read(self, size: int | None = -1) -> bytes:
-        """Being Python, this lets other threads run while libyaml reads on."""
+        """A method written in Python lets other threads run while libyaml reads on."""
         return super().read(size)
 
 
@@ -127,7 +127,7 @@ def _looks_deep(content: bytes) -> bool:
 
 
 def _too_many_separators(text: str) -> Excess | None:
-    """With these, even libyaml would take too long."""
+    """Refuses a text so long that even counting its values would take too long."""
     separators = sum(text.count(sign) for sign in ",[{:?") + sum(text.count(f"-{gap}") for gap in " \n")
     most = f"{limits.YAML_VALUES:,} values or {limits.YAML_SEPARATORS:,} commas and colons"
     return Excess(f"is over the limit of {most}; split the deposit") if separators > limits.YAML_SEPARATORS else None
@@ -135,7 +135,7 @@ def _too_many_separators(text: str) -> Excess | None:
 
 def _too_many_values(content: bytes) -> Excess | None:
     """libyaml alone counts them far faster than it can hand them over."""
-    loader: Any = Loader(_Pieces(content))
+    loader: Any = Loader(_YieldingStream(content))
     events = loader.raw_parse() if hasattr(loader, "raw_parse") else sum(1 for _ in iter(loader.get_event, None))
     return _values_excess() if events - _FRAME_EVENTS > limits.YAML_VALUES else None
 

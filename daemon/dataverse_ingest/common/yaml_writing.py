@@ -41,5 +41,5 @@ def _quoted(text: str) -> str:
 def _character(character: str) -> str:
     if character == "\\":
         return r"\\"
-    as_it_is = (character.isprintable() and character != '"') or character > "\uffff"
-    return character if as_it_is else rf"\u{ord(character):04X}"
+    literal = (character.isprintable() and character != '"') or character > "\uffff"
+    return character if literal else rf"\u{ord(character):04X}"

@@ -231,11 +231,8 @@ class _Builder:
                 elif node.value is not None:
                     raise _Refused(node.place, "a second YAML document starts here; remove the '---' above it")
         for name, place in self.unused_anchors.items():
-            self.report.problem(
-                "yaml-changes-text",
-                place,
-                f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it",
-            )
+            message = f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it"
+            self.report.problem("yaml-changes-text", place, message)
         return None if self.unfilled else root
 
     def node(self, event: Any, key: str) -> Node:
@@ -254,10 +251,8 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             node.value = [self.node(each, key) for each in self.children()]
             if self.slips and key in _ONE_TEXT and _BRACKETED.match(self.text, start.index):
-                node.problem(
-                    "yaml-changes-text",
-                    "YAML drops the brackets around this text; put single quotes around the whole text",
-                )
+                message = "YAML drops the brackets around this text; put single quotes around the whole text"
+                node.problem("yaml-changes-text", message)
         else:
             node.value = self.entries(key)
         if event.anchor:
@@ -273,9 +268,8 @@ class _Builder:
             advice = f"replace {PLACEHOLDER} with its value, or remove what you do not need"
             self.report.problem("not-filled-in", place, f"{quoted(key)} is not filled in; {advice}")
         elif event.style == '"' and (slip := escape_slip(self.text[start:end], in_json=self.in_json)):
-            node.value = self.text[
-                start + 1 : end - 1
-            ]  # So that the character which YAML made is not a second problem.
+            # Kept as typed, so that the character which YAML made is not a second problem.
+            node.value = self.text[start + 1 : end - 1]
             node.problem("yaml-changes-text", slip)
         elif slip := scalar_slip(event, key, self.text):
             if event.style in ("'", '"'):  # After a quote that was left open, nothing is what it seems.

@@ -13,18 +13,18 @@ from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 
 
-class Document(NamedTuple):
+class InstructionFile(NamedTuple):
     """The text of an instruction file, such as dataset.yml."""
 
     name: str  # What problems call it.
     content: bytes
     sources: tuple[Path, ...] = ()  # The files that it came from. If they lie in the folder, they are not published.
     generated: bool = False  # The depositor never saw this text, so problems leave out its line numbers.
-    attached: Mapping[str, "Document"] = {}  # The files that its `from` names, by path in the bag.
+    attached: Mapping[str, "InstructionFile"] = {}  # The files that its `from` names, by path in the bag.
     advice: str = ""  # Where to mend a problem with it.
 
     @classmethod
-    def read(cls, path: Path) -> "Document":
+    def read(cls, path: Path) -> "InstructionFile":
         with path.open("rb") as stream:
             content = stream.read(limits.INSTRUCTION_BYTES + 1)
         if len(content) > limits.INSTRUCTION_BYTES:
@@ -38,10 +38,10 @@ class Document(NamedTuple):
         return {bare(key): node for key, node in root.value.items()} if root and isinstance(root.value, dict) else {}
 
 
-def with_keys(document: Document | None, keys: Mapping[str, Any], name: str) -> Document:
+def with_keys(document: InstructionFile | None, keys: Mapping[str, Any], name: str) -> InstructionFile:
     """The document with these keys set, or a new one of this name. The document must be valid YAML."""
     if not document:
-        return Document(name, dump_yaml(dict(keys)), generated=True)
+        return InstructionFile(name, dump_yaml(dict(keys)), generated=True)
     top = document.top()
     if not top.keys() & {*map(bare, keys), "datasetversion", "latestversion", "data"}:
         # Added at the end, they leave the depositor's comments and line numbers as they are.

@@ -45,7 +45,7 @@ def earlier_deposit(
 
 
 def _deposits(inbox: Path | None, known: KnownArea | None) -> Iterator[Folder]:
-    """Those that wait, failed or are done. A rejected one is meant to come again."""
+    """The deposits that wait, failed or are done. A rejected one is meant to come again."""
     if known:
         places = [known.area.inbox, known.area.outbox]
     else:  # Without the settings, the outbox is looked for where it usually is.

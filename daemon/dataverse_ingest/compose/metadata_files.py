@@ -10,7 +10,7 @@ from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node
-from dataverse_ingest.compose.documents import Document
+from dataverse_ingest.compose.documents import InstructionFile
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.sources import source_names
 from dataverse_ingest.deposit.tags import tidy_path
@@ -19,12 +19,12 @@ from dataverse_ingest.formats.reader import read_source
 _ADVICE = "in a short dataset.yml, given as a further --metadata"
 
 
-def dataset_document(paths: Sequence[Path], folder: Path | None) -> Document | None:
+def dataset_document(paths: Sequence[Path], folder: Path | None) -> InstructionFile | None:
     """A lone dataset.yml is taken as it is. Other files go into the bag unchanged, for the daemon to read."""
     report, named, ours = Report(), [], []
-    attached: dict[str, Document] = {}
+    attached: dict[str, InstructionFile] = {}
     for number, path in enumerate(paths, 1):
-        document = Document.read(path)
+        document = InstructionFile.read(path)
         root = read_source(document.name, document.content, report)
         name = f"sources/{number}/{_plain_name(path)}"
         if isinstance(root, Node):
@@ -42,7 +42,7 @@ def dataset_document(paths: Sequence[Path], folder: Path | None) -> Document | N
         return next(iter(ours), None)
     content = dump_yaml({"from": named})
     name = ours[-1].name if ours else str(paths[-1])
-    return Document(name, content, generated=True, attached=attached, advice="" if ours else _ADVICE)
+    return InstructionFile(name, content, generated=True, attached=attached, advice="" if ours else _ADVICE)
 
 
 def _plain_name(path: Path) -> str:
@@ -54,7 +54,7 @@ def _path_in(folder: Path | None, path: Path) -> str | None:
     return os.path.relpath(path.resolve(), folder.resolve()) if folder and inside else None
 
 
-def _beside(path: Path, root: Node, folder: Path | None) -> dict[str, Document]:
+def _beside(path: Path, root: Node, folder: Path | None) -> dict[str, InstructionFile]:
     """What its `from` names in the dataset.yml's own folder, if the payload does not have it under that name."""
     found = {}
     for typed in source_names(root):
@@ -62,5 +62,5 @@ def _beside(path: Path, root: Node, folder: Path | None) -> dict[str, Document]:
         if typed.startswith("/") or ".." in relative.split("/") or _path_in(folder, path.parent / relative) == relative:
             continue
         if content := Folder(path.parent).peek(relative, limits.INSTRUCTION_BYTES):
-            found[relative] = Document(str(path.parent / relative), content)
+            found[relative] = InstructionFile(str(path.parent / relative), content)
     return found

@@ -24,7 +24,7 @@ from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.compose.earlier import earlier_deposit
-from dataverse_ingest.compose.new_checks import Server, check_contents, field_types, judge
+from dataverse_ingest.compose.new_checks import OptionalServer, check_contents, field_types, judge
 from dataverse_ingest.compose.parts import BAG, DATASET, Contents, Parts, gather
 from dataverse_ingest.compose.unpack import unpack
 from dataverse_ingest.deposit.label import SOURCE
@@ -97,7 +97,7 @@ def make_deposit(
         )
     with ExitStack() as stack:
         staging = stack.enter_context(staging_in(inbox)) if inbox and not dry_run else None
-        server = stack.enter_context(closing(Server(known, insist, why_unknown)))
+        server = stack.enter_context(closing(OptionalServer(known, insist, why_unknown)))
         unpacked, warnings = None, []
         if parts.folder and parts.folder.is_file():
             scratch = staging.path if staging else Path(stack.enter_context(TemporaryDirectory(prefix="dataverse-")))

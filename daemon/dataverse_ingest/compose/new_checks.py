@@ -1,4 +1,4 @@
-"""What `new` holds against a deposit, with the server if it can be asked and otherwise without."""
+"""The checks of `new`. They use the server if it can be reached."""
 
 import uuid
 from collections.abc import Callable, Collection, Mapping
@@ -20,7 +20,7 @@ from dataverse_ingest.deposit.model import DepositSpec
 _Answer = TypeVar("_Answer")
 
 
-class Server:
+class OptionalServer:
     """Asks the area's server until that fails: a depositor may have no token, and an outage is no reason to wait."""
 
     def __init__(self, known: KnownArea | None, insist: bool, why_unknown: str) -> None:
@@ -41,7 +41,7 @@ class Server:
 
 
 def check_contents(
-    contents: Contents, copy: Folder | None, server: Server, progress: Progress
+    contents: Contents, copy: Folder | None, server: OptionalServer, progress: Progress
 ) -> tuple[list[Verdict], Deposit | None]:
     """Checks the written deposit or, if there is none, the files where they lie. Also returns what was read."""
     folder, read_so_far = copy or contents.source, []

@@ -14,7 +14,7 @@ from dataverse_ingest.common.folder import Folder, Listing, Stamp
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.compose.changes import OPTION, read_changes
-from dataverse_ingest.compose.documents import Document, with_keys
+from dataverse_ingest.compose.documents import InstructionFile, with_keys
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag
@@ -36,8 +36,8 @@ class Parts:
     """What the depositor gave. An instruction file that is not given is looked for at the top of the folder."""
 
     folder: Path | None = None  # Or, for `make_deposit`, a .zip or .tar.gz. Without one, there is only metadata.
-    dataset: Document | None = None  # dataset.yml
-    files: Document | None = None  # files.yml
+    dataset: InstructionFile | None = None  # dataset.yml
+    files: InstructionFile | None = None  # files.yml
     updates: str | None = None  # The PID of the dataset that gets a new version.
     id: str | None = None  # The deposit's UUID; a random one by default.
     properties: Mapping[str, str] = field(default_factory=dict)  # Further keys for deposit.properties.
@@ -52,7 +52,7 @@ class Contents:
     parts: Parts
     source: Folder  # Where the payload lies.
     payload: dict[str, Stamp] = field(default_factory=dict)  # By path from there.
-    instructions: dict[str, Document] = field(default_factory=dict)  # By name in the bag.
+    instructions: dict[str, InstructionFile] = field(default_factory=dict)  # By name in the bag.
     left_out: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     updates: bool = False  # Whether the parts, or a dataset.yml among them, name a dataset to update.
@@ -136,7 +136,7 @@ def gather(parts: Parts, unpacked: Path | None = None, types: Mapping[str, Field
     return contents
 
 
-def _names_a_dataset(document: Document) -> bool:
+def _names_a_dataset(document: InstructionFile) -> bool:
     return b"update" in document.content.replace(b"\0", b"").lower() and "updates" in document.top()
 
 
@@ -173,14 +173,14 @@ def _take_instructions(contents: Contents, report: Report) -> None:
         explicit_key = explicit.FILES.get(path.lower().partition(".y")[0])
         if not (kind or explicit_key) or stamp.size > limits.INSTRUCTION_BYTES:
             continue
-        found = Document(contents.shown(path), Payload(contents.source, path, stamp, path).read())
+        found = InstructionFile(contents.shown(path), Payload(contents.source, path, stamp, path).read())
         if explicit_key and explicit_key.lower() in found.top():
             report.problem(
                 "instructions-misplaced",
                 found.name,
                 "counts only in a bag of the explicit form; say it in files.yml, or remove it",
             )
-        if not kind or not _is_for_us(kind, path, found, contents):
+        if not kind or not _is_instruction_file(kind, path, found, contents):
             continue
         del contents.payload[path]
         name = f"{kind}.yml"
@@ -201,7 +201,7 @@ def _take_instructions(contents: Contents, report: Report) -> None:
             )
 
 
-def _is_for_us(kind: str, path: str, found: Document, contents: Contents) -> bool:
+def _is_instruction_file(kind: str, path: str, found: InstructionFile, contents: Contents) -> bool:
     """Data may happen to have the name of an instruction file."""
     if path.lower() == DATASET and not (contents.parts.dataset or contents.updates):
         return True
@@ -210,6 +210,6 @@ def _is_for_us(kind: str, path: str, found: Document, contents: Contents) -> boo
     return is_instruction(kind, found.content, contents.payload.keys() - {path})
 
 
-def _is_needed(dataset: Document, contents: Contents) -> bool:
+def _is_needed(dataset: InstructionFile, contents: Contents) -> bool:
     """Whether passing over this dataset.yml could open a file or make a second dataset."""
     return would_close(dataset.content, contents.payload) or (_names_a_dataset(dataset) and not contents.updates)

@@ -50,7 +50,7 @@ class ClamAv:
 
 
 @dataclass
-class Rule:
+class FormatRule:
     """How files of some formats get a preservation copy."""
 
     formats: list[str]
@@ -82,7 +82,7 @@ class Preservation:
     agents: list[NamedAgent] = field(default_factory=list)
     compression: Compression = "lzma"
     clamav: ClamAv | None = None
-    normalize: list[Rule] = field(default_factory=list)
+    normalize: list[FormatRule] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for puid, uses in Counter(puid for rule in self.normalize for puid in set(rule.formats)).items():

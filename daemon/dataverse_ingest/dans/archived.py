@@ -32,7 +32,7 @@ _TAG_MANIFEST = re.compile(r"tagmanifest-([\w-]+)\.txt")
 
 
 class Ids(NamedTuple):
-    """Empty where unknown."""
+    """A bag's identifiers. One that is not known is empty."""
 
     doi: str = ""
     urn: str = ""
@@ -41,7 +41,7 @@ class Ids(NamedTuple):
         return Ids(self.doi or other.doi, self.urn or other.urn)
 
 
-class Write(NamedTuple):
+class FileUpdate(NamedTuple):
     folder: Folder
     name: str
     content: bytes
@@ -60,7 +60,7 @@ class ArchivedBag:
     pan_ids: list[str]
     deleted: bool
     first_ids: Ids  # As far as its tags, or an earlier run, tell.
-    tag_changes: list[Write]
+    tag_changes: list[FileUpdate]
 
 
 def read_archived(folder: Folder) -> ArchivedBag:
@@ -136,7 +136,7 @@ def _verified_bag(folder: Folder) -> Bag:
     return bag
 
 
-def _tag_changes(bag: Bag) -> list[Write]:
+def _tag_changes(bag: Bag) -> list[FileUpdate]:
     """The bag is valid after each of these: bag-info.txt leaves the tag manifests, is changed, and enters again."""
 
     def content(path: str) -> tuple[str, str]:
@@ -157,7 +157,7 @@ def _tag_changes(bag: Bag) -> list[Write]:
         rest = _INFO_LINE.sub("", listed)
         if kept != old or rest == listed:
             checksum = hashlib.new(found[1].lower().replace("-", ""), info, usedforsecurity=False).hexdigest()
-            leaving.append(Write(root, found[0], rest.encode(encoding)))
+            leaving.append(FileUpdate(root, found[0], rest.encode(encoding)))
             whole = f"{rest.rstrip()}\n{checksum}  bag-info.txt\n".lstrip()
-            entering.append(Write(root, found[0], whole.encode(encoding)))
-    return [*leaving, Write(root, "bag-info.txt", info), *entering] if kept != old else entering
+            entering.append(FileUpdate(root, found[0], whole.encode(encoding)))
+    return [*leaving, FileUpdate(root, "bag-info.txt", info), *entering] if kept != old else entering

@@ -9,7 +9,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans import tables
 from dataverse_ingest.dans.citation import name_of, of_type
 from dataverse_ingest.dans.ddm_rules import RD, reference_system
-from dataverse_ingest.dans.document import NAMESPACES, Document, Element, attribute, local_name, text, xsi_type
+from dataverse_ingest.dans.document import NAMESPACES, Element, XmlDocument, attribute, local_name, text, xsi_type
 from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.mapping import Rule, Value
 from dataverse_ingest.dans.tables import Lookup, Scheme
@@ -26,7 +26,7 @@ _SYSTEMS = {RD: "RD (in m.)", _WGS: "longitude/latitude (degrees)"}
 _ARCHIS_NUMBERS = [f"ARCHIS-{kind}" for kind in ("ONDERZOEK", "VONDSTMELDING", "MONUMENT", "WAARNEMING")]
 
 
-def block_rules(ddm: Document, lookup: Lookup, languages: Languages) -> list[Rule]:
+def block_rules(ddm: XmlDocument, lookup: Lookup, languages: Languages) -> list[Rule]:
     """In the order in which their values are appended. The vault's block has other sources."""
 
     def terms(rule: str, field: str, source: str, *schemes: Scheme, rewrite: bool = False) -> Rule:
@@ -106,7 +106,7 @@ def _box(envelope: Element) -> Value:
     return {f"dansSpatialBox{part}": value for part, value in parts}
 
 
-def _term(ddm: Document, lookup: Lookup, scheme: Scheme, rewrite: bool) -> Callable[[Element], str]:
+def _term(ddm: XmlDocument, lookup: Lookup, scheme: Scheme, rewrite: bool) -> Callable[[Element], str]:
     def term(element: Element) -> str:
         uri, code = attribute(element, "valueURI"), attribute(element, "valueCode")
         if code and not uri:

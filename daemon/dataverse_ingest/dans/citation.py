@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from dataverse_ingest.dans.document import NAMESPACES, Document, Element, attribute, first_day, tag, text, xsi_type
+from dataverse_ingest.dans.document import NAMESPACES, Element, XmlDocument, attribute, first_day, tag, text, xsi_type
 from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.mapping import Rule, Value
 from dataverse_ingest.dans.tables import PAN
@@ -47,7 +47,7 @@ _DANS = ("DANS", "DANS-KNAW", "DANS/KNAW")
 _ISO_639 = ("ISO639-1", "ISO639-2", "ISO639-3")
 
 
-def citation_rules(ddm: Document, languages: Languages) -> list[Rule]:
+def citation_rules(ddm: XmlDocument, languages: Languages) -> list[Rule]:
     """In the order in which their values are appended. CIT003, CIT008 and CIT025A have other sources."""
 
     def language(element: Element) -> str:

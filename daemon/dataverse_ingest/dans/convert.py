@@ -16,7 +16,7 @@ from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.dans.archived import FIRST_DOI, ArchivedBag, Ids, Write, read_archived
+from dataverse_ingest.dans.archived import FIRST_DOI, ArchivedBag, FileUpdate, Ids, read_archived
 from dataverse_ingest.dans.bag_index import ask_index
 from dataverse_ingest.dans.layout import LEAVE_DRAFT
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
@@ -35,7 +35,7 @@ class Options:
     bag_index: str | None = None
 
 
-class Event(NamedTuple):
+class Notice(NamedTuple):
     kind: Literal["converted", "skipped", "note"]
     path: Path
     text: str = ""
@@ -46,34 +46,34 @@ def folders_in(folder: Path, output: Path | None) -> list[Path]:
     return sorted(each for each in found if not (output and each.samefile(output)))
 
 
-def convert(folders: list[Path], options: Options) -> Iterator[Event]:
+def convert(folders: list[Path], options: Options) -> Iterator[Notice]:
     """A bag that cannot be converted is left as it was, and the others go on."""
     bags: dict[str, ArchivedBag] = {}
     for path in folders:
         try:
             if options.output and (done := options.output / path.name).is_dir() and not path.exists():
-                yield Event("converted", done)
+                yield Notice("converted", done)
             else:
                 bags[path.name.lower()] = read_archived(Folder(path.resolve()))
         except (IngestError, OSError) as error:
-            yield Event("skipped", path, str(error))
+            yield Notice("skipped", path, str(error))
     written = []
     for bag in bags.values():
         try:
             _write(bag, _first_ids(bag, bags, options), options)
             written.append(bag)
         except (IngestError, OSError) as error:
-            yield Event("skipped", bag.folder.path, str(error))
+            yield Notice("skipped", bag.folder.path, str(error))
     # Only now, so that a run that is cut short has left each later version its ids. And in their order, since the
     # output may be an inbox that is being watched.
     for bag in sorted(written, key=lambda bag: (_created(bag) or 0, bag.uuid != bag.first_uuid)):
         try:
             path = _move(bag.folder.path, options.output)
         except OSError as error:
-            yield Event("skipped", bag.folder.path, f"it is converted, but cannot be moved ({error}); run this again")
+            yield Notice("skipped", bag.folder.path, f"it is converted, but cannot be moved ({error}); run this again")
             continue
-        yield Event("converted", path)
-        yield from (Event("note", path, note) for note in _notes(bag, bags.get(bag.first_uuid)))
+        yield Notice("converted", path)
+        yield from (Notice("note", path, note) for note in _notes(bag, bags.get(bag.first_uuid)))
 
 
 def _first_ids(bag: ArchivedBag, bags: dict[str, ArchivedBag], options: Options) -> Ids:
@@ -146,10 +146,12 @@ def _write(bag: ArchivedBag, first: Ids, options: Options) -> None:
     ]
     if bag.first_uuid != bag.uuid:
         lines.append(javaproperties.to_comment(f"{FIRST_DOI}{_bare_doi(first.doi)}"))
-    _all_or_none([Write(bag.folder, PROPERTIES, "".join(f"{line}\n" for line in lines).encode()), *bag.tag_changes])
+    _all_or_none(
+        [FileUpdate(bag.folder, PROPERTIES, "".join(f"{line}\n" for line in lines).encode()), *bag.tag_changes]
+    )
 
 
-def _all_or_none(writes: list[Write]) -> None:
+def _all_or_none(writes: list[FileUpdate]) -> None:
     undo: list[tuple[Folder, str, bytes | None]] = []
     try:
         for folder, name, content in writes:

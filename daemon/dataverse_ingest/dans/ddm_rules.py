@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.dans.document import Document, Element, attribute, local_name, tag, text, xsi_type
+from dataverse_ingest.dans.document import Element, XmlDocument, attribute, local_name, tag, text, xsi_type
 from dataverse_ingest.dans.tables import AAT, ABR, Lookup
 
 RD = "http://www.opengis.net/def/crs/EPSG/0/28992"
@@ -26,7 +26,7 @@ class _Finding(NamedTuple):
     rejects: bool = True
 
 
-def check_content(ddm: Document, lookup: Lookup, *, archived: bool) -> None:
+def check_content(ddm: XmlDocument, lookup: Lookup, *, archived: bool) -> None:
     findings = [_licence(ddm, archived), _people(ddm), _polygons(ddm), _points(ddm), _archis(ddm), _urls(ddm)]
     if not archived:  # Older metadata name their rights holders by role, or not at all.
         findings.append(_rights_holders(ddm))
@@ -37,7 +37,7 @@ def check_content(ddm: Document, lookup: Lookup, *, archived: bool) -> None:
             ddm.report.warn("dans-rule", ddm.place(found.element), f"rule {found.rule}: {found.message}")
 
 
-def licence_elements(ddm: Document, *, archived: bool) -> list[Element]:
+def licence_elements(ddm: XmlDocument, *, archived: bool) -> list[Element]:
     """Older metadata may give the URI without saying that it is one."""
     stated = list(ddm.select("dct:license"))
     typed = [each for each in stated if xsi_type(each) == "URI"]
@@ -52,7 +52,7 @@ def is_url(typed: str) -> bool:
     return parts.scheme in ("http", "https") and bool(parts.netloc) and not re.search(r'[\s<>"]', typed)
 
 
-def _licence(ddm: Document, archived: bool) -> Iterator[_Finding]:
+def _licence(ddm: XmlDocument, archived: bool) -> Iterator[_Finding]:
     stated = licence_elements(ddm, archived=archived)
     if len(stated) != 1:
         message = f'there must be one dcterms:license with xsi:type="dcterms:URI", but there are {len(stated)}'
@@ -87,7 +87,7 @@ _IDENTIFIERS = (
 )
 
 
-def _people(ddm: Document) -> Iterator[_Finding]:
+def _people(ddm: XmlDocument) -> Iterator[_Finding]:
     for rule, name, is_valid in _IDENTIFIERS:
         for element in ddm.select(f"//dai:{name}"):
             if not is_valid(text(element)):
@@ -95,7 +95,7 @@ def _people(ddm: Document) -> Iterator[_Finding]:
                 yield _Finding(rule, element, message)
 
 
-def _polygons(ddm: Document) -> Iterator[_Finding]:
+def _polygons(ddm: XmlDocument) -> Iterator[_Finding]:
     for element in ddm.select("//gml:posList"):
         values = text(element).split()
         if len(values) % 2 or len(values) < 8 or not all(map(_NUMBER.fullmatch, values)):
@@ -112,7 +112,7 @@ def reference_system(element: Element) -> str:
     return next(filter(None, (attribute(each, "srsName") for each in element.iterancestors())), "")
 
 
-def _points(ddm: Document) -> Iterator[_Finding]:
+def _points(ddm: XmlDocument) -> Iterator[_Finding]:
     for element in ddm.select("//gml:Point/gml:pos", "//gml:lowerCorner", "//gml:upperCorner"):
         values, system = text(element).split(), reference_system(element)
         stated = f"{local_name(element)} {quoted(text(element))}"
@@ -125,13 +125,13 @@ def _points(ddm: Document) -> Iterator[_Finding]:
                 yield _Finding("3.1.6", element, message, rejects=system == _RD_URN)
 
 
-def _archis(ddm: Document) -> Iterator[_Finding]:
+def _archis(ddm: XmlDocument) -> Iterator[_Finding]:
     for element in ddm.select("*:identifier"):
         if xsi_type(element) == "ARCHIS-ZAAK-IDENTIFICATIE" and len(text(element)) > 10:
             yield _Finding("3.1.7", element, f"the Archis identifier {quoted(text(element))} has over 10 characters")
 
 
-def _urls(ddm: Document) -> Iterator[_Finding]:
+def _urls(ddm: XmlDocument) -> Iterator[_Finding]:
     for element in ddm.root.iter("*"):
         names = ("href", "schemeURI", "valueURI") if element.tag == tag("ddm:subject") else ("href",)
         stated = [attribute(element, name) for name in names if name in element.attrib]
@@ -142,7 +142,7 @@ def _urls(ddm: Document) -> Iterator[_Finding]:
             yield _Finding("3.1.8", element, f"{quoted(typed)} is no URL; write one with http:// or https://")
 
 
-def _rights_holders(ddm: Document) -> Iterator[_Finding]:
+def _rights_holders(ddm: XmlDocument) -> Iterator[_Finding]:
     if not any(map(text, ddm.select("dct:rightsHolder"))):
         yield _Finding("3.1.9", None, "no rights holder is named; add a dcterms:rightsHolder to dcmiMetadata")
     for kind in ("author", "organization"):
@@ -152,7 +152,7 @@ def _rights_holders(ddm: Document) -> Iterator[_Finding]:
                 yield _Finding("3.1.10", role, message, rejects=kind == "author")
 
 
-def _terms(ddm: Document, lookup: Lookup) -> Iterator[_Finding]:
+def _terms(ddm: XmlDocument, lookup: Lookup) -> Iterator[_Finding]:
     schemes = {scheme.uri: scheme for scheme in (*ABR, AAT)}
     uris: dict[str, set[str]] = {}
     unchecked = set()

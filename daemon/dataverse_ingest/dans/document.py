@@ -33,7 +33,7 @@ _DOCTYPE = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL)
 
 
 @dataclass
-class Document:
+class XmlDocument:
     file: str
     root: Element
     report: Report
@@ -71,7 +71,7 @@ def violation(report: Report, rule: str, place: Place | str, message: str, *, ha
     report.problem("dans-rule", place, f"rule {rule}: {message}", half_copied=half_copied)
 
 
-def read_document(bag: Bag, path: str, rule: str | None = None) -> Document | None:
+def read_document(bag: Bag, path: str, rule: str | None = None) -> XmlDocument | None:
     """None if the file is absent, or cannot be read, which is a problem under the given rule."""
     if path not in bag.files:
         return None
@@ -82,7 +82,7 @@ def read_document(bag: Bag, path: str, rule: str | None = None) -> Document | No
         )
     elif (root := _parse(file, bag.files[path].read(), faults)) is not None:
         bag.report.warnings += faults.warnings
-        return Document(file, root, bag.report)
+        return XmlDocument(file, root, bag.report)
     bag.report.half_copied |= faults.half_copied
     for fault in faults.problems:
         bag.report.problem(

@@ -12,12 +12,12 @@ from dataverse_ingest.common import limits
 from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import counted, lines, quoted
 from dataverse_ingest.config import Area
-from dataverse_ingest.dans.document import Document, Element, tag, text, violation
+from dataverse_ingest.dans.document import Element, XmlDocument, tag, text, violation
 from dataverse_ingest.dans.layout import DATASET_XML, FILES_XML
 from dataverse_ingest.dans.structure import RESTRICTING
 from dataverse_ingest.dataverse import names
 from dataverse_ingest.deposit.bag import Bag
-from dataverse_ingest.deposit.model import Describe, Embargo, FileEdit, Mirror, Send
+from dataverse_ingest.deposit.model import AddEmbargo, Describe, FileEdit, Mirror, Send
 from dataverse_ingest.deposit.payload import Generated, Payload
 from dataverse_ingest.deposit.tags import nfc
 
@@ -26,7 +26,7 @@ OPEN = ("ANONYMOUS", "OPEN_ACCESS", "ANONYMOUS_ACCESS", "FREELY_AVAILABLE")  # T
 _RENAMED = "original-filepaths.txt"
 
 
-class File(NamedTuple):
+class DescribedFile(NamedTuple):
     path: str  # As the depositor knows it, from data/.
     payload: Payload
     place: Place
@@ -75,7 +75,7 @@ def _under_original_paths(bag: Bag, on_disk: dict[str, Payload]) -> dict[str, Pa
     return originals if len(report.problems) == before else None
 
 
-def read_files(bag: Bag, listing: Document, payload: dict[str, Payload], *, archived: bool) -> list[File]:
+def read_files(bag: Bag, listing: XmlDocument, payload: dict[str, Payload], *, archived: bool) -> list[DescribedFile]:
     also = " and 3.3.2" if _RENAMED in bag.files else ""
     files, unlisted = [], dict(payload)
     for entry in listing.root:
@@ -84,7 +84,7 @@ def read_files(bag: Bag, listing: Document, payload: dict[str, Payload], *, arch
             described, access = _texts(entry, "dct:description"), _texts(entry, "files:accessibleToRights")
             # The oldest bags say it this way, and files.xsd still allows it. In a new bag it can only restrict.
             access = access or [each for each in _texts(entry, "dct:accessRights") if archived or each in RESTRICTING]
-            files.append(File(path[5:], found, listing.place(entry), described, access))
+            files.append(DescribedFile(path[5:], found, listing.place(entry), described, access))
         else:
             listing.violation(f"3.2.2{also}", entry, f"{quoted(path)} is no payload file; add it, or remove the entry")
     for path in unlisted:
@@ -96,7 +96,7 @@ def _texts(entry: Element, name: str) -> list[str]:
     return [text(child) for child in entry.iterchildren(tag(name))]
 
 
-def without_excluded(bag: Bag, files: list[File], area: Area) -> list[File]:
+def without_excluded(bag: Bag, files: list[DescribedFile], area: Area) -> list[DescribedFile]:
     pattern = area.dans.file_exclusion_pattern
     excluded = dict.fromkeys(file.path for file in files if pattern and pattern.fullmatch(file.path))
     if excluded:
@@ -108,10 +108,10 @@ def without_excluded(bag: Bag, files: list[File], area: Area) -> list[File]:
 
 
 def file_edits(
-    bag: Bag, files: list[File], area: Area, *, restrict: bool, embargo: tuple[datetime.date, Place] | None
+    bag: Bag, files: list[DescribedFile], area: Area, *, restrict: bool, embargo: tuple[datetime.date, Place] | None
 ) -> list[FileEdit]:
     """`restrict` is for the files that do not say."""
-    own = File(ORIGINAL_METADATA, _original_metadata(bag), Place(bag.where(DATASET_XML)), [], ["ANONYMOUS"])
+    own = DescribedFile(ORIGINAL_METADATA, _original_metadata(bag), Place(bag.where(DATASET_XML)), [], ["ANONYMOUS"])
     sends, described, embargoed = [], [], []
     apart, never_embargoed = area.dans.files_for_separate_upload_pattern, set(area.dans.embargo_exclusions)
     for path, file in _by_dataset_path(bag, [own, *files], area).items():
@@ -122,7 +122,7 @@ def file_edits(
             embargoed.append((path, file.place))
     edits: list[FileEdit] = [Mirror(sends), *described]
     if embargo and embargoed:  # FIL008
-        edits.append(Embargo(embargoed, embargo[0], "", embargo[1], skip_released=True))
+        edits.append(AddEmbargo(embargoed, embargo[0], "", embargo[1], skip_released=True))
     return edits
 
 
@@ -132,7 +132,7 @@ def sanitised(path: str) -> str:
     return names.repaired(posixpath.join(folder, name))  # FIL001
 
 
-def _by_dataset_path(bag: Bag, files: list[File], area: Area) -> dict[str, File]:
+def _by_dataset_path(bag: Bag, files: list[DescribedFile], area: Area) -> dict[str, DescribedFile]:
     # Paths that need no change come first, so that they never give way to one that does.
     placed = {file.path: file for file in files if not names.fault(file.path)}
     last_number: dict[str, int] = {}
@@ -151,7 +151,7 @@ def _by_dataset_path(bag: Bag, files: list[File], area: Area) -> dict[str, File]
     return placed
 
 
-def _description(file: File, path: str) -> str:
+def _description(file: DescribedFile, path: str) -> str:
     name = posixpath.basename(file.path).casefold()
     described = [each for each in file.descriptions if each and each.casefold() != name]
     if path == file.path:

@@ -31,7 +31,7 @@ class Languages:
         self._lookup, self._vocabulary = lookup, set(vocabulary)
 
     def term(self, typed: str) -> str:
-        """Empty if there is none."""
+        """The vocabulary's term for a code, or an empty text."""
         code = re.split("[-_]", typed.lower())[0]  # xml:lang may add a region, as in en-GB.
         language = _language(code)
         names = self._lookup.language_names(code) + ([language.name, *language.other_names()] if language else [])

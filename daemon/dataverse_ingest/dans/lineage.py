@@ -30,7 +30,7 @@ def first_value(metadata: DatasetMetadata, field: str) -> str:
 
 
 def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived: bool) -> DepositSpec:
-    """A spec without versions."""
+    """The dataset to update or the PID to import under, as a spec without versions."""
     first_id, properties = first_version_id(bag), deposit.properties
     token = properties.get(_TOKEN) or f"sword:{first_id or deposit.id}"
     spec = DepositSpec([], import_as=stated_pid(properties, deposit.report), sword_token=token)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.config.dans import DansSettings
-from dataverse_ingest.dans.document import Document, Element, text
+from dataverse_ingest.dans.document import Element, XmlDocument, text
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import TypedField
 
@@ -38,7 +38,7 @@ class Values:
         if value:
             self._fields.setdefault(field, []).append((value, place))
 
-    def apply(self, ddm: Document, rules: Iterable[Rule]) -> None:
+    def apply(self, ddm: XmlDocument, rules: Iterable[Rule]) -> None:
         for rule in rules:
             for element in filter(rule.when, rule.sources):
                 self.add(rule.field, rule.value(element), ddm.place(element))

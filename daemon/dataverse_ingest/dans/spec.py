@@ -6,14 +6,14 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.dans import bag_rules, ddm_rules, files, lineage, structure
 from dataverse_ingest.dans.amd import AMD_XML, read_administration
-from dataverse_ingest.dans.document import Document, read_document
+from dataverse_ingest.dans.document import XmlDocument, read_document
 from dataverse_ingest.dans.layout import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, yaml_files
 from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dans.version import DEPOSITOR, Description
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, Metadata, Role
+from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, RoleGrant, StatedMetadata
 from dataverse_ingest.deposit.properties import PROPERTIES
 
 
@@ -61,12 +61,12 @@ def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpe
     listed = files.without_excluded(bag, listed, area)
     version.file_edits = files.file_edits(bag, listed, area, restrict=description.restricts, embargo=embargo)
     terms = {"license": licence, **description.terms(listed)}
-    version.metadata = Metadata(ddm.place(), description.fields(spec.sword_token), terms)
+    version.metadata = StatedMetadata(ddm.place(), description.fields(spec.sword_token), terms)
     version.finish, version.unreadable = _finish(deposit, description), False
     return spec
 
 
-def _read_dataset(bag: Bag, settings: DansSettings, lookup: Lookup, archived: bool) -> Document | None:
+def _read_dataset(bag: Bag, settings: DansSettings, lookup: Lookup, archived: bool) -> XmlDocument | None:
     ddm = read_document(bag, DATASET_XML, "3.1.1")
     if ddm is None or not structure.check_dataset(ddm, settings.schemas, archived=archived):
         return None
@@ -74,7 +74,7 @@ def _read_dataset(bag: Bag, settings: DansSettings, lookup: Lookup, archived: bo
     return ddm
 
 
-def _read_files(bag: Bag, settings: DansSettings, archived: bool) -> list[files.File] | None:
+def _read_files(bag: Bag, settings: DansSettings, archived: bool) -> list[files.DescribedFile] | None:
     payload, listing = files.read_payload(bag), read_document(bag, FILES_XML, "3.2.1")
     if listing is None or not structure.check_files(listing, settings.schemas, archived=archived) or payload is None:
         return None
@@ -107,7 +107,9 @@ def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, 
                 "key-missing", PROPERTIES, f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
             )
         return
-    on_collection, on_dataset, granted = (Role(f"@{user.removeprefix('@')}", a, place) if a else None for a in aliases)
+    on_collection, on_dataset, granted = (
+        RoleGrant(f"@{user.removeprefix('@')}", a, place) if a else None for a in aliases
+    )
     version.expect_collection_role, version.expect_dataset_role = on_collection, on_dataset
     version.grant = [granted] if granted else []
 

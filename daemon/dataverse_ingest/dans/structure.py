@@ -17,8 +17,8 @@ from dataverse_ingest.dans import tables
 from dataverse_ingest.dans.document import (
     DDM_V1,
     NAMESPACES,
-    Document,
     Element,
+    XmlDocument,
     attribute,
     first_day,
     local_name,
@@ -60,7 +60,7 @@ _FILE_ACCESS = ("ANONYMOUS", *RESTRICTING)
 _FILE_PARTS = ("accessibleToRights", "visibleToRights")
 
 
-def check_dataset(ddm: Document, schemas: Path | None, *, archived: bool) -> bool:
+def check_dataset(ddm: XmlDocument, schemas: Path | None, *, archived: bool) -> bool:
     """Tells whether the rule holds. An archived bag's DDM v1 is turned into v2."""
     before, old = len(ddm.report.problems), archived and ddm.root.tag == f"{{{DDM_V1}}}DDM"
     if old:
@@ -78,7 +78,7 @@ def check_dataset(ddm: Document, schemas: Path | None, *, archived: bool) -> boo
     return len(ddm.report.problems) == before
 
 
-def _check_profile(ddm: Document, profile: Element, old: bool) -> None:
+def _check_profile(ddm: XmlDocument, profile: Element, old: bool) -> None:
     order, seen, reached = list(_PROFILE), set(), 0
     for child in profile:
         part = _STANDS_FOR.get(str(child.tag))
@@ -101,7 +101,7 @@ def _check_profile(ddm: Document, profile: Element, old: bool) -> None:
             ddm.violation("3.1.1", profile, f"the profile has no {part}; add it")
 
 
-def check_files(files: Document, schemas: Path | None, *, archived: bool) -> bool:
+def check_files(files: XmlDocument, schemas: Path | None, *, archived: bool) -> bool:
     before, old = len(files.report.problems), archived and files.root.tag == "files"
     if old:
         files.rename_namespace(None, NAMESPACES["files"])
@@ -123,7 +123,7 @@ def check_files(files: Document, schemas: Path | None, *, archived: bool) -> boo
     return len(files.report.problems) == before
 
 
-def _check_file_part(files: Document, child: Element, entry: Element, archived: bool) -> None:
+def _check_file_part(files: XmlDocument, child: Element, entry: Element, archived: bool) -> None:
     name = local_name(child)
     if name in _FILE_PARTS:
         if child.tag != tag(f"files:{name}") or child.getparent() is not entry:
@@ -136,7 +136,7 @@ def _check_file_part(files: Document, child: Element, entry: Element, archived: 
         files.violation("3.2.1", child, f"unknown element {quoted(name)}{suggestion(name, _FILE_PARTS, 'remove it')}")
 
 
-def _validate(document: Document, rule: str, folder: Path, entry: str, before: int) -> None:
+def _validate(document: XmlDocument, rule: str, folder: Path, entry: str, before: int) -> None:
     """Adds the schema's findings for the lines that have none yet."""
     schema, known = tables.schema(folder, entry), {found.line for found in document.report.problems[before:]}
     # A stream's findings have no lines. A tree's have, but each costs a walk along its siblings, so only for a few.

@@ -45,7 +45,7 @@ ABR = (REPORTS, METHODS, COMPLEXES, ARTEFACTS, OLD_ARTEFACTS, PERIODS, OLD_PERIO
 
 
 class Lookup:
-    """Serves one reading of a bag. A table that the folder lacks is None."""
+    """The lookup tables, for one reading of a bag. A table that the folder lacks is None."""
 
     def __init__(self, folder: Path | None) -> None:
         if folder and not folder.is_dir():

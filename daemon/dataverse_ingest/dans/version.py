@@ -13,8 +13,8 @@ from dataverse_ingest.dans.bag_rules import OTHER_ID, OTHER_ID_VERSION, tag_valu
 from dataverse_ingest.dans.blocks import block_rules
 from dataverse_ingest.dans.citation import citation_rules
 from dataverse_ingest.dans.ddm_rules import is_url, licence_elements
-from dataverse_ingest.dans.document import Document, first_day, text
-from dataverse_ingest.dans.files import OPEN, ORIGINAL_METADATA, File
+from dataverse_ingest.dans.document import XmlDocument, first_day, text
+from dataverse_ingest.dans.files import OPEN, ORIGINAL_METADATA, DescribedFile
 from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.lineage import History, first_value
 from dataverse_ingest.dans.mapping import Values
@@ -33,10 +33,10 @@ _CONTACT = ("datasetContactName", "datasetContactEmail", "datasetContactAffiliat
 
 @dataclass
 class Description:
-    """Everything that has a say in the version."""
+    """The inputs that the version's metadata is made from."""
 
     bag: Bag
-    ddm: Document
+    ddm: XmlDocument
     properties: Properties
     settings: DansSettings
     lookup: Lookup
@@ -75,7 +75,7 @@ class Description:
             self.ddm.report.warn("value-left-out", here, message)
         return fields
 
-    def terms(self, files: list[File]) -> dict[str, Node]:
+    def terms(self, files: list[DescribedFile]) -> dict[str, Node]:
         access = self.ddm.first("P/ddm:accessRights")
         closed = text(access) == "NO_ACCESS" or any("NONE" in file.access for file in files)
         requests = self.previous.access_requests and not closed  # TRM002-4

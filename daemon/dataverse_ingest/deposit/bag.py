@@ -63,7 +63,7 @@ class Bag:
         self.declared = Declaration()
         self.left_out: list[str] = []  # What programs left among the payload.
         self.over_limit = False  # Then the payload is not read, so that the refusal is quick.
-        self.was_rejected = False  # Then a changed tag file is its depositor's mending, and no half copy.
+        self.was_rejected = False  # If so, a changed tag file is a correction, not an unfinished copy.
         self._limits_checked = False
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
@@ -116,7 +116,7 @@ class Bag:
 
     @cached_property
     def digest(self) -> str:
-        """Stands for what the bag asks for."""
+        """A hash of the payload and the instructions. Making the same bag again does not change it."""
         digest, algorithm = hashlib.sha256(), (*self.algorithms, "sha256")[0]
         for path, file in self.files.items():
             if path.startswith("data/"):
@@ -145,7 +145,7 @@ class Bag:
                 self._check_yaml(path)
 
     def check_source_limit(self, path: str) -> None:
-        """The same for a file that dataset.yml names under `from`, which may be part of the payload."""
+        """Like `check_limits`, for a file that dataset.yml names under `from`, which may be part of the payload."""
         if self.files[path].size > limits.INSTRUCTION_BYTES:
             self._too_large(path, limits.INSTRUCTION_BYTES)
         elif _YAML.fullmatch(path.rpartition("/")[2]) and path not in self.reported:
@@ -242,7 +242,7 @@ class Bag:
                 self.report.problem("manifest-invalid", self.where(path), message)
             elif path not in self.files and not self.was_reported(path):
                 missing.append(path)
-        for place, whole in self._once_each(missing, self.files):
+        for place, whole in self._grouped(missing, self.files):
             stale(
                 "file-missing", place, f"{whole}is in the manifest, but missing from the bag; add it", half_copied=True
             )
@@ -265,7 +265,7 @@ class Bag:
                 omitted[omitting[0]].append(path)
             self.payload[path[5:]] = file
         for name, paths in omitted.items():
-            for place, whole in self._once_each(paths, manifests[name]):
+            for place, whole in self._grouped(paths, manifests[name]):
                 message = f"{whole}is not listed in manifest-{name}.txt; remove it, or make the bag again"
                 stale("file-not-in-manifest", place, message, half_copied=name in cut)
         measure_all(self.payload.values(), {*manifests, *also})
@@ -276,8 +276,8 @@ class Bag:
                     self.report.problem("checksum-differs", self.where(file.name), message, half_copied=True)
                     break
 
-    def _once_each(self, faulty: list[str], sound: Iterable[str]) -> Iterator[tuple[str, str]]:
-        """Where to report these files, and how to begin. A whole folder of more than a few is named once."""
+    def _grouped(self, faulty: list[str], sound: Iterable[str]) -> Iterator[tuple[str, str]]:
+        """The place and the first words of each problem. A folder with only faulty files gets one problem."""
         for folder, paths in by_folder(faulty, sound).items():
             if len(paths) > _FEW:
                 yield self.where(folder), f"this folder, with {len(paths):,} files, "

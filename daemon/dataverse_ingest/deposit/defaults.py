@@ -9,21 +9,21 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.merging import merge
 from dataverse_ingest.deposit.metadata import REQUIRED_FIELDS, read_metadata
-from dataverse_ingest.deposit.model import DepositSpec, Metadata
+from dataverse_ingest.deposit.model import DepositSpec, StatedMetadata
 
 # A dataset that is moved or restored must stay what it was, so it gets only what no dataset can be without.
 _COPIES = ("migration of ", "AIP of ")
 
 
 def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool) -> None:
-    """A later version gets nothing from them, but keeps the fields that they name unless it says otherwise."""
+    """Only a new dataset gets the defaults. An update keeps the fields that they name, unless it sets them."""
     if not area.defaults:
         return
     spec.defaults_file = area.defaults.file
     defaults = read_defaults(area.defaults, deposit.report)
     if (deposit.properties.get("deposit.origin") or "").startswith(_COPIES):
         needed = [each for each in defaults.fields or () if each.name.lower() in REQUIRED_FIELDS]
-        defaults = Metadata(defaults.place, needed, {}, None, defaults.language)
+        defaults = StatedMetadata(defaults.place, needed, {}, None, defaults.language)
     for number, version in enumerate(spec.versions):
         if (stated := version.metadata) and stated.fields is not None:
             if new and not number:
@@ -32,7 +32,7 @@ def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool
                 version.metadata = replace(stated, kept={each.name.lower() for each in defaults.fields or ()})
 
 
-def read_defaults(root: Node, report: Report) -> Metadata:
+def read_defaults(root: Node, report: Report) -> StatedMetadata:
     for key, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(key) in ("from", "updates", "mirror", "files"):
             report.problem(

@@ -84,7 +84,7 @@ class Deposit:
                 or any(map(is_submit, now.files)) != any(map(is_submit, self.listing.files))
             )
         return (
-            _theirs(now) != _theirs(self.listing)
+            _depositors_files(now) != _depositors_files(self.listing)
             or now.folders != self.listing.folders
             or len(now.report.problems) != len(self.listing.report.problems)
             or Properties(self.folder.peek(PROPERTIES) or b"").theirs() != self.properties.theirs()
@@ -164,7 +164,7 @@ def read_deposit(
     else:
         deposit.properties.created(report)
     by_bag: dict[str, dict[str, Stamp]] = {each: {} for each in bag_names(listing)}
-    for path, stamp in _theirs(listing).items():
+    for path, stamp in _depositors_files(listing).items():
         top, _, rest = path.partition("/")
         if top in by_bag:
             by_bag[top][rest] = stamp
@@ -198,10 +198,10 @@ def read_deposit(
 
 def last_change(listing: Listing) -> float:
     """When a file last changed, other than those that we write ourselves."""
-    return max((stamp.changed_ns for stamp in _theirs(listing).values()), default=0) / 1e9
+    return max((stamp.changed_ns for stamp in _depositors_files(listing).values()), default=0) / 1e9
 
 
-def _theirs(listing: Listing) -> dict[str, Stamp]:
+def _depositors_files(listing: Listing) -> dict[str, Stamp]:
     return {
         path: stamp for path, stamp in listing.files.items() if path not in (PROPERTIES, RECEIPT, REPORT, TEMPORARY)
     }

@@ -4,7 +4,7 @@ from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.explicit import read_lists
-from dataverse_ingest.deposit.model import Delete, Describe, Embargo, FileEdit, Move, Moves, Send
+from dataverse_ingest.deposit.model import AddEmbargo, Delete, Describe, FileEdit, Move, Moves, Send
 from dataverse_ingest.deposit.paths import find_payload, read_file_metadata, read_path
 from dataverse_ingest.deposit.task_log import TaskLog
 
@@ -86,7 +86,7 @@ class _Reader:
         renamed = (entry._replace(path=self._renamed(entry.path)) for entry in entries)
         return [entry for entry in renamed if entry.path not in self.lost]
 
-    def _embargoes(self) -> list[Embargo]:
+    def _embargoes(self) -> list[AddEmbargo]:
         embargoes = []
         for item in self.lists["addEmbargoes"]:
             keys = item.keys("reason", required=["filePaths", "dateAvailable"])
@@ -94,7 +94,7 @@ class _Reader:
                 named = [(self._renamed(read_path(each)), each.place) for each in keys["filePaths"].items()]
                 paths = [(path, place) for path, place in named if path and path not in self.lost]
                 reason = keys["reason"].text().strip() if "reason" in keys else ""
-                embargoes.append(Embargo(paths, until, reason, keys["dateAvailable"].place))
+                embargoes.append(AddEmbargo(paths, until, reason, keys["dateAvailable"].place))
         return embargoes
 
 

@@ -4,7 +4,7 @@ import datetime
 
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.deposit.metadata import read_field
-from dataverse_ingest.deposit.model import FieldEdit, Finish, Instructions, Role
+from dataverse_ingest.deposit.model import FieldEdit, Finish, Instructions, RoleGrant
 
 # File name without its extension, and root key.
 FILES = {
@@ -71,6 +71,8 @@ def read_lists(node: Node, *names: str) -> dict[str, list[Node]]:
     return {name: keys[name].items() if name in keys else [] for name in names}
 
 
-def _role(node: Node) -> Role | None:
+def _role(node: Node) -> RoleGrant | None:
     keys = node.keys(required=["assignee", "role"])
-    return Role(keys["assignee"].text().strip(), keys["role"].text().strip(), node.place) if len(keys) == 2 else None
+    return (
+        RoleGrant(keys["assignee"].text().strip(), keys["role"].text().strip(), node.place) if len(keys) == 2 else None
+    )

@@ -1,4 +1,4 @@
-"""The `files` of an exported dataset. Of all that they say, only what closes a payload file is taken over."""
+"""The `files` of an exported dataset. Only their restrictions and embargoes are taken over."""
 
 import datetime
 import posixpath
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import bare, quoted
 from dataverse_ingest.common.yamlfile import Node
-from dataverse_ingest.deposit.model import Describe, Embargo, FileEdit, MirrorFolder, Send
+from dataverse_ingest.deposit.model import AddEmbargo, Describe, FileEdit, MirrorFolder, Send
 from dataverse_ingest.deposit.tags import tidy_path
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".dta", ".sav", ".por", ".rdata", ".rda")
@@ -19,7 +19,7 @@ class _Exported(NamedTuple):
     paths: list[str]  # In lower case. A converted table has two.
     content: tuple[str, str] | None  # An algorithm and its checksum.
     restricted: bool
-    embargo: Embargo | None
+    embargo: AddEmbargo | None
     place: Place
 
 
@@ -87,13 +87,15 @@ def _read(entry: Node) -> _Exported:
     return _Exported(paths, content, any(flags), _embargo(keys.get("embargo")), entry.place)
 
 
-def _embargo(node: Node | None) -> Embargo | None:
-    """One that has ended is passed over."""
+def _embargo(node: Node | None) -> AddEmbargo | None:
+    """None if there is no embargo, or it has ended."""
     keys = _keys(node)
     day = keys.get("dateavailable") or (None if keys else node)
     if not (day and (until := day.date()) and until > datetime.date.today()):
         return None
-    return Embargo([], until, keys["reason"].text().strip() if "reason" in keys else "", day.place, skip_released=True)
+    return AddEmbargo(
+        [], until, keys["reason"].text().strip() if "reason" in keys else "", day.place, skip_released=True
+    )
 
 
 def _keys(node: Node | None) -> dict[str, Node]:

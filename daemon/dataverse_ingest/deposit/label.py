@@ -64,7 +64,7 @@ def _account(uid: int) -> str:
 
 
 def _title(folder: Folder) -> str | None:
-    """That of a plain folder, or else of the last bag that states one."""
+    """The title of a plain folder, or else of the last bag that states one."""
     names = _names(folder, "")
     bags = [name for name in names if names[name] and os.path.lexists(folder.path / name / "bagit.txt")]
     bags.sort(key=lambda name: (bag_number(name) or 0, name), reverse=True)
@@ -73,7 +73,7 @@ def _title(folder: Folder) -> str | None:
 
 
 def _names(folder: Folder, below: str) -> dict[str, bool]:
-    """Each with whether it is a folder."""
+    """The names in a folder, each with whether it is a folder itself."""
     with folder.descriptor(below) as descriptor, os.scandir(descriptor) as entries:
         return {entry.name: entry.is_dir(follow_symlinks=False) for entry in entries}
 

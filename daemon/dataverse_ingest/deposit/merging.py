@@ -1,12 +1,12 @@
-"""Lays one description of a dataset over another."""
+"""Merges two descriptions of a dataset."""
 
 from dataclasses import replace
 
 from dataverse_ingest.deposit.metadata import OWN_TERMS
-from dataverse_ingest.deposit.model import Metadata, TypedField
+from dataverse_ingest.deposit.model import StatedMetadata, TypedField
 
 
-def merge(earlier: Metadata, later: Metadata) -> Metadata:
+def merge(earlier: StatedMetadata, later: StatedMetadata) -> StatedMetadata:
     """The later one wins by field. What it leaves blank does not count, but an empty list removes a field."""
     terms = {key: node for key, node in later.terms.items() if node.texts() or key not in earlier.terms}
     stated = {key for key, node in terms.items() if node.texts()}

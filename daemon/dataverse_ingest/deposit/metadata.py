@@ -4,7 +4,7 @@ import re
 
 from dataverse_ingest.common.text import bare
 from dataverse_ingest.common.yamlfile import Node
-from dataverse_ingest.deposit.model import Metadata, TypedField
+from dataverse_ingest.deposit.model import StatedMetadata, TypedField
 
 # A dataset has these or a licence.
 OWN_TERMS = (
@@ -33,7 +33,7 @@ REQUIRED_FIELDS = {"title", "author", "datasetcontact", "dsdescription", "subjec
 _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
 
 
-def read_metadata(root: Node) -> Metadata:
+def read_metadata(root: Node) -> StatedMetadata:
     root = _without_envelope(root)
     keys = root.keys("from", "updates", "mirror", *_WRAPPERS, *_VERSION)
     for typed, node in root.value.items() if isinstance(root.value, dict) else ():
@@ -77,7 +77,7 @@ def read_metadata(root: Node) -> Metadata:
         root.report.warn(
             "value-left-out", guestbook.place, "a deposit cannot ask for a guestbook; choose it in Dataverse"
         )
-    metadata = Metadata(root.place, fields, terms, dataset_type, language)
+    metadata = StatedMetadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
     metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= REQUIRED_FIELDS
@@ -127,7 +127,7 @@ def _is_exported(entry: Node, *, in_export: bool) -> bool:
     return "dataFile" in keys or (in_export and bool(keys))
 
 
-def _take_old_cc0(metadata: Metadata) -> None:
+def _take_old_cc0(metadata: StatedMetadata) -> None:
     """Before 5.10, Dataverse called the licence CC0, and gave it the terms of use "CC0 Waiver"."""
     licence, terms = metadata.terms.get("license"), metadata.terms.get("termsOfUse")
     spellings = [str(item.value).strip() for item in licence.items()] if licence else []
@@ -141,7 +141,7 @@ def _take_old_cc0(metadata: Metadata) -> None:
 
 
 def _licence_spellings(node: Node) -> Node:
-    """They must all mean one licence; the check against the server's list sees to that."""
+    """The names and URIs given for the licence. A later check makes sure that they mean the same one."""
     named = node.keys("name", "uri", "rightsIdentifier", *_LICENCE_EXTRAS)
     spellings = [named[key] for key in ("name", "uri") if key in named]
     # Older servers know no SPDX ids, so one counts only when it stands alone.

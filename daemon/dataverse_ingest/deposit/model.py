@@ -34,7 +34,7 @@ class Move(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """In order; if a target is then still taken, all at once."""
+    """Moves that are made in order. Those that swap paths are made together."""
 
     moves: list[Move]
 
@@ -46,7 +46,7 @@ class Mirror(NamedTuple):
 
 
 class MirrorFolder(NamedTuple):
-    """A mirror of a folder that says nothing of its files, so each keeps what the dataset knows of it."""
+    """Like Mirror, but each file keeps the description and restriction that it has in the dataset."""
 
     files: list[Send]
     place: Place
@@ -54,7 +54,7 @@ class MirrorFolder(NamedTuple):
 
 
 class Describe(NamedTuple):
-    """What is None stays as it is."""
+    """Changes one file's metadata. An attribute that is None is left unchanged."""
 
     path: str
     place: Place
@@ -71,7 +71,7 @@ class DescribeAll(NamedTuple):
     entries: list[Describe]
 
 
-class Embargo(NamedTuple):
+class AddEmbargo(NamedTuple):
     paths: list[tuple[str, Place]]
     until: datetime.date
     reason: str
@@ -79,7 +79,7 @@ class Embargo(NamedTuple):
     skip_released: bool = False  # Otherwise it is a problem if one of the files has been published.
 
 
-FileEdit = Delete | Send | Moves | Mirror | MirrorFolder | Describe | DescribeAll | Embargo
+FileEdit = Delete | Send | Moves | Mirror | MirrorFolder | Describe | DescribeAll | AddEmbargo
 
 
 class TypedField(NamedTuple):
@@ -96,10 +96,10 @@ class TypedField(NamedTuple):
 
 
 @dataclass
-class Metadata:
+class StatedMetadata:
     place: Place
-    fields: list[TypedField] | None  # None: they stay as they are.
-    # By the keys of a Dataverse version. The licence is a name, URI or SPDX id. What is left out stays.
+    fields: list[TypedField] | None  # None leaves the dataset's fields unchanged.
+    # By the keys of a Dataverse version. The licence is a name, URI or SPDX id. Others are unchanged.
     terms: dict[str, Node] = field(default_factory=dict)
     dataset_type: str | None = None
     language: Node | None = None  # The language that the metadata is written in.
@@ -119,7 +119,7 @@ class FieldEdit(NamedTuple):
     field: TypedField
 
 
-class Role(NamedTuple):
+class RoleGrant(NamedTuple):
     assignee: str
     role: str
     place: Place
@@ -140,19 +140,19 @@ class Instructions:
 
     bag: str
     digest: str
-    metadata: Metadata | None = None
+    metadata: StatedMetadata | None = None
     field_edits: list[FieldEdit] = field(default_factory=list)
     file_edits: list[FileEdit] = field(default_factory=list)
-    revoke: list[Role] = field(default_factory=list)
-    grant: list[Role] = field(default_factory=list)
+    revoke: list[RoleGrant] = field(default_factory=list)
+    grant: list[RoleGrant] = field(default_factory=list)
     finish: Finish = field(default_factory=Finish)
     expect_state: str | None = None  # "draft" or "released"
-    expect_collection_role: Role | None = None
-    expect_dataset_role: Role | None = None
+    expect_collection_role: RoleGrant | None = None
+    expect_dataset_role: RoleGrant | None = None
     resumed: bool = False  # Another service began this bag, so any of its edits may have been made already.
     done: bool = False  # Another service finished it.
     all_file_edits: list[FileEdit] | None = None  # Including those that its log says are made.
-    open_by_default: bool = False  # It need not say of each file whether it is restricted, so a slip can open one.
+    open_by_default: bool = False  # A file is open unless the bag restricts it, so an omission can publish one.
     left_out: list[str] = field(default_factory=list)  # Files and folders that came with it, but are not sent.
     unreadable: bool = False  # An instruction file could not be read, so what seems to be missing may not be.
 

@@ -14,7 +14,7 @@ _CLOSING_KEYS = {"restrict": "true or false", "restricted": "true or false", "em
 
 
 def read_path(node: Node) -> str:
-    """Empty after a problem."""
+    """The tidied path, or an empty text if a problem was reported."""
     typed = node.text()
     path = tidy_path(typed)
     if isinstance(node.value, list | dict):

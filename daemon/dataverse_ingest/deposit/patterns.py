@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 def is_pattern(typed: str) -> bool:
-    """Longer ones are taken as plain paths, since translating a pattern can take quadratic time."""
+    """Very long texts are taken as plain paths, since translating a pattern can take quadratic time."""
     return len(typed) <= limits.PATTERN_CHARACTERS and bool(re.search(r"[*?[]", typed))
 
 

@@ -92,7 +92,7 @@ class PlainFolder(Bag):
         for path in filter(is_submit, sorted(listing.folders)):
             report.warn("submit-misnamed", path, "is a folder, and only a file of this name has the deposit sent")
         self._add_payload(content_stamps(listing).items())
-        for path in [path for path in self.payload if "/" not in path and self._instructs(path)]:
+        for path in [path for path in self.payload if "/" not in path and self._is_instruction(path)]:
             file = self.payload.pop(path)
             if _kind(path) not in map(_kind, given):
                 self.files[path] = Payload(folder, file.location, file.stamp, path)
@@ -140,8 +140,8 @@ class PlainFolder(Bag):
         for path in sorted(unreadable):
             self.report.problem("name-not-utf8", path, "its name is not UTF-8; rename it")
 
-    def _instructs(self, name: str) -> bool:
-        """Whether a file at the top is for us. Data may happen to be called edit.yml or files.json.
+    def _is_instruction(self, name: str) -> bool:
+        """Whether a file at the top holds instructions. Data may happen to be called edit.yml or files.json.
 
         A files.yml is never data: with a slip or two it looks like any other, and its files would be published open.
         """
@@ -163,7 +163,7 @@ class PlainFolder(Bag):
 
 
 def folder_digest(bag: Bag, paths: Iterable[str]) -> str:
-    """Stands for the payload and for what the instruction files say, however an editor has saved them."""
+    """A hash of the payload and of what the instruction files say, however an editor has saved them."""
     parts = {}
     for path in paths:
         content = None if path.startswith("data/") else bag.read(path, limits.INSTRUCTION_BYTES)

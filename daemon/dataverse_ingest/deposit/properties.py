@@ -95,7 +95,7 @@ def update_properties(folder: Folder, values: dict[str, str]) -> None:
         elif key is None or (key not in values and key.lower() not in values):
             rows.append(source)
     if unwritten and rows:
-        rows[-1] = _closed(rows[-1])
+        rows[-1] = _terminated(rows[-1])
     rows += [javaproperties.join_key_value(key, value) + "\n" for key, value in unwritten.items()]
     folder.write(PROPERTIES, "".join(rows).encode(encoding))
 
@@ -121,7 +121,7 @@ def _entries(text: str) -> Iterator[_Entry]:
             yield _Entry(None, "", found[0])
 
 
-def _closed(source: str) -> str:
+def _terminated(source: str) -> str:
     """The last entry of a file, ended so that it does not swallow a line that follows."""
     line = source.rstrip("\r\n")
     continued = (len(line) - len(line.rstrip("\\"))) % 2 and not line.lstrip().startswith(("#", "!"))

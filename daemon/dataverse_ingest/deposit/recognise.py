@@ -19,7 +19,7 @@ _NAMING = {"path", "label", "directorylabel"}
 _DESCRIBING = {"description", "categories", "tabingest"}
 _OF_DATASET = {"metadatablocks", "datasetversion", "fileaccessrequest", "termsofaccess", "termsofuse", "versionnote"}
 _OF_FIELDS = {"title", "typename", "author", "datasetcontact", "dsdescription"}
-# What gives a file away that is not valid YAML.
+# Words by which an instruction file is recognised if it is not valid YAML.
 _SIGNS = {
     "dataset": re.compile(r"datasetContact|dsDescription|metadataBlocks|authorName|^(fields|updates):", re.I | re.M),
     "files": re.compile(r"\b(restrict(ed)?|embargo|directoryLabel)\b|-[ \t]+(path|label):", re.IGNORECASE),
@@ -38,10 +38,10 @@ def instruction_name(name: str) -> str | None:
 
 
 def is_instruction(kind: str, content: bytes, payload: Collection[str]) -> bool:
-    """Whether a file whose name stands for this kind was written for us. `payload` has the paths of the data."""
+    """Whether the content is instructions of this kind, and not data. `payload` has the paths of the data."""
     root = parse_yaml("", content, Report())
     if root is None:
-        return bool(_SIGNS[kind].search(_roughly(content)))
+        return bool(_SIGNS[kind].search(_ascii_of(content)))
     top = _by_key(root)
     if kind == "edit":
         return any(nearest(key, ["fileactions"], 0.8) for key in list(top)[:10]) or any(
@@ -68,13 +68,13 @@ def would_close(content: bytes, payload: Collection[str]) -> bool:
     """Whether this text asks for a restriction or an embargo on one of these files."""
     root = parse_yaml("", content, Report())
     if root is None:
-        return bool(re.search(r"\b(restrict(ed)?|embargo)\W{0,3}:", _roughly(content), re.IGNORECASE))
+        return bool(re.search(r"\b(restrict(ed)?|embargo)\W{0,3}:", _ascii_of(content), re.IGNORECASE))
     return _closes(root, payload)
 
 
 def lists_as_closed(name: str, content: bytes, payload: Collection[str]) -> bool:
     """Stricter than `would_close`, for a file of any name: one and the same entry names a file and closes it."""
-    if not _SAYS_CLOSED.search(_roughly(content)):
+    if not _SAYS_CLOSED.search(_ascii_of(content)):
         return False
     entries = _rows(content) if name.lower().endswith("sv") else _entries(content)
     for entry in entries:
@@ -136,6 +136,6 @@ def _walk(node: Node) -> Iterator[Node]:
             yield from _walk(child)
 
 
-def _roughly(content: bytes) -> str:
+def _ascii_of(content: bytes) -> str:
     """The ASCII of a text in whatever encoding."""
     return content.replace(b"\0", b"").decode("ascii", "ignore")

@@ -17,9 +17,9 @@ from dataverse_ingest.deposit.model import (
     DescribeAll,
     FieldEdit,
     Instructions,
-    Metadata,
     MirrorFolder,
     Send,
+    StatedMetadata,
 )
 from dataverse_ingest.deposit.paths import find_payload, read_file_metadata, read_path
 from dataverse_ingest.deposit.payload import Payload
@@ -54,7 +54,7 @@ def read_simple_edits(
     version.open_by_default = True
 
 
-def _mirror(bag: Bag, stated: Metadata | None, sends: list[Send], actions: Node | None) -> MirrorFolder | None:
+def _mirror(bag: Bag, stated: StatedMetadata | None, sends: list[Send], actions: Node | None) -> MirrorFolder | None:
     """A plain folder is the whole version, unless it says otherwise or has no payload at all."""
     if stated and stated.mirror:
         return MirrorFolder(sends, stated.mirror.place, confirmed=True) if stated.mirror.flag() else None

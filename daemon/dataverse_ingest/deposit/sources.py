@@ -14,14 +14,14 @@ from dataverse_ingest.deposit.exported_files import sends_in
 from dataverse_ingest.deposit.merging import merge
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.model import (
+    AddEmbargo,
     Describe,
     DescribeAll,
-    Embargo,
     FileEdit,
     Instructions,
-    Metadata,
     MirrorFolder,
     Send,
+    StatedMetadata,
     TypedField,
 )
 from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
@@ -61,14 +61,14 @@ class Sources:
         self._unclear: dict[Node, str] = {}  # Licences that are a problem, unless a later file settles it.
         self._unreadable = False
 
-    def read(self, root: Node, version: Instructions) -> Metadata:
+    def read(self, root: Node, version: Instructions) -> StatedMetadata:
         if isinstance(root.value, dict) and root.value.keys() & {"cff-version", "titles", "@graph"}:
             root.problem(
                 "instructions-misnamed",
                 "is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'",
             )
             version.unreadable = True
-            return Metadata(root.place, None)
+            return StatedMetadata(root.place, None)
         metadata = self._merged(root, "")
         licence = metadata.terms.get("license")
         if licence and licence in self._unclear:
@@ -96,17 +96,17 @@ class Sources:
                     "access-unclear", self.bag.where(path), f"says that the data is {quoted(form.closed)}; {advice}"
                 )
 
-    def _merged(self, root: Node, folder: str) -> Metadata:
+    def _merged(self, root: Node, folder: str) -> StatedMetadata:
         own, named = read_metadata(root), _named(root)
         layers = [each for node in named if (each := self._source(node, folder))]
         self._unreadable |= len(layers) < len(named)
         merged, *later = *layers, own
         for layer in later:
-            self._tell_of_replaced_licence(merged, layer)
+            self._warn_of_new_licence(merged, layer)
             merged = merge(merged, layer)
         return merged
 
-    def _source(self, node: Node, folder: str) -> Metadata | None:
+    def _source(self, node: Node, folder: str) -> StatedMetadata | None:
         from dataverse_ingest.formats.reader import read_source  # Only now: few deposits need it.
 
         path = self._find(node, folder)
@@ -121,7 +121,7 @@ class Sources:
         return self._imported(source, Place(self.bag.where(path)))
 
     def _find(self, node: Node, folder: str) -> str | None:
-        """Only among the files that were listed, so nothing outside the deposit is ever opened."""
+        """Searches only the files that were listed, so nothing outside the deposit is ever opened."""
         typed = _slashed(node.text())
         relative = tidy_path(typed)
         if not relative or typed.startswith("/") or ".." in relative.split("/") or ":" in relative.split("/")[0]:
@@ -142,13 +142,13 @@ class Sources:
             node.problem("file-missing", f"'from' names {quoted(typed)}, which is not in {self.bag.noun}{advice}")
         return None
 
-    def _imported(self, form: "ShortForm", place: Place) -> Metadata:
+    def _imported(self, form: "ShortForm", place: Place) -> StatedMetadata:
         fields = [
             TypedField(name, Node.of(values, place, self.report), place, imported=True)
             for name, values in form.fields.items()
         ]
         # No other format has all of Dataverse's fields, so an update keeps those that this one does not give.
-        metadata = Metadata(place, fields, keeps_all=True)
+        metadata = StatedMetadata(place, fields, keeps_all=True)
         if not form.licences:
             return metadata
         first = form.licences[0]
@@ -167,7 +167,7 @@ class Sources:
             self.report.warn("licence-inferred", place, f"{message}; if that is wrong, set 'license' in a dataset.yml")
         return metadata
 
-    def _tell_of_replaced_licence(self, earlier: Metadata, later: Metadata) -> None:
+    def _warn_of_new_licence(self, earlier: StatedMetadata, later: StatedMetadata) -> None:
         old, new = _licence_or_terms(earlier), _licence_or_terms(later)
         if not (old and new):
             return
@@ -236,7 +236,7 @@ def _slashed(typed: str) -> str:
     return typed.strip().replace("\\", "/")
 
 
-def _licence_or_terms(metadata: Metadata) -> Node | None:
+def _licence_or_terms(metadata: StatedMetadata) -> Node | None:
     return next((node for key in ("license", "termsOfUse") if (node := metadata.terms.get(key)) and node.texts()), None)
 
 
@@ -254,7 +254,7 @@ def _folders_of(path: str) -> Iterator[str]:
 
 def _states_access(edits: list[FileEdit]) -> bool:
     entries = [entry for edit in edits if isinstance(edit, DescribeAll) for entry in edit.entries]
-    return any(isinstance(each, Embargo) for each in edits) or any(
+    return any(isinstance(each, AddEmbargo) for each in edits) or any(
         each.restricted is not None or (isinstance(each, Describe) and each.embargo)
         for each in (*edits, *entries)
         if isinstance(each, Describe | Send)
@@ -262,6 +262,5 @@ def _states_access(edits: list[FileEdit]) -> bool:
 
 
 def _some(paths: list[str], prefix: str = "") -> str:
-    return quoted(paths[0].removeprefix(prefix)) + (
-        f" and {counted(len(paths) - 1, 'other')}" if len(paths) > 1 else ""
-    )
+    others = f" and {counted(len(paths) - 1, 'other')}" if len(paths) > 1 else ""
+    return quoted(paths[0].removeprefix(prefix)) + others

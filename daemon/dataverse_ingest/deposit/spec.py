@@ -180,7 +180,7 @@ def _is_read(name: str) -> bool:
 
 
 def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
-    """Tells whether the first number says if the dataset is new."""
+    """Returns whether the numbers have a meaning: 0 for a new dataset, and more for an update."""
     numbers = {bag.name: bag_number(bag.name) for bag in bags}
     uses = Counter(numbers.values())
     for name, number in numbers.items():
@@ -217,7 +217,7 @@ def report_missing_target(first: str, spec: DepositSpec, report: Report) -> None
 
 
 def _put_review_last(versions: list[Instructions]) -> None:
-    """A review locks the dataset."""
+    """Only the last version is submitted for review, since a review locks the dataset."""
     for version in versions[:-1]:
         if version.finish.action == "review":
             if versions[-1].finish.action == "draft":

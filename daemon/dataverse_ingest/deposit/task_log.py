@@ -10,7 +10,7 @@ class TaskLog:
         log = _child(root, "taskLog")
         self.pid = _child(_child(log, "init"), "targetPid")
         self.finished = _flag(_child(_child(log, "updateState"), "completed"))
-        # Without a dataset, nothing that it says of files can be true.
+        # A log that names no dataset cannot have uploaded anything.
         self._file_steps = _child(log, "editFiles") if self.pid else None
 
     def completed(self, step: str) -> bool:

@@ -23,7 +23,7 @@ def plain(value: str | dict[str, Field]) -> Any:
 
 
 def comparable(metadata: DatasetMetadata) -> dict[str, Any]:
-    """Equal for metadata that say the same."""
+    """The metadata in a form that compares equal if only white space or the order of terms differs."""
     return {
         **{name: values for name, field in metadata.fields.items() if (values := _values(field))},
         **{key: plain(text) for key, text in metadata.terms.items() if text.strip()},
@@ -43,7 +43,7 @@ def changed_names(one: DatasetMetadata, other: DatasetMetadata) -> list[str]:
 
 
 def hides_emails(metadata: DatasetMetadata) -> bool:
-    """A dataset must have a contact's address, so one without was shown under :ExcludeEmailFromExport."""
+    """Whether the server hid the addresses (:ExcludeEmailFromExport): every dataset has a contact's address."""
     contact = metadata.fields.get("datasetContact")
     rows = contact.values if contact else ()
     return bool(metadata.fields) and not any(isinstance(row, dict) and "datasetContactEmail" in row for row in rows)

@@ -26,7 +26,7 @@ _Value = str | dict[str, Field]
 
 
 class Unlisted(NamedTuple):
-    """A term that only the server can judge."""
+    """A term that is not in the field's vocabulary, but that the server may accept."""
 
     text: str
     node: Node
@@ -234,7 +234,7 @@ class _Values:
 
 
 def _parts(value: _Value) -> frozenset[str]:
-    """Equal for values that say the same. A compound value has one part for each child."""
+    """A key for comparing values. A compound value has one part for each child."""
     whole = plain(value)
     return frozenset(
         json.dumps(part, sort_keys=True) for part in (whole.items() if isinstance(whole, dict) else [whole])

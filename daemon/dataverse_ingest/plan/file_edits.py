@@ -1,4 +1,4 @@
-"""Plays a bag's file edits on the files that the dataset has. Nothing here talks to the server."""
+"""Applies a bag's file edits to the files that the dataset has. Nothing here talks to the server."""
 
 from collections import defaultdict, deque
 from collections.abc import Collection, Mapping
@@ -10,10 +10,10 @@ from dataverse_ingest.dataverse import names
 from dataverse_ingest.dataverse.batches import unpacked_paths
 from dataverse_ingest.dataverse.records import FileEmbargo, RemoteFile
 from dataverse_ingest.deposit.model import (
+    AddEmbargo,
     Delete,
     Describe,
     DescribeAll,
-    Embargo,
     Instructions,
     Mirror,
     MirrorFolder,
@@ -68,7 +68,7 @@ class FileEditor:
                     self._mirror(sends)
                 case MirrorFolder():
                     self._mirror_folder(edit)
-                case Embargo():
+                case AddEmbargo():
                     self._embargo(edit)
         for archive, members in self.to_unpack.items():  # No member that ends up closed is ever open.
             archive.restricted |= any(member.restricted for member in members)
@@ -77,7 +77,7 @@ class FileEditor:
     def _find(self, path: str, place: Place) -> WantedFile | None:
         file = self.table.lookup(path)
         if file:
-            self._insist_single(file, place)
+            self._require_single(file, place)
         elif not self.rules.forgiving:
             self._report_absent(path, place, self.table.files)
         return file
@@ -86,7 +86,7 @@ class FileEditor:
         advice = self.report.suggest(path, known, "mend the path, or remove the entry")
         self.report.problem("file-not-in-dataset", place, f"{quoted(path)} {self._absent}{advice}")
 
-    def _insist_single(self, file: WantedFile, place: Place) -> None:
+    def _require_single(self, file: WantedFile, place: Place) -> None:
         if any(twin.path == file.path for twin in self.table.twins.get(nfc(file.path), ())):
             self.report.problem(
                 "path-taken", place, f"the dataset has two files at {quoted(file.path)}; rename one in Dataverse"
@@ -138,7 +138,7 @@ class FileEditor:
         file = self._find(send.path, send.place) if send.mode == "replace" else self.table.lookup(send.path)
         if not file:
             return None
-        self._insist_single(file, send.place)
+        self._require_single(file, send.place)
         if send.path == nfc(file.path) or written(send.path) == file.old_path:
             return file
         if send.mode != "replace":  # The path is only the .tab name of another file.
@@ -190,7 +190,7 @@ class FileEditor:
             current: int | None = first
             while current is not None and current in waiting:
                 move = waiting.pop(current)
-                if not (file := self._mover(move)):
+                if not (file := self._file_to_move(move)):
                     break
                 together[file] = file, move.target, move.place
                 holder = self.table.lookup(move.target)
@@ -200,7 +200,7 @@ class FileEditor:
         for send in self._after_moves:
             self._send(send)
 
-    def _mover(self, move: Move) -> WantedFile | None:
+    def _file_to_move(self, move: Move) -> WantedFile | None:
         if self.resumed and not self.table.lookup(move.source) and self.table.lookup(move.target):
             return None
         return self._find(move.source, move.place)
@@ -268,7 +268,7 @@ class FileEditor:
         embargoes: dict[WantedFile, Describe] = {}
         for selection in select(entries, self.table, self.report):
             entry, files = selection
-            self._insist_found(selection)
+            self._require_match(selection)
             self._describe(entry, files)
             if entry.embargo:
                 embargoes |= dict.fromkeys(files, entry)
@@ -277,17 +277,16 @@ class FileEditor:
             by_entry[entry].append(file)
         for entry, files in by_entry.items():
             assert entry.embargo
-            embargo = self._checked_embargo(Embargo([], entry.embargo, "", entry.place))
+            embargo = self._checked_embargo(AddEmbargo([], entry.embargo, "", entry.place))
             # files.yml gives no reason, so a file that has this date already keeps its own.
             others = [file for file in files if not (file.embargo and file.embargo.until == embargo.until)]
             if published := [file for file in others if not _takes_embargo(file, embargo)]:
-                more = f", as {'is' if len(published) == 2 else 'are'} {len(published) - 1:,} more" * (
-                    len(published) > 1
-                )
+                rest = len(published) - 1
+                more = f", as {'is' if rest == 1 else 'are'} {rest:,} more" if rest else ""
                 message = f"{quoted(published[0].path)} is published already{more}, so it can get no embargo"
                 self.report.problem("would-open", entry.place, f"{message}; leave it out, or restrict it")
 
-    def _insist_found(self, selection: Selection) -> None:
+    def _require_match(self, selection: Selection) -> None:
         path, place = selection.entry.path, selection.entry.place
         if selection.files and not self.table.lookup(path):
             return
@@ -296,11 +295,8 @@ class FileEditor:
         elif self.rules.forgiving:
             return
         elif "*" in path:
-            self.report.problem(
-                "pattern-matches-nothing",
-                place,
-                f"the pattern {quoted(path)} matches no file; mend it, or remove the entry",
-            )
+            message = f"the pattern {quoted(path)} matches no file; mend it, or remove the entry"
+            self.report.problem("pattern-matches-nothing", place, message)
         else:
             self._report_absent(path, place, self._paths_and_folders)
 
@@ -325,7 +321,7 @@ class FileEditor:
                 if (value := getattr(edit, key)) is not None:
                     setattr(file, key, value)
 
-    def _embargo(self, edit: Embargo) -> None:
+    def _embargo(self, edit: AddEmbargo) -> None:
         embargo = self._checked_embargo(edit)
         for path, place in edit.paths:
             file = self._find(path, place)
@@ -333,27 +329,18 @@ class FileEditor:
                 message = f"{quoted(path)} is published already, so it can get no embargo; leave it out"
                 self.report.problem("embargo-not-allowed", place, message)
 
-    def _checked_embargo(self, edit: Embargo) -> FileEmbargo:
+    def _checked_embargo(self, edit: AddEmbargo) -> FileEmbargo:
         embargo, last = FileEmbargo(edit.until, edit.reason), self.rules.last_embargo_day
         check_characters(edit.reason, edit.place, self.report)
         if not embargo.running:
-            self.report.problem(
-                "embargo-in-past",
-                edit.place,
-                f"the embargo ends on {edit.until}, which is not in the future; remove it",
-            )
+            message = f"the embargo ends on {edit.until}, which is not in the future; remove it"
+            self.report.problem("embargo-in-past", edit.place, message)
         elif last is None:
-            self.report.problem(
-                "embargo-not-allowed",
-                edit.place,
-                "this Dataverse has embargoes switched off; remove it, or ask the archive",
-            )
+            message = "this Dataverse has embargoes switched off; remove it, or ask the archive"
+            self.report.problem("embargo-not-allowed", edit.place, message)
         elif edit.until > last:
-            self.report.problem(
-                "embargo-not-allowed",
-                edit.place,
-                f"the embargo ends on {edit.until}; this Dataverse allows {last} at most",
-            )
+            message = f"the embargo ends on {edit.until}; this Dataverse allows {last} at most"
+            self.report.problem("embargo-not-allowed", edit.place, message)
         return embargo
 
 

@@ -22,7 +22,7 @@ _RENAMED = re.compile(r'original_filepath: "(.*?)"(?:; description: "(.+)")?', r
 
 @dataclass(slots=True, eq=False)
 class WantedFile:
-    """A payload without an origin is added, and with one it is a replacement. An origin alone is kept.
+    """`payload` is its new bytes and `origin` the dataset's file. With both, it is a replacement.
 
     With neither, the file is expected to come out of an archive that Dataverse is yet to unpack.
     """
@@ -97,7 +97,7 @@ class FileTable:
             file.old_path, file.description = renamed[1], renamed[2] or ""
             if file.old_path in arriving and written(file.path) in arriving and names.fault(file.old_path):
                 # A file that really has this name has come, so the repaired one makes way and is repaired anew.
-                file.path, file.old_path = _unwritten(file.old_path), None
+                file.path, file.old_path = _unescaped(file.old_path), None
         if nfc(file.path) in self.files:  # Dataverse allows both spellings of an accent, and lets true twins slip by.
             self.twins.setdefault(nfc(file.path), []).append(file)
         else:
@@ -194,7 +194,7 @@ class FileTable:
 
 
 def written(path: str) -> str:
-    """A path as a description can hold it."""
+    """The path with its control characters escaped, as it stands in a file's description."""
     return path if path.isprintable() else re.sub(r"[\x00-\x1f]", lambda found: f"\\x{ord(found[0]):02x}", path)
 
 
@@ -211,5 +211,5 @@ def _bad_folder(folder: str) -> str | None:
     return next((above for above in folders_above(folder) if names.fault(f"{above}/x/name")), folder)
 
 
-def _unwritten(path: str) -> str:
+def _unescaped(path: str) -> str:
     return re.sub(r"\\x([01][0-9a-f])", lambda found: chr(int(found[1], 16)), path)

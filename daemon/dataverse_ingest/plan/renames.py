@@ -58,7 +58,7 @@ def _by_content(files: list[WantedFile], sends: list[Send]) -> list[tuple[list[W
 
 
 def _pairs(old: list[WantedFile], new: list[Send]) -> list[tuple[WantedFile, Send]]:
-    """Equal files are told apart by their names, then by their folders. The rest are paired if it matters not how."""
+    """Equal files are told apart by their names, then by their folders. The rest are paired if all are alike."""
     pairs: dict[WantedFile, Send] = {}
     parts: tuple[Callable[[str], Hashable], ...] = (posixpath.basename, posixpath.dirname)
     for part in parts:

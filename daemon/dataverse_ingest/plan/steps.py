@@ -113,12 +113,12 @@ def forecast(wanted: Wanted, before: Version, roles: Collection[Assignment]) -> 
     plan = steps(known, before, earlier, roles)
     if any(isinstance(step, AddFiles | ReplaceFile) for step in plan):
         changed = {change.file.id for step in plan if isinstance(step, ChangeFiles) for change in step.changes}
-        then = _once_sent(known, changed, first_id=min(earlier, default=0))
+        then = _after_upload(known, changed, first_id=min(earlier, default=0))
         plan += [step for step in steps(replace(known, roles={}), then, earlier) if step not in plan]
     return [Unpack(archive) for archive in wanted.to_unpack] + plan
 
 
-def _once_sent(wanted: Wanted, changed: Collection[int], first_id: int) -> Version:
+def _after_upload(wanted: Wanted, changed: Collection[int], first_id: int) -> Version:
     """The draft when its new files are there, but no new embargo is set and only the files in `changed` are edited."""
     algorithm = next((name for file in wanted.files.values() if file.payload for name in file.payload.checksums), "md5")
     draft = wanted.outcome(algorithm, released=False)  # By a checksum that is known, so that nothing is read again.
@@ -244,7 +244,7 @@ def _spare_path(file: RemoteFile) -> str:
 
 
 def _ordered_moves(moves: list[FileChange]) -> tuple[list[FileChange], list[FileChange]]:
-    """Two requests' worth: Dataverse refuses a name that is still taken, so a cycle goes by way of a spare name."""
+    """The moves of two requests. Dataverse refuses a name that is taken, so a cycle needs a temporary name."""
     waiting = {move.file.id: move for move in moves}
     holder = {path: move.file.id for move in moves for path in (move.file.path, move.file.shown_path)}
     blockers: dict[int, set[int]] = {}

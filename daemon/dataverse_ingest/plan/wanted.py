@@ -114,7 +114,7 @@ def _fields(
     stated, edits = instructions.metadata, instructions.field_edits
     if stated and stated.fields is not None:
         fields = reader.read(fit(stated.fields, reader.types))
-        fields |= {name: each for name, each in before.items() if name not in fields and _stays(name, stated, reader)}
+        fields |= {name: each for name, each in before.items() if name not in fields and _is_kept(name, stated, reader)}
         unknown &= stated.keeps_all or bool(stated.kept)
         hidden &= stated.keeps_all or bool(stated.kept)
     else:
@@ -126,14 +126,14 @@ def _fields(
     return fields
 
 
-def _stays(name: str, stated: Metadata, reader: FieldReader) -> bool:
+def _is_kept(name: str, stated: StatedMetadata, reader: FieldReader) -> bool:
     """A field that is typed without a value goes, unless the collection requires it."""
     emptied = any(each.name.lower() == name.lower() and not each.imported for each in stated.fields or ())
     required = name in reader.types and reader.types[name].required
     return (stated.keeps_all or name.lower() in stated.kept) and (required or not emptied)
 
 
-def _terms(stated: Metadata, licences: list[Licence] | None) -> Mapping[str, Node]:
+def _terms(stated: StatedMetadata, licences: list[Licence] | None) -> Mapping[str, Node]:
     """The stated terms, with an imported licence in the spelling that the site knows, or else as terms of use."""
     if not stated.licence_spellings or licences is None:
         return stated.terms

@@ -42,7 +42,7 @@ def load_sheet(
 
     The server of a known area is asked if it can be. With `insist`, it is an error if it cannot.
     """
-    with closing(Server(known, insist, why_unknown)) as server:
+    with closing(OptionalServer(known, insist, why_unknown)) as server:
         load = _Load(sheet, inbox, known, server, progress)
         load.read(files)
         entries = load.ledger.read()
@@ -56,7 +56,9 @@ def load_sheet(
 
 
 class _Load:
-    def __init__(self, sheet: Path, inbox: Path, known: KnownArea | None, server: Server, progress: Progress) -> None:
+    def __init__(
+        self, sheet: Path, inbox: Path, known: KnownArea | None, server: OptionalServer, progress: Progress
+    ) -> None:
         self.sheet, self.inbox, self.server, self.progress = sheet, inbox.resolve(), server, progress
         self.area = known.area if known else None
         self.ledger = SheetLedger(inbox, self.area.inbox if self.area else None)

@@ -50,8 +50,8 @@ class DatasetRow:
 
     def parts(self, sources: tuple[Path, ...]) -> Parts:
         """`sources` are the spreadsheets, which are never published."""
-        dataset = Document(FROM_ROW, _dump(self.dataset()), sources)
-        files = Document(FROM_FILES, _dump(self.described_files())) if self.files else None
+        dataset = InstructionFile(FROM_ROW, _dump(self.dataset()), sources)
+        files = InstructionFile(FROM_FILES, _dump(self.described_files())) if self.files else None
         return Parts(self.path, dataset, files)
 
     def locate(self, problem: Finding) -> Finding:

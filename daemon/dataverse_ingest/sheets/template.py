@@ -43,7 +43,7 @@ _OF_FILES = (
 )
 
 
-def write_template(path: Path, server: Server) -> list[str]:
+def write_template(path: Path, server: OptionalServer) -> list[str]:
     """Returns what to tell the user. A file that exists is never overwritten."""
     fields, why_not = fields_of(server), server.why_not_asked
     licences = server.ask(lambda checks: [each.name for each in checks.licences()] if checks.online else [])

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from dataverse_ingest.config import Settings
-from dataverse_ingest.config.archives import Rule
+from dataverse_ingest.config.archives import FormatRule
 from dataverse_ingest.preserve.layout import safe_name
 from dataverse_ingest.preserve.records import Event, Item, Package, new_uuid
 from dataverse_ingest.preserve.steps.tools import run_tool
@@ -25,7 +25,7 @@ def normalize(package: Package, settings: Settings, scratch: Path) -> list[Item]
     return [copy for copy in copies if copy]
 
 
-def _normalize(package: Package, settings: Settings, original: Item, rule: Rule, folder: Path) -> Item | None:
+def _normalize(package: Package, settings: Settings, original: Item, rule: FormatRule, folder: Path) -> Item | None:
     # The program gets a copy under a plain name: it cannot harm the original, or take a name such as a[0] for an order.
     stem, extension = posixpath.splitext(posixpath.basename(original.path))
     source = folder / f"input{extension if re.fullmatch(r'[.][A-Za-z0-9]{1,16}', extension) else ''}"
