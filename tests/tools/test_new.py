@@ -269,7 +269,8 @@ def test_set_changes_single_fields_without_a_folder(site, server, folder):
     site.run()
     assert "subtitle" not in server.fields(pid) and server.contents(pid) == FILES
     [problem] = json.loads(change("titel=x").stdout)["problems"]
-    assert problem == {"file": "--set", "line": None, "message": "unknown field 'titel'; did you mean 'title'?"}
+    assert (problem["file"], problem["line"], problem["code"]) == ("--set", None, "field-unknown")
+    assert problem["message"] == "unknown field 'titel'; did you mean 'title'?"
     assert "NAME=VALUE" in change("title").stderr
     assert change("notesText=Columns: ag\tau").exit_code == 0  # A tab, which must not come to look like LaTeX.
 

@@ -1,9 +1,9 @@
 """Makes deposits out of a folder, an archive or a sheet's row. Other features import these names only."""
 
 from dataverse_ingest.compose.areas import KnownArea
-from dataverse_ingest.compose.documents import Document
+from dataverse_ingest.compose.documents import InstructionFile
 from dataverse_ingest.compose.new import write_deposit
-from dataverse_ingest.compose.new_checks import Server, judge
+from dataverse_ingest.compose.new_checks import OptionalServer, judge
 from dataverse_ingest.compose.parts import BAG, Contents, Parts, gather
 from dataverse_ingest.compose.template import USUAL_FIELDS
 
@@ -11,10 +11,10 @@ __all__ = [
     "BAG",
     "USUAL_FIELDS",
     "Contents",
-    "Document",
+    "InstructionFile",
     "KnownArea",
+    "OptionalServer",
     "Parts",
-    "Server",
     "gather",
     "judge",
     "write_deposit",

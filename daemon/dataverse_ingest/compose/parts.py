@@ -69,10 +69,11 @@ class Contents:
         inside = problem.file.removeprefix(f"{BAG}/")
         if document := self.instructions.get(inside):
             message = f"{problem.message} ({document.advice})" if document.advice else problem.message
-            return Finding(message, printable(document.name), None if document.generated else problem.line)
+            line = None if document.generated else problem.line
+            return problem.replace(message=message, file=printable(document.name), line=line)
         if self.parts.folder and inside.startswith("data/"):
             return problem.replace(file=self.shown(inside.removeprefix("data/")))
-        return Finding(problem.message, "--updates") if inside == "bag-info.txt" else problem
+        return problem.replace(file="--updates", line=None) if inside == "bag-info.txt" else problem
 
     def as_deposit(self, name: str, algorithms: Collection[str]) -> Deposit:
         """The deposit as it would be read once it is written, but with the payload still where it lies."""

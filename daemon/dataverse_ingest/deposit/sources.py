@@ -240,7 +240,7 @@ def _licence_or_terms(metadata: StatedMetadata) -> Node | None:
     return next((node for key in ("license", "termsOfUse") if (node := metadata.terms.get(key)) and node.texts()), None)
 
 
-def _stated_licence(metadata: Metadata | None) -> StatedLicence | None:
+def _stated_licence(metadata: StatedMetadata | None) -> StatedLicence | None:
     if metadata and metadata.licence_spellings:
         return StatedLicence(metadata.licence_spellings)
     texts = metadata.terms["license"].texts() if metadata and "license" in metadata.terms else []

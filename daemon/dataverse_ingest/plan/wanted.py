@@ -11,7 +11,7 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
-from dataverse_ingest.deposit.model import Instructions, Metadata
+from dataverse_ingest.deposit.model import Instructions, StatedMetadata
 from dataverse_ingest.formats.licences import StatedLicence, bare_licence
 from dataverse_ingest.plan.compare import hides_emails
 from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import OnProgress
-from dataverse_ingest.compose import Contents, Server, judge
+from dataverse_ingest.compose import Contents, OptionalServer, judge
 from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.ledger import Traits
 from dataverse_ingest.sheets.rows import FROM_FILES, FROM_ROW, DatasetRow
@@ -38,7 +38,7 @@ def traits_of(row: DatasetRow, contents: Contents, on_progress: OnProgress) -> T
     )
 
 
-def check_row(row: DatasetRow, contents: Contents, deposit: uuid.UUID, server: Server) -> Report:
+def check_row(row: DatasetRow, contents: Contents, deposit: uuid.UUID, server: OptionalServer) -> Report:
     """The findings on the row's deposit, each placed at its cell."""
     name = str(deposit)
     verdicts = server.ask(lambda checks: checks.check_read(Path(name), lambda _: contents.as_deposit(name, ())))

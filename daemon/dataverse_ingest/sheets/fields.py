@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from dataverse_ingest.assessment.dry_run import DryRun
-from dataverse_ingest.compose import USUAL_FIELDS, Server
+from dataverse_ingest.compose import USUAL_FIELDS, OptionalServer
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType
 
 _MOST_TYPES = 20
@@ -54,7 +54,7 @@ _FIELDS = (
 )
 
 
-def fields_of(server: Server, dataset_types: Collection[str] = ()) -> dict[str, FieldType]:
+def fields_of(server: OptionalServer, dataset_types: Collection[str] = ()) -> dict[str, FieldType]:
     """The collection's fields, and the further fields of these dataset types."""
 
     def ask(checks: DryRun) -> dict[str, FieldType]:

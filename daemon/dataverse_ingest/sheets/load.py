@@ -14,7 +14,7 @@ from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.progress import Progress, no_progress
 from dataverse_ingest.common.units import volume
-from dataverse_ingest.compose import Contents, KnownArea, Server, gather, write_deposit
+from dataverse_ingest.compose import Contents, KnownArea, OptionalServer, gather, write_deposit
 from dataverse_ingest.sheets.checking import check_row, traits_of
 from dataverse_ingest.sheets.columns import dataset_headings
 from dataverse_ingest.sheets.decisions import SENT, Decider, Decision

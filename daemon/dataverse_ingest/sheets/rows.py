@@ -17,7 +17,7 @@ from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import nearest, quoted
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.compose import BAG, Document, Parts
+from dataverse_ingest.compose import BAG, InstructionFile, Parts
 from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, UPDATES
 from dataverse_ingest.tables.file_columns import FILE_COLUMNS, FOLDER, closes, file_entry

@@ -10,7 +10,7 @@ import xlsxwriter
 from xlsxwriter.utility import xl_range_abs
 
 from dataverse_ingest.common.errors import Rejected
-from dataverse_ingest.compose import Server
+from dataverse_ingest.compose import OptionalServer
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.fields import fields_of
