@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 from dataverse_ingest.dataverse import upload
+from dataverse_ingest.dataverse.transport import Transport
 from support.deposits import bag, first_bag, metadata
 
 FILES = {"a.txt": "a"}
@@ -19,7 +20,7 @@ def said(status, message, **more):
 @pytest.fixture
 def intercept(monkeypatch):
     """Gives the daemon's writes to a call another answer. Returns the list of those that got it."""
-    send = httpx.AsyncHTTPTransport.handle_async_request
+    send = Transport.handle_async_request
 
     def place(call, answer, times=50):
         struck = []
@@ -30,7 +31,7 @@ def intercept(monkeypatch):
             struck.append(request)
             return httpx.Response(answer.status_code, headers=answer.headers, content=answer.content)
 
-        monkeypatch.setattr(httpx.AsyncHTTPTransport, "handle_async_request", handle)
+        monkeypatch.setattr(Transport, "handle_async_request", handle)
         return struck
 
     return place

@@ -30,7 +30,7 @@ from dataverse_ingest.dataverse.errors import (
     Throttled,
 )
 from dataverse_ingest.dataverse.retries import repeat_read
-from dataverse_ingest.dataverse.transport import transport
+from dataverse_ingest.dataverse.transport import Transport
 
 Client = httpx.AsyncClient
 Response = httpx.Response
@@ -56,7 +56,7 @@ class Exchange(NamedTuple):
     outage: bool  # Whether it showed the server to be away, busy or ill.
 
 
-class Answer(NamedTuple):
+class ResponseBody(NamedTuple):
     """The body of a successful response."""
 
     body: bytearray
@@ -105,7 +105,7 @@ class Connection:
         """Never repeated here: after an Outage with `outcome_unknown`, the caller must look first."""
         return (await self.request(method, path, work=work, **options)).data(shape)
 
-    async def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> Answer:
+    async def request(self, method: str, path: str, *, work: float = 0, **options: Any) -> ResponseBody:
         """`work` is how many seconds the server may need beyond the usual time-out."""
         async with self.stream(method, path, work=work, **options) as response:
             if response.is_redirect:
@@ -116,7 +116,7 @@ class Connection:
             body = bytearray()  # httpx's own reading holds a long file list twice, and until the next garbage run.
             async for chunk in response.aiter_bytes():
                 body += chunk
-            return Answer(body, _has_type(response, "json"), response.status_code)
+            return ResponseBody(body, _has_type(response, "json"), response.status_code)
 
     @asynccontextmanager
     async def stream(self, method: str, path: str, *, work: float = 0, **options: Any) -> AsyncIterator[Response]:
@@ -204,7 +204,7 @@ class Connection:
             proxy = httpx.Proxy(url, ssl_context=self._trust(system=True) if url.startswith("https") else None)
         headers, timeout = {"User-Agent": "dataverse-ingest"}, _timeout(self.repository.timeout)
         limits = httpx.Limits(max_keepalive_connections=4 * self.repository.concurrency)  # The engine sets the cap.
-        return Client(transport=transport(trust, proxy, limits), trust_env=False, headers=headers, timeout=timeout)
+        return Client(transport=Transport(trust, proxy, limits), trust_env=False, headers=headers, timeout=timeout)
 
 
 def _refusal(status: int, message: str) -> Refused:

@@ -8,8 +8,8 @@ import asyncio
 import select
 import socket
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from typing import Any
 
 import aiohappyeyeballs
@@ -22,12 +22,65 @@ from anyio.streams.tls import TLSStream
 _NEXT_ADDRESS_SECONDS = 0.25  # RFC 8305.
 _EARLY_ANSWER_SECONDS = 0.5  # A server that has stopped reading has answered by now, or will not.
 _SLICE_BYTES = 1 << 18  # Each gets the whole timeout, which is for a line that stands still, not for a slow one.
+_HTTPCORE_ERRORS = (
+    httpcore.TimeoutException,
+    httpcore.NetworkError,
+    httpcore.ProtocolError,
+    httpcore.ProxyError,
+    httpcore.UnsupportedProtocol,
+)
 
 
-def transport(trust: ssl.SSLContext, proxy: httpx.Proxy | None, limits: httpx.Limits) -> httpx.AsyncHTTPTransport:
-    made = httpx.AsyncHTTPTransport(verify=trust, proxy=proxy, limits=limits, trust_env=False)
-    made._pool._network_backend = _Backend()  # httpx has no option for this.
-    return made
+class Transport(httpx.AsyncBaseTransport):
+    """Like httpx's own, which has no option for another network backend."""
+
+    def __init__(self, trust: ssl.SSLContext, proxy: httpx.Proxy | None, limits: httpx.Limits) -> None:
+        self._pool = httpcore.AsyncConnectionPool(
+            ssl_context=trust,
+            proxy=httpcore.Proxy(str(proxy.url), proxy.raw_auth, ssl_context=proxy.ssl_context) if proxy else None,
+            max_connections=limits.max_connections,
+            max_keepalive_connections=limits.max_keepalive_connections,
+            keepalive_expiry=limits.keepalive_expiry,
+            network_backend=_Backend(),
+        )
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        url = request.url
+        sent = httpcore.Request(
+            request.method,
+            httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path),
+            headers=request.headers.raw,
+            content=request.stream,
+            extensions=request.extensions,
+        )
+        with _as_httpx_errors():
+            answer = await self._pool.handle_async_request(sent)
+        return httpx.Response(answer.status, headers=answer.headers, stream=_Body(answer), extensions=answer.extensions)
+
+    async def aclose(self) -> None:
+        await self._pool.aclose()
+
+
+class _Body(httpx.AsyncByteStream):
+    def __init__(self, answer: httpcore.Response) -> None:
+        self._answer = answer
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        with _as_httpx_errors():
+            async for chunk in self._answer.aiter_stream():
+                yield chunk
+
+    async def aclose(self) -> None:
+        await self._answer.aclose()
+
+
+@contextmanager
+def _as_httpx_errors() -> Iterator[None]:
+    """httpx has an error of the same name for each of httpcore's."""
+    try:
+        yield
+    except _HTTPCORE_ERRORS as error:
+        raise getattr(httpx, type(error).__name__, httpx.TransportError)(str(error)) from error
 
 
 class _Backend(httpcore.AsyncNetworkBackend):

@@ -12,7 +12,7 @@ from .answers import Refusal, reworded
 from .blobs import ALGORITHMS
 from .calls import Call
 from .drafts import check_restriction, described, is_true
-from .model import DataFile, Dataset, Entry
+from .model import DataFile, Dataset, FileMetadata
 from .unpack import NOT_CREATED, unpack
 from .validation import check_terms
 
@@ -44,7 +44,7 @@ def check_room(call: Call, dataset: Dataset, count: int, prefix: str = "") -> No
         raise Refusal(400, prefix + message)
 
 
-def file_to_replace(call: Call, file_id: object) -> Entry:
+def file_to_replace(call: Call, file_id: object) -> FileMetadata:
     if not (file := call.site.files.get(int(str(file_id)))):
         raise Refusal(400, f"Replacement file not found. There was no file found for ID: {file_id}")
     check_editor(call, file.dataset)
@@ -67,7 +67,7 @@ class Additions:
         self._quota = call.site.enforced_quota(dataset)
         self._checksums = {entry.file.checksum for entry in self._saved}
 
-    def receive(self, options: Options, old: Entry | None = None) -> tuple[list[Entry], str | None]:
+    def receive(self, options: Options, old: FileMetadata | None = None) -> tuple[list[FileMetadata], str | None]:
         """The entries that the call's file or `storageIdentifier` gives, and a warning about equal bytes."""
         check_editor(self._call, self._dataset)
         with reworded(400, f"{NOT_CREATED} {{}}"):
@@ -92,7 +92,7 @@ class Additions:
         taken.difference_update(entry.path for entry in entries)
         return entries, warning
 
-    def _uploaded(self) -> list[Entry]:
+    def _uploaded(self) -> list[FileMetadata]:
         call, dataset, site = self._call, self._dataset, self._call.site
         assert call.body.upload
         received = unpack(site, call.body, call.body.upload, self._quota)
@@ -103,10 +103,10 @@ class Additions:
             file = DataFile(
                 dataset, each.blob, each.content_type, kind, each.blob.digest(kind), new_storage_id(dataset)
             )
-            entries.append(Entry(file, each.label, each.folder))
+            entries.append(FileMetadata(file, each.label, each.folder))
         return entries
 
-    def _registered(self, options: Options) -> Entry:
+    def _registered(self, options: Options) -> FileMetadata:
         storage_id = options.get("storageIdentifier", "")
         if not re.fullmatch(r"s3://dataverse:[0-9a-f]{11}-[0-9a-f]{12}", storage_id):
             raise Refusal(400, "You must upload a file or provide a valid storageidentifier, filename, and mimetype.")
@@ -126,10 +126,10 @@ class Additions:
             self._quota -= blob.size
         content_type = filetypes.choose(options["mimeType"], filetypes.by_name(options["fileName"]))
         file = DataFile(self._dataset, blob, content_type, stated["@type"], stated["@value"].lower(), storage_id)
-        return Entry(file, options["fileName"])
+        return FileMetadata(file, options["fileName"])
 
 
-def _succeed(old: Entry, entries: list[Entry], forced: bool) -> None:
+def _succeed(old: FileMetadata, entries: list[FileMetadata], forced: bool) -> None:
     """Make the new file the successor of the old one. Of the old entry only the embargo carries over."""
     if len(entries) > 1:
         raise RefusedReplacement(

@@ -14,7 +14,7 @@ BUILT_IN = ("citation", "geospatial")
 
 
 @dataclass(eq=False)
-class Field:
+class DatasetFieldType:
     name: str
     title: str
     type: str
@@ -23,8 +23,8 @@ class Field:
     multiple: bool = False
     required: bool = False
     on_create: bool = False
-    parent: "Field | None" = field(default=None, repr=False)
-    children: list["Field"] = field(default_factory=list, repr=False)
+    parent: "DatasetFieldType | None" = field(default=None, repr=False)
+    children: list["DatasetFieldType"] = field(default_factory=list, repr=False)
     terms: dict[str, int] = field(default_factory=dict, repr=False)  # with its place in the list
     alternates: dict[str, str] = field(default_factory=dict, repr=False)
 
@@ -50,10 +50,10 @@ class Field:
 class Block:
     name: str
     display_name: str
-    fields: list[Field] = field(default_factory=list)  # children too
+    fields: list[DatasetFieldType] = field(default_factory=list)  # children too
 
     @property
-    def top_fields(self) -> list[Field]:
+    def top_fields(self) -> list[DatasetFieldType]:
         return [each for each in self.fields if not each.parent]
 
 
@@ -64,7 +64,7 @@ def built_in(block_name: str) -> Block:
     for order, line in enumerate(line for line in table.splitlines() if not line.startswith("#")):
         name, title, kind, flags, *rows = line.strip().split(" | ")
         parent = block.top_fields[-1] if line.startswith(" ") else None
-        made = Field(name, title, kind, block.name, order, "m" in flags, "r" in flags, "c" in flags, parent)
+        made = DatasetFieldType(name, title, kind, block.name, order, "m" in flags, "r" in flags, "c" in flags, parent)
         terms = [term.split(" = ") for row in rows for term in row.split("; ")]
         made.allow(languages() if name == "language" else {term: others for term, *others in terms})
         block.fields.append(made)
@@ -87,12 +87,14 @@ def load_blocks(path: Path) -> list[Block]:
 
 
 def _from_json(answer: Any) -> Iterator[Block]:
-    def add(block: Block, listed: dict[str, Any], parent: Field | None) -> None:
+    def add(block: Block, listed: dict[str, Any], parent: DatasetFieldType | None) -> None:
         # Before 6.6 a child is listed beside its parent as well.
         children = {name for each in listed.values() for name in each.get("childFields", ())}
         for each in (each for name, each in listed.items() if name not in children):
             flags = (each["multiple"], each["isRequired"], each.get("displayOnCreate", False))
-            made = Field(each["name"], each["title"], each["type"], block.name, len(block.fields), *flags, parent)
+            made = DatasetFieldType(
+                each["name"], each["title"], each["type"], block.name, len(block.fields), *flags, parent
+            )
             made.allow({term: [] for term in each.get("controlledVocabularyValues", ())})
             block.fields.append(made)
             add(block, each.get("childFields", {}), made)
@@ -106,7 +108,7 @@ def _from_json(answer: Any) -> Iterator[Block]:
 
 def _from_tsv(text: str) -> list[Block]:
     blocks: dict[str, Block] = {}
-    fields: dict[str, Field] = {}
+    fields: dict[str, DatasetFieldType] = {}
     section = ""
     for line in filter(str.strip, text.splitlines()):
         row = [cell.strip() for cell in line.split("\t")] + [""] * 16
@@ -117,7 +119,7 @@ def _from_tsv(text: str) -> list[Block]:
         elif section == "#datasetField":
             block, parent = blocks[row[15]], fields[row[14]] if row[14] else None
             multiple, required, on_create = (row[column].upper() == "TRUE" for column in (10, 13, 12))
-            fields[row[1]] = made = Field(
+            fields[row[1]] = made = DatasetFieldType(
                 row[1], row[2], row[5].upper(), block.name, len(block.fields), multiple, required, on_create, parent
             )
             block.fields.append(made)

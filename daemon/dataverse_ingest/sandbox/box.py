@@ -13,14 +13,14 @@ from .blobs import Store
 from .blocks import BUILT_IN, Block, built_in, load_blocks
 from .faults import Fault, Faults, Record
 from .listener import Listener
-from .model import Assignment, Collection, Dataset, DatasetType, Licence, Lock, Role, User
-from .settings import Settings
-from .site import Site, parse_pid
+from .model import Dataset, DatasetType, DataverseCollection, DataverseRole, Lock, RoleAssignment, StandardLicence, User
+from .settings import SiteSettings
+from .site import Installation, parse_pid
 from .wire import Wire
 
 
 @dataclass(kw_only=True, eq=False)
-class Sandbox(Settings):
+class Sandbox(SiteSettings):
     """Use it in a `with` block.
 
     The callbacks run in the server's thread, which waits for them: they may look at `datasets` and use the switches,
@@ -39,7 +39,7 @@ class Sandbox(Settings):
         self._errors: list[BaseException] = []
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dataverse-sandbox-"))
-            self.site = Site(self, Store(folder), Faults(self.seed), _load(self.blocks))
+            self.site = Installation(self, Store(folder), Faults(self.seed), _load(self.blocks))
             self._api = stack.enter_context(contextlib.closing(self._listener(self.port, storage=False)))
             self._storage = stack.enter_context(contextlib.closing(self._listener(0, storage=True)))
             self.url, self.site.bucket.url = self._api.url, self._storage.url
@@ -106,7 +106,7 @@ class Sandbox(Settings):
         direct_upload: bool = False,
         requires_files: bool = False,
         curator: str | None = "@ingest",
-    ) -> Collection:
+    ) -> DataverseCollection:
         """A collection with the citation block and `blocks` (files, or "geospatial"). It inherits no roles."""
         made = self.site.add_collection(alias, self.site.collections[parent], _load(blocks))
         made.released, made.direct_upload, made.requires_files = released, direct_upload, requires_files
@@ -114,7 +114,7 @@ class Sandbox(Settings):
             self.site.assign(made, curator, "curator")
         return made
 
-    def collection(self, alias: str) -> Collection:
+    def collection(self, alias: str) -> DataverseCollection:
         """Its `quota`, `file_limit`, `metadata_language` and `dataset_types` may be set."""
         return self.site.collections[alias]
 
@@ -148,17 +148,17 @@ class Sandbox(Settings):
         """Make a published dataset one that was harvested: it is listed like any other, but its files are not here."""
         self.dataset(dataset).harvested = True
 
-    def add_role(self, alias: str, permissions: Iterable[str] = ()) -> Role:
+    def add_role(self, alias: str, permissions: Iterable[str] = ()) -> DataverseRole:
         return self.site.add_role(alias, alias, permissions)
 
-    def add_assignment(self, target: int | str, assignee: str, role: str) -> Assignment:
+    def add_assignment(self, target: int | str, assignee: str, role: str) -> RoleAssignment:
         """Grant a role on a collection (by alias) or on a dataset (by id or PID)."""
         return self.site.assign(self._target(target), assignee, role)
 
-    def add_licence(self, name: str, uri: str, spdx: str | None = None, *, active: bool = True) -> Licence:
+    def add_licence(self, name: str, uri: str, spdx: str | None = None, *, active: bool = True) -> StandardLicence:
         return self.site.add_licence(name, uri, spdx, active)
 
-    def _target(self, alias_id_or_pid: int | str) -> Collection | Dataset:
+    def _target(self, alias_id_or_pid: int | str) -> DataverseCollection | Dataset:
         return self.site.collections.get(str(alias_id_or_pid)) or self.dataset(alias_id_or_pid)
 
     def _listener(self, port: int, *, storage: bool) -> Listener:

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from . import names
 from .blobs import Blob, Store
-from .model import Entry, Table
+from .model import DataTable, FileMetadata
 
 
-def write_bundle(store: Store, entry: Entry, table: Table) -> Blob:
+def write_bundle(store: Store, entry: FileMetadata, table: DataTable) -> Blob:
     stem, dataset = names.with_extension(entry.label, ""), entry.file.dataset
     title, record = dataset.latest.metadata.title, Element("xml")
     SubElement(SubElement(SubElement(record, "records"), "record"), "title").text = title
@@ -35,7 +35,7 @@ def write_bundle(store: Store, entry: Entry, table: Table) -> Blob:
     return blob
 
 
-def _ddi(entry: Entry, table: Table) -> bytes:
+def _ddi(entry: FileMetadata, table: DataTable) -> bytes:
     def add(parent: Element, path: str, text: object = None, **attributes: str) -> Element:
         for tag in path.split("/"):
             parent = SubElement(parent, tag)

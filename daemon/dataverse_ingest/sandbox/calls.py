@@ -11,9 +11,9 @@ from aiohttp import web
 from .answers import Refusal
 from .bodies import Body
 from .faults import Record
-from .model import Collection, DataFile, Dataset, User
+from .model import DataFile, Dataset, DataverseCollection, User
 from .settings import OLDEST
-from .site import Site, parse_pid
+from .site import Installation, parse_pid
 
 JSON, FORM = ("application/json",), ("multipart/form-data",)
 NO_ENDPOINT = "API endpoint does not exist on this server. Please check your code for typos."
@@ -33,7 +33,7 @@ PARAMETERS_SINCE = {
 
 @dataclass
 class Call:
-    site: Site
+    site: Installation
     request: web.BaseRequest
     record: Record
     body: Body
@@ -59,14 +59,14 @@ class Call:
         except ValueError:
             raise Refusal(status, message) from None
 
-    def collection(self) -> Collection:
+    def collection(self) -> DataverseCollection:
         name = self.args["collection"]
         for each in list(self.site.collections.values()):
             if name.lower().replace(":root", "root") in (each.alias.lower(), str(each.id)):
                 return each
         raise Refusal(404, f"Can't find dataverse with identifier='{name}'")
 
-    def visible_collection(self, command: str) -> Collection:
+    def visible_collection(self, command: str) -> DataverseCollection:
         collection = self.collection()
         self.submit(command)
         if not collection.released:
@@ -96,10 +96,10 @@ class Call:
             raise Refusal(404, f"File with ID {name} not found.")
         return self.site.files[int(name)]
 
-    def may(self, permission: str, target: Collection | Dataset) -> bool:
+    def may(self, permission: str, target: DataverseCollection | Dataset) -> bool:
         return permission in self.site.permissions(self.user, target)
 
-    def require(self, permission: str, target: Collection | Dataset) -> None:
+    def require(self, permission: str, target: DataverseCollection | Dataset) -> None:
         if not self.may(permission, target):
             raise self.not_permitted()
 

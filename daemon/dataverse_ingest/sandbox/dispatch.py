@@ -14,12 +14,14 @@ from .bodies import Body
 from .calls import NO_ENDPOINT, ROUTES, Call, Route, framework_error
 from .faults import Record
 from .model import Dataset, Lock
-from .site import Site
+from .site import Installation
 
 log = logging.getLogger(__name__)
 
 
-async def dispatch(site: Site, request: web.BaseRequest, record: Record, body: Body, arrived: float) -> web.Response:
+async def dispatch(
+    site: Installation, request: web.BaseRequest, record: Record, body: Body, arrived: float
+) -> web.Response:
     if record.storage:
         blob = body.upload.blob if body.upload else None
         if blob and site.faults.draw(record, ["corrupt"]):
@@ -48,7 +50,7 @@ async def dispatch(site: Site, request: web.BaseRequest, record: Record, body: B
         return Refusal(500).answer()
 
 
-def _find_route(site: Site, request: web.BaseRequest) -> tuple[Route, dict[str, str]]:
+def _find_route(site: Installation, request: web.BaseRequest) -> tuple[Route, dict[str, str]]:
     release, known = site.settings.release, False
     for each in ROUTES:
         if each.since <= release and (found := each.pattern.fullmatch(request.path)):

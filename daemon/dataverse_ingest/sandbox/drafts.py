@@ -8,7 +8,7 @@ from typing import Any
 from . import names, render
 from .answers import Refusal
 from .calls import Call
-from .model import DataFile, Dataset, Entry, Metadata, Version
+from .model import DataFile, Dataset, DatasetVersion, FileMetadata, VersionMetadata
 from .validation import terms_are_valid, validate
 
 NOT_SAVED = "Command edu.harvard.iq.dataverse.engine.command.impl.UpdateDatasetVersionCommand@5f6f2f0e failed:"
@@ -32,11 +32,11 @@ def save(
     call: Call,
     dataset: Dataset,
     *,
-    entries: Collection[Entry] = (),
+    entries: Collection[FileMetadata] = (),
     removed: Collection[DataFile] = (),
-    metadata: Metadata | None = None,
+    metadata: VersionMetadata | None = None,
     lenient: bool = False,
-) -> Version:
+) -> DatasetVersion:
     """Store new or changed entries, take files out, or set the metadata; opens a draft if there is none."""
     site, latest = call.site, dataset.latest
     call.submit("UpdateDatasetVersionCommand")
@@ -79,7 +79,7 @@ def check_restriction(call: Call) -> None:
         raise Refusal(400, "Restricting files is not permitted on a public installation.")
 
 
-def described(call: Call, entry: Entry, options: Mapping[str, Any]) -> Entry:
+def described(call: Call, entry: FileMetadata, options: Mapping[str, Any]) -> FileMetadata:
     """The entry with what a call's JSON says of it. A null changes nothing, nor before 6.8 does an empty value."""
     ignored: list[object] = [None] if call.site.settings.release >= (6, 8) else [None, "", []]
     said = {key: value for key, value in options.items() if value not in ignored}

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable
 
 from .box import Sandbox
-from .model import Collection
+from .model import DataverseCollection
 
 STOP = {signal.SIGTERM, signal.SIGINT}
 
@@ -23,7 +23,7 @@ def serve(box: Sandbox, say: Callable[[str], None]) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _offer(collection: Collection) -> str:
+def _offer(collection: DataverseCollection) -> str:
     curators = [each.assignee for each in collection.assignments if each.role.alias == "curator"]
     upload = "; direct upload" if collection.direct_upload else ""
     return f"curator {', '.join(curators)}; blocks {', '.join(collection.blocks)}{upload}"

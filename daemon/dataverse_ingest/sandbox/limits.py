@@ -3,14 +3,14 @@
 import time
 from collections.abc import Iterable
 
-from .model import Collection, Dataset, User
-from .settings import Settings
+from .model import Dataset, DataverseCollection, User
+from .settings import SiteSettings
 
 
 class RateLimiter:
     """A token bucket for each account and command, refilled by the minute."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: SiteSettings) -> None:
         self._settings = settings
         self._limits = self._configured()
         self._buckets: dict[tuple[User | None, str], tuple[int, int]] = {}  # tokens, and the minute of the last refill
@@ -35,13 +35,13 @@ class RateLimiter:
         return dict(self._settings.guest_rate_limits), dict(self._settings.rate_limits)
 
 
-def file_limit(settings: Settings, target: Collection | Dataset) -> int | None:
+def file_limit(settings: SiteSettings, target: DataverseCollection | Dataset) -> int | None:
     """The nearest limit that is set."""
     limits = [*(each.file_limit for each in target.lineage()), settings.file_limit]
     return next((limit for limit in limits if limit is not None and limit >= 0), None)
 
 
-def storage_use(datasets: Iterable[Dataset], target: Collection | Dataset) -> int:
+def storage_use(datasets: Iterable[Dataset], target: DataverseCollection | Dataset) -> int:
     """The files of all versions count, and a table counts beside its original."""
     files = (file for dataset in datasets if target in dataset.lineage() for file in dataset.files.values())
     return sum(file.blob.size + (file.table.rows.size if file.table else 0) for file in files)

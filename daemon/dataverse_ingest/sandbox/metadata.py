@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from .answers import Refusal
-from .blocks import Field
-from .model import Licence, Metadata, Value
-from .site import Site
+from .blocks import DatasetFieldType
+from .model import StandardLicence, Value, VersionMetadata
+from .site import Installation
 
 # fmt: off
 CUSTOM_TERMS = (
@@ -32,7 +32,7 @@ def prefixed(prefix: str) -> Iterator[None]:
         raise Refusal(refusal.status, refusal.message and prefix + refusal.message) from None
 
 
-def parse_version(site: Site, version: Any, prefix: str, licences: Collection[str] = ()) -> Metadata:
+def parse_version(site: Installation, version: Any, prefix: str, licences: Collection[str] = ()) -> VersionMetadata:
     """A licence that is not among the `licences` of the dataset's type is dropped in silence."""
     with prefixed(prefix):
         licence = _licence(site, version.get("license"))
@@ -42,20 +42,20 @@ def parse_version(site: Site, version: Any, prefix: str, licences: Collection[st
     if licence and licences and licence.name not in licences and site.settings.release >= (6, 7):
         licence = None
     terms = pick_terms(version, ACCESS_TERMS if licence else CUSTOM_TERMS + ACCESS_TERMS)
-    return Metadata(values, licence, terms, version.get("fileAccessRequest") is True)
+    return VersionMetadata(values, licence, terms, version.get("fileAccessRequest") is True)
 
 
 def pick_terms(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, str]:
     return {name: given[name] for name in names if isinstance(given.get(name), str)}
 
 
-def parse_note(site: Site, version: Any) -> str | None:
+def parse_note(site: Installation, version: Any) -> str | None:
     """The parser does not look at the feature flag for version notes."""
     note = version.get("versionNote")
     return note if isinstance(note, str) and site.settings.release >= (6, 6) else None
 
 
-def _licence(site: Site, given: Any) -> Licence | None:
+def _licence(site: Installation, given: Any) -> StandardLicence | None:
     active = site.active_licences
     if isinstance(given, str):
         if given not in active:
@@ -72,12 +72,12 @@ def _licence(site: Site, given: Any) -> Licence | None:
     return found
 
 
-def parse_fields(site: Site, listed: Iterable[Any]) -> tuple[Value, ...]:
+def parse_fields(site: Installation, listed: Iterable[Any]) -> tuple[Value, ...]:
     """Unknown fields and blank values are dropped; the rest is put in the block's order."""
     return in_order(filter(None, (parse_field(site, each, check_types=True) for each in listed)))
 
 
-def parse_field(site: Site, given: Any, *, check_types: bool, emptying: bool = False) -> Value | None:
+def parse_field(site: Installation, given: Any, *, check_types: bool, emptying: bool = False) -> Value | None:
     """None for an unknown field. With `emptying`, an empty text is taken where a single term is due."""
     if not (field := site.fields.get(given.get("typeName"))):
         return None
@@ -96,7 +96,7 @@ def in_order(values: Iterable[Value]) -> tuple[Value, ...]:
     return tuple(sorted((value for value in values if value.texts or value.rows), key=lambda value: value.field.order))
 
 
-def _check_type(field: Field, given: Any) -> None:
+def _check_type(field: DatasetFieldType, given: Any) -> None:
     if not isinstance(given.get("multiple"), bool):
         raise Refusal(500)
     if given["multiple"] != field.multiple:
@@ -107,7 +107,7 @@ def _check_type(field: Field, given: Any) -> None:
         raise Refusal(400, f"incorrect  typeClass for field {field.name}, should be {field.type_class}")
 
 
-def _items(field: Field, value: Any) -> list[Any]:
+def _items(field: DatasetFieldType, value: Any) -> list[Any]:
     if field.multiple and not isinstance(value, list):
         raise Refusal(400, f"Invalid values submitted for {field.name}. It should be an array of values.")
     if not field.multiple and not field.children and not isinstance(value, str):
@@ -118,7 +118,9 @@ def _items(field: Field, value: Any) -> list[Any]:
     return list(items)
 
 
-def _row(site: Site, field: Field, given: dict[str, Any], check_types: bool, emptying: bool) -> tuple[Value, ...]:
+def _row(
+    site: Installation, field: DatasetFieldType, given: dict[str, Any], check_types: bool, emptying: bool
+) -> tuple[Value, ...]:
     try:
         parsed = [parse_field(site, each, check_types=check_types, emptying=emptying) for each in given.values()]
     except Refusal as refusal:
@@ -132,7 +134,7 @@ def _row(site: Site, field: Field, given: dict[str, Any], check_types: bool, emp
     return row
 
 
-def _terms(field: Field, items: list[str]) -> tuple[str, ...]:
+def _terms(field: DatasetFieldType, items: list[str]) -> tuple[str, ...]:
     terms = set()
     for item in items:
         if item not in field.terms and item not in field.alternates:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from .blobs import Blob
-from .blocks import Field
+from .blocks import DatasetFieldType
 
 
 def now() -> datetime:
@@ -31,7 +31,7 @@ class User:
 
 
 @dataclass(frozen=True)
-class Role:
+class DataverseRole:
     id: int
     alias: str
     name: str
@@ -39,15 +39,15 @@ class Role:
 
 
 @dataclass(frozen=True)
-class Assignment:
+class RoleAssignment:
     id: int
     assignee: str
-    role: Role
-    target: "Collection | Dataset" = field(repr=False)
+    role: DataverseRole
+    target: "DataverseCollection | Dataset" = field(repr=False)
 
 
 @dataclass(frozen=True)
-class Licence:
+class StandardLicence:
     id: int
     name: str
     uri: str
@@ -65,10 +65,10 @@ class DatasetType:
 
 
 @dataclass(eq=False)
-class Collection:
+class DataverseCollection:
     id: int
     alias: str
-    parent: "Collection | None"
+    parent: "DataverseCollection | None"
     blocks: list[str]
     released: bool = True
     direct_upload: bool = False
@@ -78,34 +78,34 @@ class Collection:
     metadata_language: str | None = None
     dataset_types: list[str] = field(default_factory=list)  # Empty: only "dataset"
     given_name: str = ""
-    linked_in: list["Collection"] = field(default_factory=list, repr=False)
-    assignments: list[Assignment] = field(default_factory=list)
+    linked_in: list["DataverseCollection"] = field(default_factory=list, repr=False)
+    assignments: list[RoleAssignment] = field(default_factory=list)
     created: datetime = field(default_factory=now)
 
     @property
     def name(self) -> str:
         return self.given_name or self.alias.capitalize()
 
-    def lineage(self) -> Iterator["Collection"]:
+    def lineage(self) -> Iterator["DataverseCollection"]:
         yield self
         if self.parent:
             yield from self.parent.lineage()
 
 
 @dataclass(frozen=True)
-class Column:
+class DataVariable:
     name: str
     kind: str  # integer, decimal, date, time or text
     unf: str
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """The result of tabular ingest. The rows are stored without their header, as the server does."""
 
     rows: Blob
     row_count: int
-    columns: list[Column]
+    columns: list[DataVariable]
     unf: str
     original_name: str
     original_type: str
@@ -131,11 +131,11 @@ class DataFile:
     embargo: dict[str, str] | None = None
     previous_id: int | None = None
     root_id: int = -1
-    table: Table | None = None
+    table: DataTable | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class FileMetadata:
     """A file as one version lists it. Frozen, so that versions can share it."""
 
     file: DataFile
@@ -157,7 +157,7 @@ class Entry:
 class Value:
     """A field's content: texts, or for a compound field rows of further values."""
 
-    field: Field
+    field: DatasetFieldType
     texts: tuple[str, ...] = ()
     rows: tuple[tuple["Value", ...], ...] = ()
 
@@ -168,9 +168,9 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Metadata:
+class VersionMetadata:
     values: tuple[Value, ...]
-    licence: Licence | None
+    licence: StandardLicence | None
     terms: dict[str, str]
     access_requests: bool
 
@@ -184,10 +184,10 @@ class Metadata:
 
 
 @dataclass(eq=False)
-class Version:
+class DatasetVersion:
     id: int
-    metadata: Metadata
-    files: dict[int, Entry] = field(default_factory=dict)  # by file id
+    metadata: VersionMetadata
+    files: dict[int, FileMetadata] = field(default_factory=dict)  # by file id
     state: str = "DRAFT"
     number: tuple[int, int] | None = None
     lacks_minor_number: bool = False  # It was imported with a major number alone.
@@ -200,7 +200,7 @@ class Version:
     archival_status: Any = None
 
     @property
-    def paths(self) -> dict[str, Entry]:
+    def paths(self) -> dict[str, FileMetadata]:
         return {entry.path: entry for entry in self.files.values()}
 
 
@@ -216,17 +216,17 @@ class Lock:
 class Dataset:
     id: int
     pid: str
-    collection: Collection
-    versions: list[Version]  # oldest first
+    collection: DataverseCollection
+    versions: list[DatasetVersion]  # oldest first
     files: dict[int, DataFile] = field(default_factory=dict)  # of all versions
     locks: dict[str, Lock] = field(default_factory=dict)
-    assignments: list[Assignment] = field(default_factory=list)
+    assignments: list[RoleAssignment] = field(default_factory=list)
     published: datetime | None = None
     access_requests: bool = False  # as last published
     exported: datetime | None = None
     exporting: bool = False
     converting: int = 0  # batches of tables under the Ingest lock
-    indexed: list[Version] = field(default_factory=list)  # what search knows
+    indexed: list[DatasetVersion] = field(default_factory=list)  # what search knows
     index_due: float = 0.0
     type: str = "dataset"
     metadata_language: str | None = None
@@ -234,22 +234,22 @@ class Dataset:
     file_limit: int | None = None
     guestbook: int | None = None
     harvested: bool = False
-    linked_in: list[Collection] = field(default_factory=list)
+    linked_in: list[DataverseCollection] = field(default_factory=list)
 
-    def lineage(self) -> Iterator["Dataset | Collection"]:
+    def lineage(self) -> Iterator["Dataset | DataverseCollection"]:
         yield self
         yield from self.collection.lineage()
 
     @property
-    def latest(self) -> Version:
+    def latest(self) -> DatasetVersion:
         return self.versions[-1]
 
     @property
-    def draft(self) -> Version | None:
+    def draft(self) -> DatasetVersion | None:
         return self.latest if self.latest.state == "DRAFT" else None
 
     @property
-    def released(self) -> Version | None:
+    def released(self) -> DatasetVersion | None:
         return next((version for version in reversed(self.versions) if version.state == "RELEASED"), None)
 
     @property
@@ -264,5 +264,5 @@ class Dataset:
     def object_key(self, storage_id: str) -> str:
         return f"{self.key}/{storage_id.rpartition(':')[2]}"
 
-    def newest_entry(self, file: DataFile) -> Entry:
+    def newest_entry(self, file: DataFile) -> FileMetadata:
         return next(version.files[file.id] for version in reversed(self.versions) if file.id in version.files)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from .answers import Refusal
-from .model import Entry
+from .model import FileMetadata
 
 
 def tidy_folder(folder: str) -> str:
@@ -16,7 +16,7 @@ def rewrite_folder(folder: str) -> str:
     return tidy_folder(re.sub(r"\.\.+", ".", re.sub(r"[^A-Za-z0-9_ ./\\-]+", ".", folder)))
 
 
-def is_allowed(entry: Entry) -> bool:
+def is_allowed(entry: FileMetadata) -> bool:
     label = re.fullmatch(r'[^:<>;#/"*|?\\\0]{1,255}', entry.label) and entry.label.strip()
     return bool(label and re.fullmatch(r"[A-Za-z0-9_ ./-]{0,255}", entry.folder))
 
@@ -25,7 +25,7 @@ def with_extension(label: str, extension: str) -> str:
     return (label.rpartition(".")[0] if "." in label else label) + extension
 
 
-def taken_paths(entries: Iterable[Entry]) -> set[str]:
+def taken_paths(entries: Iterable[FileMetadata]) -> set[str]:
     """A converted table holds the name of its original too."""
     taken = set()
     for entry in entries:

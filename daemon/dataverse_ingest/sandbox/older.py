@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from .model import Metadata
+from .model import VersionMetadata
 
 REPEATABLE_SINCE = {"productionPlace": (5, 13), "series": (5, 14), "alternativeTitle": (6, 1)}
 UNKNOWN_FIELDS = {"keywordTermURI", "publicationRelationType"}
 NAMES_BEFORE_6_2 = {"northLatitude": "northLongitude", "southLatitude": "southLongitude"}
 
 
-def licence_before_5_10(metadata: Metadata) -> dict[str, str]:
+def licence_before_5_10(metadata: VersionMetadata) -> dict[str, str]:
     """There was only the CC0 waiver; any other licence had to be named in the terms of use."""
     if not (licence := metadata.licence):
         return {"license": "NONE"}

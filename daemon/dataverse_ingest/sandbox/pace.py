@@ -3,7 +3,7 @@
 import asyncio
 
 from .model import Dataset
-from .settings import Settings
+from .settings import SiteSettings
 
 CORES = 2
 FILE_COUNTS = (3, 1000, 5000)
@@ -33,7 +33,7 @@ PER_VALIDATED_BYTE = 0.35 / (256 << 20)
 
 
 class Pace:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: SiteSettings) -> None:
         self._settings = settings
         self.cores = asyncio.Semaphore(CORES)  # A request holds one while its time passes.
 

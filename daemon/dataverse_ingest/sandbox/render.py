@@ -4,11 +4,23 @@ from datetime import datetime
 from typing import Any
 
 from . import limits, older, unf
-from .blocks import Block, Field
+from .blocks import Block, DatasetFieldType
 from .filetypes import friendly_type
 from .metadata import in_order
-from .model import Assignment, Collection, Dataset, DatasetType, Entry, Licence, Lock, User, Value, Version, pid_url
-from .site import Site
+from .model import (
+    Dataset,
+    DatasetType,
+    DatasetVersion,
+    DataverseCollection,
+    FileMetadata,
+    Lock,
+    RoleAssignment,
+    StandardLicence,
+    User,
+    Value,
+    pid_url,
+)
+from .site import Installation
 
 Json = dict[str, Any]
 # The first release that sends each key.
@@ -46,7 +58,7 @@ def present(**keys: Any) -> Json:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def known(site: Site, **keys: Any) -> Json:
+def known(site: Installation, **keys: Any) -> Json:
     """Without the keys that the site's release does not send."""
     release = site.settings.release
     return {key: value for key, value in present(**keys).items() if SINCE.get(key, release) <= release}
@@ -77,14 +89,14 @@ def user(account: User) -> Json:
     )
 
 
-def licence(site: Site, one: Licence, *, listed: bool = False) -> Json:
+def licence(site: Installation, one: StandardLicence, *, listed: bool = False) -> Json:
     more = {"id": one.id, "active": one.active, "isDefault": one.id == 1, "sortOrder": one.id} if listed else {}
     return known(
         site, name=one.name, uri=one.uri, rightsIdentifier=one.spdx, rightsIdentifierScheme=one.spdx and "SPDX", **more
     )
 
 
-def assignment(site: Site, one: Assignment) -> Json:
+def assignment(site: Installation, one: RoleAssignment) -> Json:
     return known(
         site,
         id=one.id,
@@ -101,7 +113,7 @@ def lock(owner: Dataset, one: Lock) -> Json:
     return present(lockType=one.type, date=since, user=one.user, dataset=owner.pid, message=one.message)
 
 
-def block(site: Site, one: Block, *, with_fields: bool) -> Json:
+def block(site: Installation, one: Block, *, with_fields: bool) -> Json:
     listed = one.top_fields if site.settings.release >= (6, 6) else one.fields
     return present(
         id=list(site.blocks).index(one.name) + 1,
@@ -112,7 +124,7 @@ def block(site: Site, one: Block, *, with_fields: bool) -> Json:
     )
 
 
-def _field(one: Field) -> Json:
+def _field(one: DatasetFieldType) -> Json:
     return present(
         name=one.name,
         displayName=one.display_name,
@@ -129,7 +141,7 @@ def _field(one: Field) -> Json:
     )
 
 
-def owners(one: Collection | None) -> Json | None:
+def owners(one: DataverseCollection | None) -> Json | None:
     if not one:
         return None
     return present(
@@ -141,7 +153,7 @@ def owners(one: Collection | None) -> Json | None:
     )
 
 
-def dataset_type(site: Site, one: DatasetType) -> Json:
+def dataset_type(site: Installation, one: DatasetType) -> Json:
     return known(
         site,
         id=one.id,
@@ -152,7 +164,7 @@ def dataset_type(site: Site, one: DatasetType) -> Json:
     )
 
 
-def _file_limits(site: Site, one: Collection | Dataset) -> Json:
+def _file_limits(site: Installation, one: DataverseCollection | Dataset) -> Json:
     limit = limits.file_limit(site.settings, one)
     available = max(0, limit - len(one.files)) if limit is not None and isinstance(one, Dataset) else None
     return present(
@@ -162,7 +174,7 @@ def _file_limits(site: Site, one: Collection | Dataset) -> Json:
     )
 
 
-def collection(site: Site, one: Collection, *, with_owners: bool = False) -> Json:
+def collection(site: Installation, one: DataverseCollection, *, with_owners: bool = False) -> Json:
     allowed = [site.dataset_types[name] for name in one.dataset_types]
     return known(
         site,
@@ -187,7 +199,7 @@ def storage_identifier(one: Dataset) -> str:
     return f"{'s3' if one.collection.direct_upload else 'file'}://{one.key}"
 
 
-def dataset(site: Site, one: Dataset, *, with_owners: bool = False) -> Json:
+def dataset(site: Installation, one: Dataset, *, with_owners: bool = False) -> Json:
     authority, separator, identifier = one.key.partition("/")
     if not separator:  # A PermaLink may have none.
         authority, identifier = one.key[:4], one.key[4:]
@@ -212,9 +224,9 @@ def dataset(site: Site, one: Dataset, *, with_owners: bool = False) -> Json:
 
 
 def version(
-    site: Site,
+    site: Installation,
     owner: Dataset,
-    one: Version,
+    one: DatasetVersion,
     *,
     with_files: bool = True,
     with_owners: bool = False,
@@ -278,7 +290,7 @@ def _value(one: Value) -> Json:
     return {"typeName": field.name, "multiple": field.multiple, "typeClass": field.type_class, "value": content}
 
 
-def entry(site: Site, one: Entry, owner: Version) -> Json:
+def entry(site: Installation, one: FileMetadata, owner: DatasetVersion) -> Json:
     """A file that is not saved yet has no id."""
     file, table = one.file, one.file.table
     shared = {

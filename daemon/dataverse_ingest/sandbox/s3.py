@@ -11,13 +11,13 @@ from aiohttp import web
 
 from .answers import Refusal, download
 from .blobs import Blob
-from .settings import Settings
+from .settings import SiteSettings
 
 TAGGING = "x-amz-tagging"
 
 
 class Bucket:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: SiteSettings) -> None:
         self.url = ""  # known once its port is
         self.objects: dict[str, Blob] = {}
         self.uploads: dict[str, dict[str, Blob]] = {}  # unfinished multipart uploads, and their parts by number

@@ -7,7 +7,7 @@ OLDEST, NEWEST = (4, 20), (6, 11)
 
 
 @dataclass(kw_only=True, eq=False)
-class Settings:
+class SiteSettings:
     """Each may be changed while the sandbox runs."""
 
     version: str = "6.11"

@@ -8,13 +8,24 @@ from collections.abc import Coroutine, Iterable
 from typing import Any
 
 from .blobs import Store
-from .blocks import BUILT_IN, Block, Field, built_in
+from .blocks import BUILT_IN, Block, DatasetFieldType, built_in
 from .faults import Faults
 from .limits import RateLimiter, remaining_quota
-from .model import Assignment, Collection, DataFile, Dataset, DatasetType, Licence, Role, User, Version, now
+from .model import (
+    DataFile,
+    Dataset,
+    DatasetType,
+    DatasetVersion,
+    DataverseCollection,
+    DataverseRole,
+    RoleAssignment,
+    StandardLicence,
+    User,
+    now,
+)
 from .pace import Pace
 from .s3 import Bucket
-from .settings import Settings
+from .settings import SiteSettings
 
 TOKENS = {"dataverseAdmin": "admin-token", **{name: f"{name}-token" for name in ("ingest", "user001", "user002")}}
 GROUPS = (":AllUsers", ":authenticated-users")
@@ -50,20 +61,20 @@ def parse_pid(text: str, release: tuple[int, ...]) -> str | None:
     return text if re.fullmatch(r"hdl:[^/]+/.+|perma:.+", text) else None
 
 
-class Site:
-    def __init__(self, settings: Settings, store: Store, faults: Faults, blocks: Iterable[Block]) -> None:
+class Installation:
+    def __init__(self, settings: SiteSettings, store: Store, faults: Faults, blocks: Iterable[Block]) -> None:
         self.settings, self.store, self.faults = settings, store, faults
         self.pace, self.bucket, self.rate_limiter = Pace(settings), Bucket(settings), RateLimiter(settings)
         # Collections, datasets and files share one sequence.
         self.object_ids, self.version_ids, self._assignment_ids = (itertools.count(1) for _ in range(3))
         self.users = {name: User(n, name, name == "dataverseAdmin") for n, name in enumerate(TOKENS, 1)}
         self.tokens = {token: self.users[name] for name, token in TOKENS.items()}
-        self.roles: dict[str, Role] = {}
-        self.licences: list[Licence] = []
+        self.roles: dict[str, DataverseRole] = {}
+        self.licences: list[StandardLicence] = []
         self.blocks: dict[str, Block] = {}
-        self.fields: dict[str, Field] = {}
-        self.collections: dict[str, Collection] = {}
-        self.assignments: dict[int, Assignment] = {}
+        self.fields: dict[str, DatasetFieldType] = {}
+        self.collections: dict[str, DataverseCollection] = {}
+        self.assignments: dict[int, RoleAssignment] = {}
         self.datasets: dict[int, Dataset] = {}
         self.pids: dict[str, Dataset] = {}
         self.files: dict[int, DataFile] = {}
@@ -85,16 +96,16 @@ class Site:
             if alias != "dans":
                 self.assign(made, "@user001", "dsContributor")
 
-    def add_role(self, alias: str, name: str, permissions: Iterable[str]) -> Role:
-        self.roles[alias] = Role(len(self.roles) + 1, alias, name, frozenset(permissions))
+    def add_role(self, alias: str, name: str, permissions: Iterable[str]) -> DataverseRole:
+        self.roles[alias] = DataverseRole(len(self.roles) + 1, alias, name, frozenset(permissions))
         return self.roles[alias]
 
-    def add_licence(self, name: str, uri: str, spdx: str | None, active: bool = True) -> Licence:
-        self.licences.append(Licence(len(self.licences) + 1, name, uri, spdx, active))
+    def add_licence(self, name: str, uri: str, spdx: str | None, active: bool = True) -> StandardLicence:
+        self.licences.append(StandardLicence(len(self.licences) + 1, name, uri, spdx, active))
         return self.licences[-1]
 
     @property
-    def active_licences(self) -> dict[str, Licence]:
+    def active_licences(self) -> dict[str, StandardLicence]:
         """By name and by URI."""
         return {key: each for each in self.licences if each.active for key in (each.name, each.uri)}
 
@@ -109,16 +120,16 @@ class Site:
         self.dataset_types[name] = made
         return made
 
-    def add_guestbook(self, collection: Collection, properties: dict[str, Any]) -> dict[str, Any]:
+    def add_guestbook(self, collection: DataverseCollection, properties: dict[str, Any]) -> dict[str, Any]:
         number = len(self.guestbooks) + 1
         self.guestbooks[number] = {"id": number, **properties, "dataverseId": collection.id}
         return self.guestbooks[number]
 
-    def block_names(self, collection: Collection, dataset_type: str) -> list[str]:
+    def block_names(self, collection: DataverseCollection, dataset_type: str) -> list[str]:
         kind = self.dataset_types.get(dataset_type) if self.settings.release >= (6, 6) else None
         return list(dict.fromkeys([*collection.blocks, *(kind.blocks if kind else ())]))
 
-    def metadata_languages(self, collection: Collection) -> dict[str, str]:
+    def metadata_languages(self, collection: DataverseCollection) -> dict[str, str]:
         """A collection's own language binds only itself, not those below it."""
         known, own = self.settings.metadata_languages, collection.metadata_language
         return {own: known.get(own, own)} if own else known
@@ -127,14 +138,16 @@ class Site:
         """The bytes that the dataset may still take."""
         return remaining_quota(self.datasets.values(), dataset) if self.settings.storage_quotas else None
 
-    def add_collection(self, alias: str, parent: Collection | None, blocks: Iterable[Block]) -> Collection:
-        made = Collection(next(self.object_ids), alias, parent, self.install([built_in("citation"), *blocks]))
+    def add_collection(
+        self, alias: str, parent: DataverseCollection | None, blocks: Iterable[Block]
+    ) -> DataverseCollection:
+        made = DataverseCollection(next(self.object_ids), alias, parent, self.install([built_in("citation"), *blocks]))
         self.collections[alias] = made
         self.assign(made, "@dataverseAdmin", "admin")
         return made
 
-    def assign(self, target: Collection | Dataset, assignee: str, role: str) -> Assignment:
-        made = Assignment(next(self._assignment_ids), assignee, self.roles[role], target)
+    def assign(self, target: DataverseCollection | Dataset, assignee: str, role: str) -> RoleAssignment:
+        made = RoleAssignment(next(self._assignment_ids), assignee, self.roles[role], target)
         target.assignments.append(made)
         self.assignments[made.id] = made
         return made
@@ -142,7 +155,7 @@ class Site:
     def knows_assignee(self, name: str) -> bool:
         return name in GROUPS or (name.startswith("@") and name[1:] in self.users)
 
-    def permissions(self, user: User | None, target: Collection | Dataset) -> frozenset[str]:
+    def permissions(self, user: User | None, target: DataverseCollection | Dataset) -> frozenset[str]:
         """A dataset inherits from its own collection only: each collection is a permission root."""
         if user and user.superuser:
             return self.roles["admin"].permissions
@@ -150,14 +163,14 @@ class Site:
         held = target.assignments + (target.collection.assignments if isinstance(target, Dataset) else [])
         return frozenset().union(*(each.role.permissions for each in held if each.assignee in names))
 
-    def open_draft(self, dataset: Dataset) -> Version:
+    def open_draft(self, dataset: Dataset) -> DatasetVersion:
         """The version that a write changes. Call it only when the write can no longer be refused."""
         self.touch(dataset)
         if draft := dataset.draft:
             draft.revision, draft.updated = draft.revision + 1, now()
         else:
             dataset.versions.append(
-                Version(next(self.version_ids), dataset.latest.metadata, dict(dataset.latest.files))
+                DatasetVersion(next(self.version_ids), dataset.latest.metadata, dict(dataset.latest.files))
             )
         return dataset.latest
 

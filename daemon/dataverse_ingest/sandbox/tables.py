@@ -11,8 +11,8 @@ from decimal import Decimal
 
 from . import filetypes, names, unf
 from .blobs import Blob, Store
-from .model import Column, Dataset, Entry, Lock, Table
-from .site import Site
+from .model import Dataset, DataTable, DataVariable, FileMetadata, Lock
+from .site import Installation
 
 # A column is of the first kind that fits all of its cells.
 KINDS = {
@@ -26,7 +26,7 @@ _NUMBERS = {"na": "", "nan": "NaN", "inf": "Inf", "+inf": "Inf", "-inf": "-Inf"}
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 
 
-def start_ingest(site: Site, dataset: Dataset, entries: list[Entry], user: str) -> None:
+def start_ingest(site: Installation, dataset: Dataset, entries: list[FileMetadata], user: str) -> None:
     if tables := [entry for entry in entries if entry.file.content_type in filetypes.TABULAR]:
         dataset.converting += 1
         message = f"Ingest of {len(tables)} tabular data file(s) is in progress."
@@ -34,7 +34,7 @@ def start_ingest(site: Site, dataset: Dataset, entries: list[Entry], user: str) 
         site.start(_ingest(site, dataset, tables))
 
 
-async def _ingest(site: Site, dataset: Dataset, entries: list[Entry]) -> None:
+async def _ingest(site: Installation, dataset: Dataset, entries: list[FileMetadata]) -> None:
     try:
         await asyncio.sleep(site.settings.ingest_seconds)
         for entry in entries:
@@ -52,7 +52,7 @@ async def _ingest(site: Site, dataset: Dataset, entries: list[Entry]) -> None:
         site.touch(dataset)
 
 
-def convert(store: Store, entry: Entry) -> Table | None:
+def convert(store: Store, entry: FileMetadata) -> DataTable | None:
     """None if the file is no table that can be read: it then stays as it is."""
     file = entry.file
     if not (delimiter := filetypes.DELIMITERS.get(file.content_type)):
@@ -74,9 +74,9 @@ def convert(store: Store, entry: Entry) -> Table | None:
     except (csv.Error, ValueError, OSError):  # OSError: the file was deleted meanwhile
         return None
     described = [
-        Column(name, kind, str(fingerprint)) for name, (kind, fingerprint) in zip(header, columns, strict=True)
+        DataVariable(name, kind, str(fingerprint)) for name, (kind, fingerprint) in zip(header, columns, strict=True)
     ]
-    return Table(
+    return DataTable(
         stored, count, described, unf.combine([each.unf for each in described]), entry.label, file.content_type
     )
 

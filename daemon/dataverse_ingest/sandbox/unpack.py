@@ -14,7 +14,7 @@ from .answers import Refusal
 from .blobs import CHUNK, Blob
 from .bodies import Body, Upload
 from .limits import readable_size
-from .site import Site
+from .site import Installation
 
 SHAPE_CORE = {"shp", "shx", "dbf", "prj"}
 SHAPE_EXTRAS = {"sbn", "sbx", "fbn", "fbx", "ain", "aih", "ixs", "mxs", "atx", "cpg", "qpj", "qmd", "shp.xml"}
@@ -31,7 +31,7 @@ class Incoming:
     blob: Blob
 
 
-def unpack(site: Site, body: Body, upload: Upload, quota: int | None) -> list[Incoming]:
+def unpack(site: Installation, body: Body, upload: Upload, quota: int | None) -> list[Incoming]:
     """`quota` is the number of bytes that the dataset may still take."""
     size, limit = upload.blob.size, site.settings.max_upload_bytes
     if limit is not None and size > limit:
@@ -45,7 +45,7 @@ def unpack(site: Site, body: Body, upload: Upload, quota: int | None) -> list[In
     return received
 
 
-def _unpacked(site: Site, body: Body, upload: Upload) -> list[Incoming]:
+def _unpacked(site: Installation, body: Body, upload: Upload) -> list[Incoming]:
     def keep(stream: IO[bytes] | gzip.GzipFile) -> Blob:
         with stream:
             body.blobs.append(site.store.write(iter(lambda: stream.read(CHUNK), b""), site.settings.checksum))
@@ -67,7 +67,9 @@ def _unpacked(site: Site, body: Body, upload: Upload) -> list[Incoming]:
     return whole
 
 
-def _members(site: Site, body: Body, archive: zipfile.ZipFile, keep: Callable[[IO[bytes]], Blob]) -> Iterator[Incoming]:
+def _members(
+    site: Installation, body: Body, archive: zipfile.ZipFile, keep: Callable[[IO[bytes]], Blob]
+) -> Iterator[Incoming]:
     members = [each for each in archive.infolist() if not each.is_dir()]
     if any(not _is_readable(site, each) for each in members):
         raise Refusal(400, NOT_UNZIPPED)
@@ -89,14 +91,14 @@ def _members(site: Site, body: Body, archive: zipfile.ZipFile, keep: Callable[[I
         yield Incoming(label, tidy(folder), filetypes.recognise(label, blob), blob)
 
 
-def _is_readable(site: Site, member: zipfile.ZipInfo) -> bool:
+def _is_readable(site: Installation, member: zipfile.ZipInfo) -> bool:
     if member.compress_type == zipfile.ZIP_STORED:
         # Before 6.5 the zip is read from the front, where a stored member's size must be known.
         return site.settings.release >= (6, 5) or not member.flag_bits & HAS_DESCRIPTOR
     return member.compress_type == zipfile.ZIP_DEFLATED
 
 
-def _check_limits(site: Site, members: list[zipfile.ZipInfo]) -> None:
+def _check_limits(site: Installation, members: list[zipfile.ZipInfo]) -> None:
     count, size = site.settings.zip_limit, site.settings.max_upload_bytes
     if len(members) > count:
         raise Refusal(
@@ -122,7 +124,7 @@ def _shapefile_sets(members: list[zipfile.ZipInfo]) -> dict[str, list[zipfile.Zi
     return {stem: list(group.values()) for stem, group in groups.items() if group.keys() >= SHAPE_CORE}
 
 
-def _zip_again(site: Site, body: Body, archive: zipfile.ZipFile, group: list[zipfile.ZipInfo]) -> Blob:
+def _zip_again(site: Installation, body: Body, archive: zipfile.ZipFile, group: list[zipfile.ZipInfo]) -> Blob:
     body.blobs.append(blob := site.store.new())
     with open(blob.parts[0], "wb") as stream:
         with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as packed:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
 from .answers import Refusal
-from .blocks import Field
-from .model import Collection, Dataset, Entry, Metadata, Value
-from .site import Site
+from .blocks import DatasetFieldType
+from .model import Dataset, DataverseCollection, FileMetadata, Value, VersionMetadata
+from .site import Installation
 
 INVALID_TERMS = (
     "Terms of Use and Access are invalid."
@@ -52,17 +52,19 @@ FORMATS: dict[str, tuple[Callable[[str], object], str]] = {
 }
 
 
-def terms_are_valid(metadata: Metadata, entries: Iterable[Entry]) -> bool:
+def terms_are_valid(metadata: VersionMetadata, entries: Iterable[FileMetadata]) -> bool:
     askable = metadata.access_requests or bool(metadata.terms.get("termsOfAccess"))
     return askable or not any(entry.restricted for entry in entries)
 
 
-def check_terms(metadata: Metadata, entries: Iterable[Entry]) -> None:
+def check_terms(metadata: VersionMetadata, entries: Iterable[FileMetadata]) -> None:
     if not terms_are_valid(metadata, entries):
         raise Refusal(409, INVALID_TERMS)
 
 
-def validate(site: Site, dataset: Dataset, metadata: Metadata, entries: Iterable[Entry] = ()) -> None:
+def validate(
+    site: Installation, dataset: Dataset, metadata: VersionMetadata, entries: Iterable[FileMetadata] = ()
+) -> None:
     debris = " (Invalid value:edu.harvard.iq.dataverse.{}[ id=null ])"
     problems = [text + debris.format("DatasetField") for text in _missing(site, dataset.collection, metadata)]
     problems += [text + debris.format("DatasetFieldValueValue") for text in _malformed(metadata)]
@@ -74,7 +76,7 @@ def validate(site: Site, dataset: Dataset, metadata: Metadata, entries: Iterable
         raise Refusal(403 if valid_terms else 409, message)
 
 
-def _missing(site: Site, collection: Collection, metadata: Metadata) -> Iterator[str]:
+def _missing(site: Installation, collection: DataverseCollection, metadata: VersionMetadata) -> Iterator[str]:
     given = {value.field for value in metadata.values}
     absent = [
         Value(field) for name in collection.blocks for field in site.blocks[name].top_fields if field not in given
@@ -88,12 +90,12 @@ def _missing(site: Site, collection: Collection, metadata: Metadata) -> Iterator
             yield from (_needed(child, field) for child in field.children if child.required and child not in filled)
 
 
-def _needed(child: Field, parent: Field) -> str:
+def _needed(child: DatasetFieldType, parent: DatasetFieldType) -> str:
     condition = f" if you choose to enter a value in any of the optional {parent.display_name} fields"
     return f"{child.display_name} is required{'' if parent.required else condition}."
 
 
-def _malformed(metadata: Metadata) -> Iterator[str]:
+def _malformed(metadata: VersionMetadata) -> Iterator[str]:
     for value in (each for top in metadata.values for each in top.walk() if each.field.type in FORMATS):
         accepts, complaint = FORMATS[value.field.type]
         for text in value.texts:

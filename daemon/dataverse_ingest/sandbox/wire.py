@@ -14,14 +14,16 @@ from .answers import Refusal
 from .bodies import Body
 from .dispatch import dispatch
 from .faults import ON_THE_WIRE, Fault, Record
-from .site import Site
+from .site import Installation
 
 RECORDED_BYTES = 1 << 20
 Hook = Callable[[Record], None]
 
 
 class Wire:
-    def __init__(self, site: Site, *, storage: bool, on_arrival: Hook, on_request: Hook, on_answer: Hook) -> None:
+    def __init__(
+        self, site: Installation, *, storage: bool, on_arrival: Hook, on_request: Hook, on_answer: Hook
+    ) -> None:
         self._site, self._storage = site, storage
         self._on_arrival, self._on_request, self._on_answer = on_arrival, on_request, on_answer
 

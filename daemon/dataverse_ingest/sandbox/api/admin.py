@@ -10,7 +10,7 @@ from aiohttp.web import Response
 from .. import render
 from ..answers import Refusal, ok
 from ..calls import Call, route
-from ..settings import Settings
+from ..settings import SiteSettings
 
 
 def _is_on(text: str) -> bool:
@@ -34,7 +34,7 @@ SWITCHES: dict[str, tuple[str, Callable[[str], Any]]] = {
     ":UseStorageQuotas": ("storage_quotas", _is_on),
     ":ZipUploadFilesLimit": ("zip_limit", int),
 }
-UNSET = Settings(embargo_months=None)
+UNSET = SiteSettings(embargo_months=None)
 BY_TIER, BY_ACTION = ":RateLimitingDefaultCapacityTiers", ":RateLimitingCapacityByTierAndAction"
 
 

@@ -11,7 +11,7 @@ from aiohttp.web import Response
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, framework_error, route
 from ..metadata import parse_note, parse_version
-from ..model import Collection, Dataset, Version
+from ..model import Dataset, DatasetVersion, DataverseCollection
 from ..site import parse_pid
 from ..validation import validate
 
@@ -67,11 +67,11 @@ def _parse(call: Call) -> Dataset:
     if version.get("files"):
         raise Refusal(400, "Only a superuser may add files via this api")
     _check_language(call, collection, language)
-    draft = Version(0, metadata, note=parse_note(site, version))
+    draft = DatasetVersion(0, metadata, note=parse_note(site, version))
     return Dataset(0, "", collection, [draft], type=name, metadata_language=language)
 
 
-def _number(draft: Version, given: dict[str, Any]) -> None:
+def _number(draft: DatasetVersion, given: dict[str, Any]) -> None:
     """The minor number is read from a text, under another key than the one that the server writes."""
     major, minor = given.get("versionNumber"), given.get("minorVersionNumber")
     if isinstance(major, int) and isinstance(minor, str):
@@ -80,7 +80,7 @@ def _number(draft: Version, given: dict[str, Any]) -> None:
         draft.lacks_minor_number = True
 
 
-def _check_language(call: Call, collection: Collection, language: str | None) -> None:
+def _check_language(call: Call, collection: DataverseCollection, language: str | None) -> None:
     allowed = call.site.metadata_languages(collection)
     if call.site.settings.metadata_languages and language not in allowed:
         raise framework_error(

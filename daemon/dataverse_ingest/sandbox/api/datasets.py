@@ -8,7 +8,7 @@ from .. import drafts, render
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, route
 from ..metadata import parse_note, parse_version
-from ..model import Dataset, Version
+from ..model import Dataset, DatasetVersion
 from ..validation import check_terms, validate
 
 PERMISSIONS = (
@@ -25,14 +25,14 @@ READ_COMMANDS = {
 }
 
 
-def find_version(call: Call, dataset: Dataset, *, deaccessioned: bool = False) -> Version:
+def find_version(call: Call, dataset: Dataset, *, deaccessioned: bool = False) -> DatasetVersion:
     name, found = call.args["version"], _select(call, dataset, call.args["version"], deaccessioned)
     if not found:
         raise Refusal(404, f"Dataset version {name} of dataset {dataset.id} not found")
     return found
 
 
-def _select(call: Call, dataset: Dataset, name: str, deaccessioned: bool = False) -> Version | None:
+def _select(call: Call, dataset: Dataset, name: str, deaccessioned: bool = False) -> DatasetVersion | None:
     call.submit(READ_COMMANDS.get(name, "GetSpecificPublishedDatasetVersionCommand"))
     if name == ":draft":
         call.require("ViewUnpublishedDataset", dataset)
@@ -83,7 +83,7 @@ def version(call: Call) -> Response:
     return ok(_as_asked(call, dataset, found, with_owners=call.flag("returnOwners"), with_emails=with_emails))
 
 
-def _as_asked(call: Call, dataset: Dataset, one: Version, **more: bool) -> render.Json:
+def _as_asked(call: Call, dataset: Dataset, one: DatasetVersion, **more: bool) -> render.Json:
     answer = render.version(call.site, dataset, one, with_files=not call.flag("excludeFiles"), **more)
     if call.flag("excludeMetadataBlocks"):
         del answer["metadataBlocks"]

@@ -17,7 +17,7 @@ from ..additions import (
 )
 from ..answers import Refusal, ok, reworded
 from ..calls import FORM, Call, route
-from ..model import DataFile, Dataset, Entry
+from ..model import DataFile, Dataset, FileMetadata
 from ..s3 import TAGGING
 from ..tables import start_ingest
 
@@ -91,7 +91,7 @@ def _register(call: Call, *, replacing: bool) -> Response:
     if not replacing:
         check_room(call, dataset, len(listed) + 1)  # The server is off by one here.
     additions, results = Additions(call, dataset), list[dict[str, Any]]()
-    new: list[tuple[Entry, bool]] = []
+    new: list[tuple[FileMetadata, bool]] = []
     removed: dict[int, DataFile] = {}
     for options in listed:
         results.append(result := {"storageIdentifier": options.get("storageIdentifier")})

@@ -14,7 +14,7 @@ from .. import drafts, render
 from ..additions import check_editor
 from ..answers import Refusal, ok, reworded
 from ..calls import FORM, JSON, Call, route
-from ..model import Entry, now
+from ..model import FileMetadata, now
 from ..validation import check_terms
 
 NOT_UPDATED = "An error has occurred attempting to update the requested {}, likely related to permissions."
@@ -25,7 +25,7 @@ def _state(restricted: bool) -> str:
     return "restricted" if restricted else "unrestricted"
 
 
-def _changed(call: Call, entry: Entry, options: Mapping[str, Any], paths: Counter[str]) -> Entry:
+def _changed(call: Call, entry: FileMetadata, options: Mapping[str, Any], paths: Counter[str]) -> FileMetadata:
     """Apply a change and keep `paths` up to date. The clash is sought before the folder is tidied, so some slip by."""
     folder, label = options.get("directoryLabel", entry.folder or None), options.get("label", entry.label)
     path = label if folder is None else f"{folder}/{label}"

@@ -9,8 +9,8 @@ from .. import render
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, route
 from ..faults import Fault
-from ..model import DataFile, Dataset, Lock, Version, now
-from ..site import Site
+from ..model import DataFile, Dataset, DatasetVersion, Lock, now
+from ..site import Installation
 from ..validation import check_terms, validate
 from .datasets import find_version
 
@@ -43,14 +43,14 @@ def publish(call: Call) -> Response:
     return ok(render.dataset(site, dataset))
 
 
-def _lock_for_finalizing(site: Site, dataset: Dataset, user: str) -> None:
+def _lock_for_finalizing(site: Installation, dataset: Dataset, user: str) -> None:
     registering = "Registering PIDs for Datafiles; " if site.settings.file_pids else ""
     message = f"Publishing the dataset; {registering}Validating Datafiles Asynchronously"
     dataset.locks[FINALIZING] = Lock(FINALIZING, user, message)
 
 
 async def _run_workflow(
-    site: Site, dataset: Dataset, user: str, fault: Fault | None, moment: datetime | None = None
+    site: Installation, dataset: Dataset, user: str, fault: Fault | None, moment: datetime | None = None
 ) -> None:
     """The lock comes only after the answer. A workflow that refuses leaves a draft, and no word of why."""
     passes = site.settings.workflow == "passes"
@@ -97,13 +97,13 @@ def _next_number(dataset: Dataset, *, minor: bool) -> tuple[int, int]:
     return (major, step + 1) if minor else (major + 1, 0)
 
 
-def _are_intact(version: Version, files: list[DataFile]) -> bool:
+def _are_intact(version: DatasetVersion, files: list[DataFile]) -> bool:
     """A major version has every file of the dataset checked, also those that only earlier versions list."""
     is_minor = bool(version.number and version.number[1])
     return is_minor or all(file.blob.digest(file.checksum_type) == file.checksum for file in files)
 
 
-async def _finalize(site: Site, dataset: Dataset, fault: Fault | None, moment: datetime | None = None) -> None:
+async def _finalize(site: Installation, dataset: Dataset, fault: Fault | None, moment: datetime | None = None) -> None:
     version = dataset.latest
     intact, _ = await asyncio.gather(
         asyncio.to_thread(_are_intact, version, list(dataset.files.values())),
@@ -119,7 +119,7 @@ async def _finalize(site: Site, dataset: Dataset, fault: Fault | None, moment: d
             _release(site, dataset, moment or now())
 
 
-def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
+def _release(site: Installation, dataset: Dataset, moment: datetime) -> None:
     version = dataset.latest
     site.touch(dataset)
     dataset.published = dataset.published or (moment if version.number == (1, 0) else now())
@@ -135,7 +135,7 @@ def _release(site: Site, dataset: Dataset, moment: datetime) -> None:
         dataset.exported = now()
 
 
-async def _export(site: Site, dataset: Dataset) -> None:
+async def _export(site: Installation, dataset: Dataset) -> None:
     """Without a lock, and ending in a save of the dataset as it was at its release."""
     await asyncio.sleep(site.settings.export_seconds)
     if dataset.draft:

@@ -5,14 +5,14 @@ from aiohttp.web import Response
 from .. import render
 from ..answers import Refusal, ok
 from ..calls import Call, route
-from ..model import Collection, Dataset
+from ..model import Dataset, DataverseCollection
 
 
-def _target(call: Call) -> Collection | Dataset:
+def _target(call: Call) -> DataverseCollection | Dataset:
     return call.dataset() if "dataset" in call.args else call.collection()
 
 
-def _require_manager(call: Call, target: Collection | Dataset) -> None:
+def _require_manager(call: Call, target: DataverseCollection | Dataset) -> None:
     call.require("ManageDatasetPermissions" if isinstance(target, Dataset) else "ManageDataversePermissions", target)
 
 

@@ -8,7 +8,7 @@ from aiohttp.web import Response
 from .. import query, render
 from ..answers import Refusal, ok
 from ..calls import Call, route
-from ..model import Dataset, Version
+from ..model import Dataset, DatasetVersion
 
 PAGE_LIMIT = 1000
 OWN_FIELDS = {
@@ -60,7 +60,7 @@ def _paths(dataset: Dataset) -> set[str]:
     return {each.alias for holder in holders for each in holder.lineage()}
 
 
-def _sort_date(dataset: Dataset, version: Version) -> datetime:
+def _sort_date(dataset: Dataset, version: DatasetVersion) -> datetime:
     """A minor version keeps the date of its major one."""
     if version.released and version.number:
         return next(
@@ -69,13 +69,13 @@ def _sort_date(dataset: Dataset, version: Version) -> datetime:
     return version.updated
 
 
-def _statuses(dataset: Dataset, version: Version) -> list[str]:
+def _statuses(dataset: Dataset, version: DatasetVersion) -> list[str]:
     if version.state != "DRAFT":
         return ["Published" if version.state == "RELEASED" else "Deaccessioned"]
     return [*([] if dataset.published else ["Unpublished"]), "Draft", *["In Review"] * ("InReview" in dataset.locks)]
 
 
-def _document(dataset: Dataset, version: Version) -> query.Document:
+def _document(dataset: Dataset, version: DatasetVersion) -> query.Document:
     document = defaultdict(
         list,
         dsPersistentId=[dataset.pid],
@@ -97,7 +97,7 @@ def _document(dataset: Dataset, version: Version) -> query.Document:
     return document
 
 
-def _item(call: Call, dataset: Dataset, version: Version) -> render.Json:
+def _item(call: Call, dataset: Dataset, version: DatasetVersion) -> render.Json:
     metadata, number = version.metadata, version.number if version.released else None
     return render.known(
         call.site,

@@ -6,7 +6,7 @@ from .. import drafts, render
 from ..additions import Additions, file_to_replace, wants_ingest
 from ..answers import ok, reworded
 from ..calls import FORM, Call, route
-from ..model import Dataset, Entry
+from ..model import Dataset, FileMetadata
 from ..tables import start_ingest
 
 
@@ -21,7 +21,7 @@ def replace(call: Call) -> Response:
     return _upload(call, old.file.dataset, old)
 
 
-def _upload(call: Call, dataset: Dataset, old: Entry | None) -> Response:
+def _upload(call: Call, dataset: Dataset, old: FileMetadata | None) -> Response:
     options = call.json(400, "Error in parsing provided json") if call.body.text else {}
     entries, warning = Additions(call, dataset).receive(options, old)
     with reworded(400, "Failed to add file to dataset."):
