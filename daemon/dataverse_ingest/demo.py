@@ -17,7 +17,6 @@ import click
 import msgspec
 
 from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
@@ -28,6 +27,8 @@ from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox
 from dataverse_ingest.sheets.decisions import Decision
 from dataverse_ingest.sheets.load import load_sheet
+from dataverse_ingest.spool.outbox import Outbox
+from dataverse_ingest.spool.receipt import read_receipt
 
 _PATIENCE_SECONDS = 60
 _SETTINGS = """\
@@ -63,9 +64,8 @@ def demo() -> None:
                 shutil.copytree(batch, root / "inbox" / batch.name)
             _await(delivered, 1 + len(batches))
             _heading("The outbox")
-            pids = {
-                path.parts[-4]: _show_receipt(path, root) for path in sorted(root.glob("outbox/*/*/*/receipt.json"))
-            }
+            bags = (each for each in Outbox(root / "outbox").deposits() if not each.is_plain)
+            pids = {each.batch.name: _show_receipt(each.path, root) for each in bags}
             if {batch for batch, pid in pids.items() if not pid} != {"bad"}:
                 raise Failed("only the bad example should have been turned away; see the log above")
             _spreadsheet(root, delivered)
@@ -141,18 +141,17 @@ def _plain_folder(root: Path, delivered: list[Path]) -> None:
     show_report(delivered[0], "PUBLISHED")
 
 
-def _show_receipt(path: Path, root: Path) -> str | None:
+def _show_receipt(folder: Path, root: Path) -> str | None:
     """Returns the PID, if the deposit was accepted."""
-    receipt = json.loads(path.read_bytes())
-    click.echo(path.parent.relative_to(root))
-    for problem in receipt["problems"]:
-        click.echo(f"    {Finding(**problem)}")
-    if receipt["depositStatus"] != "accepted":
+    receipt = read_receipt(folder)
+    click.echo(folder.relative_to(root))
+    for problem in receipt.problems:
+        click.echo(f"    {problem}")
+    if receipt.status != "accepted":
         return None
-    pid: str = receipt["repositoryCopy"]["externalIds"][0]
-    for version in receipt["versions"]:
-        click.echo(f"    {pid} version {version['version']}: {', '.join(file['path'] for file in version['files'])}")
-    return pid
+    for version in receipt.versions:
+        click.echo(f"    {receipt.pid} version {version.version}: {', '.join(file.path for file in version.files)}")
+    return receipt.pid
 
 
 def _spreadsheet(root: Path, delivered: list[Path]) -> None:
@@ -187,7 +186,7 @@ def _round_trip(root: Path, pid: str, delivered: list[Path]) -> None:
     count = len(delivered) + 1
     restore(packages, root / "restored", keep_pid=False)
     _await(delivered, count)
-    copy = _show_receipt(delivered[-1] / "receipt.json", root)
+    copy = _show_receipt(delivered[-1], root)
     if not copy or any(_holdings(settings, pid, number) != _holdings(settings, copy, number) for number in numbers):
         raise Failed("the restored dataset differs from the original")
     click.echo(f"In both versions {copy} has the metadata, terms, paths, checksums and restrictions of {pid}.")

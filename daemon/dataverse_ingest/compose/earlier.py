@@ -14,7 +14,7 @@ from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import manifest
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.spool.inbox import scan
-from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.spool.outbox import Outbox
 
 
 def earlier_deposit(
@@ -46,11 +46,10 @@ def earlier_deposit(
 
 def _deposits(inbox: Path | None, known: KnownArea | None) -> Iterator[Folder]:
     """The deposits that wait, failed or are done. A rejected one is meant to come again."""
-    if known:
-        places = [known.area.inbox, known.area.outbox]
-    else:  # Without the settings, the outbox is looked for where it usually is.
-        places = [inbox, inbox.resolve().parent / "outbox"] if inbox else []
-    for place in places:
-        with suppress(OSError):
-            paths = scan(place).deposits
-            yield from (Folder(place, path) for path in paths if Path(path).parent.name != FOLDERS["rejected"])
+    if not (inbox := known.area.inbox if known else inbox):
+        return
+    with suppress(OSError):
+        yield from (Folder(inbox, path) for path in scan(inbox).deposits)
+    with suppress(OSError):  # Without the settings, the outbox is looked for where it usually is.
+        outbox = Outbox(known.area.outbox if known else inbox.resolve().parent / "outbox")
+        yield from (each for each in outbox.deposits() if each.status != "rejected")

@@ -87,7 +87,7 @@ def _record(area: Area) -> AreaRecord:
 
 
 def _recognise(areas: list[Area], known: dict[int, AreaRecord]) -> dict[str, int]:
-    """The numbers of the areas that are known, by their present names. A sign that fits several proves nothing."""
+    """The numbers of the areas that are known, by their present names. A match with several areas does not count."""
     numbers: dict[str, int] = {}
     new = [_record(area) for area in areas]
     for sign in _SIGNS:
@@ -101,7 +101,7 @@ def _recognise(areas: list[Area], known: dict[int, AreaRecord]) -> dict[str, int
 
 
 def _follow_renames(sql: sqlite3.Connection, names: dict[str, str]) -> None:
-    """Read before any is written, since two areas may have swapped their names."""
+    """Gives arrivals their area's new name. All are read first, since two areas may have swapped names."""
     query = "SELECT ?, number FROM arrivals WHERE area = ?"
     rows = [row for old, new in names.items() if old != new for row in sql.execute(query, (new, old))]
     sql.executemany("UPDATE arrivals SET area = ? WHERE number = ?", rows)

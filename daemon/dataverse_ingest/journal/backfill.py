@@ -14,7 +14,7 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.label import Label, one_line, owner, read_label
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import SAVE_RESULT, Logbook, Result, state_of, title_of
+from dataverse_ingest.journal.logbook import SAVE_RESULT, DepositResult, Logbook, state_of, title_of
 from dataverse_ingest.journal.records import Arrival, JournalEntry
 
 _AT_ONCE = 500
@@ -49,8 +49,8 @@ def backfill(logbook: Logbook, areas: Mapping[str, Area], deposits: Iterable[str
                 sql.executemany(SAVE_RESULT, [each._replace(title=each.title or label.title) for each in results])
 
 
-def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[Result]:
-    """A deposit that was turned away before anything was sent has no entry, so the settings tell its repositories."""
+def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[DepositResult]:
+    """One for each repository. A deposit that never sent anything has no entries; its area names them then."""
     entries = {entry.destination: entry for entry in journal.entries(arrival.deposit)}
     names = [each.name for each in area.destinations] if area else []
     # The settings may have changed since.
@@ -65,16 +65,16 @@ def _results(journal: Journal, arrival: Arrival, area: Area | None) -> Iterator[
         yield result_of(journal, arrival, entries.get(name) or JournalEntry(arrival.deposit, name))
 
 
-def result_of(journal: Journal, arrival: Arrival, entry: JournalEntry) -> Result:
-    """As the records of its bags tell it."""
-    status = arrival.status if entry.status == "submitted" else entry.status
+def result_of(journal: Journal, arrival: Arrival, entry: JournalEntry) -> DepositResult:
+    """Rebuilds a deposit's result in one repository from the journal's records of its bags."""
     bags = []
     with suppress(zlib.error, msgspec.DecodeError):  # One damaged record must not keep the daemon from starting.
         bags = journal.bags(entry) if entry.pid else []
+    status = arrival.status if entry.status == "submitted" else entry.status
     last = next((bag for bag in reversed(bags) if bag.outcome), None)
     left = last.after if last else None
     titled = (each for bag in reversed(bags) for each in (bag.after, bag.before) if each)
-    return Result(
+    return DepositResult(
         deposit=arrival.deposit,
         destination=entry.destination,
         number=arrival.number,
@@ -90,8 +90,8 @@ def result_of(journal: Journal, arrival: Arrival, entry: JournalEntry) -> Result
     )
 
 
-def _label(logbook: Logbook, arrival: Arrival, result: Result) -> Label:
-    """The outbox may have been cleared, so it is asked only what the journal does not know."""
+def _label(logbook: Logbook, arrival: Arrival, result: DepositResult) -> Label:
+    """From the journal if it knows, and else from the deposit's folder, which may have been cleared away."""
     label = Label(result.title, None, printable(arrival.path))
     if arrival.folder and not label.title:
         label = read_label(Folder(Path(arrival.folder).parent, os.path.basename(arrival.folder)), arrival.path)

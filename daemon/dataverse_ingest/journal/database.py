@@ -73,7 +73,7 @@ class Database:
         self.path = state_dir / FILE
         self.is_stand_in = state_dir == Path(os.devnull)  # For an account that may not read the real one.
         self._only_reads, self._has_scratch = read_only, False
-        self._as_it_lies = brief and not self.path.with_name(f"{FILE}-wal").exists()
+        self._immutable = brief and not self.path.with_name(f"{FILE}-wal").exists()
         try:
             self._sql = self._open(read_only)
         except sqlite3.OperationalError as error:
@@ -164,5 +164,5 @@ class Database:
         return found
 
     def _connect(self, mode: str) -> sqlite3.Connection:
-        place = f"{self.path.absolute().as_uri()}?mode={mode}&immutable={int(self._as_it_lies and mode == 'ro')}"
+        place = f"{self.path.absolute().as_uri()}?mode={mode}&immutable={int(self._immutable and mode == 'ro')}"
         return sqlite3.connect(place, uri=True, isolation_level=None, timeout=10)

@@ -94,7 +94,7 @@ def _read(database: Database, number: int) -> tuple[dict[int, RemoteFile], int]:
 
 
 def _flipped(file: RemoteFile, released_up_to: int) -> RemoteFile:
-    """Publishing marks all new files as released. Stored as an exception to a rule by id, that changes none of them."""
+    """Inverts `released` up to a file id, so that a publication changes that one number and no stored file."""
     return replace(file, released=not file.released) if file.id <= released_up_to else file
 
 

@@ -1,4 +1,4 @@
-"""What the server cannot tell us, synced before the act; and the ledger of finished deposits."""
+"""Records each write before it is sent, so that a restart can go on; and keeps the finished deposits."""
 
 import zlib
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""The part of the journal that is for people: what each deposit waits for, and its story."""
+"""The tables that `status`, `list` and the status page show: arrivals, results and each deposit's events."""
 
 import json
 import os
@@ -22,7 +22,7 @@ SAVE_RESULT = """REPLACE INTO results SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9,
     WHERE NOT EXISTS (SELECT 1 FROM results WHERE deposit = ?1 AND destination = ?2 AND status = 'accepted')"""
 
 
-class Result(NamedTuple):
+class DepositResult(NamedTuple):
     """How a deposit ended in one repository."""
 
     deposit: str
@@ -76,8 +76,8 @@ class Logbook:
         title: str | None = self.database.value(query, pid)
         return title
 
-    def results(self, deposit: str) -> list[Result]:
-        return [Result(*row) for row in self.database.rows("SELECT * FROM results WHERE deposit = ?", deposit)]
+    def results(self, deposit: str) -> list[DepositResult]:
+        return [DepositResult(*row) for row in self.database.rows("SELECT * FROM results WHERE deposit = ?", deposit)]
 
     def passed_over(self) -> list[tuple[str, str]]:
         """What lies in an inbox and is no deposit, each with why and what to do."""
@@ -118,7 +118,7 @@ class Logbook:
     def set_title(self, number: int, title: str) -> None:
         self._try("UPDATE labels SET title = ?1 WHERE number = ?2 AND title IS NOT ?1", title, number)
 
-    def set_results(self, results: Iterable[Result]) -> None:
+    def set_results(self, results: Iterable[DepositResult]) -> None:
         with suppress(JournalUnavailable), self.database.transaction(durable=False) as sql:
             sql.executemany(SAVE_RESULT, results)
 
@@ -143,7 +143,7 @@ class Logbook:
         self.update(number, status="withdrawn", note="taken out of the inbox", ended=time.time(), running=0)
 
     def reset(self) -> None:
-        """Nothing runs or is paused when a daemon starts or has stopped."""
+        """Clears what held only while a daemon ran: pauses, passed-over paths and the mark of running."""
         self._try("DELETE FROM pauses")
         self._try("DELETE FROM passed_over")
         self._try("UPDATE arrivals SET running = 0, note = '' WHERE status = 'submitted' AND running")

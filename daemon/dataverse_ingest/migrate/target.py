@@ -1,16 +1,10 @@
 """The area that takes the deposits, where the settings can be read: its outbox, its checks and its Dataverse."""
 
-import itertools
-import os
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import msgspec
+from typing import NamedTuple
 
 from dataverse_ingest.assessment.dry_run import DryRun
 from dataverse_ingest.common.errors import Failed, SettingsError
@@ -18,14 +12,13 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.errors import NotFound
-from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.writing import write_file
 from dataverse_ingest.migrate.plan import Plan, other_id
 from dataverse_ingest.migrate.source import Entry, Head, phrase, read_entry, read_heads, read_version, search
 from dataverse_ingest.preserve.back.bags import timestamp, write_properties, write_tag_files
 from dataverse_ingest.preserve.dataset import Dataset, File
 from dataverse_ingest.preserve.records import checksums
-from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.spool.outbox import Outbox
 
 
 class Outcome(NamedTuple):
@@ -47,15 +40,6 @@ class Copy(NamedTuple):
 class Objections(NamedTuple):
     sure: list[str]
     likely: list[str]  # What only the server itself can judge.
-
-
-class _Place(msgspec.Struct, rename="camel"):
-    external_ids: list[str] = []
-
-
-class _Receipt(msgspec.Struct, rename="camel"):
-    repository_copy: _Place | None = None
-    problems: list[dict[str, Any]] = []
 
 
 class Target:
@@ -87,20 +71,14 @@ class Target:
             raise Failed(f"--keep-pid takes a superuser's token at the target, and {who}, is none")
 
     def outcome(self, batch: Path, deposit: str) -> Outcome | None:
-        """What the outbox shows, which may have been cleared. A deposit that came back lies there several times."""
-        found = [
-            (status == "accepted", folder.stat().st_ctime, status, folder)
-            for status, name in FOLDERS.items()
-            for folder in _numbered(self.area.outbox / batch / name / deposit)
-        ]
-        if not found:
+        """What the outbox shows, which may have been cleared."""
+        copies = Outbox(self.area.outbox).copies(batch, deposit)
+        last = max(copies, key=lambda each: (each.status == "accepted", each.path.stat().st_ctime), default=None)
+        if not last:
             return None
-        (*_, status, folder), receipt = max(found), _Receipt()
-        with suppress(OSError, msgspec.DecodeError):
-            receipt = msgspec.json.decode((folder / RECEIPT).read_bytes(), type=_Receipt)
-        pids = receipt.repository_copy.external_ids if receipt.repository_copy else []
-        problem = receipt.problems[0].get("message", "") if receipt.problems else "see its receipt"
-        return Outcome(status, folder, next(iter(pids), None), problem)
+        receipt = last.receipt()
+        problem = receipt.problems[0].message if receipt and receipt.problems else "see its receipt"
+        return Outcome(last.status, last.path, receipt.pid if receipt else None, problem)
 
     def find(self, pid: str) -> Copy | None:
         try:
@@ -159,9 +137,3 @@ class Target:
         fields = [field for block in version["metadataBlocks"].values() for field in block["fields"]]
         rows = [row for field in fields if field["typeName"] == "otherId" for row in field["value"]]
         return other_id(old) in [{name: part["value"] for name, part in row.items()} for row in rows]
-
-
-def _numbered(folder: Path) -> Iterator[Path]:
-    further = (folder.with_name(f"{folder.name}.{number}") for number in itertools.count(2))
-    yield from filter(os.path.lexists, [folder])
-    yield from itertools.takewhile(os.path.lexists, further)

@@ -36,7 +36,7 @@ _RESULTS = """SELECT results.deposit, results.pid, results.title, depositor, res
     WHERE results.ended >= ? ORDER BY results.ended DESC"""
 
 
-class Row(NamedTuple):
+class ListedDeposit(NamedTuple):
     id: str
     pid: str | None
     title: str | None
@@ -65,7 +65,7 @@ class Row(NamedTuple):
         return dict(zip(COLUMNS, self, strict=False)) | times
 
 
-COLUMNS = Row._fields[: Row._fields.index("number")]
+COLUMNS = ListedDeposit._fields[: ListedDeposit._fields.index("number")]
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Filter:
             raise ValueError(f"{quoted(status)} is no status; write one of: {', '.join(STATUSES)}")
         return cls(_start_of(since.strip()) if since.strip() else 0, word, area.strip(), search.strip())
 
-    def admits(self, row: Row) -> bool:
+    def admits(self, row: ListedDeposit) -> bool:
         return (
             self.status in ("", row.status, row.state, None if row.ended else "submitted")
             and self.area in ("", row.area)
@@ -92,7 +92,7 @@ class Filter:
             and (row.id.lower().startswith(self._text) or self.finds_by_name(row))
         )
 
-    def finds_by_name(self, row: Row) -> bool:
+    def finds_by_name(self, row: ListedDeposit) -> bool:
         """By anything but its id, whose digits would fit many a year or short word."""
         if self._pid and self._pid in ((row.pid or "").lower(), (row.updates or "").lower()):
             return True
@@ -108,7 +108,7 @@ class Filter:
         return (parse_pid(self.search) or "").lower()
 
 
-def rows(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival], wanted: Filter) -> Iterator[Row]:
+def rows(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival], wanted: Filter) -> Iterator[ListedDeposit]:
     """Those of the queue, and then those that have ended, the latest first."""
     listed = set()
     for row in _unfinished(book, areas, queue):
@@ -117,12 +117,12 @@ def rows(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival], wan
             if wanted.admits(row):
                 yield row
     for *values, path, updates in book.database.each_row(_RESULTS, wanted.since):
-        row = Row._make((*values, os.fsdecode(path), updates))
+        row = ListedDeposit._make((*values, os.fsdecode(path), updates))
         if (row.id, row.repository) not in listed and wanted.admits(row):
             yield row
 
 
-def write_csv(found: Iterable[Row], stream: TextIO) -> None:
+def write_csv(found: Iterable[ListedDeposit], stream: TextIO) -> None:
     """The stream must encode as UTF-8 and leave line ends alone."""
     stream.write("\ufeff")  # Without this mark, Excel reads the system's code page.
     table = csv.writer(stream)
@@ -139,7 +139,7 @@ def _cell(value: Any) -> Any:
     return _FORMULA.sub("'", text) if ";" in text or not text[:1].isalnum() else text
 
 
-def _unfinished(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival]) -> Iterator[Row]:
+def _unfinished(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival]) -> Iterator[ListedDeposit]:
     journal = Journal(book.database)
     for each in queue:
         accepted = {result.destination for result in book.results(each.deposit) if result.status == "accepted"}
@@ -148,7 +148,7 @@ def _unfinished(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arriva
             if (name := destination.name) in accepted:  # It has been dropped again, which changes nothing.
                 continue
             entry = entries.get(name) or JournalEntry(each.deposit, name)
-            row = Row._make([None] * len(Row._fields))._replace(
+            row = ListedDeposit._make([None] * len(ListedDeposit._fields))._replace(
                 id=each.deposit, pid=entry.pid, status="running" if each.running else "waiting", repository=name
             )
             row = row._replace(**{key: getattr(each, key) for key in _OF_ARRIVAL})

@@ -14,7 +14,7 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook, Result
+from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, DepositResult, Logbook
 from dataverse_ingest.journal.records import Arrival, JournalEntry
 from dataverse_ingest.spool.outbox import FOLDERS
 
@@ -80,7 +80,7 @@ class Overview(Logbook):
     def stays(self, deposit: str) -> list[Arrival]:
         return self.arrivals("deposit = ? ORDER BY number", deposit)
 
-    def results_of(self, arrival: Arrival) -> list[Result]:
+    def results_of(self, arrival: Arrival) -> list[DepositResult]:
         """A copy of an accepted deposit shares its results only if it was accepted too."""
         found = self.results(arrival.deposit) if arrival.ended else []
         shares = arrival.status == "accepted" or any(each.number == arrival.number for each in found)

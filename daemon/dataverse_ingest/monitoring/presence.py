@@ -1,4 +1,4 @@
-"""Tells whether a daemon runs. Trying its real locks instead could make one that is starting refuse."""
+"""Tells whether a daemon runs. It has a lock of its own: testing the inbox's could stop a daemon that starts."""
 
 import fcntl
 import os
@@ -11,7 +11,7 @@ _FILE = "running"
 
 @contextmanager
 def present(state_dir: Path) -> Iterator[None]:
-    """For the daemon that holds the state folder. It waits for the moment that a look takes."""
+    """The daemon holds this while it runs. It may wait briefly for a command that is testing the lock."""
     with (state_dir / _FILE).open("ab") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         yield

@@ -1,6 +1,6 @@
 """Lets a command under sudo act as the service's account, after it has read the tokens as root.
 
-Root is no stand-in for that account: an NFS server takes it for nobody, and what it makes the service may not change.
+Staying root would not do: NFS servers treat root as `nobody`, and the service cannot change files that root made.
 """
 
 import ctypes
@@ -20,7 +20,7 @@ NAME = "dataverse-ingest"  # As in the units.
 _CAPABILITY_VERSION, _DAC_READ_SEARCH = 0x20080522, 1 << 2
 
 
-class Account(NamedTuple):
+class UnixAccount(NamedTuple):
     user: int
     group: int
     groups: list[int]
@@ -39,7 +39,7 @@ def as_service(settings: Settings, *, to_run: bool = False) -> Iterator[None]:
             holder.kept_token = holder.token()
     users, groups, others, umask = os.getresuid(), os.getresgid(), os.getgroups(), os.umask(0o007)
     try:
-        _become(account)
+        _switch_to(account)
     except OSError:  # A container's root may lack the right, and then stays what it is.
         _return_to(users, groups, others)
     try:
@@ -49,7 +49,7 @@ def as_service(settings: Settings, *, to_run: bool = False) -> Iterator[None]:
         os.umask(umask)
 
 
-def service_account(settings: Settings, *, to_run: bool = False) -> Account | None:
+def service_account(settings: Settings, *, to_run: bool = False) -> UnixAccount | None:
     """The journal's owner, or before the first start the account that is likely to make it. None stands for root.
 
     Whoever starts the daemon as root may mean just that, so `to_run` takes no account on a guess.
@@ -58,7 +58,7 @@ def service_account(settings: Settings, *, to_run: bool = False) -> Account | No
     folder, shipped = _stat(settings.state_dir), _account(NAME)
     if journal := _stat(settings.state_dir / FILE):
         # An account without a name, as in a container, has no list of groups. It has been let into the inboxes.
-        nameless = Account(journal.st_uid, journal.st_gid, [each.st_gid for each in inboxes])
+        nameless = UnixAccount(journal.st_uid, journal.st_gid, [each.st_gid for each in inboxes])
         return (_account(journal.st_uid) or (None if to_run else nameless)) if journal.st_uid else None
     if folder and folder.st_uid:
         owner = _account(folder.st_uid)
@@ -69,12 +69,12 @@ def service_account(settings: Settings, *, to_run: bool = False) -> Account | No
     return shipped if its_inbox or settings.state_dir.parent == STATE_DIRECTORIES else None
 
 
-def _account(who: str | int) -> Account | None:
+def _account(who: str | int) -> UnixAccount | None:
     try:
         found = pwd.getpwnam(who) if isinstance(who, str) else pwd.getpwuid(who)
     except KeyError:
         return None
-    return Account(found.pw_uid, found.pw_gid, os.getgrouplist(found.pw_name, found.pw_gid))
+    return UnixAccount(found.pw_uid, found.pw_gid, os.getgrouplist(found.pw_name, found.pw_gid))
 
 
 def _stat(path: Path) -> os.stat_result | None:
@@ -83,7 +83,7 @@ def _stat(path: Path) -> os.stat_result | None:
     return None
 
 
-def _become(account: Account) -> None:
+def _switch_to(account: UnixAccount) -> None:
     os.setgroups(account.groups)
     os.setresgid(account.group, account.group, -1)
     os.setresuid(account.user, account.user, 0)

@@ -13,7 +13,7 @@ from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.common.units import local_moment, volume
 from dataverse_ingest.config import Settings
 from dataverse_ingest.journal.backfill import backfill
-from dataverse_ingest.monitoring.listing import Filter, Row, rows
+from dataverse_ingest.monitoring.listing import Filter, ListedDeposit, rows
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.operate.inboxes import in_inboxes, label_all
@@ -22,7 +22,7 @@ _HEADINGS = ["id", "pid", "status", "version", "files", "size", "date", "deposit
 
 
 @contextmanager
-def listing(settings: Settings, wanted: Filter) -> Iterator[Iterator[Row]]:
+def listing(settings: Settings, wanted: Filter) -> Iterator[Iterator[ListedDeposit]]:
     """The rows are read as they are asked for."""
     with overview(settings.state_dir) as book:
         if wanted.area and wanted.area not in settings.areas and not book.knows_area(wanted.area):
@@ -33,7 +33,7 @@ def listing(settings: Settings, wanted: Filter) -> Iterator[Iterator[Row]]:
         yield rows(book, settings.areas, queue, wanted)
 
 
-def as_table(found: Iterable[Row]) -> list[str]:
+def as_table(found: Iterable[ListedDeposit]) -> list[str]:
     cells = [
         [
             *(printable(row.id), row.pid or "-", row.status_in_words, row.version or "-"),
@@ -45,7 +45,7 @@ def as_table(found: Iterable[Row]) -> list[str]:
     return table([_HEADINGS, *cells]) if cells else ["No deposits found."]
 
 
-def write_json(found: Iterable[Row], stream: BinaryIO) -> None:
+def write_json(found: Iterable[ListedDeposit], stream: BinaryIO) -> None:
     """A list with one row on each line."""
     stream.write(b"[")
     for comma, row in zip(itertools.chain([b""], itertools.repeat(b",")), found, strict=False):

@@ -4,7 +4,7 @@ import os
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import Failed
@@ -13,16 +13,14 @@ from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.deposit.deposit import deposit_id
-from dataverse_ingest.deposit.folder_record import read_record
 from dataverse_ingest.monitoring.overview import Overview, id_of, one_id, overview
-from dataverse_ingest.spool import inbox
-from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
+from dataverse_ingest.spool.outbox import Delivered, Outbox, free_place, move
 from dataverse_ingest.spool.sharing import share, umask_of
 
 
-class _Place(NamedTuple):
+class _FailedDeposit(NamedTuple):
     area: Area
-    path: PurePath  # From the outbox.
+    folder: Delivered
 
 
 def retry(settings: Settings, typed_ids: Sequence[str]) -> Answer:
@@ -44,20 +42,19 @@ def retry(settings: Settings, typed_ids: Sequence[str]) -> Answer:
     return Answer(results, lines or ["No deposit has failed."], int(any(each["problem"] for each in results)))
 
 
-def _failed(settings: Settings) -> dict[str, list[_Place]]:
-    """The outboxes say which, so that those of the Java service or of a lost journal count too."""
-    failed: dict[str, list[_Place]] = {}
+def _failed(settings: Settings) -> dict[str, list[_FailedDeposit]]:
+    """Read from the outboxes, since the journal may be lost, and does not know the Java service's deposits."""
+    failed: dict[str, list[_FailedDeposit]] = {}
     for area in settings.areas.values():
         with suppress(FileNotFoundError):
-            for path in sorted((found := inbox.scan(area.outbox, folders=area.folders)).deposits):
-                if os.path.basename(os.path.dirname(path)) == FOLDERS["failed"]:
-                    recorded = read_record(Folder(area.outbox, path)).id if path in found.plain else None
-                    failed.setdefault(recorded or id_of(path), []).append(_Place(area, PurePath(path)))
+            for each in Outbox(area.outbox).deposits():
+                if each.status == "failed" and (area.folders or not each.is_plain):
+                    failed.setdefault(each.id, []).append(_FailedDeposit(area, each))
     return failed
 
 
-def _meant(settings: Settings, book: Overview, typed: str, failed: dict[str, list[_Place]]) -> str:
-    named = {each for each, places in failed.items() if any(place.path.name == id_of(typed) for place in places)}
+def _meant(settings: Settings, book: Overview, typed: str, failed: dict[str, list[_FailedDeposit]]) -> str:
+    named = {each for each, places in failed.items() if any(place.folder.path.name == id_of(typed) for place in places)}
     if len(named) > 1:
         raise Failed(f"is the name of several failed folders; give one of their ids: {', '.join(sorted(named))}")
     known = next(reversed(book.named(typed)), None)  # A whole name counts before the start of an id.
@@ -77,19 +74,19 @@ def _meant(settings: Settings, book: Overview, typed: str, failed: dict[str, lis
     raise Failed("is in no failed/ folder; move it into the inbox from where it is now")
 
 
-def _choose(places: list[_Place], book: Overview, deposit: str) -> _Place:
+def _choose(places: list[_FailedDeposit], book: Overview, deposit: str) -> _FailedDeposit:
     """Of several copies, the one that failed last. Areas may share an outbox, and only the journal tells them apart."""
     for stay in reversed(book.stays(deposit)):
         for place in places:
-            if (place.area.name, str(place.area.outbox / place.path)) == (stay.area, stay.folder):
+            if (place.area.name, str(place.folder.path)) == (stay.area, stay.folder):
                 return place
     if len({place.area.name for place in places}) > 1:
         raise Failed("lies in an outbox of several areas, and the journal does not say whose it is; move it yourself")
     return places[-1]
 
 
-def _put_back(place: _Place) -> Path:
-    area, batch, name = place.area, place.path.parent.parent, place.path.name
+def _put_back(place: _FailedDeposit) -> Path:
+    area, batch, name = place.area, place.folder.batch, place.folder.path.name
     new_batches = [each for each in (batch, *batch.parents) if not os.path.lexists(area.inbox / each)]
     with umask_of(area.inbox):
         target = free_place(area.inbox, "/".join(batch.parts), name)
@@ -97,5 +94,5 @@ def _put_back(place: _Place) -> Path:
         raise Failed(f"is left in failed/, since {target.path.parent} holds a deposit of that name; let that one end")
     for each in new_batches:
         share(Folder(area.inbox, str(each)))
-    move(Folder(area.outbox, str(place.path)), target)
+    move(place.folder, target)
     return target.path

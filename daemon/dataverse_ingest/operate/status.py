@@ -16,7 +16,7 @@ from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import AWAITS_SUBMIT
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.monitoring.listing import Filter, Row, rows
+from dataverse_ingest.monitoring.listing import Filter, ListedDeposit, rows
 from dataverse_ingest.monitoring.overview import Overview, described, entries_of, id_of, one_id, overview
 from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.operate.inboxes import in_inboxes, label_all
@@ -88,7 +88,7 @@ def story(settings: Settings, typed: str) -> Answer:
     return Answer(data, list(_story_lines(data)))
 
 
-def _meant(settings: Settings, book: Overview, queue: list[Arrival], typed: str) -> str | list[Row]:
+def _meant(settings: Settings, book: Overview, queue: list[Arrival], typed: str) -> str | list[ListedDeposit]:
     """The id of the one deposit that fits, or the rows of the several that do."""
     known = [*book.ids(id_of(typed)), *book.ids(id_of(typed).lower()), *(each.deposit for each in queue)]
     by_id, ambiguity = None, None
@@ -110,7 +110,7 @@ def _meant(settings: Settings, book: Overview, queue: list[Arrival], typed: str)
     raise ambiguity or Failed(f"no deposit {quoted(typed)} is in an inbox or in the journal; {advice}")
 
 
-def _matches(typed: str, found: list[Row]) -> Answer:
+def _matches(typed: str, found: list[ListedDeposit]) -> Answer:
     lines = [f"{counted(len({row.id for row in found}), 'deposit')} fit {quoted(typed)}; give an id for its story.", ""]
     lines += as_table(found[:_MOST_LINES])
     if len(found) > _MOST_LINES:

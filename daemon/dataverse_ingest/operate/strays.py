@@ -1,4 +1,4 @@
-"""Finds what a lost request left that took effect later than `late_answer` allows for."""
+"""Finds stray datasets and drafts: those made by an unanswered request that took effect after `late_answer`."""
 
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
@@ -19,7 +19,7 @@ _TWIN_SECONDS = 60  # A twin is made after ours, or too shortly before it to hav
 
 
 class Strays:
-    """For one repository. What a curator could have meant is left alone."""
+    """Searches one repository. A change that a curator may have made on purpose is not reported."""
 
     def __init__(self, dataverse: Dataverse, journal: Journal) -> None:
         self.dataverse, self.journal = dataverse, journal
@@ -37,7 +37,7 @@ class Strays:
         return found
 
     def _is_last(self, entry: JournalEntry, last: Version) -> bool:
-        """Otherwise the draft is the work of a later deposit."""
+        """Whether no later deposit has worked on the dataset, and so could have made the draft."""
         query = "SELECT 1 FROM work WHERE pid = ? AND destination = ? AND status != 'accepted'"
         if self.journal.database.value(query, entry.pid, entry.destination):
             return False

@@ -14,9 +14,9 @@ from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.scheduler.delivery import Delivery
 from dataverse_ingest.scheduler.previews import renew_previews, report_preview
 from dataverse_ingest.scheduler.queue import Queue
-from dataverse_ingest.scheduler.receipt import aggregated_status
 from dataverse_ingest.spool.access import obstacle
 from dataverse_ingest.spool.plain_submission import PlainSubmission
+from dataverse_ingest.spool.receipt import aggregated_status
 from dataverse_ingest.spool.submission import Submission
 
 _RETRY_SECONDS = 2

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.client import Dataverse
@@ -16,10 +16,14 @@ from dataverse_ingest.deposit.folder_record import read_record, write_record
 from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.deposit.properties import Properties, update_properties
 from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.journal.backfill import result_of
+from dataverse_ingest.journal.logbook import DepositResult
+from dataverse_ingest.journal.records import JournalEntry
 from dataverse_ingest.scheduler.queue import Queue
-from dataverse_ingest.scheduler.receipt import provenance, receipt, results
+from dataverse_ingest.scheduler.receipt import provenance, repository_record
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
 from dataverse_ingest.spool.plain_submission import PlainSubmission
+from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord, aggregated_status
 from dataverse_ingest.spool.report import outcome_lines, write_report
 from dataverse_ingest.spool.submission import Submission
 
@@ -45,13 +49,17 @@ class Delivery:
         except OSError:
             self.properties = Properties()
         self.label = queue.logbook.label(submission.number) or read_label(self.folder, submission.path)
-        self.receipt = receipt(submission, outcomes, self.properties, self.label, queue.journal, servers)
-        self.records: list[dict[str, Any]] = self.receipt.get("deposits") or [self.receipt]
-        self.status: str = self.receipt["aggregatedDepositStatus"]
+        records = [
+            repository_record(submission, to, outcomes.get(to.name), self.label, queue.journal, servers[to.repository])
+            for to in submission.area.destinations
+        ]
+        self.status = aggregated_status(each.deposit_status for each in records)
+        whole: dict[str, Any] = {"status": self.status, "depositor": self.label.depositor, "source": self.label.source}
+        whole |= asdict(records[0]) | ({"deposits": records} if records[1:] else {})
+        self.receipt = Receipt(**whole, provenance=provenance(self.properties))
 
     def write_receipt(self) -> None:
-        content = msgspec.json.format(msgspec.json.encode(self.receipt), indent=2) + b"\n"
-        self.submission.records().write(RECEIPT, content)
+        self.submission.records().write(RECEIPT, msgspec.json.format(msgspec.json.encode(self.receipt)) + b"\n")
 
     def complete(self) -> None:
         submission, queue, area = self.submission, self.queue, self.submission.area
@@ -68,10 +76,10 @@ class Delivery:
         area.outbox.mkdir(exist_ok=True)
         place = free_place(area.outbox, f"{batch}/{FOLDERS[self.status]}", name)
         queue.holds.note_folder(submission, place.path)
-        link = (self.receipt["repositoryCopy"] or {}).get("accessUrl")
+        link, label = self.receipt.url, self.label._replace(title=self.receipt.title)
         queue.logbook.update(submission.number, folder=str(place.path), pid=pid, link=link, note=description)
-        queue.logbook.set_label(submission.number, self.label._replace(title=self.receipt["title"]))
-        queue.logbook.set_results(results(submission, self.records))
+        queue.logbook.set_label(submission.number, label)
+        queue.logbook.set_results(map(self._result, self.receipt.records))
         move(self.folder, place)
         submission.delivered = place.path, pid
         queue.remove(submission)
@@ -82,12 +90,19 @@ class Delivery:
             _LEVELS[self.status],
             area=area.name,
             pid=pid,
-            **{key: self.receipt[key] for key in self.label._fields},
+            **label._asdict(),
             folder=str(place.path),
-            problems=self._findings(problems=True)[:20] or None,
-            warnings=self._findings(problems=False)[:20] or None,
+            problems=self.receipt.lines("problem")[:20] or None,
+            warnings=self.receipt.lines("warning")[:20] or None,
             provenance=provenance(self.properties) or None,
         )
+
+    def _result(self, record: RepositoryRecord) -> DepositResult:
+        """What the logbook keeps of a receipt's record."""
+        (arrival,) = self.queue.logbook.arrivals("number = ?", self.submission.number)
+        entry = JournalEntry(record.submission, record.destination, record.deposit_status, pid=record.pid)
+        result = result_of(self.queue.journal, arrival, entry)
+        return result._replace(link=record.url, title=record.title, ended=time.time())
 
     def _write_report(self) -> None:
         plain = isinstance(self.submission, PlainSubmission)
@@ -99,12 +114,11 @@ class Delivery:
             write_report(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))
 
     def _properties(self, pid: str | None, description: str) -> dict[str, str]:
-        label = self.status.upper()
-        if self.status == "accepted" and all(r["repositoryCopy"]["copyStatus"] == "complete" for r in self.records):
-            label = "PUBLISHED"
+        copies = [record.repository_copy for record in self.receipt.records]
+        label = "PUBLISHED" if all(copy and copy.copy_status == "complete" for copy in copies) else self.status.upper()
         values = {"state.label": label, "state.description": description}
         # A folder that only named a dataset must not pass for its maker, when it is mended or copied.
-        if pid and (self.receipt["repositoryCopy"] or not isinstance(self.submission, PlainSubmission)):
+        if pid and (self.receipt.pid or not isinstance(self.submission, PlainSubmission)):
             values["identifier.doi"] = pid.removeprefix("doi:")
         if self.status == "accepted" and (urn := self.outcomes[self.submission.area.destinations[0].name].urn):
             values["identifier.urn"] = urn
@@ -112,18 +126,7 @@ class Delivery:
 
     def _description(self) -> str:
         if self.status == "accepted":
-            return _SENTENCES.get(self.receipt["versions"][-1]["state"], "The dataset is published")
-        problems = self._findings(problems=True)
-        more = (
-            [f"... and {len(problems) - _MOST_PROBLEMS:,} more in {RECEIPT}"] if len(problems) > _MOST_PROBLEMS else []
-        )
+            return _SENTENCES.get(self.receipt.versions[-1].state, "The dataset is published")
+        problems = self.receipt.lines("problem")
+        more = [f"... and {len(rest):,} more in {RECEIPT}"] if (rest := problems[_MOST_PROBLEMS:]) else []
         return "\n".join(problems[:_MOST_PROBLEMS] + more)
-
-    def _findings(self, *, problems: bool) -> list[str]:
-        """The problems or the warnings, as lines. One that not all repositories have starts with their names."""
-        found: dict[str, list[str]] = {}
-        for name, outcome in self.outcomes.items():
-            for finding in outcome.problems if problems else outcome.warnings:
-                found.setdefault(str(finding), []).append(name)
-        everywhere = len(self.outcomes)
-        return [text if len(names) == everywhere else f"{', '.join(names)}: {text}" for text, names in found.items()]

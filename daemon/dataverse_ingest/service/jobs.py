@@ -27,7 +27,7 @@ class BadRequest(IngestError):
 
 
 @dataclass(eq=False)
-class Job:
+class IngestJob:
     """One request to ingest or convert a batch, or a single deposit."""
 
     area: Area
@@ -74,17 +74,17 @@ class Jobs:
 
     def __init__(self, settings: Settings, scan_soon: Callable[[], None]) -> None:
         self.settings, self._scan_soon = settings, scan_soon
-        self._all: list[Job] = []
-        self._running: list[Job] = []
+        self._all: list[IngestJob] = []
+        self._running: list[IngestJob] = []
         self._conversions: set[asyncio.Task[None]] = set()
 
     # For requests
 
-    def submit(self, path: str, *, single: bool, only_convert: bool, continue_batch: bool) -> Job:
+    def submit(self, path: str, *, single: bool, only_convert: bool, continue_batch: bool) -> IngestJob:
         area, relative = self._locate(path)
         if not os.path.isdir(area.inbox / relative):
             raise BadRequest(f"there is no folder {quoted(path)}")
-        job = Job(area, relative, single, only_convert, continue_batch)
+        job = IngestJob(area, relative, single, only_convert, continue_batch)
         same = [each for each in self._all if (each.area.inbox, each.path) == (area.inbox, relative)]
         if not all(each.ended for each in same):
             raise BadRequest(f"a job for {quoted(path)} is still pending or running; wait for it, or cancel it")
@@ -94,7 +94,7 @@ class Jobs:
         self._scan_soon()
         return job
 
-    def find(self, path: str | None) -> list[Job]:
+    def find(self, path: str | None) -> list[IngestJob]:
         """The path is from an inbox, or absolute."""
         if path is None:
             return self._all
@@ -108,7 +108,7 @@ class Jobs:
             raise BadRequest(f"there is no job for {quoted(path)}; GET /ingest lists them")
         return found
 
-    def cancel(self, path: str | None) -> list[Job]:
+    def cancel(self, path: str | None) -> list[IngestJob]:
         jobs = [job for job in self.find(path) if path is not None or not job.ended]
         for job in jobs:
             job.cancelled = True
@@ -169,7 +169,7 @@ class Jobs:
                 job.message = f"Import job running: {job.tally()}"
         self._running = [job for job in self._running if not job.ended]
 
-    def _begin(self, job: Job, scheduler: Scheduler) -> None:
+    def _begin(self, job: IngestJob, scheduler: Scheduler) -> None:
         scheduler.queue.waiting.changed.update(filter(job.covers, scheduler.queue.waiting.folders))  # For a fresh look.
         paths = [each.path for each in scheduler.queue.others(None) if job.covers(each)]
         if job.cancelled:
@@ -185,7 +185,7 @@ class Jobs:
                 self._running.append(job)
 
 
-def _obstacle(job: Job, paths: list[str], scheduler: Scheduler) -> str | None:
+def _obstacle(job: IngestJob, paths: list[str], scheduler: Scheduler) -> str | None:
     area = job.area
     if area.name in scheduler.queue.unavailable:
         return f"The inbox {area.inbox} cannot be read"
@@ -200,13 +200,13 @@ def _obstacle(job: Job, paths: list[str], scheduler: Scheduler) -> str | None:
     return None
 
 
-def _at_a_standstill(scheduler: Scheduler, job: Job) -> bool:
-    """Whether all that the job has left waits for a deposit that failed, or that no one has asked for."""
+def _at_a_standstill(scheduler: Scheduler, job: IngestJob) -> bool:
+    """Whether all that the job has left waits for a deposit that failed, or that no job covers."""
     unready = any(waits_for != "access" or job.has(each) for each, waits_for in scheduler.queue.unready.items())
     return not (scheduler.begun() or unready or scheduler.paused or scheduler.hindered or scheduler.has_work_soon())
 
 
-async def _convert(job: Job, paths: list[str], settings: Settings) -> None:
+async def _convert(job: IngestJob, paths: list[str], settings: Settings) -> None:
     """Converts a job's DANS bags into the outbox, beside the scheduler and on connections of its own."""
     area, first_problem = job.area, ""
     try:

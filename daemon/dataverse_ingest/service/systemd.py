@@ -14,7 +14,7 @@ class Systemd:
     """Sends systemd the service's state, and feeds its watchdog while the main loop is alive."""
 
     def __init__(self, alive_until: Callable[[], float], *, silent: bool = False) -> None:
-        """Up to the moment that `alive_until` tells, silence from the main loop is no sign that it hangs."""
+        """`alive_until` returns the time by which the main loop must report again, or count as hung."""
         address = "" if silent else os.environ.get("NOTIFY_SOCKET", "")
         self._address = f"\0{address[1:]}" if address.startswith("@") else address
         self._status = ""

@@ -11,14 +11,13 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.sheets.ledger import SheetEntry
 from dataverse_ingest.spool.inbox import Scan, scan
-from dataverse_ingest.spool.outbox import FOLDERS
+from dataverse_ingest.spool.outbox import Delivered, Outbox
 
 BATCH_PREFIX = "sheet-"
 ENTRY_KEY = "sheet.entry"  # Each deposit has its own entry of the ledger in deposit.properties.
@@ -40,10 +39,13 @@ class DepositOutcomes:
             found = scan(inbox)  # First, so that a deposit that is moving is seen twice rather than never.
         self._batches = {os.path.basename(each) for each in found.batches}
         self._waiting = {deposit_id(os.path.basename(path)): Folder(inbox, path) for path in found.deposits}
-        self._delivered: dict[str | None, list[Folder]] = defaultdict(list)
+        self._delivered: dict[str, list[Delivered]] = defaultdict(list)
         self._sees_outbox = False
         if area:
-            self._list(area.outbox)
+            with suppress(OSError):
+                for each in (outbox := Outbox(area.outbox)).deposits():
+                    self._delivered[each.id].append(each)
+                self._sees_outbox = not any(BATCH_PREFIX in path for path in outbox.unreadable)
 
     def of(self, deposit: uuid.UUID, batch: str | None = None) -> DepositOutcome:
         """`batch` is the last batch that held the deposit. Rejections in earlier batches are ignored."""
@@ -51,7 +53,7 @@ class DepositOutcomes:
         entries = self._journal.entries(name)
         if entries and all(entry.status == "accepted" for entry in entries):
             return DepositOutcome("accepted", entries[0].pid)
-        if processed := self._copy(name, "processed"):
+        if processed := self._copy(name, "accepted"):
             return _recorded_outcome(processed, "accepted")
         if name in self._waiting:
             return DepositOutcome("waiting")
@@ -80,31 +82,15 @@ class DepositOutcomes:
                     if str(entry.deposit) == name:
                         yield entry
 
-    def _list(self, outbox: Path) -> None:
-        unreadable: list[OSError] = []
-        for folder, names, _ in os.walk(outbox, onerror=unreadable.append):
-            if folder != str(outbox) and os.path.basename(folder) in FOLDERS.values():
-                for name in names:
-                    self._delivered[deposit_id(name)].append(
-                        Folder(outbox, os.path.relpath(f"{folder}/{name}", outbox))
-                    )
-                names.clear()
-        self._sees_outbox = not any(
-            each.filename == str(outbox) or BATCH_PREFIX in each.filename for each in unreadable
-        )
-
-    def _copy(self, name: str, where: str, batch: str | None = None) -> Folder | None:
-        copies = (each for each in self._delivered.get(name, ()) if each.path.parent.name == where)
-        return next((each for each in copies if not batch or batch in each.relative.split("/")), None)
+    def _copy(self, name: str, status: str, batch: str | None = None) -> Delivered | None:
+        copies = (each for each in self._delivered.get(name, ()) if each.status == status)
+        return next((each for each in copies if not batch or batch in each.batch.parts), None)
 
 
-def _recorded_outcome(copy: Folder, state: Literal["accepted", "rejected", "failed"]) -> DepositOutcome:
-    with suppress(OSError):
-        properties = _properties(copy)
-        named = properties.get("identifier.doi") or ""
-        reason = "" if state == "accepted" else (properties.get("state.description") or "").partition("\n")[0]
-        return DepositOutcome(state, parse_pid(named) if state == "accepted" else None, reason)
-    return DepositOutcome(state)
+def _recorded_outcome(copy: Delivered, state: Literal["accepted", "rejected", "failed"]) -> DepositOutcome:
+    if not (receipt := copy.receipt()):
+        return DepositOutcome(state)
+    return DepositOutcome(state, receipt.pid if state == "accepted" else None, next(iter(receipt.lines("problem")), ""))
 
 
 def _properties(deposit: Folder) -> Properties:

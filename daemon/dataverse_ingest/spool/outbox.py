@@ -1,17 +1,72 @@
-"""Moves deposits by renaming them, so that `ls` shows the truth."""
+"""The outbox: moving deposits into it, by renaming so that `ls` shows the truth, and finding them there."""
 
 import errno
 import itertools
 import os
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
-from dataverse_ingest.common.errors import SettingsError
+from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import UUID, deposit_id
+from dataverse_ingest.deposit.folder_record import read_record
+from dataverse_ingest.spool.inbox import scan
+from dataverse_ingest.spool.receipt import Receipt, parse_receipt, receipt_in
 
 FOLDERS = {"accepted": "processed", "rejected": "rejected", "failed": "failed"}
+STATUS_OF_FOLDER = {name: status for status, name in FOLDERS.items()}
+_RECEIPT_BYTES = 1 << 30
+
+
+class Delivered(Folder):
+    """A deposit in an outbox, at <batch>/<processed, rejected or failed>/<name>."""
+
+    is_plain = False
+
+    @property
+    def status(self) -> str:
+        return STATUS_OF_FOLDER[self.path.parent.name]
+
+    @property
+    def batch(self) -> PurePath:
+        return PurePath(self.relative).parent.parent
+
+    @property
+    def id(self) -> str:
+        name = os.fsencode(self.path.name).decode(errors="replace")
+        return (self.is_plain and read_record(self).id) or deposit_id(name) or name
+
+    def receipt(self) -> Receipt | None:
+        """None if it has none that can be read, as those of the Java service."""
+        with suppress(OSError, Failed):
+            return parse_receipt(self.peek(receipt_in(self.path), _RECEIPT_BYTES) or b"", self.path)
+        return None
+
+
+class Outbox:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.unreadable: list[str] = []  # The folders that `deposits` could not list.
+
+    def deposits(self) -> Iterator[Delivered]:
+        """All, in the order of their paths. Raises OSError if the outbox itself cannot be read."""
+        found = scan(self.path, folders=True)
+        self.unreadable = [path for path, why in found.passed_over.items() if why.startswith("cannot be read")]
+        for path in sorted(found.deposits):
+            if PurePath(path).parent.name in STATUS_OF_FOLDER:
+                deposit = Delivered(self.path, path)
+                deposit.is_plain = path in found.plain
+                yield deposit
+
+    def copies(self, batch: PurePath, deposit: str) -> Iterator[Delivered]:
+        """Of one deposit of bags, without listing the outbox. One that came back lies there several times."""
+        for folder in FOLDERS.values():
+            first = str(self.path / batch / folder / deposit)
+            further = itertools.takewhile(os.path.lexists, (f"{first}.{number}" for number in itertools.count(2)))
+            for path in (*filter(os.path.lexists, [first]), *further):
+                yield Delivered(self.path, os.path.relpath(path, self.path))
 
 
 def check_folders(area: Area) -> None:

@@ -3,12 +3,13 @@
 import datetime
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.deposit.plain import REPORT
+from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord
 
 _WIDTH = 100
 _MOST_FINDINGS = 200
@@ -81,40 +82,37 @@ def outage_lines(name: str, *, submitted: bool) -> Iterator[str]:
     yield from _text(f"Dataverse cannot be used just now, so this folder must wait. {then} when Dataverse is back.")
 
 
-def outcome_lines(name: str, receipt: Mapping[str, Any], *, plain: bool) -> Iterator[str]:
-    records, status = receipt.get("deposits") or [receipt], receipt["aggregatedDepositStatus"]
+def outcome_lines(name: str, receipt: Receipt, *, plain: bool) -> Iterator[str]:
+    status = receipt.status
     if status == "accepted":
-        word, sentence = _STATES.get(receipt["versions"][-1]["state"], ("PUBLISHED", "The dataset is published."))
+        word, sentence = _STATES.get(receipt.versions[-1].state, ("PUBLISHED", "The dataset is published."))
     elif status == "rejected":
         word, sentence = "REJECTED", _RESUBMIT_FOLDER if plain else _RESUBMIT_BAG
     else:
         word = "FAILED"
         sentence = "Show this report to the archive, which can mend the cause and then have the deposit go on."
     yield from (*_heading(word, name), *_text(sentence))
-    yield from _findings("problem", [Finding.from_json(each) for record in records for each in record["problems"]])
-    for record in records:
-        yield from _dataset(record, named=len(records) > 1)
+    yield from _findings("problem", receipt.problems)
+    for record in receipt.records:
+        yield from _dataset(record, named=len(receipt.records) > 1)
     if plain and status == "accepted":
-        pid = receipt["repositoryCopy"]["externalIds"][0]
         yield from ("", "For a new version, copy this folder, delete submit, and have this line in dataset.yml:")
-        yield f"updates: {pid}"
-    yield from _findings("warning", [Finding.from_json(each) for record in records for each in record["warnings"]])
-    yield from ("", f"Deposit id: {receipt['submission']}")
+        yield f"updates: {receipt.pid}"
+    yield from _findings("warning", receipt.warnings)
+    yield from ("", f"Deposit id: {receipt.id}")
 
 
-def _dataset(record: Mapping[str, Any], *, named: bool) -> Iterator[str]:
-    if not (copy := record["repositoryCopy"]):
+def _dataset(record: RepositoryRecord, *, named: bool) -> Iterator[str]:
+    if not (pid := record.pid):
         return
-    pid: str = copy["externalIds"][0]
-    yield from ["", f"In {record['repository']}, collection {record['collection']}:"] if named else [""]
-    if record["depositStatus"] != "accepted":
+    yield from ["", f"In {record.repository}, collection {record.collection}:"] if named else [""]
+    if record.deposit_status != "accepted":
         yield from _text(f"Work on {pid} has begun, and goes on when this folder is back in the inbox.")
         return
-    last = record["versions"][-1]
-    scheme, _, rest = pid.partition(":")
+    last, (scheme, _, rest) = record.versions[-1], pid.partition(":")
     links = {"doi": ("DOI", f"https://doi.org/{rest}"), "hdl": ("Handle", f"https://hdl.handle.net/{rest}")}
-    facts = [("Title", record["title"]), links.get(scheme, ("PID", pid)), ("Page", copy["accessUrl"])]
-    facts += [("Version", last["version"]), ("Files", last["state"] != "earlier" and f"{len(last['files']):,}")]
+    facts = [("Title", record.title), links.get(scheme, ("PID", pid)), ("Page", record.url)]
+    facts += [("Version", last.version), ("Files", None if last.state == "earlier" else f"{len(last.files):,}")]
     yield from (f"{label + ':':<9}{text}" for label, text in facts if text)
 
 

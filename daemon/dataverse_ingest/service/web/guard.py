@@ -12,7 +12,7 @@ from dataverse_ingest.config.http import is_loopback
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="dataverse-ingest"'}  # So that a browser asks for the token.
 
 
-class Guard:
+class RequestGuard:
     """Refuses a request without the token, for an unknown host name, or from another site's page."""
 
     def __init__(self, token: str | None, hosts: list[str]) -> None:

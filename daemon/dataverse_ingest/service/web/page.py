@@ -17,7 +17,7 @@ from dataverse_ingest.common.units import local_moment, span, volume
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.monitoring.listing import IN_WORDS, STATUSES, Filter, Row, rows, write_csv
+from dataverse_ingest.monitoring.listing import IN_WORDS, STATUSES, Filter, ListedDeposit, rows, write_csv
 from dataverse_ingest.monitoring.overview import Overview, described, id_of, overview
 
 FILTERS = ("search", "status", "area", "since")
@@ -89,7 +89,7 @@ def csv_file(settings: Settings, wanted: Filter) -> IO[bytes]:
     return file
 
 
-def _rows(book: Overview, areas: Mapping[str, Area], wanted: Filter) -> Iterator[Row]:
+def _rows(book: Overview, areas: Mapping[str, Area], wanted: Filter) -> Iterator[ListedDeposit]:
     backfill(book, areas)
     return rows(book, areas, book.queue(), wanted)
 

@@ -20,7 +20,7 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.logs import log
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.service.jobs import BadRequest, Jobs
-from dataverse_ingest.service.web.guard import Guard
+from dataverse_ingest.service.web.guard import RequestGuard
 from dataverse_ingest.service.web.metrics import Metrics
 from dataverse_ingest.service.web.page import csv_file, filter_of, status_page
 
@@ -70,7 +70,7 @@ class Web:
         """Starts listening, or takes new settings. The socket stays while the address is the same."""
         http = settings.http
         assert http
-        guard = Guard(http.token(), http.hosts)
+        guard = RequestGuard(http.token(), http.hosts)
         if self._runner and self._settings.http and self._settings.http.address != http.address:
             await self.close()
         self._settings: Settings = settings
