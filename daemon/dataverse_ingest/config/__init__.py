@@ -15,6 +15,7 @@ from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config.archives import Archive, Preservation
 from dataverse_ingest.config.build import DERIVED, Seconds, build
+from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.config.http import Http, is_loopback
 from dataverse_ingest.config.secrets import read_token, restart_command
@@ -118,6 +119,7 @@ class Area:
     defaults: Node | None = None  # A short dataset.yml.
     dans: DansSettings = field(default_factory=DansSettings)
     folders: bool = False
+    checks: Checks = field(default_factory=Checks)
     name: str = field(default="", metadata=DERIVED)
     destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)
 

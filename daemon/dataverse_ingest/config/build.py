@@ -31,8 +31,10 @@ def build(kind: Any, node: Node, base: Path) -> Any:
         return [build(arguments[0], item, base) for item in node.items()]
     if origin is dict:
         return {key: build(arguments[1], item, base) for key, item in node.mapping().items()}
+    if hasattr(kind, "from_node"):  # A section whose keys are not only its fields.
+        return kind.from_node(node, base)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        return _section(kind, node, base)
+        return build_section(kind, node, base)
     if kind is Node:
         return _document(node, base)
     if kind is bool:
@@ -84,7 +86,7 @@ def _scalar(kind: Any, text: str, base: Path) -> Any:
     return re.compile(text) if kind is re.Pattern else text
 
 
-def _section(kind: type[Any], node: Node, base: Path) -> Any:
+def build_section(kind: type[Any], node: Node, base: Path) -> Any:
     hints = typing.get_type_hints(kind, include_extras=True)
     fields = [each for each in dataclasses.fields(kind) if not each.metadata.get("derived")]
     required = [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]

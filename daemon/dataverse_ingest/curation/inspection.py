@@ -1,0 +1,65 @@
+"""What reading one file tells. It is kept by checksum, so it holds no value that could identify a person."""
+
+import zlib
+from collections.abc import Iterable
+
+from msgspec import Struct, field
+
+from dataverse_ingest.common.text import quoted
+
+
+class Observation(Struct, frozen=True, omit_defaults=True):
+    """A finding that has no level yet."""
+
+    code: str
+    cause: str
+    remedy: str
+    file: str = ""
+    part: str = ""  # Within the file, such as: worksheet 'Sites'
+    line: int | None = None
+    instead_of: tuple[str, ...] = ()  # For a check that failed: the codes that could not be judged.
+
+
+class ColumnProfile(Struct, array_like=True):
+    name: str  # Empty if the table has no header there.
+    label: str
+    kind: str
+    missing: int
+    span: str  # Empty for text and for personal data.
+    personal: bool
+
+
+class TableProfile(Struct, array_like=True):
+    part: str
+    rows: int
+    columns: list[ColumnProfile]
+    sampled: bool = False
+
+
+class Prose(Struct, omit_defaults=True):
+    """A README or a codebook."""
+
+    length: int = 0  # In words.
+    words: set[int] = field(default_factory=set)  # By `mark`.
+    file_names: dict[str, int] = field(default_factory=dict)  # With the line that first has each.
+    gaps: list[int] = field(default_factory=list)  # Lines.
+
+
+class Inspection(Struct, omit_defaults=True):
+    observations: list[Observation] = field(default_factory=list)
+    tables: list[TableProfile] = field(default_factory=list)
+    unread: list[tuple[str, str]] = field(default_factory=list)  # A part, and why it was not searched in full.
+    members: list[str] = field(default_factory=list)
+    prose: Prose | None = None
+
+
+def mark(word: str) -> int:
+    """Lets a word be recognised without being kept."""
+    return zlib.crc32(word.casefold().encode("utf-8", "replace"))
+
+
+def some(names: Iterable[str], most: int = 5) -> str:
+    """The first few in quotes, and how many follow."""
+    listed = list(dict.fromkeys(names))
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(map(quoted, listed[:most])) + more
