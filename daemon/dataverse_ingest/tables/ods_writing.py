@@ -64,7 +64,7 @@ def _content(worksheets: Sequence[Worksheet]) -> Iterator[str]:
         yield "</table:table>"
         filters.append(quoteattr(f"'{each.name}'.A1:'{each.name}'.{column_name(len(each.columns) - 1)}{height}"))
     yield f'<table:table table:name="{TERMS_WORKSHEET}" table:style-name="hidden">{_COLUMN * max(len(lists), 1)}'
-    yield from (_row(map(_cell, terms)) for terms in list(itertools.zip_longest(*lists, fillvalue="")) or [[""]])
+    yield from (_row(map(_cell, terms)) for terms in list(itertools.zip_longest(*lists, fillvalue="")) or [("",)])
     yield "</table:table><table:database-ranges>"
     for number, address in enumerate(filters):
         yield f'<table:database-range table:name="__Anonymous_Sheet_DB__{number}" table:target-range-address={address}'
