@@ -12,10 +12,10 @@ import pytest
 from structlog.testing import capture_logs
 
 from dataverse_ingest.common.errors import SettingsError
-from dataverse_ingest.dataverse import access
+from dataverse_ingest.dataverse import listing
 from dataverse_ingest.preserve import extra, worker
 from dataverse_ingest.preserve.archivist import Archivist
-from dataverse_ingest.preserve.ledger import Ledger, archive_status
+from dataverse_ingest.preserve.ledger import PackageLedger, archive_status
 from dataverse_ingest.sandbox import Fault
 from sandbox.caller import data, until
 from support.deposits import first_bag
@@ -71,7 +71,7 @@ def in_process(monkeypatch, no_signatures):
 
 @pytest.mark.usefixtures("in_process")
 def test_each_matching_version_is_packaged_once(vault, api, monkeypatch):
-    monkeypatch.setattr(access, "PAGE", 1)
+    monkeypatch.setattr(listing, "_PAGE", 1)
     settings = watch(vault, query="title:tides")
     assert (status(vault)["stored"], settings.state_dir.exists()) == (0, False)
     first, second = publish(api), publish(api)
@@ -139,7 +139,7 @@ def test_crash_while_storing_makes_no_second_package(vault, api, box, monkeypatc
     publish(api)
     settings, rename = watch(vault, format="tar.gz"), Path.rename
     with monkeypatch.context() as patched:
-        patched.setattr(Ledger, "record", crash)
+        patched.setattr(PackageLedger, "record", crash)
         patched.setattr(Path, "rename", lambda old, new: crash() if new.name.startswith(moment) else rename(old, new))
         with pytest.raises(Crash):
             Archivist(settings).run_once()

@@ -5,6 +5,7 @@ import io
 import json
 import shutil
 import tarfile
+from types import SimpleNamespace
 
 import bagit
 import py7zr
@@ -12,14 +13,15 @@ import pytest
 import yaml
 from structlog.testing import capture_logs
 
+from dataverse_ingest.bagging.description import CC0
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.spec import read_spec
-from dataverse_ingest.preserve.back import opening
-from dataverse_ingest.preserve.back.description import CC0
+from dataverse_ingest.preserve import opening
+from dataverse_ingest.preserve.containers import read_container
 from dataverse_ingest.preserve.restore import restore
 from preserve.packages import CSV, SAMPLES
 from preserve.replay import PID
@@ -261,3 +263,13 @@ def test_7z_is_unpacked_by_the_same_rules(tmp_path, source, name, message):
     with py7zr.SevenZipFile(tmp_path / "odd.7z", "w") as archive:
         archive.write(tmp_path / source, name)
     assert message in refusal(tmp_path, tmp_path / "odd.7z")
+
+
+def test_7z_is_unpacked_in_small_pieces(tmp_path):
+    """py7zr has no setting for it, so a new release could undo what preserve/sevenzip.py does."""
+    with py7zr.SevenZipFile(tmp_path / "zeros.7z", "w", filters=[{"id": py7zr.FILTER_LZMA2, "preset": 0}]) as archive:
+        archive.writestr(bytes(9 << 20), "top/zeros")
+    sizes = []
+    sink = SimpleNamespace(write=lambda chunk: sizes.append(len(chunk)), close=lambda: None)
+    read_container(tmp_path / "zeros.7z", 10 << 20, lambda path: sink)
+    assert sum(sizes) == 9 << 20 and max(sizes) <= 4 << 20

@@ -9,7 +9,7 @@ from PIL import Image
 
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.preserve.steps import formats, store
-from dataverse_ingest.preserve.steps.fingerprints import Column, column_unfs, table_unf
+from dataverse_ingest.preserve.steps.fingerprints import UnfColumn, column_unfs, table_unf
 from preserve.packages import CSV, assert_valid
 from support.shared import needs_shared
 
@@ -56,7 +56,7 @@ def use_rule(replay, code, **keys):
 def test_column_has_the_unf_that_the_unf_package_gives(tmp_path, monkeypatch, kind, cells, values):
     monkeypatch.setattr(unf, "STRING_CHARACTERS", 512)
     (tmp_path / "t.tab").write_text("".join(f"{cell}\n" for cell in ["name", *cells]))
-    assert table_unf(column_unfs(tmp_path / "t.tab", [Column("name", kind)])) == unf.unf(values)
+    assert table_unf(column_unfs(tmp_path / "t.tab", [UnfColumn("name", kind)])) == unf.unf(values)
 
 
 @pytest.mark.parametrize(

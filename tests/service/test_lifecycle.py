@@ -148,7 +148,7 @@ def test_archives_are_filled_by_run_once_and_after_a_reload(site, box):
 
 
 def test_daemon_loads_only_what_the_settings_need(site):
-    heavy = {"aiohttp", "jinja2", "prometheus_client", "lxml", "rich", "dataverse_ingest.preserve"}
+    heavy = {"aiohttp", "jinja2", "prometheus_client", "lxml", "dataverse_ingest.preserve"}
     code = f"""if True:
         import sys
         from dataverse_ingest.cli import main

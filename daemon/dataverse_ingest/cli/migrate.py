@@ -81,18 +81,18 @@ def command(
     from dataverse_ingest.migrate import run
     from dataverse_ingest.migrate import verify as verification
     from dataverse_ingest.migrate.renames import Renames, read_renames
-    from dataverse_ingest.migrate.report import Report
-    from dataverse_ingest.migrate.request import Request
+    from dataverse_ingest.migrate.report import MigrationReport
+    from dataverse_ingest.migrate.request import MigrationRequest
 
     if ctx.find_root().get_parameter_source("config") is not ParameterSource.DEFAULT:
         load_settings(ctx.obj)  # Settings that were named are meant to be used.
-    request = Request(
+    request = MigrationRequest(
         _repository(source, token_file, ctx.obj),
         area=area_for(ctx.obj, None, options["to"]),
         renames=read_renames(map_file) if map_file else Renames(),
         **options,
     )
-    report = Report(lambda line: click.echo(line, err=as_json or verify), dry_run=dry_run)
+    report = MigrationReport(lambda line: click.echo(line, err=as_json or verify), dry_run=dry_run)
     if verify:
         show(verification.verify(request, report), as_json)
     run.migrate(request, report)

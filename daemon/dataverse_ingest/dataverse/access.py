@@ -2,9 +2,9 @@
 
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -22,25 +22,8 @@ from dataverse_ingest.dataverse.site import Account, FieldType, Licence
 
 T = TypeVar("T")
 
-PAGE = 1000  # The most that search gives.
 _SLOW = 300  # Seconds that a long file list, or the R conversion for a bundle, may take.
 _UNCOUNTED = {"gbrecs": "true"}  # Keeps us out of the guestbook and the download statistics.
-
-
-class Hit(NamedTuple):
-    pid: str
-    version: str  # The newest, as far as the index knows.
-
-
-class _Item(msgspec.Struct):
-    global_id: str
-    major: int = msgspec.field(name="majorVersion", default=0)
-    minor: int = msgspec.field(name="minorVersion", default=0)
-
-
-class _Page(msgspec.Struct):
-    total_count: int
-    items: list[_Item]
 
 
 class Access:
@@ -67,6 +50,10 @@ class Access:
         """The `data` of any GET below /api. Only the keys of `shape` are decoded."""
         return self._patiently(lambda: self._connection.read(path, shape, work=_SLOW, **params))
 
+    def read_once(self, path: str, shape: Any = Any, **params: Any) -> Any:
+        """Like `read`, for a caller that has its own way of trying again."""
+        return self._loop.run(self._connection.read(path, shape, work=_SLOW, **params))
+
     def account(self) -> Account:
         return self._patiently(self._site.account)
 
@@ -78,19 +65,6 @@ class Access:
 
     def version(self, pid: str, number: str) -> Version:
         return self._patiently(lambda: self._dataverse.version(pid, number))
-
-    def published(self, collection: str, query: str) -> Iterator[Hit]:
-        """All of them each time, since a search by date misses minor versions."""
-        # A harvested dataset is another repository's: its files are not here.
-        wanted = {"type": "dataset", "subtree": collection, "fq": ["publicationStatus:Published", "isHarvested:false"]}
-        start = 0
-        while True:
-            paging = {"sort": "date", "order": "asc", "start": start, "per_page": PAGE}
-            page = self._loop.run(self._connection.read("/search", _Page, work=_SLOW, q=query, **paging, **wanted))
-            yield from (Hit(item.global_id, f"{item.major}.{item.minor}") for item in page.items)
-            start += PAGE
-            if start >= page.total_count:
-                return
 
     def released_versions(self, pid: str) -> list[str]:
         """Oldest first."""

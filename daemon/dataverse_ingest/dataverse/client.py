@@ -8,14 +8,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import msgspec
-
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import Repository
-from dataverse_ingest.dataverse.answers import FileAnswer, version_record
+from dataverse_ingest.dataverse.answers import DatasetJson, RawObject, version_record
 from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Outage, Refused
+from dataverse_ingest.dataverse.listing import phrase
 from dataverse_ingest.dataverse.records import (
     CUSTOM_TERMS,
     Assignment,
@@ -32,19 +31,12 @@ SECONDS_PER_FILE = 0.05
 REGISTER_SECONDS = 2  # A generous allowance for one file's PID, on sites that give them.
 # From 6.10 an editor sees the addresses that :ExcludeEmailFromExport hides. Older servers ignore this.
 WITH_EMAILS = {"ignoreSettingExcludeEmailFromExport": "true"}
-_FILE = msgspec.json.Decoder(FileAnswer)
 
 
 class Rights(NamedTuple):
     edit: bool
     publish: bool
     manage_roles: bool
-
-
-class _Content(msgspec.Struct, rename="camel"):
-    id: int
-    type: str
-    publication_date: str | None = None
 
 
 class Dataverse:
@@ -108,9 +100,7 @@ class Dataverse:
         params |= {"returnOwners": "true"} | WITH_EMAILS | ({} if files else {"excludeFiles": "true"})
         params |= {"includeDeaccessioned": "true"} if deaccessioned else {}
         work = size * SECONDS_PER_FILE
-        return _version(
-            await self.connection.read(f"{path}/versions/{number}", dict[str, msgspec.Raw], work=work, **params)
-        )
+        return version_record(await self.connection.read(f"{path}/versions/{number}", RawObject, work=work, **params))
 
     async def find(self, dataset: int | str, *, files: bool = False) -> Version | None:
         try:
@@ -121,10 +111,8 @@ class Dataverse:
     async def versions(self, dataset: int | str) -> list[Version]:
         """Newest first, without their files."""
         path, params = locate(dataset)
-        listed = await self.connection.read(
-            f"{path}/versions", list[dict[str, msgspec.Raw]], excludeFiles="true", **params
-        )
-        return [_version(each) for each in listed]
+        listed = await self.connection.read(f"{path}/versions", list[RawObject], excludeFiles="true", **params)
+        return [version_record(each) for each in listed]
 
     async def metadata_language(self, dataset: int) -> str | None:
         language: str | None = (await self.connection.read(f"/datasets/{dataset}")).get("metadataLanguage")
@@ -166,13 +154,12 @@ class Dataverse:
 
     async def unpublished(self, collection: str) -> list[int]:
         """Ids, newest first. Unlike search, this reads the database, so a new draft is there at once."""
-        listed = await self.connection.read(f"/dataverses/{segment(collection)}/contents", list[_Content], work=120)
+        listed = await self.connection.read(f"/dataverses/{segment(collection)}/contents", list[DatasetJson], work=120)
         return sorted((x.id for x in listed if x.type == "dataset" and not x.publication_date), reverse=True)
 
     async def search_field(self, field: str, value: str) -> list[str]:
         """The PIDs of the datasets whose field has this value, as far as the index knows."""
-        phrase = value.replace("\\", "\\\\").replace('"', '\\"')
-        found = await self.connection.read("/search", q=f'{field}:"{phrase}"', type="dataset", per_page=1000)
+        found = await self.connection.read("/search", q=phrase(field, value), type="dataset", per_page=1000)
         return list(dict.fromkeys(item["global_id"] for item in found["items"]))
 
     # Datasets
@@ -303,11 +290,9 @@ class Dataverse:
         return (await self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options)).status
 
     async def _write_metadata(self, path: str, size: int, **options: Any) -> DatasetMetadata:
-        answer = await self.connection.write(
-            "PUT", path, dict[str, msgspec.Raw], work=size * SECONDS_PER_FILE, **options
-        )
+        answer = await self.connection.write("PUT", path, RawObject, work=size * SECONDS_PER_FILE, **options)
         answer.pop("files", None)
-        return _version(answer).metadata
+        return version_record(answer).metadata
 
 
 class Extras(NamedTuple):
@@ -327,10 +312,3 @@ def locate(dataset: int | str) -> tuple[str, dict[str, str]]:
 
 def _body(metadata: DatasetMetadata, extras: Extras) -> dict[str, Any]:
     return metadata.as_json() | ({"versionNote": extras.version_note} if extras.version_note else {})
-
-
-def _version(answer: dict[str, msgspec.Raw]) -> Version:
-    # One by one, so that a hundred thousand files are never in memory in two forms.
-    listed = msgspec.json.decode(answer.pop("files", b"[]"), type=list[msgspec.Raw])
-    files = [_FILE.decode(each).record() for each in listed]
-    return version_record({key: msgspec.json.decode(value) for key, value in answer.items()}, files)

@@ -112,7 +112,7 @@ class Assignment(NamedTuple):
 
 
 class FileChange(NamedTuple):
-    """What is None stays as it is."""
+    """New metadata for a file. An attribute that is None is not changed."""
 
     file: RemoteFile
     path: str | None = None

@@ -4,19 +4,20 @@ import datetime
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+from dataverse_ingest.bagging.changes import wanted_files
+from dataverse_ingest.bagging.description import describe, licence_of
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse.answers import FileJson
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.formats.licences import bare_licence
 from dataverse_ingest.migrate.plan import checksums, release_date, with_restricted
 from dataverse_ingest.migrate.renames import as_list
-from dataverse_ingest.preserve.back.changes import wanted_files
-from dataverse_ingest.preserve.back.description import describe, licence_of
-from dataverse_ingest.preserve.dataset import Dataset, File
 
 # Takes a file of the target and the name of an algorithm, and gives the checksum of its bytes.
-Measure = Callable[[File, str], str]
+Measure = Callable[[FileJson, str], str]
 
 
-def differences(wanted: Dataset, found: Dataset, measure: Measure, *, dated: bool) -> list[str]:
+def differences(wanted: PublishedVersion, found: PublishedVersion, measure: Measure, *, dated: bool) -> list[str]:
     """`wanted` is the source's version with the renames applied. With `dated` the release date counts too."""
     listed = [*_of_metadata(wanted, found), *_of_files(wanted, found, measure)]
     # The target stores midnight by its own clock, and tells it in UTC.
@@ -25,17 +26,16 @@ def differences(wanted: Dataset, found: Dataset, measure: Measure, *, dated: boo
     return listed
 
 
-def as_restricted_in(found: Dataset, wanted: Dataset, restricted_later: Collection[int]) -> Dataset:
-    """`wanted`, with those files restricted that `found` has so in advance of a later version.
-
-    Whether it has depends on when it was moved, so both are right.
-    """
+def as_restricted_in(
+    found: PublishedVersion, wanted: PublishedVersion, restricted_later: Collection[int]
+) -> PublishedVersion:
+    """A file that a later version restricts may have arrived restricted in this one too, which is no difference."""
     ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
     closed = {ours[path].id for path, file in theirs.items() if file.restricted and path in ours}
     return with_restricted(wanted, closed.intersection(restricted_later))
 
 
-def _of_metadata(wanted: Dataset, found: Dataset) -> Iterator[str]:
+def _of_metadata(wanted: PublishedVersion, found: PublishedVersion) -> Iterator[str]:
     ours, theirs = describe(wanted, (), _ignore), describe(found, (), _ignore)
     spellings = found.version.license if isinstance(found.version.license, dict) else {}
     known = {bare_licence(str(each)) for each in (*licence_of(found), spellings.get("rightsIdentifier")) if each}
@@ -52,7 +52,7 @@ def _of_metadata(wanted: Dataset, found: Dataset) -> Iterator[str]:
             yield f"'{name}' differs"
 
 
-def _of_files(wanted: Dataset, found: Dataset, measure: Measure) -> Iterator[str]:
+def _of_files(wanted: PublishedVersion, found: PublishedVersion, measure: Measure) -> Iterator[str]:
     ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
     originals, copies = ({file.id: file for file in each.files} for each in (wanted, found))
     yield from (f"{quoted(path)} is missing" for path in ours if path not in theirs)
@@ -71,7 +71,7 @@ def _of_files(wanted: Dataset, found: Dataset, measure: Measure) -> Iterator[str
                 yield f"{quoted(path)} has another {what}"
 
 
-def _same_bytes(original: File, copy: File, measure: Measure) -> bool:
+def _same_bytes(original: FileJson, copy: FileJson, measure: Measure) -> bool:
     if not original.algorithm:
         return original.size in (0, copy.size)
     checksum = copy.checksum.value if copy.algorithm == original.algorithm else measure(copy, original.algorithm)
@@ -89,7 +89,7 @@ def _plain(value: Any, hidden: str = "") -> list[Any]:
     return [*sorted(filter(None, texts)), *filter(None, rows)]
 
 
-def _day(dataset: Dataset) -> datetime.date:
+def _day(dataset: PublishedVersion) -> datetime.date:
     return datetime.date.fromisoformat(dataset.version.release_time[:10])
 
 

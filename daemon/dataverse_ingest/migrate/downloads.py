@@ -9,12 +9,12 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
+from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, Stopped
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.errors import Refused, ServerFault
-from dataverse_ingest.migrate.plan import Plan
-from dataverse_ingest.preserve.dataset import File
-from dataverse_ingest.preserve.records import checksums
+from dataverse_ingest.migrate.plan import MigrationPlan
 
 AT_ONCE = 4
 
@@ -48,7 +48,7 @@ class Downloader:
 class Transfer:
     """The downloads of one deposit. They go on after whatever an earlier run has left in its folder."""
 
-    def __init__(self, plan: Plan, folder: Path, downloader: Downloader) -> None:
+    def __init__(self, plan: MigrationPlan, folder: Path, downloader: Downloader) -> None:
         self.plan, self.folder, self._downloader = plan, folder, downloader
         self.checksums: dict[str, str] = {}  # SHA-256s, by path in the deposit.
         self._received: dict[int, int] = defaultdict(int)  # By thread, so that none needs a lock.
@@ -93,7 +93,7 @@ class Transfer:
             raise self._error
         return not self._futures
 
-    def _receive(self, file: File, paths: list[str]) -> None:
+    def _receive(self, file: FileJson, paths: list[str]) -> None:
         try:
             self._count_bytes(0)
             first, *others = targets = [self.folder / path for path in paths]
@@ -105,7 +105,7 @@ class Transfer:
         except BaseException as error:  # `wait` raises it in the main thread.
             self._error = self._error or error
 
-    def _fetch(self, file: File, target: Path) -> str:
+    def _fetch(self, file: FileJson, target: Path) -> str:
         """Returns the file's SHA-256."""
         if target.exists():
             if target.stat().st_size < file.size:
@@ -119,7 +119,7 @@ class Transfer:
         measure = f"{file.checksum.type} checksum" if file.algorithm else "size"
         raise Failed(f"{file.path} differs from its {measure} at the source; have it repaired there")
 
-    def _download(self, file: File, target: Path) -> None:
+    def _download(self, file: FileJson, target: Path) -> None:
         try:  # Old servers refuse to give the original of a file that is no table.
             self._downloader.access().download(
                 file.id, target, original=file.tabular, size=_exact_size(file), on_progress=self._count_bytes
@@ -136,16 +136,16 @@ class Transfer:
         self._received[threading.get_ident()] += size
 
 
-def is_guarded(file: File) -> bool:
+def is_guarded(file: FileJson) -> bool:
     return bool(file.restricted or file.data_file.embargo or file.data_file.retention)
 
 
-def _exact_size(file: File) -> int:
+def _exact_size(file: FileJson) -> int:
     """0 if the source does not tell it."""
     return 0 if file.tabular and not file.data_file.original_file_size else file.size
 
 
-def _verified(file: File, target: Path) -> str | None:
+def _verified(file: FileJson, target: Path) -> str | None:
     """The SHA-256, if these are the bytes that the source describes."""
     found = checksums(target, "sha256", file.algorithm or "sha256")
     if file.algorithm:

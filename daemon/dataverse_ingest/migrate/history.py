@@ -3,45 +3,47 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from dataverse_ingest.bagging.bags import BaggedState, next_bag
 from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.migrate.compare import as_restricted_in, differences
 from dataverse_ingest.migrate.inbox import Inbox
-from dataverse_ingest.migrate.ledger import Delivery, Record
+from dataverse_ingest.migrate.ledger import DatasetRecord, MigratedDeposit
 from dataverse_ingest.migrate.plan import checksums
 from dataverse_ingest.migrate.source import Restrictions, is_harvested
-from dataverse_ingest.migrate.target import Copy, Outcome, Target
-from dataverse_ingest.preserve.back.bags import State, next_bag
-from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.migrate.target import OutboxEntry, TargetArea, TargetDataset
 
 
-class Fate(NamedTuple):
+class Whereabouts(NamedTuple):
     """`unknown`: it has left the inbox, and nothing in reach tells more. `lost`: the target does not have it."""
 
     state: Literal["waiting", "accepted", "rejected", "failed", "unknown", "lost"]
-    outcome: Outcome | None = None
+    outcome: OutboxEntry | None = None
 
 
-def fate(record: Record, delivery: Delivery, inbox: Inbox, target: Target | None, *, online: bool) -> Fate:
-    """Notes in the record what it learns. It looks in the order in which a deposit travels, so as to miss none."""
+def whereabouts(
+    record: DatasetRecord, delivery: MigratedDeposit, inbox: Inbox, target: TargetArea | None, *, online: bool
+) -> Whereabouts:
+    """Looks in the inbox, the outbox and the target, in the order that a deposit moves. Marks it if it was accepted."""
     if delivery.accepted:
-        return Fate("accepted")
+        return Whereabouts("accepted")
     if inbox.holds(delivery) or inbox.ledger.staging(delivery).exists():
-        return Fate("waiting")
+        return Whereabouts("waiting")
     outcome = target.outcome(inbox.batch_from_top(delivery), delivery.id) if target else None
     if outcome and outcome.status == "accepted":
         delivery.accepted, record.new_pid = True, outcome.pid or record.new_pid
     elif target and online and (copy := find_copy(record, target)) and len(copy.versions) >= delivery.after.bags:
         delivery.accepted, record.new_pid = True, copy.entry.pid  # Each bag makes exactly one version.
     if delivery.accepted:
-        return Fate("accepted")
+        return Whereabouts("accepted")
     if inbox.holds(delivery):  # It has just been put back.
-        return Fate("waiting")
+        return Whereabouts("waiting")
     if outcome:
-        return Fate("rejected" if outcome.status == "rejected" else "failed", outcome)
-    return Fate("lost" if target and online else "unknown")
+        return Whereabouts("rejected" if outcome.status == "rejected" else "failed", outcome)
+    return Whereabouts("lost" if target and online else "unknown")
 
 
-def find_copy(record: Record, target: Target) -> Copy | None:
+def find_copy(record: DatasetRecord, target: TargetArea) -> TargetDataset | None:
     if record.new_pid:
         return target.find(record.new_pid)
     if not record.keep_pid:
@@ -52,11 +54,11 @@ def find_copy(record: Record, target: Target) -> Copy | None:
 
 
 def adopt(
-    record: Record,
+    record: DatasetRecord,
     released: list[str],
-    read: Callable[[str], Dataset],
+    read: Callable[[str], PublishedVersion],
     restrictions: Callable[[str], Restrictions],
-    target: Target,
+    target: TargetArea,
 ) -> None:
     """Fills in an empty record if the target has the dataset already: from another inbox, or with a lost ledger."""
     if not (copy := find_copy(record, target)):
@@ -69,11 +71,11 @@ def adopt(
     for position in sorted(range(len(released)), key=lambda each: abs(each + 1 - count)):
         dataset = as_restricted_in(newest, read(released[position]), restrictions(released[position]).ever)
         if not differences(dataset, newest, target.measure, dated=False):
-            _, state = next_bag(State(bags=count - 1), dataset, checksums(dataset), lambda warning: None)
+            _, state = next_bag(BaggedState(bags=count - 1), dataset, checksums(dataset), lambda warning: None)
             versions = released[: position + 1][-count:]
             record.new_pid, record.deliveries = (
                 copy.entry.pid,
-                [Delivery("", versions, state, newest.number, accepted=True)],
+                [MigratedDeposit("", versions, state, newest.number, accepted=True)],
             )
             return
     raise Failed(f"{there}, and its newest version is none of the source's; see `migrate --verify`")

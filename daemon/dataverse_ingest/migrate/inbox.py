@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import UUID
-from dataverse_ingest.migrate.ledger import FOLDER, Delivery, Ledger
+from dataverse_ingest.migrate.ledger import FOLDER, MigratedDeposit, MigrationLedger
 from dataverse_ingest.spool.inbox import scan
 from dataverse_ingest.spool.locks import LOCK
 from dataverse_ingest.spool.outbox import free_place, move
@@ -23,11 +23,11 @@ class Inbox:
         folders = (self.to, *self.to.parents)
         marked = (each for name in (LOCK, FOLDER) for each in folders if os.path.lexists(each / name))
         self.top = of_area.resolve() if of_area else next(marked, self.to)
-        self.ledger = Ledger(self.to if os.path.lexists(self.to / FOLDER) else self.top)
+        self.ledger = MigrationLedger(self.to if os.path.lexists(self.to / FOLDER) else self.top)
         self._sizes: dict[str, int] | None = None  # Of the deposits that waited at the last look.
 
     def batch(self, collections: tuple[str, ...]) -> str:
-        """From the folder that holds the ledger."""
+        """The batch for a dataset in these collections, as a path from the folder that holds the ledger."""
         names = [re.sub(r"[^\w-]", "_", alias)[:100] + "_" * bool(UUID.fullmatch(alias)) for alias in collections]
         return "/".join([*self.to.relative_to(self.home).parts, *names])
 
@@ -35,19 +35,19 @@ class Inbox:
     def home(self) -> Path:
         return self.ledger.folder.parent
 
-    def holds(self, delivery: Delivery) -> bool:
+    def holds(self, delivery: MigratedDeposit) -> bool:
         return os.path.lexists(self.home / delivery.path)
 
-    def batch_from_top(self, delivery: Delivery) -> Path:
+    def batch_from_top(self, delivery: MigratedDeposit) -> Path:
         """The outbox has the same batches as the inbox."""
         return (self.home / delivery.batch).relative_to(self.top)
 
-    def make_staging(self, delivery: Delivery) -> None:
+    def make_staging(self, delivery: MigratedDeposit) -> None:
         self.ledger.staging(delivery).mkdir(exist_ok=True)
         share(self._staged(delivery))
 
-    def hand_over(self, delivery: Delivery, size: int = 0) -> None:
-        """In one step, so that the deposit is either still ours or the daemon's."""
+    def hand_over(self, delivery: MigratedDeposit, size: int = 0) -> None:
+        """Moves the finished deposit into the inbox, with one rename."""
         names = delivery.batch.split("/") if delivery.batch else []
         for batch in ("/".join(names[:depth]) for depth in range(1, len(names) + 1)):
             if not os.path.lexists(self.home / batch):
@@ -68,7 +68,7 @@ class Inbox:
             self._sizes = {path: known[path] if path in known else _payload_size(self.top / path) for path in paths}
         return sum(self._sizes.values())
 
-    def _staged(self, delivery: Delivery) -> Folder:
+    def _staged(self, delivery: MigratedDeposit) -> Folder:
         return Folder(self.home, str(self.ledger.staging(delivery).relative_to(self.home)))
 
 

@@ -12,20 +12,20 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
+from dataverse_ingest.bagging.bags import BaggedState
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.deposit.writing import sync
-from dataverse_ingest.preserve.back.bags import State
 
 FOLDER = ".migrate"
 FORMAT = 1
 
 
-class Delivery(Struct):
+class MigratedDeposit(Struct):
     """One deposit. It is recorded when it is whole, and only then moved into the inbox."""
 
     id: str  # Empty for versions that the target turned out to have already.
     versions: list[str]  # Their numbers at the source.
-    after: State
+    after: BaggedState
     number: str  # What the last of them is expected to be at the target.
     batch: str = ""  # From the inbox.
     created: str = ""
@@ -38,11 +38,11 @@ class Delivery(Struct):
         return f"{self.batch}/{self.id}".lstrip("/")
 
 
-class Record(Struct):
+class DatasetRecord(Struct):
     pid: str
     keep_pid: bool
     new_pid: str | None = None
-    deliveries: list[Delivery] = []
+    deliveries: list[MigratedDeposit] = []
     format: int = FORMAT
 
     @property
@@ -50,7 +50,7 @@ class Record(Struct):
         return [number for delivery in self.deliveries for number in delivery.versions]
 
 
-class Ledger:
+class MigrationLedger:
     def __init__(self, inbox: Path) -> None:
         self.folder = inbox / FOLDER
 
@@ -69,10 +69,10 @@ class Ledger:
             sync(self.folder.parent)
             yield
 
-    def load(self, pid: str) -> Record | None:
+    def load(self, pid: str) -> DatasetRecord | None:
         file = self._path(pid, ".json")
         try:
-            record = msgspec.json.decode(file.read_bytes(), type=Record)
+            record = msgspec.json.decode(file.read_bytes(), type=DatasetRecord)
         except FileNotFoundError:
             return None
         except msgspec.DecodeError as error:
@@ -81,14 +81,14 @@ class Ledger:
             raise Failed(f"its record {file} was written by a newer dataverse-ingest; upgrade")
         return record
 
-    def save(self, record: Record) -> None:
+    def save(self, record: DatasetRecord) -> None:
         temporary = self._path(record.pid, ".tmp")
         temporary.write_bytes(msgspec.json.encode(record))
         sync(temporary)
         os.replace(temporary, self._path(record.pid, ".json"))
         sync(self.folder)
 
-    def staging(self, delivery: Delivery) -> Path:
+    def staging(self, delivery: MigratedDeposit) -> Path:
         """Where a deposit is put together. If the delivery is recorded, what lies there is whole."""
         return self.folder / f"{delivery.id}.{delivery.attempt}"
 

@@ -11,11 +11,12 @@ from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.progress import progress
 from dataverse_ingest.common.units import volume
+from dataverse_ingest.dataverse.retries import backoff
 from dataverse_ingest.deposit.writing import sync_tree
 from dataverse_ingest.migrate.downloads import AT_ONCE, Downloader, Transfer
 from dataverse_ingest.migrate.inbox import Inbox
-from dataverse_ingest.migrate.plan import Plan
-from dataverse_ingest.migrate.report import Report
+from dataverse_ingest.migrate.plan import MigrationPlan
+from dataverse_ingest.migrate.report import MigrationReport
 
 RESERVE = 64 * MIB  # Stays free, for the daemon's receipts.
 _POLL_SECONDS = 0.2
@@ -23,21 +24,21 @@ _TELL_SECONDS = 10
 
 
 class Pipeline:
-    """`about` takes a PID, and turns the errors inside its block into that dataset's result."""
+    """`errors_of` takes a PID, and turns the errors inside its block into that dataset's result."""
 
     def __init__(
         self,
         inbox: Inbox,
         downloader: Downloader,
-        report: Report,
-        about: Callable[[str], AbstractContextManager[None]],
+        report: MigrationReport,
+        errors_of: Callable[[str], AbstractContextManager[None]],
         max_waiting: int | None,
     ) -> None:
         self.inbox, self.downloader, self.report = inbox, downloader, report
-        self.about, self.max_waiting = about, max_waiting
+        self.errors_of, self.max_waiting = errors_of, max_waiting
         self._running: deque[Transfer] = deque()
 
-    def add(self, plan: Plan) -> None:
+    def add(self, plan: MigrationPlan) -> None:
         """Returns once its downloads have begun."""
         while self._running and (len(self._running) >= 2 * AT_ONCE or self._running[0].is_over()):
             self._finish(self._running.popleft())
@@ -62,7 +63,7 @@ class Pipeline:
             self.report.skip(self._running.popleft().plan.record.pid, reason, "postponed")
 
     def _await_daemon(self, size: int) -> None:
-        """A deposit that is larger than the limit goes when it is alone."""
+        """Waits until `size` more bytes fit under --max-waiting. A deposit over that limit waits for an empty inbox."""
 
         def fits(*, look: bool) -> bool:
             waiting = self.inbox.waiting(look=look) + sum(each.plan.size for each in self._running)
@@ -71,13 +72,14 @@ class Pipeline:
         if self.max_waiting is None or fits(look=False):
             return
         self.drain()
+        pauses = backoff(_POLL_SECONDS, 1.2, 2)
         while not fits(look=True):
             self.report.note(f"pausing for the daemon whenever more than {volume(self.max_waiting)} would wait")
-            time.sleep(_POLL_SECONDS)
+            time.sleep(next(pauses))
 
     def _finish(self, transfer: Transfer) -> None:
         plan, record, delivery = transfer.plan, transfer.plan.record, transfer.plan.delivery
-        with self.about(record.pid):
+        with self.errors_of(record.pid):
             try:
                 self._await(transfer)
             except Failed:

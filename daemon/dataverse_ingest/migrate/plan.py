@@ -10,26 +10,27 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
+from dataverse_ingest.bagging.bags import BaggedState, VersionBag, next_bag, write_properties, write_tag_files
+from dataverse_ingest.bagging.changes import running
+from dataverse_ingest.bagging.description import licence_of, missing_fields
+from dataverse_ingest.dataverse.answers import FileJson
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.label import SOURCE
-from dataverse_ingest.migrate.ledger import Delivery, Record
+from dataverse_ingest.migrate.ledger import DatasetRecord, MigratedDeposit
 from dataverse_ingest.migrate.renames import Renames
 from dataverse_ingest.migrate.source import order
-from dataverse_ingest.preserve.back.bags import State, VersionBag, next_bag, write_properties, write_tag_files
-from dataverse_ingest.preserve.back.changes import running
-from dataverse_ingest.preserve.back.description import licence_of, missing_fields
-from dataverse_ingest.preserve.dataset import Dataset, File
 
 _AGENCIES = {"doi": "DOI", "hdl": "Handle", "perma": "PermaLink"}
 
 
 @dataclass
-class Plan:
-    record: Record
+class MigrationPlan:
+    record: DatasetRecord
     position: int  # Among the record's deliveries.
-    delivery: Delivery
+    delivery: MigratedDeposit
     bags: list[VersionBag] = field(default_factory=list)
     trial: list[VersionBag] = field(default_factory=list)  # The same versions as a new dataset, for the target's check.
-    files: dict[int, File] = field(default_factory=dict)  # Those that the bags bring, by id.
+    files: dict[int, FileJson] = field(default_factory=dict)  # Those that the bags bring, by id.
     licences: dict[str, str] = field(default_factory=dict)  # Names by URI.
     missing: set[str] = field(default_factory=set)  # Fields that Dataverse usually requires.
     warnings: dict[str, None] = field(default_factory=dict)
@@ -38,7 +39,7 @@ class Plan:
     def warn(self, message: str) -> None:
         self.warnings[message] = None
 
-    def payload(self) -> Iterator[tuple[str, File]]:
+    def payload(self) -> Iterator[tuple[str, FileJson]]:
         """Each file with its path in the deposit."""
         for bag in self.bags:
             yield from ((f"{bag.name}/data/{path}", self.files[id]) for path, id in bag.payload.items())
@@ -76,7 +77,7 @@ def other_id(pid: str) -> dict[str, str]:
     return {"otherIdAgency": _AGENCIES.get(pid.partition(":")[0], "PID"), "otherIdValue": pid}
 
 
-def as_at_target(dataset: Dataset, renames: Renames, *, keep_pid: bool) -> Dataset:
+def as_at_target(dataset: PublishedVersion, renames: Renames, *, keep_pid: bool) -> PublishedVersion:
     """Changes the version's metadata to what the target should have."""
     renames.apply(dataset)
     if not keep_pid and other_id(dataset.pid) not in dataset.rows("otherId"):
@@ -84,19 +85,19 @@ def as_at_target(dataset: Dataset, renames: Renames, *, keep_pid: bool) -> Datas
     return dataset
 
 
-def with_restricted(dataset: Dataset, ids: Collection[int]) -> Dataset:
+def with_restricted(dataset: PublishedVersion, ids: Collection[int]) -> PublishedVersion:
     """A copy of the version in which these files are restricted too."""
     changed = copy.copy(dataset)
     changed.files = [replace(file, restricted=True) if file.id in ids else file for file in dataset.files]
     return changed
 
 
-def checksums(dataset: Dataset) -> dict[int, str]:
-    """What tells equal bytes, by file id."""
+def checksums(dataset: PublishedVersion) -> dict[int, str]:
+    """By file id, a text that is equal for files with equal bytes."""
     return {f.id: f"{f.algorithm}:{f.checksum.value.lower()}" if f.algorithm else f"id:{f.id}" for f in dataset.files}
 
 
-def release_date(dataset: Dataset) -> datetime.date:
+def release_date(dataset: PublishedVersion) -> datetime.date:
     """The source tells a version's release in UTC, but the dataset's by its own calendar, as it is cited."""
     told = dataset.version.release_time[:10]
     if dataset.number == "1.0" or not told:
@@ -107,30 +108,34 @@ def release_date(dataset: Dataset) -> datetime.date:
 
 
 def plan_deposit(
-    record: Record, position: int, delivery: Delivery, versions: Iterable[Dataset], closed: Collection[int]
-) -> Plan:
+    record: DatasetRecord,
+    position: int,
+    delivery: MigratedDeposit,
+    versions: Iterable[PublishedVersion],
+    closed: Collection[int],
+) -> MigrationPlan:
     """Fills in the delivery. The versions come one at a time, so that a long history need not fit in memory.
 
     `closed` are the files that the source restricts today. An earlier version may list one as open, and publishing
     that as it is would give the file to everyone until the later version follows, if it ever does.
     """
-    plan, trial = Plan(record, position, delivery), State()
+    plan, trial = MigrationPlan(record, position, delivery), BaggedState()
     earlier = record.deliveries[position - 1] if position else None
-    state, number = (earlier.after, earlier.number) if earlier else (State(), "0.0")
+    state, number = (earlier.after, earlier.number) if earlier else (BaggedState(), "0.0")
     for listed in versions:
         for file in (file for file in listed.files if file.id in closed and not file.restricted):
             plan.warn(f"{file.path} was restricted later on, so it arrives restricted in the earlier versions too")
         dataset = with_restricted(listed, closed)
         known = checksums(dataset)
-        before = _as_today(state, known)
+        before = _brought_up_to_date(state, known)
         bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True)
-        number = _instruct(bag, dataset, number, keep_pid=record.keep_pid)
+        number = _add_migration_keys(bag, dataset, number, keep_pid=record.keep_pid)
         plan.bags.append(bag)
         if earlier:
             bag, trial = next_bag(trial, dataset, known, plan.warn, convert_tables=True)
-            _instruct(bag, dataset, "0.0", keep_pid=record.keep_pid)
+            _add_migration_keys(bag, dataset, "0.0", keep_pid=record.keep_pid)
         plan.trial.append(bag._replace(instructions=dict(bag.instructions)))
-        _take_note(plan, dataset, number)
+        _note_needs(plan, dataset, number)
     if earlier:
         plan.bags[0].instructions["init.yml"] = {"init": {"expect": {"state": "released"}}}
     elif record.keep_pid:
@@ -140,8 +145,8 @@ def plan_deposit(
     return plan
 
 
-def _as_today(state: State, known: dict[int, str]) -> State:
-    """Since an earlier run, an embargo may have ended, and the source may have taken other checksums."""
+def _brought_up_to_date(state: BaggedState, known: dict[int, str]) -> BaggedState:
+    """Since an earlier run, an embargo may have ended, and the source may have changed its kind of checksum."""
     files = {
         path: file._replace(embargo=running(file.embargo), checksum=known.get(file.id, file.checksum))
         for path, file in state.files.items()
@@ -149,7 +154,7 @@ def _as_today(state: State, known: dict[int, str]) -> State:
     return replace(state, files=files)
 
 
-def _instruct(bag: VersionBag, dataset: Dataset, last: str, *, keep_pid: bool) -> str:
+def _add_migration_keys(bag: VersionBag, dataset: PublishedVersion, last: str, *, keep_pid: bool) -> str:
     """Adds what a migration asks beyond a restored package. Returns the number that follows `last` at the target."""
     if dataset.top.metadata_language:
         bag.instructions["dataset.yml"]["metadataLanguage"] = dataset.top.metadata_language
@@ -164,7 +169,7 @@ def _instruct(bag: VersionBag, dataset: Dataset, last: str, *, keep_pid: bool) -
     return f"{major}.{point + 1}" if minor and major else f"{major + 1}.0"
 
 
-def _take_note(plan: Plan, dataset: Dataset, number: str) -> None:
+def _note_needs(plan: MigrationPlan, dataset: PublishedVersion, number: str) -> None:
     sent = set(plan.bags[-1].payload.values())
     plan.files |= {file.id: file for file in dataset.files if file.id in sent}
     name, uri = licence_of(dataset)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from dataverse_ingest.bagging.description import licence_of
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Rejected, raise_problems
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
-from dataverse_ingest.preserve.back.description import licence_of
-from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.dataverse.published import PublishedVersion
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Renames:
     licences: dict[str, str] = field(default_factory=dict)  # By name or URI.
     defaults: dict[str, str | dict[str, str]] = field(default_factory=dict)  # By the field's name at the target.
 
-    def apply(self, dataset: Dataset) -> None:
+    def apply(self, dataset: PublishedVersion) -> None:
         dataset.fields = self._row(dataset.fields)
         for name, default in self.defaults.items():
             if isinstance(default, dict):
@@ -51,7 +51,7 @@ class Renames:
             )
         return self._row(value) if isinstance(value, dict) else self.terms.get(name, {}).get(value.strip(), value)
 
-    def _apply_to_licence(self, dataset: Dataset) -> None:
+    def _apply_to_licence(self, dataset: PublishedVersion) -> None:
         name, uri = licence_of(dataset)
         new = self.licences.get(name, self.licences.get(uri))
         if new is None or not (name or uri):

@@ -18,7 +18,7 @@ _NOT_CARRIED = (
 
 
 @dataclass(slots=True)
-class Result:
+class DatasetResult:
     """What became of one dataset."""
 
     pid: str
@@ -31,10 +31,10 @@ class Result:
     warnings: list[str] = field(default_factory=list)
 
 
-class Report:
+class MigrationReport:
     def __init__(self, say: Callable[[str], None], *, dry_run: bool = False) -> None:
         self._say, self.dry_run = say, dry_run
-        self.results: dict[str, Result] = {}
+        self.results: dict[str, DatasetResult] = {}
         self.left_out: list[dict[str, str]] = []
         self.lacks: dict[str, list[str]] = defaultdict(list)  # The PIDs that each problem hits.
         self.notes: list[str] = []
@@ -43,11 +43,11 @@ class Report:
     def say(self, line: str) -> None:
         self._say(printable(line))
 
-    def result(self, pid: str) -> Result:
-        return self.results.setdefault(pid, Result(pid))
+    def result(self, pid: str) -> DatasetResult:
+        return self.results.setdefault(pid, DatasetResult(pid))
 
     def note(self, text: str) -> None:
-        """Each is said once."""
+        """A note about the whole run. The same text is printed only once."""
         if text not in self.notes:
             self.notes.append(text)
             self.say(f"note: {text}")
@@ -66,7 +66,7 @@ class Report:
         result.status, result.reason = status, reason
         self.say(f"{status}: {pid}: {reason}")
 
-    def lack(self, pid: str, problems: Iterable[str]) -> None:
+    def add_refusals(self, pid: str, problems: Iterable[str]) -> None:
         for problem in problems:
             if self.lacks[problem][-1:] != [pid]:
                 self.lacks[problem].append(pid)
@@ -94,9 +94,8 @@ class Report:
             "bytes": sum(each.bytes for each in moved),
         }
         lacks = sorted(self.lacks.items(), key=lambda each: -len(each[1]))
-        lines = ["The target lacks or refuses (a --map file renames or drops fields, terms and licences):"] * bool(
-            lacks
-        )
+        heading = "The target lacks or refuses (a --map file renames or drops fields, terms and licences):"
+        lines = [heading] if lacks else []
         lines += [f"  {counted(len(pids), 'dataset')}: {problem}" for problem, pids in lacks]
         amounts = ", ".join(counted(totals[f"{noun}s"], noun) for noun in ("dataset", "version", "file"))
         size = f"{totals['bytes']:,} bytes ({volume(totals['bytes'])})"

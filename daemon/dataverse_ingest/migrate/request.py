@@ -7,16 +7,17 @@ from pathlib import Path
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.listing import ListedDataset
 from dataverse_ingest.migrate.renames import Renames
-from dataverse_ingest.migrate.report import Report
-from dataverse_ingest.migrate.source import Found, Source
+from dataverse_ingest.migrate.report import MigrationReport
+from dataverse_ingest.migrate.source import Source
 
 _PATIENCE_SECONDS = 2 * 3600  # Dataverse's own rate limits are by the hour.
 _LONG_WAIT_SECONDS = 3
 
 
 @dataclass
-class Request:
+class MigrationRequest:
     source: Repository
     to: Path
     area: KnownArea | None = None
@@ -28,7 +29,7 @@ class Request:
     again: bool = False
     max_waiting: int | None = None
 
-    def connect(self, report: Report, sleep: Callable[[float], None]) -> Access:
+    def connect(self, report: MigrationReport, sleep: Callable[[float], None]) -> Access:
         def wait(seconds: float) -> None:
             if seconds >= _LONG_WAIT_SECONDS:
                 report.note("the source asks us to slow down, and is waited for")
@@ -36,5 +37,5 @@ class Request:
 
         return Access(self.source, _PATIENCE_SECONDS, wait)
 
-    def datasets(self, source: Source) -> Iterator[Found]:
+    def datasets(self, source: Source) -> Iterator[ListedDataset]:
         return source.in_collection(self.collection) if self.collection else source.named(self.pids)

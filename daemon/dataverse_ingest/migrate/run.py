@@ -9,21 +9,22 @@ from functools import partial
 
 import msgspec
 
+from dataverse_ingest.bagging.bags import BaggedState, timestamp
 from dataverse_ingest.common.errors import Deferred, Failed, Rejected, SettingsError
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.dataverse.errors import Outage, ServerFault
+from dataverse_ingest.dataverse.listing import ListedDataset
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.migrate.downloads import Downloader, is_guarded
-from dataverse_ingest.migrate.history import Fate, adopt, fate
+from dataverse_ingest.migrate.history import Whereabouts, adopt, whereabouts
 from dataverse_ingest.migrate.inbox import Inbox
-from dataverse_ingest.migrate.ledger import Delivery, Record
+from dataverse_ingest.migrate.ledger import DatasetRecord, MigratedDeposit
 from dataverse_ingest.migrate.pipeline import RESERVE, Pipeline
-from dataverse_ingest.migrate.plan import Plan, as_at_target, plan_deposit
-from dataverse_ingest.migrate.report import Report
-from dataverse_ingest.migrate.request import Request
-from dataverse_ingest.migrate.source import Found, Source, order
-from dataverse_ingest.migrate.target import Target
-from dataverse_ingest.preserve.back.bags import State, timestamp
-from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.migrate.plan import MigrationPlan, as_at_target, plan_deposit
+from dataverse_ingest.migrate.report import MigrationReport
+from dataverse_ingest.migrate.request import MigrationRequest
+from dataverse_ingest.migrate.source import Source, order
+from dataverse_ingest.migrate.target import TargetArea
 from dataverse_ingest.spool.sharing import umask_of
 
 _HIDDEN_EMAIL = (
@@ -33,15 +34,15 @@ _HIDDEN_EMAIL = (
 _NO_AREA = "no area of the settings has this inbox, so neither the target nor the outbox is looked at"
 
 
-def migrate(request: Request, report: Report) -> None:
+def migrate(request: MigrationRequest, report: MigrationReport) -> None:
     with ExitStack() as stack:
         access = stack.enter_context(closing(request.connect(report, time.sleep)))
-        target = stack.enter_context(closing(Target(request.area))) if request.area else None
+        target = stack.enter_context(closing(TargetArea(request.area))) if request.area else None
         downloader = stack.enter_context(closing(Downloader(partial(request.connect, report))))
         migration = Migration(
             request, Source(access, report, anonymous=request.source.anonymous), target, downloader, report
         )
-        migration.check_ends()
+        migration.check_source_and_target()
         if not report.dry_run:
             stack.enter_context(umask_of(request.to))
             stack.enter_context(migration.inbox.ledger.writing())
@@ -55,15 +56,20 @@ class _ServerAway(Exception):
 
 class Migration:
     def __init__(
-        self, request: Request, source: Source, target: Target | None, downloader: Downloader, report: Report
+        self,
+        request: MigrationRequest,
+        source: Source,
+        target: TargetArea | None,
+        downloader: Downloader,
+        report: MigrationReport,
     ) -> None:
         self.request, self.source, self.target, self.report = request, source, target, report
         self.inbox = Inbox(request.to, target.area.inbox if target else None)
-        self.pipeline = Pipeline(self.inbox, downloader, report, self._about, request.max_waiting)
+        self.pipeline = Pipeline(self.inbox, downloader, report, self._errors_of, request.max_waiting)
         self.online = bool(target)  # Whether the target's Dataverse is asked.
 
-    def check_ends(self) -> None:
-        """What would stop every dataset is said before the first."""
+    def check_source_and_target(self) -> None:
+        """Raises at once for a fault that would stop every dataset."""
         self.source.access.read("/info/version")
         if not self.target:
             self.report.note(_NO_AREA)
@@ -80,7 +86,7 @@ class Migration:
     def run(self) -> None:
         try:
             for found in self.request.datasets(self.source):
-                with self._about(found.entry.pid):
+                with self._errors_of(found.entry.pid):
                     self._move(found)
             self.pipeline.drain()
         except (_ServerAway, Outage) as error:
@@ -92,8 +98,8 @@ class Migration:
             self.report.note(f"{self.inbox.to} has room for {volume(max(free, 0))}; clear processed/ along the way")
 
     @contextmanager
-    def _about(self, pid: str) -> Iterator[None]:
-        """What is wrong with one dataset stops no other."""
+    def _errors_of(self, pid: str) -> Iterator[None]:
+        """Reports an error as this dataset's result, so that the run goes on with the next."""
         try:
             yield
         except (Rejected, Failed, ServerFault) as error:
@@ -111,10 +117,10 @@ class Migration:
                 raise
             self.report.skip(pid, f"the inbox cannot hold one of its paths ({error})")
 
-    def _move(self, found: Found) -> None:
+    def _move(self, found: ListedDataset) -> None:
         pid, ledger = found.entry.pid, self.inbox.ledger
         released, stored = self.source.released(found.entry), ledger.load(pid)
-        record = stored or Record(pid, self.request.keep_pid)
+        record = stored or DatasetRecord(pid, self.request.keep_pid)
         for number in (number for number in record.versions if number not in released):
             self.report.warn(pid, f"version {number} was moved, and is deaccessioned since; do so at the target too")
         if not released:
@@ -124,36 +130,38 @@ class Migration:
         if not stored and self.target and self.online:
             read, restrictions = partial(self._read, found, record), partial(self.source.restrictions, found.entry)
             adopt(record, released, read, restrictions, self.target)
-        fates = [self._fate(record, delivery) for delivery in record.deliveries]
+        states = [self._whereabouts(record, delivery) for delivery in record.deliveries]
         if msgspec.json.encode(record) != as_loaded and not self.report.dry_run:
             ledger.save(record)
-        for position, each in enumerate(fates):
-            if not self._mend(found, record, position, each, released):
+        for position, each in enumerate(states):
+            if not self._deposit_again_if_lost(found, record, position, each, released):
                 return
         if record.keep_pid != self.request.keep_pid:
             way = "with" if record.keep_pid else "without"
             raise Failed(f"it was moved {way} --keep-pid, and a second dataset is not made; go on {way} it")
-        if numbers := self._new(record.versions, released):
-            delivery = Delivery(
-                self._id(record), numbers, State(), "", self.inbox.batch(found.collections), timestamp()
+        if numbers := self._not_yet_moved(record.versions, released):
+            delivery = MigratedDeposit(
+                self._id(record), numbers, BaggedState(), "", self.inbox.batch(found.collections), timestamp()
             )
             if self.inbox.holds(delivery):
                 raise Deferred(f"its deposit {delivery.path} still waits, but {ledger.folder} has no record of it")
             self._deposit(self._plan(found, record, len(record.deliveries), delivery))
 
-    def _fate(self, record: Record, delivery: Delivery) -> Fate:
+    def _whereabouts(self, record: DatasetRecord, delivery: MigratedDeposit) -> Whereabouts:
         if delivery.id and self.inbox.ledger.staging(delivery).exists() and not self.report.dry_run:
             self.inbox.hand_over(delivery)  # The last run was cut off just before this.
             self.report.count(record.pid, delivery.versions, 0, 0)
             self.report.deposited(record.pid, delivery.path, delivery.versions, 0)
-        return fate(record, delivery, self.inbox, self.target, online=self.online)
+        return whereabouts(record, delivery, self.inbox, self.target, online=self.online)
 
-    def _mend(self, found: Found, record: Record, position: int, fate: Fate, released: list[str]) -> bool:
+    def _deposit_again_if_lost(
+        self, found: ListedDataset, record: DatasetRecord, position: int, last: Whereabouts, released: list[str]
+    ) -> bool:
         """Writes a deposit again if it did not arrive. Tells whether later versions can build on it.
 
         It keeps its id, so the daemon goes on with whatever it had made of it, and makes no second dataset.
         """
-        old, (state, outcome) = record.deliveries[position], fate
+        old, (state, outcome) = record.deliveries[position], last
         if state in ("accepted", "waiting") or (state == "unknown" and not self.request.again):
             return True
         if outcome and state == "failed":
@@ -162,7 +170,7 @@ class Migration:
         if numbers != old.versions and old is not record.deliveries[-1]:
             raise Failed(f"its deposit {old.id} did not arrive, and the source no longer has all of its versions")
         earlier = [number for each in record.deliveries[:position] for number in each.versions]
-        if not (numbers := numbers or self._new(earlier, released)):
+        if not (numbers := numbers or self._not_yet_moved(earlier, released)):
             return False
         if len(record.deliveries) == 1:
             record.keep_pid = self.request.keep_pid
@@ -176,19 +184,21 @@ class Migration:
         self.pipeline.drain()
         return record.deliveries[position] is plan.delivery
 
-    def _new(self, moved: list[str], released: list[str]) -> list[str]:
+    def _not_yet_moved(self, moved: list[str], released: list[str]) -> list[str]:
         newer = [number for number in released if not moved or order(number) > order(moved[-1])]
         return newer[-1:] if self.request.latest else newer
 
-    def _id(self, record: Record) -> str:
+    def _id(self, record: DatasetRecord) -> str:
         """The same each time, so that the daemon knows a deposit again even if the ledger is lost."""
         name = f"{self.inbox.to.as_uri()} {record.pid.lower()} {record.keep_pid} {record.versions[-1:]}"
         return str(uuid.uuid5(uuid.NAMESPACE_URL, name))
 
-    def _read(self, found: Found, record: Record, number: str) -> Dataset:
+    def _read(self, found: ListedDataset, record: DatasetRecord, number: str) -> PublishedVersion:
         return as_at_target(self.source.version(found.entry, number), self.request.renames, keep_pid=record.keep_pid)
 
-    def _plan(self, found: Found, record: Record, position: int, delivery: Delivery) -> Plan:
+    def _plan(
+        self, found: ListedDataset, record: DatasetRecord, position: int, delivery: MigratedDeposit
+    ) -> MigrationPlan:
         versions = map(partial(self._read, found, record), delivery.versions)
         closed = self.source.restrictions(found.entry, after=delivery.versions[0]).now
         plan = plan_deposit(record, position, delivery, versions, closed)
@@ -197,7 +207,7 @@ class Migration:
         delivery.digest += "+checked" * self.online
         return plan
 
-    def _deposit(self, plan: Plan) -> None:
+    def _deposit(self, plan: MigrationPlan) -> None:
         pid, delivery, report = plan.record.pid, plan.delivery, self.report
         for warning in plan.warnings:
             report.warn(pid, warning)
@@ -212,11 +222,11 @@ class Migration:
         plan.record.deliveries[plan.position : plan.position + 1] = [delivery]
         return report.deposited(pid, delivery.path, delivery.versions, plan.size)
 
-    def _problems(self, plan: Plan) -> list[str]:
+    def _problems(self, plan: MigrationPlan) -> list[str]:
         """What the daemon would refuse, found before anything is fetched."""
         hidden = [_HIDDEN_EMAIL] if "datasetContactEmail" in plan.missing else []
         sure, likely = self.target.objections(plan) if self.target and self.online else (hidden, [])
         if hidden and any("datasetContact" in problem for problem in sure):
             sure = [problem for problem in sure if "datasetContact" not in problem] + hidden
-        self.report.lack(plan.record.pid, [*sure, *likely])
+        self.report.add_refusals(plan.record.pid, [*sure, *likely])
         return sure

@@ -5,79 +5,24 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import msgspec
-from msgspec import Struct
-
-from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.common.pid import parse_pid, same_pid
+from dataverse_ingest.common.errors import Failed, IngestError
+from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.dataverse.access import PAGE, Access
+from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.answers import DatasetJson, FileJson, RawObject, VersionJson, files_of
 from dataverse_ingest.dataverse.client import WITH_EMAILS
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused, ServerFault
+from dataverse_ingest.dataverse.listing import ListedDataset, datasets_in, phrase, search
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.site import segment
-from dataverse_ingest.migrate.report import Report
-from dataverse_ingest.preserve.dataset import Dataset, File
-
-
-class Entry(Struct, rename="camel", omit_defaults=True, gc=False):
-    """A dataset or a collection, as its collection lists it."""
-
-    id: int
-    type: str = "dataset"
-    title: str = ""
-    protocol: str = ""
-    authority: str = ""
-    separator: str | None = None  # Told since 6.6.
-    identifier: str = ""
-    persistent_url: str = ""
-    publication_date: str = ""
-    dataset_type: str = "dataset"
-    metadata_language: str = ""
-
-    @property
-    def pid(self) -> str:
-        if self.protocol != "perma":
-            return f"{self.protocol}:{self.authority}/{self.identifier}"
-        in_url = parse_pid(self.persistent_url) if self.separator is None else None
-        return in_url or f"perma:{self.authority}{self.separator or ''}{self.identifier}"
-
-
-class Found(NamedTuple):
-    entry: Entry
-    collections: tuple[str, ...] = ()  # The aliases from the collection that is moved down to the dataset's own.
-
-
-class Head(Struct, rename="camel", gc=False):
-    """A version without its metadata and files."""
-
-    version_state: str
-    version_number: int = 0
-    version_minor_number: int = 0
-    latest_version_publishing_state: str = ""
-
-    @property
-    def number(self) -> str:
-        return f"{self.version_number}.{self.version_minor_number}"
+from dataverse_ingest.migrate.report import MigrationReport
 
 
 class Restrictions(NamedTuple):
-    """Ids of files. Dataverse guards a file as the last version that has it says, even a deaccessioned one."""
+    """Ids of files. The last version that lists a file decides who may download it, even if deaccessioned."""
 
     now: set[int]
     ever: set[int]
-
-
-class _Listing(Struct):
-    files: list[File] = []
-
-
-class _Hit(Struct, gc=False):
-    global_id: str = ""
-
-
-class _Page(Struct):
-    total_count: int
-    items: list[_Hit]
 
 
 def order(number: str) -> tuple[int, ...]:
@@ -85,58 +30,43 @@ def order(number: str) -> tuple[int, ...]:
     return tuple(map(int, number.split(".")))
 
 
-def read_heads(access: Access, dataset: int) -> list[Head]:
+def read_versions(access: Access, dataset: int) -> list[VersionJson]:
     """Oldest first."""
     path = f"/datasets/{dataset}/versions"
-    heads: list[Head] = access.read(path, list[Head], excludeFiles="true", excludeMetadataBlocks="true")
-    return sorted(heads, key=lambda head: (head.version_state == "DRAFT", order(head.number)))
+    versions = access.read(path, list[VersionJson], excludeFiles="true", excludeMetadataBlocks="true")
+    return sorted(versions, key=lambda version: (version.version_state == "DRAFT", order(version.number)))
 
 
-def read_version(access: Access, entry: Entry, number: str) -> Dataset:
+def read_version(access: Access, entry: DatasetJson, number: str) -> PublishedVersion:
     path = f"/datasets/{entry.id}/versions/{number}"
-    version = access.read(path, msgspec.Raw, **WITH_EMAILS)
-    dataset = Dataset(msgspec.json.encode(msgspec.to_builtins(entry) | {"latestVersion": version}), f"version {number}")
+    dataset = PublishedVersion(entry, access.read(path, RawObject, **WITH_EMAILS), f"version {number}")
     dataset.pid = entry.pid
     return dataset
 
 
-def read_entry(access: Access, pid: str) -> Entry:
-    entry: Entry = access.read("/datasets/:persistentId", Entry, persistentId=pid)
+def read_entry(access: Access, pid: str) -> DatasetJson:
+    entry: DatasetJson = access.read("/datasets/:persistentId", DatasetJson, persistentId=pid)
     return entry
-
-
-def search(access: Access, query: str, **filters: Any) -> Iterator[str]:
-    """The PIDs of the datasets that the index finds."""
-    for start in itertools.count(0, PAGE):
-        paging = {"sort": "date", "order": "asc", "start": start, "per_page": PAGE}
-        page = access.read("/search", _Page, q=query, type="dataset", **paging, **filters)
-        yield from (hit.global_id for hit in page.items if hit.global_id)
-        if start + PAGE >= page.total_count:
-            return
-
-
-def phrase(field: str, text: str) -> str:
-    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
-    return f'{field}:"{escaped}"'
 
 
 def is_harvested(access: Access, pid: str) -> bool:
     """False if the index cannot be asked."""
     with suppress(Refused, ServerFault):
-        return any(same_pid(pid, hit) for hit in search(access, phrase("dsPersistentId", pid), fq="isHarvested:true"))
+        hits = search(access.read, phrase("dsPersistentId", pid), fq="isHarvested:true")
+        return any(same_pid(pid, hit.pid) for hit in hits)
     return False
 
 
 class Source:
     """Finds what is to be moved, and tells the report what is left out."""
 
-    def __init__(self, access: Access, report: Report, *, anonymous: bool) -> None:
+    def __init__(self, access: Access, report: MigrationReport, *, anonymous: bool) -> None:
         self.access, self.report, self.anonymous = access, report, anonymous
         self._searchable = True
-        self._heads: dict[int, list[Head]] = {}  # Of the dataset at hand.
+        self._versions: dict[int, list[VersionJson]] = {}  # Of the dataset at hand.
 
-    def in_collection(self, alias: str) -> Iterator[Found]:
-        """The database says what a collection owns. Only the index knows what is harvested, or merely linked."""
+    def in_collection(self, alias: str) -> Iterator[ListedDataset]:
+        """Its published datasets. Search is asked only which of them are harvested, and which others are linked."""
         try:
             top = self.access.read(f"/dataverses/{segment(alias)}")
         except (NotFound, NotPermitted) as error:
@@ -146,7 +76,7 @@ class Source:
             ) from None
         harvested = self._search("*", subtree=top["alias"], fq="isHarvested:true")
         linked = self._search("*", subtree=top["alias"], fq=["isHarvested:false", "publicationStatus:Published"])
-        for found in self._walk(top["id"], ()):
+        for found in datasets_in(self.access.read, top["id"], self._on_unreadable):
             key = found.entry.pid.lower()
             linked.pop(key, None)
             if key not in harvested and self._is_published(found.entry):
@@ -155,7 +85,7 @@ class Source:
             for pid in pids.values():
                 self.report.leave_out(pid, reason)
 
-    def named(self, pids: Iterable[str]) -> Iterator[Found]:
+    def named(self, pids: Iterable[str]) -> Iterator[ListedDataset]:
         seen = set()
         for pid in pids:
             try:
@@ -169,63 +99,56 @@ class Source:
             if is_harvested(self.access, entry.pid):
                 self.report.leave_out(entry.pid, "it is harvested")
             elif self._is_published(entry):
-                yield Found(entry)
+                yield ListedDataset(entry)
 
-    def released(self, entry: Entry) -> list[str]:
+    def released(self, entry: DatasetJson) -> list[str]:
         """The numbers of the published versions, oldest first."""
-        self._heads = {entry.id: (heads := read_heads(self.access, entry.id))}
-        for what in _unpublished(list(self._with_hidden(entry, heads)) if self.anonymous else heads):
+        self._versions = {entry.id: (versions := read_versions(self.access, entry.id))}
+        for what in _unpublished(list(self._with_hidden(entry, versions)) if self.anonymous else versions):
             self.report.leave_out(entry.pid, what)
-        return [head.number for head in heads if head.version_state == "RELEASED"]
+        return [version.number for version in versions if version.version_state == "RELEASED"]
 
-    def version(self, entry: Entry, number: str) -> Dataset:
+    def version(self, entry: DatasetJson, number: str) -> PublishedVersion:
         return read_version(self.access, entry, number)
 
-    def restrictions(self, entry: Entry, after: str) -> Restrictions:
+    def restrictions(self, entry: DatasetJson, after: str) -> Restrictions:
         """What the versions after this one restrict. Call `released` first."""
         found = Restrictions(set(), set())
-        for head in self._heads[entry.id]:
-            if head.version_state != "DRAFT" and order(head.number) > order(after):
-                for file in self._files(entry, head):
+        for version in self._versions[entry.id]:
+            if version.version_state != "DRAFT" and order(version.number) > order(after):
+                for file in self._files(entry, version):
                     (found.now.add if file.restricted else found.now.discard)(file.id)
                 found.ever.update(found.now)
         return found
 
-    def _files(self, entry: Entry, head: Head) -> list[File]:
+    def _files(self, entry: DatasetJson, version: VersionJson) -> Iterator[FileJson]:
         path = f"/datasets/{entry.id}/versions"
         try:
             options = {"includeDeaccessioned": "true", "excludeMetadataBlocks": "true"}
-            listing: _Listing = self.access.read(f"{path}/{head.number}", _Listing, **options)
+            return files_of(self.access.read(f"{path}/{version.number}", RawObject, **options))
         except NotFound:  # Before 6.1 only the whole list has the deaccessioned ones.
-            listed = self.access.read(path, list[msgspec.Raw])
-            own = next((each for each in listed if msgspec.json.decode(each, type=Head).number == head.number), b"{}")
-            listing = msgspec.json.decode(own, type=_Listing)
-        return listing.files
+            listed = self.access.read(path, list[RawObject])
+            return files_of(next((each for each in listed if VersionJson.parse(each).number == version.number), {}))
 
-    def _with_hidden(self, entry: Entry, heads: list[Head]) -> Iterator[Head]:
-        """The last minor version before a major one leaves no gap. Since 6.1 anyone may ask for it by number."""
-        for head, following in itertools.pairwise([*heads, *heads[-1:]]):
-            yield head
+    def _with_hidden(self, entry: DatasetJson, versions: list[VersionJson]) -> Iterator[VersionJson]:
+        """Adds deaccessioned minor versions that leave no gap in the numbers. Since 6.1 anyone may ask for those."""
+        for version, following in itertools.pairwise([*versions, *versions[-1:]]):
+            yield version
             with suppress(Refused):
-                while head.version_number != following.version_number:
-                    path = f"/datasets/{entry.id}/versions/{head.version_number}.{head.version_minor_number + 1}"
-                    found = self.access.read(path, Head, excludeFiles="true", includeDeaccessioned="true")
-                    if order(found.number) <= order(head.number):
+                while version.version_number != following.version_number:
+                    path = f"/datasets/{entry.id}/versions/{version.version_number}.{version.version_minor_number + 1}"
+                    found = self.access.read(path, VersionJson, excludeFiles="true", includeDeaccessioned="true")
+                    if order(found.number) <= order(version.number):
                         break
-                    yield (head := found)
+                    yield (version := found)
 
-    def _walk(self, collection: int, path: tuple[str, ...]) -> Iterator[Found]:
-        listed = sorted(self.access.read(f"/dataverses/{collection}/contents", list[Entry]), key=lambda each: each.id)
-        yield from (Found(entry, path) for entry in listed if entry.type == "dataset")
-        for child in (entry for entry in listed if entry.type == "dataverse"):
-            try:
-                yield from self._walk(child.id, (*path, self.access.read(f"/dataverses/{child.id}")["alias"]))
-            except NotPermitted:
-                self.report.leave_out(f"collection {quoted(child.title)}", "it is not published")
-            except (Refused, ServerFault) as error:
-                self.report.skip(f"collection {quoted(child.title)}", f"the source does not list it ({error})")
+    def _on_unreadable(self, title: str, error: IngestError) -> None:
+        if isinstance(error, NotPermitted):
+            self.report.leave_out(f"collection {quoted(title)}", "it is not published")
+        else:
+            self.report.skip(f"collection {quoted(title)}", f"the source does not list it ({error})")
 
-    def _is_published(self, entry: Entry) -> bool:
+    def _is_published(self, entry: DatasetJson) -> bool:
         if not entry.publication_date:
             self.report.leave_out(entry.pid, "it is a draft" if self._searchable else "it is a draft, or harvested")
         return bool(entry.publication_date)
@@ -233,27 +156,28 @@ class Source:
     def _search(self, query: str, **filters: Any) -> dict[str, str]:
         """PIDs by their lower case. A site may keep its search from anonymous callers."""
         try:
-            return {pid.lower(): pid for pid in search(self.access, query, **filters)} if self._searchable else {}
+            hits = search(self.access.read, query, **filters) if self._searchable else ()
+            return {hit.pid.lower(): hit.pid for hit in hits}
         except (Refused, ServerFault) as error:
             self.report.note(f"the source cannot be searched ({error}), so harvested and linked datasets are not named")
             self._searchable = False
             return {}
 
 
-def _unpublished(heads: list[Head]) -> Iterator[str]:
+def _unpublished(versions: list[VersionJson]) -> Iterator[str]:
     """Only an editor is shown drafts and deaccessioned versions. Others can tell them by the gaps that they leave."""
-    if not heads:
+    if not versions:
         yield "it is deaccessioned"
         return
     major = minor = 0
-    for head in (head for head in heads if head.version_state != "DRAFT"):
-        gaps = [f"{number}.0" for number in range(major + 1, head.version_number)]
-        first = minor + 1 if head.version_number == major else 0
-        gaps += [f"{head.version_number}.{number}" for number in range(first, head.version_minor_number)]
-        gaps += [head.number] if head.version_state != "RELEASED" else []
+    for version in (version for version in versions if version.version_state != "DRAFT"):
+        gaps = [f"{number}.0" for number in range(major + 1, version.version_number)]
+        first = minor + 1 if version.version_number == major else 0
+        gaps += [f"{version.version_number}.{number}" for number in range(first, version.version_minor_number)]
+        gaps += [version.number] if version.version_state != "RELEASED" else []
         yield from (f"version {number} is deaccessioned" for number in gaps)
-        major, minor = head.version_number, head.version_minor_number
-    newest = heads[-1]
+        major, minor = version.version_number, version.version_minor_number
+    newest = versions[-1]
     if "DRAFT" in (newest.version_state, newest.latest_version_publishing_state):
         yield "its draft"
     elif newest.version_state == "RELEASED" and newest.latest_version_publishing_state == "DEACCESSIONED":

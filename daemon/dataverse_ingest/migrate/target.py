@@ -7,21 +7,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dataverse_ingest.assessment.dry_run import DryRun
+from dataverse_ingest.bagging.bags import timestamp, write_properties, write_tag_files
+from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.answers import DatasetJson, FileJson, VersionJson
 from dataverse_ingest.dataverse.errors import NotFound
+from dataverse_ingest.dataverse.listing import phrase, search
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.writing import write_file
-from dataverse_ingest.migrate.plan import Plan, other_id
-from dataverse_ingest.migrate.source import Entry, Head, phrase, read_entry, read_heads, read_version, search
-from dataverse_ingest.preserve.back.bags import timestamp, write_properties, write_tag_files
-from dataverse_ingest.preserve.dataset import Dataset, File
-from dataverse_ingest.preserve.records import checksums
+from dataverse_ingest.migrate.plan import MigrationPlan, other_id
+from dataverse_ingest.migrate.source import read_entry, read_version, read_versions
 from dataverse_ingest.spool.outbox import Outbox
 
 
-class Outcome(NamedTuple):
+class OutboxEntry(NamedTuple):
     """A deposit in the outbox."""
 
     status: str
@@ -30,11 +32,11 @@ class Outcome(NamedTuple):
     problem: str
 
 
-class Copy(NamedTuple):
+class TargetDataset(NamedTuple):
     """A dataset at the target."""
 
-    entry: Entry
-    versions: list[Head]  # Oldest first, and without a draft.
+    entry: DatasetJson
+    versions: list[VersionJson]  # Oldest first, and without a draft.
 
 
 class Objections(NamedTuple):
@@ -42,7 +44,7 @@ class Objections(NamedTuple):
     likely: list[str]  # What only the server itself can judge.
 
 
-class Target:
+class TargetArea:
     def __init__(self, known: KnownArea) -> None:
         self.settings, self.area = known
         self._dry_run = DryRun(self.settings, self.area.name)
@@ -70,7 +72,7 @@ class Target:
             who = f"{account.identifier}, the account of area '{self.area.name}'"
             raise Failed(f"--keep-pid takes a superuser's token at the target, and {who}, is none")
 
-    def outcome(self, batch: Path, deposit: str) -> Outcome | None:
+    def outcome(self, batch: Path, deposit: str) -> OutboxEntry | None:
         """What the outbox shows, which may have been cleared."""
         copies = Outbox(self.area.outbox).copies(batch, deposit)
         last = max(copies, key=lambda each: (each.status == "accepted", each.path.stat().st_ctime), default=None)
@@ -78,28 +80,33 @@ class Target:
             return None
         receipt = last.receipt()
         problem = receipt.problems[0].message if receipt and receipt.problems else "see its receipt"
-        return Outcome(last.status, last.path, receipt.pid if receipt else None, problem)
+        return OutboxEntry(last.status, last.path, receipt.pid if receipt else None, problem)
 
-    def find(self, pid: str) -> Copy | None:
+    def find(self, pid: str) -> TargetDataset | None:
         try:
             entry = read_entry(self.access, pid)
         except NotFound:
             return None
-        return Copy(entry, [head for head in read_heads(self.access, entry.id) if head.version_state != "DRAFT"])
+        versions = read_versions(self.access, entry.id)
+        return TargetDataset(entry, [each for each in versions if each.version_state != "DRAFT"])
 
-    def find_by_other_id(self, old: str) -> Copy | None:
+    def find_by_other_id(self, old: str) -> TargetDataset | None:
         """In the area's collection, as far as the index knows."""
-        hits = dict.fromkeys(search(self.access, phrase("otherIdValue", old), subtree=self.area.collection))
-        copies = [copy for pid in hits if (copy := self.find(pid)) and self._has_other_id(copy, old)]
+        hits = search(self.access.read, phrase("otherIdValue", old), subtree=self.area.collection)
+        copies = [
+            copy
+            for pid in dict.fromkeys(hit.pid for hit in hits)
+            if (copy := self.find(pid)) and self._has_other_id(copy, old)
+        ]
         if len(copies) > 1:
             pids = " and ".join(copy.entry.pid for copy in copies)
             raise Failed(f"{pids} at the target all name it as their other id; remove all but one")
         return next(iter(copies), None)
 
-    def version(self, copy: Copy, number: str) -> Dataset:
+    def version(self, copy: TargetDataset, number: str) -> PublishedVersion:
         return read_version(self.access, copy.entry, number)
 
-    def measure(self, file: File, algorithm: str) -> str:
+    def measure(self, file: FileJson, algorithm: str) -> str:
         """Downloads the file, for a target that keeps another kind of checksum than the source."""
         if (file.id, algorithm) not in self._measured:
             with tempfile.TemporaryDirectory(prefix="dataverse-ingest-") as folder:
@@ -107,7 +114,7 @@ class Target:
                 self._measured[file.id, algorithm] = checksums(download, algorithm)[algorithm]
         return self._measured[file.id, algorithm]
 
-    def objections(self, plan: Plan) -> Objections:
+    def objections(self, plan: MigrationPlan) -> Objections:
         """The daemon's verdict on the planned versions, with a few bytes standing in for each file."""
         with tempfile.TemporaryDirectory(prefix="dataverse-ingest-") as folder:
             deposit = Path(folder, str(uuid.uuid4()))
@@ -128,7 +135,7 @@ class Target:
         ]
         return Objections(list(dict.fromkeys(sure)), list(dict.fromkeys(likely)))
 
-    def _has_other_id(self, copy: Copy, old: str) -> bool:
+    def _has_other_id(self, copy: TargetDataset, old: str) -> bool:
         """A draft counts too: it may be a deposit that is under way."""
         try:
             version = self.access.read(f"/datasets/{copy.entry.id}/versions/:latest", excludeFiles="true")

@@ -10,20 +10,21 @@ from dataclasses import asdict, dataclass, field
 from dataverse_ingest.common.errors import Failed, Rejected, SettingsError
 from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted
+from dataverse_ingest.dataverse.answers import DatasetJson
 from dataverse_ingest.dataverse.errors import ServerFault
 from dataverse_ingest.migrate.compare import as_restricted_in, differences
-from dataverse_ingest.migrate.history import fate, find_copy
+from dataverse_ingest.migrate.history import find_copy, whereabouts
 from dataverse_ingest.migrate.inbox import Inbox
-from dataverse_ingest.migrate.ledger import Record
+from dataverse_ingest.migrate.ledger import DatasetRecord
 from dataverse_ingest.migrate.plan import as_at_target, with_restricted
-from dataverse_ingest.migrate.report import Report
-from dataverse_ingest.migrate.request import Request
-from dataverse_ingest.migrate.source import Entry, Source, order
-from dataverse_ingest.migrate.target import Copy, Target
+from dataverse_ingest.migrate.report import MigrationReport
+from dataverse_ingest.migrate.request import MigrationRequest
+from dataverse_ingest.migrate.source import Source, order
+from dataverse_ingest.migrate.target import TargetArea, TargetDataset
 
 
 @dataclass(slots=True)
-class Row:
+class VerifiedDataset:
     old: str
     new: str | None = None
     result: str = "equal"  # Or: different, missing, waiting.
@@ -31,14 +32,14 @@ class Row:
     differences: list[str] = field(default_factory=list)
 
 
-def verify(request: Request, report: Report) -> Answer:
+def verify(request: MigrationRequest, report: MigrationReport) -> Answer:
     if not request.area:
         advice = "name the daemon's settings with --config, as an account that may read them"
         raise SettingsError(f"--verify must ask the target, but no area has the inbox {request.to}; {advice}")
-    with closing(request.connect(report, time.sleep)) as access, closing(Target(request.area)) as target:
+    with closing(request.connect(report, time.sleep)) as access, closing(TargetArea(request.area)) as target:
         source = Source(access, report, anonymous=request.source.anonymous)
         rows = list(_Verification(request, source, target).rows())
-    rows += [Row(each.pid, None, "missing", {}, [each.reason or ""]) for each in report.results.values()]
+    rows += [VerifiedDataset(each.pid, None, "missing", {}, [each.reason or ""]) for each in report.results.values()]
     results = [row.result for row in rows]
     report.say(f"{counted(len(rows), 'dataset')} compared: {results.count('equal'):,} equal")
     table = io.StringIO()
@@ -49,15 +50,15 @@ def verify(request: Request, report: Report) -> Answer:
 
 
 class _Verification:
-    def __init__(self, request: Request, source: Source, target: Target) -> None:
+    def __init__(self, request: MigrationRequest, source: Source, target: TargetArea) -> None:
         self.request, self.source, self.target = request, source, target
         self.inbox = Inbox(request.to, target.area.inbox)
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[VerifiedDataset]:
         for entry, _ in self.request.datasets(self.source):
-            row = Row(entry.pid)
+            row = VerifiedDataset(entry.pid)
             try:
-                if not self._fill(row, entry):
+                if not self._verify(row, entry):
                     continue
             except (Failed, Rejected, ServerFault) as error:
                 row.result, row.differences = "different", [f"it cannot be compared: {error}"]
@@ -65,13 +66,13 @@ class _Verification:
                 self.source.report.say(f"{row.result}: {row.old}: {difference}")
             yield row
 
-    def _fill(self, row: Row, entry: Entry) -> bool:
+    def _verify(self, row: VerifiedDataset, entry: DatasetJson) -> bool:
         """Tells whether the dataset belongs in the table."""
         released, stored = self.source.released(entry), self.inbox.ledger.load(entry.pid)
         if not released and not stored:
             return False
-        record = stored or Record(entry.pid, self.request.keep_pid)
-        states = [fate(record, each, self.inbox, self.target, online=False).state for each in record.deliveries]
+        record = stored or DatasetRecord(entry.pid, self.request.keep_pid)
+        states = [whereabouts(record, each, self.inbox, self.target, online=False).state for each in record.deliveries]
         copy = find_copy(record, self.target)
         if not copy and not stored:  # It may have been moved the other way.
             record.keep_pid = not record.keep_pid
@@ -86,8 +87,10 @@ class _Verification:
             row.result, row.differences = "missing", ["the target does not have it"]
         return bool(copy or released)
 
-    def _compare(self, row: Row, entry: Entry, record: Record, released: list[str], copy: Copy) -> Iterator[str]:
-        there = [head.number for head in copy.versions if head.version_state == "RELEASED"]
+    def _compare(
+        self, row: VerifiedDataset, entry: DatasetJson, record: DatasetRecord, released: list[str], copy: TargetDataset
+    ) -> Iterator[str]:
+        there = [version.number for version in copy.versions if version.version_state == "RELEASED"]
         if self.request.latest and released:
             released, there = released[-1:], there[-1:]
         elif moved := record.versions:  # An earlier --latest has passed over the others.

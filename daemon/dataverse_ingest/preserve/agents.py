@@ -4,13 +4,14 @@ import getpass
 import json
 import os
 
+from dataverse_ingest.bagging.bags import SOFTWARE
 from dataverse_ingest.config import Repository
 from dataverse_ingest.config.archives import NamedAgent, Preservation
-from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.preserve.records import SOFTWARE, Agent, Agents
+from dataverse_ingest.dataverse.published import PublishedVersion
+from dataverse_ingest.preserve.records import Agent, Agents
 
 
-def find_agents(settings: Preservation, repository: Repository, dataset: Dataset) -> Agents:
+def find_agents(settings: Preservation, repository: Repository, dataset: PublishedVersion) -> Agents:
     organization = settings.organization or settings.repository_code or "unnamed organization"
     operator = settings.operator or _account()
     ours = (

@@ -4,16 +4,19 @@ import threading
 import time
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.archives import Archive
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.errors import Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.listing import search
+from dataverse_ingest.dataverse.retries import backoff
 from dataverse_ingest.logs import log
 from dataverse_ingest.preserve.extra import check_preservation
-from dataverse_ingest.preserve.ledger import Entry, Ledger
-from dataverse_ingest.preserve.worker import Job, Worker
+from dataverse_ingest.preserve.ledger import ArchivedVersion, PackageLedger
+from dataverse_ingest.preserve.worker import PackageJob, Worker
 
 _DAY = 86400
 _AFTER_OUTAGE = 60
@@ -50,7 +53,7 @@ class Archivist:
         """A package that is under way is finished under the old settings. What has failed is tried again at once."""
         if settings.archives:
             check_preservation(settings)
-            Ledger(self._state_dir).close()  # A ledger that cannot be used is told now, not from the thread.
+            PackageLedger(self._state_dir).close()  # A ledger that cannot be used is told now, not from the thread.
         self._watches = [_Watch(settings, archive) for archive in settings.archives.values()]
         self._wake.set()
 
@@ -69,7 +72,7 @@ class Archivist:
         """Tries each version that has no package, once. Tells whether every archive is complete."""
         complete = True
         for watch in self._watches:
-            with closing(Ledger(self._state_dir)) as ledger:
+            with closing(PackageLedger(self._state_dir)) as ledger:
                 self._poll(watch, ledger)
                 for entry in ledger.unstored(watch.archive.name):
                     if watch.reachable and not self._stopping.is_set():
@@ -90,7 +93,7 @@ class Archivist:
         if self._stopping.is_set():
             return False
         try:
-            with closing(Ledger(self._state_dir)) as ledger:
+            with closing(PackageLedger(self._state_dir)) as ledger:
                 if time.monotonic() >= watch.next_poll:
                     self._poll(watch, ledger)
                 if watch.reachable and (entry := ledger.next_due(watch.archive.name)):
@@ -101,7 +104,7 @@ class Archivist:
             self._pause(watch)
         return False
 
-    def _poll(self, watch: _Watch, ledger: Ledger) -> None:
+    def _poll(self, watch: _Watch, ledger: PackageLedger) -> None:
         archive, problem = watch.archive, None
         try:
             with watch.connect() as access:
@@ -119,17 +122,19 @@ class Archivist:
         ledger.record_poll(archive.name, problem)
         self._report(watch, ledger)
 
-    def _find_versions(self, watch: _Watch, ledger: Ledger, access: Access) -> str | None:
+    def _find_versions(self, watch: _Watch, ledger: PackageLedger, access: Access) -> str | None:
         """Returns a problem with a single dataset, which does not stop the others."""
         archive, problem = watch.archive, None
         if not watch.next_sweep:
             ledger.make_due(archive.name)
         # The index can miss a version for good, so now and then each dataset is asked itself.
         sweep = time.monotonic() >= watch.next_sweep
-        for hit in access.published(archive.collection, archive.query):
+        # All are searched each time, since a search by date misses minor versions. Harvested ones have no files here.
+        filters = ["publicationStatus:Published", "isHarvested:false"]
+        for hit in search(access.read_once, archive.query, subtree=archive.collection, fq=filters):
             if self._stopping.is_set():
                 break
-            if sweep or not ledger.knows(archive.name, *hit):
+            if sweep or not ledger.knows(archive.name, hit.pid, f"{hit.major}.{hit.minor}"):
                 try:
                     ledger.add(archive.name, hit.pid, access.released_versions(hit.pid))
                 except (Refused, Outage) as error:
@@ -139,8 +144,8 @@ class Archivist:
             watch.next_sweep = time.monotonic() + _DAY
         return problem
 
-    def _package(self, watch: _Watch, ledger: Ledger, entry: Entry) -> None:
-        job, began = Job(watch.settings, watch.archive, entry.pid, entry.version), time.monotonic()
+    def _package(self, watch: _Watch, ledger: PackageLedger, entry: ArchivedVersion) -> None:
+        job, began = PackageJob(watch.settings, watch.archive, entry.pid, entry.version), time.monotonic()
         events = log.bind(archive=entry.archive, pid=entry.pid, version=entry.version)
         events.info("package.started")
         state, detail = self._worker.run(job, events)
@@ -157,7 +162,7 @@ class Archivist:
             events.info("package.withdrawn")
         else:
             first = watch.archive.every if state == "failed" else min(watch.archive.every, _AFTER_OUTAGE)
-            wait = min(first * 2 ** min(entry.attempts, 20), _DAY) if watch.reachable else 0
+            wait = next(islice(backoff(min(first, _DAY), 2, _DAY), entry.attempts, None)) if watch.reachable else 0
             ledger.record(entry, state, detail, wait)
             tell, event = (
                 (events.error, "package.failed") if state == "failed" else (events.warning, "package.deferred")
@@ -165,7 +170,7 @@ class Archivist:
             tell(event, cause=detail, attempt=entry.attempts + 1, retry_in_s=round(wait))
         self._report(watch, ledger)
 
-    def _is_withdrawn(self, watch: _Watch, entry: Entry) -> bool:
+    def _is_withdrawn(self, watch: _Watch, entry: ArchivedVersion) -> bool:
         """Also finds out whether the whole server is away, rather than one dataset ill."""
         try:
             with watch.connect() as access:
@@ -176,8 +181,8 @@ class Archivist:
             self._pause(watch)
         return False
 
-    def _report(self, watch: _Watch, ledger: Ledger) -> None:
-        """What cannot be told now is told after a later poll."""
+    def _report(self, watch: _Watch, ledger: PackageLedger) -> None:
+        """Sends each version's archival status to Dataverse. What fails now is sent after a later poll."""
         if not (watch.archive.report and watch.reachable and watch.may_report):
             return
         for entry in ledger.unreported(watch.archive.name):

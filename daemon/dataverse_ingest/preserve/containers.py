@@ -1,21 +1,19 @@
 """7z and tar files: written with the bag as their one top folder, and read without trust."""
 
-import lzma
 import os
 import shutil
 import tarfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Self
 
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Rejected
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.unpacking import Member, MemberRules, damage_rejected, tar_members
 from dataverse_ingest.config.archives import Compression
 from dataverse_ingest.preserve.extra import require_extra
-from dataverse_ingest.preserve.members import Guard, Member, Sink
-from dataverse_ingest.preserve.records import FileFormat
+from dataverse_ingest.preserve.records import FileFormat, Sink
 
 FORMATS = {
     "7z": FileFormat("7Zip format", puid="fmt/484"),
@@ -23,7 +21,7 @@ FORMATS = {
     "tar.bz2": FileFormat("BZIP2 Compressed Archive", puid="x-fmt/268"),
 }
 _SEVEN_ZIP = b"7z\xbc\xaf\x27\x1c"
-_DAMAGE = (tarfile.TarError, EOFError, zlib.error, lzma.LZMAError, ValueError, RecursionError)
+_OTHER_COPY = "use another copy of the package"
 
 
 def pack(bag: Path, top: str, target: Path, format: str, compression: Compression) -> str:
@@ -41,39 +39,29 @@ def pack(bag: Path, top: str, target: Path, format: str, compression: Compressio
 
 def read_container(file: Path, most_bytes: int, sink: Callable[[str], Sink]) -> None:
     """Gives each file's bytes to a sink of its own, by a path that stays inside. Raises Rejected otherwise."""
-    guard = Guard(most_bytes)
-    with file.open("rb") as stream:
+    too_large = f"unpacks to more than the limit of {most_bytes // limits.MIB:,} MiB, or than there is room for"
+    rules = MemberRules("package", limits.FILES_IN_DEPOSIT, most_bytes, too_large)
+
+    def admit(member: Member) -> None:
+        rules.count(member)
+        if fault := rules.fault(member):
+            raise Rejected(f"holds {quoted(member.name)}, which {fault}; {_OTHER_COPY}")
+
+    with file.open("rb") as stream, damage_rejected("7z or tar file", _OTHER_COPY):
         seven = stream.read(len(_SEVEN_ZIP)) == _SEVEN_ZIP
         stream.seek(0)
-        try:
-            if seven:
-                require_extra()
-                from dataverse_ingest.preserve import sevenzip
+        if seven:
+            require_extra()
+            from dataverse_ingest.preserve import sevenzip
 
-                sevenzip.read(stream, guard.admit, sink)
-                return
-            with tarfile.open(fileobj=stream, tarinfo=_BoundedHeader) as archive:
-                for each in archive:
-                    path = guard.admit(Member(each.name, each.size, each.isreg(), each.isdir()))
-                    if each.isreg() and (content := archive.extractfile(each)):
-                        with closing(sink(path)) as output:
-                            shutil.copyfileobj(content, output, limits.MIB)
-        except (*_DAMAGE, OSError) as error:
-            if isinstance(error, OSError) and error.errno:  # The disk's fault, not the file's.
-                raise
-            cause = str(error).partition(":\n")[0]
-            raise Rejected(
-                f"is damaged, or no 7z or tar file ({cause}); use another copy of the package", code="package-invalid"
-            ) from None
-
-
-class _BoundedHeader(tarfile.TarInfo):
-    def _proc_member(self, archive: tarfile.TarFile) -> Self:
-        """tarfile reads a long name or an extended header into memory, whatever size it claims."""
-        if self.type in b"xXgLK" and self.size > limits.MIB:
-            raise Rejected("has a header over the limit of 1 MiB; use another copy of the package", code="over-limit")
-        member: Self = super()._proc_member(archive)  # type: ignore[misc]
-        return member
+            sevenzip.read(stream, admit, sink)
+            return
+        with tar_members(stream) as members:
+            for member in members:
+                admit(member)
+                if member.kind == "file" and (content := member.open()):
+                    with closing(sink(member.path)) as output:
+                        shutil.copyfileobj(content, output, limits.MIB)
 
 
 def _entries(bag: Path, top: str) -> Iterator[tuple[str, str]]:

@@ -36,7 +36,7 @@ COMMIT;
 """
 
 
-class Entry(NamedTuple):
+class ArchivedVersion(NamedTuple):
     archive: str
     pid: str
     version: str
@@ -46,7 +46,7 @@ class Entry(NamedTuple):
     changed: float
 
 
-class Ledger:
+class PackageLedger:
     """For one thread."""
 
     def __init__(self, state_dir: Path, *, writing: bool = True) -> None:
@@ -79,27 +79,27 @@ class Ledger:
                 [(archive, pid, version, time.time()) for version in versions],
             )
 
-    def next_due(self, archive: str) -> Entry | None:
+    def next_due(self, archive: str) -> ArchivedVersion | None:
         due = "archive = ? AND state != 'stored' AND due <= ? ORDER BY due, rowid LIMIT 1"
         return next(iter(self._entries(due, archive, time.time())), None)
 
-    def unstored(self, archive: str) -> list[Entry]:
+    def unstored(self, archive: str) -> list[ArchivedVersion]:
         return self._entries("archive = ? AND state != 'stored' ORDER BY due, rowid", archive)
 
     def make_due(self, archive: str) -> None:
         self._write("UPDATE versions SET due = 0 WHERE archive = ? AND state != 'stored'", archive)
 
-    def record(self, entry: Entry, state: str, detail: str, retry_in: float = 0) -> None:
+    def record(self, entry: ArchivedVersion, state: str, detail: str, retry_in: float = 0) -> None:
         changes = "state = ?, detail = ?, due = ?, changed = ?, attempts = attempts + 1"
         self._change(f"UPDATE versions SET {changes}", entry, state, detail, time.time() + retry_in, time.time())
 
-    def drop(self, entry: Entry) -> None:
+    def drop(self, entry: ArchivedVersion) -> None:
         self._change("DELETE FROM versions", entry)
 
-    def unreported(self, archive: str) -> list[Entry]:
+    def unreported(self, archive: str) -> list[ArchivedVersion]:
         return self._entries("archive = ? AND state != 'waiting' AND reported != state", archive)
 
-    def record_report(self, entry: Entry) -> None:
+    def record_report(self, entry: ArchivedVersion) -> None:
         self._change("UPDATE versions SET reported = ?", entry, entry.state)
 
     def record_poll(self, archive: str, problem: str | None) -> None:
@@ -116,11 +116,11 @@ class Ledger:
             "problems": [_shown(each, "problem") for each in self.unstored(archive) if each.detail],
         }
 
-    def _entries(self, where: str, *values: object) -> list[Entry]:
-        rows = self._db.execute(f"SELECT {', '.join(Entry._fields)} FROM versions WHERE {where}", values)
-        return [Entry(*row) for row in rows]
+    def _entries(self, where: str, *values: object) -> list[ArchivedVersion]:
+        rows = self._db.execute(f"SELECT {', '.join(ArchivedVersion._fields)} FROM versions WHERE {where}", values)
+        return [ArchivedVersion(*row) for row in rows]
 
-    def _change(self, statement: str, entry: Entry, *values: object) -> None:
+    def _change(self, statement: str, entry: ArchivedVersion, *values: object) -> None:
         self._write(f"{statement} WHERE archive = ? AND pid = ? AND version = ?", *values, *entry[:3])
 
     def _write(self, statement: str, *values: object) -> None:
@@ -136,12 +136,12 @@ def archive_status(settings: Settings) -> list[dict[str, Any]]:
         for each in settings.archives.values()
     ]
     if found and (settings.state_dir / FILE).exists():
-        with closing(Ledger(settings.state_dir, writing=False)) as ledger:
+        with closing(PackageLedger(settings.state_dir, writing=False)) as ledger:
             for each in found if ledger.format else ():
                 each |= ledger.summary(each["archive"])
     return found
 
 
-def _shown(entry: Entry, detail: str) -> dict[str, str]:
+def _shown(entry: ArchivedVersion, detail: str) -> dict[str, str]:
     facts = {"pid": entry.pid, "version": entry.version, "state": entry.state, "time": moment(entry.changed)}
     return facts | {detail: entry.detail}

@@ -26,27 +26,19 @@ from pathlib import Path
 
 import msgspec
 
+from dataverse_ingest.bagging.bags import SOFTWARE
+from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.config import Repository, Settings
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.writing import write_bag, write_file
 from dataverse_ingest.preserve.agents import agents_json, find_agents
-from dataverse_ingest.preserve.dataset import Dataset
 from dataverse_ingest.preserve.extra import check_preservation
 from dataverse_ingest.preserve.mets.documents import write_aip_mets, write_dataverse_mets, write_inventory
-from dataverse_ingest.preserve.records import (
-    FORMAT,
-    FORMAT_TAG,
-    REPORT,
-    SOFTWARE,
-    Event,
-    Item,
-    Package,
-    checksums,
-    new_uuid,
-)
-from dataverse_ingest.preserve.request import Request
+from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, Item, Package, PremisEvent, new_uuid
+from dataverse_ingest.preserve.request import PackageRequest
 from dataverse_ingest.preserve.steps.formats import identify_formats
 from dataverse_ingest.preserve.steps.normalize import normalize
 from dataverse_ingest.preserve.steps.receive import receive
@@ -71,14 +63,14 @@ def preserve(
     """Makes a package in the folder `to`. After Deferred or a kill, the same call goes on with what was downloaded."""
     check_preservation(settings)
     repository = _repository(settings, repository_name)
-    request = Request(repository.name, pid, version, format, name, accession, partial)
+    request = PackageRequest(repository.name, pid, version, format, name, accession, partial)
     with Workspace(to, repository.url, *request) as workspace:
         stored = workspace.finish_storing() or make_package(settings, request, workspace)
         workspace.discard()
     return stored
 
 
-def make_package(settings: Settings, request: Request, workspace: Workspace) -> Path:
+def make_package(settings: Settings, request: PackageRequest, workspace: Workspace) -> Path:
     """The caller holds the workspace, and discards it once it has taken note of the package."""
     try:
         workspace.prepare()
@@ -110,13 +102,13 @@ def _repository(settings: Settings, name: str | None) -> Repository:
     return known[name]
 
 
-def _begin(settings: Settings, request: Request, access: Access, workspace: Workspace) -> Package:
+def _begin(settings: Settings, request: PackageRequest, access: Access, workspace: Workspace) -> Package:
     content = access.dataset_json(request.pid, request.version)
     (workspace.scratch / _DATASET_JSON).write_bytes(content)
-    dataset, repository = Dataset(content, f"Dataverse's answer for {request.pid}"), access.repository
+    dataset = PublishedVersion.from_json(content, f"Dataverse's answer for {request.pid}")
     name = request.name or f"{re.sub(r'[^A-Za-z0-9.]+', '-', dataset.pid)[:150]}-v{dataset.number}"
-    agents = find_agents(settings.preservation, repository, dataset)
-    return Package(dataset, repository.url, name, request.accession, agents, workspace.objects)
+    agents = find_agents(settings.preservation, access.repository, dataset)
+    return Package(dataset, access.repository.url, name, request.accession, agents, workspace.objects)
 
 
 def _document_transfer(package: Package, scratch: Path) -> Item:
@@ -125,12 +117,12 @@ def _document_transfer(package: Package, scratch: Path) -> Item:
     folder, inventory = f"metadata/transfers/{transfer}", f"submissionDocumentation/transfer-{transfer}/METS.xml"
     write_file(package.objects / folder / "agents.json", [agents_json(package.agents)])
     shutil.move(scratch / _DATASET_JSON, package.objects / folder)
-    dataset_json = package.add(f"{folder}/{_DATASET_JSON}", "metadata", Event("ingestion"))
-    package.add(f"{folder}/agents.json", "metadata", Event("creation"))
+    dataset_json = package.add(f"{folder}/{_DATASET_JSON}", "metadata", PremisEvent("ingestion"))
+    package.add(f"{folder}/agents.json", "metadata", PremisEvent("creation"))
     write_dataverse_mets(package.objects / folder / "METS.xml", package, received, dataset_json)
-    package.add(f"{folder}/METS.xml", "metadata", Event("creation"))
+    package.add(f"{folder}/METS.xml", "metadata", PremisEvent("creation"))
     write_inventory(package.objects / inventory, package, transfer, package.items)
-    package.add(inventory, "submissionDocumentation", Event("creation"))
+    package.add(inventory, "submissionDocumentation", PremisEvent("creation"))
     return dataset_json
 
 
@@ -150,7 +142,7 @@ def _make_bag(package: Package, dataset_json: Item, bag: Path) -> None:
         ("Dataset-PID", dataset.pid),
         ("Dataset-Version", dataset.number),
         ("Dataset-Repository", package.site),
-        *(("Dataset-Collection", owner.identifier) for owner in dataset.collections()),
+        *(("Dataset-Collection", owner.identifier) for owner in dataset.version.collections()),
         ("Omitted-Files", str(len(package.omitted)) if package.omitted else None),
         ("Bag-Software-Agent", SOFTWARE),
     ]

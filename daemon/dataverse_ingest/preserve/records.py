@@ -1,29 +1,26 @@
 """What is known of a package while it is made. The METS files are written from this."""
 
 import datetime
-import os
 import sys
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 from uuid import uuid4
 
 from msgspec import Struct
 from msgspec import field as struct_field
 
-from dataverse_ingest.common.folder import Folder, Stamp
-from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.bagging.checksums import checksums
+from dataverse_ingest.bagging.layout import Layout
+from dataverse_ingest.dataverse.answers import FileJson
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.logs import log
-from dataverse_ingest.preserve.dataset import Dataset, File
-from dataverse_ingest.preserve.layout import Layout
 
 # Raised when a package could no longer be read by the rules of the format before it.
 FORMAT = 1
 FORMAT_TAG = "Package-Format-Version"
 REPORT = "logs/package.json"
-SOFTWARE = f"dataverse-ingest {version('dataverse-ingest')}"
 
 Use = Literal["original", "submissionDocumentation", "preservation", "metadata", "derivative"]
 
@@ -37,10 +34,11 @@ def now() -> str:
     return sys.intern(datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"))
 
 
-def checksums(file: Path, *algorithms: str) -> dict[str, str]:
-    payload = Payload(Folder(file.parent), file.name, Stamp.of(os.stat(file)), file.name)
-    payload.measure(algorithms)
-    return payload.checksums
+class Sink(Protocol):
+    """Takes the bytes of one file of a container."""
+
+    def write(self, chunk: bytes, /) -> object: ...
+    def close(self) -> None: ...
 
 
 class Agent(NamedTuple):
@@ -56,7 +54,7 @@ class Agents(NamedTuple):
     theirs: tuple[Agent, ...]  # Those of agents.json; the first stands for Dataverse.
 
 
-class Event(Struct, gc=False):
+class PremisEvent(Struct, gc=False):
     type: str
     detail: str = ""
     outcome: str = ""
@@ -86,15 +84,15 @@ class Item(Struct, gc=False):
     original_name: str
     sha256: str
     size: int
-    source: File | None = None  # For an original.
+    source: FileJson | None = None  # For an original.
     group: str = ""  # The UUID of its original, if it is not its own.
     described_by: str = ""  # For a .tab: the path of its DDI.
     format: FileFormat = FileFormat()
-    events: list[Event] = []
+    events: list[PremisEvent] = []
     relations: tuple[Relation, ...] = ()
     uuid: str = struct_field(default_factory=new_uuid)
 
-    def derive(self, copy: "Item", event: Event) -> None:
+    def derive(self, copy: "Item", event: PremisEvent) -> None:
         copy.group, event.uuid = self.uuid, new_uuid()
         self.events.append(event)
         self.relations += (Relation("is source of", copy.uuid, event.uuid),)
@@ -109,7 +107,7 @@ class Omission(Struct):
 
 @dataclass
 class Package:
-    dataset: Dataset
+    dataset: PublishedVersion
     site: str  # The repository's URL.
     name: str
     accession: str | None
@@ -126,14 +124,16 @@ class Package:
     def full_name(self) -> str:
         return f"{self.name}-{self.uuid}"
 
-    def add(self, path: str, use: Use, *events: Event, original_name: str = "", sha256: str = "") -> Item:
+    def add(self, path: str, use: Use, *events: PremisEvent, original_name: str = "", sha256: str = "") -> Item:
         """Records a file that is in place. `events` are what happened to it before it was hashed."""
         file = self.objects / path
         sha256 = sha256 or checksums(file, "sha256")["sha256"]
         item = Item(path, use, original_name or path, sha256, file.stat().st_size, events=list(events))
         if item.original_name != path:
-            item.events.append(Event("filename change", note=f'Original name="{original_name}"; new name="{path}"'))
-        item.events.append(Event("message digest calculation", hashing("sha256"), note=sha256))
+            item.events.append(
+                PremisEvent("filename change", note=f'Original name="{original_name}"; new name="{path}"')
+            )
+        item.events.append(PremisEvent("message digest calculation", hashing("sha256"), note=sha256))
         self.items.append(item)
         return item
 

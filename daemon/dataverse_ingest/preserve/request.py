@@ -3,15 +3,15 @@
 import re
 from typing import NamedTuple
 
+from dataverse_ingest.bagging.layout import is_safe
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import printable, quoted
-from dataverse_ingest.preserve.layout import is_safe
 
 _LONGEST_NAME = 200  # Bytes; it leaves room for a UUID and an extension.
 
 
-class Request(NamedTuple):
+class PackageRequest(NamedTuple):
     repository: str
     pid: str
     version: str | None

@@ -5,16 +5,16 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+from dataverse_ingest.bagging.bags import BaggedState, next_bag, timestamp, write_properties, write_tag_files
+from dataverse_ingest.bagging.description import missing_fields
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.writing import sync, sync_tree, write_file
 from dataverse_ingest.logs import log
-from dataverse_ingest.preserve.back.bags import State, next_bag, timestamp, write_properties, write_tag_files
-from dataverse_ingest.preserve.back.description import missing_fields
-from dataverse_ingest.preserve.back.opening import POINTER, Opened, open_package
-from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.preserve.opening import POINTER, OpenedPackage, open_package
 from dataverse_ingest.preserve.records import new_uuid
 
 
@@ -40,7 +40,7 @@ def restore(paths: list[Path], output_dir: Path, keep_pid: bool) -> Path:
     return deposit
 
 
-def _open_all(paths: list[Path], work: Path) -> list[Opened]:
+def _open_all(paths: list[Path], work: Path) -> list[OpenedPackage]:
     """Oldest version first."""
     packages, problems = [], []
     # A shell's vault/* names the pointer files too.
@@ -65,10 +65,10 @@ def _open_all(paths: list[Path], work: Path) -> list[Opened]:
     return packages
 
 
-def _write_deposit(packages: list[Opened], deposit: Path, keep_pid: bool) -> None:
+def _write_deposit(packages: list[OpenedPackage], deposit: Path, keep_pid: bool) -> None:
     # An embargo belongs to the file, not to a version, so the newest package that has the file knows it best.
     embargoes = {file.id: file.data_file.embargo for package in packages for file in package.dataset.files}
-    state = State()
+    state = BaggedState()
     for package in packages:
         dataset, warn = package.dataset, partial(_warn, package.dataset)
         for file in dataset.files:
@@ -91,5 +91,5 @@ def _write_deposit(packages: list[Opened], deposit: Path, keep_pid: bool) -> Non
     )
 
 
-def _warn(dataset: Dataset, message: str) -> None:
+def _warn(dataset: PublishedVersion, message: str) -> None:
     log.warning("restore.warning", version=dataset.number, message=message)

@@ -10,8 +10,9 @@ from py7zr.io import Py7zIO, WriterFactory
 
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.common.limits import MIB
+from dataverse_ingest.common.unpacking import Member, MemberKind
 from dataverse_ingest.config.archives import Compression
-from dataverse_ingest.preserve.members import Member, Sink
+from dataverse_ingest.preserve.records import Sink
 
 # LZMA's higher presets take up to 700 MiB, and are many times slower.
 _FILTERS = {
@@ -20,7 +21,7 @@ _FILTERS = {
     "copy": {"id": py7zr.FILTER_COPY},
 }
 
-# It has no setting for this, and would unpack in pieces of 128 MB.
+# It has no setting for this, and would unpack in pieces of 128 MB. So its version is pinned, and a test watches this.
 py7zr.py7zr.get_memory_limit = lambda: 4 * MIB  # type: ignore[attr-defined]
 
 
@@ -31,14 +32,14 @@ def pack(entries: Iterable[tuple[str, str]], target: Path, compression: Compress
             archive.write(path, name)
 
 
-def read(stream: BinaryIO, admit: Callable[[Member], str], sink: Callable[[str], Sink]) -> None:
+def read(stream: BinaryIO, admit: Callable[[Member], None], sink: Callable[[str], Sink]) -> None:
     """Every member is admitted before the first is read. py7zr itself writes nothing to the disk."""
     try:
         with py7zr.SevenZipFile(stream) as archive:
             for each in archive.files:
                 special = each.is_symlink or each.is_junction or each.is_socket
-                kinds = not special and not each.is_directory, not special and each.is_directory
-                admit(Member(each.filename, each.uncompressed or 0, *kinds))
+                kind: MemberKind = "other" if special else "folder" if each.is_directory else "file"
+                admit(Member(each.filename, each.uncompressed or 0, kind))
             archive.extractall(factory=_Sinks(sink))
     except (IngestError, OSError):
         raise

@@ -17,11 +17,11 @@ from dataverse_ingest.common.errors import Deferred, IngestError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.archives import Archive
 from dataverse_ingest.logs import log
-from dataverse_ingest.preserve.request import Request
+from dataverse_ingest.preserve.request import PackageRequest
 from dataverse_ingest.preserve.workspace import Workspace
 
 
-class Job(NamedTuple):
+class PackageJob(NamedTuple):
     settings: Settings
     archive: Archive
     pid: str
@@ -39,7 +39,7 @@ class Worker:
         self._child: subprocess.Popen[bytes] | None = None
         self._stopped = False
 
-    def run(self, job: Job, events: FilteringBoundLogger) -> tuple[str, str]:
+    def run(self, job: PackageJob, events: FilteringBoundLogger) -> tuple[str, str]:
         """The ledger's state and detail. What the child logs goes to `events`."""
         command = [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.main()"]
         with self._lock:
@@ -78,17 +78,17 @@ class Worker:
 def main() -> None:
     """The child's side: a job comes on standard input, and lines of JSON go to standard output."""
     os.nice(10)
-    job: Job = pickle.load(sys.stdin.buffer)
+    job: PackageJob = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_daemon, daemon=True).start()
     structlog.configure(processors=[structlog.processors.add_log_level, structlog.processors.format_exc_info, _as_line])
     print(json.dumps({"outcome": outcome(job)}), flush=True)
 
 
-def outcome(job: Job) -> tuple[str, str]:
+def outcome(job: PackageJob) -> tuple[str, str]:
     from dataverse_ingest.preserve.package import make_package  # The daemon never loads this.
 
     archive = job.archive
-    request = Request(archive.repository, job.pid, job.version, archive.format, partial=archive.partial)
+    request = PackageRequest(archive.repository, job.pid, job.version, archive.format, partial=archive.partial)
     try:
         with job.workspace() as workspace:
             return "stored", str(workspace.finish_storing() or make_package(job.settings, request, workspace))

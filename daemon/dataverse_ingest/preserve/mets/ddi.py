@@ -2,13 +2,13 @@
 
 from lxml import etree
 
-from dataverse_ingest.preserve.dataset import Dataset
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.preserve.mets.writer import Element, add
 
 DDI = "ddi:codebook:2_5"
 
 
-def codebook(dataset: Dataset) -> Element:
+def codebook(dataset: PublishedVersion) -> Element:
     root = etree.Element(f"{{{DDI}}}codeBook", version="2.5", nsmap={"ddi": DDI})
     study, top, version = add(root, "stdyDscr"), dataset.top, dataset.version
     citation = add(study, "citation")
@@ -40,7 +40,7 @@ def _add_all(parent: Element, path: str, children: list[tuple[str, str]]) -> Non
             add(group, name, text)
 
 
-def _licence(dataset: Dataset) -> str:
+def _licence(dataset: PublishedVersion) -> str:
     licence = dataset.version.license
     if isinstance(licence, dict):
         return " ".join(str(licence[key]) for key in ("name", "uri") if licence.get(key))

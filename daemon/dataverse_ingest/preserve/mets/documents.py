@@ -8,11 +8,12 @@ from typing import get_args
 
 from msgspec.structs import replace
 
+from dataverse_ingest.bagging.bags import SOFTWARE
 from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.preserve.mets.ddi import codebook
 from dataverse_ingest.preserve.mets.premis import intellectual_entity, write_amd_sec
-from dataverse_ingest.preserve.mets.writer import Writer, location, mets_file
-from dataverse_ingest.preserve.records import SOFTWARE, Item, Package, Use, now
+from dataverse_ingest.preserve.mets.writer import MetsWriter, location, mets_file
+from dataverse_ingest.preserve.records import Item, Package, Use, now
 
 _Tree = dict[str, "_Tree | Item"]
 
@@ -78,7 +79,7 @@ def write_pointer(file: Path, package: Package, container: Item, algorithm: str)
             writer.leaf("fptr", FILEID=file_id)
 
 
-def _header(writer: Writer, package: Package) -> None:
+def _header(writer: MetsWriter, package: Package) -> None:
     with writer.element("metsHdr", CREATEDATE=now()):
         with writer.element("agent", ROLE="CREATOR", TYPE="OTHER", OTHERTYPE="SOFTWARE"):
             writer.leaf("name", SOFTWARE)
@@ -91,7 +92,7 @@ def _dmd_sec(package: Package, number: int) -> dict[str, str]:
 
 
 def _descriptions(
-    writer: Writer, package: Package, items: Sequence[Item], dataset_json: Item, first: int, prefix: str = ""
+    writer: MetsWriter, package: Package, items: Sequence[Item], dataset_json: Item, first: int, prefix: str = ""
 ) -> tuple[str, dict[str, str]]:
     """Returns the ids of the dataset's own two sections, and that of each table's by its UUID."""
     writer.wrap("dmdSec", "DDI", codebook(package.dataset), **_dmd_sec(package, first))
@@ -105,7 +106,7 @@ def _descriptions(
 
 
 def _file_section(
-    writer: Writer, items: Sequence[Item], prefix: str = "", *, checksums: bool = False, administered: bool = False
+    writer: MetsWriter, items: Sequence[Item], prefix: str = "", *, checksums: bool = False, administered: bool = False
 ) -> None:
     with writer.element("fileSec"):
         for use in (use for use in get_args(Use) if any(item.use == use for item in items)):
@@ -136,11 +137,11 @@ def _tree(items: Sequence[Item]) -> _Tree:
     return root
 
 
-def _folder(writer: Writer, label: str, descriptions: str = "") -> AbstractContextManager[None]:
+def _folder(writer: MetsWriter, label: str, descriptions: str = "") -> AbstractContextManager[None]:
     return writer.element("div", TYPE="Directory", LABEL=label, DMDID=descriptions)
 
 
-def _divisions(writer: Writer, tree: _Tree, descriptions: Mapping[str, str], *, pointers: bool = True) -> None:
+def _divisions(writer: MetsWriter, tree: _Tree, descriptions: Mapping[str, str], *, pointers: bool = True) -> None:
     for name, entry in sorted(tree.items()):
         if isinstance(entry, dict):
             with _folder(writer, name):

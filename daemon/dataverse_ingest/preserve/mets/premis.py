@@ -6,13 +6,13 @@ from urllib.parse import quote
 
 from lxml import etree
 
-from dataverse_ingest.preserve.mets.writer import XSI, Element, Writer, add
-from dataverse_ingest.preserve.records import Agent, Agents, Event, Item, Package, new_uuid
+from dataverse_ingest.preserve.mets.writer import XSI, Element, MetsWriter, add
+from dataverse_ingest.preserve.records import Agent, Agents, Item, Package, PremisEvent, new_uuid
 
 PREMIS = "http://www.loc.gov/premis/v3"
 
 
-def write_amd_sec(writer: Writer, number: int, item: Item, agents: Agents, *, compressed: bool = False) -> None:
+def write_amd_sec(writer: MetsWriter, number: int, item: Item, agents: Agents, *, compressed: bool = False) -> None:
     """All that is known of one file. It names each agent that its events link to."""
     actors = {"ours": agents.ours, "dataverse": agents.theirs[:1], "all": agents.ours + agents.theirs}
     involved = dict.fromkeys(agent for event in item.events for agent in actors[event.by])
@@ -35,7 +35,7 @@ def intellectual_entity(package: Package) -> Element:
         add(significant, "significantPropertiesType", kind)
         add(significant, "significantPropertiesValue", value)
     add(entity, "originalName", package.full_name)
-    for owner in dataset.collections():
+    for owner in dataset.version.collections():
         url = f"{package.site}/dataverse/{quote(owner.identifier)}"
         _identify(_relationship(entity, "structural", "is included in"), "relatedObject", "URI", url)
     return entity
@@ -66,7 +66,7 @@ def _file(item: Item, compressed: bool) -> Element:
     return root
 
 
-def _event(event: Event, agents: tuple[Agent, ...]) -> Element:
+def _event(event: PremisEvent, agents: tuple[Agent, ...]) -> Element:
     """Copying a blank one is several times faster than building it."""
     root = copy(_blank_event(event.type, event.detail, event.outcome, agents))
     root[0][1].text, root[2].text = event.uuid or new_uuid(), event.time

@@ -1,6 +1,5 @@
 """Writes a METS file piece by piece, so that its size does not show in memory."""
 
-import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -9,13 +8,14 @@ from urllib.parse import quote
 
 from lxml import etree
 
+from dataverse_ingest.bagging.description import NOT_XML
+
 METS = "http://www.loc.gov/METS/"
 XLINK = "http://www.w3.org/1999/xlink"
 XSI = "http://www.w3.org/2001/XMLSchema-instance"
 
 Element = etree._Element
 
-NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SCHEMA = {f"{{{XSI}}}schemaLocation": f"{METS} http://www.loc.gov/standards/mets/version1121/mets.xsd"}
 
 
@@ -41,7 +41,7 @@ def location(path: str) -> dict[str, str]:
     return {f"{{{XLINK}}}href": quote(path), "LOCTYPE": "OTHER", "OTHERLOCTYPE": "SYSTEM"}
 
 
-class Writer:
+class MetsWriter:
     def __init__(self, stream: Any) -> None:
         self._stream = stream
 
@@ -62,10 +62,10 @@ class Writer:
 
 
 @contextmanager
-def mets_file(file: Path, **attributes: str) -> Iterator[Writer]:
+def mets_file(file: Path, **attributes: str) -> Iterator[MetsWriter]:
     file.parent.mkdir(parents=True, exist_ok=True)
     given = _SCHEMA | {key: clean(value) for key, value in attributes.items()}
     with file.open("wb") as output, etree.xmlfile(output, encoding="UTF-8") as stream:
         stream.write_declaration()
         with stream.element(f"{{{METS}}}mets", given, nsmap={"mets": METS, "xlink": XLINK, "xsi": XSI}):
-            yield Writer(stream)
+            yield MetsWriter(stream)

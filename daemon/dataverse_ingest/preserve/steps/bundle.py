@@ -7,14 +7,14 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from dataverse_ingest.bagging.layout import leaves
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.errors import Refused, ServerFault
-from dataverse_ingest.preserve.dataset import File
-from dataverse_ingest.preserve.layout import leaves
-from dataverse_ingest.preserve.records import Event, Item, Package, Use
+from dataverse_ingest.preserve.records import Item, Package, PremisEvent, Use
 from dataverse_ingest.preserve.steps.fingerprints import check_unf
 
 _ENDINGS: dict[str, Use] = {
@@ -28,7 +28,7 @@ _ENDINGS: dict[str, Use] = {
 _TRIES = 2
 
 
-def open_bundle(access: Access, file: File, folder: Path) -> "Bundle | str":
+def open_bundle(access: Access, file: FileJson, folder: Path) -> "Bundle | str":
     """The bundle, from an earlier try or from the server; or else why there is none."""
     kept = folder / f"{file.id}.zip"
     for _ in range(_TRIES):
@@ -48,7 +48,7 @@ def open_bundle(access: Access, file: File, folder: Path) -> "Bundle | str":
 
 
 class Bundle:
-    def __init__(self, file: File, path: Path, members: list[zipfile.ZipInfo]) -> None:
+    def __init__(self, file: FileJson, path: Path, members: list[zipfile.ZipInfo]) -> None:
         self.file, self.path = file, path
         self.members = [member for member in members if not member.is_dir()]
         # Dataverse puts the converted table first.
@@ -56,7 +56,7 @@ class Bundle:
         if astray := [member.filename for member in self.members if leaves(member.filename)]:
             raise Failed(f"its bundle holds {quoted(astray[0])}, which would leave the package")
 
-    def unpack_original(self, target: Path) -> list[Event]:
+    def unpack_original(self, target: Path) -> list[PremisEvent]:
         """Knows it by its checksum. No event means that the bundle lacks it."""
         others = [member for member in self.members if member is not self.table]
         for member in others:
@@ -79,7 +79,7 @@ class Bundle:
             # Members are named after the file's newest label, which may be that of a later version.
             name = self.file.stem + ending if ending else member.filename
             path = package.layout.claim(posixpath.dirname(original.path), name)
-            events = Event("ingestion"), self._unpack(member, package.objects / path)
+            events = PremisEvent("ingestion"), self._unpack(member, package.objects / path)
             item = package.add(
                 path, _ENDINGS.get(ending, "derivative"), *events, original_name=f"{home}/{member.filename}"
             )
@@ -93,12 +93,14 @@ class Bundle:
             check_unf(package, table, ddi, self.file.data_file.unf)
 
     @staticmethod
-    def record_derivation(original: Item, derivative: Item, file: File) -> None:
-        event = Event("derivation", "Tabular ingest by Dataverse", note=f"objects/{derivative.path}", by="dataverse")
+    def record_derivation(original: Item, derivative: Item, file: FileJson) -> None:
+        event = PremisEvent(
+            "derivation", "Tabular ingest by Dataverse", note=f"objects/{derivative.path}", by="dataverse"
+        )
         event.time = file.data_file.creation_date or event.time
         original.derive(derivative, event)
 
-    def _unpack(self, member: zipfile.ZipInfo, target: Path) -> Event:
+    def _unpack(self, member: zipfile.ZipInfo, target: Path) -> PremisEvent:
         with zipfile.ZipFile(self.path) as archive, archive.open(member) as stream, target.open("wb") as copy:
             shutil.copyfileobj(stream, copy)
-        return Event("unpacking", f"Unpacked from: {self.file.stem}-bundle.zip")
+        return PremisEvent("unpacking", f"Unpacked from: {self.file.stem}-bundle.zip")

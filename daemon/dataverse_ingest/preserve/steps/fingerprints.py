@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from dataverse_ingest.preserve.records import SOFTWARE, Event, Item, Package
+from dataverse_ingest.bagging.bags import SOFTWARE
+from dataverse_ingest.preserve.records import Item, Package, PremisEvent
 
 _PREFIX = "UNF:6:"
 _MISSING, _END = b"\0\0\0", b"\n\0"
@@ -23,7 +24,7 @@ _ESCAPE = re.compile(r'\\([\\"tnr])')
 _NOTE = "{*}notes[@type='VDC:UNF']"
 
 
-class Column(NamedTuple):
+class UnfColumn(NamedTuple):
     name: str
     kind: str  # numeric, time or anything else
     unf: str = ""
@@ -49,13 +50,13 @@ def check_unf(package: Package, table: Item, ddi: Item, stated: str | None) -> N
         fault = fault or ("" if expected == {table_unf(found)} else f"the table has {table_unf(found)}")
     note = f"Dataverse {stated or in_ddi} " + (f"verification failed: {fault}" if fault else "verified")
     table.events.append(
-        Event("validation", f'program="{SOFTWARE}"; algorithm="UNF 6"', "Fail" if fault else "Pass", note)
+        PremisEvent("validation", f'program="{SOFTWARE}"; algorithm="UNF 6"', "Fail" if fault else "Pass", note)
     )
     if fault:
         package.warn(table.path, note)
 
 
-def column_unfs(table: Path, columns: list[Column]) -> list[str]:
+def column_unfs(table: Path, columns: list[UnfColumn]) -> list[str]:
     """Raises ValueError if a row has another number of cells."""
     digests = [hashlib.sha256() for _ in columns]
     with table.open(encoding="utf-8", errors="replace") as rows:
@@ -75,7 +76,7 @@ def table_unf(columns: Iterable[str]) -> str:
     return _unf(hashlib.sha256(b"".join(part + _END for part in parts)).digest())
 
 
-def _read_ddi(file: Path) -> tuple[list[Column], str | None]:
+def _read_ddi(file: Path) -> tuple[list[UnfColumn], str | None]:
     with file.open("rb") as stream:
         root = etree.parse(stream, etree.XMLParser(resolve_entities=False, no_network=True)).getroot()
     columns = []
@@ -84,7 +85,7 @@ def _read_ddi(file: Path) -> tuple[list[Column], str | None]:
         name, kind = variable.get("name", ""), "numeric" if form.get("type") == "numeric" else form.get("category", "")
         if kind == "time" and form.get("formatname", "").lower().endswith("z"):
             raise ValueError(f"column '{name}' has time zones, which Dataverse converts by rules of its own")
-        columns.append(Column(name, kind, (variable.findtext(_NOTE) or "").strip()))
+        columns.append(UnfColumn(name, kind, (variable.findtext(_NOTE) or "").strip()))
     if not columns:
         raise ValueError("its DDI lists no variables")
     return columns, (root.findtext(f"{{*}}fileDscr/{_NOTE}") or "").strip()
@@ -103,7 +104,7 @@ def _number(cell: str) -> bytes:
     return f"{digits.rstrip('0')}e{exponent if int(exponent) else '+'}".encode() + _END
 
 
-def _text(cell: str, column: Column) -> bytes:
+def _text(cell: str, column: UnfColumn) -> bytes:
     text = _ESCAPE.sub(lambda found: _ESCAPES[found[1]], cell.removeprefix('"').removesuffix('"'))
     if column.kind == "time":
         text = text.replace(" ", "T", 1)

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 
-from dataverse_ingest.preserve.records import Event, FileFormat, Item, Package
+from dataverse_ingest.preserve.records import FileFormat, Item, Package, PremisEvent
 
 COMMAND = [sys.executable, "-P", "-m", f"{__package__}.siegfried"]
 
@@ -34,6 +34,6 @@ def identify_formats(package: Package, items: Iterable[Item]) -> None:
                 item = waiting.popleft()
                 detail, item.format = answers[answer]
                 outcome = "Positive" if item.format.puid else "Not identified"
-                item.events.append(Event("format identification", detail, outcome, item.format.puid))
+                item.events.append(PremisEvent("format identification", detail, outcome, item.format.puid))
         if waiting:
             package.warn(waiting.popleft().path, "its format was not identified: Siegfried stopped on it")

@@ -7,10 +7,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from dataverse_ingest.bagging.layout import safe_name
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.archives import FormatRule
-from dataverse_ingest.preserve.layout import safe_name
-from dataverse_ingest.preserve.records import Event, Item, Package, new_uuid
+from dataverse_ingest.preserve.records import Item, Package, PremisEvent, new_uuid
 from dataverse_ingest.preserve.steps.tools import run_tool
 
 
@@ -39,13 +39,13 @@ def _normalize(package: Package, settings: Settings, original: Item, rule: Forma
         cause = f"the command {causes.get(ran.status, f'ended with status {ran.status}')}: {ran.last_words}".rstrip(
             ": "
         )
-        original.events.append(Event("normalization", detail, "Fail", cause))
+        original.events.append(PremisEvent("normalization", detail, "Fail", cause))
         package.warn(original.path, f"has no preservation copy: {cause}")
         return None
     uuid = new_uuid()
     path = package.layout.claim(posixpath.dirname(original.path), safe_name(f"{stem}.{rule.extension}", f"-{uuid}"))
     result.rename(package.objects / path)
-    copy = package.add(path, "preservation", Event("creation", detail))
+    copy = package.add(path, "preservation", PremisEvent("creation", detail))
     copy.uuid = uuid
-    original.derive(copy, Event("normalization", detail, "Pass", f"objects/{path}"))
+    original.derive(copy, PremisEvent("normalization", detail, "Pass", f"objects/{path}"))
     return copy

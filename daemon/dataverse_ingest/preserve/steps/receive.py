@@ -5,13 +5,14 @@ import posixpath
 import shutil
 from pathlib import Path
 
+from dataverse_ingest.bagging.checksums import checksums
+from dataverse_ingest.bagging.layout import is_safe, leaves
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.dataverse.access import Access
+from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.errors import GuestbookRequired, Outage, Refused, ServerFault
-from dataverse_ingest.preserve.dataset import File
-from dataverse_ingest.preserve.layout import is_safe, leaves
-from dataverse_ingest.preserve.records import Event, Item, Omission, Package, checksums, hashing
+from dataverse_ingest.preserve.records import Item, Omission, Package, PremisEvent, hashing
 from dataverse_ingest.preserve.steps.bundle import Bundle, open_bundle
 
 _TRIES = 3
@@ -50,7 +51,7 @@ def _advice(refusal: Refused) -> str:
     return _LOST if refusal.status == 404 else "use a token that may download it"
 
 
-def _foreseen_fault(file: File) -> str | None:
+def _foreseen_fault(file: FileJson) -> str | None:
     if leaves(file.path) or (file.tabular and leaves(file.original_name)):
         return f"{file.path}: its path would leave the package; rename it in Dataverse and publish that"
     if not file.algorithm:
@@ -91,7 +92,7 @@ def _keep_only(objects: Path, paths: set[str]) -> None:
             os.rmdir(folder)
 
 
-def _receive(package: Package, access: Access, file: File, path: str, bundles: Path) -> None:
+def _receive(package: Package, access: Access, file: FileJson, path: str, bundles: Path) -> None:
     target = package.objects / path
     target.parent.mkdir(parents=True, exist_ok=True)
     if not file.tabular:
@@ -116,11 +117,11 @@ def _receive(package: Package, access: Access, file: File, path: str, bundles: P
         return
     table_path = package.layout.claim(posixpath.dirname(path), f"{file.stem}.tab")
     shutil.move(table, package.objects / table_path)
-    item = package.add(table_path, "derivative", Event("ingestion"), original_name=f"{home}/{file.stem}.tab")
+    item = package.add(table_path, "derivative", PremisEvent("ingestion"), original_name=f"{home}/{file.stem}.tab")
     Bundle.record_derivation(original, item, file)
 
 
-def _fetch(access: Access, file: File, target: Path) -> str:
+def _fetch(access: Access, file: FileJson, target: Path) -> str:
     """Returns the SHA-256. What an earlier try left is used if it is right, and completed if it is short."""
     algorithm, expected = file.algorithm or "", file.checksum.value.lower()
     if target.exists() and (found := checksums(target, algorithm, "sha256"))[algorithm] == expected:
@@ -136,9 +137,9 @@ def _fetch(access: Access, file: File, target: Path) -> str:
     )
 
 
-def _add_original(package: Package, file: File, path: str, name: str, sha256: str, *events: Event) -> Item:
-    item = package.add(path, "original", Event("ingestion", by="all"), *events, original_name=name, sha256=sha256)
+def _add_original(package: Package, file: FileJson, path: str, name: str, sha256: str, *events: PremisEvent) -> Item:
+    item = package.add(path, "original", PremisEvent("ingestion", by="all"), *events, original_name=name, sha256=sha256)
     note = f"Dataverse checksum {file.checksum.value} verified"
-    item.events.append(Event("fixity check", hashing(file.algorithm or ""), "Pass", note))
+    item.events.append(PremisEvent("fixity check", hashing(file.algorithm or ""), "Pass", note))
     item.source = file
     return item

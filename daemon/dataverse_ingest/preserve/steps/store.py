@@ -4,13 +4,14 @@ import hashlib
 import sys
 from pathlib import Path
 
+from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, Rejected
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config.archives import Compression
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.preserve.containers import FORMATS, pack, read_container
 from dataverse_ingest.preserve.mets.documents import write_pointer
-from dataverse_ingest.preserve.records import Event, Item, Package, checksums, hashing
+from dataverse_ingest.preserve.records import Item, Package, PremisEvent, hashing
 from dataverse_ingest.preserve.workspace import Workspace
 
 _ADVICE = "check the disk, and make the package again"
@@ -29,8 +30,8 @@ def store(package: Package, workspace: Workspace, format: str, compression: Comp
     container = Item(name, "original", name, sha256, size, format=FORMATS[format], uuid=package.uuid)
     program = f'program="python"; module="{"py7zr" if format == "7z" else "tarfile"}"; algorithm="{algorithm}"'
     container.events = [
-        Event("compression", program, "Pass"),
-        Event("message digest calculation", hashing("sha256"), note=sha256),
+        PremisEvent("compression", program, "Pass"),
+        PremisEvent("message digest calculation", hashing("sha256"), note=sha256),
     ]
     write_pointer(workspace.ready / pointer, package, container, algorithm)
     return workspace.store([pointer, name])

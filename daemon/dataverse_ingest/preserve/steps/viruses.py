@@ -5,7 +5,7 @@ from pathlib import Path
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Settings
-from dataverse_ingest.preserve.records import Event, Package
+from dataverse_ingest.preserve.records import Package, PremisEvent
 from dataverse_ingest.preserve.steps.tools import run_tool
 
 # Without the alert, clamscan calls a file that is too large for it "OK". The sizes are its own highest.
@@ -32,7 +32,7 @@ def scan_for_viruses(package: Package, settings: Settings, scratch: Path) -> Non
     for item in package.items:
         verdict = verdicts.get(f"{objects}/{item.path}", "")
         if verdict in ("OK", "Empty file"):
-            item.events.append(Event("virus check", detail, "Pass"))
+            item.events.append(PremisEvent("virus check", detail, "Pass"))
         elif verdict.startswith("Heuristics.Limits.Exceeded"):
             package.warn(item.path, "was not scanned for viruses: it is over ClamAV's limits")
         elif verdict.endswith(" FOUND"):

@@ -8,30 +8,31 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from dataverse_ingest.bagging.description import Warn, tidied
+from dataverse_ingest.bagging.layout import Layout, leaves
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.dataverse.answers import EmbargoJson
 from dataverse_ingest.dataverse.names import converted_path, numbered
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.tags import tidy_path
-from dataverse_ingest.preserve.back.description import Warn, tidied
-from dataverse_ingest.preserve.dataset import Dataset, Embargo
-from dataverse_ingest.preserve.layout import Layout, leaves
 
 
-class Wanted(NamedTuple):
+class BaggedFile(NamedTuple):
     id: int  # In the repository that it came from.
     checksum: str
     restricted: bool
     description: str
     categories: list[str]
-    embargo: Embargo | None
+    embargo: EmbargoJson | None
     converted: bool
 
-    def can_become(self, other: "Wanted") -> bool:
-        """Whether keeping or replacing it will do. Either keeps its embargo, and equal bytes are not converted anew."""
+    def can_be_replaced_by(self, other: "BaggedFile") -> bool:
+        """A replacement keeps the old file's embargo, and a table with equal bytes is not converted again."""
         return (self.embargo, self.converted) == (other.embargo, other.converted)
 
-    def can_stay_as(self, other: "Wanted") -> bool:
-        return self.can_become(other) and self.checksum == other.checksum
+    def is_same_file(self, other: "BaggedFile") -> bool:
+        return self.can_be_replaced_by(other) and self.checksum == other.checksum
 
 
 class Changes(NamedTuple):
@@ -44,13 +45,13 @@ class Changes(NamedTuple):
         return not self.payload and "deleteFiles" not in self.edits
 
 
-def running(embargo: Embargo | None) -> Embargo | None:
+def running(embargo: EmbargoJson | None) -> EmbargoJson | None:
     return embargo if embargo and embargo.date_available > datetime.date.today() else None
 
 
-def wanted_files(dataset: Dataset, checksums: Mapping[int, str], warn: Warn) -> dict[str, Wanted]:
+def wanted_files(dataset: PublishedVersion, checksums: Mapping[int, str], warn: Warn) -> dict[str, BaggedFile]:
     """By path. A table returns as its original. `checksums` is by id, and lacks the files that are not to be had."""
-    wanted: dict[str, Wanted] = {}
+    wanted: dict[str, BaggedFile] = {}
     files = sorted(dataset.files, key=lambda file: (file.tabular, file.id))
     taken = {tidy_path(file.deposited_path) for file in files}
     for file in files:
@@ -66,7 +67,7 @@ def wanted_files(dataset: Dataset, checksums: Mapping[int, str], warn: Warn) -> 
         if file.data_file.retention:
             warn(f"{path} had a retention period, which a deposit cannot ask for; set it again in Dataverse")
         description = tidied(file.description, warn, f"the description of {path}").strip()
-        wanted[path] = Wanted(
+        wanted[path] = BaggedFile(
             file.id,
             checksums[file.id],
             file.restricted,
@@ -78,7 +79,7 @@ def wanted_files(dataset: Dataset, checksums: Mapping[int, str], warn: Warn) -> 
     return wanted
 
 
-def changes(before: dict[str, Wanted], after: dict[str, Wanted], *, convert_tables: bool) -> Changes:
+def changes(before: dict[str, BaggedFile], after: dict[str, BaggedFile], *, convert_tables: bool) -> Changes:
     """With `convert_tables` a table is converted again; otherwise the area decides."""
     moved = _moves(before, after)
     arrived = {target: source for source, target in moved.items()}
@@ -88,9 +89,9 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted], *, convert_tabl
         if path in arrived:
             continue
         old = None if path in moved else before.get(path)
-        if old and old.can_become(file):
+        if old and old.can_be_replaced_by(file):
             origin[path] = old
-            replaced += [] if old.can_stay_as(file) else [path]
+            replaced += [] if old.is_same_file(file) else [path]
         else:
             added.append(path)
     staying = moved.keys() | (origin.keys() - arrived.keys())
@@ -123,11 +124,11 @@ def changes(before: dict[str, Wanted], after: dict[str, Wanted], *, convert_tabl
     return Changes({key: listed for key, listed in edits.items() if listed}, payload)
 
 
-def _moves(before: dict[str, Wanted], after: dict[str, Wanted]) -> dict[str, str]:
+def _moves(before: dict[str, BaggedFile], after: dict[str, BaggedFile]) -> dict[str, str]:
     """From old path to new, for the files that were only renamed."""
     was_at = {file.id: path for path, file in before.items()}
     moved = {was_at[f.id]: path for path, f in after.items() if was_at.get(f.id, path) != path}
-    return {source: target for source, target in moved.items() if before[source].can_stay_as(after[target])}
+    return {source: target for source, target in moved.items() if before[source].is_same_file(after[target])}
 
 
 def _payload_paths(paths: list[str]) -> dict[str, str]:
@@ -137,7 +138,7 @@ def _payload_paths(paths: list[str]) -> dict[str, str]:
     return {path: path if given[path] == path else hashlib.sha256(path.encode()).hexdigest() for path in paths}
 
 
-def _described(file: Wanted, old: Wanted | None) -> dict[str, Any]:
+def _described(file: BaggedFile, old: BaggedFile | None) -> dict[str, Any]:
     old = old or file._replace(description="", categories=[])
     names = ("description", "categories", "restricted")
     return {name: getattr(file, name) for name in names if getattr(file, name) != getattr(old, name)}

@@ -10,18 +10,20 @@ from typing import BinaryIO
 import msgspec
 from lxml import etree
 
+from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed, Rejected, raise_problems
 from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import printable
+from dataverse_ingest.dataverse.answers import FileJson
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import UUID
 from dataverse_ingest.deposit.payload import Payload, measure_all
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.preserve.containers import read_container
-from dataverse_ingest.preserve.dataset import Dataset, File
-from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, Omission, checksums
+from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, Omission
 
 POINTER = re.compile(rf"pointer\.{UUID.pattern}\.xml")
 # A container may unpack to this many times its own size, or to the floor if that is more.
@@ -36,13 +38,13 @@ class _Report(msgspec.Struct):
 
 
 @dataclass
-class Opened:
+class OpenedPackage:
     path: Path
-    dataset: Dataset
+    dataset: PublishedVersion
     originals: dict[int, Payload]  # By file id. Only the files that a partial package lists as omitted are absent.
 
 
-def open_package(path: Path, scratch: Path) -> Opened:
+def open_package(path: Path, scratch: Path) -> OpenedPackage:
     """A container is unpacked in `scratch`. Raises Rejected with all that is wrong."""
     try:
         if not path.is_dir() and not path.is_file():
@@ -85,7 +87,7 @@ def _check_pointer(file: Path) -> None:
         raise Rejected(f"its checksum differs from {name}; use another copy of the package", code="checksum-differs")
 
 
-def _read(path: Path, root: Path) -> Opened:
+def _read(path: Path, root: Path) -> OpenedPackage:
     folder = Folder(root)
     listing = folder.listing()
     report = listing.report
@@ -112,8 +114,8 @@ def _read(path: Path, root: Path) -> Opened:
         )
     content = bag.read(found[0], limits.MANIFEST_BYTES)
     raise_problems(report)
-    dataset = Dataset(content or b"", found[0])
-    return Opened(path, dataset, _find_originals(dataset, bag, _omitted(bag)))
+    dataset = PublishedVersion.from_json(content or b"", found[0])
+    return OpenedPackage(path, dataset, _find_originals(dataset, bag, _omitted(bag)))
 
 
 def _raise_damage(report: Report) -> None:
@@ -133,7 +135,7 @@ def _omitted(bag: Bag) -> set[int]:
         ) from None
 
 
-def _find_originals(dataset: Dataset, bag: Bag, omitted: set[int]) -> dict[int, Payload]:
+def _find_originals(dataset: PublishedVersion, bag: Bag, omitted: set[int]) -> dict[int, Payload]:
     """By Dataverse's checksums, since whoever made the package may have renamed files and moved them into folders."""
     algorithms = {file.algorithm for file in dataset.files if file.algorithm}
     measure_all(bag.files.values(), {*algorithms, "sha256"})
@@ -160,7 +162,7 @@ def _find_originals(dataset: Dataset, bag: Bag, omitted: set[int]) -> dict[int, 
     return originals
 
 
-def _at_its_path(file: File, bag: Bag, matches: dict[str, Payload]) -> Payload | None:
+def _at_its_path(file: FileJson, bag: Bag, matches: dict[str, Payload]) -> Payload | None:
     """Different bytes can share an MD5 or a SHA-1."""
     path = nfc(f"{file.path.removesuffix('.tab')}/{file.original_name}" if file.tabular else file.path)
     payload = bag.files.get(f"data/objects/{path}") or bag.files.get(path)

@@ -2,27 +2,29 @@
 
 import datetime
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import javaproperties
 from msgspec import Struct
 
+from dataverse_ingest.bagging.changes import BaggedFile, changes, wanted_files
+from dataverse_ingest.bagging.description import Warn, describe
 from dataverse_ingest.common.yaml_writing import dump_yaml
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.writing import write_bag, write_file
-from dataverse_ingest.preserve.back.changes import Wanted, changes, wanted_files
-from dataverse_ingest.preserve.back.description import Warn, describe
-from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.preserve.records import SOFTWARE
+
+SOFTWARE = f"dataverse-ingest {version('dataverse-ingest')}"
 
 
-class State(Struct):
+class BaggedState(Struct):
     """What the dataset holds after the bags so far. The ledger of a migration stores it."""
 
     bags: int = 0
-    files: dict[str, Wanted] = {}
+    files: dict[str, BaggedFile] = {}
     terms: list[str] = []  # The names of those that are set.
     major: int | None = None  # The last version's major number at its source.
 
@@ -37,8 +39,13 @@ class VersionBag(NamedTuple):
 
 
 def next_bag(
-    before: State, dataset: Dataset, checksums: Mapping[int, str], warn: Warn, *, convert_tables: bool = False
-) -> tuple[VersionBag, State]:
+    before: BaggedState,
+    dataset: PublishedVersion,
+    checksums: Mapping[int, str],
+    warn: Warn,
+    *,
+    convert_tables: bool = False,
+) -> tuple[VersionBag, BaggedState]:
     """The bag that leads from `before` to this version, and the state after it. `checksums` is by file id."""
     files, description = wanted_files(dataset, checksums, warn), describe(dataset, before.terms, warn)
     changed, major = changes(before.files, files, convert_tables=convert_tables), dataset.version.version_number
@@ -51,7 +58,7 @@ def next_bag(
     name = f"{before.bags}-v{dataset.number}"
     terms = [key for key in (*CUSTOM_TERMS, *ACCESS_TERMS) if description.get(key)]
     bag = VersionBag(name, dataset.pid, dataset.number, instructions, changed.payload, changed.minor)
-    return bag, State(before.bags + 1, files, terms, major)
+    return bag, BaggedState(before.bags + 1, files, terms, major)
 
 
 def write_tag_files(deposit: Path, bag: VersionBag, checksums: Mapping[str, str]) -> None:

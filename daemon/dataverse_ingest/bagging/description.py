@@ -1,15 +1,16 @@
 """dataset.yml for one version, in the short form, which lets the receiving collection say what shape each field has."""
 
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
+from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
-from dataverse_ingest.preserve.dataset import Dataset
-from dataverse_ingest.preserve.mets.writer import NOT_XML
 
 Warn = Callable[[str], None]
 
 CC0 = "http://creativecommons.org/publicdomain/zero/1.0"
+NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _RENAMED = {"northLongitude": "northLatitude", "southLongitude": "southLatitude"}  # In Dataverse 6.1.
 _REQUIRED = (
@@ -21,7 +22,7 @@ _REQUIRED = (
 )
 
 
-def describe(dataset: Dataset, before: Collection[str], warn: Warn) -> dict[str, Any]:
+def describe(dataset: PublishedVersion, before: Collection[str], warn: Warn) -> dict[str, Any]:
     """`before` names the terms that the version before this one had."""
     version, described = dataset.version, _terms(dataset, warn)
     # A deposit keeps the terms that it does not mention.
@@ -40,7 +41,7 @@ def describe(dataset: Dataset, before: Collection[str], warn: Warn) -> dict[str,
     return tidy
 
 
-def missing_fields(dataset: Dataset) -> list[str]:
+def missing_fields(dataset: PublishedVersion) -> list[str]:
     """Of those that Dataverse requires unless a site has changed that."""
     return [part or name for name, part in _REQUIRED if not dataset.texts(name, part)]
 
@@ -57,7 +58,7 @@ def tidied(value: Any, warn: Warn, name: str = "") -> Any:
     return value
 
 
-def licence_of(dataset: Dataset) -> tuple[str, str]:
+def licence_of(dataset: PublishedVersion) -> tuple[str, str]:
     """Its name and URI. Both are empty if the version has terms of its own."""
     licence = dataset.version.license
     if isinstance(licence, dict):
@@ -67,7 +68,7 @@ def licence_of(dataset: Dataset) -> tuple[str, str]:
     return ("", "") if name == "NONE" or name.startswith("Custom") else (name, uri)
 
 
-def _terms(dataset: Dataset, warn: Warn) -> dict[str, Any]:
+def _terms(dataset: PublishedVersion, warn: Warn) -> dict[str, Any]:
     """Either a licence or custom terms: Dataverse no longer takes both."""
     terms, (name, uri) = dict(dataset.terms), licence_of(dataset)
     licensed = bool(name or uri)

@@ -5,9 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from dataverse_ingest.common.unpacking import LONGEST_NAME
 from dataverse_ingest.deposit.tags import nfc
-
-LONGEST = 255  # Bytes in one name.
 
 # Bag tools break lines at more than \n, decode %0A in any version, and trim lines. 7z reads \ as a separator.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff\\/]|%(?=0[ADad])|\s\Z")
@@ -24,7 +23,7 @@ def safe_name(name: str, suffix: str = "") -> str:
     if len(extension.encode()) > 20:
         stem, extension = stem + extension, ""
     ending = suffix + extension
-    return stem.encode()[: LONGEST - len(ending.encode())].decode(errors="ignore") + ending
+    return stem.encode()[: LONGEST_NAME - len(ending.encode())].decode(errors="ignore") + ending
 
 
 def is_safe(path: str) -> bool:
@@ -32,7 +31,7 @@ def is_safe(path: str) -> bool:
 
 
 class Layout:
-    """Whoever asks first keeps the name; a later one gets a number."""
+    """Hands out paths. If a name is taken already, a number is added to it."""
 
     def __init__(self, reserved: Iterable[str] = ()) -> None:
         self._taken = set(reserved)
