@@ -47,6 +47,9 @@ areas:
 # archives:
 #   vault: {repository: main, collection: root, folder: /srv/ingest/aips, every: 1h, format: 7z}
 
+# Mail to curators and depositors; see docs/mail.md. Off unless this is set.
+# mail: {host: smtp.example.org, sender: archive@example.org, curators: [curators@example.org], depositor_domains: [example.org]}
+
 # The control API, /status, /health and /metrics. Off unless this is set.
 # http:
 #   listen: "127.0.0.1:20360"

@@ -41,7 +41,7 @@ def keys_of(kind):
 
 
 def test_settings():
-    pages = "settings.md", "dans-bags.md", "preservation.md", "curation.md"
+    pages = "settings.md", "dans-bags.md", "mail.md", "preservation.md", "curation.md"
     in_tables = {key for name in listed("Key|Key of [^|]+", *pages) for key in re.findall(r"\w+", name)}
     in_text = set(re.findall(r"`([a-z_]+)`", "".join((ROOT / "docs" / page).read_text() for page in pages)))
     # The keys of a contact and of an agent are described in the row of their section.

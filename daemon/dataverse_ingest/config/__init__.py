@@ -18,6 +18,7 @@ from dataverse_ingest.config.build import DERIVED, Seconds, build
 from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.config.http import Http, is_loopback
+from dataverse_ingest.config.mail import Mail
 from dataverse_ingest.config.secrets import read_token, restart_command
 
 STATE_DIRECTORIES = Path("/var/lib")  # Where systemd makes a unit's state folder when it starts.
@@ -33,6 +34,7 @@ class Repository:
     timeout: Seconds = 60
     lock_timeout: Seconds = 3600
     max_backoff: Seconds = 180
+    follow_every: Seconds = 30
     max_publications: int = 0  # If it is not given, it follows `concurrency`.
     concurrency: int = 4
     direct_upload: Literal["auto", "always", "never"] = "auto"
@@ -144,6 +146,7 @@ class Settings:
     archives: dict[str, Archive] = field(default_factory=dict)
     preservation: Preservation = field(default_factory=Preservation)
     http: Http | None = None
+    mail: Mail | None = None
     log: Literal["auto", "text", "json"] = "auto"
 
     def __post_init__(self) -> None:
@@ -166,6 +169,8 @@ def keep_tokens(old: Settings, new: Settings) -> None:
             after.token_file = after.token_file or (before.token_file if before.from_credential else None)
             if after.token_file == before.token_file:
                 after.kept_token, after.from_credential = before.kept_token, before.from_credential
+    if old.mail and new.mail and new.mail.password_file in (None, old.mail.password_file):
+        new.mail.password_file, new.mail.kept_password = old.mail.password_file, old.mail.kept_password
 
 
 def load_settings(file: str | Path) -> Settings:
@@ -190,6 +195,8 @@ def load_settings(file: str | Path) -> Settings:
         _use_stored_credential(repository, credentials / repository.name)
     if settings.http and not is_loopback(settings.http.address[0]):
         _use_stored_credential(settings.http, credentials / "http")
+    if (mail := settings.mail) and not os.environ.get("CREDENTIALS_DIRECTORY"):
+        mail.password_file = mail.password_file or credentials / "mail"
     return settings
 
 
@@ -208,6 +215,11 @@ def _conflicts(settings: Settings) -> list[str]:
         + suggestion(name, settings.repositories, "add it under 'repositories'")
         for user, name in users
         if name not in settings.repositories
+    ]
+    found += [
+        f"depositor_areas names the unknown area {quoted(name)}" + suggestion(name, settings.areas, "remove it")
+        for name in (settings.mail and settings.mail.depositor_areas) or ()
+        if name not in settings.areas
     ]
     inboxes = [(f"the inbox of '{area.name}'", area.inbox.resolve()) for area in settings.areas.values()]
     others = [(f"the outbox of '{area.name}'", area.outbox.resolve()) for area in settings.areas.values()]

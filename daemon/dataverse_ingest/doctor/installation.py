@@ -17,6 +17,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.doctor.defaults import defaults_findings
 from dataverse_ingest.doctor.folders import folder_findings
+from dataverse_ingest.doctor.mail import mail_findings
 from dataverse_ingest.doctor.results import Diagnosis, from_error, ok, problem, warning
 from dataverse_ingest.doctor.site import site_findings
 from dataverse_ingest.monitoring.credentials import replaced_credentials
@@ -38,7 +39,7 @@ def doctor(config: Path, load: Callable[[Path], Settings] = load_settings) -> An
             findings.extend(_repository(settings, name))
         except IngestError as error:
             findings.append(from_error(f"repository '{name}'", error, "check its url, and that Dataverse is up"))
-    return _answer(findings, 1)
+    return _answer([*findings, *mail_findings(settings)], 1)
 
 
 def _answer(findings: list[Diagnosis], bad: int) -> Answer:

@@ -37,6 +37,9 @@ def as_service(settings: Settings, *, to_run: bool = False) -> Iterator[None]:
     for holder in filter(None, holders):
         with suppress(SettingsError):  # It is reported when the token is needed.
             holder.kept_token = holder.token()
+    if settings.mail and settings.mail.user:
+        with suppress(SettingsError):
+            settings.mail.kept_password = settings.mail.password()
     users, groups, others, umask = os.getresuid(), os.getresgid(), os.getgroups(), os.umask(0o007)
     try:
         _switch_to(account)

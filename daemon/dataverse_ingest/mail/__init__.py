@@ -1,0 +1,1 @@
+"""Tells depositors and curators by mail. docs/mail.md says who gets what."""
