@@ -42,7 +42,7 @@ def test_stored_zip_with_data_descriptors(box, draft):
 def test_embargo_reason(box, draft):
     data(draft.add("a"))
     assert around(box, "6.9", "6.10", lambda: draft.embargo("a").status_code) == [500, 200]
-    assert around(box, "6.10", "6.11", lambda: draft.embargo("a", reason="").status_code) == [200, 400]
+    assert around(box, "6.9", "6.10", lambda: draft.embargo("a", reason="").status_code) == [200, 400]
 
 
 def test_empty_values_are_ignored_before_6_8(box, draft):

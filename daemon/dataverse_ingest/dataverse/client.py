@@ -261,7 +261,7 @@ class Dataverse:
 
     async def set_embargo(self, dataset: int, embargo: FileEmbargo, ids: Sequence[int], size: int) -> None:
         body: dict[str, Any] = {"dateAvailable": embargo.until.isoformat(), "fileIds": list(ids)}
-        if embargo.reason or await self.site.version() < (6, 10):  # Needed before 6.10; from 6.11 it may not be blank.
+        if embargo.reason or await self.site.version() < (6, 10):  # Needed before 6.10; then it may not be blank.
             body["reason"] = embargo.reason
         await self._write("POST", f"/datasets/{dataset}/files/actions/:set-embargo", size, json=body)
 

@@ -9,7 +9,7 @@ import re
 _OPENING = re.compile(
     r"(?:There was an error when trying to add the new file\.\s*"
     r"|Bad Request\. The API request cannot be completed with the parameters supplied\. Details: "
-    r"|Finding trying to update restriction status on [^:]*: "
+    r"|Problem trying to update restriction status on [^:]*: "
     r"|File deletes failed for dataset ID \d+ \(CommandException\): "
     r"|CommandException updating DatasetVersion from \w+ job: "
     r"|Dataset Submission Failed - "

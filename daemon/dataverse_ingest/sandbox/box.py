@@ -115,7 +115,7 @@ class Sandbox(SiteSettings):
         return made
 
     def collection(self, alias: str) -> DataverseCollection:
-        """Its `quota`, `file_limit`, `metadata_language` and `dataset_types` may be set."""
+        """Its `quota`, `file_limit`, `metadata_language`, `dataset_types` and `locally_fair` may be set."""
         return self.site.collections[alias]
 
     def set_quota(self, target: int | str, size: int | None) -> None:
@@ -147,6 +147,15 @@ class Sandbox(SiteSettings):
     def mark_harvested(self, dataset: int | str) -> None:
         """Make a published dataset one that was harvested: it is listed like any other, but its files are not here."""
         self.dataset(dataset).harvested = True
+
+    def unindex(self, dataset: int | str) -> None:
+        """Make search miss a dataset until its next change, as after a failure of the indexer."""
+        found = self.dataset(dataset)
+        found.indexed, found.index_due = [], 0.0
+
+    def end_retention(self, dataset: int | str, path: str) -> None:
+        """Give a file a retention period that is over."""
+        self.dataset(dataset).latest.paths[path].file.retention = {"dateUnavailable": "2020-01-01"}
 
     def add_role(self, alias: str, permissions: Iterable[str] = ()) -> DataverseRole:
         return self.site.add_role(alias, alias, permissions)

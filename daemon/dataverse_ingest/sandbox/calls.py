@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,8 @@ from .site import Installation, parse_pid
 JSON, FORM = ("application/json",), ("multipart/form-data",)
 NO_ENDPOINT = "API endpoint does not exist on this server. Please check your code for typos."
 PARAMETERS_SINCE = {
+    "anonymizedAccess": (5, 6),
+    "inAppNotificationFormat": (6, 8),
     "includeDeaccessioned": (6, 1),
     "limit": (6, 1),
     "offset": (6, 1),
@@ -68,12 +70,26 @@ class Call:
 
     def visible_collection(self, command: str) -> DataverseCollection:
         collection = self.collection()
+        if self.is_hidden(collection):
+            raise Refusal(404, f"Can't find dataverse with identifier='{self.args['collection']}'")
         self.submit(command)
         if not collection.released:
             self.require("ViewUnpublishedDataverse", collection)
         return collection
 
+    def is_hidden(self, collection: DataverseCollection) -> bool:
+        """A Locally FAIR collection and its datasets exist only for its assignees, whatever roles others have."""
+        if not collection.locally_fair or self.site.settings.release < (6, 11) or self.superuser:
+            return False
+        return collection.locally_fair.isdisjoint(self.site.identifiers(self.user))
+
     def dataset(self) -> Dataset:
+        found = self._named_dataset()
+        if self.request.method == "GET" and self.is_hidden(found.collection):
+            raise Refusal(404, f"Dataset with ID {self.args['dataset']} not found.")
+        return found
+
+    def _named_dataset(self) -> Dataset:
         name = self.args["dataset"]
         if name.isdecimal():
             if int(name) not in self.site.datasets:
@@ -113,7 +129,7 @@ class Call:
             raise Refusal(429, f"{command} failed: Rate limited due to too many requests.")
 
     def account(self) -> User:
-        if not self.user:
+        if not self.user or self.user.is_preview:
             raise Refusal(401, "Only authenticated users can perform the requested operation")
         return self.user
 
@@ -126,7 +142,7 @@ class Call:
             raise Refusal(403, message)
 
 
-Handler = Callable[[Call], web.Response]
+Handler = Callable[[Call], web.Response | Awaitable[web.Response]]
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,8 @@ async def dispatch(
                 await _take_time(call, found.cost, spent)
         known = len(site.files)
         answer = found.handler(call)
+        if not isinstance(answer, web.Response):
+            answer = await answer
         if site.settings.file_pids and len(site.files) > known:
             await asyncio.sleep(site.settings.file_pid_seconds * (len(site.files) - known))
         return answer

@@ -3,9 +3,10 @@
 import secrets
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from . import names, render
+from . import names
 from .answers import Refusal
 from .calls import Call
 from .model import DataFile, Dataset, DatasetVersion, FileMetadata, VersionMetadata
@@ -23,8 +24,17 @@ def check_locks(call: Call, dataset: Dataset) -> None:
 
 
 def check_up_to_date(call: Call, dataset: Dataset) -> None:
-    stated = call.parameter("sourceLastUpdateTime")
-    if stated and stated != render.instant(dataset.latest.updated):
+    """Before 6.11 the server takes the stated time for its local time, despite the Z."""
+    settings = call.site.settings
+    if not (stated := call.parameter("sourceLastUpdateTime")):
+        return
+    try:
+        moment = datetime.strptime(stated, "%Y-%m-%dT%H:%M:%SZ").replace(tzinfo=UTC)
+    except ValueError:
+        raise Refusal(400, f"Error parsing date: {stated}") from None
+    if settings.release < (6, 11):
+        moment -= timedelta(hours=settings.utc_offset_hours)
+    if moment != dataset.latest.updated.replace(microsecond=0):
         raise Refusal(400, f"Internal version timestamp {stated} is outdated")
 
 

@@ -24,10 +24,11 @@ class User:
     id: int
     name: str
     superuser: bool = False
+    is_preview: bool = False  # The holder of a preview URL, named after the dataset's id
 
     @property
     def identifier(self) -> str:
-        return f"@{self.name}"
+        return f"{'#' if self.is_preview else '@'}{self.name}"
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ class DataverseCollection:
     file_limit: int | None = None
     metadata_language: str | None = None
     dataset_types: list[str] = field(default_factory=list)  # Empty: only "dataset"
+    locally_fair: set[str] = field(default_factory=set)  # If any, the only assignees who see what is published here
+    creator_role: str | None = "contributor"  # What whoever creates a dataset here gets on it
     given_name: str = ""
     linked_in: list["DataverseCollection"] = field(default_factory=list, repr=False)
     assignments: list[RoleAssignment] = field(default_factory=list)
@@ -129,6 +132,8 @@ class DataFile:
     published: datetime | None = None
     restricted: bool = False  # what downloads obey; it follows a released file's entry only on publication
     embargo: dict[str, str] | None = None
+    retention: dict[str, str] | None = None
+    downloads: int = 0
     previous_id: int | None = None
     root_id: int = -1
     table: DataTable | None = None
@@ -183,6 +188,13 @@ class VersionMetadata:
         return "".join(self.texts("title")[:1])
 
 
+@dataclass(frozen=True)
+class CurationStatus:
+    label: str | None
+    assigner: str
+    since: datetime = field(default_factory=now)
+
+
 @dataclass(eq=False)
 class DatasetVersion:
     id: int
@@ -197,7 +209,13 @@ class DatasetVersion:
     released: datetime | None = None
     note: str | None = None
     deaccession_note: str | None = None
+    deaccession_link: str | None = None
     archival_status: Any = None
+    curation: list[CurationStatus] = field(default_factory=list)  # oldest first
+
+    @property
+    def curation_label(self) -> str | None:
+        return self.curation[-1].label if self.curation else None
 
     @property
     def paths(self) -> dict[str, FileMetadata]:
@@ -212,6 +230,23 @@ class Lock:
     since: datetime = field(default_factory=now)
 
 
+@dataclass(frozen=True)
+class PreviewUrl:
+    token: str = field(repr=False)
+    anonymized: bool
+    assignment: RoleAssignment
+
+
+@dataclass(frozen=True)
+class UserNotification:
+    id: int
+    type: str
+    user: User
+    dataset: "Dataset" = field(repr=False)
+    version: DatasetVersion = field(repr=False)
+    sent: datetime = field(default_factory=now)
+
+
 @dataclass(eq=False)
 class Dataset:
     id: int
@@ -222,12 +257,16 @@ class Dataset:
     locks: dict[str, Lock] = field(default_factory=dict)
     assignments: list[RoleAssignment] = field(default_factory=list)
     published: datetime | None = None
+    embargo_ends: datetime | None = None  # of the files that it was first published with
+    pid_points_here: bool = False  # whether the provider sends the PID's visitors to this site
+    preview: PreviewUrl | None = None
+    views: int = 0  # as logged for Make Data Count
     access_requests: bool = False  # as last published
     exported: datetime | None = None
     exporting: bool = False
     converting: int = 0  # batches of tables under the Ingest lock
     indexed: list[DatasetVersion] = field(default_factory=list)  # what search knows
-    index_due: float = 0.0
+    index_due: float = 0.0  # 0: not until its next change
     type: str = "dataset"
     metadata_language: str | None = None
     quota: int | None = None

@@ -54,6 +54,10 @@ class Pace:
         return self.seconds("index", dataset)
 
     def finalizing(self, dataset: Dataset) -> float:
-        if not self.real:
-            return 0.0
-        return self.seconds("finalize", dataset) + PER_VALIDATED_BYTE * sum(f.blob.size for f in dataset.files.values())
+        return self.seconds("finalize", dataset) + self.validating(dataset)
+
+    def validating(self, dataset: Dataset) -> float:
+        """The time to checksum every file that the dataset ever had."""
+        rate = self._settings.validated_bytes_per_second
+        per_byte = 1 / rate if rate else PER_VALIDATED_BYTE if self.real else 0.0
+        return per_byte and per_byte * sum(file.blob.size for file in dataset.files.values())

@@ -3,8 +3,9 @@
 from datetime import datetime
 from typing import Any
 
-from . import limits, older, unf
+from . import limits, older
 from .blocks import Block, DatasetFieldType
+from .citation import citation_date, version_unf
 from .filetypes import friendly_type
 from .metadata import in_order
 from .model import (
@@ -43,6 +44,9 @@ SINCE = {
     "rightsIdentifierScheme": (6, 6),
     "internalVersionNumber": (6, 7),
     "roleName": (6, 8),
+    "displayAsRead": (6, 8),
+    "retention": (6, 3),
+    "deaccessionLink": (6, 5),
     "linkedMetadataBlocks": (6, 6),
     "availableLicenses": (6, 7),
     "datasetFileCountLimit": (6, 7),
@@ -66,6 +70,10 @@ def known(site: Installation, **keys: Any) -> Json:
 
 def instant(moment: datetime | None) -> str | None:
     return moment.isoformat(timespec="seconds").replace("+00:00", "Z") if moment else None
+
+
+def java_date(moment: datetime) -> str:
+    return moment.strftime("%a %b %d %H:%M:%S UTC %Y")
 
 
 def day(moment: datetime | None) -> str | None:
@@ -97,6 +105,7 @@ def licence(site: Installation, one: StandardLicence, *, listed: bool = False) -
 
 
 def assignment(site: Installation, one: RoleAssignment) -> Json:
+    preview = one.target.preview if isinstance(one.target, Dataset) else None
     return known(
         site,
         id=one.id,
@@ -104,13 +113,13 @@ def assignment(site: Installation, one: RoleAssignment) -> Json:
         roleId=one.role.id,
         roleName=one.role.name,
         _roleAlias=one.role.alias,
+        privateUrlToken=preview.token if preview and preview.assignment is one else None,
         definitionPointId=one.target.id,
     )
 
 
 def lock(owner: Dataset, one: Lock) -> Json:
-    since = one.since.strftime("%a %b %d %H:%M:%S UTC %Y")
-    return present(lockType=one.type, date=since, user=one.user, dataset=owner.pid, message=one.message)
+    return present(lockType=one.type, date=java_date(one.since), user=one.user, dataset=owner.pid, message=one.message)
 
 
 def block(site: Installation, one: Block, *, with_fields: bool) -> Json:
@@ -243,7 +252,6 @@ def version(
         terms |= older.licence_before_5_10(metadata)
     for shown in blocks.values() if release < (6, 3) else ():
         shown["fields"] = older.fields(shown["fields"], release)
-    tables = [each.file.table.unf for each in one.files.values() if each.file.table]
     return known(
         site,
         id=one.id,
@@ -257,12 +265,13 @@ def version(
         versionState=one.state,
         latestVersionPublishingState=owner.latest.state,
         deaccessionNote=one.deaccession_note,
-        UNF=unf.combine(tables) if tables else None,
+        deaccessionLink=one.deaccession_link,
+        UNF=version_unf(one),
         lastUpdateTime=instant(one.updated),
         releaseTime=instant(one.released),
         createTime=instant(one.created),
         publicationDate=day(owner.published),
-        citationDate=day(owner.published),
+        citationDate=day(citation_date(owner)),
         versionNote=one.note if release >= (6, 6) else one.deaccession_note,
         guestbookId=owner.guestbook,
         **_file_limits(site, owner),
@@ -309,6 +318,7 @@ def entry(site: Installation, one: FileMetadata, owner: DatasetVersion) -> Json:
         filesize=table.rows.size if table else file.blob.size,
         **shared,
         embargo=file.embargo,
+        retention=file.retention,
         storageIdentifier=file.storage_id,
         rootDataFileId=file.root_id,
         previousDataFileId=file.previous_id,

@@ -50,6 +50,9 @@ class Bucket:
             return _error(403, "SignatureDoesNotMatch", "A signed header is absent or differs.")
         if TAGGING not in params["X-Amz-SignedHeaders"] and TAGGING in request.headers:
             return _error(403, "AccessDenied", "A header of the request was not signed.")
+        if not blob and self._settings.storage_redirects and "moved" not in params:
+            kept = {"response-content-type": params["response-content-type"], "moved": "1"}
+            return web.Response(status=302, headers={"Location": self.sign("GET", key, **kept)})
         if not blob:
             return self._get(request, key, params["response-content-type"])
         if request.content_length is None:

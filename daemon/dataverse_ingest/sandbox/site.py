@@ -1,6 +1,7 @@
 """One installation: its accounts, roles, licences and collections, and the datasets in them."""
 
 import asyncio
+import copy
 import itertools
 import re
 import time
@@ -21,6 +22,7 @@ from .model import (
     RoleAssignment,
     StandardLicence,
     User,
+    UserNotification,
     now,
 )
 from .pace import Pace
@@ -80,6 +82,7 @@ class Installation:
         self.files: dict[int, DataFile] = {}
         self.dataset_types: dict[str, DatasetType] = {}
         self.guestbooks: dict[int, dict[str, Any]] = {}
+        self.notifications: list[UserNotification] = []
         self.database_settings: dict[str, str] = {}  # as the admin API was told them
         self._jobs: set[asyncio.Task[None]] = set()
         for alias, name, permissions in ROLES:
@@ -159,9 +162,30 @@ class Installation:
         """A dataset inherits from its own collection only: each collection is a permission root."""
         if user and user.superuser:
             return self.roles["admin"].permissions
-        names = (user.identifier, *GROUPS) if user else GROUPS[:1]
+        names = self.identifiers(user)
         held = target.assignments + (target.collection.assignments if isinstance(target, Dataset) else [])
         return frozenset().union(*(each.role.permissions for each in held if each.assignee in names))
+
+    def identifiers(self, user: User | None) -> tuple[str, ...]:
+        """The assignees that stand for a caller."""
+        if not user:
+            return GROUPS[:1]
+        return (user.identifier, *(GROUPS[:1] if user.is_preview else GROUPS))
+
+    def holders(self, permission: str, dataset: Dataset) -> set[User]:
+        return {user for user in self.users.values() if permission in self.permissions(user, dataset)}
+
+    def notify(self, kind: str, dataset: Dataset, users: Iterable[User]) -> None:
+        for user in users:
+            self.notifications.append(
+                UserNotification(len(self.notifications) + 1, kind, user, dataset, dataset.latest)
+            )
+
+    def end_preview(self, dataset: Dataset) -> None:
+        if preview := dataset.preview:
+            dataset.preview = None
+            self.tokens.pop(preview.token, None)
+            dataset.assignments.remove(self.assignments.pop(preview.assignment.id))
 
     def open_draft(self, dataset: Dataset) -> DatasetVersion:
         """The version that a write changes. Call it only when the write can no longer be refused."""
@@ -181,14 +205,21 @@ class Installation:
         if file.table:
             file.table.rows.delete()
 
+    def destroy(self, dataset: Dataset) -> None:
+        self.end_preview(dataset)
+        for file in list(dataset.files.values()):
+            self.discard(file)
+        del self.datasets[dataset.id], self.pids[dataset.pid]
+
     def discard_draft(self, dataset: Dataset) -> None:
+        if len(dataset.versions) == 1:
+            self.destroy(dataset)
+            return
+        self.touch(dataset)
+        self.end_preview(dataset)
         for file in [each for each in dataset.files.values() if not each.published]:
             self.discard(file)
-        if len(dataset.versions) == 1:
-            del self.datasets[dataset.id], self.pids[dataset.pid]
-        else:
-            dataset.versions.pop()
-            self.touch(dataset)
+        dataset.versions.pop()
 
     def touch(self, dataset: Dataset) -> None:
         """Note a change, which the index learns a little later."""
@@ -199,7 +230,8 @@ class Installation:
         """Bring the index up to date if its time has come; tells whether it is."""
         if dataset.exporting or not dataset.index_due or time.monotonic() < dataset.index_due:
             return False
-        dataset.indexed = [version for version in (dataset.released, dataset.draft) if version] or [dataset.latest]
+        current = [version for version in (dataset.released, dataset.draft) if version] or [dataset.latest]
+        dataset.indexed = [copy.copy(version) for version in current]
         return True
 
     def start(self, job: Coroutine[Any, Any, None]) -> None:

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 from aiohttp.web import Response
 
-from ..answers import Refusal, download
+from ..answers import Refusal, as_json, download, ok
 from ..bundle import write_bundle
 from ..calls import NO_ENDPOINT, Call, framework_error, route
 from ..model import DataFile, now
@@ -16,18 +16,35 @@ def _permitted_file(call: Call) -> DataFile:
     except Refusal:
         raise framework_error(call.request, 404, NO_ENDPOINT) from None
     dataset = file.dataset
-    if dataset.harvested:
+    if dataset.harvested or call.is_hidden(dataset.collection):
         raise framework_error(call.request, 404, NO_ENDPOINT)
     published = any(version.state == "RELEASED" and file.id in version.files for version in dataset.versions)
     embargoed = file.embargo and file.embargo["dateAvailable"] > now().date().isoformat()
     is_open = published and not file.restricted and not embargoed
-    if not is_open and not call.may("DownloadFile" if published else "ViewUnpublishedDataset", dataset):
+    expired = file.retention and file.retention["dateUnavailable"] < now().date().isoformat()  # Also for a superuser.
+    if expired or not (is_open or call.may("DownloadFile" if published else "ViewUnpublishedDataset", dataset)):
         raise framework_error(call.request, 403, "Not authorized to access this object via this API endpoint.")
     guestbook = call.site.guestbooks.get(dataset.guestbook or 0, {}) if call.site.settings.release >= (6, 10) else {}
     if guestbook.get("enabled") and not call.may("EditDataset", dataset):
         needed = f"the required Guestbook response for guestbookID {dataset.guestbook}"
         raise Refusal(400, f"You may not download this file without {needed}.")
+    if file.published and not call.flag("gbrecs"):
+        file.downloads += 1
     return file
+
+
+@route("GET /files/{file}/downloadCount", since=(6, 1))
+def file_downloads(call: Call) -> Response:
+    if not (file := call.file()).published:
+        call.require("ViewUnpublishedDataset", file.dataset)
+    return ok(str(file.downloads))
+
+
+@route("GET /datasets/{dataset}/download/count", since=(6, 6))
+def dataset_downloads(call: Call) -> Response:
+    """The answer has no envelope."""
+    dataset = call.dataset()
+    return as_json({"id": dataset.id, "downloadCount": sum(file.downloads for file in dataset.files.values())})
 
 
 @route("GET /access/datafile/{file}")
@@ -40,6 +57,8 @@ def datafile(call: Call) -> Response:
     if table:
         name, kind = table.original_name, table.original_type
     if not file.dataset.collection.direct_upload:
+        if "Range" in call.request.headers and release >= (5, 9) and not file.blob.size:
+            raise framework_error(call.request, 404, NO_ENDPOINT)  # It takes a size of 0 for an unknown one.
         return download(call.request, file.blob, _named(kind, name), release=release)
     bucket, key = call.site.bucket, file.dataset.object_key(file.storage_id)
     bucket.objects.setdefault(key, file.blob)  # It may have come through Dataverse.

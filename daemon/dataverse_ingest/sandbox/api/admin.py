@@ -24,12 +24,14 @@ def _languages(text: str) -> dict[str, str]:
 # Each database setting with its switch, and how its text is read.
 SWITCHES: dict[str, tuple[str, Callable[[str], Any]]] = {
     ":AllowCustomTermsOfUse": ("custom_terms", _is_on),
+    ":AnonymizedFieldTypeNames": ("anonymized_fields", str),
     ":ExcludeEmailFromExport": ("exclude_emails", _is_on),
     ":FileFixityChecksumAlgorithm": ("checksum", str),
     ":FilePIDsEnabled": ("file_pids", _is_on),
     ":MaxEmbargoDurationInMonths": ("embargo_months", int),
     ":MaxFileUploadSizeInBytes": ("max_upload_bytes", int),
     ":MetadataLanguages": ("metadata_languages", _languages),
+    ":MinRetentionDurationInMonths": ("retention_months", int),
     ":PublicInstall": ("public_install", _is_on),
     ":UseStorageQuotas": ("storage_quotas", _is_on),
     ":ZipUploadFilesLimit": ("zip_limit", int),
@@ -77,6 +79,11 @@ def _current(call: Call) -> dict[str, str]:
     """The settings that were stored, and those whose switch was set from Python."""
     _check_open(call)
     current = dict(call.site.database_settings)
+    if call.site.settings.workflow:
+        is_renamed = call.site.settings.release >= (6, 9)
+        current[
+            ":PrePublishDatasetWorkflowId" if is_renamed else "WorkflowServiceBean.WorkflowId:PrePublishDataset"
+        ] = "1"
     for name, (switch, _) in SWITCHES.items():
         value = getattr(call.site.settings, switch)
         if value != getattr(UNSET, switch) or name in current:

@@ -5,6 +5,7 @@ from aiohttp.web import Response
 from .. import render
 from ..answers import Refusal, ok
 from ..calls import Call, route
+from ..model import Dataset
 
 PERMISSIONS = (
     "AddDataverse",
@@ -38,7 +39,14 @@ def blocks(call: Call) -> Response:
 
 @route("GET /dataverses/{collection}/contents")
 def contents(call: Call) -> Response:
+    """An unpublished dataset is listed by a role on itself, or if roles on the collection show both kinds of draft."""
     collection, site = call.visible_collection("ListDataverseContentCommand"), call.site
+    sees_all = call.may("ViewUnpublishedDataset", collection) and call.may("ViewUnpublishedDataverse", collection)
+
+    def has_role(dataset: Dataset) -> bool:
+        own = any(each.assignee in site.identifiers(call.user) for each in dataset.assignments)
+        return own and call.may("ViewUnpublishedDataset", dataset)
+
     listed = [
         {"type": "dataverse", "id": each.id, "title": each.name}
         for each in list(site.collections.values())
@@ -47,7 +55,7 @@ def contents(call: Call) -> Response:
     listed += [
         {**render.dataset(site, each), "type": "dataset"}
         for each in site.datasets.values()
-        if each.collection is collection and (each.published or call.may("ViewUnpublishedDataset", each))
+        if each.collection is collection and (each.published or sees_all or has_role(each))
     ]
     return ok(listed)
 
@@ -56,6 +64,12 @@ def contents(call: Call) -> Response:
 def metadata_languages(call: Call) -> Response:
     allowed = call.site.metadata_languages(call.visible_collection("GetDataverseMetadataLanguageCommand"))
     return ok([{"locale": locale, "title": title} for locale, title in allowed.items()])
+
+
+@route("GET /dataverses/{collection}/locallyFairRoleAssignees", since=(6, 11))
+def locally_fair_assignees(call: Call) -> Response:
+    call.require_superuser("Not a superuser")
+    return ok(sorted(call.collection().locally_fair))
 
 
 @route("POST /dataverses/{collection}")

@@ -11,7 +11,7 @@ from aiohttp.web import Response
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, framework_error, route
 from ..metadata import parse_note, parse_version
-from ..model import Dataset, DatasetVersion, DataverseCollection
+from ..model import Dataset, DatasetVersion, DataverseCollection, pid_url
 from ..site import parse_pid
 from ..validation import validate
 
@@ -28,7 +28,8 @@ def create(call: Call) -> Response:
         dataset.pid = call.site.settings.shoulder + suffix
     dataset.latest.metadata = replace(dataset.latest.metadata, access_requests=True)
     answer = _store(call, dataset)
-    call.site.assign(dataset, call.account().identifier, "contributor")
+    if role := dataset.collection.creator_role:
+        call.site.assign(dataset, call.account().identifier, role)
     return answer
 
 
@@ -47,6 +48,10 @@ def import_dataset(call: Call) -> Response:
         raise Refusal(400, "Cannot import a dataset that has a PID that doesn't match the server's settings")
     if pid in call.site.pids:
         raise Refusal(403, f"Persistent identifier {pid} already exists in this Dataverse installation.")
+    if call.site.settings.resolver_down:
+        raise Refusal(500, "doi.org: Temporary failure in name resolution")
+    if pid in call.site.settings.unresolvable_pids:
+        raise Refusal(500, f"Provided PID does not exist. Status code for GET '{pid_url(pid)}' is 404.")
     if call.request.query.get("release", "").lower() in ("yes", "true", "1"):
         raise Refusal(501, "The sandbox imports drafts only. Send release=no.")
     dataset.pid = pid

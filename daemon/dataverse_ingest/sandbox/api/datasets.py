@@ -7,6 +7,7 @@ from aiohttp.web import Response
 from .. import drafts, render
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, route
+from ..citation import cite
 from ..metadata import parse_note, parse_version
 from ..model import Dataset, DatasetVersion
 from ..validation import check_terms, validate
@@ -39,7 +40,8 @@ def _select(call: Call, dataset: Dataset, name: str, deaccessioned: bool = False
         return dataset.draft
     if name == ":latest" and dataset.draft and call.may("ViewUnpublishedDataset", dataset):
         return dataset.draft
-    shown = deaccessioned and (call.flag("excludeFiles") or call.may("EditDataset", dataset))
+    without_files = call.flag("excludeFiles") or call.request.path.endswith("/citation")
+    shown = deaccessioned and (without_files or call.may("EditDataset", dataset))
     listed = [each for each in dataset.versions if each.state == "RELEASED" or (shown and each.state != "DRAFT")]
     if name in (":latest", ":latest-published"):
         return listed[-1] if listed else None
@@ -56,6 +58,7 @@ def describe(call: Call) -> Response:
         call.require("ViewUnpublishedDataset", dataset)
     answer = render.dataset(call.site, dataset, with_owners=call.flag("returnOwners"))
     if latest := _select(call, dataset, ":latest"):
+        dataset.views += latest.state == "RELEASED"
         answer["latestVersion"] = render.version(call.site, dataset, latest)
     return ok(answer)
 
@@ -78,9 +81,16 @@ def versions(call: Call) -> Response:
 def version(call: Call) -> Response:
     dataset = call.dataset()
     found = find_version(call, dataset, deaccessioned=call.flag("includeDeaccessioned"))
+    dataset.views += found.state == "RELEASED"
     # No other call that shows a version takes this parameter.
     with_emails = call.flag("ignoreSettingExcludeEmailFromExport") and call.may("EditDataset", dataset)
     return ok(_as_asked(call, dataset, found, with_owners=call.flag("returnOwners"), with_emails=with_emails))
+
+
+@route("GET /datasets/{dataset}/versions/{version}/citation", since=(5, 14))
+def citation(call: Call) -> Response:
+    dataset = call.dataset()
+    return ok(cite(dataset, find_version(call, dataset, deaccessioned=call.flag("includeDeaccessioned")), as_html=True))
 
 
 def _as_asked(call: Call, dataset: Dataset, one: DatasetVersion, **more: bool) -> render.Json:
@@ -93,6 +103,7 @@ def _as_asked(call: Call, dataset: Dataset, one: DatasetVersion, **more: bool) -
 @route("GET /datasets/{dataset}/versions/{version}/files", cost="files")
 def files(call: Call) -> Response:
     found = find_version(call, call.dataset(), deaccessioned=call.flag("includeDeaccessioned"))
+    call.dataset().views += found.state == "RELEASED"
     listed = sorted(found.files.values(), key=lambda entry: entry.label)
     count = render.known(call.site, totalCount=len(listed))
     return ok([render.entry(call.site, entry, found) for entry in listed[call.page()]], **count)
@@ -117,6 +128,16 @@ def put_draft(call: Call) -> Response:
         draft = site.open_draft(dataset)
         draft.metadata, draft.note = metadata, parse_note(site, given)
     return ok(render.version(site, dataset, dataset.latest))
+
+
+@route("DELETE /datasets/{dataset}/destroy", cost="edit")
+def destroy(call: Call) -> Response:
+    dataset = call.dataset()
+    if dataset.published and not call.superuser:
+        raise Refusal(401, "Destroy can only be called by superusers.")
+    call.require("DeleteDatasetDraft", dataset)
+    call.site.destroy(dataset)
+    return ok(f"Dataset {call.args['dataset']} destroyed")
 
 
 @route("DELETE /datasets/{dataset}/versions/{version}", cost="edit")

@@ -40,6 +40,9 @@ def _shown(value: Value) -> str:
 def edit(call: Call) -> Response:
     dataset, replacing, may_empty = call.dataset(), call.flag("replace"), call.site.settings.release >= (6, 7)
     drafts.check_up_to_date(call, dataset)
+    revision = call.parameter("sourceInternalVersionNumber") if call.site.settings.release == (6, 7) else ""
+    if revision and dataset.latest.revision > int(revision):
+        raise Refusal(400, f"Dataset internal version number {revision} is outdated")
     sent = _sent(call, NOT_PARSED, emptying=replacing and may_empty)
     call.submit("UpdateDatasetFieldsCommand")
     call.require("EditDataset", dataset)

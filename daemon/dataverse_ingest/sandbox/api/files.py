@@ -14,10 +14,13 @@ from .. import drafts, render
 from ..additions import check_editor
 from ..answers import Refusal, ok, reworded
 from ..calls import FORM, JSON, Call, route
-from ..model import FileMetadata, now
+from ..model import DataFile, Dataset, FileMetadata, now
 from ..validation import check_terms
 
 NOT_UPDATED = "An error has occurred attempting to update the requested {}, likely related to permissions."
+NOT_OWN_DRAFT = (
+    "Either the files are released and user is not a superuser or user does not have EditDataset permissions"
+)
 BAD_JSON = "Error in parsing provided json"
 
 
@@ -68,6 +71,7 @@ def describe_file(call: Call) -> Response:
         if not file.published:
             call.require("ViewUnpublishedDataset", file.dataset)
     dataset, files = file.dataset, file.dataset.latest.files
+    drafts.check_up_to_date(call, dataset)
     if any(each.previous_id == file.id for each in dataset.files.values()):
         raise Refusal(400, "You cannot edit metadata on a dataFile that has been replaced.")
     if file.id not in files:
@@ -146,10 +150,7 @@ def set_embargo(call: Call) -> Response:
     dataset, settings = call.dataset(), call.site.settings
     check_terms(dataset.latest.metadata, dataset.latest.files.values())
     if not (dataset.draft or call.superuser) or not call.may("EditDataset", dataset):
-        raise Refusal(
-            403,
-            "Either the files are released and user is not a superuser or user does not have EditDataset permissions",
-        )
+        raise Refusal(403, NOT_OWN_DRAFT)
     if not (months := settings.embargo_months):
         raise Refusal(400, "No Embargoes allowed")
     given = call.json()
@@ -160,29 +161,51 @@ def set_embargo(call: Call) -> Response:
         raise Refusal(400, f"Date available can not exceed MaxEmbargoDurationInMonths: {months}")
     if not isinstance(reason, str) and ("reason" in given or settings.release < (6, 10)):
         raise Refusal(500)
-    if reason is not None and not reason.strip() and settings.release >= (6, 11):
-        raise Refusal(400, "The embargo reason cannot be blank.")
-    files = [call.file(each) for each in given.get("fileIds", [])]
-    if any(file.dataset is not dataset for file in files):
-        raise Refusal(400, "Not all files belong to dataset")
-    if not call.superuser and (released := [file.id for file in files if file.published]):
-        raise Refusal(403, "You do not have permission to embargo the following files", files=released)
-    for file in files:
+    if settings.embargo_needs_reason and settings.release >= (6, 10) and reason is None:
+        raise Refusal(400, "An embargo reason is required")
+    if reason is not None and not reason.strip() and settings.release >= (6, 10):
+        raise Refusal(400, "An embargo reason cannot be blank")
+    for file in _unreleased(call, dataset, given, "You do not have permission to embargo the following files"):
         file.embargo = render.present(dateAvailable=until.isoformat(), reason=reason)
     return ok("Files were embargoed")
 
 
 @route("POST /datasets/{dataset}/files/actions/:unset-embargo", cost="version with files")
 def unset_embargo(call: Call) -> Response:
-    dataset, files = call.dataset(), [call.file(each) for each in call.json().get("fileIds", [])]
+    dataset, refusal = call.dataset(), "The following files do not have embargoes or you do not have permission"
     check_editor(call, dataset)
+    for file in _unreleased(call, dataset, call.json(), refusal):
+        file.embargo = None
+    return ok("Embargo(es) were removed from files")
+
+
+@route("POST /datasets/{dataset}/files/actions/:set-retention", cost="version with files", since=(6, 3))
+def set_retention(call: Call) -> Response:
+    dataset, given = call.dataset(), call.json(400, "Invalid JSON")
+    if not (dataset.draft or call.superuser) or not call.may("EditDataset", dataset):
+        raise Refusal(403, NOT_OWN_DRAFT)
+    if not (months := call.site.settings.retention_months):
+        raise Refusal(400, "No Retention periods allowed")
+    until = date.fromisoformat(given["dateUnavailable"])
+    if until <= now().date():
+        raise Refusal(400, "Date unavailable can not be in the past")
+    if months > 0 and until < _months_ahead(months):
+        raise Refusal(400, f"Date unavailable can not be earlier than MinRetentionDurationInMonths: {months} from now")
+    for file in _unreleased(
+        call, dataset, given, "You do not have permission to set a retention period for the following files"
+    ):
+        file.retention = render.present(dateUnavailable=until.isoformat(), reason=given.get("reason"))
+    return ok("File(s) retention period has been set or updated")
+
+
+def _unreleased(call: Call, dataset: Dataset, given: Mapping[str, Any], refusal: str) -> list[DataFile]:
+    """The files that a call names. Only a superuser may name one that is published."""
+    files = [call.file(each) for each in given.get("fileIds", [])]
     if any(file.dataset is not dataset for file in files):
         raise Refusal(400, "Not all files belong to dataset")
     if not call.superuser and (released := [file.id for file in files if file.published]):
-        raise Refusal(403, "The following files do not have embargoes or you do not have permission", files=released)
-    for file in files:
-        file.embargo = None
-    return ok("Embargo(es) were removed from files")
+        raise Refusal(403, refusal, files=released)
+    return files
 
 
 def _months_ahead(months: int) -> date:

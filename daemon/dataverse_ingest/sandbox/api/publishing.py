@@ -1,4 +1,4 @@
-"""Publishing, review, locks, and what can be done to a version after its release."""
+"""Publishing, locks, and what can be done to a version after its release."""
 
 import asyncio
 from datetime import UTC, datetime
@@ -9,7 +9,7 @@ from .. import render
 from ..answers import Refusal, ok
 from ..calls import JSON, Call, route
 from ..faults import Fault
-from ..model import DataFile, Dataset, DatasetVersion, Lock, now
+from ..model import CurationStatus, DataFile, Dataset, DatasetVersion, Lock, User, now
 from ..site import Installation
 from ..validation import check_terms, validate
 from .datasets import find_version
@@ -31,15 +31,15 @@ def publish(call: Call) -> Response:
         raise Refusal(409, "Dataset is awaiting indexing")
     call.submit("PublishDatasetCommand")
     call.require("PublishDataset", dataset)
-    _check_publishable(dataset, minor=kind == "minor")
+    _check_publishable(dataset, user, minor=kind == "minor")
     validate(site, dataset, version.metadata)
     version.number = _next_number(dataset, minor=kind == "minor")
     fault = site.faults.draw(call.record, ["publication-fails", "lock-goes-early"])
     if site.settings.workflow:
-        site.start(_run_workflow(site, dataset, user.name, fault))
+        site.start(_run_workflow(site, dataset, user, fault))
         return ok(render.dataset(site, dataset), 202)
     _lock_for_finalizing(site, dataset, user.name)
-    site.start(_finalize(site, dataset, fault))
+    site.start(_finalize(site, dataset, user, fault))
     return ok(render.dataset(site, dataset))
 
 
@@ -50,20 +50,20 @@ def _lock_for_finalizing(site: Installation, dataset: Dataset, user: str) -> Non
 
 
 async def _run_workflow(
-    site: Installation, dataset: Dataset, user: str, fault: Fault | None, moment: datetime | None = None
+    site: Installation, dataset: Dataset, user: User, fault: Fault | None, moment: datetime | None = None
 ) -> None:
     """The lock comes only after the answer. A workflow that refuses leaves a draft, and no word of why."""
     passes = site.settings.workflow == "passes"
     await asyncio.sleep(site.settings.publish_seconds / 10)
-    dataset.locks["Workflow"] = Lock("Workflow", user)
+    dataset.locks["Workflow"] = Lock("Workflow", user.name)
     await asyncio.sleep(site.settings.publish_seconds)
     dataset.locks.pop("Workflow", None)
     if passes:
-        _lock_for_finalizing(site, dataset, user)
-        await _finalize(site, dataset, fault, moment)
+        _lock_for_finalizing(site, dataset, user.name)
+        await _finalize(site, dataset, user, fault, moment)
 
 
-def _check_publishable(dataset: Dataset, *, minor: bool) -> None:
+def _check_publishable(dataset: Dataset, user: User, *, minor: bool) -> None:
     collection, metadata = dataset.collection, dataset.latest.metadata
     if not collection.released:
         message = f"This dataset may not be published because its host dataverse ({collection.alias})"
@@ -83,7 +83,7 @@ def _check_publishable(dataset: Dataset, *, minor: bool) -> None:
         raise Refusal(403, "Cannot publish as minor version. Re-try as major release.")
     if minor and not _is_minor(dataset):
         raise Refusal(403, "Cannot release as minor version. Re-try as major release.")
-    if collection.requires_files and not dataset.files:
+    if collection.requires_files and not dataset.files and not user.superuser:
         raise Refusal(403, "Published datasets should contain at least one data file.")
 
 
@@ -103,12 +103,16 @@ def _are_intact(version: DatasetVersion, files: list[DataFile]) -> bool:
     return is_minor or all(file.blob.digest(file.checksum_type) == file.checksum for file in files)
 
 
-async def _finalize(site: Installation, dataset: Dataset, fault: Fault | None, moment: datetime | None = None) -> None:
+async def _finalize(
+    site: Installation, dataset: Dataset, user: User, fault: Fault | None, moment: datetime | None = None
+) -> None:
     version = dataset.latest
     intact, _ = await asyncio.gather(
         asyncio.to_thread(_are_intact, version, list(dataset.files.values())),
         asyncio.sleep(site.settings.publish_seconds + site.pace.finalizing(dataset)),
     )
+    if intact and "ManageDatasetPermissions" not in site.permissions(user, dataset):
+        return  # The server looks for a preview URL in the user's name. That fails, and the lock stays.
     lock = dataset.locks.pop(FINALIZING, None)
     if not intact:
         dataset.locks[CORRUPTED] = Lock(CORRUPTED, lock.user if lock else "", "FILE VALIDATION ERROR")
@@ -116,13 +120,24 @@ async def _finalize(site: Installation, dataset: Dataset, fault: Fault | None, m
         if fault:
             await asyncio.sleep(fault.seconds)
         if dataset.draft is version:
-            _release(site, dataset, moment or now())
+            _release(site, dataset, user, moment)
 
 
-def _release(site: Installation, dataset: Dataset, moment: datetime) -> None:
-    version = dataset.latest
+def _release(site: Installation, dataset: Dataset, user: User, migrated: datetime | None) -> None:
+    """`migrated` is the date that a migrated version brings. Such a release leaves the PID's provider alone."""
+    version, moment = dataset.latest, migrated or now()
     site.touch(dataset)
-    dataset.published = dataset.published or (moment if version.number == (1, 0) else now())
+    if migrated and version.number == (1, 0):
+        dataset.published = migrated
+    elif not dataset.published:
+        ends = [file.embargo["dateAvailable"] for file in dataset.files.values() if file.embargo]
+        dataset.embargo_ends = datetime.fromisoformat(max(ends)).replace(tzinfo=UTC) if ends else None
+        dataset.published = now()
+    dataset.pid_points_here |= not migrated
+    if version.curation_label:
+        version.curation.append(CurationStatus(None, user.identifier))
+    site.end_preview(dataset)
+    site.notify("PUBLISHEDDS", dataset, site.holders("ViewUnpublishedDataset", dataset))
     dataset.access_requests = version.metadata.access_requests
     dataset.locks.pop("InReview", None)
     for entry in version.files.values():
@@ -163,8 +178,11 @@ def timestamps(call: Call) -> Response:
     cost="finalize",
     consumes=("application/ld+json", "application/json-ld"),
 )
-def release_migrated(call: Call) -> Response:
-    """It asks for no licence and waits for no lock. Only an imported first version can bring its own number."""
+async def release_migrated(call: Call) -> Response:
+    """It asks for no licence and no files. It checks the files inside the request, and neither takes nor minds a lock.
+
+    Only an imported first version can bring its own number.
+    """
     call.require_superuser("Only superusers can release migrated datasets")
     site, dataset = call.site, call.dataset()
     version = dataset.latest
@@ -181,48 +199,31 @@ def release_migrated(call: Call) -> Response:
         validate(site, dataset, version.metadata, version.files.values())
     except Refusal:
         raise failed from None
-    version.number = version.number or _next_number(dataset, minor=_is_minor(dataset))
+    number = version.number or _next_number(dataset, minor=_is_minor(dataset))
+    if version.state == "DRAFT" and not number[1] and (seconds := site.pace.validating(dataset)):
+        await asyncio.sleep(seconds)
+        if dataset.draft is not version:  # Another request came first.
+            raise failed
+    version.number = number
+    dataset.pid_points_here |= call.flag("updatepidatprovider")
     if site.settings.workflow:
-        site.start(_run_workflow(site, dataset, call.account().name, None, moment))
+        site.start(_run_workflow(site, dataset, call.account(), None, moment))
         return ok(render.dataset(site, dataset), 202)
     if not _are_intact(version, list(dataset.files.values())):
         dataset.locks[CORRUPTED] = Lock(CORRUPTED, call.account().name, "FILE VALIDATION ERROR")
         raise failed
-    _release(site, dataset, moment)
+    _release(site, dataset, call.account(), moment)
     return ok(render.dataset(site, dataset))
 
 
-@route("POST /datasets/{dataset}/submitForReview")
-def submit_for_review(call: Call) -> Response:
+@route("POST /datasets/{dataset}/modifyRegistration")
+def modify_registration(call: Call) -> Response:
+    """The answer is the same if the provider refuses."""
     dataset = call.dataset()
-    call.submit("SubmitDatasetForReviewCommand")
-    call.require("EditDataset", dataset)
-    validate(call.site, dataset, dataset.latest.metadata, dataset.latest.files.values())
-    if not dataset.draft:
-        raise Refusal(
-            403, "Latest version of dataset is already released. Only draft versions can be submitted for review."
-        )
-    if "InReview" in dataset.locks:
-        raise Refusal(403, "You cannot submit this dataset for review because it is already in review.")
-    if dataset.collection.requires_files and not dataset.latest.files and call.site.settings.release >= (6, 11):
-        raise Refusal(403, "The dataset must contain at least one data file in order to be submitted for review.")
-    dataset.locks["InReview"] = Lock("InReview", call.account().name)
-    call.site.touch(dataset)
-    return ok({"inReview": True, "message": f"Dataset id {dataset.id} has been submitted for review."})
-
-
-@route("POST /datasets/{dataset}/returnToAuthor")
-def return_to_author(call: Call) -> Response:
-    dataset, needed = call.dataset(), "You must supply JSON with a reason for returning the dataset (reasonForReturn)."
-    if not call.json(400, needed)["reasonForReturn"]:
-        raise Refusal(400, needed)
-    call.require("PublishDataset", dataset)
-    if not dataset.locks.pop("InReview", None):
-        raise Refusal(
-            403, "This dataset cannot be return to the author(s) because the latest version is not In Review."
-        )
-    call.site.touch(dataset)
-    return ok({"inReview": False, "message": f"Dataset id {dataset.id} has been sent back to the author(s)."})
+    if not call.superuser:
+        raise call.not_permitted()
+    dataset.pid_points_here |= not call.site.settings.pid_provider_refuses
+    return ok(f"Dataset {call.args['dataset']} target url updated")
 
 
 @route("GET /datasets/{dataset}/locks", checks_token=False)
@@ -256,8 +257,11 @@ def deaccession(call: Call) -> Response:
         raise Refusal(400, "Only :latest-published or a specific version can be deaccessioned")
     version = find_version(call, dataset)
     call.require("PublishDataset", dataset)
-    version.deaccession_note, version.state = call.json()["deaccessionReason"], "DEACCESSIONED"
+    given = call.json(400, "Error parsing Json")
+    reason = given["deaccessionReason"]
     call.site.touch(dataset)
+    version.deaccession_note, version.deaccession_link = reason, given.get("deaccessionForwardURL")
+    version.state = "DEACCESSIONED"
     return ok(f"Dataset {call.args['dataset']} deaccessioned for version {name}")
 
 

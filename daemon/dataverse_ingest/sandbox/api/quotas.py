@@ -14,7 +14,8 @@ def upload_limits(call: Call) -> Response:
     site, dataset = call.site, call.dataset()
     if not call.may("EditDataset", dataset):
         raise Refusal(403, "This API call requires EditDataset permission.")
-    limit = limits.file_limit(site.settings, dataset)
+    if (limit := limits.file_limit(site.settings, dataset)) is None:
+        limit = site.settings.file_limit  # Here alone the site's negative limit, which means none, is counted down.
     remaining = render.present(
         storageQuotaRemaining=site.enforced_quota(dataset),
         numberOfFilesRemaining=None if limit is None else limit - len(dataset.files),

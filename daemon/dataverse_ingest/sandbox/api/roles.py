@@ -65,7 +65,10 @@ def revoke(call: Call) -> Response:
     _target(call)
     target = found.target
     _require_manager(call, target)
-    target.assignments.remove(call.site.assignments.pop(found.id))
+    if isinstance(target, Dataset) and target.preview and target.preview.assignment is found:
+        call.site.end_preview(target)
+    else:
+        target.assignments.remove(call.site.assignments.pop(found.id))
     if isinstance(target, Dataset):
         call.site.touch(target)
     name = target.latest.metadata.title if isinstance(target, Dataset) else target.name

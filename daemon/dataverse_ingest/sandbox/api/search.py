@@ -6,8 +6,9 @@ from datetime import datetime
 from aiohttp.web import Response
 
 from .. import query, render
-from ..answers import Refusal, ok
+from ..answers import Refusal, as_json, ok
 from ..calls import Call, route
+from ..citation import cite
 from ..model import Dataset, DatasetVersion
 
 PAGE_LIMIT = 1000
@@ -20,12 +21,15 @@ OWN_FIELDS = {
     "license",
     "isHarvested",
     "metadataSource",
+    "locallyFair_b",
 }
 
 
 @route("GET /search")
 def search(call: Call) -> Response:
     site, asked = call.site, call.request.query
+    if site.settings.search_needs_token:
+        call.account()
     if "q" not in asked:
         raise Refusal(400, "q parameter is missing")
     start, count = int(asked.get("start", 0)), int(asked.get("per_page", 0)) or 10
@@ -41,7 +45,8 @@ def search(call: Call) -> Response:
         if not _paths(dataset).isdisjoint(subtrees):
             site.catch_up(dataset)
             for version in dataset.indexed:
-                if version.state == "RELEASED" or call.may("ViewUnpublishedDataset", dataset):
+                is_public = version.state == "RELEASED" and not call.is_hidden(dataset.collection)
+                if is_public or call.may("ViewUnpublishedDataset", dataset):
                     document = _document(dataset, version)
                     if all(test(document) for test in tests):
                         hits.append((dataset, version))
@@ -54,6 +59,26 @@ def search(call: Call) -> Response:
     )
 
 
+@route("GET /mydata/retrieve")
+def my_data(call: Call) -> Response:
+    """What the index knows of the datasets on which the account has one of the named roles. There is no envelope."""
+    site, asked, names = call.site, call.request.query, call.site.identifiers(call.user)
+    if not call.user:
+        return as_json({"success": False, "error_message": "Requires authentication.  Please login."})
+    roles, states, hits = asked.getall("role_ids", []), set(asked.getall("published_states", [])), []
+    for dataset in site.datasets.values() if "Dataset" in asked.getall("dvobject_types", []) else ():
+        held = dataset.assignments + dataset.collection.assignments
+        if any(each.assignee in names and str(each.role.id) in roles for each in held):
+            site.catch_up(dataset)
+            hits += [(dataset, each) for each in dataset.indexed if states.intersection(_statuses(dataset, each))]
+    if not hits and site.settings.release < (6, 11):
+        return as_json({"success": False, "error_message": "Sorry, no results were found."})
+    hits.sort(key=lambda hit: _sort_date(*hit), reverse=True)
+    start = (int(asked.get("selected_page", 1)) - 1) * 10
+    items = [_item(call, *hit) for hit in hits[start : start + 10]]
+    return as_json({"success": True, "data": {"items": items, "total_count": len(hits), "start": start}})
+
+
 def _paths(dataset: Dataset) -> set[str]:
     """The collections in whose subtree the dataset is found: its owners, and those that link it or one of them."""
     holders = [dataset.collection, *(linking for each in dataset.lineage() for linking in each.linked_in)]
@@ -63,9 +88,8 @@ def _paths(dataset: Dataset) -> set[str]:
 def _sort_date(dataset: Dataset, version: DatasetVersion) -> datetime:
     """A minor version keeps the date of its major one."""
     if version.released and version.number:
-        return next(
-            each.released for each in dataset.versions if each.released and each.number == (version.number[0], 0)
-        )
+        major = (each.released for each in dataset.versions if each.released and each.number == (version.number[0], 0))
+        return next(major, version.released)
     return version.updated
 
 
@@ -89,6 +113,7 @@ def _document(dataset: Dataset, version: DatasetVersion) -> query.Document:
         dvObjectType=["datasets"],
         isHarvested=[str(dataset.harvested).lower()],
         metadataSource=["Harvested" if dataset.harvested else "Root"],
+        locallyFair_b=["true"] if dataset.collection.locally_fair else [],
         publicationStatus=_statuses(dataset, version),
         dateSort=[render.instant(_sort_date(dataset, version)) or ""],
     )
@@ -108,6 +133,8 @@ def _item(call: Call, dataset: Dataset, version: DatasetVersion) -> render.Json:
         description=" ".join(metadata.texts("dsDescriptionValue")),
         published_at=render.instant(_sort_date(dataset, version)) if number else None,
         publisher=dataset.collection.name,
+        citationHtml=cite(dataset, version, as_html=True),
+        citation=cite(dataset, version, as_html=False),
         identifier_of_dataverse=dataset.collection.alias,
         name_of_dataverse=dataset.collection.name,
         entity_id=dataset.id if call.flag("show_entity_ids") else None,
