@@ -1,0 +1,49 @@
+"""The calls for a draft that people are to judge: its preview link, and its return from review."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import msgspec
+
+from dataverse_ingest.dataverse.client import Dataverse, locate
+from dataverse_ingest.dataverse.errors import NotFound, Refused
+
+IN_REVIEW = "InReview"  # The lock's name.
+_NOT_OFFERED = 406
+
+
+class PreviewLink(NamedTuple):
+    url: str  # A secret: it opens restricted files.
+    anonymised: bool
+
+
+class _Assignment(msgspec.Struct, rename="camel"):
+    anonymized_access: bool = False
+
+
+class _Link(msgspec.Struct, rename="camel"):
+    link: str
+    role_assignment: _Assignment = msgspec.field(default_factory=_Assignment)
+
+
+async def preview_link(dataverse: Dataverse, pid: str, *, published_before: bool) -> PreviewLink:
+    """The draft's link, which is made if it has none: anonymised, where the site and the dataset allow that."""
+    path, params = locate(pid)
+    path += "/previewUrl" if await dataverse.site.version() >= (6, 5) else "/privateUrl"
+    with suppress(NotFound):
+        found = await dataverse.connection.read(path, _Link, **params)
+        return PreviewLink(found.link, found.role_assignment.anonymized_access)
+    if not published_before:
+        try:
+            made = await dataverse.connection.write("POST", path, _Link, params=params | {"anonymizedAccess": "true"})
+            return PreviewLink(made.link, anonymised=True)
+        except Refused as refusal:
+            if refusal.status != _NOT_OFFERED:
+                raise
+    made = await dataverse.connection.write("POST", path, _Link, params=params)
+    return PreviewLink(made.link, anonymised=False)
+
+
+async def return_to_author(dataverse: Dataverse, pid: str, reason: str) -> None:
+    path, params = locate(pid)
+    await dataverse.connection.request("POST", f"{path}/returnToAuthor", params=params, json={"reasonForReturn": reason})
