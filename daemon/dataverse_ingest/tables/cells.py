@@ -3,8 +3,9 @@
 import datetime
 import re
 import unicodedata
-from contextlib import suppress
+from collections.abc import Iterable
 
+from dataverse_ingest.common.dates import read_date
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.values import format_fault
 from dataverse_ingest.tables.grid import UnreadableCell
@@ -14,13 +15,19 @@ from dataverse_ingest.tables.headings import TableColumn
 _FLAGS = dict.fromkeys(("true", "yes", "y", "on", "1", "wahr", "vrai", "waar", "verdadero", "vero", "ja"), "true")
 _FLAGS |= dict.fromkeys(("false", "no", "n", "off", "0", "falsch", "faux", "onwaar", "falso", "nein", "nee"), "false")
 _ERROR = re.compile(r"#(N/A|NV|DIV/0!|NULL!|NUM!|REF!|VALUE!|WERT!|BEZUG!|SPILL!|CALC!|NAME\?|#{3,})|Err:\d{3}")
-_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")
-_WRITTEN_OUT = {"%d %b %Y": 10, "%d %B %Y": 10, "%b %d %Y": 10, "%B %d %Y": 10, "%b %Y": 7, "%B %Y": 7}
-_ISO = "write it as YYYY-MM-DD"
 
 
 def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", cell)).strip()
+
+
+def split_cell(text: str) -> list[str]:
+    return [part.replace("\\|", "|").strip() for part in re.split(r"(?<!\\)\|", text)]
+
+
+def as_cell(values: Iterable[str]) -> str:
+    """The inverse of `split_cell`. A space keeps a final backslash from escaping the separator."""
+    return "|".join(each.replace("|", "\\|") + " " * each.endswith("\\") for each in values).strip()
 
 
 def values_in(cell: str, column: TableColumn, epoch: datetime.date) -> list[str]:
@@ -30,8 +37,7 @@ def values_in(cell: str, column: TableColumn, epoch: datetime.date) -> list[str]
     text = tidy(cell)
     if _ERROR.fullmatch(text):
         raise ValueError(f"holds the spreadsheet's error {text}; mend its formula, or type the value")
-    parts = re.split(r"(?<!\\)\|", text) if column.multiple else [text]
-    values = [part.replace("\\|", "|").strip() for part in parts]
+    values = split_cell(text) if column.multiple else [text.replace("\\|", "|")]
     while values and not values[-1]:
         values.pop()
     return [value and _typed(value, column, epoch) for value in values]
@@ -54,33 +60,11 @@ def _typed(text: str, column: TableColumn, epoch: datetime.date) -> str:
 
 
 def _date(typed: str, epoch: datetime.date) -> str:
-    """As it was typed if it is no date in any known spelling."""
-    text = _MIDNIGHT.sub("", typed)
-    if re.fullmatch(r"[1-7][0-9]{4}", text):  # Days from the epoch: 1927 to 2119. A shorter number is a year.
-        return (epoch + datetime.timedelta(int(text))).isoformat()
-    if re.fullmatch(r"[A-Za-z]{3}-\d\d|\d\d?-[A-Za-z]{3}", text):  # What Excel saves for 2020-03, or for 3/4.
-        raise ValueError(f"{quoted(typed)} is ambiguous, as its number may be a day or a year; {_ISO}, or YYYY-MM")
-    if found := re.fullmatch(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)(:\d\d)?", text):  # As a workbook gives it.
-        return f"{found[1]}T{found[2]}{found[3] or ':00'}"
-    if found := re.fullmatch(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)", text):
-        return _day(found[1], found[3], found[4]) or typed
-    if found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", text):
-        first, separator, second, year = found.groups()
-        if len(year) == 2:
-            raise ValueError(f"{quoted(typed)} is ambiguous, as its year has no century; {_ISO}")
-        # Nobody writes the month first with dots.
-        readings = {_day(year, second, first), None if separator == "." else _day(year, first, second)}
-        days = sorted(filter(None, readings))
-        if len(days) > 1:
-            raise ValueError(f"{quoted(typed)} is ambiguous: it may be {' or '.join(days)}; {_ISO}")
-        return days[0] if days else typed
-    for spelling, length in _WRITTEN_OUT.items() if re.search(r"[A-Za-z]{3}", text) else ():
-        with suppress(ValueError):
-            return datetime.datetime.strptime(re.sub(r"[-.,\s]+", " ", text), spelling).isoformat()[:length]
-    return text
-
-
-def _day(year: str, month: str, day: str) -> str | None:
-    with suppress(ValueError):
-        return datetime.date(int(year), int(month), int(day)).isoformat()
-    return None
+    if re.fullmatch(r"[1-7][0-9]{4}", typed):  # Days from the epoch: 1927 to 2119. A shorter number is a year.
+        return (epoch + datetime.timedelta(int(typed))).isoformat()
+    if re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(Z|\.\d{1,3}Z?)", typed):  # Dataverse takes this as it is.
+        return typed
+    try:
+        return read_date(typed)
+    except ValueError as error:
+        raise ValueError(f"{quoted(typed)} {error}") from None

@@ -16,6 +16,9 @@ MOST_DATASETS = 20_000
 MOST_ROWS = 200_000
 MOST_COLUMNS = 1_000
 MOST_CELLS = 5_000_000
+MOST_CHARACTERS = 131_072  # In one cell. It is the csv module's limit too.
+
+Position = tuple[int, int]  # Row and column.
 
 EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _SEPARATOR_LINE = re.compile(r"\"?sep=(.)\"?[,;\t]*(?:\r\n|\r|\n)", re.IGNORECASE)
@@ -40,6 +43,9 @@ class Grid:
     fault: str = ""  # Why the rows end early.
     hidden: bool = False
     hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    formulas: set[Position] = field(default_factory=set)
+    comments: set[Position] = field(default_factory=set)
 
     def place(self, row: int, column: int | None = None) -> Place:
         worksheet = f", worksheet '{self.worksheet}'" if self.worksheet else ""

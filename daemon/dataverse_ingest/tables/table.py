@@ -118,10 +118,13 @@ class HeadedTable:
             return Cell(column, [tidy(cell)], place)  # So that it is not called missing too.
 
 
-def read_grids(path: Path | str, report: Report, source: bytes | BinaryIO | None = None) -> list[Grid]:
+def read_grids(
+    path: Path | str, report: Report, source: bytes | BinaryIO | None = None, *, every: bool = False
+) -> list[Grid]:
     """The worksheets of a workbook, or a CSV file as each separator divides it. The content tells which it is.
 
-    With a `source`, the path only names it in messages. Raises Rejected if it cannot be read.
+    With a `source`, the path only names it in messages. `every` includes worksheets whose name starts with #.
+    Raises Rejected if it cannot be read.
     """
     if source is None:
         with open(path, "rb") as stream:
@@ -132,7 +135,7 @@ def read_grids(path: Path | str, report: Report, source: bytes | BinaryIO | None
     if content.startswith(_OLD_OR_ENCRYPTED):
         raise refusal(path, "is in the old xls format, or has a password; save it as xlsx, without one")
     if content.startswith(b"PK\x03\x04"):
-        return read_workbook(str(path), content)
+        return read_workbook(str(path), content, every=every)
     grids = read_csv(str(path), content, report)
     if not grids:
         raise_problems(report)
