@@ -189,6 +189,16 @@ def test_data_that_its_record_calls_restricted_is_not_opened_unasked(site):
     assert not problems(site, bag({"a.txt": "a"}, files=[{"path": "a.txt", "restrict": True}], **options))
 
 
+def test_each_file_that_a_crate_closes_needs_a_word_in_files_yml(site):
+    crate = json.loads(CRATE)
+    crate["@graph"].append({"@id": "keys/", "@type": "Dataset", "conditionsOfAccess": "Staff"})
+    options = {"tag_files": {"r.json": json.dumps(crate)}, "dataset": {"from": "r.json"}}
+    payload = {"a.txt": "a", "keys/b.csv": "b"}
+    (problem,) = problems(site, bag(payload, files=[{"path": "a.txt", "restrict": True}], **options))
+    assert problem.startswith("says 'conditionsOfAccess: Staff' of 'keys/b.csv'")
+    assert not problems(site, bag(payload, files=[{"path": "*.csv", "restrict": True}], **options))
+
+
 def test_defaults_fill_a_new_dataset_only_and_do_not_change_its_identity(site, server):
     site.area["defaults"] = str(write(site.root, {"defaults.yml": DEFAULTS}) / "defaults.yml")
     lean = metadata(fields={"datasetContact": None, "subject": ""}, license=None, termsOfUse="Ask us.")

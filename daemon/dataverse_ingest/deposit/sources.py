@@ -14,10 +14,7 @@ from dataverse_ingest.deposit.exported_files import sends_in
 from dataverse_ingest.deposit.merging import merge
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.model import (
-    AddEmbargo,
     Describe,
-    DescribeAll,
-    FileEdit,
     Instructions,
     MirrorFolder,
     Send,
@@ -25,6 +22,7 @@ from dataverse_ingest.deposit.model import (
     TypedField,
 )
 from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
+from dataverse_ingest.deposit.source_access import check_access
 from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.formats.licences import StatedLicence, identify
 
@@ -90,11 +88,8 @@ class Sources:
         ]
         version.file_edits = [*edits[:end], *described, *edits[end:]]
         for path, form in self._forms.items():
-            if form.closed and self.bag.payload.keys() - {path.removeprefix("data/")} and not _states_access(edits):
-                advice = "say in files.yml which files have 'restrict: true' or an embargo, or 'restrict: false'"
-                self.report.problem(
-                    "access-unclear", self.bag.where(path), f"says that the data is {quoted(form.closed)}; {advice}"
-                )
+            closed = {_in_bag(name, path, self.bag): note.closed for name, note in form.files.items() if note.closed}
+            check_access(self.bag, path, form.closed, closed, edits)
 
     def _merged(self, root: Node, folder: str) -> StatedMetadata:
         own, named = read_metadata(root), _named(root)
@@ -250,15 +245,6 @@ def _stated_licence(metadata: StatedMetadata | None) -> StatedLicence | None:
 def _folders_of(path: str) -> Iterator[str]:
     while path := posixpath.dirname(path):
         yield path
-
-
-def _states_access(edits: list[FileEdit]) -> bool:
-    entries = [entry for edit in edits if isinstance(edit, DescribeAll) for entry in edit.entries]
-    return any(isinstance(each, AddEmbargo) for each in edits) or any(
-        each.restricted is not None or (isinstance(each, Describe) and each.embargo)
-        for each in (*edits, *entries)
-        if isinstance(each, Describe | Send)
-    )
 
 
 def _some(paths: list[str], prefix: str = "") -> str:

@@ -1,6 +1,6 @@
 """CITATION.cff, the Citation File Format."""
 
-from dataverse_ingest.formats.licences import identify
+from dataverse_ingest.formats.access import closing_statement, read_rights
 from dataverse_ingest.formats.record import MetadataRecord
 from dataverse_ingest.formats.short_form import Person, ShortForm, Work, citation, family_first
 
@@ -30,7 +30,10 @@ def read(record: MetadataRecord, form: ShortForm) -> None:
     for each in record.records("identifiers", "value"):
         form.other_id(AGENCIES.get(each.text("type"), ""), each.text("value"))
     ids, url = record.texts("license") or [""], record.text("license-url")
-    form.licences += filter(None, (identify(spdx, url if len(ids) == 1 else "") for spdx in ids))
+    form.closed = closing_statement(record.data)
+    for licence, closed in (read_rights(spdx, url if len(ids) == 1 else "") for spdx in ids):
+        form.licences += filter(None, [licence])
+        form.closed = form.closed or closed
     for each in record.records("preferred-citation", "title"):
         form.related(_work(each, ""))
     for each in record.records("references", "title"):

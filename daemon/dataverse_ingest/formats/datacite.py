@@ -1,9 +1,9 @@
 """DataCite's metadata kernel, in the shape that its JSON has."""
 
-import datetime
 import re
 
-from dataverse_ingest.formats.licences import StatedLicence, identify
+from dataverse_ingest.formats.access import closing_statement, has_passed, read_rights
+from dataverse_ingest.formats.licences import StatedLicence
 from dataverse_ingest.formats.record import MetadataRecord
 from dataverse_ingest.formats.short_form import Person, ShortForm, Work, bare_doi, citation, family_first
 
@@ -34,9 +34,6 @@ REGISTRY = (
     *("updated", "viewCount", "downloadCount", "referenceCount", "citationCount", "partCount", "partOfCount"),
     *("versionCount", "versionOfCount", "viewsOverTime", "downloadsOverTime", "citationsOverTime", "landingPage"),
 )
-# The access levels of OpenAIRE and COAR stand among the rights, but are no licences.
-_OPEN = re.compile(r"(.*/)?(open ?access|c_abf2)/?", re.IGNORECASE)
-_CLOSED = re.compile(r"(.*/)?((restricted|closed|embargoed) ?access|c_16ec|c_f1cf|c_14cb)/?", re.IGNORECASE)
 _COPYRIGHT = re.compile(r"copyright|©|\(c\)", re.IGNORECASE)
 # Its codes for "unknown", such as (:unav).
 _UNKNOWN = re.compile(r"\(?:(unac|unal|unap|unas|unav|unkn|none|null|tba)\)?( .*)?")
@@ -45,6 +42,7 @@ _WRAPPED = re.compile(r"(?<=\S)[ \t]*\n[ \t]+(?=\S)")
 
 def read(record: MetadataRecord, form: ShortForm) -> None:
     record.skip(*REGISTRY)
+    form.closed = closing_statement(record.data)
     for part in (_identifiers, _titles, _people, _descriptions, _subjects, _dates, _rights, _related, _places):
         part(record, form)
     form.languages(record.texts("language"))
@@ -144,7 +142,7 @@ def _dates(record: MetadataRecord, form: ShortForm) -> None:
             form.date(DATES[kind], date)
         else:
             form.leave_out(f"the date '{kind}'", date)
-        if kind == "Available" and re.match(r"\d{4}", date) and date[:10] > str(datetime.date.today()):
+        if date and (kind.lower() == "available" or "embargo" in kind.lower()) and not has_passed(date):
             form.closed = f"available from {date}"
     year = _known(record, "publicationYear")
     if "distributionDate" not in form.fields:
@@ -154,13 +152,11 @@ def _dates(record: MetadataRecord, form: ShortForm) -> None:
 def _rights(record: MetadataRecord, form: ShortForm) -> None:
     notices: list[StatedLicence] = []
     for each in (*record.records("rightsList", "rights"), *record.records("rights", "rights")):
-        spdx, url, name = given = each.text("rightsIdentifier"), each.text("rightsUri"), _known(each, "rights")
+        spdx, url, name = each.text("rightsIdentifier"), each.text("rightsUri"), _known(each, "rights")
         each.skip_rest()
-        if closed := next(filter(_CLOSED.fullmatch, (name, url, spdx)), None):
-            form.closed = closed
-        if _CLOSED.fullmatch(url or name or spdx) or _OPEN.fullmatch(url or name or spdx):
-            continue
-        if licence := identify(*given):
+        licence, closed = read_rights(spdx, url, name)
+        form.closed = closed or form.closed
+        if licence:
             notice = _COPYRIGHT.match(name) and not spdx and (not url or "rightsstatements.org" in url)
             (notices if notice else form.licences).append(licence)
     # Beside a licence it is a mere notice. Alone it must not give way to a default licence.

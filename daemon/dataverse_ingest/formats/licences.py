@@ -25,6 +25,12 @@ CC_WORDS = {
     r"\bv(?=\d)": "",
     r"cc[ -]?zero": "cc0",
 }
+# SPDX ids have a version, but for a few well-known families.
+_SPDX_ID = re.compile(
+    r"[a-z][a-z-]*[- ]v?\d+\.\d[\w.+-]*|(mit|isc|0?bsd|[al]?gpl|apache|unlicense|zlib|wtfpl|odbl|odc|pddl|ogl|ncsa"
+    r"|postgresql|cecill|eupl|mpl|x11|beerware|ruby|vim|curl|json|ms|nist|cc0?)(v?\d)?(-[\w.+-]+)?",
+    re.IGNORECASE,
+)
 _CC_ID = re.compile(r"CC0(?:-1\.0)?|(CC-BY(?:-NC)?(?:-SA|-ND)?-\d\.\d)(-.+)?")
 
 
@@ -75,6 +81,11 @@ def identify(spdx: str = "", url: str = "", name: str = "") -> StatedLicence | N
             return StatedLicence(tuple(given), " and ".join(f"'{each}'" for each in given))
         overruled, name = name, ""
     return StatedLicence(tuple(dict.fromkeys(filter(None, _spellings(best, url, name)))), overruled=overruled)
+
+
+def is_standard(text: str) -> bool:
+    """Whether it is the address, name or id of a common licence."""
+    return bool(_by_address(text) or _by_name(text) or _SPDX_ID.fullmatch(text[:100]))
 
 
 def _spellings(best: str, url: str, name: str) -> tuple[str, ...]:

@@ -52,6 +52,9 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
         message = f"is nested over the limit of {limits.YAML_DEPTH} levels deep; is it the right file?"
         report.problem("over-limit", file, message)
         return None
+    if form.joined_keywords:
+        message = f"{quoted(form.joined_keywords)} is taken as one keyword; if it is several, list each by itself"
+        report.warn("several-in-one", file, message)
     _name_unplaced(file, form, report)
     return form
 

@@ -36,7 +36,7 @@ class Reading:
         for record in self.records:
             for key, value in record.data.items():
                 if key.lower() not in record.read:
-                    yield from ((f"{record.path}{key}", self.count(text)) for text in _leaves(value))
+                    yield from ((f"{record.path}{key}", self.count(text)) for text in leaves(value))
 
 
 class MetadataRecord:
@@ -86,9 +86,9 @@ class MetadataRecord:
         return [MetadataRecord(each, self.reading, f"{self.path}{key}.") for each in values]
 
 
-def _leaves(value: Any) -> Iterator[str]:
+def leaves(value: Any) -> Iterator[str]:
     if isinstance(value, list | dict):
         for each in value.values() if isinstance(value, dict) else value:
-            yield from _leaves(each)
+            yield from leaves(each)
     elif value is not None and (text := " ".join(str(value).split())):
         yield text

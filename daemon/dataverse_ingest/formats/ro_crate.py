@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
 
-from dataverse_ingest.formats.licences import StatedLicence, identify
+from dataverse_ingest.formats.access import closing_statement, read_rights
+from dataverse_ingest.formats.licences import StatedLicence
 from dataverse_ingest.formats.record import MetadataRecord, Reading, UnreadableMetadata
 from dataverse_ingest.formats.short_form import FileNote, Person, ShortForm, Work, citation, family_first, is_url
 
@@ -25,6 +26,8 @@ KINDS = {"Dataset": "dataset", "ScholarlyArticle": "text", "Article": "text", "B
 # Dataverse finds these out from the file itself.
 FILE_FACTS = ("encodingFormat", "contentSize", "sha256", "hasPart")
 _DESCRIPTORS = ("ro-crate-metadata.json", "ro-crate-metadata.jsonld")
+# Not the commas in names such as 1,2-dichloroethane and N,N-dimethylformamide.
+_KEYWORD_COMMA = re.compile(r",(?!(?:(?<=[\d'\u2032],)\d|(?<=\b[A-Za-z],)[A-Za-z]'*[-,]))")
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 
 
@@ -61,7 +64,9 @@ def read(graph: Graph, form: ShortForm) -> None:
     for text in root.texts("temporalCoverage"):
         form.period("timePeriodCovered", text)
     form.languages(each.text("alternateName", "name") for each in _fully_read(root.records("inLanguage")))
-    form.licences += _licences(root)
+    form.licences, form.closed = _rights(graph, root)
+    for download in (graph.resolve(each) for each in root.peek("distribution") if isinstance(each, dict)):
+        form.closed = form.closed or closing_statement(download, graph.entities)
     for part in (_identifiers, _people, _keywords, _funding, _related, _places):
         part(root, form)
     _files(graph, root, form)
@@ -128,8 +133,11 @@ def _keywords(root: MetadataRecord, form: ShortForm) -> None:
     listed = root.records("keywords")
     for each in _fully_read([*listed, *root.records("about")]):
         term = each.text("name") or _address(each)
-        # By schema.org's custom, one text holds them all.
-        for word in term.split(",") if listed == [each] and not each.text("@id") else [term]:
+        words = _KEYWORD_COMMA.split(term) if listed == [each] and not each.text("@id") else [term]
+        # By schema.org's custom, one text holds them all. In a list, each item is one keyword.
+        if len(words) > 1 and isinstance(root.data.get("keywords"), list):
+            words, form.joined_keywords = [term], term
+        for word in words:
             form.add("keyword", keywordValue=word.strip(), keywordTermURI=_address(each))
 
 
@@ -185,14 +193,17 @@ def _places(root: MetadataRecord, form: ShortForm) -> None:
                     form.points(re.findall(rf"[(,] ?({_NUMBER}) ({_NUMBER})", geometry))
 
 
-def _licences(record: MetadataRecord) -> list[StatedLicence]:
-    found = []
+def _rights(graph: Graph, record: MetadataRecord) -> tuple[list[StatedLicence], str]:
+    """Its licences, and its words if they keep it from counting as open."""
+    found, closed = [], closing_statement(record.data, graph.entities)
     for each in _fully_read(record.records("license")):
         address = _address(each) or each.text("url")
         spdx = "" if is_url(each.text("identifier")) else each.text("identifier")
         name = each.text("name") or ("" if address or spdx else each.text("description", "@id"))
-        found.append(identify(spdx, address, name))
-    return list(filter(None, found))
+        licence, closing = read_rights(spdx, address, name)
+        found.append(licence)
+        closed = closed or closing
+    return list(filter(None, found)), closed
 
 
 def _files(graph: Graph, root: MetadataRecord, form: ShortForm) -> None:
@@ -213,7 +224,7 @@ def _files(graph: Graph, root: MetadataRecord, form: ShortForm) -> None:
         if file.peek("name") in ([path], [path.rstrip("/").rpartition("/")[2]]):
             file.skip("name")
         text = "\n".join(file.paragraphs("description")) or ("" if "name" in file.read else file.text("name"))
-        form.files[path] = FileNote(text, _licences(file))
+        form.files[path] = FileNote(text, *_rights(graph, file))
 
 
 def _listed(value: Any) -> list[Any]:

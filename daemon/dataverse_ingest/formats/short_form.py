@@ -54,6 +54,7 @@ class Work(NamedTuple):
 class FileNote(NamedTuple):
     description: str
     licences: list[StatedLicence]
+    closed: str = ""
 
 
 @dataclass
@@ -61,7 +62,8 @@ class ShortForm:
     fields: dict[str, list[Value]] = field(default_factory=dict)
     licences: list[StatedLicence] = field(default_factory=list)
     files: dict[str, FileNote] = field(default_factory=dict)  # By path from the source's folder.
-    closed: str = ""  # The source's words, if it says that the data is not open.
+    closed: str = ""  # The source's words, if it says something about access that is not known to mean open.
+    joined_keywords: str = ""  # One keyword that may be meant as several.
     unplaced: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # By the source's name for it.
     _seen: set[tuple[str, str]] = field(default_factory=set)
 
