@@ -43,7 +43,7 @@ def test_release_with_an_earlier_date_takes_a_superuser(site, server):
         ({"update_state": {"publish": "now"}}, "line 2: 'now' is not allowed here; write one of: major, minor"),
         ({"update_state": {**PUBLISH, "submitForReview": True}}, "cannot go together"),
         ({"update_state": {"releaseMigrated": "2999-01-01"}}, "lies in the future"),
-        ({"update_state": {"releaseMigrated": "4 May 2016"}}, "'4 May 2016' is not a date"),
+        ({"update_state": {"releaseMigrated": "May 2016"}}, "'May 2016' is not a date"),
         ({"update_state": "publish: major"}, "unknown key 'publish'; use one of: updateState"),
         ({"init": {"expect": {"state": "public"}}}, "write one of: draft, released"),
         ({"init": {"create": {"importPid": "urn:nbn:nl:ui:13-x"}}}, "cannot take the PID 'urn:nbn:nl:ui:13-x'"),

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
+from dataverse_ingest.common.dates import read_date
+
 _TIME = r"(?:[01]?\d|2[0-3]):[0-5]?\d:[0-5]?\d"
 _DATE = re.compile(rf"(\d{{1,4}})(?:-(\d\d?)(?:-(\d\d?)(?:T{_TIME}(?:\.\d{{1,3}})?Z?| {_TIME})?)?)?", re.ASCII)
 _VAGUE_YEAR = re.compile(r"\d{1,4} ?AD|\d+ ?BC|\[\d+-* ?(AD|BC)? ?\?\]", re.ASCII)
@@ -18,6 +20,16 @@ _URL = re.compile(
 )
 _EMAIL = re.compile(rf"[^\s()<>@,;:\\\"\[\].]+(\.[^\s()<>@,;:\\\"\[\].]+)*@{_DOMAIN}")
 _CORNERS = {"westLongitude": 180, "eastLongitude": 180, "southLatitude": 90, "northLatitude": 90}
+
+
+def read_value(kind: str, text: str) -> str:
+    """As Dataverse takes it for this field type. Raises ValueError, with the end of a sentence, if it is in doubt."""
+    if kind == "DATE":
+        meant = read_date(text)
+        text = text if _is_date(text) else meant
+    if fault := format_fault(kind, text):
+        raise ValueError(fault)
+    return text
 
 
 def format_fault(kind: str, text: str) -> str | None:

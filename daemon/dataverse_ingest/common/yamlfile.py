@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from dataverse_ingest.common.dates import read_day
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.text import bare, nearest, quoted, search
 from dataverse_ingest.common.yaml_limits import Loader, past_limit
@@ -107,9 +108,9 @@ class Node:
     def date(self) -> datetime.date | None:
         typed = self.text().strip()
         try:
-            return datetime.datetime.strptime(typed, "%Y-%m-%d").date()
-        except ValueError:
-            self.problem("date-malformed", f"{quoted(typed)} is not a date; write it as YYYY-MM-DD")
+            return read_day(typed)
+        except ValueError as error:
+            self.problem("date-malformed", f"{quoted(typed)} {error}")
             return None
 
     def items(self) -> "list[Node]":

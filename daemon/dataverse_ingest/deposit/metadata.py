@@ -93,7 +93,7 @@ def read_field(node: Node) -> TypedField | None:
     if "typeName" not in keys:
         return None
     value = keys.get("value") or Node(None, node.place, node.report)
-    return TypedField(keys["typeName"].text().strip(), _without_wrappers(value), keys["typeName"].place)
+    return TypedField(keys["typeName"].text().strip(), _without_wrappers(value), keys["typeName"].place, native=True)
 
 
 def read_fields(node: Node) -> list[TypedField]:

@@ -8,8 +8,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dataverse_ingest.common.findings import Place, Report
+from dataverse_ingest.common.markup import vanishing_text
 from dataverse_ingest.common.text import nearest, quoted, suggestion
-from dataverse_ingest.common.values import box_fault, format_fault, language_term
+from dataverse_ingest.common.values import box_fault, format_fault, language_term, read_value
 from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
 from dataverse_ingest.dataverse.site import FieldType
@@ -42,6 +43,9 @@ class Unlisted(NamedTuple):
 
 
 def check_characters(text: str, place: Place, report: Report) -> str:
+    if lost := vanishing_text(text):
+        message = f"Dataverse takes {quoted(lost)} for an HTML tag, and may leave it off the page"
+        report.warn("text-read-as-html", place, f"{message}; put a space after the <, or write it as &lt;")
     if found := _CONTROL.search(text):
         report.problem(
             "control-character", place, f"{quoted(text)} holds the control character {quoted(found[0])}; remove it"
@@ -125,9 +129,9 @@ class FieldReader:
             typed.value.problem("too-many-values", f"'{kind.name}' takes one value, not {len(items)}; keep one")
         values: list[_Value]
         if kind.children:
-            values = [self._row(item, kind, partial) for item in items]
+            values = [self._row(item, kind, partial, typed.native) for item in items]
         else:
-            texts = [self._text(item, kind) for item in items]
+            texts = [self._text(item, kind, typed.native or partial) for item in items]
             values = [*(dict.fromkeys(texts) if kind.vocabulary else texts)]
         if len(self.report.problems) > problems:
             self._faulty.add(kind.name)
@@ -148,27 +152,34 @@ class FieldReader:
         self._faulty.add(parent or nearest(typed.name, types, SURE) or typed.name)
         self.report.problem("field-unknown", typed.place, f"unknown field {quoted(typed.name)}{advice}")
 
-    def _row(self, node: Node, kind: FieldType, partial: bool) -> dict[str, Field]:
+    def _row(self, node: Node, kind: FieldType, partial: bool, native: bool) -> dict[str, Field]:
         children = kind.children
         if isinstance(node.value, str | list):
             main = next((name for name, child in children.items() if child.required), next(iter(children)))
             node.problem("wrong-shape", f"'{kind.name}' is made of parts; write each value as {{{main}: ...}}")
             return {}
-        row = self.read([TypedField(name, child, child.key_place) for name, child in node.mapping().items()], children)
+        given = node.mapping().items()
+        row = self.read(
+            [TypedField(name, each, each.key_place, native=native or partial) for name, each in given], children
+        )
         if row and not partial:
             self.require(row, node.place, children)
             if fault := box_fault({name: str(child.values[0]) for name, child in row.items()}):
                 node.problem("field-missing", f"in '{kind.name}', {fault}")
         return row
 
-    def _text(self, node: Node, kind: FieldType) -> str:
+    def _text(self, node: Node, kind: FieldType, native: bool) -> str:
         text = check_characters(node.text().strip(), node.place, self.report)
         if not text or text in kind.vocabulary:
             return text
         if kind.vocabulary:
             return self._term(Unlisted(text, node, kind))
-        if fault := format_fault(kind.type, text):
-            node.problem("value-malformed", f"{kind.name} {quoted(text)} {fault}")
+        try:
+            return read_value(kind.type, text)
+        except ValueError as error:
+            # A dataset that is migrated or restored must keep a date such as 12-06-21.
+            tell = node.report.warn if native and not format_fault(kind.type, text) else node.report.problem
+            tell("value-malformed", node.place, f"{kind.name} {quoted(text)} {error}")
         return text
 
     def _term(self, typed: Unlisted) -> str:

@@ -6,7 +6,7 @@ The depositor never chose these field names, so a value that has no place is lef
 from collections.abc import Mapping
 
 from dataverse_ingest.common.text import quoted
-from dataverse_ingest.common.values import box_fault, format_fault, language_term
+from dataverse_ingest.common.values import box_fault, language_term, read_value
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.model import TypedField
@@ -35,15 +35,18 @@ def _field(field: TypedField, types: Mapping[str, FieldType]) -> TypedField | No
 
 
 def _value(node: Node, kind: FieldType) -> Node | None:
+    fault: str | None = None
     if bool(kind.children) != isinstance(node.value, dict):
-        fault: str | None = f"the collection's field '{kind.name}' has other parts"
+        fault = f"the collection's field '{kind.name}' has other parts"
     elif kind.children:
         return _row(node, kind)
     elif kind.vocabulary:
         fault = None if _is_term(node.text(), kind) else f"it is not a term of '{kind.name}'"
     else:
-        fault = format_fault(kind.type, node.text())
-        fault = fault and f"as '{kind.name}' it {fault}"
+        try:
+            read_value(kind.type, node.text())
+        except ValueError as error:
+            fault = f"as '{kind.name}' it {error}"
     if fault:
         _leave_out(node, fault)
     return None if fault else node
