@@ -13,7 +13,8 @@ from dataverse_ingest.compose.areas import find_area
 from dataverse_ingest.compose.new_checks import OptionalServer
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.sheets.summary import problem_as_json
-from dataverse_ingest.sheets.template import SEPARATORS, write_template
+from dataverse_ingest.sheets.template import write_template
+from dataverse_ingest.tables.writing import SUFFIXES
 
 _OPTIONS = ("sheet", "to", "files", "area", "template", "dry_run", "as_json")
 
@@ -28,8 +29,8 @@ def new_from_sheet(context: click.Context) -> NoReturn:
     to, area, as_json = given["to"], given["area"], given["as_json"]
     known, why = find_area(context.obj, area, to)
     if given["template"]:
-        if sheet.suffix.lower() not in (".xlsx", *SEPARATORS):
-            raise click.UsageError("The template's name must end in .xlsx, .csv or .tsv.")
+        if sheet.suffix.lower() not in SUFFIXES:
+            raise click.UsageError("The template's name must end in .xlsx, .ods, .csv or .tsv.")
         if given["dry_run"]:
             raise click.UsageError("--dry-run cannot go with --template.")
         with closing(OptionalServer(known, bool(area), why)) as server:
