@@ -9,19 +9,20 @@ import pytest
 
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.connection import Connection
+from dataverse_ingest.sandbox import Fault
 from support.deposits import first_bag
 
 
 @pytest.fixture
 def proxy(box):
-    """Passes every connection on to the sandbox. Gives its address, and the pieces that it has passed on."""
+    """Passes connections on to the sandbox, less the prefix /dataverse/x. Gives its address, and what it passed."""
     passed = []
 
     def copy(source, target):
         with suppress(OSError):
             while piece := source.recv(65536):
                 passed.append(piece)
-                target.sendall(piece.replace(f" {box.url}/api".encode(), b" /api"))
+                target.sendall(piece.replace(f" {box.url}/api".encode(), b" /api").replace(b" /dataverse/x/", b" /"))
             target.shutdown(socket.SHUT_WR)
 
     def serve(client):
@@ -57,6 +58,32 @@ def test_url_of_a_page_is_answered_with_the_right_one(site, box, page):
     site.repository["url"] = box.url + page
     result = site.cli("run", "--once")
     assert result.exit_code == 78 and f"write {box.url}\n" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["doctor", "check", "migrate"])
+def test_every_command_answers_the_url_of_a_page_and_sends_it_no_token(site, box, command):
+    page = f"{box.url}/dataverse/stock"
+    site.repository["url"] = box.url if command == "migrate" else page
+    arguments = {
+        "check": ["--area", "imports", site.drop(first_bag({"a.txt": "a"}))],
+        "migrate": ["--from", page, "--token-file", site.root / "token", "--collection", "stock", "--to", site.inbox],
+    }
+    result = site.cli(command, *arguments.get(command, ()))
+    assert result.exit_code == (2 if command == "migrate" else 78) and f"write {box.url}\n" in result.output
+    assert [each.token for each in box.requests] == [None, None]
+
+
+def test_prefix_that_looks_like_a_page_is_taken_if_dataverse_answers_there(site, server, proxy):
+    site.repository["url"] = f"{proxy[0]}/dataverse/x"
+    assert server.contents(site.ingest(first_bag({"a.txt": "a"})).pid) == {"a.txt": b"a"}
+
+
+def test_prefix_is_not_taken_for_a_page_while_its_server_is_away(box):
+    box.inject(Fault("503-before", path="^/dataverse/x/"))
+    repository = Repository(f"{box.url}/dataverse/x")
+    repository.refuse_page()
+    with pytest.raises(ValueError, match="that of a page"):
+        repository.refuse_page()
 
 
 def test_prefix_that_looks_like_a_page_is_taken_if_the_api_follows():

@@ -104,7 +104,9 @@ def _repository(source: str, token_file: Path | None, config: Path) -> "Reposito
 
     if "://" in source:
         try:
-            return Repository(source, token_file, name="--from", anonymous=not token_file)
+            named = Repository(source, token_file, name="--from", anonymous=not token_file)
+            named.refuse_page()
+            return named
         except ValueError as error:
             raise click.BadParameter(str(error), param_hint="--from") from None
     try:

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -19,10 +18,11 @@ from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.config.dans import DansSettings
 from dataverse_ingest.config.http import Http, is_loopback
 from dataverse_ingest.config.mail import Mail
+from dataverse_ingest.config.page_urls import is_page, site_of_page
 from dataverse_ingest.config.secrets import read_token, restart_command
 
 STATE_DIRECTORIES = Path("/var/lib")  # Where systemd makes a unit's state folder when it starts.
-_PAGE = re.compile(r"(/dataverse/[^/]+|/[^/]+\.xhtml|/citation|/api/.+)$")
+_IS_PAGE = "the url is that of a page in Dataverse; write {}"
 
 
 @dataclass
@@ -44,6 +44,7 @@ class Repository:
     anonymous: bool = field(default=False, metadata=DERIVED)  # For a server that is only read, without a token.
     from_credential: bool = field(default=False, metadata=DERIVED)  # `token_file` is the file that systemd copies.
     kept_token: str | None = field(default=None, repr=False, metadata=DERIVED)  # As it was read under sudo.
+    site_if_page: str | None = field(default=None, metadata=DERIVED)  # Set if only the server can tell what `url` is.
 
     def __post_init__(self) -> None:
         names_the_api = self.url.rstrip("/").endswith("/api")  # What comes before it is then a proxy's prefix.
@@ -51,10 +52,9 @@ class Repository:
         parts = urlsplit(self.url)
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
             raise ValueError(f"the url {quoted(self.url)} must look like https://dataverse.example.org")
-        if not (parts.username or names_the_api) and (page := _PAGE.search(parts.path)):
-            right = f"{parts.scheme}://{parts.netloc}{parts.path[: page.start()]}"
-            cause = "the url is that of a page in Dataverse (if it is a proxy's prefix, add /api to it)"
-            raise ValueError(f"{cause}; write {right}")
+        self.site_if_page = None if parts.username or names_the_api else site_of_page(parts)
+        if self.site_if_page and (parts.query or parts.fragment or parts.path.endswith(".xhtml")):
+            raise ValueError(_IS_PAGE.format(self.site_if_page))
         if self.proxy and not _is_proxy(self.proxy):
             raise ValueError("the proxy must look like http://proxy.example.org:3128")
         if parts.username or parts.query:
@@ -64,6 +64,11 @@ class Repository:
         if not self.timeout or not self.max_backoff:
             raise ValueError("timeout and max_backoff must be more than 0s")
         self.max_publications = self.max_publications or max(16, 8 * self.concurrency)
+
+    def refuse_page(self) -> None:
+        """Raises ValueError if the url is that of a page. Asks the server, but only if the url looks like one."""
+        if self.site_if_page and is_page(self.url, self.site_if_page, self.ca_file, self.proxy):
+            raise ValueError(_IS_PAGE.format(self.site_if_page))
 
     def token(self) -> str:
         if self.anonymous:
@@ -221,6 +226,11 @@ def _conflicts(settings: Settings) -> list[str]:
         for name in (settings.mail and settings.mail.depositor_areas) or ()
         if name not in settings.areas
     ]
+    for name, repository in settings.repositories.items():
+        try:
+            repository.refuse_page()
+        except ValueError as error:
+            found.append(f"repository '{name}': {error}")
     inboxes = [(f"the inbox of '{area.name}'", area.inbox.resolve()) for area in settings.areas.values()]
     others = [(f"the outbox of '{area.name}'", area.outbox.resolve()) for area in settings.areas.values()]
     others += [(f"the folder of archive '{each.name}'", each.folder.resolve()) for each in settings.archives.values()]
