@@ -126,6 +126,7 @@ class Area:
     defaults: Node | None = None  # A short dataset.yml.
     dans: DansSettings = field(default_factory=DansSettings)
     folders: bool = False
+    drafts: bool = True
     checks: Checks = field(default_factory=Checks)
     name: str = field(default="", metadata=DERIVED)
     destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)

@@ -14,16 +14,11 @@ _NOT_OFFERED = 406
 
 class PreviewLink(NamedTuple):
     url: str  # A secret: it opens restricted files.
-    anonymised: bool
+    anonymised: bool | None  # None for a link that existed, of which the server does not tell.
 
 
-class _Assignment(msgspec.Struct, rename="camel"):
-    anonymized_access: bool = False
-
-
-class _Link(msgspec.Struct, rename="camel"):
+class _Link(msgspec.Struct):
     link: str
-    role_assignment: _Assignment = msgspec.field(default_factory=_Assignment)
 
 
 async def preview_link(dataverse: Dataverse, pid: str, *, published_before: bool) -> PreviewLink:
@@ -32,7 +27,7 @@ async def preview_link(dataverse: Dataverse, pid: str, *, published_before: bool
     path += "/previewUrl" if await dataverse.site.version() >= (6, 5) else "/privateUrl"
     with suppress(NotFound):
         found = await dataverse.connection.read(path, _Link, **params)
-        return PreviewLink(found.link, found.role_assignment.anonymized_access)
+        return PreviewLink(found.link, anonymised=None)
     if not published_before:
         try:
             made = await dataverse.connection.write("POST", path, _Link, params=params | {"anonymizedAccess": "true"})
@@ -46,4 +41,6 @@ async def preview_link(dataverse: Dataverse, pid: str, *, published_before: bool
 
 async def return_to_author(dataverse: Dataverse, pid: str, reason: str) -> None:
     path, params = locate(pid)
-    await dataverse.connection.request("POST", f"{path}/returnToAuthor", params=params, json={"reasonForReturn": reason})
+    await dataverse.connection.request(
+        "POST", f"{path}/returnToAuthor", params=params, json={"reasonForReturn": reason}
+    )

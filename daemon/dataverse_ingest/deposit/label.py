@@ -63,13 +63,23 @@ def _account(uid: int) -> str:
     return str(uid)
 
 
-def _title(folder: Folder) -> str | None:
-    """The title of a plain folder, or else of the last bag that states one."""
+def described_places(folder: Folder) -> list[str]:
+    """Where a dataset.yml may lie: at the top of a plain folder, or in a bag, the last one first."""
     names = _names(folder, "")
     bags = [name for name in names if names[name] and os.path.lexists(folder.path / name / "bagit.txt")]
     bags.sort(key=lambda name: (bag_number(name) or 0, name), reverse=True)
-    places = bags[:_MOST_BAGS] if PROPERTIES in names and bags else ["", *bags[:_MOST_BAGS]]
-    return next(filter(None, (_title_in(folder, place) for place in places)), None)
+    return bags[:_MOST_BAGS] if PROPERTIES in names and bags else ["", *bags[:_MOST_BAGS]]
+
+
+def dataset_file(folder: Folder, place: str, limit: int = _MOST_BYTES) -> bytes:
+    """Its content; empty if there is none, or it is over the limit."""
+    name = next(filter(is_dataset_file, sorted(_names(folder, place))), None)
+    return (folder.peek(f"{place}/{name}", limit) if name else None) or b""
+
+
+def _title(folder: Folder) -> str | None:
+    """The title of a plain folder, or else of the last bag that states one."""
+    return next(filter(None, (_title_in(folder, place) for place in described_places(folder))), None)
 
 
 def _names(folder: Folder, below: str) -> dict[str, bool]:
@@ -82,11 +92,9 @@ def _title_in(folder: Folder, bag: str) -> str | None:
     def read(path: str) -> bytes:
         return folder.peek(f"{bag}/{path}", _MOST_BYTES) or b""
 
-    names = _names(folder, bag)
-    if "metadata" in names and (title := _dans_title(read("metadata/dataset.xml"))):
+    if title := _dans_title(read("metadata/dataset.xml")):
         return title
-    content = next((read(name) for name in sorted(names) if is_dataset_file(name)), b"")
-    if not content:
+    if not (content := dataset_file(folder, bag)):
         return None
     root = parse_yaml("", content, Report(), slips=False)
     if root and (title := _stated_title(root)):

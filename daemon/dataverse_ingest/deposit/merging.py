@@ -22,6 +22,8 @@ def merge(earlier: StatedMetadata, later: StatedMetadata) -> StatedMetadata:
         licence_spellings=(later if overruled else earlier).licence_spellings,
         updates=later.updates or earlier.updates,
         mirror=later.mirror or earlier.mirror,
+        publish=later.publish or earlier.publish,
+        preview_link=later.preview_link or earlier.preview_link,
         files=earlier.files + later.files,
         exported_files=earlier.exported_files + later.exported_files,
         keeps_all=later.keeps_all or earlier.keeps_all,

@@ -35,13 +35,15 @@ _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/z
 
 def read_metadata(root: Node) -> StatedMetadata:
     root = _without_envelope(root)
-    keys = root.keys("from", "updates", "mirror", *_WRAPPERS, *_VERSION)
+    keys = root.keys("from", "updates", "mirror", "publish", "previewLink", *_WRAPPERS, *_VERSION)
     for typed, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
             node.problem(
                 "value-missing",
                 "'updates' has no value; write the PID of the dataset, or remove the line for a new one",
             )
+        if bare(typed) == "publish" and node.value is None:  # Taken as absent, it would publish at once.
+            node.problem("value-missing", "'publish' has no value; write draft, now or a day, or remove the line")
     wrappers = [key for key in _WRAPPERS if key in keys]
     if len(wrappers) > 1:
         keys["latestVersion"].problem(
@@ -80,6 +82,7 @@ def read_metadata(root: Node) -> StatedMetadata:
     metadata = StatedMetadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
+    metadata.publish, metadata.preview_link = keys.get("publish"), keys.get("previewLink")
     metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= REQUIRED_FIELDS
     for entry in listed:
         exported = _is_exported(entry, in_export=bool(wrappers) or "metadataBlocks" in keys)

@@ -60,7 +60,7 @@ def is_instruction(kind: str, content: bytes, payload: Collection[str]) -> bool:
         or _OF_FIELDS.intersection(fields)
         or len(_OF_FIELDS & top.keys()) > 2  # Fields that were not indented.
         or re.search(r"(doi|hdl|perma)[:.]|handle\.net", str(top["updates"].value if "updates" in top else ""), re.I)
-        or (top and top.keys() <= {"license", "licence", "from", "updates", "mirror", "fields"})
+        or (top and top.keys() <= {"license", "licence", "from", "updates", "mirror", "fields", "publish"})
     )
 
 

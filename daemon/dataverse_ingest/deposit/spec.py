@@ -16,6 +16,7 @@ from dataverse_ingest.deposit.exported_files import with_closings
 from dataverse_ingest.deposit.misplaced import check_misplaced
 from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, Target
 from dataverse_ingest.deposit.plain import PlainFolder
+from dataverse_ingest.deposit.publishing import apply_publishing
 from dataverse_ingest.deposit.recognise import instruction_name
 from dataverse_ingest.deposit.simple import read_simple_edits
 from dataverse_ingest.deposit.sources import Sources, source_names
@@ -171,6 +172,7 @@ def _read_version(
         version.field_edits += explicit.read_field_edits(sections["edit-metadata"])
     if "update-state" in sections:
         version.finish = explicit.read_finish(sections["update-state"])
+    apply_publishing(version, area, states_finish="update-state" in sections)
     return explicit.read_init(sections["init"], version) if "init" in sections else None
 
 

@@ -1,13 +1,17 @@
 """The drafts that we follow, and their later events: following.sqlite in state_dir."""
 
 import sqlite3
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
+import msgspec
+
 from dataverse_ingest.common.state_file import state_file
+from dataverse_ingest.deposit.wishes import Wishes
 
 FILE = "following.sqlite"
 _MIGRATIONS = [
@@ -15,15 +19,16 @@ _MIGRATIONS = [
     CREATE TABLE drafts (
         number INTEGER PRIMARY KEY, repository TEXT NOT NULL, pid TEXT NOT NULL COLLATE NOCASE,
         version_id INTEGER NOT NULL, state TEXT NOT NULL, version TEXT, since REAL NOT NULL, changed REAL NOT NULL,
-        checked REAL, due REAL, UNIQUE (repository, pid, version_id));
+        checked REAL, due REAL, citation TEXT, shown TEXT, publishing TEXT, UNIQUE (repository, pid, version_id));
     CREATE INDEX drafts_by_due ON drafts (due) WHERE due IS NOT NULL;
+    CREATE INDEX drafts_by_pid ON drafts (pid);
     CREATE TABLE deposits (
-        deposit TEXT, destination TEXT, draft INTEGER NOT NULL, ended REAL NOT NULL,
+        deposit TEXT, destination TEXT, draft INTEGER NOT NULL, ended REAL NOT NULL, record BLOB NOT NULL,
         PRIMARY KEY (deposit, destination));
     CREATE INDEX deposits_by_draft ON deposits (draft);
     CREATE TABLE events (
         number INTEGER PRIMARY KEY, draft INTEGER NOT NULL, time REAL NOT NULL, state TEXT NOT NULL, version TEXT,
-        reason TEXT, deposit TEXT);
+        reason TEXT, deposit TEXT, is_news INTEGER NOT NULL);
     CREATE INDEX events_by_draft ON events (draft);
     CREATE TABLE marks (name TEXT PRIMARY KEY, value REAL NOT NULL)
     """
@@ -32,6 +37,7 @@ _MIGRATIONS = [
 DraftState = Literal["draft", "review", "returned", "published", "deleted", "deaccessioned"]
 STATES: tuple[DraftState, ...] = get_args(DraftState)
 OPEN: tuple[DraftState, ...] = ("draft", "review", "returned")
+IS_OPEN = f"state IN {OPEN}"
 
 
 class LaterEvent(NamedTuple):
@@ -40,6 +46,7 @@ class LaterEvent(NamedTuple):
     version: str | None = None  # Such as "1.0", once it is published.
     reason: str | None = None  # Known only if it was returned through us.
     deposit: str | None = None  # The deposit that brought it about, if it was not done in Dataverse.
+    is_news: bool = True  # False if it may have happened long before we began to follow the draft.
 
 
 class Followed(NamedTuple):
@@ -55,10 +62,27 @@ class Followed(NamedTuple):
     changed: float  # When it got its present state.
     checked: float | None  # When Dataverse was last asked.
     due: float | None  # When it is to be asked again. None: never.
+    citation: str | None = None  # Once it is published.
+    shown: str | None = None  # The digest of the plan that its depositor was asked to confirm.
+    publishing: str | None = None  # The deposit that was last made to publish it.
 
     @property
     def is_open(self) -> bool:
         return self.state in OPEN
+
+
+class DraftDeposit(msgspec.Struct, frozen=True):
+    """A deposit that left a draft in one repository. A field may be added with a default."""
+
+    deposit: str
+    destination: str
+    ended: float
+    area: str = ""
+    folder: bytes = b""  # In the outbox.
+    title: str | None = None
+    wishes: Wishes = Wishes()  # What has been granted is taken out.
+    message: tuple[str, ...] = ()  # The last thing that we had to say in its report.
+    link_note: tuple[str, ...] = ()  # Where its preview link went.
 
 
 def followed_by_deposit(state_dir: Path) -> dict[tuple[str, str], Followed]:
@@ -88,16 +112,77 @@ class FollowingStore:
         """`condition` is SQL of our own, with a ? for each value."""
         return [Followed(*row) for row in self._sql.execute(f"SELECT * FROM drafts WHERE {condition}", values)]
 
+    def draft(self, number: int) -> Followed:
+        return self.drafts("number = ?", number)[0]
+
+    def deposits(self, draft: Followed) -> list[DraftDeposit]:
+        """Those that have left it, the latest last."""
+        rows = self._sql.execute("SELECT record FROM deposits WHERE draft = ? ORDER BY ended", [draft.number])
+        return [msgspec.json.decode(record, type=DraftDeposit) for (record,) in rows]
+
+    def contacts(self, draft: Followed) -> tuple[str, ...]:
+        """Those of the last deposit that named any."""
+        return next(filter(None, (each.wishes.contacts for each in reversed(self.deposits(draft)))), ())
+
     def by_deposit(self) -> dict[tuple[str, str], Followed]:
         drafts = {each.number: each for each in self.drafts()}
         rows = self._sql.execute("SELECT deposit, destination, draft FROM deposits")
         return {(deposit, destination): drafts[number] for deposit, destination, number in rows}
 
     def events_after(self, deposit: str) -> dict[str, list[LaterEvent]]:
-        query = """SELECT destination, time, state, version, reason, events.deposit
+        query = """SELECT destination, time, state, version, reason, events.deposit, is_news
             FROM deposits JOIN events USING (draft)
             WHERE deposits.deposit = ?1 AND time >= ended AND events.deposit IS NOT ?1 ORDER BY number"""
         found = defaultdict(list)
         for destination, *event in self._sql.execute(query, [deposit]):
             found[destination].append(LaterEvent(*event))
         return dict(found)
+
+    def events_since(self, number: float) -> list[tuple[int, Followed, LaterEvent]]:
+        """Those after the event with this number, each with its own number and its draft."""
+        rows = self._sql.execute("SELECT * FROM events WHERE number > ? ORDER BY number", [number]).fetchall()
+        return [(number, self.draft(draft), LaterEvent(*event)) for number, draft, *event in rows]
+
+    def last_event(self) -> int:
+        return self._sql.execute("SELECT max(number) FROM events").fetchone()[0] or 0
+
+    def follow(self, repository: str, pid: str, version_id: int, state: DraftState, deposit: DraftDeposit) -> Followed:
+        """Notes that a deposit has left a draft, or has revised one."""
+        key = repository, pid, version_id
+        insert = (
+            "INSERT OR IGNORE INTO drafts (repository, pid, version_id, state, since, changed) VALUES (?,?,?,?,?,?)"
+        )
+        self._sql.execute(insert, (*key, state, deposit.ended, deposit.ended))
+        [draft] = self.drafts("(repository, pid, version_id) = (?, ?, ?)", *key)
+        row = deposit.deposit, deposit.destination, draft.number, deposit.ended, msgspec.json.encode(deposit)
+        self._sql.execute("INSERT INTO deposits VALUES (?, ?, ?, ?, ?)", row)
+        if draft.is_open:
+            self.update(draft, due=time.time(), shown=None)
+            if draft.state != state:
+                self.record(draft, LaterEvent(deposit.ended, state, deposit=deposit.deposit))
+        return self.draft(draft.number)
+
+    def deposit(self, deposit: str, destination: str) -> DraftDeposit | None:
+        query = "SELECT record FROM deposits WHERE deposit = ? AND destination = ?"
+        row = self._sql.execute(query, (deposit, destination)).fetchone()
+        return row and msgspec.json.decode(row[0], type=DraftDeposit)
+
+    def save(self, deposit: DraftDeposit) -> None:
+        query = "UPDATE deposits SET record = ? WHERE deposit = ? AND destination = ?"
+        self._sql.execute(query, (msgspec.json.encode(deposit), deposit.deposit, deposit.destination))
+
+    def record(self, draft: Followed, event: LaterEvent) -> None:
+        self._sql.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", (draft.number, *event))
+        self.update(draft, state=event.state, version=event.version, changed=event.time)
+
+    def update(self, draft: Followed, **columns: Any) -> None:
+        assignments = ", ".join(f"{name} = ?" for name in columns)
+        self._sql.execute(f"UPDATE drafts SET {assignments} WHERE number = ?", (*columns.values(), draft.number))
+
+    def mark(self, name: str) -> float:
+        """How far some reader has come."""
+        row = self._sql.execute("SELECT value FROM marks WHERE name = ?", [name]).fetchone()
+        return float(row[0]) if row else 0
+
+    def set_mark(self, name: str, value: float) -> None:
+        self._sql.execute("REPLACE INTO marks VALUES (?, ?)", (name, value))

@@ -1,0 +1,88 @@
+"""Reads from the journal which drafts the accepted deposits have left, revised or published."""
+
+import os
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.config import Area, Settings
+from dataverse_ingest.deposit.wishes import Wishes, peek_wishes
+from dataverse_ingest.following.schedule import next_look
+from dataverse_ingest.following.store import FILE, IS_OPEN, DraftDeposit, FollowingStore, LaterEvent, following_store
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.spool.outbox import Delivered
+
+_MARK = "adopted"
+_LEFT_OPEN = ("draft", "review")
+# A deposit that was dropped again has several arrivals, and keeps its first result.
+_ACCEPTED = """SELECT deposit, destination, state, results.pid, title, results.ended, area, folder, arrivals.ended
+    FROM arrivals JOIN results USING (deposit)
+    WHERE arrivals.status = 'accepted' AND results.status = 'accepted' AND arrivals.ended > ? ORDER BY arrivals.ended"""
+
+
+class _Accepted(NamedTuple):
+    deposit: str
+    destination: str
+    state: str
+    pid: str
+    title: str | None
+    ended: float
+    area: str
+    folder: bytes | None
+    delivered: float
+
+
+def adopt(settings: Settings, journal: Journal) -> bool:
+    """Goes on where it stopped, so a crash loses nothing. Tells whether there was news."""
+    database = journal.database
+    if not (settings.state_dir / FILE).exists():
+        if not database.value(f"SELECT 1 FROM results WHERE state IN {_LEFT_OPEN} LIMIT 1"):
+            return False
+    with following_store(settings.state_dir, writing=False) as store:
+        mark = store.mark(_MARK)
+    since = mark if mark <= time.time() else time.time() - 3600  # The clock was set back.
+    if not (rows := list(map(_Accepted._make, database.rows(_ACCEPTED, since)))):
+        return False
+    # Read first, since a share may be slow and commands use the store too.
+    wishes = {row: _wishes(settings, row) for row in rows if row.state in _LEFT_OPEN}
+    with following_store(settings.state_dir) as store:
+        for row in rows:
+            if row in wishes or store.drafts(f"pid = ? AND {IS_OPEN}", row.pid):
+                _adopt(settings, store, journal, row, wishes.get(row, Wishes()))
+        store.set_mark(_MARK, rows[-1].delivered)
+    return True
+
+
+def delivered_folder(area: Area | None, deposit: str, path: bytes | str | None) -> Folder | None:
+    """The deposit in its outbox. None if it has been taken away, and perhaps another has its name."""
+    place = Path(os.fsdecode(path or ""))
+    if not (area and path and place.is_relative_to(area.outbox)):
+        return None
+    folder = Delivered(area.outbox, str(place.relative_to(area.outbox)))
+    folder.is_plain = True  # A bag has no record, and is then known by its name.
+    return folder if os.path.isdir(place) and folder.id == deposit else None
+
+
+def _wishes(settings: Settings, row: _Accepted) -> Wishes:
+    folder = delivered_folder(settings.areas.get(row.area), row.deposit, row.folder)
+    return peek_wishes(folder) if folder else Wishes()
+
+
+def _adopt(settings: Settings, store: FollowingStore, journal: Journal, row: _Accepted, wishes: Wishes) -> None:
+    if known := store.deposit(row.deposit, row.destination):
+        return store.save(replace(known, folder=row.folder or b""))
+    bags = journal.bags(journal.entry(row.deposit, row.destination))
+    name = row.destination.partition("/")[0] if row.destination not in settings.repositories else row.destination
+    for bag in bags:
+        if bag.outcome == "published" and bag.after:
+            for draft in store.drafts(f"pid = ? AND version_id = ? AND {IS_OPEN}", row.pid, bag.after.id):
+                store.record(draft, LaterEvent(row.ended, "published", bag.after.number, deposit=row.deposit))
+    if row.state in _LEFT_OPEN and bags and (left := bags[-1].after):
+        deposit = DraftDeposit(row.deposit, row.destination, row.ended, row.area, row.folder or b"", row.title, wishes)
+        draft = store.follow(name, row.pid, left.id, "review" if row.state == "review" else "draft", deposit)
+        if repository := settings.repositories.get(name):
+            store.update(draft, due=next_look(draft._replace(changed=row.ended), repository, row.ended))
+    return None
