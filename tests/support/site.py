@@ -41,6 +41,15 @@ class Result:
     def warnings(self):
         return "\n".join(f"{each['file']}: {each['message']}" for each in self.receipt["warnings"])
 
+    @property
+    def codes(self):
+        """Those of the problems and faults, in the receipt's order."""
+        return [each["code"] for each in self.receipt["problems"]]
+
+    @property
+    def warning_codes(self):
+        return [each["code"] for each in self.receipt["warnings"]]
+
     def expect(self, outcome):
         assert self.outcome == outcome, self.description
         return self

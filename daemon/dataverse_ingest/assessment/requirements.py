@@ -114,7 +114,8 @@ class SiteRequirements:
             and instructions.finish.action != "draft"
             and not files
         ):
-            self.report.problem("files-required", instructions.bag, f"collection '{self.alias}' demands files; add one")
+            tell = self.report.warn if (await self.site.account()).superuser else self.report.problem  # It is exempt.
+            tell("files-required", instructions.bag, f"collection '{self.alias}' demands files; add one")
         closed = next((f for f in files if f.restricted and not (f.origin and f.origin.restricted)), None)
         if closed and await self.site.switch("PublicInstall"):
             message = f"{quoted(closed.path)} is restricted, but this Dataverse is a public installation"

@@ -15,9 +15,14 @@ from dataverse_ingest.deposit.model import RoleGrant
 
 async def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Planned]) -> list[Finding]:
     rights, account = await dataverse.rights(dataset), (await dataverse.site.account()).identifier
+    publishes = any(each.publishes for each in versions)
     needs = {
         "edit the dataset": not rights.edit and bool(versions),
-        "publish": not rights.publish and any(each.publishes for each in versions),
+        "publish": not rights.publish and publishes,
+        # Without this right Dataverse begins the publication, and leaves the dataset locked.
+        "manage the dataset's permissions, which publishing takes": publishes
+        and rights.publish
+        and not rights.manage_roles,
         "grant or revoke roles": not rights.manage_roles and any(each.wanted.roles for each in versions),
     }
     advice = "give it the curator role on the collection, or ask for a draft or a review instead"

@@ -16,10 +16,20 @@ class Load(NamedTuple):
 
 
 def load(sending: Sequence[WantedFile], later: Sequence[Planned]) -> Load:
-    """What these files and those of later bags add. A file that has been published counts even once it is deleted."""
-    files = [*sending, *(file for each in later for file in each.wanted.files.values() if file.payload)]
-    files += [archive for each in later for archive in each.wanted.to_unpack]
-    return Load(sum(not file.origin for file in files), sum(file.content.size for file in files))
+    """What these files and those of later bags add.
+
+    A published file counts even once it is deleted or replaced. Its replacement is let in at the limit, but takes a
+    place from the additions that follow it.
+    """
+    bags = [
+        sending,
+        *([*(f for f in each.wanted.files.values() if f.payload), *each.wanted.to_unpack] for each in later),
+    ]
+    taken = needed = 0
+    for files in bags:
+        taken += sum(not file.origin or file.origin.released for file in files)
+        needed = taken if any(not file.origin for file in files) else needed
+    return Load(needed, sum(file.content.size for files in bags for file in files))
 
 
 def freed(planned: Planned) -> Load:

@@ -1,4 +1,4 @@
-"""The calls on datasets. Each method that writes makes exactly one request."""
+"""The calls on datasets. A method that writes repeats no request that may have taken effect."""
 
 import datetime
 import json
@@ -6,6 +6,7 @@ import posixpath
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import SettingsError
@@ -13,7 +14,7 @@ from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.answers import DatasetJson, RawObject, version_record
 from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Outage, Refused
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.listing import phrase
 from dataverse_ingest.dataverse.records import (
     CUSTOM_TERMS,
@@ -150,12 +151,26 @@ class Dataverse:
         except Refused:
             return None, None
         self.has_quotas |= "storageQuotaRemaining" in told
-        return told.get("numberOfFilesRemaining"), told.get("storageQuotaRemaining")
+        if (files := told.get("numberOfFilesRemaining")) is not None and files < 0:
+            # Either the limit has been passed, or the server counts down from a site's -1, which means no limit.
+            described = await self.connection.read(f"/datasets/{dataset}/versions/:latest", excludeFiles="true")
+            files = files if "effectiveDatasetFileCountLimit" in described else None
+        return files, told.get("storageQuotaRemaining")
 
     async def unpublished(self, collection: str) -> list[int]:
-        """Ids, newest first. Unlike search, this reads the database, so a new draft is there at once."""
+        """Ids, newest first. They come from the database, which has a new draft at once.
+
+        But it lists drafts to an account that is no curator only by its roles on those drafts, so search adds the rest.
+        """
         listed = await self.connection.read(f"/dataverses/{segment(collection)}/contents", list[DatasetJson], work=120)
-        return sorted((x.id for x in listed if x.type == "dataset" and not x.publication_date), reverse=True)
+        ids = {each.id for each in listed if each.type == "dataset" and not each.publication_date}
+        if not (described := await self.site.collection(collection)).curates:
+            asked = {"q": "*", "type": "dataset", "subtree": described.alias, "fq": "publicationStatus:Unpublished"}
+            asked |= {"sort": "date", "order": "desc", "per_page": "1000", "show_entity_ids": "true"}
+            with suppress(Refused):
+                hits = (await self.connection.read("/search", **asked))["items"]
+                ids |= {hit["entity_id"] for hit in hits if hit["identifier_of_dataverse"] == described.alias}
+        return sorted(ids, reverse=True)
 
     async def search_field(self, field: str, value: str) -> list[str]:
         """The PIDs of the datasets whose field has this value, as far as the index knows."""
@@ -180,7 +195,13 @@ class Dataverse:
         self, dataset: int, metadata: DatasetMetadata, extras: "Extras", size: int
     ) -> DatasetMetadata:
         """Replaces all fields and terms. Returns what the server made of them, without hidden e-mail addresses."""
-        return await self._write_metadata(f"/datasets/{dataset}/versions/:draft", size, json=_body(metadata, extras))
+        put = partial(self._write_metadata, f"/datasets/{dataset}/versions/:draft", size, json=_body(metadata, extras))
+        try:
+            return await put()
+        except NotPermitted:
+            # To open a draft, this call also takes the right to add datasets. An edit of no fields does not.
+            await self.replace_fields(dataset, [], size)
+            return await put()
 
     async def replace_fields(self, dataset: int, fields: Sequence[Field], size: int) -> DatasetMetadata:
         """Leaves the other fields and the terms alone. Returns the same as `put_metadata`."""
@@ -219,12 +240,16 @@ class Dataverse:
         params = {"type": kind} | ({"assureIsIndexed": "true"} if indexed else {})
         return await self._write("POST", f"/datasets/{dataset}/actions/:publish", size, params=params) == 202
 
-    async def release_migrated(self, dataset: int, date: datetime.date, size: int) -> bool:
-        """Publishes with an earlier date. Tells whether a pre-publication workflow has yet to agree."""
+    async def release_migrated(self, dataset: int, date: datetime.date, size: int, work: float = 0) -> bool:
+        """Publishes with an earlier date. Tells whether a pre-publication workflow has yet to agree.
+
+        The server checksums every file before it answers; `work` is the seconds allowed for that.
+        """
         body = json.dumps({"http://schema.org/datePublished": date.isoformat()})
         headers = {"Content-Type": "application/ld+json"}
         path = f"/datasets/{dataset}/actions/:releasemigrated"
-        return await self._write("POST", path, size, content=body, headers=headers) == 202
+        work += size * SECONDS_PER_FILE
+        return (await self.connection.request("POST", path, work=work, content=body, headers=headers)).status == 202
 
     async def submit_for_review(self, dataset: int, size: int) -> None:
         await self._write("POST", f"/datasets/{dataset}/submitForReview", size)

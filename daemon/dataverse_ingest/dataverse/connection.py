@@ -173,7 +173,7 @@ class Connection:
         if status == 408 or status > 501:
             cause = f"HTTP {status} {message}".strip()
             return Outage(cause, outcome_unknown=True, retry_after=_retry_after(response), transient=True)
-        if status >= 500:
+        if status >= 500 and not sentences.find(sentences.UNRESOLVED_PID, message):
             return ServerFault(f"HTTP {status} {message}".strip(), server_finished=_has_type(response, "json"))
         if status == 401 and self.token and (told is None or _BAD_TOKEN.match(told)):
             return Outage(f"the token is refused (wrong or expired); {self.repository.renewal()}")

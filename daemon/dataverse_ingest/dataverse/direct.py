@@ -89,7 +89,15 @@ class DirectUpload:
             raise
 
     async def add(self, files: Sequence[Outgoing], size: int) -> None:
-        await self._register("addFiles", files, {}, size)
+        """The call for many files refuses to fill the last place under a limit on files. The call for one fills it."""
+        try:
+            await self._register("addFiles", files, {}, size)
+        except Refused as refusal:
+            if not (refusal.says(sentences.TOO_MANY_FILES) and all(self._key(each) in self.stored for each in files)):
+                raise
+            if files[:-1]:
+                await self._register("addFiles", files[:-1], {}, size)
+            await self._register("add", files[-1:], {}, size)
 
     async def replace(self, old: int, file: Outgoing, size: int) -> None:
         """Registers one replacement. With several in a call, a refused one would lose those before it."""
@@ -128,7 +136,9 @@ class DirectUpload:
             signed = await self.connection.read(f"/datasets/{self.dataset}/uploadurls", _UploadUrls, size=content.size)
         except NotFound as error:
             advice = "set direct_upload: auto"
-            raise NotOffered(f"the collection takes no direct uploads ({error.message}); {advice}") from None
+            raise NotOffered(
+                f"the collection takes no direct uploads ({error.message}); {advice}", code="no-direct-upload"
+            ) from None
         if signed.abort:
             self._unfinished.append(_api_path(signed.abort))
             self.remember(self._unfinished)
@@ -172,17 +182,19 @@ class DirectUpload:
         # An identifier that may have been used is never offered again: that would fail the whole call.
         taken = {key: self.stored.pop(key) for key in map(self._key, files)}
         entries = [self._entry(file, taken[self._key(file)]) | more for file in files]
-        parts, work = (
-            {"jsonData": (None, json.dumps(entries))},
-            size * SECONDS_PER_FILE + len(entries) * REGISTER_SECONDS,
-        )
+        parts = {"jsonData": (None, json.dumps(entries[0] if call == "add" else entries))}
+        work = size * SECONDS_PER_FILE + len(entries) * REGISTER_SECONDS
         try:
             answer = await self.connection.write("POST", f"/datasets/{self.dataset}/{call}", files=parts, work=work)
         except Outage as outage:
             if not outage.outcome_unknown:
                 self.stored.update(taken)
             raise
-        if refusals := [each["errorMessage"] for each in answer["Files"] if "errorMessage" in each]:
+        except Refused as refusal:
+            if refusal.says(sentences.TOO_MANY_FILES):
+                self.stored.update(taken)
+            raise
+        if refusals := [each["errorMessage"] for each in answer.get("Files", ()) if "errorMessage" in each]:
             raise _entry_error(Refused(400, printable(refusals[0])))
 
 

@@ -30,14 +30,15 @@ BAD_METADATA = (
     r"|Dataset must have a valid license|The dataset could not be created due to the datasetType"
     r"|Updating system metadata in block|This dataset cannot be published because it has failed an external"
 )
+UNRESOLVED_PID = r"Provided PID does not exist|Cannot validate PID"  # These come with a 500.
 BAD_PID = (
     r"Cannot parse the PID parameter|PID parameter contains|Cannot import a dataset that has a PID"
     r"|Persistent identifier \S+ already exists|Dataset with identifier .* already exists|PID Provider"
-    r"|Provided PID does not exist|Cannot validate PID"
+    rf"|{UNRESOLVED_PID}"
 )
 LANGUAGE_NEEDED = r"Specified metadatalanguage \("
 BAD_REQUEST = (
-    r"Cannot find role named|Assignee not found|Date available can not"
+    r"Cannot find role named|Assignee not found|Date available can not|An embargo reason"
     r"|(Published datasets should|The dataset must) contain at least one data file"
 )
 
@@ -46,9 +47,10 @@ FILE_TOO_LARGE = rf"This file size \([^)]*\) exceeds the size limit|{_TOO_LARGE}
 MEMBER_TOO_LARGE = r"A file contained in this zip file exceeds the size limit"
 TOO_MANY_MEMBERS = r"The number of files in the zip archive is over the limit \((\d+)\)"
 NOT_UNZIPPED = r"Failed to unzip the file"
+TOO_MANY_FILES = r"Number of files can not exceed the maximum"
 NO_ROOM = (
     r"(This file \([^)]*\) exceeds|Unzipped files exceed) the remaining storage quota"
-    rf"|{_TOO_LARGE}The remaining|Number of files can not exceed the maximum"
+    rf"|{_TOO_LARGE}The remaining|{TOO_MANY_FILES}"
 )
 
 NOT_MINOR = r"Cannot (publish|release) as minor version"

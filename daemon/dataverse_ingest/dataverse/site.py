@@ -66,6 +66,12 @@ class Collection(NamedTuple):
     most_files: int | None = None  # In one dataset.
 
 
+class Quota(NamedTuple):
+    holder: str  # The collection that has it. All below it share it.
+    size: int
+    used: int | None  # None if our account may not see that.
+
+
 def segment(text: str) -> str:
     """A user's text as one step of a URL's path."""
     return quote(text, safe="").replace(".", "%2E") if text.strip(".") == "" else quote(text, safe="")
@@ -208,7 +214,10 @@ class Site:
 
     async def setting(self, name: str) -> str | None:
         """A database setting. None if it is not set, or the admin API is closed, as it is on most sites."""
-        path = f"/admin/settings/:{name}"
+        if name == "PrePublishDatasetWorkflowId" and await self.version() < (6, 9):
+            path = "/admin/settings/WorkflowServiceBean.WorkflowId:PrePublishDataset"
+        else:
+            path = f"/admin/settings/:{name}"
         return (await self._remembered((path,), lambda: self._read_if_open(path)) or {}).get("message")
 
     async def switch(self, name: str) -> bool | None:
@@ -216,14 +225,19 @@ class Site:
         value = await self.setting(name)
         return None if value is None else value.strip().lower() in ("1", "yes", "true", "allow")
 
-    async def quota(self, alias: str) -> tuple[int | None, int | None]:
-        """A collection's storage quota and use in bytes, as far as there is one and our account may see them."""
-        path, sizes = f"/dataverses/{segment(alias)}/storage", []
-        for call in ("quota?showInherited=true", "use"):
-            told = await self._read_if_offered(f"{path}/{call}")
-            found = re.search(r": (\d[\d,.\s]*) bytes", (told or {}).get("message", ""))
-            sizes.append(int(re.sub(r"\D", "", found[1])) if found else None)
-        return sizes[0], sizes[1]
+    async def quota(self, alias: str) -> Quota | None:
+        """The storage quota that binds a collection: its own, or else the nearest above it."""
+        above = (await self._read_if_offered(f"/dataverses/{segment(alias)}?returnOwners=true") or {}).get("isPartOf")
+        while (size := await self._storage(alias, "quota")) is None:
+            if not above:
+                return None
+            alias, above = above["identifier"], above.get("isPartOf")
+        return Quota(alias, size, await self._storage(alias, "use"))
+
+    async def _storage(self, alias: str, call: str) -> int | None:
+        told = await self._read_if_offered(f"/dataverses/{segment(alias)}/storage/{call}")
+        found = re.search(r": (\d[\d,.\s]*) bytes", (told or {}).get("message", ""))
+        return int(re.sub(r"\D", "", found[1])) if found else None
 
     async def upload_limits(self, alias: str, ask: Callable[[], Awaitable[Limits]], *, afresh: bool) -> Limits:
         """Those of a new dataset. If one in this collection had none, the next are taken to have none either."""

@@ -57,15 +57,17 @@ async def _languages(subject: str, site: Site, area: Area, alias: str) -> AsyncI
 
 
 async def _limits(subject: str, site: Site, alias: str) -> AsyncIterator[Diagnosis]:
-    collection, (quota, used) = await site.collection(alias), await site.quota(alias)
+    collection, quota = await site.collection(alias), await site.quota(alias)
     if collection.requires_files:
         yield ok(subject, "a dataset needs a file to be published")
     if collection.most_files and collection.most_files > 0:
         yield ok(subject, f"a dataset may have {collection.most_files:,} files")
     if quota is None:
         return
-    message = f"the storage quota is {quota:,} bytes" + ("" if used is None else f", of which {used:,} are used")
-    full = used is not None and used >= quota * _NEARLY_FULL
+    message = f"the storage quota is {quota.size:,} bytes"
+    message += "" if quota.holder == alias else f" for all of '{quota.holder}'"
+    message += "" if quota.used is None else f", of which {quota.used:,} are used"
+    full = quota.used is not None and quota.used >= quota.size * _NEARLY_FULL
     yield warning(subject, message, "have a superuser raise it") if full else ok(subject, message)
 
 
