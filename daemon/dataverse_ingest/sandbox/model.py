@@ -259,6 +259,8 @@ class Dataset:
     published: datetime | None = None
     embargo_ends: datetime | None = None  # of the files that it was first published with
     pid_points_here: bool = False  # whether the provider sends the PID's visitors to this site
+    created: datetime = field(default_factory=now)
+    pid_registered: datetime | None = None  # when the provider last accepted it, if that was after its creation
     preview: PreviewUrl | None = None
     views: int = 0  # as logged for Make Data Count
     access_requests: bool = False  # as last published

@@ -133,7 +133,8 @@ def _release(site: Installation, dataset: Dataset, user: User, migrated: datetim
         ends = [file.embargo["dateAvailable"] for file in dataset.files.values() if file.embargo]
         dataset.embargo_ends = datetime.fromisoformat(max(ends)).replace(tzinfo=UTC) if ends else None
         dataset.published = now()
-    dataset.pid_points_here |= not migrated
+    if not migrated:
+        _register(dataset)
     if version.curation_label:
         version.curation.append(CurationStatus(None, user.identifier))
     site.end_preview(dataset)
@@ -165,6 +166,8 @@ def timestamps(call: Call) -> Response:
     if not (dataset.published or sees_draft):
         return ok({})
     moments = {
+        "createTime": dataset.created,
+        "globalIdCreateTime": (dataset.pid_registered or dataset.created) if sees_draft else None,
         "publicationTime": dataset.published,
         "lastMetadataExportTime": dataset.exported,
         "lastUpdateTime": dataset.latest.updated if sees_draft else None,
@@ -205,7 +208,8 @@ async def release_migrated(call: Call) -> Response:
         if dataset.draft is not version:  # Another request came first.
             raise failed
     version.number = number
-    dataset.pid_points_here |= call.flag("updatepidatprovider")
+    if call.flag("updatepidatprovider"):
+        _register(dataset)
     if site.settings.workflow:
         site.start(_run_workflow(site, dataset, call.account(), None, moment))
         return ok(render.dataset(site, dataset), 202)
@@ -222,8 +226,22 @@ def modify_registration(call: Call) -> Response:
     dataset = call.dataset()
     if not call.superuser:
         raise call.not_permitted()
-    dataset.pid_points_here |= not call.site.settings.pid_provider_refuses
+    if not call.site.settings.pid_provider_refuses:
+        _register(dataset)
     return ok(f"Dataset {call.args['dataset']} target url updated")
+
+
+@route("POST /datasets/{dataset}/modifyRegistrationMetadata")
+def modify_registration_metadata(call: Call) -> Response:
+    """Sends the provider the metadata and the address. The answer is the same if the provider refuses."""
+    if not (dataset := call.dataset()).published:
+        raise Refusal(400, "Modify Registration Metadata must be run on a published dataset.")
+    modify_registration(call)
+    return ok(f"Dataset {dataset.pid.partition('/')[2]} PID Metadata updated successfully.")
+
+
+def _register(dataset: Dataset) -> None:
+    dataset.pid_points_here, dataset.pid_registered = True, now()
 
 
 @route("GET /datasets/{dataset}/locks", checks_token=False)
