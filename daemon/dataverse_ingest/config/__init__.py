@@ -11,6 +11,7 @@ from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.text import quoted, suggestion
+from dataverse_ingest.common.units import parse_age
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config.archives import Archive, Preservation
 from dataverse_ingest.config.build import DERIVED, Seconds, build
@@ -126,6 +127,8 @@ class Area:
     defaults: Node | None = None  # A short dataset.yml.
     dans: DansSettings = field(default_factory=DansSettings)
     folders: bool = False
+    prune_after: str | None = None  # An age. Not Seconds, which would take 90 for seconds and 3m for minutes.
+    prune_needs_package: bool = False
     drafts: bool = True
     checks: Checks = field(default_factory=Checks)
     name: str = field(default="", metadata=DERIVED)
@@ -133,6 +136,8 @@ class Area:
 
     def __post_init__(self) -> None:
         self.updates = self.updates or ("area" if self.trust == "depositor" else "collection")
+        if self.prune_after is not None and self.prune_seconds is None:
+            raise ValueError(f"prune_after {quoted(self.prune_after)} is no age; write it like 90d or 3 months")
         self.destinations = []
         for each in (Also(self.repository, self.collection), *self.also):
             used = [d.collection for d in self.destinations if d.repository == each.repository]
@@ -140,6 +145,10 @@ class Area:
                 raise ValueError(f"'also' repeats collection '{each.collection}' of '{each.repository}'; remove it")
             name = f"{each.repository}/{each.collection}" if used else each.repository
             self.destinations.append(Destination(name, each.repository, each.collection))
+
+    @property
+    def prune_seconds(self) -> float | None:
+        return None if self.prune_after is None else parse_age(self.prune_after)
 
 
 @dataclass

@@ -21,6 +21,7 @@ from dataverse_ingest.deposit.plain import (
     listing_problems,
 )
 from dataverse_ingest.deposit.properties import OUR_KEYS, PROPERTIES, Properties
+from dataverse_ingest.deposit.pruned import refuse_pruned
 from dataverse_ingest.deposit.sources import check_source_limits
 
 RECEIPT = "receipt.json"
@@ -144,7 +145,7 @@ def read_deposit(
     report = listing.report.copy()
     deposit = Deposit(folder, listing, Properties(folder.peek(PROPERTIES) or b"", report), [], report)
     name = folder.path.name
-    if not listing.whole:
+    if refuse_pruned(listing, report) or not listing.whole:
         return deposit
     if "bagit.txt" in listing.files:
         wrap = f"move it into a folder named by a new UUID (see `uuidgen`), beside an empty {PROPERTIES}"

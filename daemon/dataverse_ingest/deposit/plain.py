@@ -14,6 +14,7 @@ from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.leftovers import is_leftover, leftover_in
 from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
+from dataverse_ingest.deposit.pruned import refuse_pruned
 from dataverse_ingest.deposit.recognise import instruction_name, is_instruction
 from dataverse_ingest.deposit.tags import nfc
 
@@ -59,10 +60,14 @@ def content_folders(listing: Listing) -> list[str]:
 
 
 def listing_problems(listing: Listing) -> Report:
-    """The listing's report, less the links among what is not sent anyway, such as an editor's lock."""
+    """The listing's report, less the links among what is not sent anyway, such as an editor's lock.
+
+    A pruned folder is refused here, since the inbox, `check`, `new` and sheets all pass this way.
+    """
     report = listing.report.copy()
     if listing.whole:
         report.problems = [each for each in report.problems if not (_is_ours(each.file) or is_leftover(each.file))]
+    refuse_pruned(listing, report)
     return report
 
 

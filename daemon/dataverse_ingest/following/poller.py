@@ -66,7 +66,7 @@ class Poller:
         now = time.time()
         with following_store(settings.state_dir) as store:
             if store.draft(draft.number).changed != draft.changed:  # A command has recorded something meanwhile.
-                return None
+                return
             if state != draft.state:
                 if state in ("review", "published") and _deposit_was_at_work(journal, draft.pid, began):
                     store.update(draft, due=now + dataverse.repository.follow_every)  # Its outcome will tell.

@@ -83,6 +83,9 @@ class PackageLedger:
         due = "archive = ? AND state != 'stored' AND due <= ? ORDER BY due, rowid LIMIT 1"
         return next(iter(self._entries(due, archive, time.time())), None)
 
+    def stored(self, pid: str, version: str) -> list[ArchivedVersion]:
+        return self._entries("pid = ? AND version = ? AND state = 'stored'", pid, version)
+
     def unstored(self, archive: str) -> list[ArchivedVersion]:
         return self._entries("archive = ? AND state != 'stored' ORDER BY due, rowid", archive)
 
