@@ -90,7 +90,7 @@ def test_every_problem_names_its_cell_and_nothing_is_deposited(steward):
         ("G3", "unknown licence"),
         ("B4", "'title' is missing"),
         ("H4", "ambiguous: it may be 2020-03-04 or 2020-04-03"),
-        ("C5", "'authorName' is missing"),
+        ("I5", "| divides this text into 2 values, but 'authorName' has 1"),
         ("C6", "'author' is missing"),
         ("D6", "is not an e-mail address"),
         ("A7", "row 2 has the folder 'a' too"),
@@ -190,7 +190,7 @@ def test_the_citation_block_is_known_without_a_token(steward, site):
         real = dry_run.fields()
 
     def shape(field):
-        return field.title, field.multiple, field.type.replace("BOX", "").replace("NONE", "TEXT"), field.required
+        return field.title, field.multiple, field.type.replace("NONE", "TEXT"), field.required
 
     for name, field in citation_fields().items():
         assert shape(field) == shape(real[name])

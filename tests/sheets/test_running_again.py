@@ -11,7 +11,10 @@ from pathlib import Path
 
 import pytest
 
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.findings import Report
 from dataverse_ingest.sheets import ledger
+from dataverse_ingest.tables.table import read_grids
 from support.server import eventually
 from support.sheets import Steward, row
 
@@ -84,6 +87,44 @@ def test_updates_makes_one_version_for_each_change(steward, site, server):
     assert site.run() == 0
     assert (server.versions(a), set(server.contents(a))) == (["1.0", "2.0", "3.0"], {"data.txt"})
     assert (server.fields(b)["title"], server.fields(b)["subtitle"]) == ("Gauge b", "Alone")
+
+
+def test_corrections_go_in_the_copy_with_dois_and_no_other_sheet_undoes_them(steward, site, server):
+    closed = [{"folder": "a", "path": "data.txt", "restrict": "yes"}]
+    rows = [row("a", fileAccessRequest="yes", productionDate=43861, **{"# who": "Ada"}), row("b")]
+    assert steward.load(*rows, files=closed, name="master.xlsx") == ["new", "new"]
+    site.run()
+    a, b = steward.pids()
+    copy = steward.home / "master-with-dois.xlsx"
+    assert not copy.exists() and steward.answer()["copy"] == steward.answer()["copy"] == str(copy)
+    datasets, files = read_grids(copy, Report())
+    assert [cells[-3:] for cells in datasets.rows] == [
+        ["productionDate", "# who", "updates"],
+        ["2020-01-31", "Ada", a],
+        ["", "", b],
+    ]
+    assert files.rows[1] == ["a", "data.txt", "yes"]
+    steward.sheet = copy
+    assert steward.load() == ["done", "done"]
+
+    assert (
+        steward.load({"updates": a, "subtitle": "Later"}, row("b", updates=b, subtitle="Too"), name="2.csv")
+        == ["update"] * 2
+    )
+    site.run()
+    for name in (copy.name, "master.xlsx", "2.csv"):
+        steward.sheet = steward.home / name
+        assert steward.load() == ["done", "done"]
+    assert (server.fields(a)["subtitle"], server.fields(b)["subtitle"]) == ("Later", "Too")
+    assert steward.load(row("b", updates=b)) == ["update"]  # In the sheet that made the edit, this takes it back.
+
+
+def test_a_ledger_of_a_newer_format_asks_for_an_upgrade(tmp_path):
+    (tmp_path / ledger.HIDDEN).mkdir()
+    (tmp_path / ledger.HIDDEN / "rows.json").write_text('{"entries": {"a": 1}, "format": 2}')
+    with pytest.raises(Failed, match="newer release; upgrade") as failure:
+        ledger.SheetLedger(tmp_path, tmp_path).read()
+    assert failure.value.faults[0].code == "format-too-new"
 
 
 def test_a_rejected_row_comes_again_when_it_is_mended(steward, site, server):

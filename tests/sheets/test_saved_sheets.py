@@ -9,7 +9,7 @@ from dataverse_ingest.common.errors import Rejected, raise_problems
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.sheets.columns import dataset_headings
 from dataverse_ingest.sheets.fields import citation_fields
-from dataverse_ingest.sheets.rows import read_rows
+from dataverse_ingest.sheets.rows import read_sheet
 from dataverse_ingest.tables.cells import values_in
 from dataverse_ingest.tables.grid import EXCEL_EPOCH, MOST_BYTES, MOST_UNPACKED_BYTES
 from dataverse_ingest.tables.headings import TableColumn
@@ -34,7 +34,7 @@ WANTED = {
 
 def read(path):
     report = Report()
-    rows = read_rows(path, None, lambda _: dataset_headings(citation_fields().values(), "none"), report)
+    rows = read_sheet(path, None, lambda _: dataset_headings(citation_fields().values(), "none"), report).rows
     raise_problems(report)
     return [row.dataset() for row in rows]
 

@@ -41,7 +41,7 @@ def dataset_headings(fields: Iterable[FieldType], advice: str) -> Headings:
     headings.learn((child.name, _column(child, field)) for field, child in children)
     headings.learn((field.title, column) for field in fields for column in _main_columns(field))
     headings.learn((f"{field.title} {child.title}", _column(child, field)) for field, child in children)
-    headings.learn((child.title, _column(child, field)) for field, child in children)
+    headings.learn((child.title, _column(child, field)._replace(guessed=child.title)) for field, child in children)
     return headings
 
 

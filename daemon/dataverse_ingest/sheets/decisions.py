@@ -18,6 +18,10 @@ from dataverse_ingest.sheets.outcomes import DepositOutcome, DepositOutcomes
 from dataverse_ingest.sheets.rows import DatasetRow
 
 _NAMESPACE = uuid.UUID("b1f0c6de-3a57-4c1e-8d0b-6f4e2a9c7d35")
+_OVERTAKEN = (
+    "is unchanged, and is left alone though another sheet has updated its dataset since. "
+    f"To send it again, give it '{UPDATES}' and a 'versionNote'"
+)
 _LEFT_NOTHING = ("rejected", "withdrawn")
 
 SENT = ("new", "mended", "update", "again")
@@ -111,6 +115,8 @@ class Decider:
         last = next(each for each in reversed(history) if each is history[0] or self._has_effect(each))
         if last.traits.content == traits.content:
             return self._repeat(row, traits, last)
+        if overtaken := self._overtaken(row, traits, history):
+            return overtaken
         state, pid = self._states[last.deposit].state, self._pid(history)
         if state == "unseen" and match.sure and not last.updates and last.first not in self._reused:
             self._reused.add(last.first)
@@ -142,11 +148,30 @@ class Decider:
         history = self._histories[known] if known else [] if self._pid(matched) else matched
         last = history[-1] if history else None
         if last and same_pid(last.updates or last.pid or "", pid):
-            if last.traits.content == traits.content or not self._has_effect(last):
+            if last.traits.content == traits.content:
+                return self._repeat(row, traits, last)
+            if overtaken := self._overtaken(row, traits, history):
+                return overtaken
+            if not self._has_effect(last):
                 return self._repeat(row, traits, last)
         # With the deposit before it, so that a row can go back to what an earlier version said.
         deposit = self._new_uuid(pid.lower(), traits.content, str(last.deposit) if last else "")
         return Decision(row, traits, "update", deposit, last.first if last else deposit, pid)
+
+    def _overtaken(self, row: DatasetRow, traits: Traits, history: list[SheetEntry]) -> Decision | None:
+        """Leaves an unchanged row alone if another sheet has updated its dataset since, or it would undo that.
+
+        A row that was edited in this sheet and then changed back is meant to undo the edit.
+        """
+        for later, entry in enumerate(filter(self._has_effect, reversed(history))):
+            if entry.traits.content == traits.content:
+                decision = self._repeat(row, traits, entry)
+                decision.note = decision.note or (_OVERTAKEN if later else "")
+                return decision
+            # A row with only `updates` and a few cells is no edit of a whole row, whatever its sheet is called.
+            if entry.came_from(self._sheet) and bool(entry.traits.title) == bool(traits.title):
+                break
+        return None
 
     def _repeat(self, row: DatasetRow, traits: Traits, last: SheetEntry) -> Decision:
         """For a row that is as it was last deposited, or whose last deposit came to nothing."""

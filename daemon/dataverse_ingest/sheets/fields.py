@@ -18,15 +18,15 @@ _FIELDS = (
     "authorIdentifier=Identifier",
     "datasetContact+!=Point of Contact, datasetContactName=Name, datasetContactAffiliation=Affiliation, "
     "datasetContactEmail!=E-mail:EMAIL",
-    "dsDescription+!=Description, dsDescriptionValue!=Text, dsDescriptionDate=Date:DATE",
+    "dsDescription+!=Description, dsDescriptionValue!=Text:TEXTBOX, dsDescriptionDate=Date:DATE",
     "subject+!=Subject",
     "keyword+=Keyword, keywordValue=Term, keywordTermURI=Term URI:URL, keywordVocabulary=Controlled Vocabulary Name, "
     "keywordVocabularyURI=Controlled Vocabulary URL:URL",
     "topicClassification+=Topic Classification, topicClassValue=Term, topicClassVocab=Controlled Vocabulary Name, "
     "topicClassVocabURI=Controlled Vocabulary URL:URL",
-    "publication+=Related Publication, publicationRelationType=Relation Type, publicationCitation=Citation, "
+    "publication+=Related Publication, publicationRelationType=Relation Type, publicationCitation=Citation:TEXTBOX, "
     "publicationIDType=Identifier Type, publicationIDNumber=Identifier, publicationURL=URL:URL",
-    "notesText=Notes",
+    "notesText=Notes:TEXTBOX",
     "language+=Language",
     "producer+=Producer, producerName!=Name, producerAffiliation=Affiliation, producerAbbreviation=Abbreviated Name, "
     "producerURL=URL:URL, producerLogoURL=Logo URL:URL",
@@ -42,15 +42,15 @@ _FIELDS = (
     "timePeriodCovered+=Time Period, timePeriodCoveredStart=Start Date:DATE, timePeriodCoveredEnd=End Date:DATE",
     "dateOfCollection+=Date of Collection, dateOfCollectionStart=Start Date:DATE, dateOfCollectionEnd=End Date:DATE",
     "kindOfData+=Data Type",
-    "series+=Series, seriesName=Name, seriesInformation=Information",
+    "series+=Series, seriesName=Name, seriesInformation=Information:TEXTBOX",
     "software+=Software, softwareName=Name, softwareVersion=Version",
-    "relatedMaterial+=Related Material",
-    "relatedDatasets+=Related Dataset",
+    "relatedMaterial+=Related Material:TEXTBOX",
+    "relatedDatasets+=Related Dataset:TEXTBOX",
     "otherReferences+=Other Reference",
-    "dataSources+=Data Source",
-    "originOfSources=Origin of Historical Sources",
-    "characteristicOfSources=Characteristic of Sources",
-    "accessToSources=Documentation and Access to Sources",
+    "dataSources+=Data Source:TEXTBOX",
+    "originOfSources=Origin of Historical Sources:TEXTBOX",
+    "characteristicOfSources=Characteristic of Sources:TEXTBOX",
+    "accessToSources=Documentation and Access to Sources:TEXTBOX",
 )
 
 

@@ -6,6 +6,7 @@ may not be allowed to read the journal.
 
 import fcntl
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ from dataverse_ingest.spool.sharing import share, umask_of
 
 FORMAT = 1
 HIDDEN = ".sheets"
+BATCH_PREFIX = "sheet-"
+_STAMP = len("-20200131-120000")
 _ENTRIES = "rows.json"
 _NEXT = "next.json"  # The ledger as it will be once the staged batch has been moved.
 _STAGED = "staged"
@@ -52,10 +55,22 @@ class SheetEntry(msgspec.Struct):
     updates: str | None = None
     pid: str | None = None  # Filled in by the first run after the deposit was accepted.
     removed: bool = False  # The row is no longer in that sheet.
+    origin: str = ""  # The full path of the sheet that deposited it. Older entries lack it.
+
+    def came_from(self, sheet: str) -> bool:
+        return self.origin == sheet if self.origin else self.batch[:-_STAMP] == batch_stem(Path(sheet))
 
 
-class _Stored(msgspec.Struct):
+def batch_stem(sheet: Path) -> str:
+    """The name of a sheet's batch, without the time at its end."""
+    return BATCH_PREFIX + re.sub(r"[^\w-]+", "-", sheet.stem)[:40].strip("-")
+
+
+class _Format(msgspec.Struct):
     format: int
+
+
+class _Stored(_Format):
     entries: list[SheetEntry] = []
 
 
@@ -76,14 +91,18 @@ class SheetLedger:
         name = _NEXT if content else _ENTRIES
         if not (content or (self._folder.path / name).exists()):
             return []
+        content = content or self._folder.peek(name, _MOST_BYTES) or b""
         try:
-            stored = msgspec.json.decode(content or self._folder.peek(name, _MOST_BYTES) or b"", type=_Stored)
+            # The number comes first, since a newer format may have any shape.
+            if msgspec.json.decode(content, type=_Format).format > FORMAT:
+                advice = "upgrade dataverse-ingest, and leave the file as it is"
+                raise Failed(
+                    f"{self._folder.path / name} was written by a newer release; {advice}", code="format-too-new"
+                )
+            return msgspec.json.decode(content, type=_Stored).entries
         except msgspec.DecodeError:
             advice = "restore it from a backup: without it, a changed row may become a second dataset"
             raise Failed(f"{self._folder.path / name} is damaged; {advice}") from None
-        if stored.format > FORMAT:
-            raise Failed(f"{self._folder.path / name} was written by a newer release; install that")
-        return stored.entries
 
     def read_nearby(self) -> Iterator[SheetEntry]:
         """Without settings or a running daemon a batch looks like an inbox, so another batch may have a ledger."""

@@ -18,10 +18,12 @@ from dataverse_ingest.compose import Contents, KnownArea, OptionalServer, gather
 from dataverse_ingest.sheets.checking import check_row, traits_of
 from dataverse_ingest.sheets.columns import dataset_headings
 from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
+from dataverse_ingest.sheets.doi_copy import write_doi_copy
+from dataverse_ingest.sheets.doubts import check_row_reading, short_cells
 from dataverse_ingest.sheets.fields import fields_of
-from dataverse_ingest.sheets.ledger import SheetEntry, SheetLedger, Traits
-from dataverse_ingest.sheets.outcomes import BATCH_PREFIX, ENTRY_KEY, DepositOutcomes
-from dataverse_ingest.sheets.rows import DatasetRow, read_rows
+from dataverse_ingest.sheets.ledger import SheetEntry, SheetLedger, Traits, batch_stem
+from dataverse_ingest.sheets.outcomes import ENTRY_KEY, DepositOutcomes
+from dataverse_ingest.sheets.rows import DatasetRow, DatasetSheet, read_sheet
 from dataverse_ingest.sheets.summary import Summary
 from dataverse_ingest.tables.file_columns import FOLDER
 from dataverse_ingest.tables.headings import Headings
@@ -44,15 +46,18 @@ def load_sheet(
     """
     with closing(OptionalServer(known, insist, why_unknown)) as server:
         load = _Load(sheet, inbox, known, server, progress)
-        load.read(files)
+        table = load.read(files)
         entries = load.ledger.read()
         load.decide(entries)
-        if preview or (load.entries == entries and not load.due):
-            return load.summary(None, preview)
-        with load.ledger.locked():
-            if (now := load.ledger.read()) != entries:  # Another run came first.
-                load.decide(now)
-            return load.summary(load.deposit(), preview)
+        if preview:
+            return load.summary(preview=True)
+        batch = None
+        if load.due or load.entries != entries:
+            with load.ledger.locked():
+                if (now := load.ledger.read()) != entries:  # Another run came first.
+                    load.decide(now)
+                batch = load.deposit()
+        return load.summary(batch, load.copy_with_dois(table))
 
 
 class _Load:
@@ -72,9 +77,10 @@ class _Load:
     def due(self) -> list[Decision]:
         return [each for each in self.decisions if each.status in SENT]
 
-    def read(self, files: Path | None) -> None:
+    def read(self, files: Path | None) -> DatasetSheet:
         sources = (self.sheet, *filter(None, [files]))
-        for row in read_rows(self.sheet, files, self._headings, self.report):
+        table = read_sheet(self.sheet, files, self._headings, self.report)
+        for row in table.rows:
             if row.path and self.ledger.top.is_relative_to(row.path.resolve()):
                 message = "holds the inbox; name a folder that holds only data"
                 self.report.problem("folder-invalid", row.line.place_of(FOLDER), message)
@@ -98,6 +104,7 @@ class _Load:
                     message = f"says the same as row {first.line.number}; keep one"
                     self.report.problem("entry-repeated", row.line.place, message)
                 on_progress(1)
+        return table
 
     def decide(self, entries: list[SheetEntry]) -> None:
         """Raises Rejected with the problems of all rows."""
@@ -116,10 +123,10 @@ class _Load:
         for each in self.decisions:
             if each.row.folder_fault and each.status not in ("done", "waiting"):
                 each.row.report_folder(self.sheet.parent, self.report)
-            if each.row.line.hidden and each.status in SENT:
-                message = "is hidden or filtered out; show it, or delete it"
-                self.report.problem("row-hidden", each.row.line.place, message)
+            if each.status in SENT:
+                check_row_reading(each.row.line, self.report)
         faulty = {problem.file for problem in self.report.problems}
+        faulty.update(place.file for each in self.due for place in short_cells(each.row.line))
         with self.progress("Checking", len(due := self.due)) as on_progress:
             for each in due:
                 if not each.row.folder_fault:
@@ -127,6 +134,7 @@ class _Load:
                     self.report.problems += [problem for problem in found.problems if problem.file not in faulty]
                     self.report.warnings += found.warnings
                 on_progress(1)
+        self.report.problems += (each for each in self.report.warnings if each.severity == "question")
         self.report.problems.sort(key=_reading_order)
         raise_problems(self.report)
 
@@ -142,7 +150,9 @@ class _Load:
         self.ledger.staging.path.mkdir()
         with self.progress("Copying ", size + len(due)) as on_progress:
             for each in due:
-                entry = SheetEntry(each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates)
+                entry = SheetEntry(
+                    each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates, origin=sheet
+                )
                 properties = {"sheet.row": str(each.row.line.number), ENTRY_KEY: msgspec.json.encode(entry).decode()}
                 contents = self.contents[each.row]
                 parts = dataclasses.replace(contents.parts, id=str(each.deposit), properties=properties)
@@ -155,10 +165,23 @@ class _Load:
         self.ledger.deliver(self.entries, batch)
         return batch.path
 
-    def summary(self, batch: Path | None, preview: bool) -> Summary:
+    def copy_with_dois(self, table: DatasetSheet) -> Path | None:
+        """None if the sheet has all the DOIs that are known."""
+        new = (each for each in self.decisions if each.status == "done" and not each.row.updates)
+        pids = {each.row.line.number: each.pid for each in new if each.pid}
+        # In a row's own folder, the copy would count as a file of the dataset.
+        if not pids or any(row.folder == "." for row in table.rows):
+            return None
+        try:
+            return write_doi_copy(table, pids)
+        except (OSError, Rejected) as error:
+            self.report.warn("disk", "", f"the copy with DOIs was not written ({error}); --dry-run lists them")
+            return None
+
+    def summary(self, batch: Path | None = None, copy: Path | None = None, *, preview: bool = False) -> Summary:
         sizes = {row: (len(each.payload), each.size) for row, each in self.contents.items()}
         outbox = self.area.outbox if self.area else None
-        return Summary(self.decisions, sizes, self.report.warnings, batch, outbox, preview)
+        return Summary(self.decisions, sizes, self.report.warnings, batch, outbox, preview, copy)
 
     def _headings(self, types: set[str]) -> Headings:
         fields, advice = fields_of(self.server, types), "the collection has no such field"
@@ -168,9 +191,9 @@ class _Load:
 
     def _batch(self) -> Folder:
         """A batch name is never reused, since it tells two copies of one deposit apart."""
-        stem, taken = re.sub(r"[^\w-]+", "-", self.sheet.stem)[:40].strip("-"), {each.batch for each in self.entries}
+        stem, taken = batch_stem(self.sheet), {each.batch for each in self.entries}
         moment = datetime.datetime.now(datetime.UTC)
-        while (name := f"{BATCH_PREFIX}{stem}-{moment:%Y%m%d-%H%M%S}") in taken or (self.inbox / name).exists():
+        while (name := f"{stem}-{moment:%Y%m%d-%H%M%S}") in taken or (self.inbox / name).exists():
             moment += datetime.timedelta(seconds=1)
         return Folder(self.inbox, name)
 

@@ -15,11 +15,10 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.sheets.ledger import SheetEntry
+from dataverse_ingest.sheets.ledger import BATCH_PREFIX, SheetEntry
 from dataverse_ingest.spool.inbox import Scan, scan
 from dataverse_ingest.spool.outbox import Delivered, Outbox
 
-BATCH_PREFIX = "sheet-"
 ENTRY_KEY = "sheet.entry"  # Each deposit has its own entry of the ledger in deposit.properties.
 
 

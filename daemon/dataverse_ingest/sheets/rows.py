@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.findings import Finding, Place, Report
@@ -84,9 +84,16 @@ class DatasetRow:
         return None
 
 
-def read_rows(
+class DatasetSheet(NamedTuple):
+    path: Path
+    rows: list[DatasetRow]
+    table: HeadedTable
+    own_file_tables: list[HeadedTable]  # Its worksheets about files.
+
+
+def read_sheet(
     sheet: Path, files: Path | None, headings_for: Callable[[set[str]], Headings], report: Report
-) -> list[DatasetRow]:
+) -> DatasetSheet:
     """Raises Rejected if there is no table to read. What is wrong with single cells goes to the report.
 
     `headings_for` is given the dataset types that the rows name, since a type may have fields of its own.
@@ -104,14 +111,14 @@ def read_rows(
         raise refusal(sheet, "has no rows below its header; fill in one for each dataset")
     _check_overlaps(rows, report)
     of_files = [grid for grid in of_files if any(map(any, grid.rows))]
-    tables = [only_table(sheet, [grid], _FILE_HEADINGS, "folder, path, restrict") for grid in of_files]
+    tables = own = [only_table(sheet, [grid], _FILE_HEADINGS, "folder, path, restrict") for grid in of_files]
     if files:
         given = _table_of_files(files, report)
         tables = [given] if files.samefile(sheet) else [*tables, given]
     if not any(each.height for each in tables):
         _check_forgotten_table(sheet, rows, report)
     _attach_files([line for each in tables for line in each.lines(report)], rows, report)
-    return rows
+    return DatasetSheet(sheet, rows, table, own)
 
 
 def _table_of_files(path: Path, report: Report) -> HeadedTable:

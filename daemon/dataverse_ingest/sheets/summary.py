@@ -11,6 +11,7 @@ from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import volume
+from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
 from dataverse_ingest.sheets.rows import DatasetRow
 from dataverse_ingest.tables.file_columns import closes
@@ -32,11 +33,13 @@ class Summary:
     batch: Path | None
     outbox: Path | None
     preview: bool
+    copy: Path | None  # Of the sheet, with the DOIs.
 
     def answer(self) -> Answer:
         held = [each for each in self.decisions if each.status in HELD]
         data = {
             "batch": str(self.batch) if self.batch else None,
+            "copy": str(self.copy) if self.copy else None,
             "rows": [self._as_json(each) for each in self.decisions],
             "problems": [
                 problem_as_json(Finding(each.note, each.row.line.place.file, code="row-needs-decision"))
@@ -82,7 +85,9 @@ class Summary:
         else:
             yield f"Deposited {amount} as {self.batch}"
             outbox = f"the outbox {self.outbox}" if self.outbox else "the outbox"
-            yield f"Each moves to {outbox} when it is done. With --dry-run, this command then lists their DOIs."
+            yield f"Each moves to {outbox} when it is done. Run this again then, for a copy of the sheet with the DOIs."
+        if self.copy:
+            yield f"{self.copy} has the DOIs in its column '{UPDATES}'. Make corrections there, and give it to --sheet."
 
     def _plan(self, decision: Decision) -> str:
         if decision.status not in SENT:

@@ -16,6 +16,7 @@ class TableColumn(NamedTuple):
     terms: tuple[str, ...] = ()
     required: bool = False  # Of a child: in each value of its compound.
     aliases: tuple[str, ...] = ()
+    guessed: str = ""  # The heading, if that names a part without its field, as "Version" does.
 
 
 class Headings:

@@ -67,7 +67,7 @@ class HeadedTable:
     def lines(self, report: Report) -> Iterator[TableRow]:
         """Raises Rejected if a heading is wrong, since every row would then seem to lack that value."""
         grid, header = self.grid, [tidy(each) for each in self.grid.rows[self.header]]
-        columns = self._columns(header)
+        columns = self.columns()
         for number, row in enumerate(grid.rows[self.header + 1 :], self.header + 1):
             filled = [at for at, cell in enumerate(row) if cell.strip()]
             for stray in [at for at in filled if at >= len(header) or not header[at]][:1]:
@@ -79,16 +79,17 @@ class HeadedTable:
                 cells = {each.name: self._cell(number, at, each, report) for at, each in columns.items()}
                 yield TableRow(number + 1, grid.place(number), cells, number in grid.hidden_rows)
 
-    def _columns(self, header: list[str]) -> dict[int, TableColumn]:
+    def columns(self) -> dict[int, TableColumn]:
+        """By position, without those that are left out. Raises Rejected if a heading is wrong."""
         columns: dict[int, TableColumn] = {}
         report = Report()
-        for at, heading in enumerate(header):
+        for at, heading in enumerate(map(tidy, self.grid.rows[self.header])):
             if not heading or heading.startswith("#"):
                 continue
             try:
                 column = self.headings.column(heading)
             except ValueError as error:
-                report.problem("cell-unreadable", self.grid.place(self.header, at), str(error))
+                report.problem("column-unknown", self.grid.place(self.header, at), str(error))
                 continue
             if first := [column_name(other) for other, each in columns.items() if each.name == column.name]:
                 message = f"{quoted(heading)} is '{column.name}', as column {first[0]} is; keep one"
@@ -97,7 +98,7 @@ class HeadedTable:
                     self.grid.place(self.header, at),
                     message + ", and part values by |" * column.multiple,
                 )
-            columns[at] = column
+            columns[at] = column._replace(guessed=heading) if column.guessed else column
         raise_problems(report)
         return columns
 
@@ -114,7 +115,7 @@ class HeadedTable:
         try:
             return Cell(column, values_in(cell, column, self.grid.epoch) if cell else [], place)
         except ValueError as error:
-            report.problem("column-unknown", place, str(error))
+            report.problem("cell-unreadable", place, str(error))
             return Cell(column, [tidy(cell)], place)  # So that it is not called missing too.
 
 
