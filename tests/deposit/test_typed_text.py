@@ -140,3 +140,17 @@ def test_garbled_title_is_one_problem_and_nothing_is_published(site):
 def test_settings_are_read_as_yaml_reads_them(tmp_path):
     (tmp_path / "config.yml").write_text("state_dir: &unused state #2 of them\nhttp: Null\n")
     assert load_settings(tmp_path / "config.yml").state_dir == tmp_path / "state"
+
+
+@pytest.mark.parametrize(
+    ("typed", "severity"),
+    [
+        *((each, "problem") for each in (r"data\tidy", r"See data\tidy for it", r"out\train")),
+        *((each, "question") for each in (r"data\t1", r"data\nitrogen", r"in a\tidy\trials")),
+    ],
+)
+def test_backslash_inside_a_word_is_never_published_as_a_tab_in_silence(typed, severity):
+    parse_yaml("dataset.yml", f'title: "{typed}"'.encode(), report := Report())
+    [finding] = report.problems + report.warnings
+    assert (finding.code, finding.severity) == ("yaml-changes-text", severity)
+    assert title_of(f"title: '{typed}'") == typed

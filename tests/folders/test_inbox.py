@@ -39,7 +39,7 @@ def test_folder_is_reported_on_mended_and_published_only_after_submit(site, box,
     raw = (folder / "INGEST-REPORT.txt").read_bytes()
     assert raw.startswith(b"\xef\xbb\xbf") and raw.count(b"\n") == raw.count(b"\r\n")
 
-    write(folder, {"deep/.DS_Store": "", "INGEST-REPORT.txt": "saved from Notepad"})
+    write(folder, {"deep/.DS_Store": "", "INGEST-REPORT.txt": report(folder)})  # Saved from Notepad.
     driver.spin(0.1)
     assert (len(driver.events("folder.checked")), writes(box)) == (3, [])
 

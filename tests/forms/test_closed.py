@@ -211,7 +211,7 @@ def test_no_byte_once_closed_is_open_unless_a_bag_said_so(tmp_path):
     [
         ("restricted.yml", CLOSE),
         ("metadata/access.json", json.dumps({"files": [{"label": "talks.txt", "restricted": True}]})),
-        ("files.csv", '\ufeffPath;Restrict\r\nopen.txt;no\r\n"talks.txt";TRUE\r\n'),
+        ("list.csv", '\ufeffPath;Restrict\r\nopen.txt;no\r\n"talks.txt";TRUE\r\n'),
         ("metadata/edit-files.yml", {"editFiles": {"addRestrictedFiles": ["talks.txt"]}}),
     ],
 )

@@ -14,7 +14,10 @@ from forms.verdicts import LATER, assert_says, check, last_files, offline, probl
 from support.deposits import first_bag, metadata, write_deposit
 
 UUID = "0a1b2c3d-0000-4000-8000-000000000001"
-OURS = ["submit", "SUBMIT.TXT", "INGEST-REPORT.txt", ".dataverse-ingest/receipt.json"]
+OURS = ["submit", "SUBMIT.TXT", ".dataverse-ingest/receipt.json"]
+REPORT = {
+    "INGEST-REPORT.txt": "READY\n\nWritten by dataverse-ingest on 2026-01-31 09:30:00 UTC. This file is not published."
+}
 LEFTOVERS = [".git/config", ".git/HEAD", "d/~$a.docx"]
 
 
@@ -36,7 +39,7 @@ def read(folder):
 def test_payload_is_all_but_instructions_our_files_and_leftovers(tmp_path):
     theirs = ["a.txt", "data/a.txt", "receipt.json", "deposit.properties", "d/submit", "d/INGEST-REPORT.txt"]
     theirs += ["bag-info.txt", "d/dataset.yml", "config.yml", "init.yml", "files.json", "metadata/files.xml"]
-    files = {path: f"about: {path}" for path in (*theirs, *OURS, *LEFTOVERS)}
+    files = {path: f"about: {path}" for path in (*theirs, *OURS, *LEFTOVERS)} | REPORT
     files |= {"Files.yml.txt": [{"path": "data/a.txt", "restrict": True}], "edit.yml": "# nothing yet"}
     theirs.append("file.txt")
     files["file.txt"] = "Note: the survey: restricted to the north"
@@ -60,7 +63,7 @@ def test_digest_stands_for_content_and_metadata_alone(tmp_path):
         return read(plain(tmp_path, {"a.txt": "a", **files}, name)).bags[0].digest
 
     resaved = "# Checked\r\n" + yaml.safe_dump(metadata(), sort_keys=False).replace("\n", "\r\n")
-    same = [{}, dict.fromkeys([*OURS, *LEFTOVERS], "x"), {"dataset.yml": resaved}]
+    same = [{}, dict.fromkeys([*OURS, *LEFTOVERS], "x") | REPORT, {"dataset.yml": resaved}]
     other = [{"a.txt": "b"}, {"b.txt": ""}, {"dataset.yml": metadata("Other")}]
     other += [{"files.yml": [{"path": "a.txt", "restrict": wish}]} for wish in (True, False)]
     digests = [digest(str(number), files) for number, files in enumerate(same + other)]
@@ -70,7 +73,7 @@ def test_digest_stands_for_content_and_metadata_alone(tmp_path):
 def test_only_the_depositors_content_counts_as_a_change(tmp_path):
     folder = plain(tmp_path, {"a.txt": "a", "submit": ""})
     deposit = read(folder)
-    write(folder, dict.fromkeys([*OURS, *LEFTOVERS], "x"))
+    write(folder, dict.fromkeys([*OURS, *LEFTOVERS], "x") | REPORT)
     assert not deposit.has_changed()
     write(folder, {"a.txt": "ab"})
     assert deposit.has_changed()

@@ -15,10 +15,12 @@ import pytest
 import yaml
 
 from dataverse_ingest.common.findings import Report
+from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.compose import new
 from dataverse_ingest.compose.documents import InstructionFile, with_keys
 from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.deposit.own_files import write_signed
 from dataverse_ingest.spool.inbox import scan
 from support.deposits import metadata
 from support.server import Stored
@@ -187,9 +189,10 @@ def published(site, folder, **changes):
 def test_instructions_in_the_folder_are_used_and_leftovers_are_not_sent(site, server, folder, deposit):
     (folder / "Files.YML.txt").write_text(RESTRICT, encoding="utf-16")
     (folder / "edit.yml").write_text("crop: [1, 2]")
-    for path in ("~$a.docx", ".git/HEAD", ".git/refs/a", "Icon\r", "submit.txt", "INGEST-REPORT.txt"):
+    for path in ("~$a.docx", ".git/HEAD", ".git/refs/a", "Icon\r", "submit.txt"):
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_text("x")
+    write_signed(Folder(folder), ["READY"])
     (folder / ".#readme.txt").symlink_to("someone@somewhere")
     pid = published(site, folder, fileAccessRequest=True)
     assert server.contents(pid) == FILES | {"edit.yml": b"crop: [1, 2]"}

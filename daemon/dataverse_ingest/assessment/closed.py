@@ -1,16 +1,23 @@
 """Stops a bag that would open, without saying so, what is restricted or embargoed. Nothing here talks to the server."""
 
 import datetime
+import hashlib
+import itertools
 import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from msgspec import structs
+
 from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.questions import ask_about_open_files, how_to_answer
 from dataverse_ingest.common.findings import Place, Report
+from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.dataverse.records import RemoteFile, Version
+from dataverse_ingest.deposit.archives import TooMuchToRead, is_archive, packed_files
 from dataverse_ingest.deposit.model import MirrorFolder
 from dataverse_ingest.deposit.patterns import folders_above
 from dataverse_ingest.plan.file_table import WantedFile
@@ -45,10 +52,12 @@ class ClosedBytes:
         self._closed: dict[_Content, _Closed] = {}
         self._seen: set[int] = set()  # The hashes of all contents, which take less memory than those.
         self._algorithms: set[str] = set()
+        self._sizes: set[int | None] = set()  # Of the closed contents. That of a converted table is not known.
 
     def copy(self) -> "ClosedBytes":
         other = ClosedBytes()
         other._closed, other._seen, other._algorithms = self._closed.copy(), self._seen.copy(), self._algorithms.copy()
+        other._sizes = self._sizes.copy()
         return other
 
     def learn(self, version: Version) -> None:
@@ -59,14 +68,15 @@ class ClosedBytes:
             self._algorithms.add(file.algorithm)
         for file in sorted(filter(_closed_until, files), key=lambda file: _closed_until(file) or _FOR_GOOD):
             self._closed[file.algorithm, file.checksum] = _Closed(file.path, _closed_until(file) or _FOR_GOOD)
+            self._sizes.add(None if file.converted_path else file.size)
         for file in files:
             if file.size <= _ALIKE_BY_CHANCE and not _closed_until(file):
                 self._closed.pop((file.algorithm, file.checksum), None)
 
     def may_have_seen(self, checked: Checked) -> bool:
         """Whether a file that would be open by default may have the bytes of one in these versions."""
-        algorithm, files = checked.rules.algorithm, (file for each in checked.versions for file in _unstated(each))
-        if self._algorithms - {algorithm}:
+        algorithm, files = checked.rules.algorithm, [file for each in checked.versions for file in _unstated(each)]
+        if self._algorithms - {algorithm} or any(is_archive(file.path) for file in files):
             return True
         return any(hash((algorithm, file.content.checksum(algorithm))) in self._seen for file in files)
 
@@ -76,6 +86,22 @@ class ClosedBytes:
                 closed = self._closed.get((algorithm, file.content.checksum(algorithm)))
                 if closed and _opens_before(file, closed.until):
                     yield _Opening(file, f"has the same bytes as {closed}")
+
+    def packed_in(self, archive: WantedFile) -> Iterator[_Opening]:
+        """Only the members that have the size of a closed content are unpacked. Raises TooMuchToRead."""
+        algorithms = {algorithm for algorithm, _ in self._closed}
+        most_chunks = None if None in self._sizes else max(filter(None, self._sizes), default=0) // MIB + 2
+        for member in packed_files(archive.path, archive.content) if algorithms else ():
+            if member.size is not None and not (member.size > _ALIKE_BY_CHANCE and self._sizes & {member.size, None}):
+                continue
+            hashes = [hashlib.new(name, usedforsecurity=False) for name in algorithms]
+            for chunk in itertools.islice(member.chunks, most_chunks):
+                for each in hashes:
+                    each.update(chunk)
+            for closed in (self._closed.get((each.name, each.hexdigest())) for each in hashes):
+                if closed and _opens_before(archive, closed.until):
+                    yield _Opening(archive, f"holds {quoted(member.path)}, which has the same bytes as {closed}")
+                    return
 
 
 def needs_history(checked: Checked) -> bool:
@@ -91,16 +117,19 @@ def earlier_numbers(versions: list[Version], current: Version) -> list[str]:
 
 def check_closed(checked: Checked, history: ClosedBytes | None = None) -> None:
     """`history` has learnt the versions before the dataset's present one."""
+    # After a file that could not be read, what seems to be unsaid may well be said.
+    versions = list(itertools.takewhile(lambda each: not each.instructions.unreadable, checked.versions))
+    for planned in versions:
+        ask_about_open_files(planned, checked.report)
     if checked.rules.files.forgiving or not needs_history(checked):
         return
     history = history or ClosedBytes()
-    for planned in checked.versions:
-        if planned.instructions.unreadable:  # It may well say what seems to be unsaid.
-            return
+    for planned in versions:
         history.learn(planned.before)
         if not (files := _unstated(planned)):
             continue
         openings = [*history.opened_by(files), *_copies(planned, files, checked.rules.algorithm)]
+        openings += _packed(planned, files, history, checked)
         if any(isinstance(edit, MirrorFolder) for edit in planned.instructions.file_edits):
             additions = [file for file in files if not file.origin]
             openings += [*_successors(planned, additions), *_in_closed_folders(planned, additions)]
@@ -126,17 +155,35 @@ def _opens_before(file: WantedFile, day: datetime.date) -> bool:
 def _copies(planned: Planned, files: list[WantedFile], algorithm: str) -> Iterator[_Opening]:
     """Files with the bytes of another that this very version closes."""
     sizes = {file.content.size for file in files if file.content.size > _ALIKE_BY_CHANCE}
-    closed = []
-    for file in planned.wanted.files.values():
-        stored = file.origin if file.closed and not file.payload else None
-        if file.closed and file.payload and file.payload.size in sizes:
-            stored = RemoteFile(0, "", file.payload.size, algorithm, file.payload.checksum(algorithm))
-        if stored and stored.size in sizes:
-            content = stored.size, stored.algorithm, stored.checksum
-            closed.append(RemoteFile(0, file.path, *content, file.restricted, embargo=file.embargo))
+    closed = [file for file in _closed_by(planned, algorithm) if file.size in sizes]
     own, matching = ClosedBytes(), {file.size for file in closed}
     own.learn(Version(files=closed))
     return own.opened_by([file for file in files if file.content.size in matching])
+
+
+def _closed_by(planned: Planned, algorithm: str) -> Iterator[RemoteFile]:
+    """The closed files of the version, as the server will have them."""
+    for file in planned.wanted.files.values():
+        stored = file.origin if file.closed else None
+        if file.closed and file.payload:
+            stored = RemoteFile(0, "", file.payload.size, algorithm, file.payload.checksum(algorithm))
+        if stored:
+            yield structs.replace(stored, path=file.path, restricted=file.restricted, embargo=file.embargo)
+
+
+def _packed(planned: Planned, files: list[WantedFile], history: ClosedBytes, checked: Checked) -> Iterator[_Opening]:
+    """Archives that hold the bytes of a file which this version or an earlier one closes."""
+    if not (archives := [file for file in files if is_archive(file.path)]):
+        return
+    closed = history.copy()
+    closed.learn(Version(files=list(_closed_by(planned, checked.rules.algorithm))))
+    for file in archives:
+        try:
+            yield from closed.packed_in(file)
+        except TooMuchToRead:
+            cause = "is too large or oddly packed to be searched for the dataset's closed files, and would be open"
+            message = f"{cause}; {how_to_answer(file.old_path or file.path)}"
+            checked.report.ask("archive-not-searched", file.content.location, message)
 
 
 def _successors(planned: Planned, additions: list[WantedFile]) -> Iterator[_Opening]:

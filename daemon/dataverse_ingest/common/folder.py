@@ -49,6 +49,8 @@ class Listing:
     report: Report = field(default_factory=Report)
     last_change: float = 0.0
     whole: bool = True  # False if a limit cut it short.
+    folder: "Folder | None" = None
+    own: set[str] | None = None  # Kept here by deposit/own_files.py, so that it does not change after it was read.
 
 
 class Folder:
@@ -124,7 +126,7 @@ class Folder:
 
     def listing(self) -> Listing:
         """Every plain file and folder. Anything else is a problem in the listing's report."""
-        listing = Listing()
+        listing = Listing(folder=self)
         try:
             with self.descriptor() as top:
                 self._list(top, "", listing)

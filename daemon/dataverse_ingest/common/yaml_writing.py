@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from dataverse_ingest.common.escapes import meant_backslash
+from dataverse_ingest.common.escapes import doubtful_backslash, meant_backslash
 
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _SHORT = {"\n": r"\n", "\r": r"\r", "\t": r"\t", '"': r"\""}
@@ -30,12 +30,23 @@ def dump_yaml(document: Any, *, sort_keys: bool = False) -> bytes:
     return re.sub(rf"{marker}(\d+)", lambda found: _quoted(texts[int(found[1])]), dumped).encode()
 
 
+def flow_yaml(value: Any) -> str:
+    """Lists, mappings and texts on one line, for a hint that is to be pasted."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {flow_yaml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(flow_yaml, value))}]"
+    text = value or ""
+    return "'" + text.replace("'", "''") + "'" if text.isprintable() else _quoted(text)
+
+
 def _quoted(text: str) -> str:
     def escaped(short: dict[str, str]) -> str:
         return '"' + "".join(short.get(each) or _character(each) for each in text) + '"'
 
     readable = escaped(_SHORT)
-    return escaped({}) if meant_backslash(readable, in_json=False) else readable
+    in_doubt = meant_backslash(readable, in_json=False) or doubtful_backslash(readable, in_json=False)
+    return escaped({}) if in_doubt else readable
 
 
 def _character(character: str) -> str:

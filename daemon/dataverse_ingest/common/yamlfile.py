@@ -19,6 +19,7 @@ from dataverse_ingest.common.yaml_limits import Loader, past_limit
 from dataverse_ingest.common.yamlslips import (
     NO_BREAK_ADVICE,
     PLACEHOLDER,
+    escape_doubt,
     escape_slip,
     scalar_slip,
     syntax_advice,
@@ -174,10 +175,11 @@ def _known_key(typed: str, known: tuple[str, ...]) -> tuple[str | None, bool]:
     return (same, False) if same else (nearest(typed, known), True)
 
 
-def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True) -> Node | None:
+def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True, gaps: bool = False) -> Node | None:
     """The file's one document; None, and a problem in the report, if it cannot be read or is not filled in.
 
-    With `slips`, text that YAML would change against its writer's likely wish is a problem too.
+    With `slips`, text that YAML would change against its writer's likely wish is a problem too. With `gaps`, a template
+    that is partly filled in is returned with its problems, so that the rest can be checked in the same round.
     """
     text = report.decode(file, content)
     if text is None:
@@ -185,14 +187,14 @@ def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True)
     text, problems = text.lstrip("\ufeff"), len(report.problems)
     try:
         try:
-            return _Builder(file, text, report, slips).document()
+            return _Builder(file, text, report, slips).document(gaps)
         except yaml.MarkedYAMLError as error:
             if "Unicode character escape" not in str(error.problem):
                 raise
             del report.problems[problems:]
             # JSON writes an emoji as two escapes, which YAML does not take.
             text = _SURROGATE_PAIR.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)
-            return _Builder(file, text, report, slips).document()
+            return _Builder(file, text, report, slips).document(gaps)
     except _Refused as error:
         report.problem("yaml-invalid", *error.args)
     except yaml.MarkedYAMLError as error:
@@ -220,7 +222,7 @@ class _Builder:
         self.unused_anchors: dict[str, Place] = {}
         self.unfilled = False
 
-    def document(self) -> Node | None:
+    def document(self, gaps: bool) -> Node | None:
         if excess := past_limit(self.text):
             raise _Refused(Place(self.file, excess.line), excess.message)
         root = Node(None, Place(self.file, 1), self.report)
@@ -234,7 +236,7 @@ class _Builder:
         for name, place in self.unused_anchors.items():
             message = f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it"
             self.report.problem("yaml-changes-text", place, message)
-        return None if self.unfilled else root
+        return None if self.unfilled and not gaps else root
 
     def node(self, event: Any, key: str) -> Node:
         """`key` is the nearest one above the value."""
@@ -268,6 +270,7 @@ class _Builder:
             place = Place(self.file, line + self.text.count("\n", start, self.text.find(PLACEHOLDER, start, end)))
             advice = f"replace {PLACEHOLDER} with its value, or remove what you do not need"
             self.report.problem("not-filled-in", place, f"{quoted(key)} is not filled in; {advice}")
+            node.value, node.report = "N/A", Report()  # Dataverse takes this for any type, and nothing more is said.
         elif event.style == '"' and (slip := escape_slip(self.text[start:end], in_json=self.in_json)):
             # Kept as typed, so that the character which YAML made is not a second problem.
             node.value = self.text[start + 1 : end - 1]
@@ -276,6 +279,8 @@ class _Builder:
             if event.style in ("'", '"'):  # After a quote that was left open, nothing is what it seems.
                 raise _Refused(node.place, slip)
             node.problem("yaml-changes-text", slip)
+        elif event.style == '"' and (doubt := escape_doubt(self.text[start:end], in_json=self.in_json)):
+            self.report.ask("yaml-changes-text", node.place, doubt)
         if event.anchor and not event.style:
             self.unused_anchors[event.anchor] = node.place
 

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.escapes import meant_backslash
+from dataverse_ingest.common.escapes import doubtful_backslash, meant_backslash
 from dataverse_ingest.common.text import bare, lines, quoted
 
 PLACEHOLDER = "<fill in>"  # What the template has in place of a value.
@@ -45,6 +45,15 @@ def escape_slip(typed: str, *, in_json: bool) -> str | None:
             f"between double quotes, YAML turns the backslash of {quoted(word)} into another character; "
             f"{_BACKSLASH_ADVICE}"
         )
+    return None
+
+
+def escape_doubt(typed: str, *, in_json: bool) -> str | None:
+    """Like `escape_slip`, for a backslash that a program may have written on purpose."""
+    if "\\" in typed and (word := doubtful_backslash(typed, in_json=in_json)):
+        kind, code = ("tab", r"\u0009") if word[1] == "t" else ("line break", r"\u000A")
+        cause = f"between double quotes, YAML reads the start of {quoted(word[:40])} as a {kind}"
+        return f"{cause}; {_BACKSLASH_ADVICE}, or write {code} if a {kind} is meant"
     return None
 
 

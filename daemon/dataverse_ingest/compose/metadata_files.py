@@ -11,7 +11,6 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.compose.documents import InstructionFile
-from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.sources import source_names
 from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.formats.reader import read_source
@@ -28,7 +27,6 @@ def dataset_document(paths: Sequence[Path], folder: Path | None) -> InstructionF
         root = read_source(document.name, document.content, report)
         name = f"sources/{number}/{_plain_name(path)}"
         if isinstance(root, Node):
-            read_metadata(root)
             ours.append(document)
             attached |= {f"sources/{number}/{relative}": each for relative, each in _beside(path, root, folder).items()}
         elif inside := _path_in(folder, path):

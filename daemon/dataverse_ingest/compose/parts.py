@@ -19,6 +19,7 @@ from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.file_list import has_list_name, is_file_list
 from dataverse_ingest.deposit.leftovers import leftover_in
 from dataverse_ingest.deposit.metadata import read_metadata
 from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
@@ -67,6 +68,9 @@ class Contents:
     def as_given(self, problem: Finding) -> Finding:
         """Names a file of the bag as the depositor knows it."""
         inside = problem.file.removeprefix(f"{BAG}/")
+        table, _, cell = inside.partition(", ")
+        if cell and table in self.instructions:
+            return problem.replace(file=printable(f"{self.instructions[table].name}, {cell}"))
         if document := self.instructions.get(inside):
             message = f"{problem.message} ({document.advice})" if document.advice else problem.message
             line = None if document.generated else problem.line
@@ -112,15 +116,21 @@ def gather(parts: Parts, unpacked: Path | None = None, types: Mapping[str, Field
     """
     report, contents = Report(), Contents(parts, Folder(unpacked or parts.folder or Path()))
     documents = contents.instructions
-    documents |= {name: each for name, each in ((DATASET, parts.dataset), (FILES, parts.files)) if each}
+    listed = _list_name(parts.files, report)
+    documents |= {name: each for name, each in ((DATASET, parts.dataset), (listed, parts.files)) if each}
     documents |= parts.dataset.attached if parts.dataset else {}
-    contents.updates = bool(parts.updates) or any(_names_a_dataset(documents[n]) for n in documents.keys() - {FILES})
+    contents.updates = bool(parts.updates) or any(_names_a_dataset(documents[n]) for n in documents.keys() - {listed})
     if parts.folder:
         _list_payload(contents, report)
         _take_instructions(contents, report)
     for name in documents.keys() & {DATASET, FILES, EDIT}:
-        if (root := parse_yaml(documents[name].name, documents[name].content, report)) and name == DATASET:
+        # Only what keeps a file from being read is reported here. The check of the deposit names all the rest at once.
+        found = Report()
+        root = parse_yaml(documents[name].name, documents[name].content, found, gaps=name == DATASET)
+        if root and name == DATASET:
             contents.updates |= bool(read_metadata(root).updates)
+        if not root or parts.changes or parts.mirror:
+            report.add(*found.problems, *found.warnings)
     if parts.mirror and not (contents.updates and parts.folder) and not report.problems:
         report.problem(
             "key-missing", "--mirror", "needs a folder and the dataset that it stands for; name that with --updates"
@@ -135,6 +145,16 @@ def gather(parts: Parts, unpacked: Path | None = None, types: Mapping[str, Field
         documents[EDIT] = with_keys(documents.get(EDIT), {"fields": fields}, OPTION)
     contents.warnings = list(dict.fromkeys(report.warnings))
     return contents
+
+
+def _list_name(files: InstructionFile | None, report: Report) -> str:
+    """What the given list of files is called in the bag."""
+    if not files or not has_list_name(name := f"files{os.path.splitext(files.name)[1].lower()}"):
+        return FILES
+    if not is_file_list(Generated(name, files.content), None):
+        advice = "give it the column path, and any of description, categories, restrict and embargo"
+        report.problem("heading-missing", files.name, f"is not a table of files; {advice}")
+    return name
 
 
 def _names_a_dataset(document: InstructionFile) -> bool:
@@ -171,6 +191,8 @@ def _take_instructions(contents: Contents, report: Report) -> None:
     given, documents = set(contents.instructions), contents.instructions
     for path in [path for path in contents.payload if "/" not in path]:
         kind, stamp = instruction_name(path), contents.payload[path]
+        if has_list_name(path):
+            _take_file_list(Payload(contents.source, path, stamp, path), contents, report)
         explicit_key = explicit.FILES.get(path.lower().partition(".y")[0])
         if not (kind or explicit_key) or stamp.size > limits.INSTRUCTION_BYTES:
             continue
@@ -200,6 +222,18 @@ def _take_instructions(contents: Contents, report: Report) -> None:
                 found.name,
                 f"would be passed over for {documents[name].name}; make one file of the two",
             )
+
+
+def _take_file_list(file: Payload, contents: Contents, report: Report) -> None:
+    shown = contents.shown(file.name)
+    if not is_file_list(file, contents.payload.keys() - {file.name}):
+        return
+    del contents.payload[file.name]
+    found = InstructionFile(shown, b"".join(file.chunks(0, min(file.size, limits.INSTRUCTION_BYTES))))
+    if contents.instructions.setdefault(file.name, found).content != found.content:
+        other = contents.instructions[file.name].name
+        report.problem("instructions-repeated", shown, f"would be passed over for {other}; make one file of the two")
+    report.warn("file-left-out", shown, "is used as the deposit's list of files, and is not one of the dataset's files")
 
 
 def _is_instruction_file(kind: str, path: str, found: InstructionFile, contents: Contents) -> bool:

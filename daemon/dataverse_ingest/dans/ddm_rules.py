@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from dataverse_ingest.common.identifiers import has_iso7064_check
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans.document import Element, XmlDocument, attribute, local_name, tag, text, xsi_type
 from dataverse_ingest.dans.tables import AAT, ABR, Lookup
@@ -72,10 +73,7 @@ def _is_dai(typed: str) -> bool:
 def _is_iso7064(prefix: str) -> Callable[[str], bool]:
     def check(typed: str) -> bool:
         digits = re.sub(r"[\s-]", "", re.sub(f"^(?:{prefix})", "", typed)).upper()
-        if not re.fullmatch("[0-9]{15}[0-9X]", digits):
-            return False
-        total = sum(int(digit) * 2 ** (15 - place) for place, digit in enumerate(digits[:-1]))
-        return digits[-1] == "0123456789X"[(1 - total) % 11]
+        return bool(re.fullmatch("[0-9]{15}[0-9X]", digits)) and has_iso7064_check(digits)
 
     return check
 

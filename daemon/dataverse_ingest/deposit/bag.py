@@ -40,6 +40,11 @@ def is_clutter(path: str) -> bool:
     return bool(_CLUTTER.search(path))
 
 
+def is_bagit_file(path: str) -> bool:
+    """Whether it is a manifest or another file that a program makes anew with the bag."""
+    return bool(_NOT_CONTENT.fullmatch(path))
+
+
 def _count_lines(content: bytes) -> int:
     """Without decoding. In UTF-16 and UTF-32, a line end has a zero byte beside it."""
     ends = (b"\n\0", b"\r\0", b"\0\n", b"\0\r") if 0 in content[:8] else (b"\n", b"\r")
@@ -122,7 +127,7 @@ class Bag:
             if path.startswith("data/"):
                 if path[5:] in self.payload:
                     digest.update(f"{path}\0{file.checksum(algorithm)}\0".encode())
-            elif not (_NOT_CONTENT.fullmatch(path) or is_clutter(path) or path in self.reported):
+            elif not (is_bagit_file(path) or is_clutter(path) or path in self.reported):
                 digest.update(f"{path}\0{file.checksum('sha256')}\0".encode())
         return digest.hexdigest()
 

@@ -11,13 +11,12 @@ from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.deposit.bag import Bag, is_clutter
+from dataverse_ingest.deposit.file_list import has_list_name
+from dataverse_ingest.deposit.own_files import is_submit, own_files, records_name, submits
 from dataverse_ingest.deposit.plain import (
-    RECORDS,
-    REPORT,
     PlainFolder,
     content_stamps,
     is_dataset_file,
-    is_submit,
     listing_problems,
 )
 from dataverse_ingest.deposit.properties import OUR_KEYS, PROPERTIES, Properties
@@ -82,7 +81,7 @@ class Deposit:
             return (
                 content_stamps(now) != content_stamps(self.listing)
                 or len(listing_problems(now).problems) != len(listing_problems(self.listing).problems)
-                or any(map(is_submit, now.files)) != any(map(is_submit, self.listing.files))
+                or bool(submits(now)) != bool(submits(self.listing))
             )
         return (
             _depositors_files(now) != _depositors_files(self.listing)
@@ -108,7 +107,7 @@ def read_plain_folder(
     folder: Folder, listing: Listing, algorithms: Collection[str] = (), given: Mapping[str, bytes] = {}
 ) -> Deposit:
     """`given` are instruction files, by name, that stand in for the folder's own."""
-    report, records = listing_problems(listing), Properties(folder.peek(f"{RECORDS}/{PROPERTIES}") or b"")
+    report, records = listing_problems(listing), Properties(folder.peek(f"{records_name(folder)}/{PROPERTIES}") or b"")
     records.text, records.readable = "", True  # A hidden file must not steer the deposit.
     records.pairs = [pair for pair in records.pairs if pair[0] in OUR_KEYS]
     if not listing.whole:
@@ -175,7 +174,8 @@ def read_deposit(
                     "instructions-misplaced", path, "lies beside the bag, where it does not count; move it into the bag"
                 )
             else:
-                report.warn("file-not-used", path, "lies outside the bag, and is not used")
+                tell = report.ask if has_list_name(path) else report.warn
+                tell("file-not-used", path, "lies outside the bag, and is not used; move it into the bag, or remove it")
     if not by_bag and not listing.refused:
         report.problem(
             "deposit-layout", "", "the deposit holds no bag; add a BagIt bag as a folder inside it", half_copied=True
@@ -203,6 +203,5 @@ def last_change(listing: Listing) -> float:
 
 
 def _depositors_files(listing: Listing) -> dict[str, Stamp]:
-    return {
-        path: stamp for path, stamp in listing.files.items() if path not in (PROPERTIES, RECEIPT, REPORT, TEMPORARY)
-    }
+    ours = {PROPERTIES, RECEIPT, TEMPORARY, *(path for path in own_files(listing) if not is_submit(path))}
+    return {path: stamp for path, stamp in listing.files.items() if path not in ours}

@@ -2,8 +2,9 @@
 
 import re
 
-from dataverse_ingest.common.text import bare
-from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.common.text import bare, nearest, quoted
+from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
+from dataverse_ingest.deposit.field_words import field_called
 from dataverse_ingest.deposit.model import StatedMetadata, TypedField
 
 # A dataset has these or a licence.
@@ -28,14 +29,15 @@ _EXPORTED = (
 _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
 _VERSION = ("fields", "metadataBlocks", "datasetType", *TERMS, *_EXPORTED)
 _WRAPPERS = ("datasetVersion", "latestVersion")
+_TOP = ("from", "updates", "mirror", "publish", "previewLink", *_WRAPPERS, *_VERSION)
 # With all of these, `fields` describes the whole dataset.
 REQUIRED_FIELDS = {"title", "author", "datasetcontact", "dsdescription", "subject"}
 _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
 
 
 def read_metadata(root: Node) -> StatedMetadata:
-    root = _without_envelope(root)
-    keys = root.keys("from", "updates", "mirror", "publish", "previewLink", *_WRAPPERS, *_VERSION)
+    root = _with_fields_indented(_without_envelope(root))
+    keys = root.keys(*_TOP)
     for typed, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
             node.problem(
@@ -120,6 +122,28 @@ def _without_envelope(root: Node) -> Node:
         return answers[0] if answers else Node(None, root.place, root.report)
     added = {key: node for key, node in top.items() if key not in ("status", "totalCount", "data")}
     return Node(answers[0].value | added, root.place, root.report)
+
+
+def _with_fields_indented(root: Node) -> Node:
+    """Fields that stand at the top are one problem, and are then checked as if they stood under `fields`."""
+    top = root.value if isinstance(root.value, dict) else {}
+    keys = {bare(key): key for key in top}
+    if keys.keys() & {"metadatablocks", *map(bare, _WRAPPERS)} or len(top) > MOST_STRAYS:
+        return root
+    known = set(map(bare, _TOP))
+    if not any(field_called(key) for key in top if bare(key) not in known):
+        return root
+    others = {key: node for key, node in top.items() if not field_called(key) and nearest(key, _TOP, SURE)}
+    loose = {key: node for key, node in top.items() if key not in others}
+    under = others.pop(keys.get("fields", ""), None)
+    if under and not isinstance(under.value, dict | None):
+        return root
+    advice = "move each below 'fields:'" if under else "write the line 'fields:', move each below it,"
+    message = f"{', '.join(map(quoted, loose))} must stand under 'fields'; {advice} and indent it by two spaces"
+    first = next(iter(loose.values()))
+    root.report.problem("key-misplaced", first.key_place, message)
+    fields = Node(loose | (under.mapping() if under else {}), first.key_place, root.report)
+    return Node(others | {"fields": fields}, root.place, root.report)
 
 
 def _is_exported(entry: Node, *, in_export: bool) -> bool:

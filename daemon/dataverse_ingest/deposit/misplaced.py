@@ -4,8 +4,9 @@ import posixpath
 import re
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.bag import Bag, is_bagit_file
 from dataverse_ingest.deposit.exported_files import sends_in
+from dataverse_ingest.deposit.lookalikes import lookalikes
 from dataverse_ingest.deposit.model import Describe, DescribeAll, FileEdit
 from dataverse_ingest.deposit.patterns import PathIndex
 from dataverse_ingest.deposit.recognise import instruction_name, is_instruction, lists_as_closed, would_close
@@ -20,7 +21,9 @@ def check_misplaced(bag: Bag, edits: list[FileEdit], unread: list[str], *, updat
     """`unread` are the paths in the bag that were not read as instructions, and have no problem yet."""
     suspects = [path for path in unread if instruction_name(posixpath.basename(path)) in ("files", "dataset")]
     others = [path for path in unread if path not in suspects and _MAY_BE_A_LIST.fullmatch(path)]
-    undecided = _undecided(edits) if suspects or others else set()
+    tag_files = [path for path in unread if not (path.startswith("data/") or is_bagit_file(path))]
+    undecided = _undecided(edits) if suspects or others or tag_files else set()
+    problems = len(bag.report.problems)
     for path in others:
         is_small = bag.files[path].size <= limits.SMALL_FILE_BYTES
         if undecided and is_small and lists_as_closed(path, bag.files[path].read(), undecided):
@@ -41,6 +44,10 @@ def check_misplaced(bag: Bag, edits: list[FileEdit], unread: list[str], *, updat
         )
         if about_others or (undecided - own and would_close(content, undecided - own)):
             _report(bag, path)
+    if undecided and len(bag.report.problems) == problems:
+        for path in lookalikes(((path, bag.files[path]) for path in tag_files), undecided):
+            message = "seems to say which files are closed, but is not read; say it in files.yml, and remove this file"
+            bag.report.ask("instructions-not-understood", bag.where(path), message)
 
 
 def _report(bag: Bag, path: str) -> None:

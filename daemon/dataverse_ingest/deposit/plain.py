@@ -12,16 +12,17 @@ from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing, Stamp
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.file_list import has_list_name, is_file_list
 from dataverse_ingest.deposit.leftovers import is_leftover, leftover_in
+from dataverse_ingest.deposit.own_files import RECORDS as RECORDS
+from dataverse_ingest.deposit.own_files import REPORT as REPORT
+from dataverse_ingest.deposit.own_files import is_record, own_files
+from dataverse_ingest.deposit.own_files import is_submit as is_submit
 from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
 from dataverse_ingest.deposit.pruned import refuse_pruned
 from dataverse_ingest.deposit.recognise import instruction_name, is_instruction
 from dataverse_ingest.deposit.tags import nfc
 
-REPORT = "INGEST-REPORT.txt"
-RECORDS = ".dataverse-ingest"  # The hidden folder for our deposit.properties and receipt.json.
-
-_SUBMIT = re.compile(r"submit(\.txt)*", re.IGNORECASE)  # An editor that hides extensions adds its own.
 _COPY = r"( \(?\d+\)?| (- )?copy)"  # What a file manager adds to a name that is taken.
 _NEARLY_SUBMIT = re.compile(rf"submit({_COPY}(\.txt)?|(\.txt)?\.(rtf|docx?|odt))", re.IGNORECASE)
 _COPIED_REPORT = re.compile(rf"INGEST-REPORT{_COPY}+\.txt", re.IGNORECASE)
@@ -37,26 +38,23 @@ def is_dataset_file(name: str) -> bool:
 
 def is_instructions(path: str) -> bool:
     """Whether it has the name of an instruction file."""
-    return _kind(path) is not None
-
-
-def is_submit(path: str) -> bool:
-    return bool(_SUBMIT.fullmatch(path))
+    return _kind(path) is not None or has_list_name(path)
 
 
 def content_stamps(listing: Listing) -> dict[str, Stamp]:
     """The instruction files and the payload. A change in anything else is no change of the deposit."""
     # A subfolder may have been a deposit itself, if only until the dataset.yml above it had been copied.
     reports = {path.removesuffix(RECORDS) + REPORT for path in listing.folders if path.endswith(f"/{RECORDS}")}
+    ours = own_files(listing) | reports
     return {
         path: stamp
         for path, stamp in listing.files.items()
-        if not (_is_ours(path) or path in reports or is_leftover(path))
+        if not (path in ours or is_record(path) or is_leftover(path))
     }
 
 
 def content_folders(listing: Listing) -> list[str]:
-    return sorted(path for path in listing.folders if not (_is_ours(path) or is_leftover(path)))
+    return sorted(path for path in listing.folders if not (is_record(f"{path}/") or is_leftover(path)))
 
 
 def listing_problems(listing: Listing) -> Report:
@@ -90,16 +88,19 @@ class PlainFolder(Bag):
         """`given` are instruction files that stand in for those of their kind in the folder."""
         refused = [path if _kind(path) else f"data/{path}" for path in listing.refused]
         super().__init__(folder, "", {}, report, refused)
-        leftovers = filter(
-            None, (leftover_in(path) for path in (*listing.files, *listing.refused) if not _is_ours(path))
-        )
+        leftovers = filter(None, (leftover_in(p) for p in (*listing.files, *listing.refused) if not is_record(p)))
         self.left_out = sorted({f"{path}/" if path in listing.folders else path for path in leftovers})
         for path in filter(is_submit, sorted(listing.folders)):
             report.warn("submit-misnamed", path, "is a folder, and only a file of this name has the deposit sent")
+        for path in sorted(listing.files):
+            if is_record(path) and not path.endswith((".json", ".properties", TEMPORARY)):
+                report.warn(
+                    "file-left-out", path, "lies in our hidden folder, and is not sent; move it out to publish it"
+                )
         self._add_payload(content_stamps(listing).items())
         for path in [path for path in self.payload if "/" not in path and self._is_instruction(path)]:
             file = self.payload.pop(path)
-            if _kind(path) not in map(_kind, given):
+            if has_list_name(path) or _kind(path) not in map(_kind, given):
                 self.files[path] = Payload(folder, file.location, file.stamp, path)
         self.files |= {name: Generated(name, content) for name, content in given.items()}
         self.files |= {file.name: file for file in self.payload.values()}
@@ -113,12 +114,20 @@ class PlainFolder(Bag):
             if path.lower().endswith(_UNFINISHED):
                 message = "is an unfinished copy; copy the file again, or remove this"
                 self.report.problem("unfinished-copy", file.location, message, half_copied=True)
+            elif is_submit(path):
+                advice = f"to submit, make an empty file named {'submit.txt' if path.lower() == 'submit' else 'submit'}"
+                self.report.warn(
+                    "submit-misnamed", file.location, f"is not empty, so it is published as data; {advice}"
+                )
             elif _NEARLY_SUBMIT.fullmatch(path):
                 self.report.warn(
                     "submit-misnamed",
                     file.location,
                     "is published as data; if it is meant to submit, rename it to submit",
                 )
+            elif path.lower() == REPORT.lower():
+                message = "is not a report as we wrote it, so it is published as data; delete it if that is not meant"
+                self.report.warn("report-copied", file.location, message)
             elif _COPIED_REPORT.fullmatch(path):
                 self.report.warn(
                     "report-copied",
@@ -151,6 +160,8 @@ class PlainFolder(Bag):
         A files.yml is never data: with a slip or two it looks like any other, and its files would be published open.
         """
         kind, file = _kind(name), self.payload[name]
+        if has_list_name(name):
+            return is_file_list(file, self.payload.keys() - {name})
         if kind not in (None, "edit", "init") or (kind and file.size > limits.INSTRUCTION_BYTES):
             return True
         # Prose in a file.txt can look like broken YAML, so that is only searched for a misplaced list.
@@ -171,6 +182,9 @@ def folder_digest(bag: Bag, paths: Iterable[str]) -> str:
     """A hash of the payload and of what the instruction files say, however an editor has saved them."""
     parts = {}
     for path in paths:
+        if has_list_name(path):  # Earlier releases took it for data, and the folder must keep its digest.
+            parts[f"data/{path}"] = bag.files[path].checksum("sha256")
+            continue
         content = None if path.startswith("data/") else bag.read(path, limits.INSTRUCTION_BYTES)
         root = parse_yaml(path, content, Report()) if content is not None else None
         parts[_kind(path) or path] = root.plain() if root else bag.files[path].checksum("sha256")
@@ -182,5 +196,6 @@ def _kind(name: str) -> str | None:
     return found[1].lower() if found else None
 
 
-def _is_ours(path: str) -> bool:
-    return RECORDS in path.split("/") or path == TEMPORARY or path.lower() == REPORT.lower() or is_submit(path)
+def _is_ours(link: str) -> bool:
+    """A link with one of our names is neither followed nor replaced, and stops nothing."""
+    return is_record(f"{link}/") or link.lower() == REPORT.lower() or is_submit(link)

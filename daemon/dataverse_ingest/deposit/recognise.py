@@ -11,7 +11,7 @@ from dataverse_ingest.deposit.tags import tidy_path
 _KINDS = ("dataset", "files", "edit")
 # Editors add an extension of their own, and file managers number a copy.
 _NAME = re.compile(r"([a-z]{3,9})(?:[ _-]*(?:\(\d+\)|copy)| \d+)? ?((?:[. _](?:ya?ml|yalm|json|txt|rtf))+) ?")
-_CLOSING = re.compile(r"res?t?r?ict|restr|embargo|private|confidential|closed", re.IGNORECASE)
+CLOSING = re.compile(r"res?t?r?ict|restr|embargo|private|confidential|closed", re.IGNORECASE)
 _NO = ("false", "no", "off", "none", "0")
 _YES = ("true", "yes", "on", "1", "x")
 _SAYS_CLOSED = re.compile(r"restrict|embargo", re.IGNORECASE)
@@ -51,7 +51,7 @@ def is_instruction(kind: str, content: bytes, payload: Collection[str]) -> bool:
         return True
     if kind == "files":
         entries = (_by_key(entry).keys() for entry in top.get("files", root).items())
-        return any(keys & _NAMING and (keys & _DESCRIBING or any(map(_CLOSING.match, keys))) for keys in entries) and (
+        return any(keys & _NAMING and (keys & _DESCRIBING or any(map(CLOSING.match, keys))) for keys in entries) and (
             _names_a_file(root, payload) or _has_only_our_keys(top.get("files", root))
         )
     fields = (key for entry in top["fields"].items() for key in _by_key(entry)) if "fields" in top else ()
@@ -102,7 +102,7 @@ def _entries(content: bytes) -> Iterator[dict[str, str]]:
 
 def _closes(root: Node, payload: Collection[str]) -> bool:
     asks = any(
-        _CLOSING.match(key) and str(value.value).lower() not in _NO
+        CLOSING.match(key) and str(value.value).lower() not in _NO
         for node in _walk(root)
         for key, value in _by_key(node).items()
     )
@@ -122,7 +122,7 @@ def _names_a_file(root: Node, payload: Collection[str]) -> bool:
 
 def _has_only_our_keys(listed: Node) -> bool:
     keys = {key for entry in listed.items() for key in _by_key(entry)}
-    return all(_CLOSING.match(key) or nearest(key, _NAMING | _DESCRIBING, cutoff=0.8) for key in keys)
+    return all(CLOSING.match(key) or nearest(key, _NAMING | _DESCRIBING, cutoff=0.8) for key in keys)
 
 
 def _by_key(node: Node) -> dict[str, Node]:

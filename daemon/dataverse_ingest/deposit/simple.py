@@ -3,9 +3,10 @@
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from dataverse_ingest.common.errors import Changed
-from dataverse_ingest.common.findings import Place
+from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yamlfile import Node
@@ -28,9 +29,19 @@ from dataverse_ingest.deposit.tags import tidy_path
 
 
 def read_simple_edits(
-    bag: Bag, version: Instructions, files: Node | None, edit: Node | None, shared: list[Path], *, updates: bool
+    bag: Bag,
+    version: Instructions,
+    files: Node | None,
+    rows: list[Node],
+    edit: Node | None,
+    shared: list[Path],
+    *,
+    updates: bool,
 ) -> None:
-    """Fills in the version's edits. `shared` lists the folders outside the bag that replacements may come from."""
+    """Fills in the version's edits.
+
+    `rows` are those of a files.csv. `shared` lists the folders outside the bag that replacements may come from.
+    """
     keys = edit.keys("fileActions", "fields") if edit else {}
     if "fields" in keys:
         version.field_edits += [FieldEdit("replace", field) for field in read_fields(keys["fields"])]
@@ -49,8 +60,10 @@ def read_simple_edits(
             sends.append(Send(path, payload, Place(payload.location)))
     mirror = _mirror(bag, version.metadata, sends, keys.get("fileActions")) if updates else None
     listed = [*(version.metadata.files if version.metadata else ()), *_entries(files)]
-    described = DescribeAll(_descriptions(bag, listed, replacements, used_for))
-    version.file_edits = [*deletions, *([mirror] if mirror else sends), described]
+    described, tabled = (_descriptions(bag, each, replacements, used_for) for each in (listed, rows))
+    for path, row in tabled.items():
+        described[path] = _with_row(described[path], row, bag.report) if path in described else row
+    version.file_edits = [*deletions, *([mirror] if mirror else sends), DescribeAll(list(described.values()))]
     version.open_by_default = True
 
 
@@ -69,19 +82,35 @@ def _mirror(bag: Bag, stated: StatedMetadata | None, sends: list[Send], actions:
 
 def _descriptions(
     bag: Bag, listed: list[Node], replaced: Collection[str], used_for: Mapping[str, list[str]]
-) -> list[Describe]:
+) -> dict[str, Describe]:
+    """Two entries for one path are joined, if the second only adds to the first."""
     described: dict[str, Describe] = {}
     for entry in filter(None, (read_file_metadata(node, embargoes=True) for node in listed)):
         if bag.was_reported(f"data/{entry.path}"):
             continue
         # A replacement may be described by its path in the bag.
         for path in [entry.path] if entry.path in replaced else used_for.get(f"data/{entry.path}", [entry.path]):
-            if first := described.get(path):
+            first = described.get(path)
+            if first and (not _stated(entry) or _stated(first).keys() & _stated(entry).keys()):
                 file = "" if first.place.file == entry.place.file else f" of {first.place.file}"
-                message = f"{quoted(path)} is described twice (first on line {first.place.line}{file}); keep one"
+                where = f"on line {first.place.line}{file}" if first.place.line else f"in {first.place.file}"
+                message = f"{quoted(path)} is described twice (first {where}); keep one"
                 bag.report.problem("entry-repeated", entry.place, message)
-            described[path] = entry._replace(path=path)
-    return list(described.values())
+            described[path] = entry._replace(path=path, **_stated(first) if first else {})
+    return described
+
+
+def _with_row(entry: Describe, row: Describe, report: Report) -> Describe:
+    """files.yml wins over a table, as it did when tables were not read."""
+    stated = _stated(entry)
+    if any(stated.get(key, value) != value for key, value in _stated(row).items()):
+        message = f"says something else of {quoted(row.path)} than {entry.place.file}, which wins; make the two agree"
+        report.ask("contradiction", row.place, message)
+    return entry._replace(**_stated(row) | stated)
+
+
+def _stated(entry: Describe) -> dict[str, Any]:
+    return {key: value for key, value in entry._asdict().items() if value is not None and key not in ("path", "place")}
 
 
 def _entries(root: Node | None) -> list[Node]:

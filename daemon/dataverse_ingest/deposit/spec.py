@@ -13,6 +13,7 @@ from dataverse_ingest.deposit.bag import Bag, is_clutter
 from dataverse_ingest.deposit.deposit import Deposit, bag_number
 from dataverse_ingest.deposit.edit_files import read_file_edits
 from dataverse_ingest.deposit.exported_files import with_closings
+from dataverse_ingest.deposit.file_list import has_list_name, is_file_list, read_file_list
 from dataverse_ingest.deposit.misplaced import check_misplaced
 from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, Target
 from dataverse_ingest.deposit.plain import PlainFolder
@@ -89,7 +90,7 @@ def _instruction_files(bag: Bag) -> _Files:
     files: _Files = {name: None for name in _NAMES if {f"{name}.yml", f"{name}.yaml"} & bag.reported}
     strays = {}
     for path in bag.files:
-        if path.startswith("data/") or is_clutter(path) or path in bag.reported:
+        if path.startswith("data/") or is_clutter(path) or path in bag.reported or has_list_name(path):
             continue
         if isinstance(bag, PlainFolder) and not _is_read(path):  # Had it been data, it would be in the payload.
             advice = f"move what it says to {instruction_name(path)}.yml"
@@ -109,7 +110,10 @@ def _instruction_files(bag: Bag) -> _Files:
             )
         else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
-            files[name] = root = None if content is None else parse_yaml(bag.where(path), content, bag.report)
+            gaps = name == "dataset"
+            root = files[name] = (
+                None if content is None else parse_yaml(bag.where(path), content, bag.report, gaps=gaps)
+            )
             if root and root.value is None:
                 bag.report.warn("instructions-empty", bag.where(path), "is empty")
     sources = source_names(files.get("dataset"))
@@ -142,10 +146,12 @@ def _read_version(
     stated = version.metadata
     exported = stated.exported_files if stated else []
     mirror = stated.mirror if stated and stated.mirror and stated.mirror.flag() else None
+    tables = _file_lists(bag) if "edit-files" not in files else {}
+    version.unreadable |= None in tables.values()
     if "edit-files" not in files:
-        read_simple_edits(
-            bag, version, files.get("files"), files.get("edit"), area.replacement_folders, updates=updates
-        )
+        rows = [row for table in tables.values() for row in table or ()]
+        listed, edit = files.get("files"), files.get("edit")
+        read_simple_edits(bag, version, listed, rows, edit, area.replacement_folders, updates=updates)
     elif simple := mirror or next(iter(stated.files if stated else ()), None):
         simple.problem(
             "contradiction",
@@ -163,8 +169,8 @@ def _read_version(
             version.all_file_edits = with_closings(read_file_edits(bag, sections["edit-files"], TaskLog()), exported)
     version.file_edits = with_closings(version.file_edits, exported)
     if not version.unreadable:
-        sources = source_names(files.get("dataset"))
-        unread = [path for path in bag.files if ("/" in path or not _is_read(path)) and path not in sources]
+        used = {*source_names(files.get("dataset")), *tables}
+        unread = [path for path in bag.files if ("/" in path or not _is_read(path)) and path not in used]
         check_misplaced(bag, version.file_edits, unread, updates=updates)
     if "edit-permissions" in sections:
         explicit.read_permissions(sections["edit-permissions"], version)
@@ -174,6 +180,15 @@ def _read_version(
         version.finish = explicit.read_finish(sections["update-state"])
     apply_publishing(version, area, states_finish="update-state" in sections)
     return explicit.read_init(sections["init"], version) if "init" in sections else None
+
+
+def _file_lists(bag: Bag) -> dict[str, list[Node] | None]:
+    """The entries of each files.csv or the like, by name. None stands for one that could not be read."""
+    return {
+        path: read_file_list(file, bag.where(path), bag.payload, bag.report)
+        for path, file in bag.files.items()
+        if has_list_name(path) and is_file_list(file, None)
+    }
 
 
 def _is_read(name: str) -> bool:

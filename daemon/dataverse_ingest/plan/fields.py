@@ -17,6 +17,7 @@ from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.metadata import TERMS
 from dataverse_ingest.deposit.model import FieldEdit, TypedField
 from dataverse_ingest.plan.compare import plain
+from dataverse_ingest.plan.hints import blank_line
 
 # Dataverse drops some of these in silence, and the rest break its XML exports.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -110,8 +111,7 @@ class FieldReader:
     def require(self, fields: Mapping[str, Field], place: Place, types: Mapping[str, FieldType] | None = None) -> None:
         for kind in (types or self.types).values():
             if kind.required and kind.name not in fields and kind.name not in self._faulty:
-                children = ", ".join(child.name for child in kind.children.values() if child.required)
-                advice = f"add it, with {children}" if children else "add it"
+                advice = f"add {'beside the other parts' if types else 'under fields'}: {blank_line(kind)}"
                 if empty := self._empty.get(kind.name):
                     advice = "fill it in"
                 self.report.problem(

@@ -1,7 +1,7 @@
 """What a version should be: the dataset as it was, with a bag's instructions applied. Nothing here does I/O."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from msgspec import structs
 
@@ -11,12 +11,14 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.client import Extras
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile, Version
 from dataverse_ingest.dataverse.site import FieldType, Licence
-from dataverse_ingest.deposit.model import Instructions, StatedMetadata
+from dataverse_ingest.deposit.model import Instructions, StatedMetadata, TypedField
 from dataverse_ingest.formats.licences import StatedLicence, bare_licence
 from dataverse_ingest.plan.compare import hides_emails
 from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters
 from dataverse_ingest.plan.file_edits import FileEditor
 from dataverse_ingest.plan.file_table import FileRules, WantedFile
+from dataverse_ingest.plan.hints import mended
+from dataverse_ingest.plan.identifiers import IdentifierCheck
 from dataverse_ingest.plan.imported import fit
 
 _LONGEST_NOTE = 1000
@@ -61,6 +63,7 @@ def wanted(
     files = editor.edit(before.files)
     roles = {(each.assignee, each.role): False for each in instructions.revoke}
     roles |= {(each.assignee, each.role): True for each in instructions.grant}
+    instructions = _reviewed(instructions, before, rules, report)
     stated = instructions.metadata
     extras = Extras(stated.dataset_type, _note(stated.terms.get("versionNote"))) if stated else Extras()
     fields, unlisted = before.metadata.fields, []
@@ -72,6 +75,22 @@ def wanted(
     metadata = _with_terms(fields, before.metadata, terms, rules.licences, report)
     spellings = frozenset(_other_spellings(fields, rules.fields or {}))
     return Wanted(metadata, extras, files, list(editor.to_unpack), roles, unlisted, spellings)
+
+
+def _reviewed(instructions: Instructions, before: Version, rules: Rules, report: Report) -> Instructions:
+    """With the slips in its fields reported and mended, and the schemes of identifiers filled in."""
+    identifiers, stated = IdentifierCheck(before.metadata.fields, rules.fields), instructions.metadata
+
+    def review(fields: list[TypedField]) -> list[TypedField]:
+        return list(map(identifiers.checked, mended(fields, rules.fields, report) if rules.fields else fields))
+
+    edits = [
+        edit if edit.action == "delete" else edit._replace(field=review([edit.field])[0])
+        for edit in instructions.field_edits
+    ]
+    if stated and stated.fields:
+        stated = replace(stated, fields=review(stated.fields))
+    return replace(instructions, metadata=stated, field_edits=edits)
 
 
 def _other_spellings(fields: Mapping[str, Field], types: Mapping[str, FieldType]) -> Iterator[str]:

@@ -13,7 +13,6 @@ from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.tables.cells import tidy, values_in
 from dataverse_ingest.tables.grid import MOST_BYTES, DecimalCell, Grid, column_name, read_csv
 from dataverse_ingest.tables.headings import Headings, TableColumn, plain
-from dataverse_ingest.tables.workbook import read_workbook
 
 _ROWS_ABOVE_HEADER = 30
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
@@ -136,6 +135,8 @@ def read_grids(
     if content.startswith(_OLD_OR_ENCRYPTED):
         raise refusal(path, "is in the old xls format, or has a password; save it as xlsx, without one")
     if content.startswith(b"PK\x03\x04"):
+        from dataverse_ingest.tables.workbook import read_workbook  # Only now: its libraries are large.
+
         return read_workbook(str(path), content, every=every)
     grids = read_csv(str(path), content, report)
     if not grids:
