@@ -17,7 +17,8 @@ from support.deposits import bag, first_bag, metadata, write_deposit, zipped
 TALKS = "what the ferryman said"
 CLOSE = [{"path": "talks.txt", "restrict": True}]
 PRIVATE = """restricted/a|data/Restricted_Data/a|DO NOT PUBLISH/a|do_not_share/a|DoNotPublish/a|don't publish/a
-    |private/a|03_sensitive/a|Not for publication/a|confidential interviews/a|internal use only/a|embargo/a|non-public/a|PII/a
+    |private/a
+    |03_sensitive/a|Not for publication/a|confidential interviews/a|internal use only/a|embargo/a|non-public/a|PII/a
     |vertrouwelijk/a|niet publiceren/a|Nicht veröffentlichen/a|nicht_veroeffentlichen/a|Vertrauliche Daten/a|privé/a
     |ne pas publier/a|données personnelles/a|no publicar/a|não publicar/a|dados restritos/a|non pubblicare/a
     |key CONFIDENTIAL.xlsx|survey_restricted.dta"""
