@@ -6,6 +6,7 @@ import io
 import json
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -16,10 +17,13 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.journal.database import FILE, FORMAT
 from dataverse_ingest.monitoring.overview import overview
+from dataverse_ingest.monitoring.search import start_of
+from folders.plain import drop
 from support.deposits import bag, first_bag, metadata, write_deposit
 
 TESTS = Path(__file__).parents[1]
 ME = getpass.getuser()
+RELEASED_COLUMNS = "id,pid,title,depositor,status,state,version,files,bytes,arrived,ended,area,repository,source,link"
 
 
 def listed(site, *arguments):
@@ -205,3 +209,50 @@ def test_journal_of_format_1_is_listed_beside_its_daemon_and_after_the_upgrade(s
         assert found() == expected
         sql.execute("UPDATE bags SET record = x'00'")
         assert site.run() == 0 and found()[1][0] == expected[1][0]
+
+
+def test_a_department_finds_what_it_deposited_and_what_is_stuck(site):
+    def described(title, name):
+        return metadata(title, {"author": [{"authorName": name, "authorAffiliation": "UiT Tromsø"}]})
+
+    done = site.ingest(first_bag(dataset=described("Children’s sleep", "Hansen, Åse")))
+    broken = site.drop(bag({"a.txt": "a"}, updates=done.pid))
+    next(broken.glob("*/data/a.txt")).write_text("b")
+    site.drop(first_bag({"bad:name": "x"}, dataset=described("Fjords", "Berg, Ola")))
+    site.run()
+    site.drop(first_bag(dataset=described("Ice", "Lund, Liv")))
+    assert sorted(columns(listed(site, "--search", "tromso uit"), "status", "authors", "collection", "updates")) == [
+        ("accepted", "Hansen, Åse", "stock", None),
+        ("rejected", "Berg, Ola", "stock", None),
+        ("rejected", "Hansen, Åse", "stock", done.pid),
+        ("waiting", "Lund, Liv", "stock", None),
+    ]
+    content = site.cli("list", "--csv", "--status", "stuck", "--search", "tromso").stdout_bytes.decode("utf-8-sig")
+    assert content.startswith(f"{RELEASED_COLUMNS},")
+    stuck = {row["id"]: row for row in csv.DictReader(io.StringIO(content))}
+    assert len(stuck) == 2 and "a.txt" in stuck[broken.name]["reason"] and stuck[broken.name]["updates"] == done.pid
+    for typed in ("sleep CHILDREN'S", "childrens  hansen, ase", f"{done.pid}.", f"(https://doi.org/{done.pid[4:]}),"):
+        assert columns(listed(site, "--search", typed, "--status", "accepted"), "pid") == [(done.pid,)], typed
+    assert listed(site, "--search", "sleep fjords") == []
+
+
+def test_a_folder_that_was_removed_is_withdrawn(site):
+    site.area["folders"] = True
+    folder = drop(site, "tried", title="Only tried", submit=None)
+    site.run()
+    assert columns(listed(site, "--status", "unsubmitted"), "status", "waiting_for") == [("waiting", "submit")]
+    assert listed(site, "--status", "queued") == listed(site, "--status", "withdrawn") == []
+    shutil.rmtree(folder)
+    for _ in ("before the daemon has noticed", "after"):
+        assert columns(listed(site, "--status", "withdrawn"), "title") == [("Only tried",)]
+        assert columns(listed(site, "--search", "tried"), "status") == [("withdrawn",)]
+        site.run()
+
+
+@pytest.mark.parametrize(
+    ("typed", "days"),
+    [("7 days", 7), ("2 Weeks ago", 14), ("last week", 7), ("1m", 31), ("1 month", 31), ("90m", 1 / 16), ("1y", 365)],
+)
+def test_since_takes_an_age_as_people_write_it(typed, days):
+    assert time.time() - start_of(typed) == pytest.approx(days * 86400, abs=60)
+    assert start_of("2026") == start_of("2026-01") == start_of("2026-01-01")

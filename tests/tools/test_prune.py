@@ -105,7 +105,7 @@ def test_a_kill_at_any_step_leaves_no_unmarked_gap(site, monkeypatch):
 
         return step
 
-    for last in range(100):
+    for last in range(100):  # noqa: B007
         steps = iter(range(100))
         with monkeypatch.context() as patch:
             for name in ("unlink", "replace", "rmdir"):

@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,6 +51,14 @@ def title_of(metadata: DatasetMetadata) -> str | None:
     return one_line(str(field.values[0])) if field and field.values else None
 
 
+def arrival_of(row: Sequence[Any]) -> Arrival:
+    """From a row of `arrivals`, followed by its label."""
+    each = Arrival(*row)
+    each.path, each.running = os.fsdecode(each.path), bool(each.running)
+    each.folder = each.folder and os.fsdecode(each.folder)
+    return each
+
+
 class Logbook:
     """No outcome depends on it, so its writes are not synced, and most are dropped if the disk is full."""
 
@@ -60,11 +68,7 @@ class Logbook:
     def arrivals(self, condition: str = "1", *values: Any) -> list[Arrival]:
         """`condition` is SQL of our own, with a ? for each value."""
         query = f"SELECT * FROM arrivals LEFT JOIN labels USING (number) WHERE {condition}"
-        arrivals = [Arrival(*row) for row in self.database.rows(query, *values)]
-        for each in arrivals:
-            each.path, each.running = os.fsdecode(each.path), bool(each.running)
-            each.folder = each.folder and os.fsdecode(each.folder)
-        return arrivals
+        return list(map(arrival_of, self.database.rows(query, *values)))
 
     def label(self, number: int) -> Label | None:
         rows = self.database.rows("SELECT title, depositor, source FROM labels WHERE number = ?", number)

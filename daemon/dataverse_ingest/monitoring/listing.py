@@ -1,48 +1,48 @@
 """One row for each deposit and repository, for `list`, `status` and the status page."""
 
-import csv
-import datetime
+import itertools
 import os
-import re
 import time
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple, TextIO
+from typing import Any, NamedTuple
 
-from dataverse_ingest.common.pid import parse_pid
-from dataverse_ingest.common.text import printable, quoted
+from msgspec.structs import replace
+
+from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.units import moment
 from dataverse_ingest.config import Area
+from dataverse_ingest.following.store import OPEN, STATES, followed_by_deposit, later_events
 from dataverse_ingest.journal.backfill import result_of
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import Logbook
+from dataverse_ingest.journal.logbook import DepositResult
 from dataverse_ingest.journal.records import Arrival, JournalEntry
+from dataverse_ingest.monitoring.credits import credits_of
+from dataverse_ingest.monitoring.overview import Overview, waits_for
+from dataverse_ingest.monitoring.search import SearchWord, folded, search_words, start_of
 
-# Those of a row's `status`, then those of its `state`.
-STATUSES = ("waiting", "running", "accepted", "rejected", "failed", "withdrawn", "published", "draft", "review")
-IN_WORDS = {"review": "in review"}
+# What a waiting deposit waits for, by the word that filters for it.
+WAITING = {"queued": "turn", "unsubmitted": "submit", "approval": "approval"}
+LEFT_AS = ("published", "draft", "review")
+STATUSES = ("waiting", *WAITING, "running", "stuck", "accepted", "rejected", "failed", "withdrawn", *LEFT_AS)
+NOW = (*STATES, "open")
+IN_WORDS = {"review": "in review", "unsubmitted": "needs submit", "approval": "needs approval"}
 
-_SECONDS = {"m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
-_ACCENTS = re.compile(r"[\u0300-\u036f]")
-# Where a spreadsheet would begin a formula. In many languages Excel starts a new cell after a semicolon.
-_FORMULA = re.compile(r"^(?=\s*[=+\-@])|(?<=;)(?=[=+\-@])")
-_ZEROS = re.compile(r"\d+\.\d+0|0\d+")  # As numbers, version 1.10 would become 1.1, and depositor 007 would become 7.
-_OF_ARRIVAL = ("title", "depositor", "source", "arrived", "area", "number", "path")
-_RESULTS = """SELECT results.deposit, results.pid, results.title, depositor, results.status, state, version, files,
-    bytes, arrived, results.ended, area, destination, source, results.link, number, path, arrivals.pid
-    FROM results JOIN arrivals USING (number) LEFT JOIN labels USING (number)
-    WHERE results.ended >= ? ORDER BY results.ended DESC"""
+_SYNONYMS = {"processed": "accepted", "inreview": "review", "needssubmit": "unsubmitted", "needsapproval": "approval"}
+_OVERDUE_SECONDS = 3600  # After so long in the queue, a deposit counts as stuck.
+_AT_ONCE = 500
+NO_REASON = "Dataverse gives the reason only in its own mail and notifications"
 
 
 class ListedDeposit(NamedTuple):
+    """The fields up to `arrival` are the columns. Programs rely on their order, so a new one goes last."""
+
     id: str
     pid: str | None
     title: str | None
     depositor: str | None
     status: str
-    state: str | None  # Of an accepted one: published, draft or review.
+    state: str | None  # How an accepted one left its dataset: published, draft or review.
     version: str | None
     files: int | None  # Of that whole version, as are the bytes.
     bytes: int | None
@@ -52,20 +52,42 @@ class ListedDeposit(NamedTuple):
     repository: str
     source: str | None
     link: str | None
-    number: int  # Of its arrival in the logbook.
-    path: str  # From the inbox.
+    collection: str | None
+    authors: str | None
+    affiliations: str | None
     updates: str | None  # The dataset that it was meant for, which a rejected update has no other trace of.
+    reason: str | None
+    waiting_for: str | None
+    now: str | None  # What has become of an accepted one's version since.
+    now_since: float | None
+    draft_since: float | None  # While it is not published.
+    arrival: Arrival
 
     @property
     def status_in_words(self) -> str:
-        return IN_WORDS.get(self.state or "", self.state or self.status)
+        word = self.state or self.present_word
+        return IN_WORDS.get(word, word)
+
+    @property
+    def present_word(self) -> str:
+        """The one word for where it stands now."""
+        return next((name for name, what in WAITING.items() if what == self.waiting_for), self.now or self.status)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether it needs a person, or has been queued for long."""
+        if self.waiting_for:
+            return self.waiting_for != "turn" or self.arrived < time.time() - _OVERDUE_SECONDS
+        turned_away = self.status in ("rejected", "failed") and os.path.lexists(self.arrival.folder or "")
+        return turned_away or self.now == "returned"
 
     def as_json(self) -> dict[str, Any]:
-        times = {"arrived": moment(self.arrived), "ended": self.ended and moment(self.ended)}
-        return dict(zip(COLUMNS, self, strict=False)) | times
+        columns: dict[str, Any] = dict(zip(COLUMNS, self, strict=False))
+        return columns | {key: moment(when) for key in _TIMES if (when := columns[key]) is not None}
 
 
-COLUMNS = ListedDeposit._fields[: ListedDeposit._fields.index("number")]
+COLUMNS = ListedDeposit._fields[:-1]
+_TIMES = ("arrived", "ended", "now_since", "draft_since")
 
 
 @dataclass(frozen=True)
@@ -73,100 +95,152 @@ class Filter:
     since: float = 0
     status: str = ""
     area: str = ""
-    search: str = ""
+    words: Sequence[SearchWord] = ()
+    now: str = ""
 
     @classmethod
-    def of(cls, since: str = "", status: str = "", area: str = "", search: str = "") -> "Filter":
+    def of(cls, since: str = "", status: str = "", area: str = "", search: str = "", now: str = "") -> "Filter":
         """From what someone typed. Raises ValueError, with the fix."""
-        word = re.sub(r"^in[ _-]?", "", status.strip().lower())
-        word = "accepted" if word == "processed" else word  # The name of their folder.
-        if word not in ("", "submitted", *STATUSES):
-            raise ValueError(f"{quoted(status)} is no status; write one of: {', '.join(STATUSES)}")
-        return cls(_start_of(since.strip()) if since.strip() else 0, word, area.strip(), search.strip())
+        start = start_of(since) if since.strip() else 0
+        status = _choice(status, "status", STATUSES, also="submitted")
+        return cls(start, status, area.strip(), search_words(search), _choice(now, "state", NOW))
 
     def admits(self, row: ListedDeposit) -> bool:
+        """By all but the search."""
+        if self.status in WAITING:
+            fits = row.waiting_for == WAITING[self.status]
+        elif self.status == "stuck":
+            fits = row.is_stuck
+        else:
+            fits = self.status in ("", row.status, row.state, None if row.ended else "submitted")
         return (
-            self.status in ("", row.status, row.state, None if row.ended else "submitted")
+            fits
+            and self.now in ("", row.now, "open" if row.now in OPEN else None)
             and self.area in ("", row.area)
             and (row.ended or row.arrived) >= self.since
-            and (row.id.lower().startswith(self._text) or self.finds_by_name(row))
         )
 
-    def finds_by_name(self, row: ListedDeposit) -> bool:
-        """By anything but its id, whose digits would fit many a year or short word."""
-        if self._pid and self._pid in ((row.pid or "").lower(), (row.updates or "").lower()):
-            return True
-        folders = f"{row.path}\n{(row.source or '').rpartition('/')[2]}".lower().replace(row.id, "")
-        return self._text in _folded(f"{row.title or ''}\n{row.depositor or ''}\n{row.pid or ''}\n{folders}")
-
-    @cached_property
-    def _text(self) -> str:
-        return _folded(" ".join(self.search.split()))
-
-    @cached_property
-    def _pid(self) -> str:
-        return (parse_pid(self.search) or "").lower()
+    def finds(self, row: ListedDeposit, *, by_id: bool = True) -> bool:
+        """Each word must fit, in any order. Only the start of an id counts, as its digits would fit many a year."""
+        folders = f"{row.arrival.path}\n{(row.source or '').rpartition('/')[2]}".lower().replace(row.id, "")
+        names = row.title, row.depositor, row.pid, row.updates, row.authors, row.affiliations, row.collection, folders
+        text, pids = folded("\n".join(filter(None, names))), ((row.pid or "").lower(), (row.updates or "").lower())
+        return all(
+            word.text in text or word.pid in pids or (by_id and row.id.lower().startswith(word.text))
+            for word in self.words
+        )
 
 
-def rows(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival], wanted: Filter) -> Iterator[ListedDeposit]:
-    """Those of the queue, and then those that have ended, the latest first."""
-    listed = set()
-    for row in _unfinished(book, areas, queue):
-        if (row.id, row.repository) not in listed:
-            listed.add((row.id, row.repository))
-            if wanted.admits(row):
+def _choice(typed: str, noun: str, choices: Sequence[str], also: str = "") -> str:
+    word = "".join(typed.lower().replace("_", " ").replace("-", " ").split())
+    if (word := _SYNONYMS.get(word, word)) not in ("", also, *choices):
+        raise ValueError(f"{quoted(typed)} is no {noun}; write one of: {', '.join(choices)}")
+    return word
+
+
+class DepositList:
+    """Makes rows of what the journal, the later events and the deposits themselves tell."""
+
+    def __init__(self, book: Overview, areas: Mapping[str, Area]) -> None:
+        self._book, self._areas, self._journal = book, areas, Journal(book.database)
+        self._state_dir = book.database.path.parent
+        self._followed = followed_by_deposit(self._state_dir)
+
+    def rows(self, queue: Sequence[Arrival], wanted: Filter, *, credited: bool = True) -> Iterator[ListedDeposit]:
+        """Those of the queue, and then those that have ended, the latest first.
+
+        Without `credited` it is quicker, and the authors may be missing.
+        """
+        found: Iterator[ListedDeposit] = filter(wanted.admits, self._all(queue, wanted))
+        if wanted.now:
+            found = _latest_of_each_dataset(found)
+        if credited or wanted.words:
+            found = self.credited(found)
+        return filter(wanted.finds, found) if wanted.words else found
+
+    def open_drafts(self) -> list[ListedDeposit]:
+        """One row for each dataset that is a draft, in review or returned. That which has waited longest is first."""
+        return sorted(self.rows([], Filter(now="open"), credited=False), key=lambda row: row.draft_since or 0)
+
+    def of_arrival(self, arrival: Arrival) -> list[ListedDeposit]:
+        """One for each repository. A copy of an accepted deposit has rows too, which `rows` leaves out."""
+        results = self._book.results_of(arrival)
+        return [self._row(arrival, each) for each in results] or [self._row(arrival, self._no_result(arrival, ""))]
+
+    def credited(self, rows: Iterable[ListedDeposit]) -> Iterator[ListedDeposit]:
+        rest = iter(rows)
+        while some := list(itertools.islice(rest, _AT_ONCE)):
+            credits = credits_of(self._journal, self._areas, [row.arrival for row in some])
+            yield from (row._replace(**credit._asdict()) for row, credit in zip(some, credits, strict=True))
+
+    def _all(self, queue: Sequence[Arrival], wanted: Filter) -> Iterator[ListedDeposit]:
+        listed = set()
+        for row in (row for arrival in queue for row in self._unfinished(arrival)):
+            if (row.id, row.repository) not in listed:
+                listed.add((row.id, row.repository))
                 yield row
-    for *values, path, updates in book.database.each_row(_RESULTS, wanted.since):
-        row = ListedDeposit._make((*values, os.fsdecode(path), updates))
-        if (row.id, row.repository) not in listed and wanted.admits(row):
-            yield row
+        if wanted.status in ("waiting", "running", *WAITING):
+            return
+        status = wanted.status if wanted.status in ("accepted", "rejected", "failed", "withdrawn") else None
+        drafts = wanted.now not in ("", "published") or wanted.status in ("draft", "review")
+        ended = (self._row(*each) for each in self._book.with_results(wanted.since, status, only_drafts=drafts))
+        yield from (row for row in ended if (row.id, row.repository) not in listed)
+        if wanted.status == "withdrawn" or wanted.words:  # Most are folders that were only tried out.
+            waiting = {each.deposit for each in queue}
+            for arrival in (each for each in self._book.left_no_result() if each.deposit not in waiting):
+                gone = replace(arrival, status="withdrawn", ended=arrival.ended or arrival.arrived, running=False)
+                yield self._row(replace(gone, note="taken out of the inbox"), self._no_result(gone, ""))
 
-
-def write_csv(found: Iterable[ListedDeposit], stream: TextIO) -> None:
-    """The stream must encode as UTF-8 and leave line ends alone."""
-    stream.write("\ufeff")  # Without this mark, Excel reads the system's code page.
-    table = csv.writer(stream)
-    table.writerow(COLUMNS)
-    table.writerows(map(_cell, row.as_json().values()) for row in found)
-
-
-def _cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    if _ZEROS.fullmatch(value):
-        return f"'{value}"
-    text = value if value.isprintable() else printable(value)
-    return _FORMULA.sub("'", text) if ";" in text or not text[:1].isalnum() else text
-
-
-def _unfinished(book: Logbook, areas: Mapping[str, Area], queue: Sequence[Arrival]) -> Iterator[ListedDeposit]:
-    journal = Journal(book.database)
-    for each in queue:
-        accepted = {result.destination for result in book.results(each.deposit) if result.status == "accepted"}
-        entries = {entry.destination: entry for entry in journal.entries(each.deposit)}
-        for destination in areas[each.area].destinations if each.area in areas else ():
+    def _unfinished(self, arrival: Arrival) -> Iterator[ListedDeposit]:
+        accepted = {each.destination for each in self._book.results(arrival.deposit) if each.status == "accepted"}
+        entries = {entry.destination: entry for entry in self._journal.entries(arrival.deposit)}
+        for destination in self._areas[arrival.area].destinations if arrival.area in self._areas else ():
             if (name := destination.name) in accepted:  # It has been dropped again, which changes nothing.
                 continue
-            entry = entries.get(name) or JournalEntry(each.deposit, name)
-            row = ListedDeposit._make([None] * len(ListedDeposit._fields))._replace(
-                id=each.deposit, pid=entry.pid, status="running" if each.running else "waiting", repository=name
-            )
-            row = row._replace(**{key: getattr(each, key) for key in _OF_ARRIVAL})
+            entry = entries.get(name) or JournalEntry(arrival.deposit, name)
             if entry.status == "accepted":  # It waits for another of its repositories, or for the disk.
-                done = result_of(journal, each, entry)._asdict()
-                row = row._replace(**{key: done[key] for key in done.keys() & COLUMNS if done[key] is not None})
+                result = result_of(self._journal, arrival, entry)
+                yield self._row(arrival, result._replace(title=result.title or arrival.title), entry.collection)
+            else:
+                yield self._row(arrival, self._no_result(arrival, name)._replace(pid=entry.pid), entry.collection)
+
+    def _no_result(self, arrival: Arrival, destination: str) -> DepositResult:
+        area = self._areas.get(arrival.area)
+        status = ("running" if arrival.running else "waiting") if arrival.status == "submitted" else arrival.status
+        known = {"deposit": arrival.deposit, "status": status, "title": arrival.title, "ended": arrival.ended}
+        known["destination"] = destination or (area.repository if area else "")
+        return DepositResult._make(map(known.get, DepositResult._fields))
+
+    def _row(self, arrival: Arrival, result: DepositResult, collection: str | None = None) -> ListedDeposit:
+        area, later = self._areas.get(arrival.area), self._followed.get((result.deposit, result.destination))
+        configured = (
+            each.collection for each in (area.destinations if area else ()) if each.name == result.destination
+        )
+        now = later.state if later and result.state else result.state
+        reason = None if result.status == "accepted" else arrival.note or None
+        if now == "returned":
+            events = later_events(self._state_dir, result.deposit).get(result.destination, [])
+            reason = (events[-1].reason if events else None) or NO_REASON
+        return ListedDeposit(
+            *(result.deposit, result.pid, result.title, arrival.depositor, result.status, result.state),
+            *(result.version, result.files, result.bytes, arrival.arrived, result.ended, arrival.area),
+            *(result.destination, arrival.source, result.link),
+            collection=collection or next(configured, None),
+            authors=None,
+            affiliations=None,
+            updates=None,
+            reason=reason,
+            waiting_for=waits_for(arrival) if result.status == "waiting" else None,
+            now=now,
+            now_since=(later.changed if later else result.ended) if now else None,
+            draft_since=(later.since if later else result.ended) if now in OPEN else None,
+            arrival=arrival,
+        )
+
+
+def _latest_of_each_dataset(rows: Iterable[ListedDeposit]) -> Iterator[ListedDeposit]:
+    seen = set()
+    for row in rows:
+        if (row.repository, row.pid) not in seen:
+            seen.add((row.repository, row.pid))
             yield row
-
-
-def _folded(text: str) -> str:
-    """Without the letter case and accents that people leave out when they search."""
-    return text.lower() if text.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", text)).casefold()
-
-
-def _start_of(typed: str) -> float:
-    if (ago := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+)", typed.lower())) and ago[2] in _SECONDS:
-        return time.time() - float(ago[1]) * _SECONDS[ago[2]]
-    try:
-        return datetime.datetime.fromisoformat(typed).timestamp()
-    except (ValueError, OverflowError):
-        raise ValueError(f"{quoted(typed)} is no date or age; write it like 2026-01-31, 7d or 12h") from None

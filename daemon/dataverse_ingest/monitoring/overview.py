@@ -14,13 +14,24 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, DepositResult, Logbook
+from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, DepositResult, Logbook, arrival_of
 from dataverse_ingest.journal.records import Arrival, JournalEntry
-from dataverse_ingest.spool.outbox import FOLDERS
 
 # A deposit that was put back has several arrivals, and only the last says how things stand.
 _LAST = """NOT EXISTS (SELECT 1 FROM arrivals AS later
     WHERE later.deposit = arrivals.deposit AND later.number > arrivals.number AND later.status != 'withdrawn')"""
+_NEVER_ACCEPTED = (
+    "NOT EXISTS (SELECT 1 FROM arrivals AS other WHERE other.deposit = arrivals.deposit AND +other.status = 'accepted')"
+)
+_NO_OUTCOME = """deposit NOT IN (SELECT deposit FROM results)
+    AND number = (SELECT max(number) FROM arrivals AS other WHERE other.deposit = arrivals.deposit)"""
+_RESULTS = """SELECT results.*, json_extract(CAST(work.record AS TEXT), '$.collection'),
+        arrivals.*, labels.title, depositor, source
+    FROM results JOIN arrivals USING (number) LEFT JOIN labels USING (number)
+    LEFT JOIN work ON work.deposit = results.deposit AND work.destination = results.destination
+    WHERE results.ended >= ?1 AND results.status = coalesce(?2, results.status)
+        AND (NOT ?3 OR state IN ('draft', 'review'))
+    ORDER BY results.ended DESC"""
 _AWAITS_SUBMIT = f"(NOT running AND note LIKE '{AWAITS_SUBMIT}%')"
 
 
@@ -39,25 +50,29 @@ class Overview(Logbook):
             sum(running * (bytes_total - bytes_done)) FROM arrivals WHERE status = 'submitted' GROUP BY 1, 2"""
         return [Depth(*row) for row in self.database.rows(query)]
 
-    def queue(self, most: int = -1, *, submitted: bool | None = None) -> list[Arrival]:
-        """`submitted` leaves out the folders that wait for `submit`, or if it is False, all others."""
-        which = "1" if submitted is None else f"{_AWAITS_SUBMIT} != {submitted:d}"
-        return self.arrivals(f"status = 'submitted' AND {which} ORDER BY running DESC, arrived, path LIMIT ?", most)
-
-    def count_awaiting_submit(self) -> int:
-        return int(
-            self.database.value(f"SELECT count(*) FROM arrivals WHERE status = 'submitted' AND {_AWAITS_SUBMIT}")
-        )
+    def queue(self) -> list[Arrival]:
+        return self.arrivals("status = 'submitted' ORDER BY running DESC, arrived, path")
 
     def knows_area(self, name: str) -> bool:
         return bool(self.database.value("SELECT 1 FROM arrivals WHERE area = ? LIMIT 1", name))
 
     def outcomes(self) -> dict[str, int]:
-        query = "SELECT count(*) FROM arrivals WHERE status = ?"
-        return {
-            status: self.database.value(query if status == "accepted" else f"{query} AND {_LAST}", status)
-            for status in FOLDERS
-        }
+        """Deposits, not arrivals. One that was accepted stays so, also if a changed copy of it is rejected."""
+        query = "SELECT count(DISTINCT deposit) FROM arrivals WHERE status = ?"
+        conditions = {"accepted": "1", "rejected": f"{_LAST} AND {_NEVER_ACCEPTED}", "failed": _LAST}
+        return {status: self.database.value(f"{query} AND {which}", status) for status, which in conditions.items()}
+
+    def with_results(
+        self, since: float, status: str | None, *, only_drafts: bool
+    ) -> Iterator[tuple[Arrival, DepositResult, str | None]]:
+        """Each result with its arrival and its dataset's collection, the latest first."""
+        size = len(DepositResult._fields)
+        for row in self.database.each_row(_RESULTS, since, status, only_drafts):
+            yield arrival_of(row[size + 1 :]), DepositResult(*row[:size]), row[size]
+
+    def left_no_result(self) -> list[Arrival]:
+        """The last arrival of each deposit that has no outcome: it is still in an inbox, or was taken out."""
+        return self.arrivals(f"status IN ('withdrawn', 'submitted') AND {_NO_OUTCOME} ORDER BY ended DESC")
 
     def ended(self, most: int, *statuses: str) -> list[Arrival]:
         """Newest first. With statuses, only the last arrival of each deposit."""
@@ -112,8 +127,11 @@ def one_id(typed: str, known: Iterable[str]) -> str | None:
     return next(iter(fitting), None)
 
 
-def awaits_submit(arrival: Arrival) -> bool:
-    return not arrival.running and arrival.note.startswith(AWAITS_SUBMIT)
+def waits_for(arrival: Arrival) -> str:
+    """What a deposit in an inbox waits for: "submit", "approval" or, if it needs no person, "turn"."""
+    if arrival.note.startswith(AWAITS_SUBMIT) and not arrival.running:
+        return "submit"
+    return "turn"
 
 
 def described(arrival: Arrival) -> dict[str, Any]:
@@ -127,7 +145,8 @@ def described(arrival: Arrival) -> dict[str, Any]:
         "path": arrival.path,
         "state": ("running" if arrival.running else "waiting") if waits else arrival.status,
         "note": arrival.note or ("waiting for its turn" if waits and not arrival.running else ""),
-        "progress": _progress(arrival),
+        "waiting_for": waits_for(arrival) if waits and not arrival.running else None,
+        "progress": progress_of(arrival),
         "arrived": moment(arrival.arrived),
         "ended": moment(arrival.ended) if arrival.ended else None,
         "age_s": max(0, round(time.time() - (arrival.ended or arrival.arrived))),
@@ -137,7 +156,7 @@ def described(arrival: Arrival) -> dict[str, Any]:
     }
 
 
-def _progress(arrival: Arrival) -> dict[str, Any] | None:
+def progress_of(arrival: Arrival) -> dict[str, Any] | None:
     done, total = arrival.bytes_done, arrival.bytes_total
     if not (arrival.running and total):
         return None

@@ -11,7 +11,7 @@ from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import title_of
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.monitoring.overview import Overview, awaits_submit, id_of
+from dataverse_ingest.monitoring.overview import Overview, id_of, waits_for
 from dataverse_ingest.spool import inbox
 from dataverse_ingest.spool.submission import Submission
 
@@ -32,7 +32,7 @@ def in_inboxes(settings: Settings, book: Overview, runs: bool) -> tuple[list[Arr
             with suppress(OSError):  # It has just left.
                 queue.append(known.get((area.name, path)) or _unseen(area.name, path, os.lstat(area.inbox / path)))
     for each in () if runs else queue:
-        if not awaits_submit(each):
+        if waits_for(each) == "turn":
             # After `run --once`, what held it up is what the operator wants to know.
             before = f"; when that stopped: {each.note}" if each.number and each.note else ""
             each.running, each.note = False, f"waiting for the daemon to start{before}"

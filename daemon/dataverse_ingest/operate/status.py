@@ -12,15 +12,16 @@ from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import moment, span
 from dataverse_ingest.config import Settings
 from dataverse_ingest.doctor.folders import is_full
+from dataverse_ingest.following.store import OPEN, later_events
 from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import AWAITS_SUBMIT
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.monitoring.listing import Filter, ListedDeposit, rows
+from dataverse_ingest.monitoring.listing import IN_WORDS, NO_REASON, DepositList, Filter, ListedDeposit
 from dataverse_ingest.monitoring.overview import Overview, described, entries_of, id_of, one_id, overview
 from dataverse_ingest.monitoring.presence import daemon_runs
+from dataverse_ingest.monitoring.reached import last_reached
 from dataverse_ingest.operate.inboxes import in_inboxes, label_all
-from dataverse_ingest.operate.listing import as_table
+from dataverse_ingest.operate.listing import as_table, now_in_words
 
 _AGES = {"<1m": 60, "<1h": 3600, "<1d": 86400, "older": float("inf")}
 _MOST_LINES = 20
@@ -38,6 +39,8 @@ def queue_status(settings: Settings, *, label_every: bool = True) -> Answer:
             problems.insert(0, f"the disk of {settings.state_dir} is full, and nothing is sent until it has room")
         backfill(book, settings.areas, (each.deposit for each in book.ended(-1, "failed") + book.ended(_MOST_ENDED)))
         failed = [each for each in book.ended(-1, "failed") if each.folder and os.path.lexists(each.folder)]
+        deposits = DepositList(book, settings.areas)
+        drafts = list(deposits.credited(deposits.open_drafts()))
         data: dict[str, Any] = {
             "daemon": "running" if runs else "stopped",
             "pauses": _pauses(book) if runs else [],
@@ -52,12 +55,14 @@ def queue_status(settings: Settings, *, label_every: bool = True) -> Answer:
             "failed": list(map(described, failed)),
             "ended": list(map(described, book.ended(_MOST_ENDED))),
             "archives": [],
+            "drafts": [row.as_json() for row in drafts],
+            "last_reached": {name: moment(when) for name, when in last_reached(settings).items()},
         }
     if settings.archives:
         from dataverse_ingest.preserve.ledger import archive_status
 
         data["archives"] = archive_status(settings)
-    return Answer(data, list(_queue_lines(data)))
+    return Answer(data, list(_queue_lines(data, drafts)))
 
 
 def story(settings: Settings, typed: str) -> Answer:
@@ -76,7 +81,15 @@ def story(settings: Settings, typed: str) -> Answer:
         entries = entries_of(Journal(book.database), settings, deposit)
         area = settings.areas.get(data["area"])
         used = {each.repository for each in area.destinations} if area and waiting and runs else set()
+        deposits = DepositList(book, settings.areas)
+        row = next(deposits.credited(deposits.of_arrival(waiting[0] if waiting else stays[-1]))).as_json()
+        data |= {key: row[key] for key in ("collection", "authors", "affiliations", "updates", "now", "draft_since")}
         data |= {
+            "later": [
+                event._asdict() | {"repository": name, "time": moment(event.time)}
+                for name, events in later_events(settings.state_dir, deposit).items()
+                for event in events
+            ],
             "pid": data["pid"] or next((entry.pid for entry in entries if entry.pid), None),
             "daemon": "running" if runs else "stopped",
             "pauses": [each for each in _pauses(book) if each["repository"] in used],
@@ -101,12 +114,13 @@ def _meant(settings: Settings, book: Overview, queue: list[Arrival], typed: str)
     backfill(book, settings.areas)
     label_all(settings, book, queue)
     wanted = Filter.of(search=typed)
-    found = [row for row in rows(book, settings.areas, queue, wanted) if wanted.finds_by_name(row)]
-    if found and wanted.search:
+    found = [row for row in DepositList(book, settings.areas).rows(queue, wanted) if wanted.finds(row, by_id=False)]
+    found = [row for row in found if row.status != "withdrawn" or row.pid] or found
+    if found and wanted.words:
         return found if len({row.id for row in found}) > 1 else found[0].id
     if by_id:
         return by_id
-    advice = "give an id, PID, title or depositor; `list` shows them all"
+    advice = "give an id, PID, title, author or depositor; `list` shows them all"
     raise ambiguity or Failed(f"no deposit {quoted(typed)} is in an inbox or in the journal; {advice}")
 
 
@@ -126,20 +140,23 @@ def _pause_lines(data: dict[str, Any]) -> list[str]:
     return [f"Repository '{p['repository']}' is paused since {p['since']}: {p['cause']}" for p in data["pauses"]]
 
 
-def _queue_lines(data: dict[str, Any]) -> Iterator[str]:
+def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[str]:
     yield "The daemon is running." if data["daemon"] == "running" else "The daemon is not running."
     yield from _pause_lines(data)
+    yield from (f"Repository '{name}' was last reached at {when}." for name, when in data["last_reached"].items())
     yield from (f"Warning: {each}" for each in data["problems"][:_MOST_LINES])
     if (more := len(data["problems"]) - _MOST_LINES) > 0:
         yield f"... and {more:,} more; --json lists them all"
     yield f"Deposits: {', '.join(f'{count:,} {state}' for state, count in data['counts'].items())}."
+    if states := Counter(row.now for row in drafts):
+        yield f"Not yet published: {', '.join(f'{states[each]:,} {IN_WORDS.get(each, each)}' for each in OPEN)}."
     if unfinished := data["queue"] + data["failed"]:
         yield ""
         yield from _by_age(unfinished)
     failed, latest = {each["id"] for each in data["failed"]}, {each["id"]: each for each in reversed(data["ended"])}
     sections = {
-        "In the inboxes": [each for each in data["queue"] if not each["note"].startswith(AWAITS_SUBMIT)],
-        "Waiting for submit": [each for each in data["queue"] if each["note"].startswith(AWAITS_SUBMIT)],
+        "In the inboxes": [each for each in data["queue"] if each["waiting_for"] in (None, "turn")],
+        "Waiting for submit": [each for each in data["queue"] if each["waiting_for"] == "submit"],
         "Failed (mend the cause, then `retry`)": data["failed"],
         "Ended last": [each for each in data["ended"] if each["id"] not in failed and each is latest[each["id"]]],
     }
@@ -151,6 +168,11 @@ def _queue_lines(data: dict[str, Any]) -> Iterator[str]:
                 yield from (line, f"    {_known_as(each)}")
             if len(listed) > _MOST_LINES:
                 yield f"... and {len(listed) - _MOST_LINES:,} more; --json lists them all"
+    if drafts:
+        yield from ("", "Not yet published, the longest wait first:")
+        yield from table([[row.id, row.pid or "", now_in_words(row), row.title or ""] for row in drafts[:_MOST_LINES]])
+        if len(drafts) > _MOST_LINES:
+            yield f"... and {len(drafts) - _MOST_LINES:,} more; `list --now open` lists them all"
     for each in data["archives"]:
         counts = f"{counted(each['stored'], 'package')} stored, {each['waiting']:,} waiting, {each['failed']:,} failed"
         yield from ("", f"Archive '{each['archive']}': {counts}; last poll {each['last_poll'] or 'never'}")
@@ -185,12 +207,13 @@ def _story_lines(data: dict[str, Any]) -> Iterator[str]:
     yield f"Deposit {data['id']}: {data['state']}"
     yield from (f"  {line}" for line in [*data["note"].split("\n"), *_pause_lines(data)] if line)
     facts = {
-        **{key: data[key] for key in ("title", "depositor", "source")},
+        **{key: data[key] for key in ("title", "depositor", "source", "authors", "updates")},
         "progress": data["progress"] and data["progress"]["text"],
-        "area": data["area"],
+        "area": ", collection ".join(filter(None, [data["area"], data["collection"]])),
         "place": data["folder"] or f"{data['path']} in the inbox",
         "arrived": data["arrived"],
         "dataset": "  ".join(filter(None, [data["pid"], data["link"]])),
+        "now": IN_WORDS.get(data["now"], data["now"]),
         "next": data["state"] == "failed" and f"mend the cause, then run: dataverse-ingest retry {data['id']}",
     }
     rows = [[name, value] for name, value in facts.items() if value]
@@ -199,6 +222,15 @@ def _story_lines(data: dict[str, Any]) -> Iterator[str]:
     yield from ("", *table(rows))
     if data["story"]:
         yield from ("", *table([[each["time"], each["event"], _details(each)] for each in data["story"]]))
+
+    if data["later"]:
+        yield from ("", "Since then:", *table([[each["time"], _later(each)] for each in data["later"]]))
+
+
+def _later(event: dict[str, Any]) -> str:
+    reason = event["reason"] or (NO_REASON if event["state"] == "returned" else None)
+    what = [IN_WORDS.get(event["state"], event["state"]), event["version"], f"in {event['repository']}"]
+    return " ".join(filter(None, what)) + (f": {reason}" if reason else "")
 
 
 def _details(event: dict[str, Any]) -> str:

@@ -19,10 +19,11 @@ from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Settings
 from dataverse_ingest.logs import log
 from dataverse_ingest.monitoring.overview import overview
+from dataverse_ingest.monitoring.reached import last_reached
 from dataverse_ingest.service.jobs import BadRequest, Jobs
 from dataverse_ingest.service.web.guard import RequestGuard
 from dataverse_ingest.service.web.metrics import Metrics
-from dataverse_ingest.service.web.page import csv_file, filter_of, status_page
+from dataverse_ingest.service.web.page import SCRIPT_HASH, csv_file, filter_of, status_page
 
 _MOST_BYTES = 64 << 10
 _MOST_CONNECTIONS = 64  # Each takes a descriptor that the scheduler may need.
@@ -30,7 +31,10 @@ _BACKLOG = 32
 _MOST_READERS = 2
 _IDLE_SECONDS = 10
 _SILENT_SECONDS = 300
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+_POLICY = (
+    f"default-src 'none'; style-src 'unsafe-inline'; script-src '{SCRIPT_HASH}'; connect-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
 _HEADERS = {
     "Content-Security-Policy": _POLICY,
     "X-Content-Type-Options": "nosniff",
@@ -162,7 +166,7 @@ class Web:
 
         def page() -> str:
             with overview(settings.state_dir) as book:
-                return status_page(book, settings.areas, query, mistake)
+                return status_page(book, settings.areas, query, mistake, last_reached(settings))
 
         try:
             wanted = filter_of(query)
