@@ -7,15 +7,15 @@ import socket
 import subprocess
 import threading
 from contextlib import ExitStack, closing
-
 from urllib.parse import parse_qsl
-from dataverse_ingest.following.store import DraftDeposit, LaterEvent, following_store
+
 import lxml.html
 import pytest
 from aiohttp.test_utils import make_mocked_request
 from prometheus_client.parser import text_string_to_metric_families
 
 from dataverse_ingest.config import load_settings
+from dataverse_ingest.following.store import DraftDeposit, LaterEvent, following_store
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook
 from dataverse_ingest.monitoring.overview import overview
