@@ -36,9 +36,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.demo: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[preserve]'
+	$(BIN)/pip install --quiet --editable '.[curation,preserve]'
 	@touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[preserve,test]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[curation,preserve,test]'
 	@touch $@ .venv/.demo
