@@ -48,13 +48,13 @@ def test_older_shapes_of_licences_fields_and_tables_arrive_in_todays(move, site,
     move.version(draft)
     old.version = "4.20"
     [result] = move.run("--keep-pid")["datasets"]
-    assert result["warnings"] == ["version 2.0 becomes 1.1, as Dataverse chooses the numbers itself"]
+    assert result["warnings"] == ["levels.tab is sent again for version 2.0, so that it keeps its number"]
     assert site.run() == 0
     move.cli("--verify")
     old.version, pid = "6.11", draft.state.pid
-    move.assert_equal(pid, pid, {"1.0": "1.0", "2.0": "1.1"})
+    move.assert_equal(pid, pid, {"1.0": "1.0", "2.0": "2.0"})
     assert server.version(pid, "1.0")["license"]["name"] == "CC0 1.0"
-    assert server.version(pid, "1.1")["termsOfUse"] == "Ask first."
+    assert server.version(pid, "2.0")["termsOfUse"] == "Ask first."
 
 
 def test_hidden_address_and_guestbook_take_an_editors_token(move, site, old):
@@ -81,3 +81,19 @@ def test_permalink_is_kept_with_a_version_that_changed_nothing(move, site, old, 
     move.run("--keep-pid")
     assert (site.run(), move.copy()[:10]) == (0, "perma:OLD/")
     move.assert_equal(draft.state.pid, draft.state.pid, {"1.0": "1.0", "1.1": "1.1"})
+
+
+def test_values_that_a_depositor_would_be_stopped_for_arrive_as_they_are(move, site):
+    author = compound("author", authorName="A, B; C, D", authorIdentifier="banana")
+    period = compound("timePeriodCovered", timePeriodCoveredStart="800", timePeriodCoveredEnd="2020-1-5")
+    draft = move.api.draft(
+        period,
+        field("productionDate", "12-06-21"),
+        field("distributionDate", "2020-1-5"),
+        field("notesText", "a<b"),
+        author,
+    )
+    move.version(draft, {"restricted/a.txt": b"a", ".env": b"b", "files.csv": b"path,restrict\na,true\n"})
+    move.run()
+    assert site.run() == 0
+    move.assert_equal(draft.state.pid, move.copy(), {"1.0": "1.0"})

@@ -210,7 +210,7 @@ def test_what_the_operator_must_mend_is_said(vault, monkeypatch):
     assert not Archivist(watch(vault, collection="nowhere")).run_once()
     assert "nowhere; check the archive's collection and query" in status(vault)["problem"]
     with closing(sqlite3.connect(vault.settings.state_dir / "archives.sqlite")) as ledger:
-        ledger.execute("PRAGMA user_version = 2")
+        ledger.executescript("DROP TABLE versions; PRAGMA user_version = 2")
     for use in (Archivist, archive_status):
         with pytest.raises(SettingsError, match="written by a newer dataverse-ingest"):
             use(vault.settings)

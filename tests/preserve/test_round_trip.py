@@ -181,3 +181,37 @@ def test_table_that_was_renamed_to_another_extension_returns_with_its_own(site, 
     replay.version["versionMinorNumber"], replay.version["files"][0]["label"] = 1, "levels.dat"
     again = restore(site, [*packages, replay.vault.preserve()])
     assert list(server.files(again, "1.1")) == ["levels.dat.tab"]
+
+
+def test_package_of_a_living_dataset_warns_and_can_update_it(site, server):
+    files = [{"path": "a[1].txt", "description": "A"}, {"path": "closed.txt", "restrict": True}]
+    pid = site.ingest(first_bag({"a[1].txt": b"a", "closed.txt": b"c", "names.txt": b"n"}, files=files)).pid
+    packages = preserve(site, pid, ["dir"])
+    for folder, warning in ((site.inbox / ".aside", "still lives at"), (site.root / "elsewhere", "even where")):
+        told = site.cli("convert", "--source", "AIP", *packages, "-o", folder).stderr
+        assert warning in told and "--update" in told
+    edits = {"deleteFiles": ["a[1].txt"], "updateFileMetas": [{"path": "names.txt", "restricted": True}]}
+    site.ingest(
+        bag(
+            {"b.txt": b"b"},
+            dataset=metadata("Spoilt"),
+            edit_files=edits | {"addUnrestrictedFiles": ["b.txt"]},
+            updates=pid,
+            update_state=MAJOR,
+        )
+    )
+
+    assert restore(site, packages, "--update") == pid
+    first, restored = server.files(pid, "1.0"), server.files(pid, "3.0")
+    assert restored.pop("names.txt").restricted and not first.pop("names.txt").restricted
+    assert (restored, server.fields(pid, "3.0")) == (first, server.fields(pid, "1.0"))
+
+
+def test_package_of_a_locally_fair_dataset_returns_only_when_that_is_confirmed(site, box):
+    site.use_account("admin")
+    pid = site.ingest(first_bag({"a.txt": b"a"})).pid
+    box.collection("stock").locally_fair = {"@admin"}
+    convert = ["convert", "--source", "AIP", *preserve(site, pid, ["dir"]), "-o", site.root / "out"]
+    refused = site.cli(*convert)
+    assert (refused.exit_code, list((site.root / "out").iterdir())) == (1, []) and "--locally-fair" in refused.output
+    assert site.cli(*convert, "--locally-fair").exit_code == 0

@@ -10,7 +10,7 @@ import javaproperties
 from msgspec import Struct
 
 from dataverse_ingest.bagging.changes import BaggedFile, changes, wanted_files
-from dataverse_ingest.bagging.description import Warn, describe
+from dataverse_ingest.bagging.description import Warn, dataset_yml, describe
 from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
@@ -45,13 +45,17 @@ def next_bag(
     warn: Warn,
     *,
     convert_tables: bool = False,
+    resend: int | None = None,
 ) -> tuple[VersionBag, BaggedState]:
     """The bag that leads from `before` to this version, and the state after it. `checksums` is by file id."""
     files, description = wanted_files(dataset, checksums, warn), describe(dataset, before.terms, warn)
-    changed, major = changes(before.files, files, convert_tables=convert_tables), dataset.version.version_number
+    changed, major = (
+        changes(before.files, files, convert_tables=convert_tables, resend=resend),
+        dataset.version.version_number,
+    )
     kind = "minor" if changed.minor and major == before.major else "major"
     instructions = {
-        "dataset.yml": description,
+        "dataset.yml": dataset_yml(description),
         "edit-files.yml": {"editFiles": changed.edits},
         "update-state.yml": {"updateState": {"publish": kind}},
     }

@@ -55,6 +55,9 @@ def wanted_files(dataset: PublishedVersion, checksums: Mapping[int, str], warn: 
     files = sorted(dataset.files, key=lambda file: (file.tabular, file.id))
     taken = {tidy_path(file.deposited_path) for file in files}
     for file in files:
+        if file.retention_ended:
+            warn(f"{file.path} is past its retention date, so it is left out")
+            continue
         if file.id not in checksums:
             warn(f"{file.path} was left out of this partial package, so the version returns without it")
             continue
@@ -79,9 +82,14 @@ def wanted_files(dataset: PublishedVersion, checksums: Mapping[int, str], warn: 
     return wanted
 
 
-def changes(before: dict[str, BaggedFile], after: dict[str, BaggedFile], *, convert_tables: bool) -> Changes:
-    """With `convert_tables` a table is converted again; otherwise the area decides."""
-    moved = _moves(before, after)
+def changes(
+    before: dict[str, BaggedFile], after: dict[str, BaggedFile], *, convert_tables: bool, resend: int | None = None
+) -> Changes:
+    """With `convert_tables` a table is converted again; otherwise the area decides.
+
+    The file with the id `resend` is deleted and added again, although it has not changed.
+    """
+    moved = {old: new for old, new in _moves(before, after).items() if after[new].id != resend}
     arrived = {target: source for source, target in moved.items()}
     origin = {path: before[source] for path, source in arrived.items()}  # What each file's metadata start from.
     replaced, added = [], []
@@ -89,7 +97,7 @@ def changes(before: dict[str, BaggedFile], after: dict[str, BaggedFile], *, conv
         if path in arrived:
             continue
         old = None if path in moved else before.get(path)
-        if old and old.can_be_replaced_by(file):
+        if old and old.can_be_replaced_by(file) and file.id != resend:
             origin[path] = old
             replaced += [] if old.is_same_file(file) else [path]
         else:

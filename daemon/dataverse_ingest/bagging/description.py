@@ -41,6 +41,20 @@ def describe(dataset: PublishedVersion, before: Collection[str], warn: Warn) -> 
     return tidy
 
 
+def dataset_yml(description: dict[str, Any]) -> dict[str, Any]:
+    """The short form refuses a date such as 12-06-21, which Dataverse takes. Its field goes in Dataverse's own form."""
+    odd = {name: value for name, value in description["fields"].items() if _has_odd_date(value)}
+    block = {"fields": [{"typeName": name, "value": value} for name, value in odd.items()]}
+    rest = {name: value for name, value in description["fields"].items() if name not in odd}
+    return description | {"fields": rest} | ({"metadataBlocks": {"any": block}} if odd else {})
+
+
+def _has_odd_date(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(re.fullmatch(r"\s*-?\d+(-\d+){0,2}\s*", value)) and not re.fullmatch(r"\d{4}(-\d\d){0,2}", value)
+    return any(map(_has_odd_date, value.values() if isinstance(value, dict) else value))
+
+
 def missing_fields(dataset: PublishedVersion) -> list[str]:
     """Of those that Dataverse requires unless a site has changed that."""
     return [part or name for name, part in _REQUIRED if not dataset.texts(name, part)]

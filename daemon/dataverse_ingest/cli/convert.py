@@ -11,7 +11,7 @@ from dataverse_ingest.cli import BAD
 from dataverse_ingest.common.text import counted, printable
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-_FOR_AIP = ("paths", "keep_pid")
+_FOR_AIP = ("paths", "keep_pid", "update", "locally_fair")
 
 
 def _choice(*values: str) -> click.Choice[str]:
@@ -58,6 +58,8 @@ def _choice(*values: str) -> click.Choice[str]:
     help="A DOI with another prefix is recorded as dataverse.other-id. May be repeated.",
 )
 @click.option("--keep-pid", is_flag=True, help="For an AIP: import the dataset under its former PID.")
+@click.option("--update", is_flag=True, help="For an AIP: make the newest package a new version of its living dataset.")
+@click.option("--locally-fair", is_flag=True, help="For an AIP: take a dataset that only chosen users could see.")
 @click.option("--target", hidden=True)
 @click.option("-n", "--namespace", hidden=True)
 @click.pass_context
@@ -77,9 +79,20 @@ def command(ctx: click.Context, /, source: str, output_dir: Path | None, **given
         ctx.exit(_convert_bags(source, output_dir, given))
     if not given["paths"] or not output_dir:
         raise click.UsageError("--source AIP needs the path of a package, and --output-dir")
+    if given["update"] and given["keep_pid"]:
+        raise click.UsageError("give --update if the dataset still lives there, or --keep-pid if it does not")
+    from dataverse_ingest.compose.areas import area_for
+    from dataverse_ingest.preserve.living import second_dataset_warning
     from dataverse_ingest.preserve.restore import restore
 
-    click.echo(restore(list(given["paths"]), output_dir, given["keep_pid"]))
+    def warn(pid: str) -> None:
+        area = area_for(ctx.obj, None, output_dir)
+        repository = area.settings.repositories[area.area.repository] if area else None
+        if warning := second_dataset_warning(pid, repository, keep_pid=given["keep_pid"]):
+            click.echo(printable(f"warning: {warning}"), err=True)
+
+    options = {name: given[name] for name in ("keep_pid", "update", "locally_fair")}
+    click.echo(restore(list(given["paths"]), output_dir, **options, on_new_dataset=warn))
 
 
 def _convert_bags(source: str, output: Path | None, given: dict[str, Any]) -> int:

@@ -54,6 +54,7 @@ def _pids(_ctx: click.Context, _option: click.Parameter, typed: tuple[str, ...])
 @click.option("--again", is_flag=True, help="Write deposits again that are not known to have been accepted.")
 @click.option("--dry-run", is_flag=True, help="Count, and list what the target lacks.")
 @click.option("--verify", is_flag=True, help="Compare with the target, and print the old and new PIDs as CSV.")
+@click.option("--point-pids", is_flag=True, help="The last step: verify, and point the kept PIDs at the target.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.pass_context
 def command(
@@ -73,6 +74,8 @@ def command(
     """
     if bool(options["collection"]) == bool(options["pids"]):
         raise click.UsageError("give either --collection or PIDs")
+    if options["point_pids"] and (verify or dry_run or options["again"]):
+        raise click.UsageError("--point-pids is a step of its own; leave out --verify, --dry-run and --again")
     if verify and (dry_run or options["again"]):
         raise click.UsageError("--verify only reads, so it goes with neither --dry-run nor --again")
     from dataverse_ingest.common.output import show
@@ -92,6 +95,7 @@ def command(
         renames=read_renames(map_file) if map_file else Renames(),
         **options,
     )
+    verify |= request.point_pids
     report = MigrationReport(lambda line: click.echo(line, err=as_json or verify), dry_run=dry_run)
     if verify:
         show(verification.verify(request, report), as_json)

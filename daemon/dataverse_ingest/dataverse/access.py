@@ -1,11 +1,15 @@
-"""Blocking reads and downloads, for preservation and migration. Use one `Access` for each thread."""
+"""Blocking reads and downloads, for preservation, migration and fixity checks. Use one `Access` for each thread."""
 
+import copy
 import re
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import AbstractContextManager
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
+import httpx
 import msgspec
 
 from dataverse_ingest.common.errors import Failed
@@ -26,6 +30,25 @@ _SLOW = 300  # Seconds that a long file list, or the R conversion for a bundle, 
 _UNCOUNTED = {"gbrecs": "true"}  # Keeps us out of the guestbook and the download statistics.
 
 
+class Receiver(Protocol):
+    """Where the bytes of a download go."""
+
+    def size(self) -> int: ...
+    def open(self, *, append: bool) -> AbstractContextManager[Any]:
+        """Gives an object with `write`. Without `append`, the bytes so far are dropped."""
+
+
+class _FileReceiver:
+    def __init__(self, file: Path) -> None:
+        self._file = file
+
+    def size(self) -> int:
+        return self._file.stat().st_size if self._file.exists() else 0
+
+    def open(self, *, append: bool) -> AbstractContextManager[Any]:
+        return self._file.open("ab" if append else "wb")
+
+
 class Access:
     """`patience` is for how many seconds one call waits for a server that throttles; `sleep` does the waiting."""
 
@@ -38,6 +61,15 @@ class Access:
 
     def close(self) -> None:
         self._loop.close(self._dataverse.close)
+        if "public" in self.__dict__:
+            self.public.close()
+
+    @cached_property
+    def public(self) -> "Access":
+        """The same server, asked without the token."""
+        repository = copy.copy(self.repository)
+        repository.anonymous = True
+        return Access(repository, self._patience, self._sleep)
 
     def cancel(self) -> None:
         """The one method that another thread may call. It breaks off the request that is under way."""
@@ -97,7 +129,7 @@ class Access:
     def download(
         self,
         file: int,
-        target: Path,
+        target: Path | Receiver,
         *,
         original: bool = True,
         size: int = 0,
@@ -108,13 +140,14 @@ class Access:
         `size` is that of the whole file, if it is known. `on_progress` is told the size of each piece that has arrived.
         """
         params = _UNCOUNTED | ({"format": "original"} if original else {})
+        path, receiver = f"/access/datafile/{file}", _FileReceiver(target) if isinstance(target, Path) else target
 
         async def fetch() -> None:
-            held = _size(target)
+            held = receiver.size()
             try:
-                await self._fetch(f"/access/datafile/{file}", params, target, held, on_progress, size)
-                if held and size and _size(target) != size:  # What came as the whole file was only a part.
-                    await self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
+                await self._fetch(path, params, receiver, held, on_progress, size)
+                if held and size and receiver.size() != size:  # What came as the whole file was only a part.
+                    await self._fetch(path, params, receiver, 0, on_progress)
             except Refused as error:
                 if error.says(sentences.NOT_AUTHORIZED):  # Its own advice is to look for typos.
                     raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
@@ -122,24 +155,45 @@ class Access:
                     raise GuestbookRequired(error.status, f"guestbook {book[1]} demands a response") from None
                 if not held or not (error.status == 416 or error.says(sentences.BAD_RANGE)):
                     raise
-                await self._fetch(f"/access/datafile/{file}", params, target, 0, on_progress)
+                await self._fetch(path, params, receiver, 0, on_progress)
 
-        self._patiently(fetch, lambda: _size(target))
+        self._patiently(fetch, receiver.size)
 
     def download_bundle(self, file: int, target: Path) -> None:
         """The zip is made on the fly, so each try starts at its beginning. Raises ServerFault if it never ends well."""
 
         async def fetch() -> None:
             target.unlink(missing_ok=True)
-            await self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, target, 0)
+            await self._fetch(f"/access/datafile/bundle/{file}", _UNCOUNTED, _FileReceiver(target), 0)
 
         try:
             self._patiently(fetch)
         except Outage:
             # The server is there, but long answers do not get through. Unlike the zip, its parts can be resumed.
-            if _size(target):
+            if _FileReceiver(target).size():
                 raise ServerFault("its zip breaks off each time") from None
             raise
+
+    def may_download(self, file: int) -> bool:
+        """Asks for the file, and reads none of it. A guestbook does not count as a refusal."""
+
+        async def ask() -> None:
+            async with self._connection.stream("GET", f"/access/datafile/{file}", params=_UNCOUNTED):
+                pass
+
+        try:
+            self._patiently(ask)
+        except Refused as error:
+            return bool(error.says(sentences.GUESTBOOK))
+        return True
+
+    def update_pid_provider(self, dataset: int) -> None:
+        """Has the server send its address and the metadata to the PID's provider. Sending it twice does no harm.
+
+        Unlike modifyRegistration, this call moves `globalIdCreateTime` only if DataCite has accepted the address.
+        """
+        path = f"/datasets/{dataset}/modifyRegistrationMetadata"
+        self._patiently(lambda: self._connection.request("POST", path, work=_SLOW))
 
     def set_archival_status(self, pid: str, version: str, status: str, message: str) -> None:
         path, params = locate(pid)
@@ -151,7 +205,7 @@ class Access:
         self,
         path: str,
         params: dict[str, str],
-        target: Path,
+        target: Receiver,
         start: int,
         on_progress: OnProgress = lambda size: None,
         size: int = 0,
@@ -163,13 +217,15 @@ class Access:
                 return
             signed = answer.next_request.url
         try:
-            async with self._connection.storage.stream("GET", signed, headers=headers) as answer:
+            async with self._connection.storage.stream("GET", signed, headers=headers, follow_redirects=True) as answer:
                 status = answer.status_code
                 if status in (404, 416):
                     raise Refused(status, "its store does not give the file")
                 if not answer.is_success:  # A 403 is mostly a URL that expired, and the next try gets a new one.
                     raise Outage(f"the store answered HTTP {status}")
                 await _save(answer, answer.aiter_raw(), target, start, on_progress)
+        except httpx.TooManyRedirects:
+            raise Refused(404, "its store redirects without end") from None
         except TransportError as error:
             raise Outage(f"the connection to the store broke ({type(error).__name__})") from None
 
@@ -178,7 +234,7 @@ class Access:
 
 
 async def _save(
-    answer: Response, chunks: AsyncIterator[bytes], target: Path, start: int, on_progress: OnProgress, size: int = 0
+    answer: Response, chunks: AsyncIterator[bytes], target: Receiver, start: int, on_progress: OnProgress, size: int = 0
 ) -> None:
     rest = answer.status_code == 206
     if rest and not answer.headers.get("content-range", "").startswith(f"bytes {start}-"):
@@ -187,11 +243,7 @@ async def _save(
         raise ServerFault(f"HTTP {answer.status_code} in place of the file")
     # Dataverse 5.9 to 5.11 send the range that was asked for, but call it a 200.
     rest |= bool(start and size) and answer.headers.get("content-length") == str(size - start)
-    with target.open("ab" if rest else "wb") as stream:
+    with target.open(append=rest) as stream:
         async for chunk in chunks:
             stream.write(chunk)
             on_progress(len(chunk))
-
-
-def _size(file: Path) -> int:
-    return file.stat().st_size if file.exists() else 0

@@ -118,6 +118,11 @@ class FileJson(Struct, rename="camel", gc=False):
         return self.data_file.tabular_data or bool(self.data_file.original_file_format)
 
     @property
+    def retention_ended(self) -> bool:
+        """Nobody may then download it, not even a superuser."""
+        return "" < str((self.data_file.retention or {}).get("dateUnavailable", "")) < datetime.date.today().isoformat()
+
+    @property
     def stem(self) -> str:
         return self.label.removesuffix(".tab") or self.label
 
@@ -183,6 +188,7 @@ class VersionJson(Struct, rename="camel"):
     create_time: str = ""
     last_update_time: str | None = None
     release_time: str = ""
+    citation_date: str = ""  # Told since 5.14, unless the dataset is cited by one of its fields.
     license: str | dict[str, Any] | None = None
     file_access_request: bool | None = None
     is_part_of: OwnerJson | None = None

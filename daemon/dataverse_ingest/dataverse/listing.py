@@ -23,6 +23,7 @@ class ListedDataset(NamedTuple):
 
 class SearchHit(msgspec.Struct, gc=False):
     pid: str = msgspec.field(name="global_id", default="")
+    collection: str = msgspec.field(name="identifier_of_dataverse", default="")  # The alias of its owner.
     major: int = msgspec.field(name="majorVersion", default=0)  # Of the newest version that the index knows.
     minor: int = msgspec.field(name="minorVersion", default=0)
 

@@ -4,13 +4,14 @@ import datetime
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from dataverse_ingest.bagging.changes import wanted_files
+from dataverse_ingest.bagging.changes import BaggedFile, wanted_files
 from dataverse_ingest.bagging.description import describe, licence_of
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.formats.licences import bare_licence
-from dataverse_ingest.migrate.plan import checksums, release_date, with_restricted
+from dataverse_ingest.migrate.dates import first_date, release_date
+from dataverse_ingest.migrate.plan import checksums, with_restricted
 from dataverse_ingest.migrate.renames import as_list
 
 # Takes a file of the target and the name of an algorithm, and gives the checksum of its bytes.
@@ -21,7 +22,8 @@ def differences(wanted: PublishedVersion, found: PublishedVersion, measure: Meas
     """`wanted` is the source's version with the renames applied. With `dated` the release date counts too."""
     listed = [*_of_metadata(wanted, found), *_of_files(wanted, found, measure)]
     # The target stores midnight by its own clock, and tells it in UTC.
-    if dated and abs(_day(found) - release_date(wanted)) > datetime.timedelta(days=1):
+    dates = [release_date(wanted), *([first_date(wanted)] if found.number == "1.0" else [])] if dated else []
+    if dates and all(abs(_day(found) - date) > datetime.timedelta(days=1) for date in dates):
         listed.append(f"it was released on {_day(found)}, not {release_date(wanted)}")
     return listed
 
@@ -30,9 +32,14 @@ def as_restricted_in(
     found: PublishedVersion, wanted: PublishedVersion, restricted_later: Collection[int]
 ) -> PublishedVersion:
     """A file that a later version restricts may have arrived restricted in this one too, which is no difference."""
-    ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
-    closed = {ours[path].id for path, file in theirs.items() if file.restricted and path in ours}
+    closed = {ours.id for _, ours, theirs in file_pairs(wanted, found) if theirs.restricted}
     return with_restricted(wanted, closed.intersection(restricted_later))
+
+
+def file_pairs(wanted: PublishedVersion, found: PublishedVersion) -> Iterator[tuple[str, BaggedFile, BaggedFile]]:
+    """Each path that both have, with its file at the source and at the target."""
+    ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
+    return ((path, ours[path], theirs[path]) for path in ours if path in theirs)
 
 
 def _of_metadata(wanted: PublishedVersion, found: PublishedVersion) -> Iterator[str]:
@@ -56,7 +63,9 @@ def _of_files(wanted: PublishedVersion, found: PublishedVersion, measure: Measur
     ours, theirs = (wanted_files(each, checksums(each), _ignore) for each in (wanted, found))
     originals, copies = ({file.id: file for file in each.files} for each in (wanted, found))
     yield from (f"{quoted(path)} is missing" for path in ours if path not in theirs)
-    yield from (f"{quoted(path)} is not at the source" for path in theirs if path not in ours)
+    ended = {file.deposited_path for file in wanted.files if file.retention_ended}
+    for path in (path for path in theirs if path not in ours):
+        yield f"{quoted(path)} is {'past its retention date' if path in ended else 'not'} at the source"
     for path in (path for path in ours if path in theirs):
         one, other = ours[path], theirs[path]
         if not _same_bytes(originals[one.id], copies[other.id], measure):

@@ -128,6 +128,9 @@ class Transfer:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None
         except Refused as error:
             advice = "see the source's log" if error.status == 404 else "use a token that may edit the dataset"
+            advice += ", or run this again tomorrow if its retention period has just ended" * bool(
+                file.data_file.retention
+            )
             raise Failed(f"{file.path} cannot be downloaded ({error.message}); {advice}") from None
 
     def _count_bytes(self, size: int) -> None:
@@ -137,7 +140,7 @@ class Transfer:
 
 
 def is_guarded(file: FileJson) -> bool:
-    return bool(file.restricted or file.data_file.embargo or file.data_file.retention)
+    return bool(file.restricted or file.data_file.embargo)
 
 
 def _exact_size(file: FileJson) -> int:

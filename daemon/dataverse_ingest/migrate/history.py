@@ -10,8 +10,9 @@ from dataverse_ingest.migrate.compare import as_restricted_in, differences
 from dataverse_ingest.migrate.inbox import Inbox
 from dataverse_ingest.migrate.ledger import DatasetRecord, MigratedDeposit
 from dataverse_ingest.migrate.plan import checksums
-from dataverse_ingest.migrate.source import Restrictions, is_harvested
+from dataverse_ingest.migrate.source import is_harvested
 from dataverse_ingest.migrate.target import OutboxEntry, TargetArea, TargetDataset
+from dataverse_ingest.migrate.versions import SourceVersions
 
 
 class Whereabouts(NamedTuple):
@@ -55,21 +56,20 @@ def find_copy(record: DatasetRecord, target: TargetArea) -> TargetDataset | None
 
 def adopt(
     record: DatasetRecord,
-    released: list[str],
+    source: SourceVersions,
     read: Callable[[str], PublishedVersion],
-    restrictions: Callable[[str], Restrictions],
     target: TargetArea,
 ) -> None:
     """Fills in an empty record if the target has the dataset already: from another inbox, or with a lost ledger."""
     if not (copy := find_copy(record, target)):
         return
-    there, count = f"the target has it already, as {copy.entry.pid}", len(copy.versions)
+    released, there, count = source.released, f"the target has it already, as {copy.entry.pid}", len(copy.versions)
     if not count or copy.versions[-1].version_state != "RELEASED":
         raise Failed(f"{there}, but not published; publish or delete that")
     newest = target.version(copy, copy.versions[-1].number)
     # Of versions that are alike, the one that has as many before it is meant.
     for position in sorted(range(len(released)), key=lambda each: abs(each + 1 - count)):
-        dataset = as_restricted_in(newest, read(released[position]), restrictions(released[position]).ever)
+        dataset = as_restricted_in(newest, read(released[position]), source.restrictions(released[position]).ever)
         if not differences(dataset, newest, target.measure, dated=False):
             _, state = next_bag(BaggedState(bags=count - 1), dataset, checksums(dataset), lambda warning: None)
             versions = released[: position + 1][-count:]

@@ -32,6 +32,7 @@ class MigratedDeposit(Struct):
     digest: str = ""  # Of what it asks for.
     attempt: int = 1  # One that was rejected or lost is written again, under the same id.
     accepted: bool = False
+    sent_twice: list[int] = []  # Ids of the open files that it sends again, so that a version keeps its number.
 
     @property
     def path(self) -> str:
@@ -48,6 +49,10 @@ class DatasetRecord(Struct):
     @property
     def versions(self) -> list[str]:
         return [number for delivery in self.deliveries for number in delivery.versions]
+
+
+class _Format(Struct):
+    format: int = FORMAT
 
 
 class MigrationLedger:
@@ -72,14 +77,17 @@ class MigrationLedger:
     def load(self, pid: str) -> DatasetRecord | None:
         file = self._path(pid, ".json")
         try:
-            record = msgspec.json.decode(file.read_bytes(), type=DatasetRecord)
+            content = file.read_bytes()
+            # The number is read first, since a newer format may have another shape.
+            if msgspec.json.decode(content, type=_Format).format > FORMAT:
+                raise Failed(
+                    f"its record {file} was written by a newer dataverse-ingest; upgrade", code="format-too-new"
+                )
+            return msgspec.json.decode(content, type=DatasetRecord)
         except FileNotFoundError:
             return None
         except msgspec.DecodeError as error:
             raise Failed(f"its record {file} is damaged ({error}); restore that, or remove it") from None
-        if record.format > FORMAT:
-            raise Failed(f"its record {file} was written by a newer dataverse-ingest; upgrade")
-        return record
 
     def save(self, record: DatasetRecord) -> None:
         temporary = self._path(record.pid, ".tmp")

@@ -1,7 +1,6 @@
 """Works out a deposit from a dataset's versions, before any file is fetched."""
 
 import copy
-import datetime
 import hashlib
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -13,14 +12,18 @@ from msgspec.structs import replace
 from dataverse_ingest.bagging.bags import BaggedState, VersionBag, next_bag, write_properties, write_tag_files
 from dataverse_ingest.bagging.changes import running
 from dataverse_ingest.bagging.description import licence_of, missing_fields
+from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.label import SOURCE
+from dataverse_ingest.migrate.dates import citation_change, first_date, release_date
 from dataverse_ingest.migrate.ledger import DatasetRecord, MigratedDeposit
 from dataverse_ingest.migrate.renames import Renames
-from dataverse_ingest.migrate.source import order
+from dataverse_ingest.migrate.versions import Restrictions, order
 
 _AGENCIES = {"doi": "DOI", "hdl": "Handle", "perma": "PermaLink"}
+_MOST_BYTES_TWICE = 100 * MIB  # What we store a second time to keep a version's number.
+CLOSE_COPY = "deaccession the versions that have that copy"
 
 
 @dataclass
@@ -97,38 +100,40 @@ def checksums(dataset: PublishedVersion) -> dict[int, str]:
     return {f.id: f"{f.algorithm}:{f.checksum.value.lower()}" if f.algorithm else f"id:{f.id}" for f in dataset.files}
 
 
-def release_date(dataset: PublishedVersion) -> datetime.date:
-    """The source tells a version's release in UTC, but the dataset's by its own calendar, as it is cited."""
-    told = dataset.version.release_time[:10]
-    if dataset.number == "1.0" or not told:
-        cited = dataset.top.publication_date[:10]
-        if not told or abs((datetime.date.fromisoformat(cited) - datetime.date.fromisoformat(told)).days) <= 1:
-            told = cited
-    return min(datetime.date.fromisoformat(told), datetime.date.today())
-
-
 def plan_deposit(
     record: DatasetRecord,
     position: int,
     delivery: MigratedDeposit,
     versions: Iterable[PublishedVersion],
-    closed: Collection[int],
+    restrictions: Restrictions,
 ) -> MigrationPlan:
     """Fills in the delivery. The versions come one at a time, so that a long history need not fit in memory.
 
-    `closed` are the files that the source restricts today. An earlier version may list one as open, and publishing
-    that as it is would give the file to everyone until the later version follows, if it ever does.
+    An earlier version may list a file as open that the source restricts today. Publishing that as it is would give the
+    file to everyone until the later version follows, if it ever does.
     """
     plan, trial = MigrationPlan(record, position, delivery), BaggedState()
     earlier = record.deliveries[position - 1] if position else None
     state, number = (earlier.after, earlier.number) if earlier else (BaggedState(), "0.0")
+    delivery.sent_twice, sent_twice = [], {id for each in record.deliveries[:position] for id in each.sent_twice}
+    closed, unexplained = restrictions.now, restrictions.unexplained
+    for path in unexplained.values():
+        cause = f"the source refuses {path} to the public, and may hide the version that restricted it from this token"
+        plan.warn(f"{cause}, so it arrives restricted; a superuser's token would tell")
     for listed in versions:
-        for file in (file for file in listed.files if file.id in closed and not file.restricted):
-            plan.warn(f"{file.path} was restricted later on, so it arrives restricted in the earlier versions too")
+        for file in (file for file in listed.files if file.id in closed and file.id not in unexplained):
+            if not file.restricted:
+                plan.warn(f"{file.path} was restricted later on, so it arrives restricted in the earlier versions too")
         dataset = with_restricted(listed, closed)
+        for file in (file for file in dataset.files if file.restricted and file.id in sent_twice):
+            plan.warn(f"{file.path} is restricted now, but the target has an earlier, open copy of it; {CLOSE_COPY}")
         known = checksums(dataset)
         before = _brought_up_to_date(state, known)
         bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True)
+        if record.keep_pid and bag.same_files and (spare := _file_to_resend(dataset, number)):
+            bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True, resend=spare.id)
+            plan.warn(f"{spare.path} is sent again for version {dataset.number}, so that it keeps its number")
+            delivery.sent_twice += [] if spare.restricted else [spare.id]
         number = _add_migration_keys(bag, dataset, number, keep_pid=record.keep_pid)
         plan.bags.append(bag)
         if earlier:
@@ -154,6 +159,17 @@ def _brought_up_to_date(state: BaggedState, known: dict[int, str]) -> BaggedStat
     return replace(state, files=files)
 
 
+def _file_to_resend(dataset: PublishedVersion, last: str) -> FileJson | None:
+    """With an earlier date, Dataverse makes a version minor unless its files differ. A second copy of one is enough.
+
+    None if the version would not get its own number that way. A restricted file is best: its first copy stays closed.
+    """
+    if last == "0.0" or dataset.number != f"{order(last)[0] + 1}.0":
+        return None
+    small = (file for file in dataset.files if file.size <= _MOST_BYTES_TWICE and not file.retention_ended)
+    return min(small, key=lambda file: (not file.restricted, file.tabular, file.size), default=None)
+
+
 def _add_migration_keys(bag: VersionBag, dataset: PublishedVersion, last: str, *, keep_pid: bool) -> str:
     """Adds what a migration asks beyond a restored package. Returns the number that follows `last` at the target."""
     if dataset.top.metadata_language:
@@ -163,7 +179,7 @@ def _add_migration_keys(bag: VersionBag, dataset: PublishedVersion, last: str, *
     minor = bag.same_files if keep_pid else finish["publish"] == "minor"
     if keep_pid:
         del finish["publish"]
-        finish["releaseMigrated"] = release_date(dataset).isoformat()
+        finish["releaseMigrated"] = (first_date if last == "0.0" else release_date)(dataset).isoformat()
     finish["evenIfUnchanged"] = True
     major, point = order(last)
     return f"{major}.{point + 1}" if minor and major else f"{major + 1}.0"
@@ -177,6 +193,11 @@ def _note_needs(plan: MigrationPlan, dataset: PublishedVersion, number: str) -> 
     plan.missing.update(missing_fields(dataset))
     if plan.record.keep_pid and number != dataset.number:
         plan.warn(f"version {dataset.number} becomes {number}, as Dataverse chooses the numbers itself")
+    if plan.record.keep_pid and number == "1.0":
+        if (date := first_date(dataset)) != release_date(dataset):
+            plan.warn(f"version {dataset.number} gets the dataset's first date, {date}, which keeps its citation year")
+        if change := citation_change(dataset, date.year):
+            plan.warn(change)
     for file in dataset.files:
-        if not file.algorithm:
+        if not file.algorithm and not file.retention_ended:
             plan.warn(f"{file.path} has no checksum at the source, so only its size is checked")

@@ -27,6 +27,7 @@ class MigrationRequest:
     keep_pid: bool = False
     latest: bool = False
     again: bool = False
+    point_pids: bool = False
     max_waiting: int | None = None
 
     def connect(self, report: MigrationReport, sleep: Callable[[float], None]) -> Access:

@@ -23,8 +23,9 @@ from dataverse_ingest.migrate.pipeline import RESERVE, Pipeline
 from dataverse_ingest.migrate.plan import MigrationPlan, as_at_target, plan_deposit
 from dataverse_ingest.migrate.report import MigrationReport
 from dataverse_ingest.migrate.request import MigrationRequest
-from dataverse_ingest.migrate.source import Source, order
+from dataverse_ingest.migrate.source import NOW_HIDDEN, Source
 from dataverse_ingest.migrate.target import TargetArea
+from dataverse_ingest.migrate.versions import SourceVersions, order
 from dataverse_ingest.spool.sharing import umask_of
 
 _HIDDEN_EMAIL = (
@@ -39,9 +40,7 @@ def migrate(request: MigrationRequest, report: MigrationReport) -> None:
         access = stack.enter_context(closing(request.connect(report, time.sleep)))
         target = stack.enter_context(closing(TargetArea(request.area))) if request.area else None
         downloader = stack.enter_context(closing(Downloader(partial(request.connect, report))))
-        migration = Migration(
-            request, Source(access, report, anonymous=request.source.anonymous), target, downloader, report
-        )
+        migration = Migration(request, Source(access, report), target, downloader, report)
         migration.check_source_and_target()
         if not report.dry_run:
             stack.enter_context(umask_of(request.to))
@@ -93,6 +92,8 @@ class Migration:
             self.report.stopped = True
             self.pipeline.abandon("the run was stopped")
             self.report.note(f"stopped: {error}; run this again to go on")
+        if self.request.keep_pid:
+            self.report.note("the PIDs lead to the source until you run this with --point-pids, as the last step")
         needed, free = sum(each.bytes for each in self.report.results.values()), self.inbox.free() - RESERVE
         if self.report.dry_run and needed > free:
             self.report.note(f"{self.inbox.to} has room for {volume(max(free, 0))}; clear processed/ along the way")
@@ -119,7 +120,12 @@ class Migration:
 
     def _move(self, found: ListedDataset) -> None:
         pid, ledger = found.entry.pid, self.inbox.ledger
-        released, stored = self.source.released(found.entry), ledger.load(pid)
+        source, stored = self.source.versions(found.entry), ledger.load(pid)
+        if not source:
+            if stored:
+                self.report.warn(pid, NOW_HIDDEN)
+            return
+        released = source.released
         record = stored or DatasetRecord(pid, self.request.keep_pid)
         for number in (number for number in record.versions if number not in released):
             self.report.warn(pid, f"version {number} was moved, and is deaccessioned since; do so at the target too")
@@ -128,13 +134,12 @@ class Migration:
         self.report.result(pid)
         as_loaded = msgspec.json.encode(record)
         if not stored and self.target and self.online:
-            read, restrictions = partial(self._read, found, record), partial(self.source.restrictions, found.entry)
-            adopt(record, released, read, restrictions, self.target)
+            adopt(record, source, partial(self._read, source, record), self.target)
         states = [self._whereabouts(record, delivery) for delivery in record.deliveries]
         if msgspec.json.encode(record) != as_loaded and not self.report.dry_run:
             ledger.save(record)
         for position, each in enumerate(states):
-            if not self._deposit_again_if_lost(found, record, position, each, released):
+            if not self._deposit_again_if_lost(source, record, position, each):
                 return
         if record.keep_pid != self.request.keep_pid:
             way = "with" if record.keep_pid else "without"
@@ -145,7 +150,7 @@ class Migration:
             )
             if self.inbox.holds(delivery):
                 raise Deferred(f"its deposit {delivery.path} still waits, but {ledger.folder} has no record of it")
-            self._deposit(self._plan(found, record, len(record.deliveries), delivery))
+            self._deposit(self._plan(source, record, len(record.deliveries), delivery))
 
     def _whereabouts(self, record: DatasetRecord, delivery: MigratedDeposit) -> Whereabouts:
         if delivery.id and self.inbox.ledger.staging(delivery).exists() and not self.report.dry_run:
@@ -155,7 +160,7 @@ class Migration:
         return whereabouts(record, delivery, self.inbox, self.target, online=self.online)
 
     def _deposit_again_if_lost(
-        self, found: ListedDataset, record: DatasetRecord, position: int, last: Whereabouts, released: list[str]
+        self, source: SourceVersions, record: DatasetRecord, position: int, last: Whereabouts
     ) -> bool:
         """Writes a deposit again if it did not arrive. Tells whether later versions can build on it.
 
@@ -166,16 +171,16 @@ class Migration:
             return True
         if outcome and state == "failed":
             raise Failed(f"its deposit failed ({outcome.problem}); mend that, then: dataverse-ingest retry {old.id}")
-        numbers = [number for number in old.versions if number in released]
+        numbers = [number for number in old.versions if number in source.released]
         if numbers != old.versions and old is not record.deliveries[-1]:
             raise Failed(f"its deposit {old.id} did not arrive, and the source no longer has all of its versions")
         earlier = [number for each in record.deliveries[:position] for number in each.versions]
-        if not (numbers := numbers or self._not_yet_moved(earlier, released)):
+        if not (numbers := numbers or self._not_yet_moved(earlier, source.released)):
             return False
         if len(record.deliveries) == 1:
             record.keep_pid = self.request.keep_pid
         plan = self._plan(
-            found, record, position, msgspec.structs.replace(old, versions=numbers, attempt=old.attempt + 1)
+            source, record, position, msgspec.structs.replace(old, versions=numbers, attempt=old.attempt + 1)
         )
         if outcome and plan.delivery.digest == old.digest and not self.request.again:
             advice = f"mend the cause, with --map if need be, and run this with --again, or put {outcome.folder} back"
@@ -193,15 +198,14 @@ class Migration:
         name = f"{self.inbox.to.as_uri()} {record.pid.lower()} {record.keep_pid} {record.versions[-1:]}"
         return str(uuid.uuid5(uuid.NAMESPACE_URL, name))
 
-    def _read(self, found: ListedDataset, record: DatasetRecord, number: str) -> PublishedVersion:
-        return as_at_target(self.source.version(found.entry, number), self.request.renames, keep_pid=record.keep_pid)
+    def _read(self, source: SourceVersions, record: DatasetRecord, number: str) -> PublishedVersion:
+        return as_at_target(source.read(number), self.request.renames, keep_pid=record.keep_pid)
 
     def _plan(
-        self, found: ListedDataset, record: DatasetRecord, position: int, delivery: MigratedDeposit
+        self, source: SourceVersions, record: DatasetRecord, position: int, delivery: MigratedDeposit
     ) -> MigrationPlan:
-        versions = map(partial(self._read, found, record), delivery.versions)
-        closed = self.source.restrictions(found.entry, after=delivery.versions[0]).now
-        plan = plan_deposit(record, position, delivery, versions, closed)
+        versions = map(partial(self._read, source, record), delivery.versions)
+        plan = plan_deposit(record, position, delivery, versions, source.restrictions(after=delivery.versions[0]))
         plan.source_url = self.request.source.url
         # One that was rejected unchecked is worth another try as soon as it can be checked.
         delivery.digest += "+checked" * self.online

@@ -17,9 +17,11 @@ from dataverse_ingest.dataverse.answers import DatasetJson, FileJson, VersionJso
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.listing import phrase, search
 from dataverse_ingest.dataverse.published import PublishedVersion
+from dataverse_ingest.dataverse.visibility import Visibility
 from dataverse_ingest.deposit.writing import write_file
 from dataverse_ingest.migrate.plan import MigrationPlan, other_id
-from dataverse_ingest.migrate.source import read_entry, read_version, read_versions
+from dataverse_ingest.migrate.source import read_entry
+from dataverse_ingest.migrate.versions import read_version, read_versions
 from dataverse_ingest.spool.outbox import Outbox
 
 
@@ -105,6 +107,15 @@ class TargetArea:
 
     def version(self, copy: TargetDataset, number: str) -> PublishedVersion:
         return read_version(self.access, copy.entry, number)
+
+    def is_public(self, copy: TargetDataset) -> bool:
+        released = any(version.version_state == "RELEASED" for version in copy.versions)
+        return released and not Visibility(self.access).is_locally_fair(copy.entry.pid)
+
+    def pid_points_here(self, copy: TargetDataset) -> bool:
+        """An import sets both times alike. The first moves whenever the provider accepts this site's address."""
+        told = self.access.read(f"/datasets/{copy.entry.id}/timestamps")
+        return told.get("globalIdCreateTime") not in (None, told.get("createTime"))
 
     def measure(self, file: FileJson, algorithm: str) -> str:
         """Downloads the file, for a target that keeps another kind of checksum than the source."""

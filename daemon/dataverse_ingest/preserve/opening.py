@@ -23,7 +23,7 @@ from dataverse_ingest.deposit.deposit import UUID
 from dataverse_ingest.deposit.payload import Payload, measure_all
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.preserve.containers import read_container
-from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, Omission
+from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, VISIBILITY_TAG, Omission
 
 POINTER = re.compile(rf"pointer\.{UUID.pattern}\.xml")
 # A container may unpack to this many times its own size, or to the floor if that is more.
@@ -42,6 +42,7 @@ class OpenedPackage:
     path: Path
     dataset: PublishedVersion
     originals: dict[int, Payload]  # By file id. Only the files that a partial package lists as omitted are absent.
+    visibility: str  # Empty if everyone could see the dataset.
 
 
 def open_package(path: Path, scratch: Path) -> OpenedPackage:
@@ -115,7 +116,8 @@ def _read(path: Path, root: Path) -> OpenedPackage:
     content = bag.read(found[0], limits.MANIFEST_BYTES)
     raise_problems(report)
     dataset = PublishedVersion.from_json(content or b"", found[0])
-    return OpenedPackage(path, dataset, _find_originals(dataset, bag, _omitted(bag)))
+    visibility = ", ".join(tag.value for tag in bag.tags(VISIBILITY_TAG))
+    return OpenedPackage(path, dataset, _find_originals(dataset, bag, _omitted(bag)), visibility)
 
 
 def _raise_damage(report: Report) -> None:

@@ -33,11 +33,21 @@ from dataverse_ingest.common.text import quoted, suggestion
 from dataverse_ingest.config import Repository, Settings
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.published import PublishedVersion
+from dataverse_ingest.dataverse.visibility import Visibility
 from dataverse_ingest.deposit.writing import write_bag, write_file
 from dataverse_ingest.preserve.agents import agents_json, find_agents
 from dataverse_ingest.preserve.extra import check_preservation
 from dataverse_ingest.preserve.mets.documents import write_aip_mets, write_dataverse_mets, write_inventory
-from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, Item, Package, PremisEvent, new_uuid
+from dataverse_ingest.preserve.records import (
+    FORMAT,
+    FORMAT_TAG,
+    REPORT,
+    VISIBILITY_TAG,
+    Item,
+    Package,
+    PremisEvent,
+    new_uuid,
+)
 from dataverse_ingest.preserve.request import PackageRequest
 from dataverse_ingest.preserve.steps.formats import identify_formats
 from dataverse_ingest.preserve.steps.normalize import normalize
@@ -108,7 +118,8 @@ def _begin(settings: Settings, request: PackageRequest, access: Access, workspac
     dataset = PublishedVersion.from_json(content, f"Dataverse's answer for {request.pid}")
     name = request.name or f"{re.sub(r'[^A-Za-z0-9.]+', '-', dataset.pid)[:150]}-v{dataset.number}"
     agents = find_agents(settings.preservation, access.repository, dataset)
-    return Package(dataset, access.repository.url, name, request.accession, agents, workspace.objects)
+    hidden = Visibility(access).is_locally_fair(dataset.pid)
+    return Package(dataset, access.repository.url, name, request.accession, agents, workspace.objects, hidden)
 
 
 def _document_transfer(package: Package, scratch: Path) -> Item:
@@ -143,6 +154,7 @@ def _make_bag(package: Package, dataset_json: Item, bag: Path) -> None:
         ("Dataset-Version", dataset.number),
         ("Dataset-Repository", package.site),
         *(("Dataset-Collection", owner.identifier) for owner in dataset.version.collections()),
+        (VISIBILITY_TAG, "Locally FAIR" if package.locally_fair else None),
         ("Omitted-Files", str(len(package.omitted)) if package.omitted else None),
         ("Bag-Software-Agent", SOFTWARE),
     ]

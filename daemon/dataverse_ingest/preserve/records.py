@@ -20,6 +20,7 @@ from dataverse_ingest.logs import log
 # Raised when a package could no longer be read by the rules of the format before it.
 FORMAT = 1
 FORMAT_TAG = "Package-Format-Version"
+VISIBILITY_TAG = "Dataset-Visibility"  # Only a dataset that not everyone may see has it.
 REPORT = "logs/package.json"
 
 Use = Literal["original", "submissionDocumentation", "preservation", "metadata", "derivative"]
@@ -113,6 +114,7 @@ class Package:
     accession: str | None
     agents: Agents
     objects: Path
+    locally_fair: bool = False
     uuid: str = field(default_factory=new_uuid)
     created: str = field(default_factory=now)
     layout: Layout = field(default_factory=lambda: Layout(["metadata", "submissionDocumentation"]))

@@ -2,15 +2,25 @@
 
 import itertools
 import shutil
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from dataverse_ingest.bagging.bags import BaggedState, next_bag, timestamp, write_properties, write_tag_files
-from dataverse_ingest.bagging.description import missing_fields
+from dataverse_ingest.bagging.bags import (
+    BaggedState,
+    VersionBag,
+    next_bag,
+    timestamp,
+    write_properties,
+    write_tag_files,
+)
+from dataverse_ingest.bagging.changes import wanted_files
+from dataverse_ingest.bagging.description import dataset_yml, describe, missing_fields
+from dataverse_ingest.bagging.layout import is_safe
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.pid import same_pid
-from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.writing import sync, sync_tree, write_file
 from dataverse_ingest.logs import log
@@ -18,8 +28,19 @@ from dataverse_ingest.preserve.opening import POINTER, OpenedPackage, open_packa
 from dataverse_ingest.preserve.records import new_uuid
 
 
-def restore(paths: list[Path], output_dir: Path, keep_pid: bool) -> Path:
-    """Returns the deposit, which appears only when it is whole. Raises Rejected if a package is not sound."""
+def restore(
+    paths: list[Path],
+    output_dir: Path,
+    keep_pid: bool,
+    *,
+    update: bool = False,
+    locally_fair: bool = False,
+    on_new_dataset: Callable[[str], None] = lambda pid: None,
+) -> Path:
+    """Returns the deposit, which appears only when it is whole. Raises Rejected if a package is not sound.
+
+    With `update` it makes a new version of the dataset itself. Otherwise `on_new_dataset` is told the dataset's PID.
+    """
     deposit = output_dir / new_uuid()
     work = output_dir / f".{deposit.name}.tmp"  # An inbox passes over this name.
     for path in paths:
@@ -31,7 +52,18 @@ def restore(paths: list[Path], output_dir: Path, keep_pid: bool) -> Path:
     output_dir.mkdir(parents=True, exist_ok=True)
     work.mkdir(mode=0o700)
     try:
-        _write_deposit(_open_all(paths, work), work / "deposit", keep_pid)
+        packages = _open_all(paths, work)
+        if not locally_fair and not update and (hidden := next((each for each in packages if each.visibility), None)):
+            cause = f"is of a dataset that only chosen users could see ({hidden.visibility})"
+            advice = "see that the area's collection shows it to no others, and confirm that with --locally-fair"
+            raise Rejected(Finding.at("package-not-public", str(hidden.path), f"{cause}; {advice}"))
+        if update:
+            _write_update(packages[-1], work / "deposit")
+        else:
+            on_new_dataset(packages[0].dataset.pid)
+            _write_versions(packages, work / "deposit", keep_pid)
+        origin = f"AIP of {packages[0].dataset.pid}"
+        write_properties(work / "deposit", {"creation.timestamp": timestamp(), "deposit.origin": origin})
         sync_tree(work / "deposit")
         (work / "deposit").rename(deposit)
         sync(output_dir)
@@ -65,7 +97,7 @@ def _open_all(paths: list[Path], work: Path) -> list[OpenedPackage]:
     return packages
 
 
-def _write_deposit(packages: list[OpenedPackage], deposit: Path, keep_pid: bool) -> None:
+def _write_versions(packages: list[OpenedPackage], deposit: Path, keep_pid: bool) -> None:
     # An embargo belongs to the file, not to a version, so the newest package that has the file knows it best.
     embargoes = {file.id: file.data_file.embargo for package in packages for file in package.dataset.files}
     state = BaggedState()
@@ -82,13 +114,38 @@ def _write_deposit(packages: list[OpenedPackage], deposit: Path, keep_pid: bool)
             raise Rejected(*(each.replace(file=str(package.path)) for each in error.problems)) from None
         if keep_pid and package is packages[0]:
             bag.instructions["init.yml"] = {"init": {"create": {"importPid": dataset.pid}}}
-        data = deposit / bag.name / "data"
-        # Reading raises Changed if a file has been touched since it was verified.
-        written = {path: write_file(data / path, package.originals[id].chunks()) for path, id in bag.payload.items()}
-        write_tag_files(deposit, bag, written)
-    write_properties(
-        deposit, {"creation.timestamp": timestamp(), "deposit.origin": f"AIP of {packages[0].dataset.pid}"}
+        _write_bag(package, deposit, bag)
+
+
+def _write_update(package: OpenedPackage, deposit: Path) -> None:
+    """One bag that makes the living dataset equal to the package. It lifts no restriction that was set since."""
+    dataset, warn = package.dataset, partial(_warn, package.dataset)
+    checksums = {file: content.checksum("sha256") for file, content in package.originals.items()}
+    files = wanted_files(dataset, checksums, warn)
+    if unfit := next((path for path in files if not is_safe(path)), None):
+        raise Rejected(f"no disk can hold the path {quoted(unfit)}; restore it without --update", code="path-invalid")
+    described = [
+        {"path": path, "description": file.description, "categories": file.categories}
+        | ({"restrict": True} if file.restricted else {})
+        | ({"embargo": file.embargo.date_available.isoformat()} if file.embargo else {})
+        for path, file in files.items()
+    ]
+    # What a partial package lacks must not be deleted from the dataset.
+    keys = {"updates": dataset.pid, "mirror": len(files) == len(dataset.files)}
+    instructions = {"dataset.yml": keys | dataset_yml(describe(dataset, (), warn))} | (
+        {"files.yml": described} if files else {}
     )
+    payload = {path: file.id for path, file in files.items()}
+    _write_bag(
+        package, deposit, VersionBag(f"1-v{dataset.number}", dataset.pid, dataset.number, instructions, payload, False)
+    )
+
+
+def _write_bag(package: OpenedPackage, deposit: Path, bag: VersionBag) -> None:
+    data = deposit / bag.name / "data"
+    # Reading raises Changed if a file has been touched since it was verified.
+    written = {path: write_file(data / path, package.originals[id].chunks()) for path, id in bag.payload.items()}
+    write_tag_files(deposit, bag, written)
 
 
 def _warn(dataset: PublishedVersion, message: str) -> None:

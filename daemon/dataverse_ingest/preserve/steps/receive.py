@@ -36,7 +36,7 @@ def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -
                 package.omitted.append(Omission(file.id, file.path, str(error)))
                 package.warn(file.path, f"is left out: {error}")
             else:
-                faults.append(f"{file.path}: {str(error).rstrip('.')}; {_advice(error)}, or ask for a partial package")
+                faults.append(f"{file.path}: {str(error).rstrip('.')}; {_advice(file, error)}")
         except Failed as error:
             faults.append(f"{file.path}: {error}")
         except Outage as error:
@@ -45,10 +45,14 @@ def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -
     _keep_only(package.objects, {item.path for item in package.items})
 
 
-def _advice(refusal: Refused) -> str:
+def _advice(file: FileJson, refusal: Refused) -> str:
+    if file.retention_ended:
+        return "nobody may download a file after its retention date, so ask for a partial package"
     if isinstance(refusal, GuestbookRequired):
-        return "use a token that may edit the dataset (EditDataset, as a curator has), which passes the guestbook"
-    return _LOST if refusal.status == 404 else "use a token that may download it"
+        advice = "use a token that may edit the dataset (EditDataset, as a curator has), which passes the guestbook"
+    else:
+        advice = _LOST if refusal.status == 404 else "use a token that may download it"
+    return f"{advice}, or ask for a partial package"
 
 
 def _foreseen_fault(file: FileJson) -> str | None:
