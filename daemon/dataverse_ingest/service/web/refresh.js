@@ -1,4 +1,4 @@
-// Renews the counts and the lists each minute. The form is never replaced, so what is typed in it stays.
+// Renews the page each minute, but never the form, nor a part that someone is reading or selecting in.
 const inUse = (part) =>
   part.contains(document.activeElement) && document.activeElement.matches(":focus-visible") ||
   part.querySelector("details[open]") ||
@@ -10,7 +10,7 @@ setInterval(async () => {
   document.getElementById("stale").hidden = Boolean(answer?.ok);
   if (!answer?.ok) return;
   const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
-  for (const id of ["counts", "lists"]) {
+  for (const id of ["counts", "notices", "lists"]) {
     const part = document.getElementById(id);
     if (!inUse(part)) part.replaceWith(fresh.getElementById(id) ?? part);
   }
