@@ -12,7 +12,10 @@ from dataverse_ingest.common.errors import Deferred, IngestError, SettingsError
 from dataverse_ingest.common.journald import is_journald, priority
 from dataverse_ingest.common.text import printable
 
-COMMANDS = "run check new reseal status list retry audit prune doctor preserve convert migrate sandbox demo".split()  # noqa: SIM905
+COMMANDS = [
+    *("run", "check", "new", "export", "undo", "reseal", "status", "list", "retry"),
+    *("audit", "prune", "doctor", "preserve", "convert", "migrate", "sandbox", "demo"),
+]
 
 BAD, TRY_LATER, BAD_SETTINGS = 1, 75, 78
 

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import click
 
+from dataverse_ingest.cli.new_exported import apply_if_exported
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.output import Answer, show
 from dataverse_ingest.common.progress import progress
@@ -40,6 +41,7 @@ def new_from_sheet(context: click.Context) -> NoReturn:
     if not (to := to or (known.area.inbox if known and given["dry_run"] else None)):
         raise click.UsageError("Name the inbox with --to.")
     try:
+        apply_if_exported(sheet, to, known, why, given)
         summary = load_sheet(
             sheet,
             to,

@@ -22,7 +22,7 @@ from dataverse_ingest.dataverse.connection import Response, TransportError
 from dataverse_ingest.dataverse.errors import GuestbookRequired, NotFound, Outage, Refused, ServerFault
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.retries import repeat_download
-from dataverse_ingest.dataverse.site import Account, FieldType, Licence
+from dataverse_ingest.dataverse.site import DEFAULT_TYPE, Account, FieldType, Licence
 
 T = TypeVar("T")
 
@@ -89,8 +89,8 @@ class Access:
     def account(self) -> Account:
         return self._patiently(self._site.account)
 
-    def fields(self, collection: str) -> dict[str, FieldType]:
-        return self._patiently(lambda: self._site.fields(collection))
+    def fields(self, collection: str, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
+        return self._patiently(lambda: self._site.fields(collection, dataset_type))
 
     def licences(self) -> list[Licence]:
         return self._patiently(self._site.licences)

@@ -37,9 +37,9 @@ def dataset_headings(fields: Iterable[FieldType], advice: str) -> Headings:
     headings, fields = Headings(_DATASET_KEYS, advice, _ABOUT_FILES), list(fields)
     children = [(field, child) for field in fields for child in field.children.values()]
     # In order of precedence: "Description" is the field with that title, and not a part of some other.
-    headings.learn((field.name, column) for field in fields for column in _main_columns(field))
+    headings.learn((field.name, column) for field in fields for column in main_columns(field))
     headings.learn((child.name, _column(child, field)) for field, child in children)
-    headings.learn((field.title, column) for field in fields for column in _main_columns(field))
+    headings.learn((field.title, column) for field in fields for column in main_columns(field))
     headings.learn((f"{field.title} {child.title}", _column(child, field)) for field, child in children)
     headings.learn((child.title, _column(child, field)._replace(guessed=child.title)) for field, child in children)
     return headings
@@ -49,7 +49,7 @@ def _column(own: FieldType, field: FieldType) -> TableColumn:
     return TableColumn(own.name, own.type, field.multiple, field.name, own.vocabulary, own.required)
 
 
-def _main_columns(field: FieldType) -> list[TableColumn]:
+def main_columns(field: FieldType) -> list[TableColumn]:
     """A compound's own name stands for its main child: `author` for authorName. Without one, it may be any."""
     children = list(field.children.values())
     required = [child for child in children if child.required]

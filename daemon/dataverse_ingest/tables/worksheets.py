@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 LONGEST_CELL = 32_767  # Excel's limit, in UTF-16 code units.
+MOST_WORKSHEET_ROWS = 1_048_576
 TERMS_WORKSHEET = "#terms"  # Hidden. It has a column for each drop-down list.
 COLOURS = {"plain": "#E7E6E6", "required": "#FFE699", "read-only": "#DDEBF7"}  # Of headings.
 

@@ -7,9 +7,7 @@ from typing import Any, BinaryIO
 import xlsxwriter
 from xlsxwriter.utility import xl_range_abs
 
-from dataverse_ingest.tables.worksheets import COLOURS, TERMS_WORKSHEET, Worksheet, term_lists
-
-_LAST_ROW = 1_048_575
+from dataverse_ingest.tables.worksheets import COLOURS, MOST_WORKSHEET_ROWS, TERMS_WORKSHEET, Worksheet, term_lists
 
 
 def write_xlsx(stream: BinaryIO, worksheets: Sequence[Worksheet]) -> None:
@@ -41,7 +39,7 @@ def _fill(workbook: Any, table: Worksheet, lists: Mapping[tuple[str, ...], int])
             # Several terms in one cell are in no list, so such a column takes any text.
             rule |= {"validate": "list", "source": source, "show_error": not column.multiple}
         if column.help or column.terms:
-            worksheet.data_validation(1, at, _LAST_ROW, at, rule)
+            worksheet.data_validation(1, at, MOST_WORKSHEET_ROWS - 1, at, rule)
     row = 0
     for row, cells in enumerate(table.rows, 1):
         for at, cell in enumerate(cells):

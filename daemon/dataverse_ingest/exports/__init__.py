@@ -1,0 +1,1 @@
+"""`export`, applying an exported sheet, and `undo`. Edits reach Dataverse as ordinary deposits."""
