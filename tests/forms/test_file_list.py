@@ -61,7 +61,6 @@ def test_all_columns_and_a_subfolder(tmp_path):
         "path,description,size\nkey.csv,The key,12\n",
         "path,restricted,hits\n/admin,true,7\n",
         b"\xff\xfe\x00\xd8 not text",
-        "",
     ],
 )
 def test_data_with_that_name_stays_data(tmp_path, content):
@@ -116,6 +115,7 @@ def test_new_reads_the_table_in_the_folder_or_given_by_name(site, server, tmp_pa
         ("files.txt", "Please keep key.csv restricted."),
         ("files.csv", "key.csv,yes\na.txt,no\n"),
         ("files.csv", "filename;access\nkey.csv;restricted\na.txt;open\n"),
+        ("files.csv", ""),
         ("file.csv", TEXT),
         ("files (1).csv", TEXT),
         ("docs/files.csv", TEXT),

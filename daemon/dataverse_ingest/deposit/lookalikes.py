@@ -60,6 +60,8 @@ def _closes_any(path: str, file: Payload, open_paths: Collection[str], names: Co
     if extension not in (*_TEXT, *_WORKBOOK):
         return False
     is_files, everything = bool(nearest(stem, ["files"], 0.8)), bool(_NAMES_ONLY.fullmatch(name))
+    if is_files and not file.size:  # What an export leaves when it fails.
+        return True
     if extension in _TEXT and not (is_files or everything):
         text = first_bytes(file).replace(b"\0", b"").decode("utf-8", "ignore").lower()
         if not (_CLOSED.search(text) or _OPEN.search(text)):

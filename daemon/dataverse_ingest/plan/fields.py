@@ -24,6 +24,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # The server also takes spellings of these that its list leaves out, such as USA.
 _OPEN_VOCABULARIES = ("language", "country")
 
+_MOST_TERMS_SHOWN = 40
+
 _Value = str | dict[str, Field]
 
 
@@ -113,7 +115,9 @@ class FieldReader:
             if kind.required and kind.name not in fields and kind.name not in self._faulty:
                 advice = f"add {'beside the other parts' if types else 'under fields'}: {blank_line(kind)}"
                 if empty := self._empty.get(kind.name):
-                    advice = "fill it in"
+                    advice = f"write in its place: {blank_line(kind)}" if kind.children else "fill it in"
+                if 0 < len(kind.vocabulary) <= _MOST_TERMS_SHOWN:
+                    advice = f"choose from {', '.join(map(quoted, kind.vocabulary))}, and {advice}"
                 self.report.problem(
                     "field-missing", empty or place, f"the required field '{kind.name}' is missing; {advice}"
                 )
