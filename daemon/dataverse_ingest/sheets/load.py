@@ -95,7 +95,7 @@ class _Load:
         with self.progress("Reading ", sum(each.size + 1 for each in self.contents.values())) as on_progress:
             for row, contents in self.contents.items():
                 try:
-                    self.traits.append((row, traits := traits_of(row, contents, on_progress)))
+                    traits = traits_of(row, contents, on_progress)
                 except OSError as error:
                     self._cannot_read(row, error)
                     continue
@@ -103,6 +103,8 @@ class _Load:
                 if first is not row and not row.folder_fault:
                     message = f"says the same as row {first.line.number}; keep one"
                     self.report.problem("entry-repeated", row.line.place, message)
+                else:
+                    self.traits.append((row, traits))
                 on_progress(1)
         return table
 

@@ -5,6 +5,7 @@ import itertools
 from collections import Counter
 from typing import Literal
 
+from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.tables.archive import WorkbookTooLarge, check_limit
 from dataverse_ingest.tables.grid import MOST_BYTES, MOST_CELLS, MOST_CHARACTERS, Grid, size_fault
 
@@ -12,12 +13,14 @@ MOST_WORKSHEETS = 1_000
 MOST_MERGES = 50_000
 MOST_SPANNED = 1_000_000
 MOST_NOTES = 200_000
+MOST_CHARACTERS_PER_BYTE = 1_000
 
 
 class GridBuilder:
     """Cells go to the worksheet that was begun last."""
 
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, size: int) -> None:
+        self._most_characters = min(max(size * MOST_CHARACTERS_PER_BYTE, MIB), MOST_BYTES)
         self.grids: list[Grid] = []
         self._file, self._width = file, 0
         self._merges: list[tuple[int, int, int]] = []
@@ -38,9 +41,10 @@ class GridBuilder:
         if row + height > len(rows) or end > self._width:
             self._grow(max(row + height, len(rows)), max(end, self._width))
         self._characters += len(text) * height * width
-        if len(text) > MOST_CHARACTERS or self._characters > MOST_BYTES:
+        if len(text) > MOST_CHARACTERS or self._characters > self._most_characters:
             check_limit(len(text), MOST_CHARACTERS, "{} characters in a cell")
-            check_limit(self._characters, MOST_BYTES, "{} characters, with each copy of a repeated text")
+            limit = "{} characters for a workbook of its size, with each copy of a repeated text"
+            check_limit(self._characters, self._most_characters, limit)
         for cells in rows[row : row + height]:
             cells += [""] * (column - len(cells))
             cells[column:end] = [text] * width

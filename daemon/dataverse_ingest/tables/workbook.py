@@ -21,7 +21,7 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, ExpatError, LookupError, V
 
 def read_workbook(file: str, content: bytes, *, every: bool = False) -> list[Grid]:
     """Worksheets whose name starts with # are left out, unless `every`. Raises Rejected if it cannot be read."""
-    builder = GridBuilder(file)
+    builder = GridBuilder(file, len(content))
     try:
         archive = WorkbookArchive(content)
         (read_ods if "content.xml" in archive else read_xlsx)(archive, builder)
