@@ -13,6 +13,7 @@ from dataverse_ingest.sheets.fields import citation_fields
 from dataverse_ingest.tables.cells import values_in
 from dataverse_ingest.tables.grid import EXCEL_EPOCH
 from dataverse_ingest.tables.headings import TableColumn
+from support.deposits import first_bag, metadata
 
 ONE_DAY = [
     *("2020-01-31", "31.01.2020", "2020/01/31", "31/1/2020", "1/31/2020", "31-01-2020", "20200131", "2020. 01. 31."),
@@ -68,3 +69,9 @@ def test_text_that_would_vanish_from_the_page():
         assert vanishing_text(text) == lost
     for text in ("p < 0.05, n<3, a<=b", '<p>See <a href="https://x.org/?a=1">this</a><br/>and <I>that</I>', "a &lt;b"):
         assert not vanishing_text(text)
+
+
+def test_a_migration_keeps_the_date_that_dataverse_took(site, server):
+    dataset = metadata(fields={"productionDate": "12-06-21"})
+    result = site.ingest(first_bag(dataset=dataset), properties={"deposit.origin": "migration of doi:10.5072/OLD"})
+    assert server.fields(result.pid)["productionDate"] == "12-06-21"

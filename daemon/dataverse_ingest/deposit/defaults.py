@@ -11,8 +11,10 @@ from dataverse_ingest.deposit.merging import merge
 from dataverse_ingest.deposit.metadata import REQUIRED_FIELDS, read_metadata
 from dataverse_ingest.deposit.model import DepositSpec, StatedMetadata
 
-# A dataset that is moved or restored must stay what it was, so it gets only what no dataset can be without.
-_COPIES = ("migration of ", "AIP of ")
+
+def is_copy(deposit: Deposit) -> bool:
+    """Whether it moves or restores a dataset, which must stay what it was."""
+    return (deposit.properties.get("deposit.origin") or "").startswith(("migration of ", "AIP of "))
 
 
 def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool) -> None:
@@ -21,7 +23,7 @@ def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool
         return
     spec.defaults_file = area.defaults.file
     defaults = read_defaults(area.defaults, deposit.report)
-    if (deposit.properties.get("deposit.origin") or "").startswith(_COPIES):
+    if is_copy(deposit):  # It gets only what no dataset can be without.
         needed = [each for each in defaults.fields or () if each.name.lower() in REQUIRED_FIELDS]
         defaults = StatedMetadata(defaults.place, needed, {}, None, defaults.language)
     for number, version in enumerate(spec.versions):

@@ -93,7 +93,7 @@ class TypedField(NamedTuple):
     place: Place
     imported: bool = False  # Read from another format: what the collection has no place for is left out.
     otherwise: "TypedField | None" = None  # Stands in if all of an imported field is left out.
-    native: bool = False  # In Dataverse's own form, as in an export: what the server takes is not refused.
+    native: bool = False  # Copied from a Dataverse, or in its own form: what the server takes is not refused.
 
 
 @dataclass

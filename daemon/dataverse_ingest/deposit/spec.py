@@ -10,6 +10,7 @@ from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag, is_clutter
+from dataverse_ingest.deposit.defaults import is_copy
 from dataverse_ingest.deposit.deposit import Deposit, bag_number
 from dataverse_ingest.deposit.edit_files import read_file_edits
 from dataverse_ingest.deposit.exported_files import with_closings
@@ -62,7 +63,9 @@ def read_spec(deposit: Deposit, area: Area) -> DepositSpec:
             )
         sources = Sources(bag)
         if dataset := files.get("dataset"):
-            version.metadata = sources.read(dataset, version)
+            version.metadata = stated = sources.read(dataset, version)
+            if stated.fields and is_copy(deposit):
+                stated.fields = [each._replace(native=True) for each in stated.fields]
         if named := version.metadata and version.metadata.updates:
             if spec.versions and not (targets or resumed_at or spec.versions[0].unreadable):
                 named.problem(
