@@ -16,7 +16,7 @@ from dataverse_ingest.cli import main
 from dataverse_ingest.common.errors import Stopped
 from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.ingest.state import Ingest
+from dataverse_ingest.ingest.runner import Runner
 from dataverse_ingest.sandbox import Fault
 from dataverse_ingest.scheduler.scheduler import open_scheduler
 from support.deposits import first_bag
@@ -96,27 +96,27 @@ class Watchman:
 
 
 class Driver:
-    """The scheduler on a loop that runs only inside `until`, so that a test can act before any wait or edit of a deposit.
+    """The scheduler on a loop that runs only inside `until`, so that a test can act before each wait or edit.
 
     A turn is such a moment, or one at which no deposit is at work.
     """
 
     def __init__(self, site, log):
         self.site, self.log, self.turns = site, log, 0
-        self._engine = None
+        self._scheduler = None
 
     @property
     def scheduler(self):
-        if not self._engine:
+        if not self._scheduler:
             self._loop, self._stack = BlockingLoop(), contextlib.AsyncExitStack()
             self._woken, self._going = asyncio.Event(), asyncio.Event()
             opening = open_scheduler(load_settings(self.site.config), self._woken.set)
-            self._engine = self._loop.run(self._stack.enter_async_context(opening))
-        return self._engine
+            self._scheduler = self._loop.run(self._stack.enter_async_context(opening))
+        return self._scheduler
 
     @property
     def running(self):
-        return list(self.scheduler.running)
+        return [turn.ingest for turn in self.scheduler.running]
 
     def scan(self):
         scanning = self.scheduler.scan()
@@ -127,10 +127,10 @@ class Driver:
         return self._loop.run(scheduling)
 
     def stop(self):
-        if self._engine:
+        if self._scheduler:
             self._loop.run(self._stack.aclose())
             self._loop.close()
-        self._engine = None
+        self._scheduler = None
 
     def crash(self):
         """Nothing more reaches the journal, so the deposits get no chance to tidy up."""
@@ -142,7 +142,7 @@ class Driver:
         return self.until(condition, while_busy=True)
 
     def until(self, condition, seconds=60, while_busy=False):
-        scheduler, found, sleep = self.scheduler, [condition()], Ingest.sleep
+        scheduler, found, sleep = self.scheduler, [condition()], Runner.sleep
 
         def turn():
             self.turns += 1
@@ -152,19 +152,19 @@ class Driver:
                 self._woken.set()
             return found[0]
 
-        async def halting(ingest, seconds, reason, **options):
-            ingest.note = reason
-            ingest.show()
+        async def halting(runner, seconds, reason, **options):
+            runner.status.note = reason
+            runner.show()
             if turn():
                 await self._going.wait()
-            await sleep(ingest, seconds, reason, **options)
+            await sleep(runner, seconds, reason, **options)
 
         async def drive():
             deadline, scan_at = time.monotonic() + seconds, 0
             self._going.set()
             while not found[0]:
                 assert time.monotonic() < deadline, self.log[-20:]
-                if time.monotonic() > scan_at or scheduler.queue.scan_wanted:
+                if time.monotonic() > scan_at or scheduler.inboxes.scan_wanted:
                     await scheduler.scan()
                     scan_at = time.monotonic() + 0.05
                 timer = asyncio.get_running_loop().call_later(min(await scheduler.schedule(), 0.02), self._woken.set)
@@ -176,7 +176,7 @@ class Driver:
                     turn()
 
         if not found[0]:
-            with mock.patch.object(Ingest, "sleep", halting):
+            with mock.patch.object(Runner, "sleep", halting):
                 self._loop.run(drive())
         assert not self.events("deposit.crashed")
         return found[0]

@@ -91,7 +91,9 @@ def test_large_transfers_leave_a_slot_for_a_small_deposit(site, box, driver, hel
 
 def test_large_deposit_is_hashed_in_a_large_slot_also_after_an_outage(site, box, driver, held, monkeypatch):
     kinds, read = [], Submission.read
-    monkeypatch.setattr(Submission, "read", lambda *args: kinds.append(driver.running[0].slot.large) or read(*args))
+    monkeypatch.setattr(
+        Submission, "read", lambda *args: kinds.append(driver.running[0].runner.slot.large) or read(*args)
+    )
     box.inject(Fault("429", "GET", "/fixityAlgorithm$", seconds=0))
     driver.finish(site.drop(first_bag(LARGE)))
     assert kinds == [True] and driver.events("deposit.deferred")
@@ -120,7 +122,7 @@ def test_update_whose_dataset_shows_only_on_reading_is_not_overtaken(site, box, 
         Payload, "measure", lambda file, kinds: (file.name != "data/large.bin" or hashed.wait(60), measure(file, kinds))
     )
     _, later = in_order(site, bag(LARGE, updates=pid), bag({"b.txt": "b"}, updates=pid))
-    driver.until(lambda: any("an earlier deposit" in each.note for each in driver.running))
+    driver.until(lambda: any("an earlier deposit" in each.submission.note for each in driver.running))
     hashed.set()
     driver.finish(later)
     assert states(box.dataset(pid)) == published(FILES, FILES | LARGE, FILES | LARGE | {"b.txt": b"b"})
@@ -139,41 +141,6 @@ def test_limit_falls_under_load_and_recovers_and_large_transfers_never_take_the_
     pool.held.add(Slot())
     assert not pool.fits(Slot())
     assert sorted(set(limits(*[False] * 100))) == [1, 2, 3, 4] and pool.limit == 4
-
-
-@pytest.mark.parametrize(
-    ("concurrency", "pending", "waited", "first"),
-    [(2, 14, 0, "new deposit"), (2, 15, 0, "look"), (2, 1, 11, "look"), (1, 1, 0, "look")],
-)
-def test_look_at_a_publication_gives_way_to_new_deposits_for_a_while_if_there_is_room(
-    concurrency, pending, waited, first
-):
-    async def order():
-        pool = Slots(Repository("http://127.0.0.1", concurrency=concurrency), lambda _: True, lambda: None)
-        pool.held, pool.publishing = {Slot() for _ in range(concurrency)}, {Slot() for _ in range(pending)}
-        look, leaving = Slot(low_priority=True), next(iter(pool.held))
-        looking = asyncio.create_task(pool.acquire(look))
-        await asyncio.sleep(0)
-        look.asked_at -= waited
-        pool.release(leaving)
-        found = "new deposit" if pool.fits(Slot()) else "look"
-        pool.hand_out_low_priority()
-        await asyncio.wait_for(looking, 30)
-        return found
-
-    assert asyncio.run(order()) == first
-
-
-@pytest.mark.parametrize(("follower", "gives_way"), [(None, True), ("bag", False), ("deposit", False)])
-def test_publication_that_a_later_version_waits_for_gives_way_to_no_one(site, box, driver, follower, gives_way):
-    pid, box.publish_seconds = existing(driver), 60
-    first, second = bag({"b.txt": "b"}, updates=pid), bag({"c.txt": "c"}, updates=pid)
-    if follower == "bag":
-        site.drop(first, bag({"c.txt": "c"}))
-    else:
-        in_order(site, first, second if follower else bag({"c.txt": "c"}, updates="doi:10.5072/FK2/OTHER"))
-    [ingest] = driver.until(lambda: [each for each in driver.running if each.note == "publishing"])
-    assert ingest.slot.low_priority is gives_way
 
 
 @pytest.mark.parametrize(
@@ -339,7 +306,9 @@ def test_update_with_too_much_metadata_for_a_scan_is_not_overtaken(site, box, dr
 
 def test_update_does_not_pass_a_large_one_that_names_its_dataset_by_an_unknown_token(driver):
     queue = driver.scheduler.queue
-    large, update, new = queue.ordered = [Submission(queue.areas[0], str(uuid.uuid4())) for _ in range(3)]
+    large, update, new = queue.ordered = [
+        Submission(driver.scheduler.inboxes.areas[0], str(uuid.uuid4())) for _ in range(3)
+    ]
     large.later_version, large.keys, update.keys = True, frozenset(["sword:a"]), frozenset(["doi:10.5072/a"])
     turn = next_turn(queue, [], lambda each: each.area.destinations, bool, lambda each, _: each is not large)
     assert turn[0] is new and large.id in update.note

@@ -3,7 +3,7 @@
 The requests are those of a healthy run, recorded here, so that a new one is cut without anyone listing it.
 """
 
-import os
+import itertools
 import re
 from typing import NamedTuple
 
@@ -12,13 +12,15 @@ import pytest
 from dataverse_ingest.sandbox import Fault
 from faults.harness import exactly, run_until_killed
 from faults.story import check_two_versions, two_versions
+from support.slices import EXHAUSTIVE, in_turn
 
 KINDS = [
     *("refuse", "drop", "late", "stall", "kill-before", "kill-after"),
     *(f"{status}-{when}" for status in (502, 503, 504) for when in ("before", "after")),
 ]
 WAYS = ["6.8", "direct", "6.3"]
-EXHAUSTIVE = bool(os.environ.get("EXHAUSTIVE"))
+KILLS = ["kill-before", "kill-after"]
+PARTS = 4
 _healthy = {}
 
 
@@ -104,6 +106,10 @@ def cases(pairs):
     return pytest.mark.parametrize(("way", "kind", "concurrency"), listed)
 
 
+def sweep(kinds):
+    return list(itertools.product(WAYS, kinds, (1, 4), range(PARTS)))
+
+
 @pytest.fixture
 def trial(way, concurrency, site, box, driver):
     site.repository["concurrency"] = concurrency
@@ -122,8 +128,9 @@ def test_deposit_that_is_cut_at_every_read(trial, kind):
     trial.cut(kind, trial.reads)
 
 
-@pytest.mark.skipif(not EXHAUSTIVE, reason="takes minutes; set EXHAUSTIVE=1")
-@cases([(way, kind) for way in WAYS for kind in KINDS] if EXHAUSTIVE else [])
-def test_one_deposit_for_each_cut(trial, kind):
-    for place in trial.writes + trial.reads:
+@pytest.mark.parametrize(
+    ("way", "kind", "concurrency", "part"), in_turn(sweep(KILLS)) + in_turn(sweep(KINDS[:4] + KINDS[6:]))
+)
+def test_one_deposit_for_each_cut(trial, kind, part):
+    for place in (trial.writes + trial.reads)[part::PARTS]:
         trial.cut(kind, [place])

@@ -128,8 +128,8 @@ def test_power_cut_that_keeps_only_what_was_synced_loses_nothing(site, box, driv
         self.told = told
         return sql
 
-    def request_starts(ingest, *_):
-        opened = ingest.journal.database
+    def request_starts(runner, *_):
+        opened = runner._state.journal.database
         if "PRAGMA synchronous = FULL" in opened.told:
             opened.told.clear()
             with closing(sqlite3.connect(synced)) as copy:
@@ -138,7 +138,7 @@ def test_power_cut_that_keeps_only_what_was_synced_loses_nothing(site, box, driv
     deposit = site.drop(first_bag(FILES))
     with monkeypatch.context() as patch:
         patch.setattr(Database, "_connect", copying)
-        patch.setattr("dataverse_ingest.ingest.state.Ingest._request_starts", request_starts)
+        patch.setattr("dataverse_ingest.ingest.runner.Runner._request_starts", request_starts)
         assert run_until_killed(site, box, at(*call), after_work=True)
     shutil.rmtree(site.state_dir)
     site.state_dir.mkdir()

@@ -18,7 +18,7 @@ def all_done(box):
 
 def when_about_to(driver, words):
     """Stops at the turn before a write."""
-    driver.until(lambda: any(ingest.note.startswith(words) for ingest in driver.running))
+    driver.until(lambda: any(ingest.runner.status.note.startswith(words) for ingest in driver.running))
 
 
 def test_late_request_is_waited_for_and_not_sent_again(site, box, driver):
@@ -191,7 +191,7 @@ def test_edit_that_has_waited_for_its_slot_is_planned_anew(site, server, box, dr
     pid = existing(driver)
     monkeypatch.setattr(draft, "FRESH_SECONDS", 0.01)
     deposit = site.drop(bag(updates=pid, dataset=metadata("Ours")))
-    driver.until(lambda: any("metadata" in ingest.note for ingest in driver.running))
+    driver.until(lambda: any("metadata" in ingest.runner.status.note for ingest in driver.running))
     driver.scheduler.drain(True)
     driver.spin(0.05)
     if edited:

@@ -80,10 +80,11 @@ def test_twin_does_not_take_the_others_draft_while_its_own_may_still_come(site, 
     first = site.drop(first_bag(FILES))
     driver.until(lambda: blind.struck == 2)
     [slow] = driver.running
+    [slow_task] = driver.scheduler.running.values()
     unpublished = slow.dataverse.unpublished
 
     async def slow_look(collection):
-        await asyncio.sleep(0.3 if asyncio.current_task() is driver.scheduler.running.get(slow) else 0)
+        await asyncio.sleep(0.3 if asyncio.current_task() is slow_task else 0)
         return await unpublished(collection)
 
     slow.dataverse.unpublished = slow_look

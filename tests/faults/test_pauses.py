@@ -33,7 +33,7 @@ def pause_log(events):
 
 def test_back_off_grows_from_about_a_second_to_minutes_with_jitter():
     repository = Repository("http://127.0.0.1")
-    waits = [[retries.backoff(setbacks, repository) for _ in range(20)] for setbacks in (0, 5, 10_000)]
+    waits = [[retries._outage_pause(setbacks, repository) for _ in range(20)] for setbacks in (0, 5, 10_000)]
     assert 0.5 <= min(waits[0]) <= max(waits[0]) <= 1 < min(waits[1]) <= max(waits[1]) < 120 < min(waits[2])
     assert max(waits[2]) <= 180 and len(set(waits[2])) > 1
 

@@ -6,9 +6,9 @@ import os
 import time
 from unittest import mock
 
+from dataverse_ingest.folders import report as folder_report
+from dataverse_ingest.folders import submission
 from dataverse_ingest.sandbox import Fault
-from dataverse_ingest.scheduler import previews
-from dataverse_ingest.spool import plain_submission
 from faults.harness import only_dataset, published, states, writes
 from folders.plain import HIDDEN, drop, ended, pid, receipt, report, sent, write
 from support.deposits import first_bag, metadata
@@ -157,9 +157,9 @@ def test_folder_that_loses_its_dataset_yml_stays_one_deposit(site, box):
 
 
 def test_report_that_cannot_be_replaced_is_written_later(site, driver, monkeypatch):
-    monkeypatch.setattr(plain_submission, "_RECHECK_SECONDS", (0.05, 0.05))
+    monkeypatch.setattr(submission, "_LONGEST_RECHECK_SECONDS", 0.05)
     folder = drop(site, submit=None)
-    with mock.patch.object(previews, "write_report", side_effect=OSError(errno.EBUSY, "Device or resource busy")):
+    with mock.patch.object(folder_report, "write_report", side_effect=OSError(errno.EBUSY, "Device or resource busy")):
         driver.until(lambda: driver.events("folder.not_reported"))
     driver.until(lambda: report(folder).startswith("READY"))
 

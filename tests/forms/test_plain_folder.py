@@ -115,6 +115,7 @@ def test_each_cause_gives_one_problem_with_the_path_that_the_depositor_sees(tmp_
 
 
 def test_check_takes_a_folder_and_marks_closed_files(site):
+    site.area["folders"] = True
     files = [{"path": "talks.txt", "restrict": True}, {"path": "late.txt", "embargo": LATER}]
     folder = plain(site.root, {"talks.txt": "t", "late.txt": "l", "a.txt": "a", "files.yml": files})
     assert check(site, folder)["status"] == "ok"
@@ -129,6 +130,7 @@ def test_check_takes_a_folder_and_marks_closed_files(site):
 
 
 def test_folder_is_the_whole_version_but_deletes_most_files_only_if_told(site):
+    site.area["folders"] = True
     pid = site.ingest(first_bag({name: name for name in "abc"})).pid
 
     def verdict(name, payload, **keys):

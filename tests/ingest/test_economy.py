@@ -37,7 +37,6 @@ def test_small_deposit_takes_three_writes(site, ours):
 @pytest.mark.parametrize("seconds", [0, 0.5])
 def test_publication_that_is_likely_to_be_over_is_asked_for_before_its_lock(site, box, monkeypatch, seconds):
     monkeypatch.setattr(publication, "_USUAL_SECONDS", 0)
-    monkeypatch.setattr(publication, "_LONGEST_FIRST_WAIT", 0.02)
     box.publish_seconds = seconds
     assert box.dataset(site.ingest(first_bag()).pid).latest.state == "RELEASED"
     asked = next(n for n, each in enumerate(box.requests) if each.path.endswith(":publish") and each.status == 200)

@@ -19,7 +19,8 @@ def check_deposit(
     """Lists every problem of a deposit, a plain folder or a batch, and changes nothing.
 
     With `area`, which needs `settings`, its servers are asked too. There is a verdict for each deposit and repository;
-    a bad deposit raises nothing. With `emit`, a good one's explicit YAML files are written to that folder.
+    a bad deposit raises nothing. With `emit`, a good one's explicit YAML files are written to that folder. If the
+    area takes only bags, a plain folder outside its inbox is taken to be meant for `make_deposit`, with a warning.
 
     Raises Deferred if a server cannot be reached, SettingsError, or OSError if there is no such folder.
     """
@@ -33,7 +34,7 @@ def check_deposit(
         deposits, verdicts = deposits_in(Path(folder)), []
         for deposit in deposits:
             target = Path(emit, deposit.resolve().name if len(deposits) > 1 else "") if emit else None
-            for verdict in check(deposit, settings, area, target, on_progress=interruption.raise_if_set):
+            for verdict in check(deposit, settings, area, target, interruption.raise_if_set, to_be_bagged=True):
                 verdict.checked = None  # It holds the whole deposit.
                 verdicts.append(verdict)
         return verdicts

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from dataverse_ingest.assessment.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
+from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.planning import Checked, plan_versions
 from dataverse_ingest.assessment.requirements import SiteRequirements, dataset_type
 from dataverse_ingest.assessment.rights import check_rights
@@ -10,13 +11,11 @@ from dataverse_ingest.assessment.room import Load, freed, load, room_faults
 from dataverse_ingest.assessment.target import TargetChecker
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.threads import in_thread
-from dataverse_ingest.config import Area, Destination
-from dataverse_ingest.dataverse.client import Dataverse
+from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import OLDEST
 from dataverse_ingest.deposit.model import DepositSpec, Instructions
-from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import BagRecord, JournalEntry, recalled
 from dataverse_ingest.plan.file_table import FileRules
 from dataverse_ingest.plan.wanted import Rules
@@ -34,12 +33,10 @@ def check_offline(spec: DepositSpec, area: Area, report: Report) -> Checked:
 class Checker:
     """Checks what a deposit asks for against one destination. It only reads."""
 
-    def __init__(
-        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
-    ) -> None:
-        self.area, self.destination, self.journal, self.entry = area, destination, journal, entry
-        self.dataverse, self.site = dataverse, dataverse.site
-        self.target = TargetChecker(area, destination, dataverse, journal, entry)
+    def __init__(self, context: Context, entry: JournalEntry) -> None:
+        self.area, self.destination, self.journal = context.area, context.destination, context.journal
+        self.dataverse, self.site, self.entry = context.dataverse, context.dataverse.site, entry
+        self.target = TargetChecker(context, entry)
 
     async def check(
         self, spec: DepositSpec, report: Report, records: list[BagRecord], most: int | None = None

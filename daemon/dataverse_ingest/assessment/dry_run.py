@@ -1,49 +1,34 @@
-"""The daemon's verdict on a deposit, and its plan, without side effects."""
+"""Assesses deposits for the commands, which block and have no daemon to ask."""
 
 import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from dataverse_ingest.assessment.checker import Checker, check_offline
+from dataverse_ingest.assessment.assess import ONLY_BAGS, AlreadyAccepted, Assessment, assess, assess_offline
+from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.emit import emit
 from dataverse_ingest.assessment.identity import Identities
-from dataverse_ingest.assessment.ownership import insist_on_own_uuid
 from dataverse_ingest.assessment.planning import Checked
-from dataverse_ingest.assessment.preview import access_notes
-from dataverse_ingest.assessment.reading import (
-    check_same_content,
-    check_same_state,
-    fingerprint,
-    spec_for,
-    spec_offline,
-)
-from dataverse_ingest.common.errors import Failed, Rejected, SettingsError
+from dataverse_ingest.assessment.steps import step_lines
+from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.threads import BlockingLoop
-from dataverse_ingest.config import Area, Destination, Settings
+from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType, Licence
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folder, read_deposit
-from dataverse_ingest.deposit.folder_record import inode_of, read_record
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.journal.database import Database, JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.plan.steps import describe, forecast
+from dataverse_ingest.journal.logbook import Logbook
+from dataverse_ingest.spool.access import unreadable_fault
 from dataverse_ingest.spool.inbox import scan
-
-_FINISHES = {
-    "major": "publish as a major version",
-    "minor": "publish as a minor version",
-    "migrated": "release with the earlier date",
-    "review": "submit for review",
-    "draft": "leave as a draft",
-}
 
 
 @dataclass
@@ -57,6 +42,17 @@ class Verdict:
     faults: list[str] = field(default_factory=list)  # For the operator to mend.
     plan: list[str] = field(default_factory=list)
     checked: Checked | None = field(default=None, repr=False)  # For our own commands.
+    refusals: list[Finding] = field(default_factory=list, repr=False)  # The problems, or else the faults.
+
+    def take(self, assessment: Assessment) -> None:
+        self.warnings, self.checked = assessment.warnings, assessment.plan
+        self.refuse(assessment.problems)
+        if isinstance(assessment, AlreadyAccepted):
+            self.plan = [f"nothing to do: it was accepted already, as {assessment.entry.pid}"]
+
+    def refuse(self, findings: list[Finding]) -> None:
+        self.refusals, self.problems = findings, [each for each in findings if each.severity != "fault"]
+        self.faults = [str(each) for each in findings if each.severity == "fault"]
 
     @property
     def status(self) -> str:
@@ -68,7 +64,7 @@ class Verdict:
             "deposit": str(self.deposit),
             "repository": self.repository,
             "status": self.status,
-            "problems": [each.as_json() for each in (*self.problems, *map(Finding, self.faults))],
+            "problems": [each.as_json() for each in self.refusals],
             "warnings": [each.as_json() for each in self.warnings],
             "plan": self.plan,
         }
@@ -76,7 +72,7 @@ class Verdict:
     def lines(self) -> Iterator[str]:
         words = {"ok": "no problems", "rejected": "would be rejected", "failed": "would fail"}[self.status]
         yield printable(f"{self.deposit}{f' in {self.repository}' if self.repository else ''}: {words}")
-        yield from (printable(f"  problem: {each}") for each in (*self.problems, *self.faults))
+        yield from (printable(f"  problem: {each}") for each in self.refusals)
         yield from (f"  warning: {each}" for each in self.warnings)
         yield from (printable(f"  plan: {each}") for each in self.plan)
         if not self.repository and self.status == "ok":
@@ -126,32 +122,29 @@ class DryRun:
         """One verdict for each of the area's repositories, or a single one if no server is asked."""
         folder, lenient = Folder(deposit.resolve(), on_progress=on_progress), self.area.bags == "lenient"
         return self.check_read(
-            folder.path,
-            lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True),
-            as_it_is=True,
+            folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True)
         )
 
-    def check_read(
-        self, path: Path, read: Callable[[Collection[str]], Deposit], *, as_it_is: bool = False
-    ) -> list[Verdict]:
+    def check_read(self, path: Path, read: Callable[[Collection[str]], Deposit]) -> list[Verdict]:
         """Like `check`, for a deposit that need not be on disk yet.
 
         `read` is called once for each verdict, with the checksum algorithms that the check will need.
-        `as_it_is`: a plain folder is to go into the inbox itself, and not into a bag.
         """
         if not self.online:
-            with _judging(verdict := Verdict(path)):
-                if (deposit := _reporting_to(verdict, read(()))).bags:
-                    verdict.checked = check_offline(spec_offline(deposit, self.area), self.area, deposit.report)
+            with self._noting_faults(verdict := Verdict(path)):
+                verdict.take(assess_offline(read(()), self.area))
             return [verdict]
         verdicts = []
         with self.journal() as journal:
+            identities = Identities(self.area, journal, partial(_in_inbox, self.area, journal, path))
             for destination in self.area.destinations:
-                verdicts.append(verdict := Verdict(path, destination.name))
-                dataverse = self._server(destination.repository)
-                with _judging(verdict):
-                    if (deposit := _reporting_to(verdict, read([self._loop.run(dataverse.site.algorithm())]))).bags:
-                        self._loop.run(_check(verdict, deposit, self.area, destination, dataverse, journal, as_it_is))
+                context = Context(self.area, destination, self._server(destination.repository), journal, identities)
+                with self._noting_faults(verdict := Verdict(path, destination.name)):
+                    deposit = read([self._loop.run(context.dataverse.site.algorithm())])
+                    verdict.take(self._loop.run(assess(deposit, context)))
+                    if verdict.checked and verdict.status == "ok":
+                        verdict.plan = self._loop.run(step_lines(verdict.checked, context))
+                verdicts.append(verdict)
         return verdicts
 
     def fields(self, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
@@ -170,6 +163,15 @@ class DryRun:
         with closing(_journal_if_readable(self._settings)) as database:
             yield Journal(database)
 
+    @contextmanager
+    def _noting_faults(self, verdict: Verdict) -> Iterator[None]:
+        try:
+            yield
+        except Failed as failure:
+            verdict.refuse(failure.faults)
+        except OSError as error:
+            verdict.refuse([unreadable_fault(self.area, error)])
+
     def _server(self, name: str) -> Dataverse:
         if not (self._settings and self.online):
             raise SettingsError("no server can be asked without an area; name one with --area")
@@ -183,13 +185,19 @@ def check(
     settings: Settings | None,
     area: str | None,
     emit_to: Path | None = None,
-    *,
     on_progress: OnProgress = lambda _: None,
+    *,
     offline: bool = False,
+    to_be_bagged: bool = False,
 ) -> list[Verdict]:
     """Checks one deposit. If it has no problems, its explicit form can be written to `emit_to` too."""
     with DryRun(settings, area, offline=offline) as dry_run:
+        outside = not deposit.resolve().is_relative_to(dry_run.area.inbox.resolve())
+        if waived := to_be_bagged and outside and area and not dry_run.area.folders:
+            dry_run.area = replace(dry_run.area, folders=True)
         verdicts = dry_run.check(deposit, on_progress)
+    for verdict in verdicts if waived and is_plain_folder(Folder(deposit)) else ():
+        verdict.warnings.append(ONLY_BAGS.replace(severity="warning"))
     if emit_to and verdicts[0].status == "ok" and verdicts[0].checked:
         emit(verdicts[0].checked, emit_to)
     return verdicts
@@ -203,66 +211,8 @@ def _journal_if_readable(settings: Settings | None) -> Database:
     return Database(Path(os.devnull), read_only=True)
 
 
-@contextmanager
-def _judging(verdict: Verdict) -> Iterator[None]:
-    try:
-        yield
-    except Rejected as rejection:
-        verdict.problems += rejection.problems
-    except Failed as failure:
-        verdict.faults += str(failure).split("\n")
-    except OSError as error:
-        verdict.faults.append(f"cannot read {error.filename or 'the deposit'}: {error.strerror}")
-    if verdict.problems:  # As for the daemon, a rejection comes first.
-        verdict.faults = []
-    verdict.problems, verdict.warnings = list(dict.fromkeys(verdict.problems)), list(dict.fromkeys(verdict.warnings))
-
-
-def _reporting_to(verdict: Verdict, deposit: Deposit) -> Deposit:
-    verdict.problems, verdict.warnings = deposit.report.problems, deposit.report.warnings
-    return deposit
-
-
-async def _check(
-    verdict: Verdict,
-    deposit: Deposit,
-    area: Area,
-    destination: Destination,
-    dataverse: Dataverse,
-    journal: Journal,
-    as_it_is: bool,
-) -> None:
-    identities, record = Identities(area, journal), None
-    if deposit.is_plain and as_it_is and area.folders:
-        record = identities.foresee(read_record(deposit.folder), inode_of(deposit.folder), fingerprint(deposit))
-    known_as = record.id if record else deposit.id
-    insist_on_own_uuid(known_as, area, journal)
-    entry = journal.entry(known_as, destination.name)
-    if entry.status == "accepted":
-        check_same_content(deposit, entry)
-        await check_same_state(deposit, area, entry, dataverse, journal)
-        verdict.plan = [] if verdict.problems else [f"nothing to do: it was accepted already, as {entry.pid}"]
-        return
-    spec = await spec_for(deposit, area, destination, dataverse, journal, entry)
-    checker = Checker(area, destination, dataverse, journal, entry)
-    verdict.checked = checked = await checker.check(spec, deposit.report, journal.bags(entry))
-    if record and not entry.pid:
-        identities.check_new_dataset(record, checked, destination)
-    verdict.faults = list(dict.fromkeys(map(str, checked.report.faults)))
-    if verdict.status != "ok":
-        return
-    imported = f" under {spec.import_as.pid}" if spec.import_as else ""
-    creating = f"create a dataset in '{destination.collection}'{imported}"
-    verdict.plan = [f"update {checked.dataset.pid}" if checked.dataset else creating]
-    needs_roles = checked.dataset and any(each.wanted.roles for each in checked.versions)
-    roles = await dataverse.roles(checked.dataset.dataset_id) if checked.dataset and needs_roles else []
-    for number, planned in enumerate(checked.versions):
-        before = planned.before if checked.dataset or number else Version(metadata=planned.wanted.metadata)
-        lines = [describe(step) for step in forecast(planned.wanted, before, roles)]
-        lines += access_notes(planned)
-        action = planned.instructions.finish.action
-        if planned.makes_no_version():
-            lines.append("no new version: nothing changes")
-        else:
-            lines.append(_FINISHES["major" if action == "minor" and planned.must_be_major else action])
-        verdict.plan += [f"{bag}: {line}" if (bag := planned.instructions.bag) else line for line in lines]
+def _in_inbox(area: Area, journal: Journal, besides: Path, deposit: str) -> bool:
+    """Whether the daemon last saw another folder with this id in the area's inbox."""
+    stays = Logbook(journal.database).arrivals("deposit = ? AND area = ? AND status = 'submitted'", deposit, area.name)
+    folders = (area.inbox / each.path for each in stays)
+    return any(each.exists() and each.resolve() != besides for each in folders)

@@ -17,22 +17,31 @@ from msgspec.structs import replace
 
 from dataverse_ingest.assessment.ownership import uuid_is_foreign
 from dataverse_ingest.assessment.planning import Checked
-from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.config import Area, Destination
-from dataverse_ingest.deposit.folder_record import FolderRecord
+from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.fingerprint import fingerprint
+from dataverse_ingest.deposit.folder_record import FolderRecord, inode_of, read_record
 from dataverse_ingest.deposit.plain import RECORDS
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import Logbook, title_of
-from dataverse_ingest.journal.records import JournalEntry
-
-InInbox = Callable[[str], bool]  # Whether another folder in an inbox has this id.
+from dataverse_ingest.journal.records import FolderEntry, JournalEntry
 
 
 class Identities:
     """What the journal knows of one area's plain folders."""
 
-    def __init__(self, area: Area, journal: Journal, in_inbox: InInbox = lambda _: False) -> None:
+    def __init__(self, area: Area, journal: Journal, in_inbox: Callable[[str], bool]) -> None:
+        """`in_inbox` tells whether another folder in an inbox has this id."""
         self.area, self.journal, self._in_inbox = area, journal, in_inbox
+
+    def identify(self, deposit: Deposit) -> FolderRecord:
+        """The record that the folder should have. Its id is empty if it needs a new one."""
+        record, inode, content = read_record(deposit.folder), inode_of(deposit.folder), fingerprint(deposit)
+        known_as = self.by_record(record, inode) or ""
+        if (found := self._by_content(known_as, content)) is None:
+            return FolderRecord(self._by_content("", content) or "", inode, known_as, reused=True)
+        return replace(record, id=found) if known_as else FolderRecord(found, inode, self.origin(record))
 
     def begun(self, deposit: str) -> list[JournalEntry]:
         return [entry for entry in self.journal.entries(deposit) if entry.pid or entry.creating]
@@ -55,7 +64,7 @@ class Identities:
         in_outbox = any(each.folder and os.path.lexists(each.folder) for each in stays[-1:])
         return None if in_outbox or self.has_made_version(deposit) or self._in_inbox(deposit) else deposit
 
-    def by_content(self, deposit: str, content: str) -> str | None:
+    def _by_content(self, deposit: str, content: str) -> str | None:
         """The id of a folder with this fingerprint, which has `deposit` so far. None if it needs a new one."""
         if begun := self.begun(deposit):
             same = any(entry.folder and entry.folder.content == content for entry in begun)
@@ -67,23 +76,16 @@ class Identities:
                 return entry.deposit
         return deposit
 
-    def foresee(self, record: FolderRecord, inode: int, content: str) -> FolderRecord:
-        """The record that the folder would get in the inbox. The id is empty for a new deposit."""
-        deposit = self.by_record(record, inode) or ""
-        if (found := self.by_content(deposit, content)) is None:
-            return FolderRecord(self.by_content("", content) or "", inode, deposit, reused=True)
-        return replace(record, id=found) if deposit else FolderRecord(found, inode, self.origin(record))
-
     def origin(self, record: FolderRecord) -> str:
         """The begun deposit that a copy with this record was made from, if any."""
         return record.id if self.begun(record.id) else record.made_from
 
-    def by_draft(self, name: str, record: FolderRecord, checked: Checked) -> str | None:
+    def by_draft(self, folder: FolderEntry, record: FolderRecord) -> str | None:
         """The deposit whose unfinished work this folder is the mended copy of."""
         for entry in self._own(self.journal.unfinished_folders()):
             assert entry.folder
-            related = entry.folder.name == name or entry.deposit == record.made_from
-            alike = related and entry.folder.subject == subject(checked)
+            related = entry.folder.name == folder.name or entry.deposit == record.made_from
+            alike = related and entry.folder.subject == folder.subject
             if alike and not (self._in_inbox(entry.deposit) or self.has_made_version(entry.deposit)):
                 return entry.deposit
         return None
@@ -92,7 +94,7 @@ class Identities:
         """Reports what suggests that the depositor meant a new version, and would get a second DOI."""
         if checked.spec.updates:
             return
-        title = subject(checked)
+        title = _subject(checked)
         namesakes = self._titled(title, destination) if title else []
         source = self.journal.entry(record.made_from, destination.name)
         made = source.pid and self._own([source]) and self.has_made_version(source.deposit)
@@ -123,7 +125,11 @@ class Identities:
         return [each for each in entries if (each.pid or each.creating) and self.journal.areas.owns(self.area, each)]
 
 
-def subject(checked: Checked) -> str:
+def folder_entry(deposit: Deposit, checked: Checked) -> FolderEntry:
+    return FolderEntry(fingerprint(deposit), printable(deposit.folder.path.name), _subject(checked))
+
+
+def _subject(checked: Checked) -> str:
     """What a folder is about: the dataset that it updates, or else its title."""
     if checked.spec.updates:
         return checked.spec.updates.pid.lower()

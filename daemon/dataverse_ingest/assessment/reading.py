@@ -1,11 +1,10 @@
 """From a verified deposit to what it asks for, and to the dataset that it is for."""
 
 import asyncio
-import hashlib
-import json
 from contextlib import suppress
 
-from dataverse_ingest.assessment.trust import check_trust, goes_further
+from dataverse_ingest.assessment.context import Context
+from dataverse_ingest.assessment.trust import check_trust
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.findings import Place
@@ -17,63 +16,15 @@ from dataverse_ingest.dans.reader import is_dans, read_dans_spec
 from dataverse_ingest.dans.server import Server
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
-from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.defaults import apply_defaults
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import DepositSpec, Target
-from dataverse_ingest.deposit.plain import RECORDS, folder_digest, is_instructions
+from dataverse_ingest.deposit.plain import RECORDS
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.spec import read_spec, report_missing_target
 from dataverse_ingest.deposit.targets import one_target
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import JournalEntry
-
-_DECISIVE_TAGS = ("updates-dataset", "is-version-of")
-_DECISIVE_KEYS = ("updates-dataset", "dataverse.", "depositor.", "dans-deposit.")
-
-
-def fingerprint(deposit: Deposit) -> str:
-    """Equal for deposits that ask for the same, even if they were bagged or dropped at different times."""
-    tags = [[t.name.lower(), t.value] for bag in deposit.bags for t in bag.info if t.name.lower() in _DECISIVE_TAGS]
-    keys = sorted(pair for pair in deposit.properties.theirs() if pair[0].lower().startswith(_DECISIVE_KEYS))
-    return _hash([bag.digest for bag in deposit.bags], tags, keys)
-
-
-def fingerprint_as_folder(bag: Bag) -> str:
-    """That of a plain folder with the payload and the instruction files of this bag."""
-    return _hash([folder_digest(bag, [p for p in bag.files if p.startswith("data/") or is_instructions(p)])], [], [])
-
-
-def _hash(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
-
-
-def check_same_content(deposit: Deposit, accepted: JournalEntry) -> None:
-    if fingerprint(deposit) != accepted.fingerprint:
-        advice = f"give it a new UUID, with 'Updates-Dataset: {accepted.pid}' if it is a new version"
-        deposit.report.problem(
-            "uuid-reused", "", f"a deposit with this UUID but other content was accepted already; {advice}"
-        )
-
-
-async def check_same_state(
-    deposit: Deposit, area: Area, accepted: JournalEntry, dataverse: Dataverse, journal: Journal
-) -> None:
-    """An accepted deposit is not sent again, so it cannot be published by dropping it where drafts are published."""
-    last = journal.bags(accepted)[-1:]
-    left = last[0].outcome if last else None
-    if left not in ("draft", "review") or not goes_further(area.publish, left) or deposit.report.problems:
-        return
-    versions = (await in_thread(spec_offline, deposit, area)).versions
-    deposit.report.problems.clear()  # It was judged when it was accepted.
-    if versions and goes_further(versions[-1].finish.action, left):
-        found = await dataverse.find(accepted.pid or "")
-        if found and not found.released and last[0].after and found.id == last[0].after.id:
-            advice = f"publish it in Dataverse, or submit it under a new UUID with 'Updates-Dataset: {accepted.pid}'"
-            if deposit.is_plain:
-                advice = f"publish it in Dataverse, or add the line 'updates: {accepted.pid}' to dataset.yml"
-            message = f"this deposit was accepted as a draft of {accepted.pid}, and dropping it again changes nothing"
-            deposit.report.problem("accepted-as-draft", "", f"{message}; {advice}")
 
 
 def spec_offline(deposit: Deposit, area: Area) -> DepositSpec:
@@ -84,11 +35,9 @@ def spec_offline(deposit: Deposit, area: Area) -> DepositSpec:
     return spec
 
 
-async def spec_for(
-    deposit: Deposit, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
-) -> DepositSpec:
+async def spec_for(deposit: Deposit, context: Context, entry: JournalEntry) -> DepositSpec:
     """The spec, with `updates` naming the dataset in this destination."""
-
+    area, destination, dataverse, journal = context.area, context.destination, context.dataverse, context.journal
     _insist_on_predecessor(deposit, destination, journal)
 
     async def pid_of_token(token: str) -> str | None:

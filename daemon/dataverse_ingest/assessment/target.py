@@ -1,5 +1,6 @@
 """Finds the dataset that a deposit updates, and checks that the deposit may change it and its draft."""
 
+from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.ownership import made_by
 from dataverse_ingest.assessment.planning import PUBLISHING, Checked
 from dataverse_ingest.assessment.rights import RoleChecker
@@ -9,21 +10,16 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.threads import in_thread
-from dataverse_ingest.config import Area, Destination
-from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import BagRecord, JournalEntry
 from dataverse_ingest.plan.compare import differences
 
 
 class TargetChecker:
-    def __init__(
-        self, area: Area, destination: Destination, dataverse: Dataverse, journal: Journal, entry: JournalEntry
-    ) -> None:
-        self.area, self.destination, self.journal, self.entry = area, destination, journal, entry
-        self.dataverse = dataverse
+    def __init__(self, context: Context, entry: JournalEntry) -> None:
+        self.area, self.destination, self.journal = context.area, context.destination, context.journal
+        self.dataverse, self.entry = context.dataverse, entry
 
     async def find(self, checked: Checked, with_files: bool) -> Version | None:
         target, report = checked.spec.updates, checked.report

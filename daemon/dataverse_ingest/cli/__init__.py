@@ -1,7 +1,5 @@
 """The command line: one module for each command, holding a click command named `command` and no logic."""
 
-import atexit
-import gc
 import importlib
 from pathlib import Path
 from typing import Any
@@ -64,5 +62,4 @@ def main(ctx: click.Context, config: Path) -> None:
             raise SettingsError(f"the settings file {config} does not exist; mend or leave out --config") from None
         except PermissionError:
             pass
-    atexit.register(gc.freeze)  # Spares the exit a last garbage collection.
     ctx.obj = config

@@ -17,8 +17,7 @@ import click
 @click.pass_obj
 def command(config: Path, deposits: tuple[Path, ...], area: str | None, emit: Path | None, as_json: bool) -> None:
     """List every problem of a deposit or a batch, and change nothing."""
-    from dataverse_ingest.api.check import check_deposit
-    from dataverse_ingest.assessment.dry_run import deposits_in
+    from dataverse_ingest.assessment.dry_run import check, deposits_in
     from dataverse_ingest.config import load_settings
 
     settings = load_settings(config) if area else None
@@ -26,7 +25,7 @@ def command(config: Path, deposits: tuple[Path, ...], area: str | None, emit: Pa
     deposits = tuple(deposit for folder in deposits for deposit in deposits_in(folder))
     for deposit in deposits:
         target = emit / deposit.resolve().name if emit and len(deposits) > 1 else emit
-        for verdict in check_deposit(deposit, settings=settings, area=area, emit=target):
+        for verdict in check(deposit, settings, area, target):
             verdicts.append(verdict.as_json())
             if not as_json:
                 click.echo("\n".join(verdict.lines()))

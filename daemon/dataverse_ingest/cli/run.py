@@ -1,4 +1,3 @@
-import gc
 from pathlib import Path
 
 import click
@@ -14,11 +13,6 @@ def command(config: Path, once: bool) -> None:
 
     SIGHUP reads the settings again. SIGTERM stops it at the next safe point.
     """
-    gc.disable()  # Importing leaves hardly any garbage, and looking for it slows the start.
-    try:
-        from dataverse_ingest.service.daemon import serve
-    finally:
-        gc.freeze()
-        gc.enable()
+    from dataverse_ingest.service.daemon import serve
 
     raise SystemExit(serve(config, service_settings(config, to_run=True), once=once))

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from dataverse_ingest.assessment.reading import fingerprint, fingerprint_as_folder
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.compose.parts import BAG, Contents
 from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.fingerprint import fingerprint, fingerprint_as_folder
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import manifest

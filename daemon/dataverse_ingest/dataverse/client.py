@@ -53,7 +53,6 @@ class Dataverse:
         self.without_direct_upload: set[str] = set()  # Collections.
         self.store_has_worked = False
         self.has_quotas = False
-        self.publication_seconds = 0.0
 
     async def close(self) -> None:
         await self.connection.close()

@@ -16,6 +16,8 @@ A write is changed to suit the  At once                                        4
 server, as to a smaller zip
 A publication leaves a draft    After the draft is verified again              3 times
 
+What will end by itself, such as a lock, is polled with the pauses of `backoff`.
+
 "From the top" means a new attempt at the whole deposit, which learns from the journal and the server how far it came.
 """
 
@@ -92,6 +94,11 @@ def backoff(first: float, factor: float, longest: float) -> Iterator[float]:
     while True:
         yield first
         first = min(first * factor, longest)
+
+
+def doubled(first: float, times: int, longest: float) -> float:
+    """The pause before something is tried again that has gone wrong so many times before."""
+    return min(first * 2.0 ** min(times, 30), longest)
 
 
 def _outage_pause(failures: int, repository: Repository) -> float:

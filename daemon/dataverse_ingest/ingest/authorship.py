@@ -26,7 +26,7 @@ class Authorship:
         if record.tidied_from is not None:  # The answer to our own edit was lost.
             return False
         if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
-            return self.ingest.put_back and not resembles(record.created_with, shown)
+            return self.ingest.observed.put_back and not resembles(record.created_with, shown)
         return bool(visible_changes(shown, self.before.metadata))
 
     @cached_property

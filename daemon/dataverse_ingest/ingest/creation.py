@@ -27,7 +27,7 @@ _CREATE = frozenset(["create"])
 async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as: Target | None) -> Version:
     """Creates the dataset. Returns the draft as it was asked for, which saves the request to read it."""
     entry, wanted, pid = ingest.entry, planned.wanted, import_as.pid if import_as else None
-    collection, site = ingest.destination.collection, ingest.dataverse.site
+    collection, site = ingest.collection, ingest.dataverse.site
     tells_languages = not wanted.extras.language or await site.languages(collection) is not None
     # Intent first: if the answer is lost, the next attempt knows to look before it creates.
     stated = wanted.extras.dataset_type or DEFAULT_TYPE, wanted.extras.language, wanted.extras.version_note or ""
@@ -54,7 +54,7 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
     finally:
         ingest.shared.creates.under_way.remove(settled)
         settled.set_result(None)
-    ingest.event("dataset.created", pid=entry.pid)
+    ingest.runner.event("dataset.created", pid=entry.pid)
     ingest.announce_dataset()
     # Create, unlike import, leaves access requests open whatever it is told.
     return Version(*made, metadata=replace(wanted.metadata, access_requests=wanted.metadata.access_requests or not pid))
@@ -75,14 +75,14 @@ async def settle_lost_create(ingest: Ingest, intent: CreateIntent) -> None:
     if found:
         record = BagRecord(0, "", "", before=Version(), created_with=intent.metadata)
         _claim(ingest, found.dataset_id, found.pid, record)
-        ingest.event("dataset.recovered", pid=found.pid)
+        ingest.runner.event("dataset.recovered", pid=found.pid)
         retries.note_progress(_CREATE)
     else:
         _drop_intent(ingest)
 
 
 async def _request(ingest: Ingest, wanted: Wanted, pid: str | None, *, tells_languages: bool) -> tuple[int, str]:
-    dataverse, collection, extras = ingest.dataverse, ingest.destination.collection, wanted.extras
+    dataverse, collection, extras = ingest.dataverse, ingest.collection, wanted.extras
     if not tells_languages:
         # An older server tells only by refusing whether it demands a language, and refuses one that it does not.
         without = extras._replace(language=None)
@@ -122,7 +122,7 @@ async def _find(ingest: Ingest, intent: CreateIntent) -> Version | None:
 
 
 async def _oldest_unclaimed(ingest: Ingest, intent: CreateIntent) -> Version | None:
-    dataverse, url, drafts = ingest.dataverse, ingest.repository.url, []
+    dataverse, url, drafts = ingest.dataverse, ingest.dataverse.repository.url, []
     if intent.pid:
         found = await dataverse.find(intent.pid)
         return found if found and await _fits(dataverse, found, intent) else None

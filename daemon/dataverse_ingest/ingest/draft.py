@@ -64,11 +64,11 @@ class Draft:
         self.earlier = {file.id for file in self.before.files}
         # An update was checked for room, but other deposits may have used up a quota since.
         self.room_checked = bool(checked.dataset and not record.before and not ingest.dataverse.has_quotas)
-        self.terms_to_try = None if ingest.takes_own_terms else later_own_terms(checked.versions)
+        self.terms_to_try = None if ingest.observed.takes_own_terms else later_own_terms(checked.versions)
         self.refusal: Refused | None = None
         self.may_be_locked = True
         self.has_turn = False  # Whether it has waited so long for a slot that it had to read the draft again.
-        self.looked_at, self.slept_at_look = 0.0, ingest.seconds_slept
+        self.looked_at, self.slept_at_look = 0.0, ingest.runner.seconds_slept
 
     async def converge(self) -> None:
         """Reads the draft and edits it until it is as wanted. The last reading is kept as `record.after`."""
@@ -146,7 +146,7 @@ class Draft:
                 await self._discard(observed)
                 ingest.journal.forget(ingest.entry, record.position)
             raise NotKept(sorted(TERMS_OF_USE & trial.terms.keys()), trial, kept, later.instructions)
-        ingest.takes_own_terms = True
+        ingest.observed.takes_own_terms = True
 
     def _forget_answer(self, observed: Version) -> None:
         """Forgets how the server altered our metadata, since its settings may change before a retry."""
@@ -159,7 +159,7 @@ class Draft:
     def _note_steps(self, observed: Version) -> list[Step]:
         """The step that sets the version note, if needed. It comes last, since it is no reason to make a version."""
         note = self.wanted.extras.version_note
-        if not note or observed.released or not self.ingest.takes_notes or plain(observed.note) == plain(note):
+        if not note or observed.released or not self.ingest.observed.takes_notes or plain(observed.note) == plain(note):
             return []
         return [SetNote(note)]
 
@@ -190,7 +190,7 @@ class Draft:
         self.looked_at = time.monotonic()
         if self.may_be_locked or self.ingest.retries.lost:
             await unlocked(self.ingest, self.ingest.dataset)
-        self.may_be_locked, self.slept_at_look = False, self.ingest.seconds_slept
+        self.may_be_locked, self.slept_at_look = False, self.ingest.runner.seconds_slept
         try:
             return await self.ingest.dataverse.version(self.ingest.dataset, size=len(self.wanted.files))
         except NotFound:
@@ -261,7 +261,7 @@ class Draft:
         sending = [file for step in plan for file in _outgoing(step)]
         bytes_left, files_left = sum(file.content.size for file in sending), len(sending)
         if bytes_left:
-            self.ingest.bytes_done, self.ingest.bytes_total = 0, bytes_left
+            self.ingest.runner.status.bytes_done, self.ingest.runner.status.bytes_total = 0, bytes_left
         writes = [write for step in plan for write in await writer.writes(step)]
         for done, write in enumerate(writes):
             action, outgoing = describe(write.step), _outgoing(write.step)
@@ -273,9 +273,9 @@ class Draft:
                 self.room_checked = True
             # Adding files to a draft of ours overwrites nothing that someone may have done meanwhile.
             harmless = isinstance(write.step, AddFiles) and (done or not observed.released)
-            if not harmless and (waited := self.ingest.seconds_slept - self.slept_at_look) > FRESH_SECONDS:
+            if not harmless and (waited := self.ingest.runner.seconds_slept - self.slept_at_look) > FRESH_SECONDS:
                 self.may_be_locked = self.has_turn = True
-                self.ingest.event("dataset.reread", waited_s=round(waited, 1))
+                self.ingest.runner.event("dataset.reread", waited_s=round(waited, 1))
                 return None
             try:
                 added = await self._edit(subjects(write.step), write.send, action, upload=bool(outgoing))
@@ -285,7 +285,7 @@ class Draft:
                 await self._after_refusal(write, refusal)
                 return None
             self.refusal = None
-            self.ingest.event("dataset.edited", action=action, bytes=size or None)
+            self.ingest.runner.event("dataset.edited", action=action, bytes=size or None)
             if files is None or added is None:
                 files = None
             else:
@@ -304,8 +304,8 @@ class Draft:
     async def _take_turn(self, action: str, *, large: bool) -> None:
         """Offers the slot to other deposits first, unless this one has just waited for it."""
         has_turn, self.has_turn = self.has_turn, False
-        if not has_turn or (large and not self.ingest.slot.large):
-            await self.ingest.sleep(0, action, large=large)
+        if not has_turn or (large and not self.ingest.runner.slot.large):
+            await self.ingest.runner.sleep(0, action, large=large)
 
     async def _edit(
         self, parts: list[Hashable], send: Callable[[], Awaitable[T]], action: str, *, upload: bool = False
@@ -322,11 +322,11 @@ class Draft:
             self.ingest.dataverse.site.forget()  # Its settings may have changed since the check.
             raise verdict from None
         self.refusal = refusal
-        self.ingest.event("request.refused", action=describe(write.step), cause=str(refusal))
+        self.ingest.runner.event("request.refused", action=describe(write.step), cause=str(refusal))
         if await unlocked(self.ingest, self.ingest.dataset):  # Many calls do not say that a lock was the cause.
             self.ingest.retries.uncount(subjects(write.step))
         else:
-            await self.ingest.sleep(0.5, "waiting to try a refused request again")
+            await self.ingest.runner.sleep(0.5, "waiting to try a refused request again")
 
     def _writer(self, size: int) -> Writer:
         return Writer(self.ingest, self.record, self.wanted, size)

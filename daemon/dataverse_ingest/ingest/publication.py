@@ -9,7 +9,7 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
 from dataverse_ingest.dataverse.errors import NotFound, Refused
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.dataverse.retries import FRESH_SECONDS, PATIENCE_SECONDS
+from dataverse_ingest.dataverse.retries import FRESH_SECONDS, PATIENCE_SECONDS, backoff
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.ingest.locks import read_locks, unlocked
@@ -23,7 +23,6 @@ FINISH = frozenset(["finish"])
 _RELEASE_LAG_SECONDS = 2  # The lock can go this long before the state changes, even with a short late_answer.
 _INDEX_SECONDS = 20  # An index that takes longer, beyond the allowance for each file, has lost the dataset.
 _USUAL_SECONDS = 1.05  # Dataverse sleeps for a second in each publication.
-_LONGEST_FIRST_WAIT = 1.3
 _FEW_FILES = 100  # Listing up to this many costs the server next to nothing.
 
 
@@ -39,12 +38,11 @@ class Publication:
 
     def __enter__(self) -> Self:
         """While inside, it counts towards `max_publications`."""
-        self.ingest.shared.slots.publishing.add(self.ingest.slot)
+        self.ingest.shared.slots.publishing.add(self.ingest.runner.slot)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.ingest.shared.slots.publishing.remove(self.ingest.slot)
-        self.ingest.slot.low_priority = False
+        self.ingest.shared.slots.publishing.remove(self.ingest.runner.slot)
 
     async def ask(self, instructions: Instructions) -> bool:
         """Tells whether the server took the request. If not, the draft must be looked at again."""
@@ -62,7 +60,7 @@ class Publication:
         else:
             finished = await self._await_release(answered)
         self.ingest.retries.lost = None
-        if not finished and self.ingest.in_workflow:
+        if not finished and self.ingest.observed.in_workflow:
             self._drop_intent()
             cause = "the dataset is still a draft, and the site's pre-publication workflow may have refused it"
             raise Failed(
@@ -72,7 +70,7 @@ class Publication:
         return finished or self._drop_intent()
 
     async def _ask(self, instructions: Instructions) -> bool:
-        began, pause, indexed = time.monotonic(), 0.05, True
+        began, pauses, indexed = time.monotonic(), backoff(0.05, 1.3, 5), True
         index_seconds = _INDEX_SECONDS + self._size * SECONDS_PER_FILE
         while True:
             if time.monotonic() - self._verified_at > FRESH_SECONDS or (self._waited and self.ingest.retries.ever_lost):
@@ -82,7 +80,7 @@ class Publication:
             waited = time.monotonic() - began
             if indexed and waited >= index_seconds:
                 indexed = False
-                self.ingest.event("dataset.not_indexed", waited_s=round(waited))
+                self.ingest.runner.event("dataset.not_indexed", waited_s=round(waited))
             if not (refusal := await self._request(indexed=indexed)):
                 return True
             if refusal.says(sentences.NOT_MINOR) and self.record.finishing == "minor" and not instructions.finish.place:
@@ -96,8 +94,8 @@ class Publication:
                     "Dataverse does not get the dataset indexed; check its Solr, and try again", code="not-indexed"
                 )
             else:
-                await self.ingest.sleep(pause, "waiting for Dataverse to index the dataset")
-                pause, self._waited = min(pause * 1.3, 5), True
+                await self.ingest.runner.sleep(next(pauses), "waiting for Dataverse to index the dataset")
+                self._waited = True
 
     async def _edited(self) -> bool:
         """Whether the verified draft has changed. Files are compared too, as old servers tell only whole seconds."""
@@ -111,13 +109,13 @@ class Publication:
         dataset, kind, date = self.ingest.dataset, self.record.finishing, self.record.release_date
 
         async def send() -> None:
-            self.ingest.in_workflow = False
+            self.ingest.observed.in_workflow = False
             if kind == "review":
                 await self.dataverse.submit_for_review(dataset, self._size)
             elif date:
-                self.ingest.in_workflow = await self.dataverse.release_migrated(dataset, date, self._size)
+                self.ingest.observed.in_workflow = await self.dataverse.release_migrated(dataset, date, self._size)
             else:
-                self.ingest.in_workflow = await self.dataverse.publish(
+                self.ingest.observed.in_workflow = await self.dataverse.publish(
                     dataset, kind or "major", self._size, indexed=indexed
                 )
 
@@ -148,20 +146,13 @@ class Publication:
         ingest = self.ingest
         verify = (self._waited and self._lists_files()) or ingest.retries.ever_lost or not answered
         if answered and self.record.finishing != "migrated":
-            # A look costs the server time, and on a slow line it keeps a slot for long. So the first comes just after
-            # the last one that was too early for an earlier publication. If none was, it comes a little sooner.
-            at_least = min(10 * self._asking_seconds, _USUAL_SECONDS)
-            expected = min(max(self.dataverse.publication_seconds, at_least), _LONGEST_FIRST_WAIT)
-            asked_at = time.monotonic()
-            await ingest.sleep(expected, "publishing")
-            first_look, self.dataverse.publication_seconds = time.monotonic() - asked_at, expected * 0.99
+            # A look costs the server time, so the first comes when a server of this speed is likely to be done.
+            expected = min(10 * self._asking_seconds, _USUAL_SECONDS)
+            await ingest.runner.sleep(expected, "publishing")
             if expected >= _USUAL_SECONDS and await self._released(verify=verify):  # Its lock has gone by then.
                 return True
-            if locked := await self._unlocked():
-                self.dataverse.publication_seconds = first_look + locked + 0.1
-        else:
-            locked = await self._unlocked()
-        lag, pause = max(ingest.repository.late_answer, _RELEASE_LAG_SECONDS), 0.05
+        locked = await self._unlocked()
+        lag, pauses = max(ingest.dataverse.repository.late_answer, _RELEASE_LAG_SECONDS), backoff(0.05, 1.5, 1)
         deadline = time.monotonic() + lag
         if ingest.retries.lost and not locked:
             # Nothing shows that the request arrived, and part of its time has passed.
@@ -172,8 +163,7 @@ class Publication:
                 return True
             if overdue:
                 return False
-            await self.ingest.sleep(pause, "publishing")
-            pause = min(pause * 1.5, 1)
+            await self.ingest.runner.sleep(next(pauses), "publishing")
             if await self._unlocked():
                 deadline = time.monotonic() + lag
 

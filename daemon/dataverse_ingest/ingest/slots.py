@@ -1,7 +1,6 @@
 """A repository's caps: how many deposits may have a request or a publication under way, and which come next."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +14,6 @@ _MANY_FILES = 250  # Dataverse takes seconds to store this many.
 _MANY_WRITES = 20
 _LONG_TEXT_BYTES = 256 * 1024  # Parsing this much YAML takes most of a second.
 _ANSWERS_FOR_A_SLOT = 20
-_LOW_PRIORITY_SECONDS = 10  # After waiting this long, it is served like any other.
 
 
 def is_large(size: int, files: int, writes: int = 0) -> bool:
@@ -34,9 +32,7 @@ class Slot:
     large: bool = False
     area: str = ""  # Of the deposit.
     after_crash: bool = False  # Such deposits run apart, so that the next crash shows which one causes it.
-    low_priority: bool = False  # All that is left is to see its publication end, so new deposits may go first.
     waits_indefinitely: bool = False  # Its wait may not end by itself, so `run --once` does not stay for it.
-    asked_at: float = 0
 
 
 class Slots:
@@ -63,7 +59,6 @@ class Slots:
         return sum(not each.waits_indefinitely for each in self.publishing) < self._repository.max_publications
 
     async def acquire(self, slot: Slot) -> None:
-        slot.asked_at = time.monotonic()
         self._waiting[slot] = granted = asyncio.get_running_loop().create_future()
         self.hand_out()
         await granted
@@ -74,25 +69,12 @@ class Slots:
         self.hand_out()
 
     def hand_out(self) -> None:
-        """Deposits that have begun come first. What is left is for new ones, and then for those of low priority."""
-        self._grant([slot for slot in self._waiting if not self._gives_way(slot)])
-        self._on_free()
-
-    def hand_out_low_priority(self) -> None:
-        """Gives the free slots to deposits that only poll a publication. Call it when no new deposit can start."""
-        self._grant(list(self._waiting))
-
-    def _gives_way(self, slot: Slot) -> bool:
-        """Whether polling this publication can wait, so that a new deposit starts. A later poll is seldom repeated."""
-        concurrency, most = self._repository.concurrency, self._repository.max_publications
-        has_room = concurrency > 1 and len(self.publishing) + concurrency <= most
-        return slot.low_priority and has_room and time.monotonic() - slot.asked_at < _LOW_PRIORITY_SECONDS
-
-    def _grant(self, slots: list[Slot]) -> None:
-        for slot in slots:
+        """Deposits that have begun come first. What is left is for new ones."""
+        for slot in list(self._waiting):
             if not self._waiting[slot].cancelled() and self.fits(slot):
                 self.held.add(slot)
                 self._waiting.pop(slot).set_result(None)
+        self._on_free()
 
     def note_answer(self, exchange: Exchange) -> None:
         if not (exchange.outage or exchange.status):  # We broke it off ourselves.

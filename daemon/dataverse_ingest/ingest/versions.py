@@ -8,7 +8,7 @@ from dataverse_ingest.assessment.rights import check_rights, rights_faults
 from dataverse_ingest.common.errors import Failed, raise_problems
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.dataverse.retries import PUBLICATION_ATTEMPTS
+from dataverse_ingest.dataverse.retries import PUBLICATION_ATTEMPTS, backoff
 from dataverse_ingest.ingest.creation import create
 from dataverse_ingest.ingest.draft import Draft
 from dataverse_ingest.ingest.locks import unlocked
@@ -30,7 +30,7 @@ async def open_draft(ingest: Ingest, record: BagRecord, checked: Checked) -> Dra
     record.before = before
     if checked.dataset:
         _take_dataset(ingest, record, checked.dataset)
-        was_locked = ingest.in_review and await unlocked(ingest, ingest.dataset)
+        was_locked = ingest.observed.in_review and await unlocked(ingest, ingest.dataset)
         draft.known = None if was_locked or waited else before
     else:
         created = await _create(ingest, record, checked)
@@ -54,7 +54,7 @@ async def finish(ingest: Ingest, draft: Draft) -> None:
             return _end(ingest, record, "draft")
         if await _publish(ingest, draft):
             return None
-        ingest.event("publication.repeated", "warning", bag=record.bag)
+        ingest.runner.event("publication.repeated", "warning", bag=record.bag)
     cause = f"the dataset is still a draft after {PUBLICATION_ATTEMPTS} tries to publish"
     raise Failed(f"{cause}; see the server's log, since a pre-publication workflow may refuse it", code="not-published")
 
@@ -74,7 +74,7 @@ def record_as_done(ingest: Ingest, record: BagRecord, checked: Checked) -> None:
 
 async def _create(ingest: Ingest, record: BagRecord, checked: Checked) -> Version:
     """Creates the dataset. Only a dataset shows whether we may publish, so a collection's first is made alone."""
-    dataverse, collection = ingest.dataverse, ingest.destination.collection
+    dataverse, collection = ingest.dataverse, ingest.collection
 
     def in_doubt() -> bool:
         granted = dataverse.publishing_refused_on.get(collection, 0) is None
@@ -98,14 +98,18 @@ async def _create(ingest: Ingest, record: BagRecord, checked: Checked) -> Versio
 
 async def _await_export(ingest: Ingest, released: Version) -> bool:
     """Waits until Dataverse has exported the last version, or has failed to. Tells whether it had to wait."""
-    deadline, pause = time.monotonic() + _EXPORT_SECONDS + len(released.files) * SECONDS_PER_FILE, 0.0
+    deadline, pauses, waited = (
+        time.monotonic() + _EXPORT_SECONDS + len(released.files) * SECONDS_PER_FILE,
+        backoff(0.1, 1.3, 5),
+        False,
+    )
     while await ingest.dataverse.is_exporting(released.dataset_id):
         if time.monotonic() > deadline:
-            ingest.event("dataset.not_exported", version=released.number)
+            ingest.runner.event("dataset.not_exported", version=released.number)
             break
-        pause = min(max(pause * 1.3, 0.1), 5)
-        await ingest.sleep(pause, "waiting for Dataverse to finish with the last version")
-    return bool(pause)
+        waited = True
+        await ingest.runner.sleep(next(pauses), "waiting for Dataverse to finish with the last version")
+    return waited
 
 
 def _take_dataset(ingest: Ingest, record: BagRecord, dataset: Version) -> None:
@@ -119,7 +123,7 @@ async def _publish(ingest: Ingest, draft: Draft) -> bool:
     record, asked = draft.record, draft.instructions.finish
     publication = Publication(ingest, record)
     while not ingest.shared.slots.may_publish():
-        await ingest.sleep(0.1, "waiting until fewer publications are pending")
+        await ingest.runner.sleep(0.1, "waiting until fewer publications are pending")
     with publication:
         await ingest.insist_unchanged()
         record.finishing = "major" if asked.action == "minor" and draft.planned.must_be_major else asked.action
@@ -127,14 +131,7 @@ async def _publish(ingest: Ingest, draft: Draft) -> bool:
         ingest.save(record)
         if not await publication.ask(draft.instructions):
             return False
-        ingest.slot.low_priority = _is_last_for_its_dataset(ingest, draft)
         return await _await_finish(ingest, publication, answered=True)
-
-
-def _is_last_for_its_dataset(ingest: Ingest, draft: Draft) -> bool:
-    keys = ingest.submission.all_keys()
-    is_last_bag = draft.record.position == len(draft.checked.spec.versions) - 1
-    return is_last_bag and all(keys.isdisjoint(each.keys) for each in ingest.others())
 
 
 async def _await_finish(ingest: Ingest, publication: Publication, *, answered: bool) -> bool:
@@ -154,4 +151,4 @@ def _end(ingest: Ingest, record: BagRecord, outcome: BagOutcome) -> None:
     ingest.save(record)
     ingest.retries.next_bag()
     number = record.after.number if record.after else None
-    ingest.event("version.done", bag=record.bag, state=outcome, version=number, pid=ingest.entry.pid)
+    ingest.runner.event("version.done", bag=record.bag, state=outcome, version=number, pid=ingest.entry.pid)

@@ -55,7 +55,7 @@ class Writer:
         self.ingest, self.record, self.wanted, self.size = ingest, record, wanted, size
         self.dataverse, self.dataset = ingest.dataverse, ingest.dataset
         self.direct = direct_upload(ingest)
-        self.stated_limits = self.dataverse.zip_limits[ingest.destination.collection]
+        self.stated_limits = self.dataverse.zip_limits[ingest.collection]
 
     async def writes(self, step: Step) -> list[Write]:
         deletes, changes = await self.dataverse.deletes_in_bulk(), await self.dataverse.changes_in_bulk()
@@ -124,7 +124,7 @@ class Writer:
         try:
             await self.dataverse.set_version_note(self.dataset, note, self.size)
         except (NoSuchCall, NotFound):
-            self.ingest.takes_notes = False
+            self.ingest.observed.takes_notes = False
             raise Replan("the server takes no version notes") from None
 
     def _additions(self, files: list[WantedFile]) -> Iterator[Write]:
@@ -138,17 +138,17 @@ class Writer:
             size += file.content.size
         if batch:
             yield Write(AddFiles(batch), partial(self._add_direct, batch))
-        limits = self.ingest.zip_limits.within(self.stated_limits)
+        limits = self.ingest.observed.zip_limits.within(self.stated_limits)
         for batch in batches([file for file in files if not self._goes_direct(file)], limits):
             yield Write(AddFiles(batch), partial(self._add, batch))
 
     def _goes_direct(self, file: WantedFile) -> bool:
         """Whether the file is sent straight to S3. For a small one that is not worth two more requests."""
-        setting = self.ingest.repository.direct_upload
+        setting = self.ingest.dataverse.repository.direct_upload
         if setting != "auto":
             return setting == "always"
-        offered = self.ingest.destination.collection not in self.dataverse.without_direct_upload
-        return offered and not self.ingest.bypasses_store and file.content.size > LARGE
+        offered = self.ingest.collection not in self.dataverse.without_direct_upload
+        return offered and not self.ingest.observed.bypasses_store and file.content.size > LARGE
 
     async def _add(self, batch: list[WantedFile]) -> list[RemoteFile]:
         await self._record_intent(batch)
@@ -159,11 +159,11 @@ class Writer:
             if len(batch) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
                 self.stated_limits.learn(refusal.message)
                 if self.stated_limits.admit(batch):
-                    self.ingest.zip_limits.halve(batch)
+                    self.ingest.observed.zip_limits.halve(batch)
                 raise Replan(f"the zip must be smaller: {refusal.message}") from None
             raise
         if len(stored) == 1 < len(batch):  # The zip was stored whole.
-            self.ingest.zip_limits.halve(batch)
+            self.ingest.observed.zip_limits.halve(batch)
         self._claim_unexpected(batch, stored)
         return stored
 
@@ -182,21 +182,21 @@ class Writer:
             self._claim_unexpected([new], stored)
 
     async def _store(self, files: list[WantedFile]) -> None:
-        has_choice = self.ingest.repository.direct_upload == "auto"
+        has_choice = self.ingest.dataverse.repository.direct_upload == "auto"
         await self._record_intent(files)
         try:
             await self.direct.store(files)
         except NotOffered:
             if not has_choice:
                 raise
-            self.dataverse.without_direct_upload.add(self.ingest.destination.collection)
+            self.dataverse.without_direct_upload.add(self.ingest.collection)
             raise Replan("the collection takes no direct uploads") from None
         except (StoreAway, StoreFault) as trouble:
             if not has_choice or self.dataverse.store_has_worked:
                 raise
             # Dataverse may well reach a store that a firewall keeps from us.
-            self.ingest.bypasses_store = True
-            self.ingest.event("upload.indirect", "warning", cause=str(trouble))
+            self.ingest.observed.bypasses_store = True
+            self.ingest.runner.event("upload.indirect", "warning", cause=str(trouble))
             raise Replan(str(trouble)) from None
         self.dataverse.store_has_worked = True
         if locks := await self.dataverse.locks(self.dataset):  # Registering would lift someone's EditInProgress lock.
@@ -235,7 +235,7 @@ class Writer:
         """Records files that the server stored otherwise than they were sent as ours, so that we may delete them."""
         sent = {file.path: file.content for file in batch}
         if unexpected := [file for file in stored if file.path not in sent or not holds(file, sent[file.path])]:
-            self.ingest.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
+            self.ingest.runner.event("upload.altered", "warning", files=len(unexpected), first=unexpected[0].path)
             self._claim(unexpected)
 
     def _claim(self, files: list[RemoteFile]) -> None:
@@ -247,7 +247,7 @@ def direct_upload(ingest: Ingest) -> DirectUpload:
         ingest.entry.open_uploads = list(abort_paths)
         ingest.save()
 
-    return DirectUpload(ingest.dataverse, ingest.dataset, ingest.stored, remember)
+    return DirectUpload(ingest.dataverse, ingest.dataset, ingest.observed.stored, remember)
 
 
 async def _in_bulk(

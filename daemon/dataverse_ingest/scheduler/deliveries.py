@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Destination
@@ -11,11 +12,10 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.ingest.slots import is_large
 from dataverse_ingest.journal.database import JournalUnavailable
+from dataverse_ingest.logs import log
 from dataverse_ingest.scheduler.delivery import Delivery
-from dataverse_ingest.scheduler.previews import renew_previews, report_preview
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.spool.access import obstacle
-from dataverse_ingest.spool.plain_submission import PlainSubmission
 from dataverse_ingest.spool.receipt import aggregated_status
 from dataverse_ingest.spool.submission import Submission
 
@@ -25,8 +25,8 @@ _RETRY_SECONDS = 2
 class Deliveries:
     """Collects the outcomes of deposits, and moves each deposit to the outbox once it has them all."""
 
-    def __init__(self, queue: Queue, servers: Mapping[str, Dataverse]) -> None:
-        self._queue, self._servers = queue, servers
+    def __init__(self, queue: Queue, servers: Mapping[str, Dataverse], note_alive: OnProgress) -> None:
+        self._queue, self._servers, self._note_alive = queue, servers, note_alive
         self.listeners: list[Callable[[Submission, str], None]] = []  # Told each moved deposit, and its status.
         self.outcomes: dict[Submission, dict[str, Outcome]] = {}  # By destination.
         self.stuck: dict[Submission, str] = {}  # With why. The first is tried next.
@@ -34,8 +34,6 @@ class Deliveries:
         self._retry_at = 0.0
 
     def record(self, submission: Submission, destination: Destination, outcome: Outcome) -> None:
-        if isinstance(submission, PlainSubmission) and submission.is_only_checked:
-            return self._record_preview(submission, destination, outcome)
         self._queue.holds.note_outcome(submission, destination, failed=outcome.status == "failed", pid=outcome.pid)
         outcomes = self.outcomes.setdefault(submission, {})
         outcomes[destination.name] = outcome
@@ -46,7 +44,6 @@ class Deliveries:
             self._queue.note(submission, "waiting for another of its repositories")
             with suppress(Exception):  # It is written again at the end, which reports what goes wrong.
                 Delivery(submission, outcomes, self._queue, self._servers).write_receipt()
-        return None
 
     def forget(self, submission: Submission) -> None:
         self.outcomes.pop(submission, None)
@@ -56,12 +53,11 @@ class Deliveries:
     async def retry(self) -> float:
         """Tries one of the stuck deposits, so that thousands cost no more. Returns the seconds until the next try."""
         while self._unlisted:
-            await in_thread(self._unlisted.pop().look, self._queue.note_alive)
-        began = time.monotonic()
-        if not self.stuck or began < self._retry_at:
-            return self._retry_at - began if self.stuck else float("inf")
+            await in_thread(self._unlisted.pop().look, self._note_alive)
+        if not self.stuck or (seconds := self._retry_at - time.monotonic()) > 0:
+            return seconds if self.stuck else float("inf")
         submission = next(iter(self.stuck))
-        changed = await in_thread(submission.has_changed, self._queue.note_alive)
+        changed = await in_thread(submission.has_changed, self._note_alive)
         if submission not in self.stuck:
             return 0
         if changed:  # It may have been mended where it lies.
@@ -70,14 +66,8 @@ class Deliveries:
         else:
             self._deliver(submission)
         if submission in self.stuck:
-            self._retry_at = time.monotonic() + max(_RETRY_SECONDS, 20 * (time.monotonic() - began))
+            self._retry_at = time.monotonic() + _RETRY_SECONDS * (1 + submission.files // 5000)
         return 0
-
-    def _record_preview(self, submission: PlainSubmission, destination: Destination, outcome: Outcome) -> None:
-        outcomes = self.outcomes.setdefault(submission, {})
-        outcomes[destination.name] = outcome
-        if len(outcomes) == len(submission.area.destinations):
-            report_preview(self._queue, submission, self.outcomes.pop(submission))
 
     def _deliver(self, submission: Submission) -> None:
         # To the back of the line, where it stays if the journal cannot be used.
@@ -98,10 +88,11 @@ class Deliveries:
             self._report(submission, status, f"{error!r}", "this is a fault of dataverse-ingest; please report it")
         else:
             self.forget(submission)
-            if status == "accepted":
-                renew_previews(self._queue, [each.pid for each in outcomes.values() if each.pid])
             for listener in self.listeners:
-                listener(submission, status)
+                try:
+                    listener(submission, status)
+                except Exception:  # The deposit has moved, and the other listeners must still hear of it.
+                    log.exception("listener.crashed", deposit=submission.id)
 
     def _report(self, submission: Submission, status: str, cause: str, advice: str) -> None:
         note = printable(f"is {status}, but cannot be moved to the outbox ({cause}); {advice}")
@@ -113,4 +104,4 @@ class Deliveries:
         if is_large(0, submission.files):
             self._unlisted.add(submission)
         else:
-            submission.look(self._queue.note_alive)
+            submission.look(self._note_alive)

@@ -15,6 +15,7 @@ from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.folder_record import read_record, write_record
 from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.deposit.properties import Properties, update_properties
+from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.ingest.pipeline import Outcome
 from dataverse_ingest.journal.backfill import result_of
 from dataverse_ingest.journal.logbook import DepositResult
@@ -22,7 +23,6 @@ from dataverse_ingest.journal.records import JournalEntry
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.scheduler.receipt import provenance, repository_record
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
-from dataverse_ingest.spool.plain_submission import PlainSubmission
 from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord, aggregated_status
 from dataverse_ingest.spool.report import outcome_lines, write_report
 from dataverse_ingest.spool.submission import Submission
@@ -107,8 +107,8 @@ class Delivery:
     def _write_report(self) -> None:
         plain = isinstance(self.submission, PlainSubmission)
         if isinstance(self.submission, PlainSubmission):
-            seen, record = self.submission.seen, read_record(self.folder)
-            record = replace(record, taken=seen.stamp, used_submit=seen.submitted or 0)
+            state, record = self.submission.state, read_record(self.folder)
+            record = replace(record, taken=state.stamp, used_submit=state.submitted or 0)
             write_record(self.folder, replace(record, sent_back=self.status != "accepted"))
         with suppress(IsADirectoryError):
             write_report(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))

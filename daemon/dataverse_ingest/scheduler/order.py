@@ -3,29 +3,23 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
-from dataverse_ingest.common.errors import Deferred
 from dataverse_ingest.config import Destination
-from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.spool.submission import Submission
 
 _TOGETHER_SECONDS = 2  # Deposits that were copied in within this time start in their order, not in that of the copy.
 
-Turn = tuple[Submission, Destination]
+Start = tuple[Submission, Destination]
 Pending = Callable[[Submission], list[Destination]]
-
-
-class OutOfTurn(Deferred):
-    """A deposit turns out to be for the same dataset as another, so its turn must be decided anew."""
 
 
 def next_turn(
     queue: Queue,
-    running: Iterable[Turn],
+    running: Iterable[Start],
     pending: Pending,
     may_start: Callable[[Submission], bool],
     fits: Callable[[Submission, Destination], bool],
-) -> Turn | None:
+) -> Start | None:
     """Walks along the queue, and notes why each deposit that it passes must wait.
 
     `pending` gives the destinations that a deposit has yet to start in, and `fits` tells whether a slot is free for it.
@@ -69,29 +63,6 @@ def next_turn(
             return submission, destination
         line_up(submission, destination, "comes first")
     return None
-
-
-async def reserve(queue: Queue, ingest: Ingest, known: set[str], unidentified: list[Ingest], pid: str) -> None:
-    """Raises OutOfTurn if reading shows that another deposit may come first for this dataset.
-
-    `known` holds the keys that the deposit started with. `unidentified` are the deposits that were still being read
-    then. A scan can miss the dataset of a DANS bag, which may have to be searched for.
-    """
-    submission, key = ingest.submission, pid.lower()
-    rivals = [each for each in unidentified if key not in known or each.names_only_a_token]
-    submission.keys |= {key}
-    ingest.identified, seconds = True, 0.05  # So that later deposits do not wait for this wait.
-    while unread := [each for each in rivals if each.is_running and not (each.identified or each.entry.pid)]:
-        long = any(each.shared.pause.long for each in unread)  # Under another name, the server may be paused.
-        await ingest.sleep(seconds, "waiting until it is known which dataset an earlier deposit is for", long=long)
-        seconds = min(seconds * 1.2, 5)
-    others = [each.submission for each in rivals] if key in known else queue.ordered
-    if key not in known and queue.holds.on(ingest.area, ingest.destination, key):
-        raise OutOfTurn
-    if any(key in each.keys for each in others if each is not submission):
-        raise OutOfTurn
-    known.add(key)
-    unidentified.clear()
 
 
 def _candidates(queue: Queue, pending: Pending) -> Iterator[tuple[Submission, Destination, bool]]:

@@ -1,79 +1,67 @@
-"""Writes the report into a plain folder that has been checked, but is not to be sent yet."""
+"""Keeps the reports of the plain folders that are not being sent up to date."""
 
-import os
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from contextlib import suppress
 
-from msgspec.structs import replace
-
-from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.deposit.folder_record import read_record, write_record
+from dataverse_ingest.config import Destination
 from dataverse_ingest.deposit.plain import REPORT
-from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.folders.report import Preview, outdate_report, write_outage_report, write_preview
+from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.scheduler.queue import Queue
-from dataverse_ingest.spool.plain_submission import PlainSubmission
-from dataverse_ingest.spool.report import Preview, outage_lines, preview_lines, write_report
+from dataverse_ingest.spool.submission import Submission
 
-_NOTICE_SECONDS = 0.05  # For the notices of an outage, at a time.
-
-
-def report_preview(queue: Queue, submission: PlainSubmission, outcomes: Mapping[str, Outcome]) -> None:
-    folder, area = Folder(submission.area.inbox, submission.path), submission.area
-    previews = {each.name: _preview(outcomes[each.name]) for each in area.destinations}
-    problems = list(dict.fromkeys(str(each) for outcome in outcomes.values() for each in outcome.problems))
-    lasting = not any(each.faults for each in previews.values())
-    try:
-        name = os.path.basename(submission.path)
-        write_report(folder, preview_lines(name, previews, area.grace if submission.is_submitted else None))
-        record = read_record(folder)
-        lasting &= record.id == submission.id
-        write_record(folder, replace(record, reported=submission.seen.stamp if lasting else "", problems=len(problems)))
-        details = {"area": area.name, "path": printable(submission.path), "problems": problems[:20] or None}
-        queue.logbook.event(submission.id, "folder.checked", "info", **details)
-    except OSError as error:
-        lasting = False
-        if not submission.is_gone():
-            cause = (
-                f"cannot write {REPORT} ({error.strerror}); close it, or let the service's group write to the folder"
-            )
-            queue.logbook.event(submission.id, "folder.not_reported", "warning", cause=cause)
-    if not lasting:
-        submission.recheck_later()
-    submission.forget()
-    queue.set_aside(submission, "settle", time.time(), submission.note)  # The look decides what it waits for.
+_NOTICES_AT_A_TIME = 20
 
 
-def tell_of_outage(queue: Queue, paused: Collection[str]) -> None:
-    """A folder that has changed cannot be checked just now, and must not keep the report of what it was before."""
-    deadline = time.monotonic() + _NOTICE_SECONDS
-    for each in queue.ordered:
-        if not isinstance(each, PlainSubmission) or each.told_of_outage or each.seen.reported or each in queue.unready:
-            continue
-        if any(destination.repository in paused for destination in each.area.destinations):
-            each.told_of_outage, folder = True, Folder(each.area.inbox, each.path)
+class Previews:
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+        self.collected: dict[Submission, dict[str, Preview]] = {}  # By destination, until each has one.
+
+    def record(self, submission: PlainSubmission, destination: Destination, preview: Preview) -> None:
+        previews = self.collected.setdefault(submission, {})
+        previews[destination.name] = preview
+        if len(previews) == len(submission.area.destinations):
+            del self.collected[submission]
+            self._write(submission, {each.name: previews[each.name] for each in submission.area.destinations})
+            submission.forget()
+            # The next look decides what it waits for.
+            self._queue.set_aside(submission, "settle", time.time(), submission.note)
+
+    def tell_of_outage(self, paused: Collection[str]) -> None:
+        """A folder that has changed cannot be checked now, and must not keep the report of what it was before."""
+        folders = (each for each in self._queue.ordered if isinstance(each, PlainSubmission))
+        untold = [
+            each
+            for each in folders
+            if not (each.told_of_outage or each.state.reported or each in self._queue.unready)
+            and any(destination.repository in paused for destination in each.area.destinations)
+        ]
+        for each in untold[:_NOTICES_AT_A_TIME]:
+            each.told_of_outage = True
             with suppress(OSError):
-                _outdate(folder)
-                write_report(folder, outage_lines(folder.path.name, submitted=each.is_submitted))
-            if time.monotonic() > deadline:
-                return
+                write_outage_report(each)
 
+    def renew(self, pids: Collection[str]) -> None:
+        """These datasets have a new version, so a folder that waits to update one would now replace other files."""
+        for each in self._queue.waiting.folders:
+            if each.updates and any(pid.lower() in each.updates for pid in pids):
+                with suppress(OSError):
+                    outdate_report(each)
+                self._queue.waiting.changed.add(each)
 
-def renew_previews(queue: Queue, pids: Collection[str]) -> None:
-    """These datasets have a new version, so a folder that waits to update one would now replace other files."""
-    for each in queue.waiting.folders:
-        if each.updates and any(pid.lower() in each.updates for pid in pids):
-            with suppress(OSError):
-                _outdate(Folder(each.area.inbox, each.path))
-            queue.waiting.changed.add(each)
-
-
-def _outdate(folder: Folder) -> None:
-    if (record := read_record(folder)).reported:
-        write_record(folder, replace(record, reported=""))
-
-
-def _preview(outcome: Outcome) -> Preview:
-    problems, faults = ([], outcome.problems) if outcome.status == "failed" else (outcome.problems, [])
-    return Preview(list(outcome.preview), problems, faults, outcome.warnings)
+    def _write(self, submission: PlainSubmission, previews: dict[str, Preview]) -> None:
+        logbook = self._queue.logbook
+        try:
+            problems = write_preview(submission, previews)
+        except OSError as error:
+            submission.recheck_later()
+            if not submission.is_gone():
+                advice = "close it, or let the service's group write to the folder"
+                cause = f"cannot write {REPORT} ({error.strerror}); {advice}"
+                logbook.event(submission.id, "folder.not_reported", "warning", cause=cause)
+        else:
+            details = {"area": submission.area.name, "path": printable(submission.path)}
+            logbook.event(submission.id, "folder.checked", "info", **details, problems=problems[:20] or None)

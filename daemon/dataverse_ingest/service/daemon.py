@@ -1,7 +1,6 @@
 """The main loop: it scans the inboxes, lets the scheduler start what is ready, and sleeps until there is news."""
 
 import asyncio
-import gc
 import signal
 import sys
 import threading
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
     from dataverse_ingest.service.web.server import Web
     from dataverse_ingest.spool.watcher import Watcher
 
-_SCAN_SECONDS = 3, 60  # The timer's bounds. In between, scanning takes a thousandth of the time.
+_SCAN_SECONDS, _LONGEST_SCAN_SECONDS = 3, 60  # Full inboxes take longer to scan, so they are scanned less often.
 _HINT_SECONDS = 0.1  # Hints that come faster share one scan.
 _MOST_LEFT = 20
 
@@ -123,22 +122,22 @@ class Daemon:
                 async with self._reloading:
                     await self._reload()
                 scan_at = earliest = 0
-                gc.collect()  # The old queue, before the scan makes a new one.
-            queue = self.scheduler.queue
-            if time.monotonic() >= (earliest if queue.scan_wanted else scan_at):
+            inboxes = self.scheduler.inboxes
+            if time.monotonic() >= (earliest if inboxes.scan_wanted else scan_at):
                 await self.jobs.scan(self.scheduler)
-                if watcher and watcher.watch(queue.batches):
-                    queue.scan_wanted = True
-                earliest = time.monotonic() + max(_HINT_SECONDS, 5 * queue.scan_seconds)
-                scan_at = earliest + min(max(_SCAN_SECONDS[0], 1000 * queue.scan_seconds), _SCAN_SECONDS[1])
+                if watcher and watcher.watch(inboxes.batches):
+                    inboxes.scan_wanted = True
+                found = len(inboxes.batches) + sum(1 for _ in self.scheduler.queue)
+                earliest = time.monotonic() + _HINT_SECONDS * (1 + found // 1000)
+                scan_at = earliest + min(_SCAN_SECONDS * (1 + found // 500), _LONGEST_SCAN_SECONDS)
             seconds = await self.scheduler.schedule()
             with suppress(JournalUnavailable):  # The scheduler reports it.
                 self.jobs.review(self.scheduler)
             self._report()
             if self.once and not (self.scheduler.has_work_soon() or self._reload_asked):
                 return
-            until_scan = (earliest if queue.scan_wanted else scan_at) - time.monotonic()
-            del queue
+            until_scan = (earliest if inboxes.scan_wanted else scan_at) - time.monotonic()
+            del inboxes
             await self._rest(max(0, min(seconds, until_scan, 1 if self.once else seconds)))
 
     async def _rest(self, seconds: float) -> bool:
@@ -154,13 +153,13 @@ class Daemon:
 
     def _alive_until(self) -> float:
         """The moment up to which the main loop is known not to hang, for the watchdog and /health."""
-        return max(self._awake_at, self.scheduler.queue.alive_at if hasattr(self, "scheduler") else 0)
+        return max(self._awake_at, self.scheduler.readiness.alive_at if hasattr(self, "scheduler") else 0)
 
     def _troubles(self) -> list[str]:
         scheduler = self.scheduler
         troubles = [f"repository '{name}' is paused" for name in scheduler.paused]
-        troubles += [f"the inbox of '{name}' cannot be read" for name in sorted(scheduler.queue.unavailable)]
-        if scheduler.hindered and not scheduler.queue.unavailable:
+        troubles += [f"the inbox of '{name}' cannot be read" for name in sorted(scheduler.inboxes.unavailable)]
+        if scheduler.hindered and not scheduler.inboxes.unavailable:
             troubles.append("the journal cannot be written")
         if stuck := scheduler.deliveries.stuck:
             troubles.append(f"{counted(len(stuck), 'deposit')} cannot be moved to the outbox")
@@ -251,7 +250,7 @@ class Daemon:
                     await self.web.close()
 
     def _scan_soon(self) -> None:
-        self.scheduler.queue.scan_wanted = True
+        self.scheduler.inboxes.scan_wanted = True
         self._news.set()
 
     def _ask_reload(self) -> None:

@@ -139,11 +139,11 @@ class Jobs:
         """Scans the inboxes, and gives each pending job the deposits that are found for it."""
         pending = [job for job in self._all if job.status == "PENDING"]
         await scheduler.scan()
-        if scheduler.hindered and not scheduler.queue.unavailable:
+        if scheduler.hindered and not scheduler.inboxes.unavailable:
             return  # The journal cannot be written, so the scan may have missed deposits.
         for job in self._running:
-            if job.area.name not in scheduler.queue.unavailable:
-                job.left &= {each.path for each in scheduler.queue.others(None) if job.has(each)}
+            if job.area.name not in scheduler.inboxes.unavailable:
+                job.left &= {each.path for each in scheduler.queue if job.has(each)}
         for job in pending:
             self._begin(job, scheduler)
 
@@ -171,7 +171,7 @@ class Jobs:
 
     def _begin(self, job: IngestJob, scheduler: Scheduler) -> None:
         scheduler.queue.waiting.changed.update(filter(job.covers, scheduler.queue.waiting.folders))  # For a fresh look.
-        paths = [each.path for each in scheduler.queue.others(None) if job.covers(each)]
+        paths = [each.path for each in scheduler.queue if job.covers(each)]
         if job.cancelled:
             job.end("DONE", "Import job cancelled")
         elif cause := _obstacle(job, paths, scheduler):
@@ -187,7 +187,7 @@ class Jobs:
 
 def _obstacle(job: IngestJob, paths: list[str], scheduler: Scheduler) -> str | None:
     area = job.area
-    if area.name in scheduler.queue.unavailable:
+    if area.name in scheduler.inboxes.unavailable:
         return f"The inbox {area.inbox} cannot be read"
     if job.single:
         return None if paths else f"{quoted(job.path)} is no deposit; for a batch, leave singleObject out"

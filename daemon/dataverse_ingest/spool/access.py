@@ -8,10 +8,10 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from dataverse_ingest.common.errors import Changed, Deferred
+from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import TEMPORARY, Folder
 from dataverse_ingest.common.text import printable
-from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.plain import RECORDS
@@ -19,16 +19,6 @@ from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.spool.acl import let_in
 
 WHO_MENDS = "its owner can mend that with: "
-
-
-class NoAccess(Deferred):
-    """The deposit waits in the inbox until someone gives the service access to it."""
-
-
-async def insist_on_access(area: Area, path: str) -> None:
-    """Takes the access that the service can give itself, and raises NoAccess if that is not enough."""
-    if cause := await in_thread(gain_access, area, path):
-        raise NoAccess(cause)
 
 
 def gain_access(area: Area, path: str, *, whole: bool = False) -> str | None:
@@ -66,6 +56,13 @@ def unreadable(folder: Folder, *, whole: bool) -> Path | None:
 def may_not_read(inbox: Path, path: str, closed: Path | None = None) -> str:
     what = closed.relative_to(inbox) if closed else path
     return printable(f"the service may not read {what}; {WHO_MENDS}{mending(inbox, inbox / path)}")
+
+
+def unreadable_fault(area: Area, error: OSError) -> Finding:
+    advice = "give the service's group access to the whole deposit, and try again"
+    if isinstance(error, PermissionError):
+        advice += f". The service may not read it until its owner runs, in its folder: {mending(area.inbox, '.')}"
+    return Finding.at("disk", "", f"cannot read {error.filename or 'the deposit'}: {error.strerror}; {advice}", "fault")
 
 
 def mending(base: Path, folder: Path | str) -> str:

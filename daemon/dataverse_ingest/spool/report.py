@@ -2,8 +2,7 @@
 
 import datetime
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder
@@ -28,16 +27,6 @@ _RESUBMIT_BAG = (
     "delete the bag's tagmanifest-*.txt files too: they hold its old checksum, and a bag may do without them. "
     "If you add, change or remove a file in data/, make the bag again with the tool that made it."
 )
-_HOW_TO_SUBMIT = "make an empty file named submit (or submit.txt) in this folder"
-
-
-class Preview(NamedTuple):
-    """What the check of a plain folder found for one repository."""
-
-    lines: list[str]
-    problems: list[Finding]
-    faults: list[Finding]  # For the operator to mend.
-    warnings: list[Finding]
 
 
 def write_report(folder: Folder, lines: Iterable[str]) -> None:
@@ -45,41 +34,6 @@ def write_report(folder: Folder, lines: Iterable[str]) -> None:
     when = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
     rows = [*lines, "", f"Written by dataverse-ingest on {when}. This file is not published."]
     folder.write(REPORT, "".join(f"{printable(row)}\r\n" for row in rows).encode("utf-8-sig"))
-
-
-def preview_lines(name: str, previews: Mapping[str, Preview], sent_after: float | None) -> Iterator[str]:
-    """`sent_after`: the seconds of quiet after which it is sent, if it holds a `submit` already."""
-    problems = [each for preview in previews.values() for each in preview.problems]
-    faults = [each for preview in previews.values() for each in preview.faults]
-    if problems:
-        yield from _heading("NOT READY", name)
-        yield from _text("Nothing is sent yet. Mend these here; this report is written anew after each change.")
-        yield from _findings("problem", problems)
-    elif faults:
-        yield from _heading("NOT READY", name)
-        yield from _text("Nothing is sent yet. Show this report to the archive, which must mend the following.")
-        yield from _findings("problem", faults)
-    else:
-        yield from _heading("READY", name)
-        then = f" To have it sent, {_HOW_TO_SUBMIT}." if sent_after is None else ""
-        yield from _text(f"Nothing is sent yet. Read below what would be published: it cannot be taken back.{then}")
-    if sent_after is not None:
-        wait = f"{sent_after / 60:g} min" if sent_after >= 60 else f"{sent_after:g} s"
-        yield ""
-        yield from _text(
-            f"The file submit came with the other files or before them, so a copy may still be under way. The folder "
-            f"is taken once nothing in it has changed for {wait}. To stop that, delete submit; to go ahead sooner, "
-            "make it anew."
-        )
-    yield from _findings("warning", [each for preview in previews.values() for each in preview.warnings])
-    for repository, preview in previews.items() if not (problems or faults) else ():
-        yield from ["", *([f"In {repository}:"] if len(previews) > 1 else []), *preview.lines]
-
-
-def outage_lines(name: str, *, submitted: bool) -> Iterator[str]:
-    yield from _heading("WAITING", name)
-    then = "It goes on by itself" if submitted else "It is checked, and this report is written anew,"
-    yield from _text(f"Dataverse cannot be used just now, so this folder must wait. {then} when Dataverse is back.")
 
 
 def outcome_lines(name: str, receipt: Receipt, *, plain: bool) -> Iterator[str]:
@@ -91,14 +45,14 @@ def outcome_lines(name: str, receipt: Receipt, *, plain: bool) -> Iterator[str]:
     else:
         word = "FAILED"
         sentence = "Show this report to the archive, which can mend the cause and then have the deposit go on."
-    yield from (*_heading(word, name), *_text(sentence))
-    yield from _findings("problem", receipt.problems)
+    yield from (*heading(word, name), *paragraph(sentence))
+    yield from finding_lines("problem", receipt.problems)
     for record in receipt.records:
         yield from _dataset(record, named=len(receipt.records) > 1)
     if plain and status == "accepted":
         yield from ("", "For a new version, copy this folder, delete submit, and have this line in dataset.yml:")
         yield f"updates: {receipt.pid}"
-    yield from _findings("warning", receipt.warnings)
+    yield from finding_lines("warning", receipt.warnings)
     yield from ("", f"Deposit id: {receipt.id}")
 
 
@@ -107,7 +61,7 @@ def _dataset(record: RepositoryRecord, *, named: bool) -> Iterator[str]:
         return
     yield from ["", f"In {record.repository}, collection {record.collection}:"] if named else [""]
     if record.deposit_status != "accepted":
-        yield from _text(f"Work on {pid} has begun, and goes on when this folder is back in the inbox.")
+        yield from paragraph(f"Work on {pid} has begun, and goes on when this folder is back in the inbox.")
         return
     last, (scheme, _, rest) = record.versions[-1], pid.partition(":")
     links = {"doi": ("DOI", f"https://doi.org/{rest}"), "hdl": ("Handle", f"https://hdl.handle.net/{rest}")}
@@ -116,15 +70,15 @@ def _dataset(record: RepositoryRecord, *, named: bool) -> Iterator[str]:
     yield from (f"{label + ':':<9}{text}" for label, text in facts if text)
 
 
-def _heading(word: str, name: str) -> list[str]:
+def heading(word: str, name: str) -> list[str]:
     return [f"{word}: {name}", ""]
 
 
-def _text(sentences: str) -> list[str]:
+def paragraph(sentences: str) -> list[str]:
     return textwrap.wrap(sentences, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def _findings(noun: str, findings: Sequence[Finding]) -> Iterator[str]:
+def finding_lines(noun: str, findings: Sequence[Finding]) -> Iterator[str]:
     """What is wrong in the same way in several places is said once."""
     places: dict[str, list[Finding]] = {}
     for each in dict.fromkeys(findings):

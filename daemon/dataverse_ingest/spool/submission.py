@@ -67,9 +67,9 @@ class Submission:
         return True
 
     @property
-    def is_only_checked(self) -> bool:
-        """Whether its present turn ends in a report, and sends nothing."""
-        return False
+    def sending(self) -> bool:
+        """Whether its present turn is to send it, and not just to write its report."""
+        return True
 
     def folder(self, on_progress: OnProgress) -> Folder:
         """For one repository. Until `forget`, all of them share the checksums that were taken."""

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from dataverse_ingest.common.errors import Changed
 from dataverse_ingest.common.folder import Folder, Listing, OnProgress
 from dataverse_ingest.config import Area
+from dataverse_ingest.dataverse.retries import doubled
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit, read_plain_folder
 from dataverse_ingest.deposit.folder_record import make_records, read_record
 from dataverse_ingest.deposit.label import read_label
@@ -29,12 +30,12 @@ from dataverse_ingest.spool.peek import peek_expects_payload, peek_plain_target
 from dataverse_ingest.spool.submission import Peeked, Submission
 
 _COPY_GAP_SECONDS = 2  # A copy goes from one file to the next within this time.
-_RECHECK_SECONDS = 30, 6 * 3600
+_RECHECK_SECONDS, _LONGEST_RECHECK_SECONDS = 30, 6 * 3600
 
 Step = Literal["report", "submit", "grace", "send"]
 
 
-class Seen(NamedTuple):
+class FolderState(NamedTuple):
     """What one look at the folder found."""
 
     stamp: str = ""  # Changes with anything that the depositor does, and with nothing that we write.
@@ -47,64 +48,69 @@ class Seen(NamedTuple):
 
 
 class PlainSubmission(Submission):
-    __slots__ = ("_recheck_at", "_rechecks", "moved_in", "seen", "sending", "told_of_outage", "updates")
+    __slots__ = ("_recheck_at", "_rechecks", "_sending", "moved_in", "state", "told_of_outage", "updates")
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None, deposit: str) -> None:
         super().__init__(area, path, claim)
-        self.id, self.seen = deposit, Seen()
+        self.id, self.state = deposit, FolderState()
         self.created = float("inf")  # Until it is submitted, every other deposit goes first.
         self.moved_in = 0.0  # When it came into the inbox this time.
         self.updates: Collection[str] = ()  # The dataset that it names, whether or not it is submitted.
-        self.sending = self.told_of_outage = False
+        self._sending = self.told_of_outage = False
         self._recheck_at, self._rechecks = 0.0, 0
 
     @property
     def is_submitted(self) -> bool:
-        return self.seen.submitted is not None
+        return self.state.submitted is not None
 
     @property
-    def is_only_checked(self) -> bool:
-        return not self.sending
+    def sending(self) -> bool:
+        return self._sending
 
     @property
     def grace_ends(self) -> float:
         """A folder that was edited elsewhere long ago, and has an old `submit`, must still show its report first."""
         return max(self.quiet_since, self.moved_in) + self.area.grace
 
+    def begin_step(self) -> Step:
+        step = self.next_step()
+        self._sending = step == "send"
+        return step
+
     def next_step(self) -> Step:
         """For a folder that has settled. `submit` and `grace` are what it waits for."""
-        if self.is_submitted and (self.seen.confirmed or time.time() >= self.grace_ends):
+        if self.is_submitted and (self.state.confirmed or time.time() >= self.grace_ends):
             return "send"
-        if not self.seen.reported and time.time() >= self._recheck_at:
+        if not self.state.reported and time.time() >= self._recheck_at:
             return "report"
         return "grace" if self.is_submitted else "submit"
 
     def recheck_later(self) -> None:
         """For a report that could not be written, or that tells of a fault which may go away by itself."""
-        shortest, longest = _RECHECK_SECONDS
-        self._recheck_at = time.time() + min(shortest * 2**self._rechecks, longest)
-        self._rechecks = min(self._rechecks + 1, 20)
+        self._recheck_at = time.time() + doubled(_RECHECK_SECONDS, self._rechecks, _LONGEST_RECHECK_SECONDS)
+        self._rechecks += 1
 
     def look(self, on_progress: OnProgress) -> bool:
-        before, self.seen = self.seen, self._see(on_progress)
-        if (self.seen.stamp, self.seen.submitted) == (before.stamp, before.submitted):
-            self.seen = self.seen._replace(confirmed=self.seen.confirmed or before.confirmed)  # Our writes hide a move.
+        before, self.state = self.state, self._read_state(on_progress)
+        if (self.state.stamp, self.state.submitted) == (before.stamp, before.submitted):
+            # Writing a report changes the times that showed a move into the inbox, so that finding is kept.
+            self.state = self.state._replace(confirmed=self.state.confirmed or before.confirmed)
             return False
         # A file that was deleted has left no time behind.
-        deleted = before.stamp and self.seen.newest <= before.newest
-        self.quiet_since = time.time() if deleted else min(self.seen.newest, time.time())
+        deleted = before.stamp and self.state.newest <= before.newest
+        self.quiet_since = time.time() if deleted else min(self.state.newest, time.time())
         self.ready_at = self.quiet_since + self.area.settle
         self._recheck_at, self._rechecks, self.told_of_outage = 0, 0, False
         return True
 
     def has_changed(self, on_progress: OnProgress) -> bool:
-        return self._see(on_progress).stamp != self.seen.stamp
+        return self._read_state(on_progress).stamp != self.state.stamp
 
     def top_has_changed(self) -> bool:
         """Far cheaper than a look. It notices an edited instruction file, and a name that comes or goes at the top."""
         folder = f"{self.area.inbox}/{self.path}"
         try:
-            return any(os.lstat(folder + name).st_ctime_ns != changed_ns for name, changed_ns in self.seen.top)
+            return any(os.lstat(folder + name).st_ctime_ns != changed_ns for name, changed_ns in self.state.top)
         except OSError:
             return True
 
@@ -116,12 +122,12 @@ class PlainSubmission(Submission):
 
     def take(self, peeked: Peeked, may_name: Callable[[str, bool], bool]) -> None:
         self.updates = tuple(peeked.updates)
-        turn = self.seen.submitted or float("inf")
+        turn = self.state.submitted or float("inf")
         super().take(peeked._replace(created=turn, updates=peeked.updates if self.is_submitted else set()), may_name)
 
     def read(self, folder: Folder, algorithms: Collection[str]) -> Deposit:
         listing = folder.listing()
-        if self._stamp(listing) != self.seen.stamp or not counts_as_plain(folder):
+        if self._stamp(listing) != self.state.stamp or not counts_as_plain(folder):
             raise Changed("it has changed since it was last looked at")
         deposit = read_plain_folder(folder, listing, algorithms)
         for bag in deposit.bags:
@@ -137,16 +143,15 @@ class PlainSubmission(Submission):
     def _stamp(self, listing: Listing) -> str:
         submits = {path: stamp for path, stamp in listing.files.items() if is_submit(path)}
         files = sorted((content_stamps(listing) | submits).items())
-        area = self.area  # Other settings would give another report.
-        settings = area.destinations, area.publish, area.names, area.trust, area.updates, area.grace
-        defaults, links = area.defaults and area.defaults.plain(), len(listing_problems(listing).problems)
-        state = files, content_folders(listing), links, settings, defaults
+        # Other settings would give another report.
+        settings = vars(self.area) | {"defaults": self.area.defaults and self.area.defaults.plain()}
+        state = files, content_folders(listing), len(listing_problems(listing).problems), settings
         return hashlib.sha256(ascii(state).encode()).hexdigest()[:32]
 
     def _is_parsed(self, path: str) -> bool:
         return is_instructions(path)
 
-    def _see(self, on_progress: OnProgress) -> Seen:
+    def _read_state(self, on_progress: OnProgress) -> FolderState:
         folder = Folder(self.area.inbox, self.path, on_progress)
         try:
             with folder.descriptor() as descriptor, os.scandir(descriptor) as entries:
@@ -158,16 +163,16 @@ class PlainSubmission(Submission):
             except PermissionError:  # Its check reports that.
                 listing, folders = Listing(), []
         except (Changed, FileNotFoundError):
-            return Seen(str(time.time()), time.time())
+            return FolderState(str(time.time()), time.time())
         except OSError:
-            return Seen("unreadable", self.seen.newest or time.time())
+            return FolderState("unreadable", self.state.newest or time.time())
         times = {path: stamp.changed_ns / 1e9 for path, stamp in content_stamps(listing).items()}
         self._measure(listing)
         newest, stamp, record = max([*times.values(), *folders], default=0), self._stamp(listing), read_record(folder)
         own = record.inode == top.st_ino
         reported = own and REPORT in found and record.reported == stamp
         instructions = ((f"/{path}", each.changed_ns) for path, each in listing.files.items() if is_instructions(path))
-        seen = Seen(
+        state = FolderState(
             stamp,
             newest,
             (("", top.st_ctime_ns), *instructions),
@@ -177,7 +182,7 @@ class PlainSubmission(Submission):
             record.problems if reported else 0,
         )
         if not (submits := [each for name, each in found.items() if is_submit(name)]):
-            return seen
+            return state
         submit = max(submits, key=lambda each: each.st_ctime_ns)
         came = submit.st_ctime_ns / 1e9
         payload = [when for path, when in times.items() if not is_instructions(path)]
@@ -193,7 +198,7 @@ class PlainSubmission(Submission):
             # Mended: it was moved back after the last edit, or no payload has come since, so no copy is under way.
             moved_last = top.st_ctime_ns > top.st_mtime_ns and top.st_ctime_ns / 1e9 >= newest
             confirmed |= moved_last or max([*folders, *payload], default=0) <= receipt.changed_ns / 1e9
-        return seen._replace(newest=max(newest, came), submitted=came, confirmed=confirmed)
+        return state._replace(newest=max(newest, came), submitted=came, confirmed=confirmed)
 
 
 def _is_signal(name: str) -> bool:

@@ -6,37 +6,32 @@ edit further inside shows only in a listing, which the folders get in turn.
 
 import asyncio
 import heapq
-import time
 from collections.abc import Callable
 from contextvars import Context
 
 from dataverse_ingest.common.threads import in_thread
-from dataverse_ingest.spool.plain_submission import PlainSubmission
+from dataverse_ingest.folders.submission import PlainSubmission
 
-_LEAST_REST_SECONDS = 0.5
-_REST_PER_WORK = 200
-_LISTING_SECONDS = 0.005  # For one round of listings.
+_POLL_SECONDS = 0.5
+_FOLDERS_PER_POLL, _FILES_PER_POLL = 250, 5000  # More of either make the pause longer.
+_FILES_PER_ROUND = 250  # Of listings. A folder counts as ten files.
 _RECENT = 3  # So many of the folders that changed last are listed in every round: someone may be at work in them.
-
-Poll = Callable[[], list[PlainSubmission]]
 
 
 class Waiting:
-    """The folders that wait for `submit`, and the tasks that poll them."""
+    """The folders that wait for `submit`, and the task that polls them."""
 
     def __init__(self, wake: Callable[[], None]) -> None:
         self.folders: dict[PlainSubmission, None] = {}  # The first is listed next.
         self.changed: set[PlainSubmission] = set()  # Those that need a look, for the queue to take.
         self._recent: list[PlainSubmission] = []
         self._wake = wake
-        self._tasks: list[asyncio.Task[None]] = []
+        self._task: asyncio.Task[None] | None = None
 
     def add(self, folder: PlainSubmission) -> None:
         self.folders[folder] = None
         self._recent = heapq.nlargest(_RECENT, {*self._recent, folder}, key=lambda each: each.quiet_since)
-        if not self._tasks:
-            rounds = (self._poll_tops, _REST_PER_WORK), (self._poll_listings, 2 * _REST_PER_WORK)
-            self._tasks = [asyncio.create_task(self._repeat(*each), context=Context()) for each in rounds]
+        self._task = self._task or asyncio.create_task(self._poll(), context=Context())
 
     def discard(self, folder: PlainSubmission) -> None:
         self.folders.pop(folder, None)
@@ -46,35 +41,36 @@ class Waiting:
             self.close()
 
     def close(self) -> None:
-        while self._tasks:
-            self._tasks.pop().cancel()
+        if self._task:
+            self._task.cancel()
+        self._task = None
 
-    async def _repeat(self, prepare: Callable[[], Poll], rest_per_work: float) -> None:
-        def timed(poll: Poll) -> tuple[list[PlainSubmission], float]:
-            began = time.thread_time()
-            return poll(), time.thread_time() - began
-
-        work = 0.0
+    async def _poll(self) -> None:
         while True:
-            await asyncio.sleep(max(_LEAST_REST_SECONDS, rest_per_work * work))
-            changed, work = await in_thread(timed, prepare())
-            if changed:
+            work = len(self.folders) / _FOLDERS_PER_POLL + sum(each.files for each in self._recent) / _FILES_PER_POLL
+            await asyncio.sleep(_POLL_SECONDS * max(1, work))
+            listed = {*self._next_to_list(), *self._recent}
+            if changed := await in_thread(_changed, list(self.folders), listed):
                 self.changed.update(each for each in changed if each in self.folders)
                 self._wake()
 
-    def _poll_tops(self) -> Poll:
-        folders = list(self.folders)
-        return lambda: [each for each in folders if each.top_has_changed() or each.next_step() != "submit"]
-
-    def _poll_listings(self) -> Poll:
-        """Takes as many as should fit in a round, at about 20 µs for a file and ten times that for a folder."""
-        chosen, seconds = [], 0.0
+    def _next_to_list(self) -> list[PlainSubmission]:
+        chosen, files = [], 0
         for each in self.folders:
-            if seconds >= _LISTING_SECONDS:
+            if files >= _FILES_PER_ROUND:
                 break
             chosen.append(each)
-            seconds += 20e-6 * (10 + each.files)
+            files += 10 + each.files
         for each in chosen:
             self.folders[each] = self.folders.pop(each)
-        folders = {*chosen, *self._recent}
-        return lambda: [each for each in folders if each.has_changed(lambda _: None)]
+        return chosen
+
+
+def _changed(folders: list[PlainSubmission], listed: set[PlainSubmission]) -> list[PlainSubmission]:
+    return [
+        each
+        for each in folders
+        if each.top_has_changed()
+        or each.next_step() != "submit"
+        or (each in listed and each.has_changed(lambda _: None))
+    ]
