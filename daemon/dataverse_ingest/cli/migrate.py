@@ -1,13 +1,13 @@
 """dataverse-ingest migrate"""
 
 import dataclasses
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
+from dataverse_ingest.cli.amounts import read_size
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import quoted, suggestion
@@ -16,16 +16,6 @@ if TYPE_CHECKING:
     from dataverse_ingest.config import Repository
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-
-
-def _size(_ctx: click.Context, _option: click.Parameter, text: str | None) -> int | None:
-    if text is None:
-        return None
-    if not (found := re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])(i?)(b?)|b?)", text.strip().lower())):
-        raise click.BadParameter("write a size such as 500M, 20GiB or 1TB")
-    number, prefix, binary, in_bytes = found.groups()
-    base = 1000 if in_bytes and not binary else 1024
-    return int(float(number) * base ** (" kmgt".index(prefix or " ")))
 
 
 def _pids(_ctx: click.Context, _option: click.Parameter, typed: tuple[str, ...]) -> list[str]:
@@ -50,7 +40,7 @@ def _pids(_ctx: click.Context, _option: click.Parameter, typed: tuple[str, ...])
 @click.option("--keep-pid", is_flag=True, help="Keep PIDs and release dates. The area needs a superuser's token.")
 @click.option("--latest", is_flag=True, help="Take only the newest version.")
 @click.option("--map", "map_file", type=_FILE, metavar="FILE", help="Renames or drops fields, terms and licences.")
-@click.option("--max-waiting", metavar="SIZE", callback=_size, help="Pause while this much waits in the inbox.")
+@click.option("--max-waiting", metavar="SIZE", callback=read_size, help="Pause while this much waits in the inbox.")
 @click.option("--again", is_flag=True, help="Write deposits again that are not known to have been accepted.")
 @click.option("--dry-run", is_flag=True, help="Count, and list what the target lacks.")
 @click.option("--verify", is_flag=True, help="Compare with the target, and print the old and new PIDs as CSV.")

@@ -169,6 +169,18 @@ class Settings:
             for name, each in section.items():
                 each.name = name
 
+    def repository(self, name: str | None) -> Repository:
+        """Without a name, the only one."""
+        known = self.repositories
+        if name is None and len(known) == 1:
+            return next(iter(known.values()))
+        choices = f"choose one with --repository: {', '.join(known)}" if known else "add one under 'repositories'"
+        if name is None:
+            raise SettingsError(f"the settings have {len(known)} repositories; {choices}")
+        if name not in known:
+            raise SettingsError(f"there is no repository {quoted(name)}{suggestion(name, known, choices)}")
+        return known[name]
+
     def area(self, name: str) -> Area:
         if name not in self.areas:
             advice = suggestion(name, self.areas, f"the areas are: {', '.join(self.areas) or 'none'}")

@@ -30,24 +30,40 @@ def audit(settings: Settings, typed_ids: Sequence[str]) -> Answer:
     return Answer(results, list(_lines(results)), code)
 
 
+def accepted_datasets(settings: Settings, typed_ids: Sequence[str]) -> list[tuple[str, str]]:
+    """The repository's name and the PID of each dataset that `audit` would look at."""
+    with overview(settings.state_dir) as book:
+        journal = Journal(book.database)
+        entries = _accepted_entries(settings, journal, book, typed_ids)
+        return [(_repository_of(entry, settings), entry.pid) for entry in entries if entry.pid]
+
+
+def _accepted_entries(
+    settings: Settings, journal: Journal, book: Overview, typed_ids: Sequence[str]
+) -> list[JournalEntry]:
+    accepted = journal.accepted()
+    deposits = dict.fromkeys(each for typed in typed_ids for each in _meant(typed, accepted, book)) or accepted
+    entries = (entry for deposit in deposits for entry in entries_of(journal, settings, deposit))
+    return [entry for entry in entries if entry.status == "accepted"]
+
+
+def _repository_of(entry: JournalEntry, settings: Settings) -> str:
+    name = entry.destination
+    return name if name in settings.repositories else name.rpartition("/")[0] or name
+
+
 async def _audit(settings: Settings, typed_ids: Sequence[str]) -> list[dict[str, Any]]:
     results = []
     async with AsyncExitStack() as stack:
         book = stack.enter_context(overview(settings.state_dir))
         journal = Journal(book.database)
-        accepted, auditors = journal.accepted(), dict[str, _Auditor]()
-        deposits = (
-            list(dict.fromkeys(each for typed in typed_ids for each in _meant(typed, accepted, book))) or accepted
-        )
-        advance = stack.enter_context(progress("Auditing", len(deposits)))
-        for deposit in deposits:
-            for entry in [each for each in entries_of(journal, settings, deposit) if each.status == "accepted"]:
-                name = entry.destination
-                name = name if name in settings.repositories else name.rpartition("/")[0]
-                if name not in settings.repositories:
-                    absent = f"the settings no longer have its repository, {entry.url}; add it again"
-                    results.append(_result(entry, "unchecked", [absent]))
-                    continue
+        entries, auditors = _accepted_entries(settings, journal, book, typed_ids), dict[str, _Auditor]()
+        advance = stack.enter_context(progress("Auditing", len(entries)))
+        for entry in entries:
+            if (name := _repository_of(entry, settings)) not in settings.repositories:
+                absent = f"the settings no longer have its repository, {entry.url}; add it again"
+                results.append(_result(entry, "unchecked", [absent]))
+            else:
                 if name not in auditors:
                     auditors[name] = _Auditor(Dataverse(settings.repositories[name]), journal)
                     stack.push_async_callback(auditors[name].dataverse.close)

@@ -57,6 +57,14 @@ def open_package(path: Path, scratch: Path) -> OpenedPackage:
         ) from None
 
 
+def verify_package(path: Path, scratch: Path) -> None:
+    """Raises Rejected. A container that is as its pointer file says is not unpacked: it was verified when made."""
+    if path.is_dir():
+        _read(path, path)
+    elif not _check_pointer(path):
+        _read(path, _unpack(path, scratch))
+
+
 def _unpack(file: Path, target: Path) -> Path:
     def create(path: str) -> BinaryIO:
         (target / path).parent.mkdir(parents=True, exist_ok=True)
@@ -69,23 +77,22 @@ def _unpack(file: Path, target: Path) -> Path:
     return tops[0] if len(tops) == 1 and tops[0].is_dir() else target
 
 
-def _check_pointer(file: Path) -> None:
-    """A container may have travelled without its pointer file; its bag is verified either way."""
+def _check_pointer(file: Path) -> bool:
+    """Tells whether it was compared. A container may have travelled without its pointer file."""
     name = "".join(f"pointer.{uuid}.xml" for uuid in UUID.findall(file.name)[-1:])
     if not name or not (content := Folder(file.parent).peek(name)):
-        return
+        return False
     try:
         pointer = etree.fromstring(content, etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError:
         raise Rejected(
             f"its pointer file {name} is damaged; use another copy of that, or move it away", code="package-invalid"
         ) from None
-    stated = pointer.findtext(".//{*}messageDigest")
-    if (
-        pointer.findtext(".//{*}messageDigestAlgorithm") == "sha256"
-        and stated != checksums(file.resolve(), "sha256")["sha256"]
-    ):
+    if pointer.findtext(".//{*}messageDigestAlgorithm") != "sha256":
+        return False
+    if pointer.findtext(".//{*}messageDigest") != checksums(file.resolve(), "sha256")["sha256"]:
         raise Rejected(f"its checksum differs from {name}; use another copy of the package", code="checksum-differs")
+    return True
 
 
 def _read(path: Path, root: Path) -> OpenedPackage:

@@ -28,9 +28,8 @@ import msgspec
 
 from dataverse_ingest.bagging.bags import SOFTWARE
 from dataverse_ingest.bagging.checksums import checksums
-from dataverse_ingest.common.errors import Failed, SettingsError
-from dataverse_ingest.common.text import quoted, suggestion
-from dataverse_ingest.config import Repository, Settings
+from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.visibility import Visibility
@@ -72,7 +71,7 @@ def preserve(
 ) -> Path:
     """Makes a package in the folder `to`. After Deferred or a kill, the same call goes on with what was downloaded."""
     check_preservation(settings)
-    repository = _repository(settings, repository_name)
+    repository = settings.repository(repository_name)
     request = PackageRequest(repository.name, pid, version, format, name, accession, partial)
     with Workspace(to, repository.url, *request) as workspace:
         stored = workspace.finish_storing() or make_package(settings, request, workspace)
@@ -98,18 +97,6 @@ def make_package(settings: Settings, request: PackageRequest, workspace: Workspa
         if isinstance(error, Failed) or workspace.is_empty():
             workspace.discard()
         raise
-
-
-def _repository(settings: Settings, name: str | None) -> Repository:
-    known = settings.repositories
-    if name is None and len(known) == 1:
-        return next(iter(known.values()))
-    choices = f"choose one with --repository: {', '.join(known)}" if known else "add one under 'repositories'"
-    if name is None:
-        raise SettingsError(f"the settings have {len(known)} repositories; {choices}")
-    if name not in known:
-        raise SettingsError(f"there is no repository {quoted(name)}{suggestion(name, known, choices)}")
-    return known[name]
 
 
 def _begin(settings: Settings, request: PackageRequest, access: Access, workspace: Workspace) -> Package:

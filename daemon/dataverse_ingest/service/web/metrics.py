@@ -6,8 +6,10 @@ from functools import partial
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
+from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.connection import Exchange
+from dataverse_ingest.fixity.ledger import PACKAGES, FixityLedger
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.monitoring.overview import Overview
@@ -35,6 +37,8 @@ class Metrics:
         self._age = gauge("queue_age_seconds", "How long the oldest deposit has been in an inbox.", "area")
         self._unsent = gauge("unsent_bytes", "What the running uploads have yet to send.", "area")
         self._paused = gauge("repository_paused", "1 while a repository is away or refuses the token.", "repository")
+        self._mismatches = gauge("fixity_mismatches", "Files or packages that are damaged.", "kind", "repository")
+        self._audited = gauge("fixity_last_run_timestamp_seconds", "When their last check ran.", "kind", "repository")
         self._outcomes = counter("outcomes_total", "Deposits moved to the outbox.", "area", "outcome")
         self._bytes = counter("accepted_bytes_total", "The size of the files of accepted deposits.", "area")
         self._pauses = counter("pauses_total", "Times that a repository was paused.", "repository")
@@ -92,4 +96,15 @@ class Metrics:
         for repository in settings.repositories:
             self._paused.labels(repository).set(repository in paused)
             self._pauses.labels(repository)
+        with suppress(IngestError):  # `audit` tells what is wrong with its file.
+            self._note_fixity(settings)
         return generate_latest(self._registry).decode()
+
+    def _note_fixity(self, settings: Settings) -> None:
+        ledger = FixityLedger(settings.state_dir)
+        damaged, runs = [each.item.repository for each in ledger.mismatches()], ledger.last_runs()
+        for name in (*settings.repositories, PACKAGES):
+            labels = "packages" if name == PACKAGES else "files", name
+            self._mismatches.labels(*labels).set(damaged.count(name))
+            if name in runs:
+                self._audited.labels(*labels).set(runs[name])

@@ -1,0 +1,1 @@
+"""`audit --download`: reads stored files and packages back, and compares their checksums."""
