@@ -1,6 +1,7 @@
 """/health, /metrics and /status."""
 
 import asyncio
+import json
 import re
 import shutil
 import socket
@@ -19,6 +20,8 @@ from dataverse_ingest.following.store import DraftDeposit, LaterEvent, following
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook
 from dataverse_ingest.monitoring.overview import overview
+from dataverse_ingest.monitoring.reached import last_reached
+from dataverse_ingest.service.daemon import Daemon
 from dataverse_ingest.service.web.page import status_page
 from dataverse_ingest.service.web.server import Web
 from support.deposits import first_bag, metadata
@@ -58,6 +61,36 @@ def test_health_and_metrics_follow_an_outage(site, serving, box):
         assert metric(api, "queue_depth") == metric(api, "repository_paused") == 0
         writes = sum(request.method == "POST" for request in box.requests)
         assert metric(api, "request_duration_seconds_count", method="POST") == writes
+
+
+def test_an_idle_daemon_notices_an_outage_and_its_end(site, box, monkeypatch):
+    monkeypatch.setattr("dataverse_ingest.dataverse.retries.PROBE_SECONDS", 0.1)
+    site.repository["max_backoff"] = "1h"
+    settings = load_settings(site.config)
+    daemon = Daemon(settings, once=False)
+
+    def paused():
+        return json.loads(site.cli("status", "--json").stdout)["pauses"]
+
+    async def story():
+        running = asyncio.create_task(daemon.run())
+        try:
+            await asyncio.to_thread(eventually, lambda: last_reached(settings))
+            box.down()
+            await asyncio.to_thread(eventually, daemon._troubles)
+            before = last_reached(settings)["main"]
+            assert paused() and "last reached" in site.cli("status").stdout
+            box.up()
+            await asyncio.to_thread(
+                eventually, lambda: not daemon._troubles() and last_reached(settings)["main"] > before
+            )
+            assert not paused()
+        finally:
+            daemon.stop()
+            await running
+
+    asyncio.run(story())
+    assert {(each.method, each.path.rpartition("/")[2]) for each in box.requests} == {("GET", ":me")}
 
 
 def test_page_shows_what_runs_waits_and_ended(site, serving, gate):

@@ -59,7 +59,8 @@ def test_a_pruned_folder_deletes_nothing_by_any_route(site):
     site.area["folders"] = True
     folder = sent(site, drop(site, "tides", FILES))
     dataset = pid(folder)
-    assert prune(site) == [("pruned", 2)]
+    site.area["prune_after"] = "0d"
+    assert site.run() == 0 and [each["files"] for each in site.events("deposit.pruned")] == [2]
     update = {"dataset.yml": metadata(updates=dataset, mirror=True), "new.txt": "new"}
     for lost in (NOTE, HIDDEN_MARK):  # Deleted unread, or not copied.
         copy = write(shutil.copytree(folder, site.root / f"without{lost}"), update)

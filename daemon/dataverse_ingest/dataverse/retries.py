@@ -38,6 +38,7 @@ from dataverse_ingest.dataverse.errors import Outage, Replan, ServerFault, Store
 from dataverse_ingest.logs import log
 
 PATIENCE_SECONDS = 30  # How long `run --once` waits for something that may not end by itself.
+PROBE_SECONDS = 20  # The longest time between two probes of a repository that is idle or away.
 FRESH_SECONDS = 1  # After a longer wait, a draft is read again before it is changed or published.
 PUBLICATION_ATTEMPTS = 4
 DOWNLOAD_PAUSES = (0.1, 0.5, 1, 2)
@@ -167,16 +168,16 @@ class Pause:
             while outage := await self.server.probe():
                 self._obey(outage)
                 self._needs_write, failures = False, failures + 1
-                await self._back_off(failures)
+                await self._back_off(failures, PROBE_SECONDS)
         self.holding = False
         self._on_change()
         # The deposit that met the outage shows whether it is over. If it has not by then, it has left or waits.
         await asyncio.sleep(self.repository.max_backoff + self.repository.late_answer + PATIENCE_SECONDS)
         self.note_progress(written=True)
 
-    async def _back_off(self, failures: int) -> None:
+    async def _back_off(self, failures: int, longest: float = float("inf")) -> None:
         """A new token ends the wait."""
-        due = time.monotonic() + _outage_pause(failures, self.repository)
+        due = time.monotonic() + min(_outage_pause(failures, self.repository), longest)
         if time.monotonic() < (last_chance := self._since + PATIENCE_SECONDS - 1):
             due = min(due, last_chance)  # For `run --once`, which then gives up.
         while not self.server.reload_token() and (seconds := max(due, self._not_before) - time.monotonic()) > 0:

@@ -23,6 +23,8 @@ from dataverse_ingest.monitoring.presence import present
 from dataverse_ingest.scheduler.scheduler import Scheduler, open_scheduler
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.jobs import Jobs
+from dataverse_ingest.service.probes import keep_probing
+from dataverse_ingest.service.pruning import keep_pruning, prune_areas
 from dataverse_ingest.service.systemd import Systemd
 from dataverse_ingest.spool.outbox import FOLDERS, check_folders
 from dataverse_ingest.spool.submission import Submission
@@ -92,6 +94,8 @@ class Daemon:
                 log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
             stopped = self._stop_asked.is_set()
             archived = await self.archives.run_once(self._rest) if self.once and not stopped else 0
+            if self.once and not self._stop_asked.is_set():
+                await self._until_stopped(asyncio.create_task(prune_areas(self.settings)))
             self.systemd.stopping()
         log.info("service.stopped", **self.delivered, waiting=len(left))
         if not self.once:
@@ -229,6 +233,8 @@ class Daemon:
         scheduler.deliveries.listeners += self.listeners
         if self.web:
             self.web.metrics.follow(scheduler)
+        for work in () if self.once else (keep_probing(scheduler, settings), keep_pruning(settings)):
+            self._scheduler_stack.callback(asyncio.create_task(work).cancel)
 
     async def _configure_services(self, settings: Settings) -> None:
         """Starts, changes or stops what runs beside the scheduler."""
