@@ -190,6 +190,8 @@ def test_package_of_a_living_dataset_warns_and_can_update_it(site, server):
     for folder, warning in ((site.inbox / ".aside", "still lives at"), (site.root / "elsewhere", "even where")):
         told = site.cli("convert", "--source", "AIP", *packages, "-o", folder).stderr
         assert warning in told and "--update" in told
+    checked = site.cli("check", *folder.iterdir(), "--area", *site.settings["areas"], "--json")
+    assert '"dataset-still-lives"' in checked.stdout
     edits = {"deleteFiles": ["a[1].txt"], "updateFileMetas": [{"path": "names.txt", "restricted": True}]}
     site.ingest(
         bag(

@@ -65,6 +65,8 @@ async def spec_for(deposit: Deposit, context: Context, entry: JournalEntry) -> D
         advice = f"delete the hidden folder {RECORDS}" if deposit.is_plain else "submit it under a new UUID"
         message = f"this deposit was begun on {entry.pid} and cannot change its dataset; {advice}"
         deposit.report.problem("dataset-cannot-change", asked.place if asked else Place(), message)
+    if not (entry.pid or asked):
+        await _warn_of_living_original(deposit, dataverse)
     if not (entry.pid or spec.updates) and (pid := await _forgotten_dataset(deposit, dataverse, journal)):
         remove = (
             f"delete the hidden folder {RECORDS}" if deposit.is_plain else f"remove identifier.doi from {PROPERTIES}"
@@ -86,6 +88,15 @@ def _insist_on_predecessor(deposit: Deposit, destination: Destination, journal: 
             f"this deposit builds on deposit {quoted(earlier)}, which is not accepted; {advice}",
             code="predecessor-not-accepted",
         )
+
+
+async def _warn_of_living_original(deposit: Deposit, dataverse: Dataverse) -> None:
+    origin = deposit.properties.get("deposit.origin") or ""
+    with suppress(NotPermitted):
+        if origin.startswith("AIP of ") and (pid := parse_pid(origin.split()[-1])) and await dataverse.find(pid):
+            cause = f"this package is of {pid}, which still lives here, so it makes a second dataset"
+            advice = "to update the first instead, convert the package with --update"
+            deposit.report.warn("dataset-still-lives", PROPERTIES, f"{cause}; {advice}")
 
 
 async def _forgotten_dataset(deposit: Deposit, dataverse: Dataverse, journal: Journal) -> str | None:
