@@ -19,14 +19,14 @@ _LEVEL = re.compile(r"(\w+ ){0,2}access( \w+)?|c (16ec|f1cf|14cb)")
 _VOCABULARY = re.compile(r"info:eu-repo/|eu-repo/semantics|access[-_]?rights?/", re.IGNORECASE)
 _CLOSING = re.compile(
     r"\b(restri[cnt]|closed\b|embargo|confiden|private\b|secret\b|sensitive\b|classified\b|internal\b|controlled\b"
-    r"|safeguarded|non ?public|not (\w+ ){0,3}(public|publish|open|availab|shar|distribut|releas)|(up)?on request"
+    r"|registered users|safeguarded|non ?public|not (\w+ ){0,3}(public|publish|open|availab|shar|distribut|releas)|(up)?on request"
     r"|(by|with|special|request) (\w+ )?(request|permission|approval)|(members?|staff|users?|project|consortium) only"
     r"|vertraulich|eingeschr|gesperrt|auf anfrage|vertrouwelijk|beperkt|gesloten|op aanvraag|restreint|sur demande"
     r"|cerrado|fechado|riservat)"
 )
 _ACCESS = re.compile(r"\b(access?|acc[eè]s|acceso|acesso|zugang|zugriff|toegang)\b")
 _HARMLESS = re.compile(r"\b(open access|(no|without|without any) (\w+ )?restrictions?)\b")
-_LICENCE = re.compile(r"\b(licen[csz]\w*|\w*lizenz|public domain|rights reserved|copyright|cc|cc0)\b|©|\(c\)")
+_LICENCE = re.compile(r"\b(licen[csz](?!ed to)\w*|\w*lizenz|terms of use|other open|public domain|rights reserved|copyright|cc|cc0)\b|©|\(c\)")
 
 # Keys by their letters, without a prefix such as "schema:" or "dct:".
 _LEVEL_KEY = re.compile(
@@ -53,8 +53,8 @@ def read_rights(spdx: str = "", url: str = "", name: str = "") -> tuple[StatedLi
     if (url or name or spdx) in levels and not any(map(is_standard, given)):
         return None, closed
     spdx, url, name = ("" if each in levels else each for each in (spdx, url, name))
-    if not (closed or url or any(is_standard(each) or _LICENCE.search(_words(each)) for each in given)):
-        closed = name or spdx
+    if not (closed or any(is_standard(each) or _LICENCE.search(_words(each)) for each in given)):
+        closed = name or spdx  # A bare address is taken for that of a licence.
     return identify(spdx, url, name), closed
 
 
