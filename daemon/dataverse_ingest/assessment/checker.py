@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from dataverse_ingest.assessment.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
+from dataverse_ingest.assessment.collection import collection_of
 from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.planning import Checked, plan_versions
 from dataverse_ingest.assessment.requirements import SiteRequirements, dataset_type
@@ -25,6 +26,8 @@ def check_offline(spec: DepositSpec, area: Area, report: Report) -> Checked:
     """What can be told without a server."""
     updates = bool(spec.updates or spec.sword_token)
     checked = Checked(spec, report, Rules(FileRules(area.names == "repair", area.tabular_ingest, forgiving=updates)))
+    if area.collection:  # Without an area, any collection may be right.
+        checked.collection = collection_of(spec, area, area.destinations[0], None)
     plan_versions(checked, spec.versions, Version(), major=not updates)
     check_closed(checked)
     return checked
@@ -55,7 +58,9 @@ class Checker:
         updates = bool(self.entry.pid or spec.updates)
         checked = Checked(spec, report, await self._rules())
         checked.dataset = dataset = await self.target.find(checked, with_files=not begun) if updates else None
-        collection = dataset.collections[0] if dataset and dataset.collections else self.destination.collection
+        checked.collection = collection_of(spec, self.area, self.destination, dataset)
+        await self.site.collection(checked.collection)  # If it is absent, this says so in plain words.
+        collection = dataset.collections[0] if dataset and dataset.collections else checked.collection
         checked.rules.fields = await self.site.fields(collection, dataset_type(checked, todo))
         checked.rules.files.forgiving = updates and not dataset
         before = begun.before if begun and begun.before else dataset or Version()

@@ -45,5 +45,5 @@ def may_update(area: Area, key: str, journal: Journal) -> bool | None:
         return True if True in verdicts else False if verdicts == {False} else None
     if area.updates == "area":
         return made_by(area, key, journal)
-    collections = {each.collection.lower() for each in area.destinations}
+    collections = {alias.lower() for each in area.destinations for alias in area.collections_in(each)}
     return any(entry.collection.lower() in collections for entry in journal.makers(key)) or None

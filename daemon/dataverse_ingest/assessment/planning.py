@@ -37,6 +37,7 @@ class Checked:
     rules: Rules
     versions: list[Planned] = field(default_factory=list)  # Those still to be made.
     dataset: Version | None = None  # None if it is yet to be created.
+    collection: str = ""  # The one of the area's collections that gets or holds the dataset.
 
 
 def plan_versions(

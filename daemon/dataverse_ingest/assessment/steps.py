@@ -17,7 +17,7 @@ _FINISHES = {
 
 async def step_lines(checked: Checked, context: Context) -> list[str]:
     dataset, imported = checked.dataset, f" under {checked.spec.import_as.pid}" if checked.spec.import_as else ""
-    plan = [f"update {dataset.pid}" if dataset else f"create a dataset in '{context.destination.collection}'{imported}"]
+    plan = [f"update {dataset.pid}" if dataset else f"create a dataset in '{checked.collection}'{imported}"]
     needs_roles = any(each.wanted.roles for each in checked.versions)
     roles = await context.dataverse.roles(dataset.dataset_id) if dataset and needs_roles else []
     for number, planned in enumerate(checked.versions):

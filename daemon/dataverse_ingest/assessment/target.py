@@ -66,7 +66,8 @@ class TargetChecker:
                 "dataset-unknown", place, f"this Dataverse has no dataset {pid}, or it is deaccessioned; check the PID"
             )
         elif rule == "collection":
-            if self.destination.collection.lower() not in [alias.lower() for alias in found.collections]:
+            ours = self.area.collections_in(self.destination)
+            if {*map(str.lower, ours)}.isdisjoint(map(str.lower, found.collections)):
                 outside = f"lies outside the collection '{self.destination.collection}' of this inbox"
                 report.problem(
                     "update-not-allowed",
@@ -87,7 +88,7 @@ class TargetChecker:
             await in_thread(distrust_skipped_edits, bag, begun or dataset, checked.rules)
 
     async def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
-        dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, self.destination.collection)
+        dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, checked.collection)
         check_major_versions(checked, self.area)
         if dataset and any(each.done for each in checked.spec.versions):
             recorded = sum(bool(each.outcome) for each in self.journal.bags(self.entry))

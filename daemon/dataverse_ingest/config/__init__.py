@@ -131,6 +131,7 @@ class Area:
     prune_needs_package: bool = False
     drafts: bool = True
     checks: Checks = field(default_factory=Checks)
+    collections: list[str] = field(default_factory=list)  # Further ones of its repository, which a deposit may name.
     name: str = field(default="", metadata=DERIVED)
     destinations: list[Destination] = field(default_factory=list, metadata=DERIVED)
 
@@ -145,6 +146,14 @@ class Area:
                 raise ValueError(f"'also' repeats collection '{each.collection}' of '{each.repository}'; remove it")
             name = f"{each.repository}/{each.collection}" if used else each.repository
             self.destinations.append(Destination(name, each.repository, each.collection))
+        if twice := [each for each in self.collections if Also(self.repository, each) in self.also]:
+            raise ValueError(
+                f"'collections' and 'also' both list '{twice[0]}', which could get a dataset twice; keep one"
+            )
+
+    def collections_in(self, destination: Destination) -> list[str]:
+        """Those that it deposits in there, the usual one first."""
+        return [destination.collection, *(self.collections if destination == self.destinations[0] else ())]
 
     @property
     def prune_seconds(self) -> float | None:

@@ -29,7 +29,7 @@ _EXPORTED = (
 _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
 _VERSION = ("fields", "metadataBlocks", "datasetType", *TERMS, *_EXPORTED)
 _WRAPPERS = ("datasetVersion", "latestVersion")
-_TOP = ("from", "updates", "mirror", "publish", "previewLink", *_WRAPPERS, *_VERSION)
+_TOP = ("from", "updates", "mirror", "collection", "publish", "previewLink", *_WRAPPERS, *_VERSION)
 # With all of these, `fields` describes the whole dataset.
 REQUIRED_FIELDS = {"title", "author", "datasetcontact", "dsdescription", "subject"}
 _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
@@ -84,6 +84,7 @@ def read_metadata(root: Node) -> StatedMetadata:
     metadata = StatedMetadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
+    metadata.collection = keys.get("collection")
     metadata.publish, metadata.preview_link = keys.get("publish"), keys.get("previewLink")
     metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= REQUIRED_FIELDS
     for entry in listed:

@@ -111,6 +111,7 @@ class StatedMetadata:
     # Beside the metadata, as they were typed: the dataset to update, whether to mirror, and a list of files.
     updates: Node | None = None
     mirror: Node | None = None
+    collection: Node | None = None
     publish: Node | None = None
     preview_link: Node | None = None
     files: list[Node] = field(default_factory=list)  # Entries like those of files.yml.

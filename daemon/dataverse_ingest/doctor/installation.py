@@ -114,13 +114,14 @@ def _repository(settings: Settings, name: str) -> Iterator[Diagnosis]:
         wanted: dict[str, set[str]] = {}  # By collection: how its areas finish a version.
         for area in settings.areas.values():
             for destination in [each for each in area.destinations if each.repository == name]:
-                wanted.setdefault(destination.collection, set()).add(area.publish)
+                for alias in area.collections_in(destination):
+                    wanted.setdefault(alias, set()).add(area.publish)
         for archive in [each for each in settings.archives.values() if each.repository == name]:
             wanted.setdefault(archive.collection, set())
         for alias, finishes in wanted.items():
             yield (finding := ask(_collection(f"collection '{alias}' of '{name}'", dataverse, alias, finishes)))
             for area in settings.areas.values() if finding.level != "problem" else ():
-                if any((each.repository, each.collection) == (name, alias) for each in area.destinations):
+                if any(each.repository == name and alias in area.collections_in(each) for each in area.destinations):
                     yield from ask(site_findings(f"area '{area.name}' in '{alias}'", dataverse.site, area, alias))
                 if (area.repository, area.collection) == (name, alias):
                     yield from defaults_findings(settings, area)

@@ -81,7 +81,7 @@ def _begin(ingest: Ingest, assessment: New | Resume) -> Checked:
     entry.status, entry.sword_token, entry.url = "submitted", spec.sword_token, ingest.dataverse.repository.url
     entry.area, entry.folder = ingest.journal.areas.number(ingest.context.area), assessment.entry.folder
     if not entry.pid:
-        entry.collection = ingest.collection
+        entry.collection = assessment.plan.collection
     ingest.runner.event("deposit.checked", bags=len(spec.versions), files=sum(len(bag.payload) for bag in bags))
     return assessment.plan
 

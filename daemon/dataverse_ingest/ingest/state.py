@@ -76,7 +76,9 @@ class Ingest:
 
     @property
     def collection(self) -> str:
-        return self.context.destination.collection
+        """The one that its plan chose or, until it has been planned, the area's usual one."""
+        allowed = self.context.area.collections_in(self.context.destination)
+        return self.entry.collection if self.entry.collection in allowed else allowed[0]
 
     @property
     def dataset(self) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.compose import Contents, OptionalServer, judge
-from dataverse_ingest.sheets.columns import UPDATES
+from dataverse_ingest.sheets.columns import SAME_STUDY, UPDATES
 from dataverse_ingest.sheets.ledger import Traits
 from dataverse_ingest.sheets.rows import FROM_FILES, FROM_ROW, DatasetRow
 
@@ -19,7 +19,7 @@ def traits_of(row: DatasetRow, contents: Contents, on_progress: OnProgress) -> T
     payload = contents.as_deposit("", ()).bags[0].payload
     contents.source.on_progress = lambda _: None
     files = {path: file.checksum("sha256") for path, file in payload.items()}
-    dataset = {key: value for key, value in row.dataset().items() if key != UPDATES}
+    dataset = {key: value for key, value in row.dataset().items() if key not in (UPDATES, SAME_STUDY)}
     described = sorted(row.described_files(), key=lambda entry: entry["path"])
     folders_own = {
         name: hashlib.sha256(document.content).hexdigest()

@@ -9,6 +9,7 @@ from dataverse_ingest.tables.file_columns import FOLDER
 from dataverse_ingest.tables.headings import Headings, TableColumn
 
 UPDATES, DATASET_TYPE, DIFFERENT_FROM = "updates", "datasetType", "differentFrom"
+COLLECTION, SAME_STUDY = "collection", "sameStudy"
 _ALIASES = {
     "license": ("licence", "License/Data Use Agreement"),
     "fileAccessRequest": ("Request Access",),
@@ -22,6 +23,11 @@ _DATASET_KEYS = (
     ),
     TableColumn("mirror", "FLAG"),
     *(TableColumn(name, multiple=True) for name in ("from", DIFFERENT_FROM)),
+)
+# These came after the first release, so a site's field of the same name keeps its column.
+_NEWER_KEYS = (
+    *(TableColumn(name) for name in (COLLECTION, "publish")),
+    *(TableColumn(name, "FLAG") for name in (SAME_STUDY, "previewLink")),
 )
 _MAIN_CHILD = re.compile(r"\w*Value|Name|Citation")
 # The nearest known name, `restrictions`, would leave the files open.
@@ -42,6 +48,7 @@ def dataset_headings(fields: Iterable[FieldType], advice: str) -> Headings:
     headings.learn((field.title, column) for field in fields for column in main_columns(field))
     headings.learn((f"{field.title} {child.title}", _column(child, field)) for field, child in children)
     headings.learn((child.title, _column(child, field)._replace(guessed=child.title)) for field, child in children)
+    headings.learn((each.name, each) for each in _NEWER_KEYS)
     return headings
 
 

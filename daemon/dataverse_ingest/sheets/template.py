@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dataverse_ingest.compose import OptionalServer
 from dataverse_ingest.dataverse.site import FieldType
-from dataverse_ingest.sheets.columns import UPDATES
+from dataverse_ingest.sheets.columns import COLLECTION, UPDATES
 from dataverse_ingest.sheets.fields import fields_of
 from dataverse_ingest.tables.file_columns import FOLDER
 from dataverse_ingest.tables.grid import MOST_COLUMNS
@@ -30,7 +30,10 @@ def write_template(path: Path, server: OptionalServer) -> list[str]:
     """Returns what to tell the user. A file that exists is never overwritten."""
     fields, why_not = fields_of(server), server.why_not_asked
     licences = server.ask(lambda checks: [each.name for each in checks.licences()] if checks.online else [])
-    headings = list(_headings(fields.values(), licences))[:MOST_COLUMNS]
+    headings = list(_headings(fields.values(), licences))[: MOST_COLUMNS - 1]
+    if (area := server.checks.area).collections:
+        aliases = (area.collection, *area.collections)
+        headings.insert(1, ColumnLayout(COLLECTION, f"Empty for {area.collection}", terms=aliases))
     write_tables(path, [Worksheet("datasets", headings), Worksheet("files", FILE_LAYOUT)])
     source = f"the usual fields, as Dataverse was not asked ({why_not})" if why_not else "the area's fields"
     return [
