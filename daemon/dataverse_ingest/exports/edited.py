@@ -17,7 +17,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.exports import cells
 from dataverse_ingest.exports.marks import MARK, Mark, is_mark
-from dataverse_ingest.exports.resaving import is_only_garbled, is_respelt
+from dataverse_ingest.exports.resaving import is_only_garbled, is_respelt, mend_encoding
 from dataverse_ingest.exports.saving import files_beside
 from dataverse_ingest.exports.values import TERM_COLUMNS
 from dataverse_ingest.sheets.columns import UPDATES, dataset_headings
@@ -114,6 +114,7 @@ def _read(path: Path, grids: list[Grid], fields_of: FieldsOf, edits: EditedSheet
         if number in tables and (grid.worksheet or number == min(tables)):  # CSV has a grid for each separator.
             if grid.fault:
                 raise refusal(path, grid.fault)
+            mend_encoding(grid)
             saved = Saved(grid.epoch, not grid.worksheet, not (grid.worksheet or _is_unicode(path)))
             for row in _edited_rows(grid, tables[number], saved, fields_of, edits):
                 _add(row, edits)

@@ -6,13 +6,30 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 
 from dataverse_ingest.common.text import WESTERN
-from dataverse_ingest.tables.grid import EXCEL_EPOCH
+from dataverse_ingest.tables.grid import EXCEL_EPOCH, Grid
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")
 _SPELLED_OUT = ("%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-# The first two bytes of a UTF-8 character, read as Windows-1252.
-_MISREAD_UTF8 = re.compile("[Â-ð][\x80-\xbf€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ\uf181-\uf19d]")
+# The bytes above ASCII by what Windows-1252 makes of them. LibreOffice has signs of its own for the five that it lacks.
+_BYTES = {bytes([each]).decode(WESTERN, "ignore") or chr(0xF100 + each): each for each in range(0x80, 0x100)}
+_BYTES |= {chr(each): each for each in range(0x80, 0xA0)}
+_FURTHER = f"[{''.join(sign for sign, byte in _BYTES.items() if byte < 0xC0)}]"
+_MISREAD_UTF8 = re.compile(f"[Â-ß]{_FURTHER}|[à-ï]{_FURTHER}{{2}}|[ð-ô]{_FURTHER}{{3}}")
+_MISREAD_BOM = "ï»¿"
+
+
+def mend_encoding(grid: Grid) -> None:
+    """Undoes the opening of a CSV file as Windows-1252, which its byte order mark then gives away."""
+
+    def character(found: re.Match[str]) -> str:
+        return bytes(map(_BYTES.__getitem__, found[0])).decode(errors="ignore") or found[0]
+
+    if grid.rows and "".join(grid.rows[0][:1]).startswith(_MISREAD_BOM):
+        grid.rows = [
+            [each if each.isascii() else _MISREAD_UTF8.sub(character, each) for each in row] for row in grid.rows
+        ]
+        grid.rows[0][0] = grid.rows[0][0].removeprefix("\ufeff")
 
 
 def is_respelt(cell: str, exported: str) -> bool:
