@@ -7,6 +7,7 @@ from dataverse_ingest.assessment.collection import collection_of
 from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.planning import Checked, plan_versions
 from dataverse_ingest.assessment.requirements import SiteRequirements, dataset_type
+from dataverse_ingest.assessment.reserved import ask_about_reserved_draft
 from dataverse_ingest.assessment.rights import check_rights
 from dataverse_ingest.assessment.room import Load, freed, load, room_faults
 from dataverse_ingest.assessment.target import TargetChecker
@@ -71,6 +72,7 @@ class Checker:
         if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
             history = await self._closed_before(checked, before) if needs_history(checked) else None
             await in_thread(check_closed, checked, history)
+            ask_about_reserved_draft(checked, self.journal)
         await check_rights(self.dataverse, checked, collection)
         await self._check_site(checked, collection)
         if dataset and todo and not begun:

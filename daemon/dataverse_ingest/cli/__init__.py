@@ -12,6 +12,7 @@ from dataverse_ingest.common.text import printable
 
 COMMANDS = [
     *("run", "check", "new", "export", "undo", "reseal", "status", "list", "retry"),
+    *("publish", "return", "discard"),
     *("audit", "prune", "doctor", "preserve", "convert", "migrate", "sandbox", "demo"),
 ]
 

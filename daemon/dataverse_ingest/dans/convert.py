@@ -35,7 +35,7 @@ class Options:
     bag_index: str | None = None
 
 
-class Notice(NamedTuple):
+class ConversionNews(NamedTuple):
     kind: Literal["converted", "skipped", "note"]
     path: Path
     text: str = ""
@@ -46,34 +46,36 @@ def folders_in(folder: Path, output: Path | None) -> list[Path]:
     return sorted(each for each in found if not (output and each.samefile(output)))
 
 
-def convert(folders: list[Path], options: Options) -> Iterator[Notice]:
+def convert(folders: list[Path], options: Options) -> Iterator[ConversionNews]:
     """A bag that cannot be converted is left as it was, and the others go on."""
     bags: dict[str, ArchivedBag] = {}
     for path in folders:
         try:
             if options.output and (done := options.output / path.name).is_dir() and not path.exists():
-                yield Notice("converted", done)
+                yield ConversionNews("converted", done)
             else:
                 bags[path.name.lower()] = read_archived(Folder(path.resolve()))
         except (IngestError, OSError) as error:
-            yield Notice("skipped", path, str(error))
+            yield ConversionNews("skipped", path, str(error))
     written = []
     for bag in bags.values():
         try:
             _write(bag, _first_ids(bag, bags, options), options)
             written.append(bag)
         except (IngestError, OSError) as error:
-            yield Notice("skipped", bag.folder.path, str(error))
+            yield ConversionNews("skipped", bag.folder.path, str(error))
     # Only now, so that a run that is cut short has left each later version its ids. And in their order, since the
     # output may be an inbox that is being watched.
     for bag in sorted(written, key=lambda bag: (_created(bag) or 0, bag.uuid != bag.first_uuid)):
         try:
             path = _move(bag.folder.path, options.output)
         except OSError as error:
-            yield Notice("skipped", bag.folder.path, f"it is converted, but cannot be moved ({error}); run this again")
+            yield ConversionNews(
+                "skipped", bag.folder.path, f"it is converted, but cannot be moved ({error}); run this again"
+            )
             continue
-        yield Notice("converted", path)
-        yield from (Notice("note", path, note) for note in _notes(bag, bags.get(bag.first_uuid)))
+        yield ConversionNews("converted", path)
+        yield from (ConversionNews("note", path, note) for note in _notes(bag, bags.get(bag.first_uuid)))
 
 
 def _first_ids(bag: ArchivedBag, bags: dict[str, ArchivedBag], options: Options) -> Ids:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.deposit.wishes import Wishes, peek_wishes
 from dataverse_ingest.following.schedule import next_look
@@ -56,7 +55,7 @@ def adopt(settings: Settings, journal: Journal) -> bool:
     return True
 
 
-def delivered_folder(area: Area | None, deposit: str, path: bytes | str | None) -> Folder | None:
+def delivered_folder(area: Area | None, deposit: str, path: bytes | str | None) -> Delivered | None:
     """The deposit in its outbox. None if it has been taken away, and perhaps another has its name."""
     place = Path(os.fsdecode(path or ""))
     if not (area and path and place.is_relative_to(area.outbox)):
@@ -64,6 +63,11 @@ def delivered_folder(area: Area | None, deposit: str, path: bytes | str | None) 
     folder = Delivered(area.outbox, str(place.relative_to(area.outbox)))
     folder.is_plain = True  # A bag has no record, and is then known by its name.
     return folder if os.path.isdir(place) and folder.id == deposit else None
+
+
+def repository_of(settings: Settings, destination: str) -> str:
+    """A second collection in one repository is named repository/collection."""
+    return destination if destination in settings.repositories else destination.rpartition("/")[0] or destination
 
 
 def _wishes(settings: Settings, row: _Accepted) -> Wishes:
@@ -75,7 +79,7 @@ def _adopt(settings: Settings, store: FollowingStore, journal: Journal, row: _Ac
     if known := store.deposit(row.deposit, row.destination):
         return store.save(replace(known, folder=row.folder or b""))
     bags = journal.bags(journal.entry(row.deposit, row.destination))
-    name = row.destination.partition("/")[0] if row.destination not in settings.repositories else row.destination
+    name = repository_of(settings, row.destination)
     for bag in bags:
         if bag.outcome == "published" and bag.after:
             for draft in store.drafts(f"pid = ? AND version_id = ? AND {IS_OPEN}", row.pid, bag.after.id):

@@ -23,14 +23,12 @@ _NEWS_SECONDS = 86400
 
 
 class Poller:
-    def __init__(self, server: Callable[[str], Dataverse]) -> None:
-        """`server` gives the client for a repository's name."""
-        self._server = server
+    def __init__(self) -> None:
         self._resting: dict[str, float] = {}  # By repository: until when, after an outage.
         self._asked_at = -float("inf")
 
-    async def look_at_next(self, settings: Settings, journal: Journal) -> bool:
-        """Tells whether a draft was due."""
+    async def look_at_next(self, settings: Settings, journal: Journal, server: Callable[[str], Dataverse]) -> bool:
+        """Tells whether a draft was due. `server` gives the client for a repository's name."""
         now, paused = time.time(), Logbook(journal.database).pauses()
         names = [
             name
@@ -42,7 +40,7 @@ class Poller:
             due = store.drafts(f"due <= ? AND {among} ORDER BY due LIMIT 1", now, *names)
         for draft in due:
             try:
-                await self._look(settings, journal, draft)
+                await self._look(settings, journal, server(draft.repository), draft)
             except (Refused, ServerFault, SettingsError) as error:
                 log.warning("draft.not_followed", repository=draft.repository, pid=draft.pid, cause=str(error))
                 with following_store(settings.state_dir) as store:
@@ -50,13 +48,12 @@ class Poller:
             except Outage as outage:  # The service tells of that in its own way.
                 rest = min(_AFTER_OUTAGE_SECONDS, settings.repositories[draft.repository].max_backoff)
                 self._resting[draft.repository] = time.monotonic() + max(rest, min(outage.retry_after, 3600))
-                self._server(draft.repository).reload_token()
                 with following_store(settings.state_dir) as store:
                     store.update(draft, due=now)  # To the back of the line, in case it is the cause.
         return bool(due)
 
-    async def _look(self, settings: Settings, journal: Journal, draft: Followed) -> None:
-        dataverse, began = self._server(draft.repository), time.time()
+    async def _look(self, settings: Settings, journal: Journal, dataverse: Dataverse, draft: Followed) -> None:
+        began = time.time()
         state, version = await self._state(dataverse, draft)
         cited = draft.citation
         if state == "published" and version and not cited:
@@ -76,6 +73,8 @@ class Poller:
                 log.info("draft.changed", repository=draft.repository, pid=draft.pid, state=state, version=version)
             due = schedule.next_look(store.draft(draft.number), dataverse.repository, now)
             store.update(draft, checked=now, due=due, citation=cited)
+            if cited != draft.citation:
+                store.touch(draft)
 
     async def _state(self, dataverse: Dataverse, draft: Followed) -> tuple[DraftState, str | None]:
         """The locks come first. The other way round, a publication between the two calls would pass for a return."""

@@ -19,12 +19,14 @@ _MIGRATIONS = [
     CREATE TABLE drafts (
         number INTEGER PRIMARY KEY, repository TEXT NOT NULL, pid TEXT NOT NULL COLLATE NOCASE,
         version_id INTEGER NOT NULL, state TEXT NOT NULL, version TEXT, since REAL NOT NULL, changed REAL NOT NULL,
-        checked REAL, due REAL, citation TEXT, shown TEXT, publishing TEXT, UNIQUE (repository, pid, version_id));
+        checked REAL, due REAL, citation TEXT, shown TEXT, publishing TEXT,
+        unreported INTEGER NOT NULL DEFAULT 0, UNIQUE (repository, pid, version_id));
+    CREATE INDEX drafts_unreported ON drafts (unreported) WHERE unreported;
     CREATE INDEX drafts_by_due ON drafts (due) WHERE due IS NOT NULL;
     CREATE INDEX drafts_by_pid ON drafts (pid);
     CREATE TABLE deposits (
         deposit TEXT, destination TEXT, draft INTEGER NOT NULL, ended REAL NOT NULL, record BLOB NOT NULL,
-        PRIMARY KEY (deposit, destination));
+        ours INTEGER NOT NULL, PRIMARY KEY (deposit, destination));
     CREATE INDEX deposits_by_draft ON deposits (draft);
     CREATE TABLE events (
         number INTEGER PRIMARY KEY, draft INTEGER NOT NULL, time REAL NOT NULL, state TEXT NOT NULL, version TEXT,
@@ -65,6 +67,7 @@ class Followed(NamedTuple):
     citation: str | None = None  # Once it is published.
     shown: str | None = None  # The digest of the plan that its depositor was asked to confirm.
     publishing: str | None = None  # The deposit that was last made to publish it.
+    unreported: int = 0  # How many changes the reports of its deposits do not show yet.
 
     @property
     def is_open(self) -> bool:
@@ -81,8 +84,9 @@ class DraftDeposit(msgspec.Struct, frozen=True):
     folder: bytes = b""  # In the outbox.
     title: str | None = None
     wishes: Wishes = Wishes()  # What has been granted is taken out.
-    message: tuple[str, ...] = ()  # The last thing that we had to say in its report.
-    link_note: tuple[str, ...] = ()  # Where its preview link went.
+    used_signal: int = 0  # When the last file named publish came that we have acted on, in nanoseconds.
+    message: tuple[str, ...] = ()  # What came of the last request to publish it.
+    link_note: str = ""  # Where its preview link went.
 
 
 def followed_by_deposit(state_dir: Path) -> dict[tuple[str, str], Followed]:
@@ -116,8 +120,10 @@ class FollowingStore:
         return self.drafts("number = ?", number)[0]
 
     def deposits(self, draft: Followed) -> list[DraftDeposit]:
-        """Those that have left it, the latest last."""
-        rows = self._sql.execute("SELECT record FROM deposits WHERE draft = ? ORDER BY ended", [draft.number])
+        """Those of depositors that have left it, the latest last."""
+        rows = self._sql.execute(
+            "SELECT record FROM deposits WHERE draft = ? AND NOT ours ORDER BY ended", [draft.number]
+        )
         return [msgspec.json.decode(record, type=DraftDeposit) for (record,) in rows]
 
     def contacts(self, draft: Followed) -> tuple[str, ...]:
@@ -155,7 +161,9 @@ class FollowingStore:
         self._sql.execute(insert, (*key, state, deposit.ended, deposit.ended))
         [draft] = self.drafts("(repository, pid, version_id) = (?, ?, ?)", *key)
         row = deposit.deposit, deposit.destination, draft.number, deposit.ended, msgspec.json.encode(deposit)
-        self._sql.execute("INSERT INTO deposits VALUES (?, ?, ?, ?, ?)", row)
+        ours = bool(self.drafts("publishing = ?", deposit.deposit) and self.deposits(draft))  # It handed it in.
+        self._sql.execute("INSERT INTO deposits VALUES (?, ?, ?, ?, ?, ?)", (*row, ours))
+        self.touch(draft)
         if draft.is_open:
             self.update(draft, due=time.time(), shown=None)
             if draft.state != state:
@@ -170,10 +178,17 @@ class FollowingStore:
     def save(self, deposit: DraftDeposit) -> None:
         query = "UPDATE deposits SET record = ? WHERE deposit = ? AND destination = ?"
         self._sql.execute(query, (msgspec.json.encode(deposit), deposit.deposit, deposit.destination))
+        touch = """UPDATE drafts SET unreported = unreported + 1
+            WHERE number = (SELECT draft FROM deposits WHERE deposit = ? AND destination = ?)"""
+        self._sql.execute(touch, (deposit.deposit, deposit.destination))
+
+    def touch(self, draft: Followed, changes: int = 1) -> None:
+        self._sql.execute("UPDATE drafts SET unreported = unreported + ? WHERE number = ?", (changes, draft.number))
 
     def record(self, draft: Followed, event: LaterEvent) -> None:
         self._sql.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", (draft.number, *event))
         self.update(draft, state=event.state, version=event.version, changed=event.time)
+        self.touch(draft)
 
     def update(self, draft: Followed, **columns: Any) -> None:
         assignments = ", ".join(f"{name} = ?" for name in columns)

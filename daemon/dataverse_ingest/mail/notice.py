@@ -13,6 +13,7 @@ SUBJECTS = {
     "review": "Submitted for review",
     "returned": "Returned to the author",
     "confirm": "Confirm before publication",
+    "unpublished": "Not published",
     "published": "Published",
     "deleted": "Draft deleted",
     "deaccessioned": "Deaccessioned",

@@ -1,8 +1,10 @@
 """Sends what is queued: one message for each address, once its news has settled, and within the rate limits."""
 
+import fcntl
 import time
 from collections import Counter
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from email.message import EmailMessage
 from pathlib import Path
 
@@ -10,9 +12,10 @@ from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config.mail import Mail
 from dataverse_ingest.logs import log
 from dataverse_ingest.mail.message import compose
-from dataverse_ingest.mail.queue import MailQueue, Recipient, mail_queue
+from dataverse_ingest.mail.queue import FILE, MailQueue, Recipient, mail_queue
 from dataverse_ingest.mail.smtp import MailServerAway, MessageRefused, connected
 
+_LOCK = "mail.lock"
 _HOUR = 3600
 _LONGEST_GATHERING = 4 * _HOUR
 _MOST_NOTICES = 2000  # In one message.
@@ -28,8 +31,13 @@ class Sender:
 
     def send_due(self, mail: Mail, busy_batches: Collection[str] = (), *, gather: bool = True) -> None:
         """Without `gather`, it does not wait for more news."""
-        if time.monotonic() < self._retry_at:
+        if time.monotonic() < self._retry_at or not (self._state_dir / FILE).exists():
             return
+        with open(self._state_dir / _LOCK, "ab") as lock, suppress(BlockingIOError):  # Another process is sending.
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._send_due(mail, busy_batches, gather)
+
+    def _send_due(self, mail: Mail, busy_batches: Collection[str], gather: bool) -> None:
         with mail_queue(self._state_dir, writing=False) as queue:
             due = _due(queue, mail, busy_batches, gather)
         if not due:

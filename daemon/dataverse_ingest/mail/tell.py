@@ -1,9 +1,13 @@
 """Queues a notice for those who should have it. The daemon sends it, alone or in a digest."""
 
 from collections.abc import Iterable
+from contextvars import copy_context
+
+import structlog
 
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.mail import Mail
+from dataverse_ingest.logs import logger
 from dataverse_ingest.mail.notice import Notice
 from dataverse_ingest.mail.queue import mail_queue
 
@@ -24,6 +28,16 @@ def tell_depositor(settings: Settings, area: str, addresses: Iterable[str], noti
         with mail_queue(settings.state_dir) as queue:
             queue.add(allowed, notice)
     return bool(allowed)
+
+
+def send_now(settings: Settings) -> None:
+    """For a command that may run without a daemon. It prints nothing, and what cannot be sent stays in the queue."""
+    if settings.mail:
+        from dataverse_ingest.mail.sender import Sender  # Only now: smtplib is of no use while mail is off.
+
+        quiet = copy_context()
+        quiet.run(logger.set, structlog.wrap_logger(structlog.ReturnLogger()))
+        quiet.run(Sender(settings.state_dir).send_due, settings.mail, gather=False)
 
 
 def allowed_addresses(mail: Mail, area: str, addresses: Iterable[str]) -> list[str]:

@@ -22,6 +22,7 @@ from dataverse_ingest.monitoring.credentials import note_credentials
 from dataverse_ingest.monitoring.presence import present
 from dataverse_ingest.scheduler.scheduler import Scheduler, open_scheduler
 from dataverse_ingest.service.archives import Archives
+from dataverse_ingest.service.follow_up import FollowUp
 from dataverse_ingest.service.jobs import Jobs
 from dataverse_ingest.service.probes import keep_probing
 from dataverse_ingest.service.pruning import keep_pruning, prune_areas
@@ -54,6 +55,7 @@ class Daemon:
         """Without `config`, the file to reload, it is part of another program, whose signals and unit it leaves be."""
         self.config, self.once, self.settings = config, once, settings
         self.jobs, self.archives = Jobs(self.settings, self._scan_soon), Archives(once=once)
+        self.follow_up = FollowUp(settings, once=once)
         self.web: Web | None = None
         self.delivered: Counter[str] = Counter()
         self.listeners: list[Callable[[Submission, str], None]] = []  # Told each deposit that has moved.
@@ -85,6 +87,8 @@ class Daemon:
                 watcher = stack.enter_context(closing(Watcher(lambda: loop.call_soon_threadsafe(self._scan_soon))))
             log.info("service.started", areas=list(self.settings.areas))
             self.systemd.ready()
+            if self.once:
+                await self._until_stopped(asyncio.create_task(self.follow_up.before_once()))
             await self._until_stopped(asyncio.create_task(self._loop(watcher)))
             await self.scheduler.stop()
             self.left = left = [
@@ -92,6 +96,8 @@ class Daemon:
             ]
             for each in left[:_MOST_LEFT] if self.once else ():
                 log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
+            if self.once and not self._stop_asked.is_set():
+                await self._until_stopped(asyncio.create_task(self.follow_up.after_once()))
             stopped = self._stop_asked.is_set()
             archived = await self.archives.run_once(self._rest) if self.once and not stopped else 0
             if self.once and not self._stop_asked.is_set():
@@ -230,7 +236,7 @@ class Daemon:
         )
         scheduler.may_start = partial(self.jobs.may_start, scheduler)
         scheduler.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
-        scheduler.deliveries.listeners += self.listeners
+        scheduler.deliveries.listeners += [lambda *_: self.follow_up.note_outcome(), *self.listeners]
         if self.web:
             self.web.metrics.follow(scheduler)
         for work in () if self.once else (keep_probing(scheduler, settings), keep_pruning(settings)):
@@ -239,6 +245,7 @@ class Daemon:
     async def _configure_services(self, settings: Settings) -> None:
         """Starts, changes or stops what runs beside the scheduler."""
         self.archives.adopt(settings)
+        self.follow_up.adopt(settings)
         if settings.http and not self.once:
             from dataverse_ingest.service.web.server import Web  # A daemon without it stays small.
 
@@ -251,7 +258,7 @@ class Daemon:
 
     async def _close(self) -> None:
         async with self._scheduler_stack:
-            with closing(self.archives):
+            with closing(self.archives), closing(self.follow_up):
                 if self.web:
                     await self.web.close()
 

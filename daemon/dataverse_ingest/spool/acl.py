@@ -18,7 +18,7 @@ from dataverse_ingest.deposit.plain import RECORDS
 _ACCESS, _DEFAULT = "system.posix_acl_access", "system.posix_acl_default"
 _VERSION, _ENTRY = struct.pack("<I", 2), struct.Struct("<HHI")
 _OWNER, _USER, _OWN_GROUP, _GROUP, _MASK, _OTHERS = 1, 2, 4, 8, 16, 32
-_NO_ID, _ALL = 0xFFFFFFFF, 7
+_NO_ID, _ALL, _READ = 0xFFFFFFFF, 7, 4
 
 
 def let_in(inbox: Path, deposit: str) -> None:
@@ -37,6 +37,17 @@ def let_in(inbox: Path, deposit: str) -> None:
                 _grant(folder, _DEFAULT, owner)
 
 
+def keep_for(file: int, user: int) -> None:
+    """Lets only this user, besides the service, read a new file of mode 600. Raises OSError if that cannot be had."""
+    if os.fstat(file).st_mode & 0o077:
+        raise OSError(errno.EOPNOTSUPP, "the file system sets the permissions itself")
+    if not os.geteuid():
+        os.fchown(file, user, -1)
+    elif user != os.geteuid():
+        own = {(_OWNER, _NO_ID): 6, (_OWN_GROUP, _NO_ID): 0, (_OTHERS, _NO_ID): 0}
+        _store(file, _ACCESS, own | {(_USER, user): _READ, (_MASK, _NO_ID): _READ})
+
+
 def _grant(folder: int, acl: str, user: int) -> None:
     entries = _entries(folder, acl)
     if entries.get((_USER, user)) == entries.get((_MASK, _NO_ID)) == _ALL:
@@ -45,8 +56,12 @@ def _grant(folder: int, acl: str, user: int) -> None:
     mask = entries.get((_MASK, _NO_ID), _ALL)
     entries |= {key: rights & mask for key, rights in entries.items() if key[0] in (_USER, _OWN_GROUP, _GROUP)}
     entries |= {(_USER, user): _ALL, (_MASK, _NO_ID): _ALL}
+    _store(folder, acl, entries)
+
+
+def _store(descriptor: int, acl: str, entries: dict[tuple[int, int], int]) -> None:
     packed = (_ENTRY.pack(kind, rights, who) for (kind, who), rights in sorted(entries.items()))
-    os.setxattr(folder, acl, _VERSION + b"".join(packed))
+    os.setxattr(descriptor, acl, _VERSION + b"".join(packed))
 
 
 def _entries(folder: int, acl: str) -> dict[tuple[int, int], int]:
