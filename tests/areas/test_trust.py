@@ -6,8 +6,9 @@ import pytest
 
 from dans.bags import write_deposit as write_dans_deposit
 from faults.harness import writes
-from forms.verdicts import PUBLISH, assert_says, check, rejected, texts
+from forms.verdicts import PUBLISH, assert_says, check, rejected
 from support.deposits import bag, first_bag
+from support.findings import told
 
 ROLE = {"role": "curator", "assignee": "@user002"}
 DRAFT = {"expect": {"state": "draft"}}
@@ -35,8 +36,8 @@ def test_every_form_that_asks_too_much_is_rejected_by_name_before_any_write(site
         write_dans_deposit(site.inbox, properties=IMPORT | as_draft): "does not import under a PID",
     }
     assert site.run() == 1
-    for deposit, told in cases.items():
-        assert_says(texts(site.result(deposit).expect("rejected").receipt["problems"]), told)
+    for deposit, expected in cases.items():
+        assert_says(site.result(deposit).expect("rejected").problems, expected)
     assert not writes(box)
 
 
@@ -115,7 +116,7 @@ def test_check_without_access_to_the_journal_says_what_it_cannot_tell(site):
     (site.root / "closed/journal.sqlite").mkdir(parents=True)
     site.settings["state_dir"] = "closed"
     verdict = check(site, update, "--area", "imports")
-    assert verdict["status"] == "ok" and "not checked: whether this area made" in texts(verdict["warnings"])[0]
+    assert verdict["status"] == "ok" and "not checked: whether this area made" in told(verdict["warnings"])[0]
 
 
 @pytest.mark.parametrize(

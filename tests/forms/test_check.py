@@ -2,8 +2,9 @@
 
 import json
 
-from forms.verdicts import LATER, PUBLISH, assert_says, check, problems_of, texts
+from forms.verdicts import LATER, PUBLISH, assert_says, check, problems_of
 from support.deposits import bag, first_bag, metadata, write_deposit, zipped
+from support.findings import told
 
 
 def snapshot(folder):
@@ -68,7 +69,7 @@ def test_without_an_area_no_settings_or_server_are_needed(site, box, tmp_path):
 
     verdicts = json.loads(result.stdout)
     assert (result.exit_code, [each["status"] for each in verdicts]) == (1, ["ok", "ok", "rejected"])
-    assert [text.partition(":")[0] for text in texts(verdicts[2]["problems"])] == [
+    assert [text.partition(":")[0] for text in told(verdicts[2]["problems"])] == [
         "bag/files.yml, line 1",
         "bag/data/a?",
         "bag/dataset.yml",

@@ -10,8 +10,9 @@ from dataverse_ingest.assessment.preview import preview
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.deposit.deposit import read_deposit
-from forms.verdicts import LATER, assert_says, check, last_files, offline, problems_of, texts
+from forms.verdicts import LATER, assert_says, check, last_files, offline, problems_of
 from support.deposits import first_bag, metadata, write_deposit
+from support.findings import told
 
 UUID = "0a1b2c3d-0000-4000-8000-000000000001"
 OURS = ["submit", "SUBMIT.TXT", ".dataverse-ingest/receipt.json"]
@@ -142,7 +143,7 @@ def test_folder_is_the_whole_version_but_deletes_most_files_only_if_told(site):
         )
 
     assert "delete 1 file: 'c'" in verdict("1", {"a": "a", "b": "b"})["plan"]
-    assert_says(texts(verdict("2", {"a": "a"})["problems"]), "this would delete 2 of the dataset's 3 files")
+    assert_says(told(verdict("2", {"a": "a"})["problems"]), "this would delete 2 of the dataset's 3 files")
     assert "delete 2 files: 'b', 'c'" in verdict("3", {"a": "a"}, mirror=True)["plan"]
     assert verdict("4", {"a": "a"}, mirror=False)["plan"][1:] == ["no new version: nothing changes"]
     assert verdict("5", {}, fields={"title": "New"})["plan"][1:-1] == ["set the metadata and terms"]

@@ -5,17 +5,10 @@ import json
 from collections import Counter
 
 from dataverse_ingest.assessment import dry_run
+from support.findings import told
 
 LATER = str(datetime.date.today() + datetime.timedelta(days=400))
 PUBLISH = {"publish": "major"}
-
-
-def texts(findings):
-    def text(each):
-        place = ", line ".join(str(part) for part in (each["file"], each["line"]) if part)
-        return f"{place}: {each['message']}" if place else each["message"]
-
-    return list(map(text, findings))
 
 
 def check(site, deposit, *options):
@@ -28,10 +21,10 @@ def check(site, deposit, *options):
 def refused(site, deposit, outcome="rejected"):
     """The problems of a deposit that is turned away before the first write, just as `check` foretold."""
     datasets, foretold = site.server.datasets(), check(site, deposit, "--area", "imports")
-    problems = texts(site.finish(deposit, outcome).receipt["problems"])
+    problems = told(site.finish(deposit, outcome).receipt["problems"])
     assert not {"dataset.created", "dataset.edited", "version.done"} & {event["event"] for event in site.log}
     assert site.server.datasets() == datasets
-    assert (foretold["status"], texts(foretold["problems"])) == (outcome, problems)
+    assert (foretold["status"], told(foretold["problems"])) == (outcome, problems)
     return problems
 
 
@@ -44,8 +37,13 @@ def failed(site, *bags, **options):
 
 
 def assert_says(problems, *expected):
-    """One problem for each expected text, and no other."""
-    counts = Counter(part for part in expected for problem in problems if part in problem)
+    """One problem for each expected `finding` or text, and no other."""
+    counts = Counter(
+        each
+        for each in expected
+        for problem in problems
+        if (each in problem if isinstance(each, str) else each == problem)
+    )
     assert counts == Counter(expected) and len(problems) == len(expected), problems
 
 
@@ -60,7 +58,7 @@ def offline(deposit):
 
 
 def problems_of(deposit):
-    return list(map(str, offline(deposit).problems))
+    return told(offline(deposit).problems)
 
 
 def last_files(deposit):

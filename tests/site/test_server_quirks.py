@@ -4,8 +4,10 @@ import json
 
 import pytest
 
+from dataverse_ingest.ingest import publication, writes
 from dataverse_ingest.sandbox import Fault
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 EDITOR = ["AddDataset", "EditDataset", "ViewUnpublishedDataset", "DownloadFile", "DeleteDatasetDraft"]
 
@@ -37,6 +39,29 @@ def test_replaced_file_that_was_published_takes_a_place_under_the_limit(site, bo
     pid, box.file_limit = site.ingest(first_bag({"a": "a"})).pid, 2
     assert site.ingest(bag({"a": "other", "b": "b"}, updates=pid), expect="failed").codes == ["no-room"]
     assert not sent("replace") and not box.dataset(pid).draft
+
+
+@pytest.mark.parametrize(("setting", "outcome"), [("auto", "processed"), ("always", "failed")])
+def test_large_file_is_replaced_at_the_limit_only_through_dataverse(site, box, monkeypatch, setting, outcome):
+    monkeypatch.setattr(writes, "LARGE", 1)
+    site.area["collection"], box.file_limit = "direct", 3
+    pid = site.ingest(first_bag(dict.fromkeys("ab", "x"))).pid
+    site.repository["direct_upload"] = setting
+    result = site.ingest(bag({"a": "other", "b": "another"}, updates=pid), expect=outcome)
+    assert result.codes == ([] if setting == "auto" else ["no-room"])
+    assert sum(each.storage for each in box.requests) == (setting == "auto") and not box.dataset(pid).draft
+
+
+@pytest.mark.parametrize("answer", ["slow", "lost"])
+def test_migrated_release_gets_the_time_to_checksum_its_files_and_is_sent_once(site, box, sent, monkeypatch, answer):
+    monkeypatch.setattr(publication, "SLOWEST_BYTES_PER_SECOND", 10)
+    site.use_account("admin")
+    if answer == "slow":
+        site.repository["timeout"], box.validated_bytes_per_second = "0.5s", 120
+    else:
+        box.inject(Fault("late", path=":releasemigrated", seconds=0.5))
+    pid = site.ingest(first_bag({"a": "x" * 100}, update_state={"releaseMigrated": "2016-05-04"})).pid
+    assert len(sent(":releasemigrated")) == 1 and box.dataset(pid).published.year == 2016
 
 
 def test_publisher_who_may_not_manage_permissions_is_stopped_before_the_dataset_is_locked(site, box, sent):
@@ -72,7 +97,7 @@ def test_embargo_without_the_reason_that_the_site_demands_is_rejected(site, box)
     box.embargo_needs_reason = True
     edits = {"addUnrestrictedFiles": ["a"], "addEmbargoes": [{"filePaths": ["a"], "dateAvailable": "2099-01-01"}]}
     result = site.ingest(first_bag({"a": "a"}, edit_files=edits), expect="rejected")
-    assert result.codes == ["server-refuses"] and "embargo reason is required" in result.description
+    assert result.problems == [finding("embargo-not-allowed", "'reason'")]
 
 
 def test_lost_create_is_found_where_creators_get_no_role(site, box):

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from dataverse_ingest.cli import main
 from support.deposits import as_yaml, write_deposit
+from support.findings import told
 from support.server import eventually
 
 
@@ -40,6 +41,15 @@ class Result:
     @property
     def warnings(self):
         return "\n".join(f"{each['file']}: {each['message']}" for each in self.receipt["warnings"])
+
+    @property
+    def problems(self):
+        """With the faults. Compare them with `support.findings.finding`."""
+        return told(self.receipt["problems"])
+
+    @property
+    def warned(self):
+        return told(self.receipt["warnings"])
 
     @property
     def codes(self):

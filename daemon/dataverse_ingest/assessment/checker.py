@@ -139,7 +139,7 @@ class Checker:
         await SiteRequirements(self.site, self.area, alias, checked).check()
 
     async def _check_room(self, checked: Checked, dataset: Version) -> None:
-        more, less = load([], checked.versions), freed(checked.versions[0])
+        more, less = load([], checked.versions, self.dataverse), freed(checked.versions[0])
         if any(more):
             left, net = (
                 await self.dataverse.files_left(dataset.dataset_id),

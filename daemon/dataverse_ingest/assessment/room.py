@@ -15,11 +15,11 @@ class Load(NamedTuple):
     size: int
 
 
-def load(sending: Sequence[WantedFile], later: Sequence[Planned]) -> Load:
+def load(sending: Sequence[WantedFile], later: Sequence[Planned], dataverse: Dataverse) -> Load:
     """What these files and those of later bags add.
 
     A published file counts even once it is deleted or replaced. Its replacement is let in at the limit, but takes a
-    place from the additions that follow it.
+    place from the additions that follow it. A direct upload needs a free place even for a replacement.
     """
     bags = [
         sending,
@@ -28,7 +28,8 @@ def load(sending: Sequence[WantedFile], later: Sequence[Planned]) -> Load:
     taken = needed = 0
     for files in bags:
         taken += sum(not file.origin or file.origin.released for file in files)
-        needed = taken if any(not file.origin for file in files) else needed
+        if dataverse.repository.direct_upload == "always" or any(not file.origin for file in files):
+            needed = taken
     return Load(needed, sum(file.content.size for files in bags for file in files))
 
 

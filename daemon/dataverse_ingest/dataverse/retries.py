@@ -189,6 +189,7 @@ class LostRequest(NamedTuple):
 
     deadline: float
     subjects: frozenset[Hashable] | None  # What it changes, such as paths. None after a restart: that is unknown.
+    server_finished: bool = False  # Dataverse answered with an error, so it is not still at work on it.
 
 
 class RetriedDeposit(Protocol):
@@ -232,7 +233,8 @@ class Retries:
             self._failed_write = written
             if outage.outcome_unknown:
                 seconds = 0 if outage.server_finished else self._repository.late_answer
-                self.lost, self.ever_lost = LostRequest(time.monotonic() + seconds, written), True
+                self.lost = LostRequest(time.monotonic() + seconds, written, outage.server_finished)
+                self.ever_lost = True
             raise
         except Replan as cause:
             self._adaptations += 1

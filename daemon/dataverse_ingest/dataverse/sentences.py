@@ -37,8 +37,9 @@ BAD_PID = (
     rf"|{UNRESOLVED_PID}"
 )
 LANGUAGE_NEEDED = r"Specified metadatalanguage \("
+EMBARGO_REASON = r"An embargo reason (is required|cannot be blank)"
 BAD_REQUEST = (
-    r"Cannot find role named|Assignee not found|Date available can not|An embargo reason"
+    r"Cannot find role named|Assignee not found|Date available can not"
     r"|(Published datasets should|The dataset must) contain at least one data file"
 )
 

@@ -113,7 +113,9 @@ class Publication:
             if kind == "review":
                 await self.dataverse.submit_for_review(dataset, self._size)
             elif date:
-                self.ingest.observed.in_workflow = await self.dataverse.release_migrated(dataset, date, self._size)
+                self.ingest.observed.in_workflow = await self.dataverse.release_migrated(
+                    dataset, date, self._size, self._checksum_seconds()
+                )
             else:
                 self.ingest.observed.in_workflow = await self.dataverse.publish(
                     dataset, kind or "major", self._size, indexed=indexed
@@ -154,9 +156,11 @@ class Publication:
         locked = await self._unlocked()
         lag, pauses = max(ingest.dataverse.repository.late_answer, _RELEASE_LAG_SECONDS), backoff(0.05, 1.5, 1)
         deadline = time.monotonic() + lag
-        if ingest.retries.lost and not locked:
+        if (lost := ingest.retries.lost) and not locked:
             # Nothing shows that the request arrived, and part of its time has passed.
-            deadline = max(ingest.retries.lost.deadline, time.monotonic() + _RELEASE_LAG_SECONDS)
+            deadline = max(lost.deadline, time.monotonic() + _RELEASE_LAG_SECONDS)
+            if self.record.release_date and not lost.server_finished:  # Such a release takes no lock while it works.
+                deadline, pauses = deadline + self._checksum_seconds(), backoff(0.05, 1.5, 15)
         while True:
             overdue = time.monotonic() > deadline  # Judged first, so that the look which ends the wait comes after it.
             if await self._released(verify=verify):
@@ -168,9 +172,13 @@ class Publication:
                 deadline = time.monotonic() + lag
 
     async def _unlocked(self) -> float:
-        # The server reads every file once more, and may register a PID for each.
-        work = sum(REGISTER_SECONDS + file.size / SLOWEST_BYTES_PER_SECOND for file in self.draft.files)
-        return await unlocked(self.ingest, self.ingest.dataset, apart_from="InReview", work=work + REGISTER_SECONDS)
+        work = self._checksum_seconds() + REGISTER_SECONDS * (self._size + 1)  # Each file may get a PID.
+        return await unlocked(self.ingest, self.ingest.dataset, apart_from="InReview", work=work)
+
+    def _checksum_seconds(self) -> float:
+        """The server reads every file once more, also those that only earlier versions have."""
+        earlier = self.record.before.files if self.record.before else []
+        return sum({file.id: file.size for file in (*earlier, *self.draft.files)}.values()) / SLOWEST_BYTES_PER_SECOND
 
     async def _released(self, *, verify: bool) -> bool:
         try:

@@ -40,9 +40,7 @@ def final_verdict(
     """The error that ends the deposit; None if a lock or a race may be the cause, so that a retry can help."""
     told = refusal.message.rstrip(". ")
     if isinstance(refusal, NotPermitted):
-        return Failed(
-            f"{refusal.message} Give the account that right in Dataverse, and try again", code="not-permitted"
-        )
+        return Failed(f"{told}; give the account that right in Dataverse, and try again", code="not-permitted")
     if refusal.says(sentences.BAD_METADATA):
         reason = re.sub(r"^(Validation Failed|Error parsing (Json|dataset \w+)): ", "", told)
         return Rejected(
@@ -72,6 +70,9 @@ def final_verdict(
         return Failed(
             f"the dataset has no room for the files ({told}); raise that limit, and try again", code="no-room"
         )
+    if refusal.says(sentences.EMBARGO_REASON):
+        message = "this Dataverse demands a reason for each embargo; give one as the embargo's 'reason'"
+        return Rejected(Finding(message, instructions.bag, code="embargo-not-allowed"))
     if refusal.says(sentences.BAD_REQUEST, sentences.NOT_MINOR):
         return Rejected(Finding(f"Dataverse refuses: {told}; correct that", instructions.bag, code="server-refuses"))
     return None

@@ -17,7 +17,7 @@ _FEW_FILES = 1000
 
 
 async def insist_on_room(ingest: Ingest, checked: Checked, sending: Sequence[WantedFile]) -> None:
-    more = load(sending, checked.versions[1:])
+    more = load(sending, checked.versions[1:], ingest.dataverse)
     ask: Callable[[], Awaitable[Limits]] = partial(ingest.dataverse.files_left, ingest.dataset)
     if not checked.dataset:
         is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.

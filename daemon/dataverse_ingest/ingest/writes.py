@@ -191,6 +191,11 @@ class Writer:
                 raise
             self.dataverse.without_direct_upload.add(self.ingest.collection)
             raise Replan("the collection takes no direct uploads") from None
+        except Refused as refusal:
+            if not (has_choice and refusal.says(sentences.TOO_MANY_FILES)):
+                raise
+            self.ingest.observed.bypasses_store = True  # Through Dataverse, a file can be replaced even at the limit.
+            raise Replan(refusal.message) from None
         except (StoreAway, StoreFault) as trouble:
             if not has_choice or self.dataverse.store_has_worked:
                 raise
