@@ -34,16 +34,16 @@ class Follower:
         """Returns the seconds until the next."""
         if not (session := self.catch_up(settings)):
             return float("inf")
-        if self._look(session):
+        if self._look(session, time.time()):
             return 0
         with following_store(settings.state_dir, writing=False) as store:
             return _ROUND_SECONDS if store.drafts(f"{IS_OPEN} OR unreported LIMIT 1") else _IDLE_SECONDS
 
     def finish(self, settings: Settings) -> None:
         """For the end of `run --once`."""
-        self._attend_at, deadline = 0, time.monotonic() + _LAST_LOOKS_SECONDS
+        self._attend_at, began = 0, time.time()
         if session := self.catch_up(settings):
-            while self._look(session) and time.monotonic() < deadline:
+            while self._look(session, began) and time.time() < began + _LAST_LOOKS_SECONDS:
                 pass
 
     def catch_up(self, settings: Settings) -> Session | None:
@@ -68,8 +68,8 @@ class Follower:
             self._session.close()
         self._session = None
 
-    def _look(self, session: Session) -> bool:
-        if looked := session.loop.run(self._poller.look_at_next(session.settings, session.journal, session.server)):
+    def _look(self, session: Session, by: float) -> bool:
+        if looked := session.loop.run(self._poller.look_at_next(session.settings, session.journal, session.server, by)):
             self._report(session)
         return looked
 

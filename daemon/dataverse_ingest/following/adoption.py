@@ -14,7 +14,7 @@ from dataverse_ingest.following.store import FILE, IS_OPEN, DraftDeposit, Follow
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.spool.outbox import Delivered
 
-_MARK = "adopted"
+ADOPTED = "adopted"  # The mark: when the last deposit that was read came into the outbox.
 _LEFT_OPEN = ("draft", "review")
 # A deposit that was dropped again has several arrivals, and keeps its first result.
 _ACCEPTED = """SELECT deposit, destination, state, results.pid, title, results.ended, area, folder, arrivals.ended
@@ -41,7 +41,7 @@ def adopt(settings: Settings, journal: Journal) -> bool:
         if not database.value(f"SELECT 1 FROM results WHERE state IN {_LEFT_OPEN} LIMIT 1"):
             return False
     with following_store(settings.state_dir, writing=False) as store:
-        mark = store.mark(_MARK)
+        mark = store.mark(ADOPTED)
     since = mark if mark <= time.time() else time.time() - 3600  # The clock was set back.
     if not (rows := list(map(_Accepted._make, database.rows(_ACCEPTED, since)))):
         return False
@@ -51,7 +51,7 @@ def adopt(settings: Settings, journal: Journal) -> bool:
         for row in rows:
             if row in wishes or store.drafts(f"pid = ? AND {IS_OPEN}", row.pid):
                 _adopt(settings, store, journal, row, wishes.get(row, Wishes()))
-        store.set_mark(_MARK, rows[-1].delivered)
+        store.set_mark(ADOPTED, rows[-1].delivered)
     return True
 
 

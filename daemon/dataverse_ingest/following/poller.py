@@ -12,6 +12,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault
 from dataverse_ingest.dataverse.review import IN_REVIEW
 from dataverse_ingest.following import schedule
+from dataverse_ingest.following.adoption import ADOPTED
 from dataverse_ingest.following.store import DraftState, Followed, LaterEvent, following_store
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import Logbook
@@ -27,8 +28,10 @@ class Poller:
         self._resting: dict[str, float] = {}  # By repository: until when, after an outage.
         self._asked_at = -float("inf")
 
-    async def look_at_next(self, settings: Settings, journal: Journal, server: Callable[[str], Dataverse]) -> bool:
-        """Tells whether a draft was due. `server` gives the client for a repository's name."""
+    async def look_at_next(
+        self, settings: Settings, journal: Journal, server: Callable[[str], Dataverse], by: float
+    ) -> bool:
+        """Tells whether a draft was due by that time. `server` gives the client for a repository's name."""
         now, paused = time.time(), Logbook(journal.database).pauses()
         names = [
             name
@@ -37,7 +40,7 @@ class Poller:
         ]
         with following_store(settings.state_dir, writing=False) as store:
             among = f"repository IN ({', '.join('?' * len(names))})"
-            due = store.drafts(f"due <= ? AND {among} ORDER BY due LIMIT 1", now, *names)
+            due = store.drafts(f"due <= ? AND {among} ORDER BY due LIMIT 1", by, *names)
         for draft in due:
             try:
                 await self._look(settings, journal, server(draft.repository), draft)
@@ -53,7 +56,6 @@ class Poller:
         return bool(due)
 
     async def _look(self, settings: Settings, journal: Journal, dataverse: Dataverse, draft: Followed) -> None:
-        began = time.time()
         state, version = await self._state(dataverse, draft)
         cited = draft.citation
         if state == "published" and version and not cited:
@@ -65,7 +67,7 @@ class Poller:
             if store.draft(draft.number).changed != draft.changed:  # A command has recorded something meanwhile.
                 return
             if state != draft.state:
-                if state in ("review", "published") and _deposit_was_at_work(journal, draft.pid, began):
+                if state in ("review", "published") and _outcome_is_to_come(journal, draft.pid, store.mark(ADOPTED)):
                     store.update(draft, due=now + dataverse.repository.follow_every)  # Its outcome will tell.
                     return
                 is_news = bool(draft.checked) or now - draft.since < _NEWS_SECONDS
@@ -105,7 +107,8 @@ class Poller:
         self._asked_at = time.monotonic()
 
 
-def _deposit_was_at_work(journal: Journal, pid: str, since: float) -> bool:
+def _outcome_is_to_come(journal: Journal, pid: str, adopted: float) -> bool:
+    """Whether a deposit is at work on the dataset, or has ended and is not yet in the store."""
     query = """SELECT 1 FROM work JOIN arrivals USING (deposit) WHERE work.pid = ?
-        AND (arrivals.running OR arrivals.ended >= ?)"""
-    return bool(journal.database.value(query, pid, since - 1))
+        AND (arrivals.running OR (arrivals.status = 'accepted' AND arrivals.ended > ?))"""
+    return bool(journal.database.value(query, pid, adopted))
