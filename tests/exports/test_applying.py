@@ -175,6 +175,8 @@ def test_a_text_longer_than_a_cell_can_be_edited_replaced_and_restored(curator, 
     [row] = curator.apply(with_cell(f"New. {cell}|Second"), "--dry-run")["rows"]
     assert row["changes"][0]["new"] == f"New. {long}|Second"
     curator.carry_out(with_cell("Short"))
+    [conflict] = curator.apply(with_cell("Other"))["rows"][0]["conflicts"]
+    assert (conflict["exported"], conflict["sheet"], conflict["server"]) == (long, "Other", "Short")
     curator.carry_out(curator.undo())
     assert server.fields(dataset.pid)["dsDescription"] == [{"dsDescriptionValue": long}]
 

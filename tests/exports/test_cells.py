@@ -53,7 +53,7 @@ def test_lost_characters_are_told_from_an_edit():
         "Lódz", "Łódź", in_code_page=False
     )
     assert is_garbled("?ód?, PL", "Łódź") and not is_only_garbled("?ód?, PL", "Łódź", in_code_page=True)
-    assert not is_garbled("Łódź?", "Łódź") and not is_garbled("Łódź", misread)
+    assert not is_garbled("Why?", "Café") and not is_garbled("Łódź?", "Łódź") and not is_garbled("Łódź", misread)
 
 
 def test_a_mark_fits_a_cell_and_tells_when_it_is_altered():

@@ -3,6 +3,7 @@
 import re
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,7 +22,7 @@ from dataverse_ingest.exports.edited import EditedRow, digest_of
 from dataverse_ingest.exports.layout import fields_in
 from dataverse_ingest.exports.marks import Mark
 from dataverse_ingest.exports.merging import Conflict, asked_for, changed, check_pairs, conflicts
-from dataverse_ingest.exports.reading import connect, snapshot, why_unreadable
+from dataverse_ingest.exports.reading import connect, earlier_metadata, snapshot, why_unreadable
 from dataverse_ingest.exports.runs import DatasetChange, RowChange
 from dataverse_ingest.exports.values import Texts, dataset_texts, file_texts
 
@@ -97,9 +98,10 @@ class EditChecker:
                 changes.append(RowChange(Mark.of(version, row.mark.file), cells, new, row.place.file))
         if plan and not changes:
             return
+        self._complete(found.conflicts, rows)
         found.status, found.change = "update", DatasetChange(found.pid, deposit, finish, digest_of(rows), changes)
         for verdict in verdicts:
-            report.add(*(_located(each, rows) for each in _findings(verdict)))
+            report.add(*(_located(each, rows) for each in (*verdict.refusals, *verdict.warnings)))
         for row, asked in edits if not found.conflicts else ():
             check_pairs(row, asked, before[row.mark.file], fields, report)
         if plan and _rows_of(plan.before) != before:
@@ -119,6 +121,17 @@ class EditChecker:
             elif asked := asked_for(row, before[row.mark.file], self._long_texts(), report):
                 edits.append((row, asked))
         return edits
+
+    def _complete(self, found: list[Conflict], rows: list[EditedRow]) -> None:
+        """The mark has only the start of a long text. If it was published, the dataset's history has all of it."""
+        mark = next((row.mark for row in rows if row.mark.file is None), None)
+        if mark and (cut := [each for each in found if not mark.shows(each.column, mark.exported(each.column))]):
+            with suppress(Refused, ServerFault):
+                history = [dataset_texts(each) for each in earlier_metadata(self._access, mark.pid)]
+                for each in cut:
+                    texts = (old[each.column] for old in history if mark.shows(each.column, old.get(each.column, "")))
+                    whole = next(texts, each.exported)
+                    each.exported, each.sheet = whole, whole if each.sheet == each.exported else each.sheet
 
     def _assess(self, pid: str, deposit: str, documents: instructions.Documents) -> list[Verdict]:
         contents = instructions.contents(pid, deposit, documents)
@@ -141,12 +154,6 @@ def _rows_after(plan: Planned) -> _Rows:
         None: dataset_texts(outcome.metadata),
         **{old.origin.id: file_texts(new) for old, new in pairs if old.origin},
     }
-
-
-def _findings(verdict: Verdict) -> list[Finding]:
-    coded = {str(each): each for each in verdict.checked.report.faults} if verdict.checked else {}
-    faults = (coded.get(each) or Finding(each, severity="fault") for each in verdict.faults)
-    return [*verdict.problems, *verdict.warnings, *faults]
 
 
 def _located(finding: Finding, rows: list[EditedRow]) -> Finding:

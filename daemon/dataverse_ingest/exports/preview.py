@@ -1,6 +1,7 @@
 """What applying an exported sheet prints: each change with its old and new value, and the totals."""
 
 import itertools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ _STATUSES = {
     "conflict": "stopped by a conflict",
     "stopped": "stopped",
 }
+_INVISIBLE = re.compile("[\xa0\xad\u2000-\u200b\u202f\u2060\ufeff]")  # Or a change of them would show no difference.
 _CONTEXT, _LONGEST = 60, 1000  # Characters around a change in a long text, and of the change itself.
 
 
@@ -177,5 +179,6 @@ def _around_difference(*texts: str) -> list[str]:
         part = text[start : len(text) - end]
         if len(part) > _LONGEST:
             part = f"{part[: _LONGEST // 2]}[{len(part) - _LONGEST:,} more characters]{part[-_LONGEST // 2 :]}"
+        part = _INVISIBLE.sub(lambda found: found[0].encode("unicode_escape").decode(), part)
         shown.append(f"'{'...' * bool(start)}{part}{'...' * bool(end)}'" if text else "(empty)")
     return shown

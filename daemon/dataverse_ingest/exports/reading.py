@@ -7,7 +7,7 @@ from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import RawObject, version_record
 from dataverse_ingest.dataverse.client import WITH_EMAILS, locate
 from dataverse_ingest.dataverse.errors import NotFound, Refused, ServerFault
-from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 
 _PATIENCE_SECONDS = 600  # For a server that throttles.
 
@@ -37,6 +37,12 @@ def snapshot(access: Access, pid: str, *, review: bool = False) -> Snapshot:
     if review and found.version.state == "DRAFT":
         found.in_review = any(each["lockType"] == "InReview" for each in access.read(f"{path}/locks", **params))
     return found
+
+
+def earlier_metadata(access: Access, pid: str) -> list[DatasetMetadata]:
+    path, params = locate(pid)
+    versions = access.read(f"{path}/versions", list[RawObject], excludeFiles="true", **params)
+    return [version_record(each).metadata for each in versions]
 
 
 def why_unreadable(pid: str, error: Refused | ServerFault) -> str:

@@ -46,8 +46,10 @@ def is_respelt(cell: str, exported: str) -> bool:
 def is_garbled(cell: str, exported: str) -> bool:
     """Whether characters of the exported text were lost in a code page, or misread as one."""
     lost = {each for each in set(exported) - set(cell) if not each.isascii()}
-    if any(cell.count(stand_in) > exported.count(stand_in) for stand_in in "?\ufffd"):
-        return bool(lost)
+    new, old = (f"^{each}$" for each in (cell.replace("\ufffd", "?"), re.sub(r"[^\x00-\x7f]", "?", exported)))
+    neighbours = (old[at + side : at + side + 2] for at, each in enumerate(exported) if each in lost for side in (0, 1))
+    if new.count("?") > exported.count("?") and any(pair in new for pair in neighbours if pair != "?$"):
+        return True
     return bool(lost) and len(_MISREAD_UTF8.findall(cell)) > len(_MISREAD_UTF8.findall(exported))
 
 
