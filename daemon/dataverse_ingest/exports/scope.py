@@ -53,7 +53,7 @@ def named_pids(typed: Iterable[str], listed: Path | None) -> tuple[str, ...]:
         grids = read_grids(listed, report)
         grid = max(grids, key=lambda each: sum(bool(_pid_in(row)) for row in each.rows))
         if grid.fault or not any(map(_pid_in, grid.rows)):
-            report.problem("pid-invalid", str(listed), grid.fault or f"lists no PID; {_SPELLING}, one on a line")
+            report.problem("pid-malformed", str(listed), grid.fault or f"lists no PID; {_SPELLING}, one on a line")
         start = next((number for number, row in enumerate(grid.rows) if _pid_in(row)), len(grid.rows))
         rows += [(grid.place(number), row) for number, row in enumerate(grid.rows[start:], start)]
     pids = []
@@ -61,7 +61,7 @@ def named_pids(typed: Iterable[str], listed: Path | None) -> tuple[str, ...]:
         if pid := _pid_in(row):
             pids.append(pid)
         elif (text := " ".join(row).strip()) and not text.startswith("#"):
-            report.problem("pid-invalid", place, f"{quoted(text)} is not a PID; {_SPELLING}")
+            report.problem("pid-malformed", place, f"{quoted(text)} is not a PID; {_SPELLING}")
     raise_problems(report)
     return tuple(pids)
 
