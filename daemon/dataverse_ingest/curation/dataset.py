@@ -1,6 +1,5 @@
 """A dataset version as the checklist sees it, whether it is a deposit's plan or a draft on the server."""
 
-import posixpath
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
@@ -35,8 +34,3 @@ class CuratedDataset:
     whole: bool = True  # False if it is not yet the last version, or may have files that are not listed.
     answers: list[DepositorAnswer] = field(default_factory=list)
     metadata_file: str = ""  # Where the depositor wrote the metadata.
-
-
-def extension(path: str) -> str:
-    """In lower case, without its dot."""
-    return posixpath.splitext(path)[1][1:].lower()

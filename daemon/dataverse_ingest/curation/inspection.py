@@ -1,11 +1,14 @@
 """What reading one file tells. It is kept by checksum, so it holds no value that could identify a person."""
 
+import re
 import zlib
 from collections.abc import Iterable
 
 from msgspec import Struct, field
 
 from dataverse_ingest.common.text import quoted
+
+GAP = "[TO FILL IN"  # How the draft of a README marks what only its author knows.
 
 
 class Observation(Struct, frozen=True, omit_defaults=True):
@@ -18,6 +21,7 @@ class Observation(Struct, frozen=True, omit_defaults=True):
     part: str = ""  # Within the file, such as: worksheet 'Sites'
     line: int | None = None
     instead_of: tuple[str, ...] = ()  # For a check that failed: the codes that could not be judged.
+    addresses: tuple[int, ...] = ()  # By `mark`, if a few e-mail addresses are all that was found.
 
 
 class ColumnProfile(Struct, array_like=True):
@@ -26,7 +30,6 @@ class ColumnProfile(Struct, array_like=True):
     kind: str
     missing: int
     span: str  # Empty for text and for personal data.
-    personal: bool
 
 
 class TableProfile(Struct, array_like=True):
@@ -56,6 +59,15 @@ class Inspection(Struct, omit_defaults=True):
 def mark(word: str) -> int:
     """Lets a word be recognised without being kept."""
     return zlib.crc32(word.casefold().encode("utf-8", "replace"))
+
+
+def count_words(text: str) -> int:
+    """Scripts without spaces have about two characters to a word."""
+    return len(re.findall(r"[\u0e00-\u0e7f\u3040-\u30ff\u4e00-\u9fff]{1,2}|\w[\w'’.-]*", text))
+
+
+def words_of(text: str) -> set[str]:
+    return set(re.findall(r"\w+", text))
 
 
 def some(names: Iterable[str], most: int = 5) -> str:

@@ -8,7 +8,7 @@ from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.curation.grading import grade
-from dataverse_ingest.curation.inspection import Observation, some
+from dataverse_ingest.curation.inspection import Observation, count_words, some
 from dataverse_ingest.dataverse.records import DatasetMetadata, Field
 from dataverse_ingest.formats.licences import bare_licence
 
@@ -18,7 +18,8 @@ _PLACEHOLDER = re.compile(
     r"(?: dataset)?|(?:my |the |dataset |your )(?:title|description|dataset|name)|title|description|change ?me|foo"
     r"|to be (?:added|determined|completed|confirmed|written)|coming soon|(?:last|first) ?name,? (?:last|first) ?name"
     r"|doe, j(?:ohn|ane)|j(?:ohn|ane) doe)\W*$|^(?:\?+|\.{3,}|…|-+)$"
-    r"|lorem ipsum|(?-i:\b(?:TODO:|FIXME\b|TBD\W*$))|[\[<](?:to )?(?:insert|enter|fill in|your|add|todo|tbd)\b[^\]>]{0,80}[\]>]"
+    r"|lorem ipsum|(?-i:\b(?:TODO:|FIXME\b|TBD\W*$))"
+    r"|[\[<](?:to )?(?:insert|enter|fill in|your|add|todo|tbd)\b[^\]>]{0,80}[\]>]"
     r"|\b(?:title|description|name|text|abstract) (?:goes )?here\W*$|\b10\.x{4}|/x{4,}\b|\b0000-0000-0000-0000",
     re.IGNORECASE,
 )
@@ -77,13 +78,12 @@ def rows(fields: Mapping[str, Field], name: str) -> list[dict[str, str]]:
     return [dict(_all_texts(value)) for value in values if isinstance(value, dict)]
 
 
+def plain_fields(fields: Mapping[str, Field]) -> dict[str, list[str] | list[dict[str, str]]]:
+    return {name: rows(fields, name) or texts({name: field}, name) for name, field in fields.items()}
+
+
 def without_markup(text: str) -> str:
     return re.sub(r"</?(?:p|br|a|b|i|u|em|strong|[uo]l|li|h\d|div|span|su[bp])\b[^<>]*>", " ", text).strip()
-
-
-def count_words(text: str) -> int:
-    """Scripts without spaces have about two characters to a word."""
-    return len(re.findall(r"[\u0e00-\u0e7f\u3040-\u30ff\u4e00-\u9fff]{1,2}|\w[\w'’.-]*", text))
 
 
 def _all_texts(fields: Mapping[str, Field]) -> Iterator[tuple[str, str]]:
