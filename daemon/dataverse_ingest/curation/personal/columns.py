@@ -16,7 +16,8 @@ _CODE = re.compile(r"(?!\d+[.,]\d+$)(?=(?:\D*\d){6})[A-Za-z\d][A-Za-z\d ./+-]{6,
 _COORDINATE = re.compile(r"[(\[]?-?\d{1,3}[.,]\d{2,}.*")
 _FULL_POSTCODE = re.compile(r"\d{4} ?[A-Z]{2}|[A-Z]{1,2}\d[A-Z\d]? ?\d[A-Z]{2}|\d{4,5}-\d{3,4}")
 _BRITISH_NUMBER = re.compile(r"[A-CEGHJ-PR-TW-Z]{2}\d{6}[A-D]")
-_FEWEST_UNANNOUNCED = 4  # Fewer values may pass a check digit by chance.
+_ANSWER = re.compile(r"yes|no|true|false|ja|nee|nein|oui|non|s[ií]m?|n[ãa]o|\w+ed", re.IGNORECASE)
+_FEWEST_UNANNOUNCED = 3  # Fewer values may pass a check digit by chance.
 
 
 def _is_street_address(text: str) -> bool:
@@ -97,17 +98,20 @@ def _by_itself(told: HeaderMeaning, sample: Sample) -> Identifier | None:
         if kind in _FITS and _most(_FITS[kind], sample, 0.5):
             return kind
     if Identifier.NAME in told.kinds and not told.credit and _most(names.could_be_name, sample):
-        if len(sample) > 3 or any(map(names.has_known_name, sample)) or all(len(each) > 3 for each in sample):
+        if len(sample) > 3 or any(map(names.has_known_name, sample)) or not any(map(_ANSWER.fullmatch, sample)):
             return Identifier.NAME
     if told.thing or told.credit:
         return None
     if not any(each[0].isdigit() for each in sample[:3]):
         announced = told.name or told.person
-        if (announced or len(sample) > 2) and _most(names.is_full_name, sample, 0.3 if announced else 0.6):
+        if (announced or len(sample) > 2) and _most(names.is_full_name, sample, 0.3 if announced else 0.5):
             return Identifier.NAME
-        if told.person and _most(names.could_be_name, sample) and _most(names.has_known_name, sample):
-            return Identifier.NAME
-    if len(sample) > 1 and " " in sample[0] and _most(names.STREET_ADDRESS.search, sample):
+        if announced and _most(names.could_be_name, sample, 0.8):
+            if told.person and _most(names.has_known_name, sample):
+                return Identifier.NAME
+            if _most(names.is_capitalised_pair, sample, 0.8) and _most(names.has_known_name, sample, 0.2):
+                return Identifier.NAME
+    if len(sample) > 1 and " " in sample[0] and _most(names.STREET_ADDRESS.search, sample, 0.4):
         return Identifier.ADDRESS
     return _by_check_digit(sample) if len(sample) >= _FEWEST_UNANNOUNCED else None
 

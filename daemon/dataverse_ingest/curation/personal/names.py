@@ -7,7 +7,8 @@ from pathlib import Path
 from dataverse_ingest.curation.personal.headers import plain
 
 _PARTICLES = re.compile(r"van|de[lnrs]?|het|te[nr]?|op|in|von|zu|l[ae]|d[aiou]s?|[ety]|[ae]l|bin")
-_TITLES = re.compile(r"mrs?|ms|miss|dr[as]?|prof|ing|ir|dipl|dhr|mevr|mw|herr|frau|mme|mlle|sra?|srta")
+_TITLES = re.compile(r"mrs?|univ|mba|phd|md|jr|[bm]sc|ms|miss|dr[as]?|prof|ing|ir|dipl|dhr|mevr|mw|herr|frau|mme|mlle|sra?|srta")
+_DEGREE = re.compile(r",? (?:[BM]\.(?:A|Sc|Eng)|Ph\.?D)\.?$")
 _WORDS = re.compile(r"[^\W\d_]+(?:[ .,'’()-]{1,3}[^\W\d_]+){0,7}[.)]?")
 _NOT_A_PERSON = re.compile(
     r"\b(?:river|lake|creek|bay|island|islands|park|county|city|valley|beach|falls|springs|point|bridge|station|airport"
@@ -15,6 +16,7 @@ _NOT_A_PERSON = re.compile(
     r"|bank|and|of|the|syndrome|disease|test|index|scale|municipal|regional|memorial|county|san|santa|sao|saint|st)\b"
 )
 _STREET_AFTER = r"street|st|road|rd|avenue|ave|lane|ln|drive|dr|boulevard|blvd|way|court|ct|place|close|terrace|square"
+_STREET_AFTER += r"|highway|parkway|crescent|gardens|grove|circle|trail|row|walk|mews"
 _STREET_ENDING = (
     r"straat|laan|weg|plein|gracht|kade|singel|dijk|dreef|steeg|hof|pad|stra(?:ss|ß)e|str\.|gasse|platz|allee|ring"
 )
@@ -26,7 +28,9 @@ STREET_ADDRESS = re.compile(
     rf"\b\d{{1,5}}[a-z]?,? (?:[^\W\d][\w.'-]* ){{1,3}}(?:{_STREET_AFTER})\b"
     rf"|\b(?-i:[A-ZÀ-Ý])[\w-]{{1,30}} ?(?:{_STREET_ENDING}) ?\d{{1,4}}[a-z]?\b"
     rf"|\b\d{{1,4}}(?: ?bis)?,? (?:{_STREET_BEFORE}) [^\W\d]"
-    rf"|\b(?:{_STREET_BEFORE}) (?:[^\W\d][\w.'-]*,? ){{1,5}}(?:n[º°o.]* ?)?\d{{1,4}}\b",
+    rf"|\b(?:{_STREET_BEFORE}) (?:[^\W\d][\w.'-]*,? ){{1,5}}(?:n[º°o.]* ?)?\d{{1,4}}\b"
+    r"|\w,? (?:apt|suite)\.? #?\d|^flat \d+\w?,?\s\w"
+    r"|\d.{3,60}(?-i:, [A-Z]{2} \d{5}\b|\s[A-Z]{1,2}\d[A-Z\d]? \d[A-Z]{2}\b|,\s\d{4} ?[A-Z]{2},?\s[A-Z][a-z])",  # Postcodes
     re.IGNORECASE,
 )
 STREET = re.compile(rf"\w (?:{_STREET_AFTER})\b|\w(?:{_STREET_ENDING})(?!\w)|\b(?:{_STREET_BEFORE}) \w", re.IGNORECASE)
@@ -51,7 +55,7 @@ def is_full_name(text: str) -> bool:
     """A common given or family name, where it belongs among the others."""
     if not (could_be_name(text) and (text.islower() or is_capitalised_pair(text))):
         return False
-    family, comma, given = text.partition(",")
+    family, comma, given = _DEGREE.sub("", text).partition(",")
     words = _words(f"{given} {family}" if comma else text)
     if not 2 <= len(words) <= 5:
         return False

@@ -67,9 +67,9 @@ def is_public_ip(text: str) -> bool:
     if not is_ip(text) or re.match(r"(?:10|255|192\.168|169\.254|172\.(?:1[6-9]|2\d|3[01]))\.", text):
         return False
     if ":" in text:
-        return bool(re.match(r"[23][0-9a-fA-F]{3}:", text))
+        return text.count(":") > 3 and bool(re.search(r"\w{3}", text))  # Unlike a network card's address.
     first, *rest = map(int, text.split("."))
-    return 7 < first < 224 and max(first, *rest) > 31
+    return 0 < first < 224 and sum(each > 31 for each in (first, *rest)) > (first <= 7) * 2
 
 
 def could_be_phone(text: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from dataverse_ingest.curation.personal import Identifier, names, numbers
-from dataverse_ingest.curation.personal.headers import BIRTH_WORDS, NATIONAL_WORDS, PHONE_WORDS, plain
+from dataverse_ingest.curation.personal.headers import BIRTH_WORDS, NATIONAL_WORDS, PHONE_WORDS, meaning, plain
 
 DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|[^\W\d]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
@@ -45,7 +45,7 @@ _FORMS = (
     _Form(Identifier.PHONE, r"\(\d{3}\) ?\d{3}[-. ]\d{4}|\(\d\d\) ?\d{4,5}-\d{4}", numbers.could_be_phone, True),
     _Form(Identifier.PHONE, r"\d{3}([-.])\d{3}\1\d{4}", numbers.is_american_phone),
     _Form(Identifier.PHONE, r"\d{2,5}(?:[ ./-]{1,3}\d{2,8}){1,4}(?<=[\d ./-]{11})", numbers.is_mobile_phone),
-    _Form(Identifier.IP, r"\d{1,3}(?:\.\d{1,3}){3}|[\da-fA-F]{4}:[\da-fA-F:]{4,34}", numbers.is_public_ip),
+    _Form(Identifier.IP, r"\d{1,3}(?:\.\d{1,3}){3}|[\da-fA-F]{1,4}:[\da-fA-F:]{8,34}", numbers.is_public_ip),
     _Form(Identifier.CARD, r"\d{4}([ -])\d{4}\1\d{4}\1\d{4}", numbers.is_card),
     _Form(Identifier.NATIONAL, r"[A-CEGHJ-PR-TW-Z]{2} \d\d \d\d \d\d [A-D]", bool),
     _national(r"\d{3}-\d\d-\d{4}", "us.ssn"),
@@ -55,10 +55,16 @@ _FORMS = (
     _national(r"\d \d\d \d\d \d[\dAB] \d{3} \d{3} \d\d", "fr.nir"),
     _national(r"[A-Z]{6}\d\d[A-Z]\d\d[A-Z]\d{3}[A-Z]|[A-Z]{4}\d{6}[A-Z]{6}\w\d", "it.codicefiscale", "mx.curp"),
 )
+_AFTER_LABEL = re.compile(r" ?:(?:(?: [a-z.'-]+){1,5},? \d{1,4}[a-z]?(?:,| \w|$)| \d{1,5}\w?,? [a-z]{3,} [a-z]{2})| \d{1,5} (?!met|feet|deg)[a-z]{3,} [a-z]{2}")
 _GAP = r"\b[^\d\n]{0,25}?"
 # These are sought in lower case and without accents. The first group is the value.
 _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
     (Identifier.NATIONAL, rf"(?:{NATIONAL_WORDS}){_GAP}\b([xyz]?\d[\d .-]{{6,20}}\d[a-z]?)\b", numbers.is_national),
+    (
+        Identifier.NATIONAL,  # Of any country. Short words such as "sin" and "nie" mean other things too.
+        rf"(?=[a-z ]{{8}}|ssn|bsn)(?:{NATIONAL_WORDS})(?: number| no| nr)?(?: is)?[ .:#]{{1,4}}([a-z]{{0,3}} ?\d[\w .-]{{5,}})",
+        lambda text: len(numbers.digits(text[:16])) >= 6 and not re.match(r"(?:[a-z]+ )?\d{4}[ -]+\d{4}\b(?![ -]\d)", text),
+    ),
     (
         Identifier.PHONE,
         rf"(?:{PHONE_WORDS}|call me|reach me|bel mij?|bel me|bereikbaar|erreichbar|appele[rz]|llam\w+|lig(?:ue|ar))"
@@ -70,7 +76,7 @@ _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
         Identifier.ADDRESS,
         r"(?:liv(?:es?|ing) (?:at|on|in)|address|\w*adres(?:se)?|woon\w*|wohn\w+|anschrift|habite\w*|domicil\w+|viv[eo]"
         r"|direccion|endereco|morada|mor[ao])\b(.{5,80})",
-        lambda text: names.STREET_ADDRESS.search(text.title()),
+        lambda text: names.STREET_ADDRESS.search(text.title()) or _AFTER_LABEL.match(text),
     ),
 )
 _INTRODUCED = re.compile(
@@ -120,7 +126,9 @@ def _announced(text: str) -> Iterator[Occurrence]:
         for found in _INTRODUCED.finditer(line) if _INTRODUCES.search(line) else ():
             idle.discard(shape)
             words = found[1].split()
-            if any(names.is_full_name(" ".join(words[:length]).rstrip(",.")) for length in range(2, len(words) + 1)):
+            starts = [" ".join(words[:length]).rstrip(",.") for length in range(2, len(words) + 1)]
+            of_person = meaning(line[: found.start(1)][-40:]).person
+            if any(names.is_full_name(each) or (of_person and names.is_capitalised_pair(each)) for each in starts):
                 yield Occurrence(Identifier.NAME, start + found.start(1), start + found.end(1))
 
 
