@@ -65,6 +65,10 @@ class Checks:
             return _RECOMMENDED.get(code, "advise")
         return self.profile
 
+    @property
+    def all_off(self) -> bool:
+        return not self.any_on((*CODES, *self.plugins))
+
     def any_on(self, codes: Iterable[str]) -> bool:
         return any(self.level(code) != "off" for code in codes)
 

@@ -39,12 +39,13 @@ def run_checklist(
     seen = list(inspector.scan_for_viruses(dataset.files)) if checks.level("virus") != "off" else []
     read = inspector.read(dataset.files) if checks.any_on((*CONTENT_CODES, *GROUPS["documentation"])) else {}
     seen += _in_files(dataset, read)
-    if dataset.whole:
+    if whole := dataset.whole and not dataset.superseded:
         seen += check_documentation(dataset.files, read)
-    seen += check_files(dataset.files, checks, whole=dataset.whole)
+    seen += check_files(dataset.files, checks, whole=whole)
     if dataset.metadata:
         found = check_metadata(dataset.metadata, checks, restricted=any(file.restricted for file in dataset.files))
-        seen += (replace(each, file=dataset.metadata_file) for each in found)
+        told = (each for each in found if not (dataset.superseded and checks.level(each.code) == "advise"))
+        seen += (replace(each, file=dataset.metadata_file) for each in told)
     for code in checks.plugins:
         seen += _from_plugin(code, dataset, checks, on_progress) if checks.level(code) != "off" else ()
     if checks.any_on(_ONLY_IF_OPEN):
@@ -90,8 +91,6 @@ def _from_plugin(code: str, dataset: CuratedDataset, checks: Checks, on_progress
         assert opener
         return opener()
 
-    if not (dataset.whole or any(file.open for file in dataset.files)):
-        return []
     metadata = dataset.metadata or DatasetMetadata()
     files = [(f.path, f.size, f.checksum, f.restricted, f.embargoed, bool(f.open)) for f in dataset.files]
     request = PluginRequest(

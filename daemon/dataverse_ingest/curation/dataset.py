@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
-from dataverse_ingest.common.findings import Place
 from dataverse_ingest.dataverse.records import DatasetMetadata
+from dataverse_ingest.deposit.answers import DepositorAnswer
 
 
 class CuratedFile(NamedTuple):
@@ -18,19 +18,11 @@ class CuratedFile(NamedTuple):
     newly_open: bool = False  # It stays, but was restricted until now.
 
 
-class DepositorAnswer(NamedTuple):
-    """Why the depositor leaves a finding as it is."""
-
-    code: str
-    path: str  # A file, a folder or a pattern. Empty for all findings of that code.
-    reason: str
-    place: Place
-
-
 @dataclass
 class CuratedDataset:
     metadata: DatasetMetadata | None  # None if it is not known.
     files: list[CuratedFile]
-    whole: bool = True  # False if it is not yet the last version, or may have files that are not listed.
+    whole: bool = True  # False if it may have files that are not listed.
+    superseded: bool = False  # The same deposit makes a later version, so advice on this one would only repeat.
     answers: list[DepositorAnswer] = field(default_factory=list)
     metadata_file: str = ""  # Where the depositor wrote the metadata.

@@ -19,6 +19,7 @@ from dataverse_ingest.curation.personal.headers import meaning
 _PAIR = re.compile(r'"([^"\\\n]{1,100})"\s{0,9}:\s{0,9}(?:"((?:[^"\\\n]|\\.){0,2000})"|([-\d.]+))')
 _MOST_PARSED = 8 * MIB
 _MOST_KEYS = 2000
+_PARTS = ("first", "last", "given", "family", "full", "value", "number", "date", "home", "work", "line", "line1")
 
 _Value = tuple[str, str, str]  # The key above its own, its own key, and its text.
 
@@ -97,8 +98,10 @@ def _judge(reading: FileReading, values: Iterator[_Value]) -> None:
     columns = []
     for number, ((above, key), texts) in enumerate(cells.items()):
         shown = len(texts) > 1 or " " not in key or meaning(key).kinds  # Else it may be a person's name.
-        # As in {"name": {"first": ...}}, the key above says what it holds only if its own key does not.
-        label = "" if meaning(key).kinds and meaning(above).kinds else above
+        # As in {"name": {"first": ...}}, the key above may say what it holds.
+        told = meaning(above)
+        announces = (told.kinds or told.name) and not (told.person or told.thing or told.credit)
+        label = "" if announces and key.lower() not in _PARTS else above
         columns.append(column := ReadColumn(number, safe_name(key) if shown else "", label, noun="key"))
         column.tally.add(texts)
     report_personal(reading, columns)

@@ -18,6 +18,7 @@ REMOVE_PERSONAL = "remove or pseudonymise them, or restrict the file"
 REMOVE_SECRETS = "remove them, and have them revoked"
 
 _CONTACT = (Identifier.NAME, Identifier.EMAIL, Identifier.PHONE, Identifier.ADDRESS, Identifier.IP)
+_DRAWINGS = ("svg", "html", "htm", "eps", "ps")  # A path's numbers run together, as in 1.52.87.28.
 _MOST_AUTHORS = 25  # More addresses than this in documentation are a list of people.
 _BYLINE = re.compile(
     r"\W*(?:(?:corresponding )?authors?|auteurs?|autor\w*|correspondence|maintainer|(?:created|written|prepared) by"
@@ -26,7 +27,7 @@ _BYLINE = re.compile(
 )
 _OF_SUBJECTS = re.compile(r"\W*(?:participante?|pa[tc]iente?|respondent|interviewee|deelnemer|teilnehmer)\b", re.I)
 _ABSOLUTE = re.compile(
-    r"""(?:["'=]|\b(?:cd|use|using|source) +)(?:[A-Za-z]:[\\/]+\w|~/\w|\\{2,4}\w[\w.-]{2,}\\+\w\w"""
+    r"""(?:["'=]|\b(?:cd|use|using|source) +)(?:[A-Za-z]:(?!\\[nt]\W)[\\/]+\w|~/\w|\\{2,4}\w[\w.-]{2,}\\+\w\w"""
     r"|/(?:Users|home|mnt|media|Volumes|scratch|srv|work|projects?|net|nfs|gpfs|lustre|cluster|root|content)/\w)"
     r"""|(?:\(|(?:=|<-) ?|\b(?:cd|use|using) )["']/data/\w"""  # Elsewhere, this is joined to a folder's path.
 )
@@ -47,6 +48,8 @@ def search_prose(reading: FileReading, blocks: Iterable[str], *, numbered: bool 
     for block in filter(None, blocks):
         line_at = _line_finder(block, before)
         for each in (*find_identifiers(block), *_listed_names(block)):
+            if each.kind is Identifier.IP and reading.extension in _DRAWINGS:
+                continue
             start = block.rfind("\n", max(0, each.start - 300), each.start) + 1 or max(0, each.start - 300)
             expected = credits and not _OF_SUBJECTS.match(block, start)
             is_credit = each.kind in _CONTACT and (expected or _BYLINE.match(block, start, each.end))

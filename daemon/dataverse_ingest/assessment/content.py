@@ -1,0 +1,82 @@
+"""Holds the versions that a deposit would make against the curator's checklist."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.common.folder import OnProgress
+from dataverse_ingest.config.checks import Checks
+from dataverse_ingest.curation.cache import InspectionCache
+from dataverse_ingest.curation.checklist import run_checklist
+from dataverse_ingest.curation.dataset import CuratedDataset, CuratedFile
+from dataverse_ingest.curation.readme import draft_readme
+from dataverse_ingest.dataverse.records import DatasetMetadata, Field
+from dataverse_ingest.deposit.payload import Payload
+from dataverse_ingest.plan.file_table import WantedFile
+
+_STRONGEST_FIRST = ("sha256", "sha512", "sha1", "md5")
+
+
+def check_content(checked: Checked, checks: Checks, cache: InspectionCache, on_progress: OnProgress) -> str:
+    """Adds to the report, and returns the draft of a README if that is missing. It blocks while files are read."""
+    draft = ""
+    for planned, dataset in zip(checked.versions, curated_versions(checked), strict=True):
+        findings, inspections = run_checklist(dataset, checks, cache, on_progress)
+        planned.instructions.findings = findings
+        checked.report.add(*findings)
+        if any(each.code == "readme-missing" for each in findings):
+            draft = draft_readme(dataset, inspections)
+    return draft
+
+
+def curated_versions(checked: Checked) -> Iterator[CuratedDataset]:
+    """Without a server, the fields and files that an update leaves alone are not known."""
+    stated = [each.metadata for each in checked.spec.versions if each.metadata]
+    answers = [answer for each in stated for answer in each.answers]
+    algorithm = checked.rules.algorithm
+    sent: dict[str, Payload] = {}  # By an earlier bag. A later one may lift a restriction.
+    for planned in checked.versions:
+        wanted = [*planned.wanted.files.values(), *planned.wanted.to_unpack]
+        files = [_curated(file, algorithm, sent) for file in dict.fromkeys(wanted) if file.payload or file.origin]
+        is_last = planned is checked.versions[-1]
+        known = not (checked.rules.files.forgiving or planned.instructions.unreadable)
+        metadata = _metadata(planned, checked) if known else None
+        place = planned.instructions.metadata.place.file if planned.instructions.metadata else ""
+        yield CuratedDataset(metadata, files, known and not planned.wanted.to_unpack, not is_last, answers, place)
+        if not is_last:
+            sent |= {file.payload.checksum(algorithm): file.payload for file in wanted if file.payload}
+
+
+def _curated(file: WantedFile, algorithm: str, sent: dict[str, Payload]) -> CuratedFile:
+    origin, payload = file.origin, file.payload
+    newly_open = bool(origin and origin.restricted and not file.restricted)
+    if origin and newly_open and not payload:
+        payload = sent.get(origin.checksum)
+    if payload:
+        name = next((each for each in _STRONGEST_FIRST if each in payload.checksums), algorithm)
+        size, checksum = payload.size, f"{name}:{payload.checksum(name)}"
+    else:
+        assert origin
+        size, checksum = origin.size, f"{origin.algorithm}:{origin.checksum}"
+    return CuratedFile(file.path, size, checksum, file.restricted, bool(file.embargo), payload.open if payload else None, newly_open)
+
+
+def _metadata(planned: Planned, checked: Checked) -> DatasetMetadata | None:
+    """Without a server's list of fields, they are taken as they were typed."""
+    metadata = planned.wanted.metadata
+    if checked.rules.fields is None:
+        stated = [each.metadata.fields for each in checked.spec.versions if each.metadata and each.metadata.fields]
+        if stated and not any(each.field_edits for each in checked.spec.versions):
+            metadata = replace(metadata, fields={each.name: _as_typed(each.name, each.value.plain()) for each in stated[-1]})
+    return metadata if "title" in metadata.fields else None
+
+
+def _as_typed(name: str, typed: Any) -> Field:
+    values: list[str | dict[str, Field]] = [
+        {part: _as_typed(part, text) for part, text in each.items()} if isinstance(each, dict) else str(each)
+        for each in (typed if isinstance(typed, list) else [typed])
+        if each
+    ]
+    return Field(name, "", True, values)
