@@ -21,13 +21,15 @@ _STRONGEST_FIRST = ("sha256", "sha512", "sha1", "md5")
 
 def check_content(checked: Checked, checks: Checks, cache: InspectionCache, on_progress: OnProgress) -> str:
     """Adds to the report, and returns the draft of a README if that is missing. It blocks while files are read."""
-    draft = ""
+    draft, problems = "", list(checked.report.problems)
     for planned, dataset in zip(checked.versions, curated_versions(checked), strict=True):
         findings, inspections = run_checklist(dataset, checks, cache, on_progress)
         planned.instructions.findings = findings
         checked.report.add(*findings)
         if any(each.code == "readme-missing" for each in findings):
-            draft = draft_readme(dataset, inspections)
+            # While the deposit has a problem or a question, it may be in doubt which files are closed.
+            doubts = [each for each in checked.report.warnings if each.severity == "question"] + problems
+            draft = draft_readme(dataset, inspections, ranges=not doubts)
     return draft
 
 

@@ -11,7 +11,7 @@ from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.config.checks import GROUPS, Checks
 from dataverse_ingest.curation.cache import InspectionCache
-from dataverse_ingest.curation.dataset import CuratedDataset, CuratedFile
+from dataverse_ingest.curation.dataset import CuratedDataset, CuratedFile, FileUnavailable
 from dataverse_ingest.curation.documentation import check_documentation
 from dataverse_ingest.curation.files import check_files
 from dataverse_ingest.curation.grading import grade
@@ -98,6 +98,6 @@ def _from_plugin(code: str, dataset: CuratedDataset, checks: Checks, on_progress
     )
     try:
         return ask_child(request, None, checks.memory_mib, on_progress, open_file).observations
-    except NoAnswer as failure:
+    except (NoAnswer, FileUnavailable) as failure:
         cause = f"the archive's own check '{code}' gave no result, as {failure}"
         return [Observation("check-failed", cause, "an operator must mend it", instead_of=(code,))]

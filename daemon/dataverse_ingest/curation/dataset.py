@@ -8,6 +8,10 @@ from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.answers import DepositorAnswer
 
 
+class FileUnavailable(Exception):
+    """`open` may raise it, with the reason. The file is then reported as not read."""
+
+
 class CuratedFile(NamedTuple):
     path: str
     size: int

@@ -14,7 +14,7 @@ from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.config.checks import GROUPS, Checks
 from dataverse_ingest.curation import file_kinds
 from dataverse_ingest.curation.cache import DAY, InspectionCache
-from dataverse_ingest.curation.dataset import CuratedFile
+from dataverse_ingest.curation.dataset import CuratedFile, FileUnavailable
 from dataverse_ingest.curation.inspection import Inspection, Observation
 from dataverse_ingest.curation.libraries import missing_libraries
 from dataverse_ingest.curation.messages import FileRequest
@@ -56,10 +56,9 @@ class Inspector:
                 return ask_child(request, stream, checks.memory_mib, self.on_progress), _KEPT
             except NoAnswer as failure:
                 remedy = "see that it opens, and split it if it is large" if failure.lasting else "tell an operator"
-                failed = Observation("check-failed", f"was not read, as {failure}", remedy, instead_of=CONTENT_CODES)
-                return Inspection([failed]), _FAILURE_KEPT if failure.lasting else 0
+                return _failed(failure, remedy, CONTENT_CODES), _FAILURE_KEPT if failure.lasting else 0
 
-        return self._each(files, key, work)
+        return self._each(files, key, work, CONTENT_CODES)
 
     def scan_for_viruses(self, files: Sequence[CuratedFile]) -> Iterator[Observation]:
         """A verdict counts until the scanner has new signatures."""
@@ -72,11 +71,11 @@ class Inspector:
             verdict = scan(address, stream, self.on_progress)
             return verdict, 0 if any(each.instead_of for each in verdict.observations) else DAY
 
-        for path, verdict in self._each(files, lambda _: f"{address} {version}", work).items():
+        for path, verdict in self._each(files, lambda _: f"{address} {version}", work, ("virus",)).items():
             yield from (replace(each, file=path) for each in verdict.observations)
 
     def _each(
-        self, files: Sequence[CuratedFile], key: Callable[[CuratedFile], str], work: _Work
+        self, files: Sequence[CuratedFile], key: Callable[[CuratedFile], str], work: _Work, codes: tuple[str, ...]
     ) -> dict[str, Inspection]:
         results: dict[str, Inspection] = {}
         new: list[tuple[str, Inspection, float]] = []
@@ -87,8 +86,11 @@ class Inspector:
                 self.on_progress(0)
                 known_as = f"{file.checksum} {file.size} {key(file)}"
                 if not (result := self.cache.get(known_as)):
-                    with file.open() as stream:
-                        result, seconds = work(file, stream)
+                    try:
+                        with file.open() as stream:
+                            result, seconds = work(file, stream)
+                    except FileUnavailable as error:
+                        result, seconds = _failed(error, "look at it yourself", codes), 0
                     new += [(known_as, result, seconds)] if seconds and file.checksum else []
                 results[file.path] = result
                 if len(new) >= _BATCH:
@@ -98,6 +100,10 @@ class Inspector:
             if new:
                 self.cache.put(new)
         return results
+
+
+def _failed(cause: Exception, remedy: str, codes: tuple[str, ...]) -> Inspection:
+    return Inspection([Observation("check-failed", f"was not read, as {cause}", remedy, instead_of=codes)])
 
 
 def _text_size(file: CuratedFile) -> int:

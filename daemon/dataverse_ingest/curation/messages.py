@@ -23,10 +23,10 @@ class FileRequest(Struct, tag=True):
 class PluginRequest(Struct, tag=True):
     seconds: float
     code: str
-    fields: dict[str, Any]
-    licence: str | None
-    terms: dict[str, str]
-    files: list[tuple[str, int, str, bool, bool, bool]]  # As the fields of plugins.PluginFile.
+    fields: dict[str, Any] | None = None  # None only has it loaded.
+    licence: str | None = None
+    terms: dict[str, str] = {}
+    files: list[tuple[str, int, str, bool, bool, bool]] = []  # As the fields of plugins.PluginFile.
 
 
 class Reply(Struct, omit_defaults=True):

@@ -59,6 +59,8 @@ def run_plugin(request: PluginRequest, parent: socket.socket) -> Reply:
     manager.check_pending()
     if not manager.hook.check_dataset.get_hookimpls():
         return Reply(error="it has no check_dataset with @hookimpl")
+    if request.fields is None:
+        return Reply(Inspection())
     files = [PluginFile(*each, number, parent) for number, each in enumerate(request.files)]
     dataset = PluginDataset(request.fields, request.licence, request.terms, files)
     observations = []

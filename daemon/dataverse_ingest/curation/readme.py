@@ -13,7 +13,7 @@ from dataverse_ingest.dataverse.records import DatasetMetadata
 _MOST_FILES = 200
 
 
-def draft_readme(dataset: CuratedDataset, read: Mapping[str, Inspection]) -> str:
+def draft_readme(dataset: CuratedDataset, read: Mapping[str, Inspection], *, ranges: bool = True) -> str:
     """It reads well as plain text and as Markdown."""
     readmes = top_readmes(dataset.files)
     files = sorted((file for file in dataset.files if file not in readmes), key=lambda each: each.path)
@@ -21,7 +21,7 @@ def draft_readme(dataset: CuratedDataset, read: Mapping[str, Inspection]) -> str
         *_about(dataset.metadata or DatasetMetadata()),
         *_section("Methods", _gap("how, where and when the data were collected and processed, and with what software")),
         *_section("Files", *_file_list(files)),
-        *_tables(files, read),
+        *_tables(files, read, ranges),
     ]
     return "\n".join(map(printable, lines)).rstrip() + "\n"
 
@@ -65,15 +65,15 @@ def _file_list(files: list[CuratedFile]) -> Iterator[str]:
         yield f"- {counted(len(rest), 'more file')}: {_gap('what they hold, and how they are named')}"
 
 
-def _tables(files: list[CuratedFile], read: Mapping[str, Inspection]) -> Iterator[str]:
+def _tables(files: list[CuratedFile], read: Mapping[str, Inspection], ranges: bool) -> Iterator[str]:
     described: dict[tuple[str, ...], str] = {}
     for number, file in enumerate(files):
         for table in read[file.path].tables if file.path in read else ():
             title, names = f"{file.path}{', ' * bool(table.part)}{table.part}", tuple(c.name for c in table.columns)
             first = described.setdefault(names, title)
             if first == title or number < _MOST_FILES:
-                ranges = not (file.restricted or file.embargoed)
-                yield from _section(f"Columns of {title}", *_columns(table, ranges, "" if first == title else first))
+                shown = ranges and not (file.restricted or file.embargoed)
+                yield from _section(f"Columns of {title}", *_columns(table, shown, "" if first == title else first))
 
 
 def _columns(table: TableProfile, ranges: bool, same_as: str) -> Iterator[str]:

@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import click
+
+
+@click.command("readme")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--to", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write it to this new file.")
+def command(folder: Path, to: Path | None) -> None:
+    """Print the draft of a README for a folder, with gaps for its author to fill in."""
+    from dataverse_ingest.compose.readme import readme_for
+
+    if to and to.exists():
+        raise click.BadParameter(f"{to} exists already; name a new file", param_hint="--to")
+    text, doubts = readme_for(folder)
+    for each in doubts:
+        click.echo(f"warning: no ranges are shown until this is mended: {each}", err=True)
+    if to:
+        with to.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    else:
+        click.echo(text, nl=False)
