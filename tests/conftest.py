@@ -26,6 +26,9 @@ def pytest_configure(config):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if not os.environ.get("DATAVERSE_URL"):  # The system's certificates take long to load, and no test needs them.
         os.environ["SSL_CERT_FILE"] = os.devnull
+    cache = tempfile.TemporaryDirectory(prefix="tests-cache-", ignore_cleanup_errors=True)  # Not the developer's own.
+    config.add_cleanup(cache.cleanup)
+    os.environ["XDG_CACHE_HOME"] = cache.name
     # Set TMPDIR to test on a disk, or to look at what a failed test has left.
     if "TMPDIR" not in os.environ and memory_will_do():
         folder = tempfile.TemporaryDirectory(prefix="tests-", dir=MEMORY, ignore_cleanup_errors=True)
@@ -72,6 +75,7 @@ def server(request):
 @pytest.fixture
 def site(tmp_path, server):
     site = Site(tmp_path / "site", server)
+    site.area["checks"] = "off"  # tests/curation has them on.
     if os.environ.get("DATAVERSE_URL"):
         site.repository["late_answer"] = "3s"
     return site

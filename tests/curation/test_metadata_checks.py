@@ -8,10 +8,10 @@ from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.config.build import build
 from dataverse_ingest.config.checks import Checks
-from dataverse_ingest.deposit.answers import DepositorAnswer
 from dataverse_ingest.curation.grading import grade
 from dataverse_ingest.curation.inspection import Observation
 from dataverse_ingest.curation.metadata import metadata_findings
+from dataverse_ingest.deposit.answers import DepositorAnswer
 from support.curation import ORCID, described
 
 

@@ -1,5 +1,6 @@
 """The one place where a deposit is judged. The daemon, the folder report, `check`, `new` and sheets all call it."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 
 from dataverse_ingest.assessment.accepted import check_accepted
 from dataverse_ingest.assessment.checker import Checker, check_offline
+from dataverse_ingest.assessment.content import check_content
 from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.identity import folder_entry
 from dataverse_ingest.assessment.ownership import insist_on_own_uuid, may_update, own_entry
@@ -18,6 +20,7 @@ from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area
+from dataverse_ingest.curation.cache import InspectionCache
 from dataverse_ingest.dataverse.errors import NotFound, NotPermitted
 from dataverse_ingest.deposit.deposit import Deposit, read_plain_folder
 from dataverse_ingest.deposit.folder_record import FolderRecord
@@ -39,6 +42,7 @@ class Assessment:
     entry: JournalEntry  # Of the deposit that it turned out to be. Its id is empty for a folder that needs a new one.
     folder: FolderRecord | None = None  # For a plain folder: the record that it should have.
     plan: Checked | None = None
+    readme: str = ""  # A draft, if the deposit lacks one.
     locks: list[str] | None = None  # On its dataset, just before that was read. None if they were not asked for.
 
     @property
@@ -91,6 +95,7 @@ async def assess(deposit: Deposit, context: Context, reserve: Reserve | None = N
                 return OutOfTurn(**vars(found))
             if folder:
                 await _relate_to_earlier_folders(found, context, folder)
+            await _check_content(found, context)
     except Rejected as rejection:
         deposit.report.add(*rejection.problems)
     except Failed as failure:
@@ -102,12 +107,14 @@ async def assess(deposit: Deposit, context: Context, reserve: Reserve | None = N
     return (Resume if found.entry.pid or found.entry.creating else New)(**vars(found))
 
 
-def assess_offline(deposit: Deposit, area: Area) -> Assessment:
+def assess_offline(deposit: Deposit, area: Area, inspections: InspectionCache) -> Assessment:
     """What can be told without a server and a journal."""
     plan = None
     try:
         if deposit.bags:
             plan = check_offline(spec_offline(deposit, area), area, deposit.report)
+            if not area.checks.all_off:
+                check_content(plan, area.checks, inspections, deposit.folder.on_progress)
     except Rejected as rejection:
         deposit.report.add(*rejection.problems)
     except Failed as failure:
@@ -142,6 +149,19 @@ async def _plan(found: Assessment, context: Context, reserve: Reserve | None = N
             found.locks = await context.dataverse.locks(pid)
     found.plan = await Checker(context, entry).check(spec, deposit.report, records)
     return True
+
+
+async def _check_content(found: Assessment, context: Context) -> None:
+    checks, deposit = context.area.checks, found.deposit
+    if checks.all_off or not found.plan or (deposit.report.half_copied and deposit.report.problems):
+        return
+    work = in_thread(check_content, found.plan, checks, context.inspections, deposit.folder.on_progress)
+    reading = asyncio.ensure_future(work)
+    try:
+        await context.wait_for(reading)
+        found.readme = await reading
+    finally:
+        reading.cancel()
 
 
 def _target(spec: DepositSpec, context: Context) -> str | None:

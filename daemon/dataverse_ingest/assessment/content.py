@@ -62,7 +62,9 @@ def _curated(file: WantedFile, algorithm: str, sent: dict[str, Payload]) -> Cura
     else:
         assert origin
         size, checksum = origin.size, f"{origin.algorithm}:{origin.checksum}"
-    return CuratedFile(file.path, size, checksum, file.restricted, bool(file.embargo), payload.open if payload else None, newly_open)
+    return CuratedFile(
+        file.path, size, checksum, file.restricted, bool(file.embargo), payload.open if payload else None, newly_open
+    )
 
 
 def _metadata(planned: Planned, checked: Checked) -> DatasetMetadata | None:
@@ -71,7 +73,9 @@ def _metadata(planned: Planned, checked: Checked) -> DatasetMetadata | None:
     if checked.rules.fields is None:
         stated = [each.metadata.fields for each in checked.spec.versions if each.metadata and each.metadata.fields]
         if stated and not any(each.field_edits for each in checked.spec.versions):
-            metadata = replace(metadata, fields={each.name: _as_typed(each.name, each.value.plain()) for each in stated[-1]})
+            metadata = replace(
+                metadata, fields={each.name: _as_typed(each.name, each.value.plain()) for each in stated[-1]}
+            )
     return metadata if "title" in metadata.fields else None
 
 

@@ -20,6 +20,7 @@ from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.threads import BlockingLoop
 from dataverse_ingest.config import Area, Settings
+from dataverse_ingest.curation.cache import InspectionCache, users_cache
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType, Licence
 from dataverse_ingest.deposit.deposit import Deposit, deposit_id, is_plain_folder, read_deposit
@@ -107,7 +108,7 @@ class DryRun:
         self._settings = settings if area else None
         self.online = bool(self._settings) and not offline
         self._servers: dict[str, Dataverse] = {}
-        self._loop = BlockingLoop()
+        self._loop, self._inspections = BlockingLoop(), InspectionCache(users_cache())
 
     def __enter__(self) -> Self:
         return self
@@ -116,6 +117,7 @@ class DryRun:
         self.close()
 
     def close(self) -> None:
+        self._inspections.close()
         self._loop.close(*(server.close for server in self._servers.values()))
 
     def check(self, deposit: Path, on_progress: OnProgress = lambda _: None) -> list[Verdict]:
@@ -132,13 +134,15 @@ class DryRun:
         """
         if not self.online:
             with self._noting_faults(verdict := Verdict(path)):
-                verdict.take(assess_offline(read(()), self.area))
+                verdict.take(assess_offline(read(()), self.area, self._inspections))
             return [verdict]
         verdicts = []
         with self.journal() as journal:
             identities = Identities(self.area, journal, partial(_in_inbox, self.area, journal, path))
             for destination in self.area.destinations:
-                context = Context(self.area, destination, self._server(destination.repository), journal, identities)
+                context = Context(
+                    self.area, destination, self._server(destination.repository), journal, identities, self._inspections
+                )
                 with self._noting_faults(verdict := Verdict(path, destination.name)):
                     deposit = read([self._loop.run(context.dataverse.site.algorithm())])
                     verdict.take(self._loop.run(assess(deposit, context)))

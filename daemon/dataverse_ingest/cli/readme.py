@@ -5,7 +5,9 @@ import click
 
 @click.command("readme")
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--to", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write it to this new file.")
+@click.option(
+    "--to", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write it to this new file."
+)
 def command(folder: Path, to: Path | None) -> None:
     """Print the draft of a README for a folder, with gaps for its author to fill in."""
     from dataverse_ingest.compose.readme import readme_for

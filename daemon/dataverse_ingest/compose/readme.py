@@ -24,7 +24,7 @@ def readme_for(path: Path) -> tuple[str, list[Finding]]:
     folder = Folder(path.resolve())
     is_bagged = (path / PROPERTIES).exists()
     deposit = read_deposit(folder, lenient=True) if is_bagged else read_plain_folder(folder, folder.listing())
-    found = assess_offline(deposit, Area(Path(), Path(), "", "", checks=Checks("off")))
+    found = assess_offline(deposit, Area(Path(), Path(), "", "", checks=Checks("off")), InspectionCache(None))
     if not (found.plan and found.plan.versions):
         raise Rejected(*found.problems)
     *_, dataset = curated_versions(found.plan)

@@ -7,8 +7,8 @@ from fnmatch import fnmatchcase
 from dataverse_ingest.common.findings import Finding, Place, Severity
 from dataverse_ingest.common.text import bare, counted, quoted, suggestion
 from dataverse_ingest.config.checks import CODES, Checks
-from dataverse_ingest.deposit.answers import DepositorAnswer
 from dataverse_ingest.curation.inspection import Observation, some
+from dataverse_ingest.deposit.answers import DepositorAnswer
 
 _SEVERITIES: dict[str, Severity] = {"advise": "warning", "approval": "approval", "reject": "problem"}
 _MOST_ALIKE = 5

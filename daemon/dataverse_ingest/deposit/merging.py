@@ -25,6 +25,7 @@ def merge(earlier: StatedMetadata, later: StatedMetadata) -> StatedMetadata:
         collection=later.collection or earlier.collection,
         publish=later.publish or earlier.publish,
         preview_link=later.preview_link or earlier.preview_link,
+        answers=earlier.answers + later.answers,
         files=earlier.files + later.files,
         exported_files=earlier.exported_files + later.exported_files,
         keeps_all=later.keeps_all or earlier.keeps_all,

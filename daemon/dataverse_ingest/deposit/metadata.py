@@ -4,6 +4,7 @@ import re
 
 from dataverse_ingest.common.text import bare, nearest, quoted
 from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
+from dataverse_ingest.deposit.answers import read_answers
 from dataverse_ingest.deposit.field_words import field_called
 from dataverse_ingest.deposit.model import StatedMetadata, TypedField
 
@@ -29,7 +30,7 @@ _EXPORTED = (
 _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
 _VERSION = ("fields", "metadataBlocks", "datasetType", *TERMS, *_EXPORTED)
 _WRAPPERS = ("datasetVersion", "latestVersion")
-_TOP = ("from", "updates", "mirror", "collection", "publish", "previewLink", *_WRAPPERS, *_VERSION)
+_TOP = ("from", "updates", "mirror", "collection", "publish", "previewLink", "answers", *_WRAPPERS, *_VERSION)
 # With all of these, `fields` describes the whole dataset.
 REQUIRED_FIELDS = {"title", "author", "datasetcontact", "dsdescription", "subject"}
 _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
@@ -86,6 +87,7 @@ def read_metadata(root: Node) -> StatedMetadata:
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
     metadata.collection = keys.get("collection")
     metadata.publish, metadata.preview_link = keys.get("publish"), keys.get("previewLink")
+    metadata.answers = read_answers(keys["answers"]) if "answers" in keys else []
     metadata.keeps_all = bool(metadata.updates) and not {each.name.lower() for each in fields or ()} >= REQUIRED_FIELDS
     for entry in listed:
         exported = _is_exported(entry, in_export=bool(wrappers) or "metadataBlocks" in keys)

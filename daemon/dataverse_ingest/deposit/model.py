@@ -5,8 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from dataverse_ingest.common.findings import Place
+from dataverse_ingest.common.findings import Finding, Place
 from dataverse_ingest.common.yamlfile import Node
+from dataverse_ingest.deposit.answers import DepositorAnswer
 from dataverse_ingest.deposit.payload import Payload
 
 
@@ -114,6 +115,7 @@ class StatedMetadata:
     collection: Node | None = None
     publish: Node | None = None
     preview_link: Node | None = None
+    answers: list[DepositorAnswer] = field(default_factory=list)
     files: list[Node] = field(default_factory=list)  # Entries like those of files.yml.
     exported_files: list[Node] = field(default_factory=list)
 
@@ -158,6 +160,7 @@ class Instructions:
     all_file_edits: list[FileEdit] | None = None  # Including those that its log says are made.
     open_by_default: bool = False  # A file is open unless the bag restricts it, so an omission can publish one.
     left_out: list[str] = field(default_factory=list)  # Files and folders that came with it, but are not sent.
+    findings: list[Finding] = field(default_factory=list)  # Of the curator's checklist, once that has run.
     unreadable: bool = False  # An instruction file could not be read, so what seems to be missing may not be.
 
 

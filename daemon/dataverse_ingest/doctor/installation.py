@@ -15,6 +15,7 @@ from dataverse_ingest.config import Repository, Settings, load_settings
 from dataverse_ingest.config.http import Http
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.site import OLDEST
+from dataverse_ingest.doctor.checks import checks_findings
 from dataverse_ingest.doctor.defaults import defaults_findings
 from dataverse_ingest.doctor.folders import folder_findings
 from dataverse_ingest.doctor.mail import mail_findings
@@ -56,6 +57,7 @@ def _service(settings: Settings) -> Iterator[Diagnosis]:
     if not settings.areas and not settings.archives:
         yield warning("settings", "there is no area and no archive, so nothing to do", "add one under 'areas'")
     for area in settings.areas.values():
+        yield from checks_findings(area)
         if area.mode == "on-request" and not settings.http:
             yield problem(f"area '{area.name}'", "it waits for requests, but the control API is off", "add 'http: {}'")
     if settings.archives:

@@ -10,6 +10,7 @@ from dataverse_ingest.assessment.preview import preview
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.folder_record import read_record, write_record
+from dataverse_ingest.folders.readme_draft import offer_readme
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.spool.report import finding_lines, heading, paragraph, write_report
 
@@ -22,6 +23,7 @@ class Preview(NamedTuple):
     lines: list[str]
     problems: list[Finding]
     warnings: list[Finding]
+    readme: str = ""
 
     @classmethod
     def of(cls, assessment: Assessment, collection: str) -> "Preview":
@@ -29,7 +31,7 @@ class Preview(NamedTuple):
         if isinstance(assessment, AlreadyAccepted):
             before = f"The same files and metadata were deposited before, as {assessment.entry.pid}."
             lines = [before, "Sending them changes nothing."]
-        return cls(lines, assessment.problems, assessment.warnings)
+        return cls(lines, assessment.problems, assessment.warnings, assessment.readme)
 
 
 def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview]) -> list[str]:
@@ -37,7 +39,9 @@ def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview]) 
     folder = Folder(submission.area.inbox, submission.path)
     problems = list(dict.fromkeys(each for one in previews.values() for each in one.problems))
     sent_after = submission.area.grace if submission.is_submitted else None
-    write_report(folder, _preview_lines(folder.path.name, previews, problems, sent_after))
+    draft = offer_readme(folder, next(iter(previews.values())).readme)
+    offer = ["", *paragraph(f"{draft} in this folder is a draft of a README for you to finish.")] if draft else []
+    write_report(folder, [*_preview_lines(folder.path.name, previews, problems, sent_after), *offer])
     record = read_record(folder)
     # A fault may go away by itself, so a report that tells of one is written again later.
     lasting = record.id == submission.id and all(each.severity != "fault" for each in problems)
@@ -47,10 +51,10 @@ def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview]) 
     return list(map(str, problems))
 
 
-def write_outage_report(submission: PlainSubmission) -> None:
+def write_outage_report(submission: PlainSubmission, away: str = "Dataverse") -> None:
     outdate_report(submission)
     then = "It goes on by itself" if submission.is_submitted else "It is checked, and this report is written anew,"
-    text = f"Dataverse cannot be used just now, so this folder must wait. {then} when Dataverse is back."
+    text = f"{away.capitalize()} cannot be used just now, so this folder must wait. {then} when {away} is back."
     folder = Folder(submission.area.inbox, submission.path)
     write_report(folder, [*heading("WAITING", folder.path.name), *paragraph(text)])
 

@@ -17,7 +17,7 @@ from dataverse_ingest.formats.short_form import ShortForm
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _FOREIGN_JSON = re.compile(r'"(@graph|@context|creators|titles|cff-version)"\s*:')
 _ESCAPED = re.compile(r"&(amp|lt|gt);")
-_OURS = ("fields", "files", "updates", "mirror", "publish", "previewLink", "termsOfUse", "termsOfAccess")
+_OURS = ("fields", "files", "updates", "mirror", "publish", "previewLink", "answers", "termsOfUse", "termsOfAccess")
 _FORMATS = "DataCite XML or JSON, CITATION.cff, RO-Crate or a dataset.yml"
 _MOST_SHOWN, _MOST_NAMED = 3, 100
 

@@ -24,7 +24,7 @@ from dataverse_ingest.ingest.room import insist_on_room
 from dataverse_ingest.ingest.slots import is_large
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.ingest.writes import Write, Writer
-from dataverse_ingest.journal.records import BagRecord, StoredWarning
+from dataverse_ingest.journal.records import BagRecord, StoredWarning, stored
 from dataverse_ingest.plan.compare import (
     differences,
     hides_emails,
@@ -95,7 +95,8 @@ class Draft:
                 observed = None
         record.after, record.deposited = observed, deposited(self.wanted, record)
         record.bag_paths = {path: file.bag_path for path, file in self.wanted.files.items() if file.bag_path}
-        record.warnings = self._note_warnings(observed)
+        # After a restart, a finished bag is not checked again, and its receipt must still have the answers.
+        record.warnings = stored(self.instructions.findings) + self._note_warnings(observed)
 
     async def _what_is_left(self, observed: Version, *, seen: bool) -> tuple[list[Step], bool]:
         """The steps to take, or else whether to discard the draft."""

@@ -14,6 +14,9 @@ from dataverse_ingest.ingest.slots import Slot, Slots
 from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.spool.submission import Submission
 
+_BRIEF_SECONDS = 0.25
+_MOST_LENT = 16
+
 
 @dataclass
 class Status:
@@ -66,19 +69,37 @@ class Runner:
         if self.stopping:
             raise Stopped
 
-    async def sleep(self, seconds: float, reason: str, *, long: bool = False, large: bool = False) -> None:
+    async def sleep(
+        self, seconds: float | asyncio.Future[Any], reason: str, *, long: bool = False, large: bool = False
+    ) -> None:
         """Waits, lets other deposits have the slot meanwhile, and takes one again. For the options, see `Slot`."""
         self.raise_if_stopping()
         self.status.note, self.slot.waits_indefinitely = reason, long
         self.show()
         self._release()
         began = time.monotonic()
-        if seconds:
+        if isinstance(seconds, asyncio.Future):
+            await asyncio.wait([seconds])
+        elif seconds:
             await asyncio.sleep(seconds)
         self.slot.large = large
         await self.slots.acquire(self.slot)
         self.seconds_slept += time.monotonic() - began
         self.raise_if_stopping()
+
+    async def wait_for(self, work: asyncio.Future[Any]) -> None:
+        """Lets other deposits have the slot while files are read, unless that ends at once.
+
+        If many do so already, it keeps its slot: each that is given away starts one more deposit.
+        """
+        await asyncio.wait([work], timeout=_BRIEF_SECONDS)
+        if work.done() or self.slots.lent >= _MOST_LENT:
+            return
+        self.slots.lent += 1
+        try:
+            await self.sleep(work, "checking its files", large=self.slot.large)
+        finally:
+            self.slots.lent -= 1
 
     def event(self, name: str, level: str = "info", **details: Any) -> None:
         self._state.logbook.event(self._submission.id, name, level, repository=self._repository, **details)

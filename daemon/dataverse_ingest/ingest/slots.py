@@ -43,6 +43,7 @@ class Slots:
         self.held: set[Slot] = set()
         self._waiting: dict[Slot, asyncio.Future[None]] = {}
         self.publishing: set[Slot] = set()  # Of the deposits whose publication has not been seen to end.
+        self.lent = 0  # By deposits whose files are being read.
         self.limit, self._good_answers = repository.concurrency, 0
 
     def fits(self, slot: Slot) -> bool:

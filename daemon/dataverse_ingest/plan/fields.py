@@ -146,7 +146,7 @@ class FieldReader:
             advice = f"; it belongs inside '{parent}'"
         elif types is not self.types and typed.name in self.types:
             advice = "; it is a field of its own, so indent it less"
-        elif typed.name in ("updates", "mirror", "from", "publish", "previewLink", *TERMS):
+        elif typed.name in ("updates", "mirror", "from", "publish", "previewLink", "answers", *TERMS):
             advice = "; it is no field, so put it beside 'fields' in dataset.yml, indented no further"
         elif types is not self.types and typed.value.value is None:
             advice = f"; {typed.value.stray_advice()}"

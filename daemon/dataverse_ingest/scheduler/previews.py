@@ -22,7 +22,7 @@ class Previews:
 
     def record(self, submission: PlainSubmission, destination: Destination, preview: Preview) -> None:
         previews = self.collected.setdefault(submission, {})
-        previews[destination.name] = preview
+        previews[destination.name], submission.awaited_scanner = preview, False
         if len(previews) == len(submission.area.destinations):
             del self.collected[submission]
             self._write(submission, {each.name: previews[each.name] for each in submission.area.destinations})
@@ -43,6 +43,11 @@ class Previews:
             each.told_of_outage = True
             with suppress(OSError):
                 write_outage_report(each)
+
+    def tell_of_scanner(self, submission: Submission) -> None:
+        if isinstance(submission, PlainSubmission) and not submission.awaited_scanner:
+            with suppress(OSError):
+                write_outage_report(submission, "the virus scanner")
 
     def renew(self, pids: Collection[str]) -> None:
         """These datasets have a new version, so a folder that waits to update one would now replace other files."""

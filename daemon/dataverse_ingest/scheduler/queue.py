@@ -18,7 +18,9 @@ from dataverse_ingest.spool.submission import Peeked, Submission
 _LOOK_SECONDS = 3
 _TURN = attrgetter("turn")
 
-WaitsFor = Literal["settle", "grace", "access"]
+_SCANNER_SECONDS = 5
+
+WaitsFor = Literal["settle", "grace", "access", "scanner"]
 
 
 class Queue:
@@ -62,6 +64,13 @@ class Queue:
         if cause != submission.note:
             self.logbook.event(submission.id, "deposit.stuck", "error", cause=cause)
         self.set_aside(submission, "access", float("inf"), cause)
+
+    def await_scanner(self, submission: Submission, cause: str) -> None:
+        """The more deposits wait for the virus scanner, the less often each tries it."""
+        if not submission.awaited_scanner:
+            self.logbook.event(submission.id, "deposit.stuck", "error", cause=cause)
+        submission.awaited_scanner = True
+        self.set_aside(submission, "scanner", time.time() + _SCANNER_SECONDS + len(self.unready), cause)
 
     def settling(self) -> list[Submission]:
         """The deposits that may still be being copied, and are then to be sent."""

@@ -14,6 +14,8 @@ from dataverse_ingest.assessment.identity import Identities
 from dataverse_ingest.common.errors import Changed, Stopped
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination, Settings
+from dataverse_ingest.curation.cache import InspectionCache
+from dataverse_ingest.curation.viruses import ScannerDown
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.retries import Pause, doubled
 from dataverse_ingest.folders.report import Preview
@@ -68,7 +70,8 @@ async def open_scheduler(settings: Settings, wake: Callable[[], None]) -> AsyncI
         claimant = Claimant.of(state.journal.areas.journal_id(), settings.state_dir)
         inboxes = stack.enter_context(closing(Inboxes(areas, queue, claimant)))
         inboxes.claim()
-        scheduler = Scheduler(servers, state, queue, inboxes, wake)
+        inspections = stack.enter_context(closing(InspectionCache(settings.state_dir)))
+        scheduler = Scheduler(servers, state, queue, inboxes, inspections, wake)
         stack.push_async_callback(scheduler.stop)
         yield scheduler
 
@@ -85,6 +88,7 @@ class Scheduler:
         state: StateFolder,
         queue: Queue,
         inboxes: Inboxes,
+        inspections: InspectionCache,
         wake: Callable[[], None],
     ) -> None:
         self.state, self.queue, self.inboxes, self._wake = state, queue, inboxes, wake
@@ -96,6 +100,7 @@ class Scheduler:
         self.repositories = {
             name: self._open_repository(each, creates[each.repository.url]) for name, each in servers.items()
         }
+        self._inspections = inspections
         self._draining = False
         self._unchanged: Collection[str] = ()
         self._dropped: dict[Turn, Callable[[], None]] = {}  # Being stopped, with what to do once they are.
@@ -240,8 +245,10 @@ class Scheduler:
     def _start(self, submission: Submission, destination: Destination) -> None:
         shared, area = self.repositories[destination.repository], submission.area
         identities = Identities(area, self.journal, partial(self.queue.has_id, besides=submission))
-        context = Context(area, destination, shared.dataverse, self.journal, identities)
         runner = Runner(submission, destination.name, shared.slots, self._slot_for(submission), self.state)
+        context = Context(
+            area, destination, shared.dataverse, self.journal, identities, self._inspections, runner.wait_for
+        )
         url = shared.dataverse.repository.url
         unread = [
             turn for turn in self.running if turn.ingest.dataverse.repository.url == url and not turn.knows_dataset
@@ -276,7 +283,7 @@ class Scheduler:
     def _handle(self, submission: Submission, destination: Destination, result: TurnResult | BaseException) -> None:
         if not isinstance(result, Outcome | Preview):
             self.queue.note_begun(submission)
-        if isinstance(result, Identified | HalfCopied | NoAccess | Changed):
+        if isinstance(result, Identified | HalfCopied | NoAccess | ScannerDown | Changed):
             self._drop(submission)  # It starts over in all its repositories.
         match result:
             case Outcome():
@@ -293,6 +300,9 @@ class Scheduler:
                 self.queue.set_aside(submission, "grace", submission.quiet_since + grace, note)
             case NoAccess(cause):
                 self.queue.await_access(submission, cause)
+            case ScannerDown():
+                self.previews.tell_of_scanner(submission)
+                self.queue.await_scanner(submission, str(result))
             case Changed():
                 self._start_over(submission, result)
             case Exception() if not isinstance(result, Stopped):

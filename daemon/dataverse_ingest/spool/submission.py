@@ -36,7 +36,19 @@ class Submission:
     """A deposit that lies in an inbox. Ten thousand of these may wait, so it holds little."""
 
     __slots__ = (
-        *("_shared", "area", "arrived", "changes", "claim", "created", "delivered", "files", "id", "keys"),
+        *(
+            "_shared",
+            "area",
+            "arrived",
+            "awaited_scanner",
+            "changes",
+            "claim",
+            "created",
+            "delivered",
+            "files",
+            "id",
+            "keys",
+        ),
         *("last_change", "later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at", "size"),
         "text_size",
     )
@@ -53,6 +65,7 @@ class Submission:
         self.changes = 0  # How often it has changed while it was at work.
         self.keys = _NO_KEYS  # PIDs and sword tokens, in lower case.
         self.note = ""
+        self.awaited_scanner = False  # Whether that has been told.
         self.files = self.size = self.text_size = 0  # As of the last look. The text is what may have to be parsed.
         self.delivered: tuple[Path, str | None]  # Once it has left the inbox: its folder and its PID.
         self._shared: tuple[Checksums, asyncio.Lock] | None = None

@@ -7,7 +7,9 @@ from pathlib import Path
 from dataverse_ingest.curation.personal.headers import plain
 
 _PARTICLES = re.compile(r"van|de[lnrs]?|het|te[nr]?|op|in|von|zu|l[ae]|d[aiou]s?|[ety]|[ae]l|bin")
-_TITLES = re.compile(r"mrs?|univ|mba|phd|md|jr|[bm]sc|ms|miss|dr[as]?|prof|ing|ir|dipl|dhr|mevr|mw|herr|frau|mme|mlle|sra?|srta")
+_TITLES = re.compile(
+    r"mrs?|univ|mba|phd|md|jr|[bm]sc|ms|miss|dr[as]?|prof|ing|ir|dipl|dhr|mevr|mw|herr|frau|mme|mlle|sra?|srta"
+)
 _DEGREE = re.compile(r",? (?:[BM]\.(?:A|Sc|Eng)|Ph\.?D)\.?$")
 _WORDS = re.compile(r"[^\W\d_]+(?:[ .,'’()-]{1,3}[^\W\d_]+){0,7}[.)]?")
 _NOT_A_PERSON = re.compile(
@@ -30,7 +32,8 @@ STREET_ADDRESS = re.compile(
     rf"|\b\d{{1,4}}(?: ?bis)?,? (?:{_STREET_BEFORE}) [^\W\d]"
     rf"|\b(?:{_STREET_BEFORE}) (?:[^\W\d][\w.'-]*,? ){{1,5}}(?:n[º°o.]* ?)?\d{{1,4}}\b"
     r"|\w,? (?:apt|suite)\.? #?\d|^flat \d+\w?,?\s\w"
-    r"|\d.{3,60}(?-i:, [A-Z]{2} \d{5}\b|\s[A-Z]{1,2}\d[A-Z\d]? \d[A-Z]{2}\b|,\s\d{4} ?[A-Z]{2},?\s[A-Z][a-z])",  # Postcodes
+    # With an American, British or Dutch postcode.
+    r"|\d.{3,60}(?-i:, [A-Z]{2} \d{5}\b|\s[A-Z]{1,2}\d[A-Z\d]? \d[A-Z]{2}\b|,\s\d{4} ?[A-Z]{2},?\s[A-Z][a-z])",
     re.IGNORECASE,
 )
 STREET = re.compile(rf"\w (?:{_STREET_AFTER})\b|\w(?:{_STREET_ENDING})(?!\w)|\b(?:{_STREET_BEFORE}) \w", re.IGNORECASE)

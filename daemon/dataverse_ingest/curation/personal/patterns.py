@@ -55,15 +55,21 @@ _FORMS = (
     _national(r"\d \d\d \d\d \d[\dAB] \d{3} \d{3} \d\d", "fr.nir"),
     _national(r"[A-Z]{6}\d\d[A-Z]\d\d[A-Z]\d{3}[A-Z]|[A-Z]{4}\d{6}[A-Z]{6}\w\d", "it.codicefiscale", "mx.curp"),
 )
-_AFTER_LABEL = re.compile(r" ?:(?:(?: [a-z.'-]+){1,5},? \d{1,4}[a-z]?(?:,| \w|$)| \d{1,5}\w?,? [a-z]{3,} [a-z]{2})| \d{1,5} (?!met|feet|deg)[a-z]{3,} [a-z]{2}")
+_AFTER_LABEL = re.compile(
+    r" ?:(?:(?: [a-z.'-]+){1,5},? \d{1,4}[a-z]?(?:,| \w|$)| \d{1,5}\w?,? [a-z]{3,} [a-z]{2})"
+    r"| \d{1,5} (?!met|feet|deg)[a-z]{3,} [a-z]{2}"
+)
 _GAP = r"\b[^\d\n]{0,25}?"
 # These are sought in lower case and without accents. The first group is the value.
 _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
     (Identifier.NATIONAL, rf"(?:{NATIONAL_WORDS}){_GAP}\b([xyz]?\d[\d .-]{{6,20}}\d[a-z]?)\b", numbers.is_national),
     (
         Identifier.NATIONAL,  # Of any country. Short words such as "sin" and "nie" mean other things too.
-        rf"(?=[a-z ]{{8}}|ssn|bsn)(?:{NATIONAL_WORDS})(?: number| no| nr)?(?: is)?[ .:#]{{1,4}}([a-z]{{0,3}} ?\d[\w .-]{{5,}})",
-        lambda text: len(numbers.digits(text[:16])) >= 6 and not re.match(r"(?:[a-z]+ )?\d{4}[ -]+\d{4}\b(?![ -]\d)", text),
+        rf"(?=[a-z ]{{8}}|ssn|bsn)(?:{NATIONAL_WORDS})(?: number| no| nr)?(?: is)?"
+        r"[ .:#]{1,4}([a-z]{0,3} ?\d[\w .-]{5,})",
+        lambda text: (
+            len(numbers.digits(text[:16])) >= 6 and not re.match(r"(?:[a-z]+ )?\d{4}[ -]+\d{4}\b(?![ -]\d)", text)
+        ),
     ),
     (
         Identifier.PHONE,
