@@ -75,7 +75,6 @@ def server(request):
 @pytest.fixture
 def site(tmp_path, server):
     site = Site(tmp_path / "site", server)
-    site.area["checks"] = "off"  # tests/curation has them on.
     if os.environ.get("DATAVERSE_URL"):
         site.repository["late_answer"] = "3s"
     return site

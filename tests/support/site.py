@@ -75,7 +75,7 @@ class Site:
         self.use_account("ingest")
         self.repository = {"url": server.url, "token_file": "token", "late_answer": "0.3s", "max_backoff": "0.1s"}
         self.area = {"inbox": "inbox", "outbox": "outbox", "repository": "main", "collection": "stock"}
-        self.area |= {"settle": "0s", "grace": "0s"}
+        self.area |= {"settle": "0s", "grace": "0s", "checks": "off"}  # tests/curation has the checks on.
         self.settings = {
             "state_dir": "state",
             "repositories": {"main": self.repository},

@@ -11,7 +11,7 @@ from dataverse_ingest.common.journald import is_journald, priority
 from dataverse_ingest.common.text import printable
 
 COMMANDS = [
-    *("run", "check", "new", "export", "undo", "reseal", "status", "list", "retry"),
+    *("run", "check", "new", "readme", "export", "undo", "reseal", "status", "list", "retry"),
     *("publish", "return", "discard"),
     *("audit", "prune", "doctor", "preserve", "convert", "migrate", "sandbox", "demo"),
 ]
@@ -59,7 +59,11 @@ def main(ctx: click.Context, config: Path) -> None:
     Exit codes: 0 all well, 1 a deposit or check was bad, 2 usage, 75 try later, 78 settings.
     """
     named = ctx.get_parameter_source("config") is not click.core.ParameterSource.DEFAULT
-    if named and ctx.invoked_subcommand in ("new", "check"):  # These can do without settings, so a typo would pass.
+    if named and ctx.invoked_subcommand in (
+        "new",
+        "readme",
+        "check",
+    ):  # These can do without settings, so a typo would pass.
         try:
             config.stat()
         except (FileNotFoundError, NotADirectoryError):
