@@ -160,7 +160,6 @@ def with_fields(**fields):
         (metadata(license={"name": "CC0 1.0", "uri": "http://creativecommons.org/licenses/by/4.0"}), "different"),
         (metadata(termsOfUse="Ask."), "Dataverse drops 'termsOfUse' when there is a licence"),
         ({"license": "CC0 1.0", "feilds": metadata()["fields"]}, "unknown key 'feilds'; did you mean 'fields'?"),
-        ("", "has no 'fields' or 'metadataBlocks'; a new dataset needs them"),
         ("fields:\n  title: 'Open\n", "close the quote that opens on line 2"),
         ('fields:\n  title: "C:\\users"\n', "put text that holds a backslash in single quotes"),
         (metadata() | {"fields": [field(*item) for item in [*EXPECTED.items(), ("title", "x")]]}, "is given twice"),

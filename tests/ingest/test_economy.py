@@ -53,7 +53,8 @@ def test_what_the_site_says_of_itself_is_asked_once(site, ours):
 
 def test_files_go_in_zips_of_a_thousand_and_are_listed_once(site, box, ours):
     site.ingest(first_bag(numbered(2001)))
-    listings = [each for each in box.requests if "/versions/" in each.path and "excludeFiles" not in each.query]
+    versions = [each for each in box.requests if "/versions/" in each.path and not each.path.endswith("/citation")]
+    listings = [each for each in versions if "excludeFiles" not in each.query]
     assert len(listings) == 1
     assert ours() == {"POST datasets": 1, "POST add": 3, "POST :publish": 1}
 

@@ -4,11 +4,15 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from dataverse_ingest.common.findings import Place, Report
+from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.yamlslips import PLACEHOLDER
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.model import DepositSpec, Instructions
 from dataverse_ingest.journal.records import BagRecord
 from dataverse_ingest.plan.compare import comparable, hides_emails
+from dataverse_ingest.plan.fields import FieldReader
 from dataverse_ingest.plan.steps import SetRole, forecast
+from dataverse_ingest.plan.template import USUAL_FIELDS
 from dataverse_ingest.plan.wanted import Rules, Wanted, wanted
 
 PUBLISHING = ("major", "minor", "migrated")
@@ -82,30 +86,34 @@ def _changes_files(version: Wanted, before: Version) -> bool:
     return not len(kept) == len(version.files) == len(before.files)
 
 
+def _require_licence(planned: Planned, rules: Rules, place: Place, report: Report) -> None:
+    metadata, offered = planned.wanted.metadata, ", ".join(quoted(each.name) for each in rules.licences or ())
+    if planned.publishes and not (metadata.licence or metadata.terms.get("termsOfUse")):
+        advice = f"choose {f'from {offered}' if offered else 'one'}, and add, not indented: license: '{PLACEHOLDER}'"
+        report.problem("licence-missing", place, f"has no licence, and Dataverse publishes nothing without; {advice}")
+
+
 def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool) -> None:
     instructions, metadata, was = planned.instructions, planned.wanted.metadata, planned.before.metadata
     stated, finish = instructions.metadata, instructions.finish
     place = Place(stated.place.file if stated else instructions.bag)
     if new and not (stated and stated.fields is not None):
-        advice = (
-            f"(or, for an update, add {'Updates-Dataset to bag-info.txt' if instructions.bag else 'updates: <PID>'})"
-        )
         if stated:
-            report.problem(
-                "metadata-missing", place, f"has no 'fields' or 'metadataBlocks'; a new dataset needs them {advice}"
-            )
+            advice = "write the line 'fields:', and each field below it, indented by two spaces"
+            message = f"does not describe a dataset yet; {advice} (or, for an update, add updates: <PID>)"
+            report.problem("metadata-missing", place, message)
+            FieldReader(rules.fields or {each.name: each for each in USUAL_FIELDS}, report).require({}, place)
+            _require_licence(planned, rules, place, report)
         else:
-            message = f"is missing; a new dataset needs it {advice}"
+            update = "Updates-Dataset to bag-info.txt" if instructions.bag else "updates: <PID>"
+            message = f"is missing; a new dataset needs it (or, for an update, add {update})"
             report.problem(
                 "metadata-missing", f"{instructions.bag}/dataset.yml".removeprefix("/"), message, half_copied=True
             )
         # One problem is enough: the later bags are not blamed for the licence that this file would have given.
         planned.wanted.metadata = DatasetMetadata(licence="?")
         return
-    if planned.publishes and not (metadata.licence or metadata.terms.get("termsOfUse")):
-        report.problem(
-            "licence-missing", place, "has no licence, and Dataverse publishes nothing without; add 'license'"
-        )
+    _require_licence(planned, rules, place, report)
     if not metadata.allows_restriction and any(file.restricted for file in planned.wanted.files.values()):
         report.problem(
             "terms-of-access-missing",

@@ -5,7 +5,7 @@ from dataverse_ingest.compose.documents import InstructionFile
 from dataverse_ingest.compose.new import write_deposit
 from dataverse_ingest.compose.new_checks import OptionalServer, judge
 from dataverse_ingest.compose.parts import BAG, Contents, Parts, gather
-from dataverse_ingest.compose.template import USUAL_FIELDS
+from dataverse_ingest.plan.template import USUAL_FIELDS
 
 __all__ = [
     "BAG",

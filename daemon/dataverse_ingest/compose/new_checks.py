@@ -12,10 +12,10 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.progress import Progress
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.compose.parts import BAG, DATASET, Contents
-from dataverse_ingest.compose.template import USUAL_FIELDS
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.deposit.deposit import Deposit, read_deposit
 from dataverse_ingest.deposit.model import DepositSpec
+from dataverse_ingest.plan.template import USUAL_FIELDS
 
 _Answer = TypeVar("_Answer")
 

@@ -22,6 +22,7 @@ from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.file_list import has_list_name, is_file_list
 from dataverse_ingest.deposit.leftovers import leftover_in
 from dataverse_ingest.deposit.metadata import read_metadata
+from dataverse_ingest.deposit.own_files import is_record
 from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
 from dataverse_ingest.deposit.plain import content_stamps, listing_problems
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
@@ -171,7 +172,7 @@ def _list_payload(contents: Contents, report: Report) -> None:
     data, left_out = content_stamps(listing), set()
     for path in sorted(listing.files):
         if path not in data:
-            left_out.add(name := leftover_in(path) or path.partition("/")[0])
+            left_out.add(name := leftover_in(path) or (os.path.dirname(path) if is_record(path) else "") or path)
             why = "was left behind by a program" if leftover_in(path) else "is for a folder that is put in an inbox"
             report.warn("file-left-out", shown(name), f"{why}, and is left out")
         elif re.search(r"[\ud800-\udfff]", path):

@@ -203,5 +203,10 @@ def last_change(listing: Listing) -> float:
 
 
 def _depositors_files(listing: Listing) -> dict[str, Stamp]:
-    ours = {PROPERTIES, RECEIPT, TEMPORARY, *(path for path in own_files(listing) if not is_submit(path))}
+    ours = {
+        PROPERTIES,
+        RECEIPT,
+        TEMPORARY,
+        *(path for path in own_files(listing) if not (is_submit(path) or "/" in path)),
+    }
     return {path: stamp for path, stamp in listing.files.items() if path not in ours}

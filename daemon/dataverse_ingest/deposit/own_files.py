@@ -5,6 +5,7 @@ The name alone never decides. Data must not be overwritten, left out, or taken f
 
 import datetime
 import errno
+import hashlib
 import os
 import re
 import stat
@@ -16,13 +17,16 @@ from dataverse_ingest.common.folder import TEMPORARY, Folder, Listing
 from dataverse_ingest.common.text import printable
 
 REPORT = "INGEST-REPORT.txt"
+NOTE = "INGEST-NOTE.txt"
+TEMPLATE = "dataset.template.yml"
 RECORDS = ".dataverse-ingest"  # The hidden folder for our deposit.properties and receipt.json.
 MOST_SUBMIT_BYTES = 100
 _SUBMIT = re.compile(r"submit(\.txt)*", re.IGNORECASE)  # An editor that hides extensions adds its own.
-_SIGNED_NAME = re.compile(r"INGEST-[^/]+\.txt", re.IGNORECASE)
+_SIGNED_NAME = re.compile(rf"(?:[^/]+\.)?INGEST-[A-Z-]+(?:-\d)?\.txt|{re.escape(TEMPLATE)}", re.IGNORECASE)
+_TEMPLATE_MARK = re.compile(rb"# A template from dataverse-ingest \((\w{8})\)[^\n]*\n")
 _RECORDS_NAME = re.compile(rf"{re.escape(RECORDS)}(-\d)?")
 _SIGNATURE = re.compile(rb"Written by dataverse-ingest on [^\r\n]{10,60} This file is not published\.\s*\Z")
-_TAIL_BYTES = 512
+_PART_BYTES = 512
 
 
 def is_submit(name: str) -> bool:
@@ -36,11 +40,20 @@ def submits(listing: Listing) -> list[str]:
 
 
 def own_files(listing: Listing) -> set[str]:
-    """The files at the top that are not data. They are read once for each listing."""
+    """The files that are not data. They are read once for each listing."""
     if listing.own is None:
-        named = (path for path in listing.files if is_submit(path) or _SIGNED_NAME.fullmatch(path))
+        named = (path for path in listing.files if is_submit(path) or has_own_name(path.rpartition("/")[2]))
         listing.own = {path for path in named if listing.folder and _is_own(listing.folder, path)}
     return listing.own
+
+
+def has_own_name(name: str) -> bool:
+    return name.endswith((".txt", ".TXT", ".yml")) and bool(_SIGNED_NAME.fullmatch(name))
+
+
+def beside(name: str, kind: str) -> str:
+    """The name of our report or note about a file or folder, which a file manager lists next to it."""
+    return f"{os.fsencode(name)[:220].decode(errors='ignore')}.{kind}"
 
 
 def is_record(path: str) -> bool:
@@ -58,7 +71,7 @@ def records_name(folder: Folder) -> str:
 
 def signed_name(folder: Folder, name: str = REPORT) -> str:
     """The name that our file has or will get. It is numbered if the depositor uses this one for something else."""
-    names = [name, *(name.replace(".txt", f"-{number}.txt") for number in range(2, 10))]
+    names = [name, *(f"{name.removesuffix('.txt')}-{number}.txt" for number in range(2, 10))]
     modes = _modes(folder, names)
     written = [each for each, mode in modes.items() if stat.S_ISREG(mode) and _is_own(folder, each)]
     if usable := written or [each for each in names if each not in modes]:
@@ -69,17 +82,41 @@ def signed_name(folder: Folder, name: str = REPORT) -> str:
 def write_signed(folder: Folder, lines: Iterable[str], name: str = REPORT) -> None:
     """Writes a text named INGEST-*.txt, with the byte order mark and the line ends that every Notepad understands."""
     when = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
-    rows = [*lines, "", f"Written by dataverse-ingest on {when}. This file is not published."]
-    folder.write(signed_name(folder, name), "".join(f"{printable(row)}\r\n" for row in rows).encode("utf-8-sig"))
+    signature = f"Written by dataverse-ingest on {when}. This file is not published."
+    folder.write(signed_name(folder, name), _encoded([*lines, "", signature]))
 
 
-def is_signed(folder: Folder, path: str) -> bool:
-    """Whether the file ends in the line that `write_signed` adds."""
-    return bool(_SIGNATURE.search(_tail(folder, path) or b""))
+def has_lines(folder: Folder, lines: Iterable[str], name: str) -> bool:
+    """Whether `write_signed` would change only the date."""
+    return (folder.peek(signed_name(folder, name)) or b"").startswith(_encoded([*lines, ""]) + b"Written by")
+
+
+def remove_signed(folder: Folder, name: str, saying: str = "") -> None:
+    """Removes the file if we wrote it, and it holds this text."""
+    content = folder.peek(name) or b""
+    if _SIGNATURE.search(content[-_PART_BYTES:]) and saying.encode() in content:
+        _remove(folder, name)
+
+
+def write_template(folder: Folder, text: str) -> None:
+    """One that is there already may be half filled in, and stays."""
+    if not _modes(folder, [TEMPLATE]):
+        content = text.replace("\n", "\r\n").encode()
+        mark = f"# A template from dataverse-ingest ({_short_hash(content)}). It is not used under this name.\r\n"
+        folder.write(TEMPLATE, mark.encode() + content)
+
+
+def remove_template(folder: Folder) -> None:
+    """Only if nobody has typed in it."""
+    content = folder.peek(TEMPLATE) or b""
+    if (mark := _TEMPLATE_MARK.match(content)) and mark[1].decode() == _short_hash(content[mark.end() :]):
+        _remove(folder, TEMPLATE)
 
 
 def _is_own(folder: Folder, name: str) -> bool:
-    tail = _tail(folder, name)
+    if name.lower().endswith(TEMPLATE):
+        return bool(_TEMPLATE_MARK.search(_part(folder, name, at_end=False) or b""))
+    tail = _part(folder, name, at_end=True)
     if tail is None:  # A `submit` that we may not read still counts if it is empty.
         with suppress(OSError):
             return is_submit(name) and not os.lstat(folder.path / name).st_size
@@ -89,11 +126,24 @@ def _is_own(folder: Folder, name: str) -> bool:
     return bool(_SIGNATURE.search(tail)) or (name == REPORT and not tail)
 
 
-def _tail(folder: Folder, path: str) -> bytes | None:
-    """The end of a file, without the zero bytes of UTF-16. None if it cannot be read."""
+def _encoded(lines: Iterable[str]) -> bytes:
+    return "".join(f"{printable(line)}\r\n" for line in lines).encode("utf-8-sig")
+
+
+def _short_hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:8]
+
+
+def _remove(folder: Folder, name: str) -> None:
+    with folder.descriptor() as top:
+        os.unlink(name, dir_fd=top)
+
+
+def _part(folder: Folder, path: str, *, at_end: bool) -> bytes | None:
+    """The start or the end of a file, without the zero bytes of UTF-16. None if it cannot be read."""
     with suppress(Changed, PermissionError), folder.open(path) as stream:
-        stream.seek(max(os.fstat(stream.fileno()).st_size - _TAIL_BYTES, 0))
-        return stream.read(_TAIL_BYTES).replace(b"\0", b"")
+        stream.seek(max(os.fstat(stream.fileno()).st_size - _PART_BYTES, 0) if at_end else 0)
+        return stream.read(_PART_BYTES).replace(b"\0", b"")
     return None
 
 

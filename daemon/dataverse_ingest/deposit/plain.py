@@ -43,9 +43,7 @@ def is_instructions(path: str) -> bool:
 
 def content_stamps(listing: Listing) -> dict[str, Stamp]:
     """The instruction files and the payload. A change in anything else is no change of the deposit."""
-    # A subfolder may have been a deposit itself, if only until the dataset.yml above it had been copied.
-    reports = {path.removesuffix(RECORDS) + REPORT for path in listing.folders if path.endswith(f"/{RECORDS}")}
-    ours = own_files(listing) | reports
+    ours = own_files(listing)
     return {
         path: stamp
         for path, stamp in listing.files.items()

@@ -5,13 +5,15 @@ again. The journal and the server tell how far it had come. There is no other re
 """
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 from dataverse_ingest.assessment.assess import New, Resume, draft_was_deleted
 from dataverse_ingest.assessment.checker import Checker
 from dataverse_ingest.assessment.planning import Checked
-from dataverse_ingest.common.errors import Changed, raise_problems
+from dataverse_ingest.common.errors import Changed, IngestError, raise_problems
 from dataverse_ingest.common.findings import Finding
+from dataverse_ingest.dataverse.citation import citation
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.fingerprint import fingerprint
 from dataverse_ingest.deposit.model import Instructions
@@ -20,7 +22,7 @@ from dataverse_ingest.ingest.locks import unlocked
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.ingest.versions import finish, open_draft, record_as_done, settle_lost_finish
 from dataverse_ingest.ingest.writes import direct_upload
-from dataverse_ingest.journal.records import BagRecord, Status, recalled, stored
+from dataverse_ingest.journal.records import BagRecord, JournalEntry, Status, recalled, stored
 
 
 class Outcome(NamedTuple):
@@ -31,6 +33,7 @@ class Outcome(NamedTuple):
     warnings: list[Finding]
     pid: str | None
     urn: str | None = None
+    citation: str | None = None
 
 
 async def settle_intents(ingest: Ingest) -> None:
@@ -114,4 +117,14 @@ async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) ->
     nbn = records[-1].after.metadata.fields.get("dansNbn") if records[-1].after else None
     entry.urn = str(nbn.values[0]) if nbn else None
     ingest.save()
-    return Outcome("accepted", [], warnings, entry.pid, entry.urn)
+    return await accepted_outcome(ingest, entry)
+
+
+async def accepted_outcome(ingest: Ingest, entry: JournalEntry) -> Outcome:
+    """The citation is a courtesy, so an outage does not hold the deposit back for it."""
+    cited, made = None, [bag.after for bag in ingest.journal.bags(entry) if bag.after]
+    with suppress(IngestError):
+        cited = await citation(
+            ingest.dataverse, entry.dataset or entry.pid or "", (made and made[-1].number) or ":latest"
+        )
+    return Outcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn, cited or None)

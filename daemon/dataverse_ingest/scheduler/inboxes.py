@@ -28,6 +28,7 @@ class Inboxes:
     def __init__(self, areas: list[Area], queue: Queue, claimant: Claimant) -> None:
         self.areas, self._queue = areas, queue
         self._claims = {area.name: InboxClaim(area.inbox, claimant) for area in areas}
+        self.listeners: list[Callable[[Area, inbox.Scan], None]] = []  # Told what each scan has found.
         self.batches: list[Path] = []
         self.scan_wanted = False
         self.unavailable: set[str] = set()  # Areas whose inbox cannot be read.
@@ -60,6 +61,8 @@ class Inboxes:
         for area in self.areas:
             found = await self._scan(area)
             self._match(area, found, on_gone)
+            for listener in self.listeners:
+                listener(area, found)
             self.batches += [area.inbox / batch for batch in found.batches]
             passed_over |= {(str(area.inbox / path), why) for path, why in found.passed_over.items()}
         for path, why in passed_over - self._passed_over:

@@ -47,6 +47,7 @@ def repository_record(
         id=submission.id if first else f"{submission.id}/{destination.name}",
         submission=submission.id,
         title=(title_of(left.metadata) if left else None) or label.title,
+        citation=outcome.citation,
         repository=destination.repository,
         deposit_status=outcome.status,
         deposit_status_ref=server.status_url(pid) if pid else None,

@@ -15,12 +15,12 @@ from dataverse_ingest.dataverse.retries import backoff
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.folders.report import Preview
 from dataverse_ingest.ingest.locks import note_locks, unlocked
-from dataverse_ingest.ingest.pipeline import Outcome, carry_out, settle_intents
+from dataverse_ingest.ingest.pipeline import Outcome, accepted_outcome, carry_out, settle_intents
 from dataverse_ingest.ingest.slots import is_slow_to_check
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.logbook import title_of
-from dataverse_ingest.journal.records import Status, recalled
+from dataverse_ingest.journal.records import Status
 from dataverse_ingest.logs import log
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.spool.access import gain_access, unreadable_fault
@@ -106,7 +106,7 @@ class Turn:
             case New() | Resume():
                 return await carry_out(self.ingest, assessment)
             case AlreadyAccepted(entry=entry):
-                return Outcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn)
+                return await accepted_outcome(self.ingest, entry)
             case OutOfTurn():
                 return Requeued()
             case _:

@@ -20,6 +20,8 @@ from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import configure_logging, log
 from dataverse_ingest.monitoring.credentials import note_credentials
 from dataverse_ingest.monitoring.presence import present
+from dataverse_ingest.notices.keeper import Notices
+from dataverse_ingest.notices.notes import leave_note
 from dataverse_ingest.scheduler.scheduler import Scheduler, open_scheduler
 from dataverse_ingest.service.archives import Archives
 from dataverse_ingest.service.follow_up import FollowUp
@@ -90,6 +92,8 @@ class Daemon:
             if self.once:
                 await self._until_stopped(asyncio.create_task(self.follow_up.before_once()))
             await self._until_stopped(asyncio.create_task(self._loop(watcher)))
+            if self.once:
+                await self._until_stopped(asyncio.create_task(self.notices.finish()))
             await self.scheduler.stop()
             self.left = left = [
                 each for each in self.scheduler.queue.ordered if self.jobs.may_start(self.scheduler, each)
@@ -236,7 +240,10 @@ class Daemon:
         )
         scheduler.may_start = partial(self.jobs.may_start, scheduler)
         scheduler.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
-        scheduler.deliveries.listeners += [lambda *_: self.follow_up.note_outcome(), *self.listeners]
+        scheduler.deliveries.listeners += [lambda *_: self.follow_up.note_outcome(), leave_note, *self.listeners]
+        self.notices = Notices({name: each.dataverse for name, each in scheduler.repositories.items()})
+        scheduler.inboxes.listeners.append(self.notices.scanned)
+        self._scheduler_stack.push_async_callback(self.notices.close)
         if self.web:
             self.web.metrics.follow(scheduler)
         for work in () if self.once else (keep_probing(scheduler, settings), keep_pruning(settings)):

@@ -3,8 +3,7 @@
 import errno
 import os
 import re
-from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,11 +11,13 @@ from dataverse_ingest.common import limits
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import RECEIPT, UUID, deposit_id, is_plain_folder
 from dataverse_ingest.deposit.leftovers import is_leftover
-from dataverse_ingest.deposit.plain import RECORDS, is_dataset_file
+from dataverse_ingest.deposit.own_files import RECORDS, has_own_name, records_name
+from dataverse_ingest.deposit.patterns import folders_above
+from dataverse_ingest.deposit.plain import is_dataset_file
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.spool.access import may_not_read
 
-_ARCHIVE = re.compile(r".+\.(zip|7z|rar|tar|tgz|tar\.(gz|bz2|xz|zst))", re.IGNORECASE | re.DOTALL)
+ARCHIVE = re.compile(r".+\.(zip|7z|rar|tar|tgz|tar\.(gz|bz2|xz|zst))", re.IGNORECASE | re.DOTALL)
 _USE_NEW = "make a deposit of it with `dataverse-ingest new`"
 
 
@@ -28,6 +29,13 @@ class Scan:
     plain: set[str] = field(default_factory=set)  # Those of the deposits that are plain folders.
     batches: list[str] = field(default_factory=list)  # The inbox itself too, as "".
     passed_over: dict[str, str] = field(default_factory=dict)  # What deserves a warning, and why.
+    loose_files: dict[str, list[str]] = field(default_factory=dict)  # The names of those in no deposit, by folder.
+    notices: set[str] = field(default_factory=set)  # Files in no deposit that have the name of one of ours.
+
+    @staticmethod
+    def holding(paths: Iterable[str]) -> set[str]:
+        """The inbox, and the folders above these paths."""
+        return {"", *(each for batch in set(map(os.path.dirname, paths)) for each in (*folders_above(batch), batch))}
 
     def skip(self, path: str, error: OSError) -> None:
         """Notes a folder that cannot be examined, unless it has just gone."""
@@ -44,7 +52,7 @@ class Scan:
 
 def scan(inbox: Path, *, folders: bool = False, known_plain: Container[str] = ()) -> Scan:
     """With `folders`, plain folders are deposits too. Raises OSError if the inbox itself cannot be read."""
-    found, todo, loose_files = Scan(), [""], defaultdict[str, list[str]](list)
+    found, todo = Scan(), [""]
     while todo:
         batch = todo.pop()
         try:
@@ -77,14 +85,16 @@ def scan(inbox: Path, *, folders: bool = False, known_plain: Container[str] = ()
                 found.add(path, plain=folders and _is_plain_despite_its_name(inbox, path))
             elif is_leftover(name):  # Such as a file server's recycle bin, which holds what was deleted.
                 continue
+            elif not is_folder and has_own_name(name):
+                found.notices.add(path)
             elif not is_folder:
-                loose_files[batch].append(name)
+                found.loose_files.setdefault(batch, []).append(name)
             elif path.count("/") >= limits.FOLDER_DEPTH:
                 found.passed_over[path] = f"is over the limit of {limits.FOLDER_DEPTH} folders deep"
             else:
                 todo.append(path)
-    if loose_files:
-        _mention_loose_files(found, loose_files, folders)
+    if found.loose_files:
+        _mention_loose_files(found, folders)
     return found
 
 
@@ -96,7 +106,7 @@ def counts_as_plain(folder: Folder) -> bool:
         return False  # A batch, in which someone has left a dataset.yml.
     if any(map(is_dataset_file, names)):
         return is_plain_folder(folder)
-    return RECORDS in names and not {"bagit.txt", PROPERTIES} & set(names)
+    return records_name(folder) in names and not {"bagit.txt", PROPERTIES} & set(names)
 
 
 def _may_be_plain(names: list[str]) -> bool:
@@ -114,18 +124,14 @@ def _is_plain_despite_its_name(inbox: Path, path: str) -> bool:
         return False
 
 
-def _mention_loose_files(found: Scan, loose_files: dict[str, list[str]], folders: bool) -> None:
+def _mention_loose_files(found: Scan, folders: bool) -> None:
     """Names the outermost folder that holds files but no deposit, and the archives that lie among deposits."""
-    in_use = {""}
-    for batch in {path.rpartition("/")[0] for path in (*found.deposits, *found.passed_over)}:
-        while batch not in in_use:
-            in_use.add(batch)
-            batch = batch.rpartition("/")[0]
-    for batch, names in sorted(loose_files.items()):
+    in_use = found.holding([*found.deposits, *found.passed_over])
+    for batch, names in sorted(found.loose_files.items()):
         described = any(map(is_dataset_file, names))
         if batch in in_use:
             for name in names:
-                if _ARCHIVE.fullmatch(name):
+                if ARCHIVE.fullmatch(name):
                     advice = "unpack it here, with a dataset.yml at the top of its folder" if folders else _USE_NEW
                     found.passed_over[os.path.join(batch, name)] = f"is an archive, which is not opened; {advice}"
                 elif is_dataset_file(name):

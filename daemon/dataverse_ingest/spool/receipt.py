@@ -11,8 +11,9 @@ import msgspec
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.findings import Finding, Severity
+from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import RECEIPT
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS, records_name
 from dataverse_ingest.deposit.properties import PROPERTIES
 
 _FORMAT = 1
@@ -52,6 +53,7 @@ class RepositoryRecord(_Json, kw_only=True):
     id: str
     submission: str
     title: str | None = None
+    citation: str | None = None
     repository: str
     deposit_status: Literal["submitted", "accepted", "rejected", "failed"]
     deposit_status_ref: str | None
@@ -136,7 +138,8 @@ def read_receipt(path: str | Path) -> Receipt:
 
 def receipt_in(folder: Path) -> str:
     """Its path from the deposit's folder. At the top of a plain folder, a receipt.json is the depositor's own data."""
-    return f"{RECORDS}/{RECEIPT}" if (folder / RECORDS).is_dir() and not (folder / PROPERTIES).exists() else RECEIPT
+    records = RECORDS if not (folder / RECORDS).exists() else records_name(Folder(folder))
+    return f"{records}/{RECEIPT}" if (folder / records).is_dir() and not (folder / PROPERTIES).exists() else RECEIPT
 
 
 def parse_receipt(content: bytes, file: Path) -> Receipt:

@@ -1,18 +1,18 @@
 """INGEST-REPORT.txt: what became of a deposit, or would, for someone who has only a file manager and an editor."""
 
-import datetime
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.common.text import counted, printable
-from dataverse_ingest.deposit.plain import REPORT
+from dataverse_ingest.common.text import counted
+from dataverse_ingest.deposit.own_files import write_signed
 from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord
 
 _WIDTH = 100
 _MOST_FINDINGS = 200
 _MOST_PLACES = 20
+_PUBLISHED = "PUBLISHED", "The dataset is published."
 _STATES = {
     "draft": ("SAVED AS A DRAFT", "The dataset is saved as a draft. Its DOI works once it is published."),
     "review": ("SUBMITTED FOR REVIEW", "The dataset waits for a curator. Its DOI works once it is published."),
@@ -30,30 +30,35 @@ _RESUBMIT_BAG = (
 
 
 def write_report(folder: Folder, lines: Iterable[str]) -> None:
-    """With the byte order mark and the line ends that every Notepad understands."""
-    when = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
-    rows = [*lines, "", f"Written by dataverse-ingest on {when}. This file is not published."]
-    folder.write(REPORT, "".join(f"{printable(row)}\r\n" for row in rows).encode("utf-8-sig"))
+    write_signed(folder, lines)
+
+
+def outcome_word(receipt: Receipt) -> str:
+    accepted = receipt.status == "accepted"
+    return _STATES.get(receipt.versions[-1].state, _PUBLISHED)[0] if accepted else receipt.status.upper()
 
 
 def outcome_lines(name: str, receipt: Receipt, *, plain: bool) -> Iterator[str]:
     status = receipt.status
     if status == "accepted":
-        word, sentence = _STATES.get(receipt.versions[-1].state, ("PUBLISHED", "The dataset is published."))
+        sentence = _STATES.get(receipt.versions[-1].state, _PUBLISHED)[1]
     elif status == "rejected":
-        word, sentence = "REJECTED", _RESUBMIT_FOLDER if plain else _RESUBMIT_BAG
+        sentence = _RESUBMIT_FOLDER if plain else _RESUBMIT_BAG
     else:
-        word = "FAILED"
         sentence = "Show this report to the archive, which can mend the cause and then have the deposit go on."
-    yield from (*heading(word, name), *paragraph(sentence))
+    yield from (*heading(outcome_word(receipt), name), *paragraph(sentence))
     yield from finding_lines("problem", receipt.problems)
-    for record in receipt.records:
-        yield from _dataset(record, named=len(receipt.records) > 1)
+    yield from dataset_lines(receipt)
     if plain and status == "accepted":
         yield from ("", "For a new version, copy this folder, delete submit, and have this line in dataset.yml:")
         yield f"updates: {receipt.pid}"
     yield from finding_lines("warning", receipt.warnings)
     yield from ("", f"Deposit id: {receipt.id}")
+
+
+def dataset_lines(receipt: Receipt) -> Iterator[str]:
+    for record in receipt.records:
+        yield from _dataset(record, named=len(receipt.records) > 1)
 
 
 def _dataset(record: RepositoryRecord, *, named: bool) -> Iterator[str]:
@@ -68,6 +73,7 @@ def _dataset(record: RepositoryRecord, *, named: bool) -> Iterator[str]:
     facts = [("Title", record.title), links.get(scheme, ("PID", pid)), ("Page", record.url)]
     facts += [("Version", last.version), ("Files", None if last.state == "earlier" else f"{len(last.files):,}")]
     yield from (f"{label + ':':<9}{text}" for label, text in facts if text)
+    yield from ["", "Cite it as:", record.citation] if record.citation else []
 
 
 def heading(word: str, name: str) -> list[str]:
