@@ -86,7 +86,7 @@ class FixityLedger:
     def longest_unlisted_first(self, scope: Scope) -> list[tuple[str, str]]:
         listed = {(repository, holder): when for repository, holder, when in self._rows("SELECT * FROM holders")}
         holders = ((repository, holder) for repository in scope for holder in scope[repository])
-        return sorted(holders, key=lambda each: listed.get(each, 0))
+        return sorted(holders, key=lambda each: (listed.get(each, 0), each))
 
     def set_items(self, repository: str, holder: str, items: Iterable[StoredItem]) -> None:
         """Those that were known keep their history."""
