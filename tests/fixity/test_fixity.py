@@ -8,7 +8,6 @@ import pytest
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.dataverse import retries
 from dataverse_ingest.fixity import files, ledger
-from dataverse_ingest.mail.sender import Sender
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.sandbox import Fault
 from dataverse_ingest.service.web.metrics import Metrics
@@ -100,7 +99,6 @@ def test_mismatch_is_an_exit_code_a_metric_and_one_notice_until_it_is_mended(sit
     for budget in ("1k", "0", "0"):  # The last run checks only the sound file.
         [found] = audit(site, "--download", "--max-bytes", budget, code=1)["mismatches"]
     assert (found["pid"], found["path"], metric()[-3:]) == (pid, "a.txt", "1.0")
-    Sender(settings.state_dir).send_due(settings.mail)
     assert mailbox.text("curator@example.org").count(f"{pid} in main, a.txt") == 1
     rotten.blob = sound
     assert (audit(site, "--download", pid.lower())["checked"], metric()[-3:]) == (2, "0.0")

@@ -16,7 +16,7 @@ from dataverse_ingest.fixity.files import StoredFiles
 from dataverse_ingest.fixity.ledger import PACKAGES, FixityLedger, Scope
 from dataverse_ingest.fixity.packages import StoredPackages
 from dataverse_ingest.fixity.run import Budget, FixityRun, Unchecked
-from dataverse_ingest.mail.tell import tell_curators
+from dataverse_ingest.mail.tell import send_now, tell_curators
 from dataverse_ingest.operate.audit import accepted_datasets
 
 Say = Callable[[str], None]
@@ -72,8 +72,9 @@ def _run(run: FixityRun, scope: Scope, settings: Settings | None) -> Answer:
     def tell() -> None:
         """Trouble with the mail must neither end the checks nor hide their result. The next run tells again."""
         try:
-            if settings:
-                tell_curators(settings, *map(report.notice, run.ledger.mismatches(scope)))
+            if settings and (mismatches := run.ledger.mismatches(scope)):
+                tell_curators(settings, *map(report.notice, mismatches))
+                send_now(settings)
         except (IngestError, OSError) as error:
             run.say(f"warning: no mail is sent: {error}")
 
