@@ -11,5 +11,7 @@ def test_demo_tells_the_whole_story_and_ends_by_itself():
     assert len(re.findall(r"^outbox/\S+/processed/", ended.stdout, re.MULTILINE)) == 4
     assert "unknown field 'subtitel'; did you mean 'subtitle'?" in ended.stdout
     assert len(re.findall(r"^row \d: '.+': doi:", ended.stdout, re.MULTILINE)) == 3
+    mail = r"Subject: .*Needs mending.*previewurl\.xhtml\?token=.*Published: Data for an article.*Cite it as: "
+    assert re.search(mail, ended.stdout, re.DOTALL)
     restored, original = re.search(r"In both versions (doi:\S+) has the .* of (doi:\S+)\.", ended.stdout).groups()
     assert restored != original

@@ -25,6 +25,7 @@ from dataverse_ingest.logs import readable_line
 from dataverse_ingest.plan.compare import comparable
 from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox
+from dataverse_ingest.sandbox.smtp import MailSink
 from dataverse_ingest.sheets.decisions import Decision
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.spool.outbox import Outbox
@@ -44,15 +45,29 @@ areas:
     collection: stock
     settle: 0s
     tabular_ingest: true
+mail:
+  host: 127.0.0.1
+  port: {smtp}
+  tls: none
+  sender: Data archive <archive@example.org>
+  curators: [curators@example.org]
+  depositor_domains: [example.org]
+  depositor_areas: [examples]
+  digest: 0s
+  per_address: 100
 """
 
 
 def demo() -> None:
     """Raises Failed if anything ends otherwise than it should."""
-    with tempfile.TemporaryDirectory(prefix="dataverse-ingest-demo-") as temporary, Sandbox() as sandbox:
+    with (
+        tempfile.TemporaryDirectory(prefix="dataverse-ingest-demo-") as temporary,
+        Sandbox() as sandbox,
+        MailSink() as sink,
+    ):
         root = Path(temporary)
         (root / "token").write_text("ingest-token")
-        (root / "config.yml").write_text(_SETTINGS.format(url=sandbox.url))
+        (root / "config.yml").write_text(_SETTINGS.format(url=sandbox.url, smtp=sink.port))
         for inbox in ("inbox", "restored"):
             (root / inbox).mkdir()
         _heading(f"The sandbox stands in for Dataverse at {sandbox.url}. The daemon starts")
@@ -68,6 +83,9 @@ def demo() -> None:
             pids = {each.batch.name: _show_receipt(each.path, root) for each in bags}
             if {batch for batch, pid in pids.items() if not pid} != {"bad"}:
                 raise Failed("only the bad example should have been turned away; see the log above")
+            _heading("The mail so far, as a mail server on this machine has got it")
+            _show_mail(sink, "Needs mending")
+            _article(root, sink)
             _spreadsheet(root, delivered)
             if advice := missing_extra():
                 _heading(f"The round trip through an archival package is left out: {advice}")
@@ -139,6 +157,27 @@ def _plain_folder(root: Path, delivered: list[Path]) -> None:
     (folder / "submit").touch()
     _await(delivered, 1)
     show_report(delivered[0], "PUBLISHED")
+
+
+def _article(root: Path, sink: MailSink) -> None:
+    _heading("An author asks for a DOI and a link for reviewers, with 'publish: draft' and 'previewLink: true'")
+    [example] = (_examples() / "plain").iterdir()
+    folder = Path(shutil.copytree(example, root / "Article", copy_function=shutil.copyfile))
+    text = (folder / "dataset.yml").read_text().replace("titel: ", "title: Data for an article on ")
+    (folder / "dataset.yml").write_text(f"publish: draft\npreviewLink: true\n{text}")
+    (folder.rename(root / "inbox" / folder.name) / "submit").touch()
+    _show_mail(sink, "Preview link")
+    _heading("Months later, a file named publish in the processed folder has it published")
+    (root / "outbox" / "processed" / folder.name / "publish").touch()
+    _show_mail(sink, "Published: Data for an article")
+
+
+def _show_mail(sink: MailSink, awaited: str) -> None:
+    _until(lambda: any(awaited in each.get_content() for each in sink.messages))
+    while sink.messages:
+        message = sink.messages.pop(0)
+        text = f"To: {message['To']}\nSubject: {message['Subject']}\n\n{message.get_content()}"
+        click.echo(f"\n{textwrap.indent(text, '    ')}", nl=False)
 
 
 def _show_receipt(folder: Path, root: Path) -> str | None:

@@ -1,35 +1,14 @@
-"""A real SMTP server on loopback, which keeps what it gets."""
+"""A real SMTP server, which can be told to refuse."""
 
-import asyncio
-import email
-import email.policy
-import threading
-
-from aiosmtpd.smtp import SMTP
+from dataverse_ingest.sandbox.smtp import MailSink
 
 
-class Mailbox:
-    """`options` are those of aiosmtpd's SMTP. Set `refusing` to the replies for some addresses, or `away`."""
+class Mailbox(MailSink):
+    """Set `refusing` to the replies for some addresses, or `away`."""
 
-    def __init__(self, implicit_tls=None, **options):
-        self.messages, self.refusing, self.away, self.on_message = [], {}, False, lambda: None
-        self._loop = loop = asyncio.new_event_loop()
-        serving = loop.create_server(
-            lambda: SMTP(self, hostname="test", loop=loop, **options), "127.0.0.1", 0, ssl=implicit_tls
-        )
-        self._server = loop.run_until_complete(serving)
-        self.port = self._server.sockets[0].getsockname()[1]
-        self._thread = threading.Thread(target=loop.run_forever, daemon=True)
-        self._thread.start()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        asyncio.run_coroutine_threadsafe(self._close(), self._loop).result()
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+    def __init__(self, **options):
+        super().__init__(**options)
+        self.refusing, self.away = {}, False
 
     def settings(self, **more):
         own = {"host": "127.0.0.1", "port": self.port, "tls": "none", "sender": "Archive <archive@example.org>"}
@@ -53,15 +32,6 @@ class Mailbox:
         return self.refusing.get(address, "250 OK")
 
     async def handle_DATA(self, server, session, envelope):
-        message = email.message_from_bytes(envelope.content.replace(b"\r\n", b"\n"), policy=email.policy.default)
-        assert envelope.rcpt_tos == [message["To"]]
-        self.messages.append(message)
-        self.on_message()
-        return "250 OK"
-
-    async def _close(self):
-        self._server.close()
-        sessions = asyncio.all_tasks() - {asyncio.current_task()}
-        for task in sessions:
-            task.cancel()
-        await asyncio.gather(*sessions, return_exceptions=True)
+        reply = await super().handle_DATA(server, session, envelope)
+        assert envelope.rcpt_tos == [self.messages[-1]["To"]]
+        return reply

@@ -25,7 +25,7 @@ class Follower:
     def __init__(self) -> None:
         self._poller = Poller()
         self._session: Session | None = None
-        self._attend_at = 0.0
+        self._attend_at = self._adopted = 0.0
         self._troubles: dict[
             tuple[int, str], tuple[float, str]
         ] = {}  # By draft and task: until when it rests, and why.
@@ -53,13 +53,13 @@ class Follower:
             self._session = Session(settings)
             self._troubles.clear()
         session = self._session
-        adopted = adopt(settings, session.journal)
+        self._adopted = adopt(settings, session.journal, self._adopted)
         if not (settings.state_dir / FILE).exists():
             return None
-        if adopted or time.monotonic() >= self._attend_at:
+        if time.monotonic() >= self._attend_at:
             began = time.thread_time()
             self._attend(session)
-            self._attend_at = time.monotonic() + min(_REST_PER_WORK * (time.thread_time() - began), 30)
+            self._attend_at = time.monotonic() + min(_REST_PER_WORK * (time.thread_time() - began), _IDLE_SECONDS)
         self._report(session)
         return session
 

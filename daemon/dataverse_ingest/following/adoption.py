@@ -10,16 +10,18 @@ from msgspec.structs import replace
 from dataverse_ingest.config import Area, Settings
 from dataverse_ingest.deposit.wishes import Wishes, peek_wishes
 from dataverse_ingest.following.schedule import next_look
-from dataverse_ingest.following.store import FILE, IS_OPEN, DraftDeposit, FollowingStore, LaterEvent, following_store
+from dataverse_ingest.following.store import IS_OPEN, DraftDeposit, FollowingStore, LaterEvent, following_store
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.spool.outbox import Delivered
 
 ADOPTED = "adopted"  # The mark: when the last deposit that was read came into the outbox.
 _LEFT_OPEN = ("draft", "review")
-# A deposit that was dropped again has several arrivals, and keeps its first result.
-_ACCEPTED = """SELECT deposit, destination, state, results.pid, title, results.ended, area, folder, arrivals.ended
+# Those of datasets that were ever left open. One that was dropped again has several arrivals, and one result.
+_ACCEPTED = f"""SELECT deposit, destination, state, results.pid, title, results.ended, area, folder
     FROM arrivals JOIN results USING (deposit)
-    WHERE arrivals.status = 'accepted' AND results.status = 'accepted' AND arrivals.ended > ? ORDER BY arrivals.ended"""
+    WHERE arrivals.status = 'accepted' AND results.status = 'accepted' AND arrivals.ended > ? AND arrivals.ended <= ?
+    AND EXISTS (SELECT 1 FROM results AS other WHERE other.pid = results.pid AND other.state IN {_LEFT_OPEN})
+    ORDER BY arrivals.ended"""
 
 
 class _Accepted(NamedTuple):
@@ -31,28 +33,24 @@ class _Accepted(NamedTuple):
     ended: float
     area: str
     folder: bytes | None
-    delivered: float
 
 
-def adopt(settings: Settings, journal: Journal) -> bool:
-    """Goes on where it stopped, so a crash loses nothing. Tells whether there was news."""
-    database = journal.database
-    if not (settings.state_dir / FILE).exists():
-        if not database.value(f"SELECT 1 FROM results WHERE state IN {_LEFT_OPEN} LIMIT 1"):
-            return False
+def adopt(settings: Settings, journal: Journal, after: float = 0) -> float:
+    """Goes on where it stopped, so a crash loses nothing. Returns how far it came, which the next call may be told."""
     with following_store(settings.state_dir, writing=False) as store:
-        mark = store.mark(ADOPTED)
-    since = mark if mark <= time.time() else time.time() - 3600  # The clock was set back.
-    if not (rows := list(map(_Accepted._make, database.rows(_ACCEPTED, since)))):
-        return False
+        since = max(after, store.mark(ADOPTED))
+    now = time.time()
+    since = since if since <= now else now - 3600  # The clock was set back.
+    until: float = journal.database.value("SELECT max(ended) FROM arrivals WHERE ended <= ?", now) or 0
+    if not (rows := list(map(_Accepted._make, journal.database.rows(_ACCEPTED, since, until)))):
+        return until
     # Read first, since a share may be slow and commands use the store too.
     wishes = {row: _wishes(settings, row) for row in rows if row.state in _LEFT_OPEN}
     with following_store(settings.state_dir) as store:
         for row in rows:
-            if row in wishes or store.drafts(f"pid = ? AND {IS_OPEN}", row.pid):
-                _adopt(settings, store, journal, row, wishes.get(row, Wishes()))
-        store.set_mark(ADOPTED, rows[-1].delivered)
-    return True
+            _adopt(settings, store, journal, row, wishes.get(row, Wishes()))
+        store.set_mark(ADOPTED, until)
+    return until
 
 
 def delivered_folder(area: Area | None, deposit: str, path: bytes | str | None) -> Delivered | None:

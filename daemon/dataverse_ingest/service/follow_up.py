@@ -38,6 +38,7 @@ class FollowUp:
 
     def note_outcome(self) -> None:
         self._following.wake()
+        self._mailing.wake()
 
     async def before_once(self) -> None:
         """A request to publish becomes a deposit, which this run then takes."""
