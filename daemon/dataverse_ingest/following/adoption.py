@@ -73,6 +73,13 @@ def _wishes(settings: Settings, row: _Accepted) -> Wishes:
     return peek_wishes(folder) if folder else Wishes()
 
 
+def _citation(settings: Settings, row: _Accepted, version: str | None) -> str | None:
+    """From its receipt. Failing that, the next look at the dataset asks for it."""
+    folder = delivered_folder(settings.areas.get(row.area), row.deposit, row.folder)
+    records = receipt.records if (receipt := folder and folder.receipt()) else []
+    return next((each.citation for each in records if (each.pid, each.version) == (row.pid, version)), None)
+
+
 def _adopt(settings: Settings, store: FollowingStore, journal: Journal, row: _Accepted, wishes: Wishes) -> None:
     if known := store.deposit(row.deposit, row.destination):
         return store.save(replace(known, folder=row.folder or b""))
@@ -82,6 +89,7 @@ def _adopt(settings: Settings, store: FollowingStore, journal: Journal, row: _Ac
         if bag.outcome == "published" and bag.after:
             for draft in store.drafts(f"pid = ? AND version_id = ? AND {IS_OPEN}", row.pid, bag.after.id):
                 store.record(draft, LaterEvent(row.ended, "published", bag.after.number, deposit=row.deposit))
+                store.update(draft, citation=_citation(settings, row, bag.after.number))
     if row.state in _LEFT_OPEN and bags and (left := bags[-1].after):
         deposit = DraftDeposit(row.deposit, row.destination, row.ended, row.area, row.folder or b"", row.title, wishes)
         draft = store.follow(name, row.pid, left.id, "review" if row.state == "review" else "draft", deposit)

@@ -68,12 +68,12 @@ def _tell_accepted(news: NewsRound, arrival: Arrival, receipt: Receipt, contacts
     for record in (each for each in receipt.records if each.versions):
         state, where = record.versions[-1].state, [f"{record.pid}  {record.url}"]
         if state in _SENTENCES:
-            lines, key = [_SENTENCES[state], *cite(None), *where], f"{state}/{record.id}"
+            lines, key = [_SENTENCES[state], *cite(record.citation), *where], f"{state}/{record.id}"
             news.tell_depositor(arrival.area, contacts, _notice(state, arrival, lines, key))
             if state == "review":
                 news.tell_curators(_notice(state, arrival, where, key))
         elif state == "published":
-            lines, key = [*cite(None), *where], f"published/{record.pid}/{record.version}"
+            lines, key = [*cite(record.citation), *where], f"published/{record.pid}/{record.version}"
             news.tell_depositor(arrival.area, contacts, _notice(state, arrival, lines, key))
 
 
