@@ -40,7 +40,7 @@ def test_folder_without_dataset_yml_gets_a_template_that_is_never_published(site
 def test_sheet_gets_a_report_beside_it_until_it_is_gone(site):
     write(site.inbox, {"studies.xlsx": "PK", "README.txt": "for depositors"})
     site.run()
-    assert "new-sheet" in text(site.inbox / "studies.xlsx.INGEST-REPORT.txt")
+    assert "--sheet" in text(site.inbox / "studies.xlsx.INGEST-REPORT.txt") and "--sheet" in site.cli("new", "--help").stdout
     (site.inbox / "studies.xlsx").unlink()
     site.run()
     assert names(site.inbox) == ["README.txt"]

@@ -17,7 +17,7 @@ NO_DEPOSIT = "This is not a deposit yet, and nothing is sent."
 _MOST_IN_A_BATCH = 20
 _SHEET = re.compile(r".+\.(xls[xm]?|ods|[ct]sv|numbers)", re.IGNORECASE | re.DOTALL)
 _MEANT_AS_METADATA = re.compile(r"(data[ _-]?set|meta[ _-]?data)\b.*|.+\.ya?ml(\.\w+)?", re.IGNORECASE | re.DOTALL)
-_FOR_MANY = "A spreadsheet that describes many datasets is loaded with `dataverse-ingest new-sheet`; ask the archive."
+_FOR_MANY = "A spreadsheet that describes many datasets is loaded with `dataverse-ingest new --sheet`; ask the archive."
 
 
 class Unused(NamedTuple):
