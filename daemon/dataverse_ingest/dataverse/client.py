@@ -54,6 +54,7 @@ class Dataverse:
         self.without_direct_upload: set[str] = set()  # Collections.
         self.store_has_worked = False
         self.has_quotas = False
+        self.misreads_update_time = False  # As 6.8 to 6.10 do outside UTC: they refuse the time that they gave.
 
     async def close(self) -> None:
         await self.connection.close()
@@ -202,12 +203,21 @@ class Dataverse:
             await self.replace_fields(dataset, [], size)
             return await put()
 
-    async def replace_fields(self, dataset: int, fields: Sequence[Field], size: int) -> DatasetMetadata:
-        """Leaves the other fields and the terms alone. Returns the same as `put_metadata`."""
+    async def replace_fields(
+        self, dataset: int, fields: Sequence[Field], size: int, unchanged_since: Version | None = None
+    ) -> DatasetMetadata:
+        """Leaves the other fields and the terms alone. Returns the same as `put_metadata`.
+
+        With `unchanged_since`, a server that `guards_edits` refuses it if the dataset has changed since that reading.
+        """
         body = {"fields": [field.as_json() for field in fields]}
+        guard = {"sourceLastUpdateTime": unchanged_since.edit_stamp.partition(" ")[0]} if unchanged_since else {}
         return await self._write_metadata(
-            f"/datasets/{dataset}/editMetadata", size, json=body, params={"replace": "true"}
+            f"/datasets/{dataset}/editMetadata", size, json=body, params={"replace": "true"} | guard
         )
+
+    async def guards_edits(self) -> bool:
+        return await self.site.version() >= (6, 8) and not self.misreads_update_time
 
     async def sets_terms_alone(self) -> bool:
         return await self.site.version() >= (6, 9)

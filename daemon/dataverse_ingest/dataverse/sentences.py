@@ -54,6 +54,7 @@ NO_ROOM = (
     rf"|{_TOO_LARGE}The remaining|{TOO_MANY_FILES}"
 )
 
+OUTDATED = r"Internal version timestamp \S+ is outdated"
 NOT_MINOR = r"Cannot (publish|release) as minor version"
 NOT_INDEXED = r"Dataset is awaiting indexing"
 LOCKED_OR_DONE = (

@@ -88,7 +88,7 @@ class Draft:
                 await self._try_terms(self.terms_to_try)
                 observed = self.terms_to_try = None
             elif plan:
-                observed, seen = await self._act(plan, observed), False
+                observed, seen = await self._act(plan, observed, seen=seen), False
             elif seen:
                 break
             else:
@@ -255,10 +255,12 @@ class Draft:
         discard = partial(self.ingest.dataverse.discard_draft, self.ingest.dataset, len(observed.files))
         await self._edit([_DISCARD], discard, "discard the draft")
 
-    async def _act(self, plan: list[Step], observed: Version) -> Version | None:
+    async def _act(self, plan: list[Step], observed: Version, *, seen: bool) -> Version | None:
         """Sends the plan's writes. Returns what the dataset must now hold, or None if the answers do not tell."""
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
+        if seen and self.checked.dataset and isinstance(plan[0], PutMetadata):
+            writer.last_read = observed
         sending = [file for step in plan for file in _outgoing(step)]
         bytes_left, files_left = sum(file.content.size for file in sending), len(sending)
         if bytes_left:

@@ -14,7 +14,7 @@ from dataverse_ingest.dataverse import sentences, upload
 from dataverse_ingest.dataverse.batches import LARGE, batches
 from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused, Replan, StoreAway, StoreFault
-from dataverse_ingest.dataverse.records import FileChange, RemoteFile
+from dataverse_ingest.dataverse.records import FileChange, RemoteFile, Version
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.journal.records import BagRecord
 from dataverse_ingest.plan.compare import holds, metadata_digest
@@ -54,6 +54,7 @@ class Writer:
     def __init__(self, ingest: Ingest, record: BagRecord, wanted: Wanted, size: int) -> None:
         self.ingest, self.record, self.wanted, self.size = ingest, record, wanted, size
         self.dataverse, self.dataset = ingest.dataverse, ingest.dataset
+        self.last_read: Version | None = None  # Set if no write of ours comes between it and that of the metadata.
         self.direct = direct_upload(ingest)
         self.stated_limits = self.dataverse.zip_limits[ingest.collection]
 
@@ -103,14 +104,30 @@ class Writer:
         if own_terms and TERMS_OF_USE.issuperset(changed) and await self.dataverse.sets_terms_alone():
             await self._restore_terms()
             return
+        known = record.tidied, record.tidied_from
         record.tidied, record.tidied_from = None, ""  # If the answer is lost, we do not know what the draft says.
         self.ingest.save(record)
-        if own_terms and (fields := replaceable_fields(metadata, changed)):
-            record.tidied = await self.dataverse.replace_fields(self.dataset, fields, self.size)
+        # Only the call for single fields can be made to fail if someone has edited the dataset since we read it.
+        guard = self.last_read if await self.dataverse.guards_edits() else None
+        if (own_terms or guard) and (fields := replaceable_fields(metadata, changed)):
+            try:
+                record.tidied = await self.dataverse.replace_fields(self.dataset, fields, self.size, guard)
+            except Refused as refusal:
+                record.tidied, record.tidied_from = known  # So that the next look tells another's edit from ours.
+                self.ingest.save(record)
+                if guard and refusal.says(sentences.OUTDATED):
+                    await self._notice_misread_time(guard)
+                raise
         else:
             record.tidied = await self.dataverse.put_metadata(self.dataset, metadata, self.wanted.extras, self.size)
         record.tidied_from = metadata_digest(metadata)
         self.ingest.save(record)
+
+    async def _notice_misread_time(self, read: Version) -> None:
+        """The server has called our reading outdated. If the dataset is as it was, the guard does not work there."""
+        if (await self.dataverse.version(self.dataset, files=False)).edit_stamp == read.edit_stamp:
+            self.dataverse.misreads_update_time = True
+            raise Replan("the server misreads sourceLastUpdateTime")
 
     async def _restore_terms(self) -> None:
         """Gives the draft back the dataset's own terms, which saving its other metadata has swapped for a licence."""
