@@ -12,6 +12,7 @@ from dataverse_ingest.sandbox import Fault
 from dataverse_ingest.spool.peek import peek_plain_target, peek_targets
 from faults.harness import ADD, bound_by_permissions, only_dataset, published, states, writes
 from support.deposits import bag, first_bag, write_deposit
+from support.findings import finding
 
 FILES = {"a.txt": b"a"}
 PID = "doi:10.5072/fk2/abcdef"
@@ -53,7 +54,7 @@ def test_uuid_with_a_draft_is_rejected_in_another_area_and_left_as_it_was(site, 
     if earlier:
         as_first_released(site)
     second = other.ingest(first_bag({"b.txt": "b"}), name=first.folder.name, expect="rejected")
-    assert "another area has begun, in collection 'stock'" in second.description
+    assert finding("uuid-of-another-area", "another area has begun, in collection 'stock'") in second.problems
     assert (second.receipt["repositoryCopy"], "identifier.doi" in second.properties) == (None, False)
     update = site.drop(bag({"c.txt": b"c"}, updates=first.pid))
     assert site.run() == 75 and len(writes(box)) == sent  # The failed deposit still holds its dataset.
@@ -65,10 +66,10 @@ def test_accepted_draft_is_rejected_wherever_it_would_seem_to_be_published(site,
     site.area["publish"] = "draft"
     draft = site.ingest(first_bag(FILES))
     pid, copy = draft.pid, shutil.copytree(draft.folder, other.inbox / draft.folder.name)
-    assert "another area has accepted" in other.finish(copy, "rejected").description
+    assert finding("uuid-of-another-area", "another area has accepted") in other.finish(copy, "rejected").problems
     site.area["publish"] = "major"
     again = site.finish(site.put_back(draft), "rejected")
-    assert f"was accepted as a draft of {pid}" in again.description and server.versions(pid) == ["DRAFT"]
+    assert finding("accepted-as-draft", pid) in again.problems and server.versions(pid) == ["DRAFT"]
 
 
 @pytest.mark.parametrize(

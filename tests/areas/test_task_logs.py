@@ -3,6 +3,7 @@
 from faults.harness import writes
 from forms.verdicts import LATER, PUBLISH
 from support.deposits import bag, first_bag, metadata, zipped
+from support.findings import finding
 
 DONE = {"completed": True}
 
@@ -31,7 +32,7 @@ def test_bag_that_is_said_to_be_done_must_show_in_a_version(site, box):
     }
     site.run()
     for deposit, why in cases.items():
-        assert f"shows that ({why})" in site.result(deposit).expect("rejected").description
+        assert finding("task-log-untrue", f"({why})") in site.result(deposit).expect("rejected").problems
     assert len(writes(box)) == sent
 
 
@@ -58,4 +59,4 @@ def test_steps_that_the_dataset_does_not_show_are_made_after_all(site, server):
 
     edits = {"addUnrestrictedIndividually": ["z.zip"]}
     other_bytes = bag({"z.zip": zipped({"m": "2"})}, edit_files=edits, update_state=PUBLISH, tag_files=copied)
-    assert "would unpack to 'm', which is taken" in site.ingest(other_bytes, expect="rejected").description
+    assert finding("path-taken", "'m'") in site.ingest(other_bytes, expect="rejected").problems

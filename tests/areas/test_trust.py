@@ -8,7 +8,7 @@ from dans.bags import write_deposit as write_dans_deposit
 from faults.harness import writes
 from forms.verdicts import PUBLISH, assert_says, check, rejected
 from support.deposits import bag, first_bag
-from support.findings import told
+from support.findings import finding, told
 
 ROLE = {"role": "curator", "assignee": "@user002"}
 DRAFT = {"expect": {"state": "draft"}}
@@ -25,15 +25,31 @@ def test_every_form_that_asks_too_much_is_rejected_by_name_before_any_write(site
     site.area["publish"] = "review"
     as_draft = {"dans-deposit.leave-draft": "true"}
     cases = {
-        site.drop(first_bag(update_state=PUBLISH)): "update-state.yml, line 2: asks for 'publish: major'",
-        site.drop(first_bag(init={}), bag(update_state=PUBLISH)): "1/update-state.yml, line 2: asks for",
-        site.drop(first_bag(update_state={"releaseMigrated": "2020-01-01"})): "does not set a release date",
-        site.drop(first_bag(edit_permissions={"addRoleAssignments": [ROLE]})): "cannot grant the role 'curator'",
-        site.drop(first_bag(edit_permissions={"deleteRoleAssignments": [ROLE]})): "cannot revoke the role 'curator'",
-        site.drop(first_bag(init={"create": {"importPid": "doi:10.5072/FK2/MINE"}})): "does not import under a PID",
-        site.drop(first_bag(), properties=IMPORT): "does not import under a PID",
-        write_dans_deposit(site.inbox): "unless deposit.properties has dans-deposit.leave-draft=true",
-        write_dans_deposit(site.inbox, properties=IMPORT | as_draft): "does not import under a PID",
+        site.drop(first_bag(update_state=PUBLISH)): finding(
+            "not-trusted", "update-state.yml, line 2:", "'publish: major'"
+        ),
+        site.drop(first_bag(init={}), bag(update_state=PUBLISH)): finding(
+            "not-trusted", "1/update-state.yml, line 2: asks for"
+        ),
+        site.drop(first_bag(update_state={"releaseMigrated": "2020-01-01"})): finding(
+            "not-trusted", "does not set a release date"
+        ),
+        site.drop(first_bag(edit_permissions={"addRoleAssignments": [ROLE]})): finding(
+            "not-trusted", "cannot grant the role 'curator'"
+        ),
+        site.drop(first_bag(edit_permissions={"deleteRoleAssignments": [ROLE]})): finding(
+            "not-trusted", "cannot revoke the role 'curator'"
+        ),
+        site.drop(first_bag(init={"create": {"importPid": "doi:10.5072/FK2/MINE"}})): finding(
+            "not-trusted", "does not import under a PID"
+        ),
+        site.drop(first_bag(), properties=IMPORT): finding("not-trusted", "does not import under a PID"),
+        write_dans_deposit(site.inbox): finding(
+            "not-trusted", "unless deposit.properties has dans-deposit.leave-draft=true"
+        ),
+        write_dans_deposit(site.inbox, properties=IMPORT | as_draft): finding(
+            "not-trusted", "does not import under a PID"
+        ),
     }
     assert site.run() == 1
     for deposit, expected in cases.items():
@@ -48,13 +64,13 @@ def test_what_stays_within_the_area_s_own_publish_goes_through(site):
     assert site.run() == 0
     assert [site.result(each).receipt["versions"][0]["state"] for each in deposits] == ["review", "draft", "review"]
     site.area["publish"] = "draft"
-    assert_says(rejected(site, bags[2]), "asks for 'submitForReview'")
+    assert_says(rejected(site, bags[2]), finding("not-trusted", "'submitForReview'"))
 
 
 def test_minor_area_allows_a_major_version_only_where_no_other_is_possible(site):
     site.area["publish"] = "minor"
     pid = site.ingest(first_bag(update_state=PUBLISH)).pid
-    assert_says(rejected(site, bag(updates=pid, update_state=PUBLISH)), "its own 'publish: minor'")
+    assert_says(rejected(site, bag(updates=pid, update_state=PUBLISH)), finding("not-trusted", "'publish: minor'"))
 
 
 def test_role_that_the_operator_s_dans_settings_grant_is_granted(site, server):
@@ -75,7 +91,10 @@ def test_only_datasets_of_the_area_are_updated_however_they_are_named(site, othe
         write_dans_deposit(site.inbox, first=dans),
     ]
     site.run()
-    assert all("only datasets that its own area made" in site.result(each).description for each in updates)
+    assert all(
+        finding("update-not-allowed", "only datasets that its own area made") in site.result(each).problems
+        for each in updates
+    )
     assert len(writes(box)) == sent
     assert server.versions(site.ingest(bag({"b": "b"}, updates=site.result(own).pid)).pid) == ["1.0", "2.0"]
 
@@ -102,7 +121,10 @@ def test_draft_that_a_curator_or_another_area_made_is_not_taken_over(site, other
         ]
     site.run()
     for each in takeovers:
-        assert "a draft that this area did not make" in site.result(each).expect("rejected").description
+        assert (
+            finding("foreign-draft", "a draft that this area did not make")
+            in site.result(each).expect("rejected").problems
+        )
     assert len(writes(box)) == sent
 
 

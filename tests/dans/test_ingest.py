@@ -8,6 +8,7 @@ import pytest
 from dans.bags import accessible, ddm, described, files_xml, seal, start_deposit, write_bag, write_deposit
 from dataverse_ingest.sandbox import Fault
 from support.deposits import first_bag, metadata
+from support.findings import finding
 from support.server import Stored
 
 ZIP = "original-metadata.zip"
@@ -37,7 +38,10 @@ def test_a_bag_is_published_and_left_as_it_was(site, server):
         "closed/é.txt": Stored(b"x", restricted=True),
         "hidden/a": Stored(b"y", description='original_filepath: ".hidden/a"; description: "Hid"'),
     }
-    assert "skip.log" in result.warnings and "edit-metadata.yml" in result.warnings
+    assert (
+        finding("file-left-out", "skip.log") in result.warned
+        and finding("file-not-used", "edit-metadata.yml") in result.warned
+    )
     assert {"state.label": "PUBLISHED", "depositor.userId": "user001"}.items() <= result.properties.items()
     assert "identifier.urn" not in result.properties
 
@@ -53,7 +57,7 @@ def test_files_get_their_original_paths(site, server):
 
 def test_paths_that_collapse_are_rejected_or_numbered(site, server):
     files = {"a?.txt": "1", "a_.txt": "2"}
-    assert "would both be 'a_.txt'" in site.finish(write_deposit(site.inbox, files), "rejected").description
+    assert finding("path-taken", "'a_.txt'") in site.finish(write_deposit(site.inbox, files), "rejected").problems
     site.area["names"] = "repair"
     first = write_deposit(site.inbox, files)
     result = site.finish(write_deposit(site.inbox, files | {"a?.txt": "3"}, first=first))
@@ -159,14 +163,17 @@ def test_two_datasets_with_one_token_are_for_the_operator(vault, server, tmp_pat
     first = start_deposit(tmp_path)
     pids = [made_elsewhere(vault, f"sword:{first.name}") for _ in range(2)]
     result = vault.finish(write_deposit(vault.inbox, first=first), "failed")
-    assert all(pid in result.description and server.versions(pid) == ["1.0"] for pid in pids)
+    assert all(finding("dataset-ambiguous", pid) in result.problems and server.versions(pid) == ["1.0"] for pid in pids)
 
 
 def test_a_draft_is_left_on_request_and_blocks_an_update(site, server):
     first = write_deposit(site.inbox, properties={"dans-deposit.leave-draft": "true"})
     result = site.finish(first)
     assert result.properties["state.label"] == "ACCEPTED"
-    assert "draft" in site.finish(write_deposit(site.inbox, {"b": "b"}, first=first), "failed").description
+    assert (
+        finding("state-not-expected", "draft")
+        in site.finish(write_deposit(site.inbox, {"b": "b"}, first=first), "failed").problems
+    )
     assert server.versions(result.pid) == ["DRAFT"] and list(payload(server, result.pid)) == ["a.txt"]
 
 
@@ -187,9 +194,9 @@ def test_the_contact(site, server, box, admin_api, user, setting, email):
     if email:
         result = site.finish(folder)
         assert [each["datasetContactEmail"] for each in server.fields(result.pid)["datasetContact"]] == [email]
-        assert ("dans.contact" in result.warnings) == (not setting)
+        assert (finding("contact-unknown", "dans.contact") in result.warned) == (not setting)
     else:
-        assert "no account 'nobody'" in site.finish(folder, "failed").description and not box.datasets
+        assert finding("contact-unknown", "'nobody'") in site.finish(folder, "failed").problems and not box.datasets
 
 
 def test_an_update_keeps_the_contact_when_none_can_be_told(site, server, box):
@@ -205,13 +212,16 @@ def test_roles_count_where_the_area_names_them(site, server, box):
     needed = {"publishDataset": "dsContributor", "editDataset": "swordupdater"}
     site.area["dans"] = {"depositorAuthorization": needed, "assignDepositorRole": "swordupdater"}
     other = {"depositor.userId": "user002"}
-    assert "dsContributor" in site.finish(write_deposit(site.inbox, properties=other), "rejected").description
+    assert (
+        finding("role-expected", "dsContributor")
+        in site.finish(write_deposit(site.inbox, properties=other), "rejected").problems
+    )
     assert site.finish(write_deposit(site.inbox, properties={"depositor.userId": None}), "rejected")
     first = site.finish(write_deposit(site.inbox))
     assert ("@user001", "swordupdater") in server.roles(first.pid)
     box.add_assignment("stock", "@user002", "dsContributor")
     update = write_deposit(site.inbox, {"b": "b"}, first=first.folder, properties=other)
-    assert "swordupdater" in site.finish(update, "rejected").description
+    assert finding("role-expected", "swordupdater") in site.finish(update, "rejected").problems
     site.finish(write_deposit(site.inbox, {"b": "b"}, first=first.folder))
     assert server.versions(first.pid) == ["1.0", "2.0"]
 

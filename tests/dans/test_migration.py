@@ -3,6 +3,7 @@
 import pytest
 
 from dans.bags import CC0, FIRST, LATER, accessible, amd_xml, person, write_archived
+from support.findings import finding
 
 PID = "doi:10.5072/FK2/PEAT01"
 
@@ -59,9 +60,9 @@ def test_older_metadata_restrict_as_they_meant_to(site, server, box, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "doi", "account", "outcome", "message"),
     [
-        ("URN", "10.5072/FK2/PEAT01", "admin", "rejected", "cannot take the PID 'urn:nbn:nl:ui:13/00-3haq'"),
-        ("DOI", "10.17026/dans-abc", "admin", "rejected", "cannot take the PID doi:10.17026/dans-abc"),
-        ("DOI", "10.5072/FK2/PEAT01", "ingest", "failed", "superuser"),
+        ("URN", "10.5072/FK2/PEAT01", "admin", "rejected", finding("pid-not-importable", "'urn:nbn:nl:ui:13/00-3haq'")),
+        ("DOI", "10.17026/dans-abc", "admin", "rejected", finding("pid-not-importable", "doi:10.17026/dans-abc")),
+        ("DOI", "10.5072/FK2/PEAT01", "ingest", "failed", finding("not-permitted", "superuser")),
     ],
 )
 def test_a_pid_that_the_server_cannot_take(site, box, tmp_path, kind, doi, account, outcome, message):
@@ -69,4 +70,4 @@ def test_a_pid_that_the_server_cannot_take(site, box, tmp_path, kind, doi, accou
     convert(site, write_archived(tmp_path / "export", doi=doi).parent, kind)
     site.run()
     result = site.result(site.inbox / FIRST)
-    assert result.outcome == outcome and message in result.description and not box.datasets
+    assert result.outcome == outcome and message in result.problems and not box.datasets

@@ -24,6 +24,7 @@ from dans.bags import (
     write_deposit,
 )
 from support.deposits import metadata
+from support.findings import finding
 
 UUID = "0c9e7a52-0000-4000-8000-000000000009"
 RD = "urn:ogc:def:crs:EPSG::28992"
@@ -201,7 +202,7 @@ def test_a_server_without_embargoes_takes_only_what_is_available(site, box):
 def test_a_second_bag_is_rejected(site):
     folder = write_deposit(site.inbox)
     shutil.copytree(folder / "bag", folder / "more")
-    assert "holds one bag" in site.finish(folder, "rejected").description
+    assert finding("deposit-layout", "holds one bag") in site.finish(folder, "rejected").problems
 
 
 def test_the_schemas_have_their_say_and_fetch_nothing(site, box, tmp_path):
@@ -218,7 +219,10 @@ def test_the_schemas_have_their_say_and_fetch_nothing(site, box, tmp_path):
     site.area["dans"] = {"schemas": str(tmp_path)}
     folder = write_deposit(site.inbox, **dataset("<dct:extent>big</dct:extent>"), entries={"a.txt": "<dct:extent/>"})
     failed = site.finish(folder, "failed")
-    assert "ddm.xsd" in failed.description and "dans.schemas" in failed.description
+    assert (
+        finding("setting-invalid", "ddm.xsd") in failed.problems
+        and finding("setting-invalid", "dans.schemas") in failed.problems
+    )
     schema("extern/terms.xsd", "http://purl.org/dc/terms/", '<element name="extent" type="int"/>')
     schema("md/ddm/v2/ddm.xsd", DDM_V2, root("DDM"))
     schema("bag/metadata/files/files.xsd", FILES, root("files"))

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from dans.bags import SAMPLES, files_xml, sample_deposit, write_deposit
+from support.findings import finding
 from support.shared import needs_shared
 
 pytestmark = needs_shared
@@ -135,4 +136,4 @@ def test_a_fault_in_very_many_entries_is_told_once(dans, count, lines):
     listing = files_xml(dict.fromkeys(map(str, range(count)), "<dct:colour/>"))
     result = dans.finish(write_deposit(dans.inbox, others={"metadata/files.xml": listing}), "rejected")
     assert [each.get("line") for each in result.receipt["problems"]] == lines
-    assert "rule 3.2.1: files.xsd: Element 'colour'" in result.description
+    assert finding("dans-rule", "3.2.1: files.xsd: Element 'colour'") in result.problems

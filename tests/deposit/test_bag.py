@@ -15,6 +15,7 @@ from dataverse_ingest.deposit.deposit import read_deposit
 from dataverse_ingest.deposit.properties import Properties
 from forms.verdicts import assert_says, refused
 from support.deposits import bag, first_bag, write_deposit
+from support.findings import finding
 from support.shared import SHARED, needs_shared
 
 FILES = {"a.txt": b"a", "d/b.txt": b"b"}
@@ -67,9 +68,9 @@ def test_wrong_absent_and_unlisted_files_are_each_named_once(site):
     (deposit / "bag/data/d/b.txt").rename(deposit / "bag/data/e.txt")
     assert_says(
         refused(site, deposit),
-        "bag/data/a.txt: its checksum differs from manifest-sha1.txt",
-        "bag/data/d/b.txt: is in the manifest, but missing",
-        "bag/data/e.txt: is not listed in manifest-sha1.txt",
+        finding("checksum-differs", "bag/data/a.txt: its checksum differs from manifest-sha1.txt"),
+        finding("file-missing", "bag/data/d/b.txt: is in the manifest, but missing"),
+        finding("file-not-in-manifest", "bag/data/e.txt:", "manifest-sha1.txt"),
     )
 
 
@@ -92,7 +93,11 @@ def test_lenient_area_only_warns_of_stale_manifests(site, server):
     deposit = site.drop(first_bag(FILES))
     (deposit / "bag/data/a.txt").write_text("x")
     (deposit / "bag/data/link").symlink_to("a.txt")
-    assert_says(refused(site, deposit), "its checksum differs", "is a symbolic link")
+    assert_says(
+        refused(site, deposit),
+        finding("checksum-differs", "its checksum differs"),
+        finding("not-a-plain-file", "is a symbolic link"),
+    )
 
 
 def test_clutter_and_a_wrong_oxum_only_warn(site, server):
@@ -102,9 +107,9 @@ def test_clutter_and_a_wrong_oxum_only_warn(site, server):
         (deposit / name).write_text("x")
     result = site.finish(deposit)
     assert server.contents(result.pid) == FILES
-    assert all(f"{name}: was left by a file manager" in result.warnings for name in clutter)
-    assert "Payload-Oxum is '7', but the payload is 2.2" in result.warnings
-    assert "notes.txt: lies outside the bag" in result.warnings
+    assert all(finding("leftover", f"{name}: was left by a file manager") in result.warned for name in clutter)
+    assert finding("payload-oxum", "'7'", "2.2") in result.warned
+    assert finding("file-not-used", "notes.txt: lies outside the bag") in result.warned
 
 
 @pytest.mark.parametrize(("on_disk", "in_manifest"), [("NFC", "NFD"), ("NFD", "NFC")])
@@ -137,18 +142,26 @@ def test_old_bag_has_no_escapes_and_may_spread_its_files_over_manifests(site, se
 @pytest.mark.parametrize(
     ("file", "content", "expected"),
     [
-        ("manifest-md5.txt", listed(b"a", "data/a.txt", "md5"), "d/b.txt: is not listed in manifest-md5.txt"),
-        ("manifest-sha1.txt", listed(b"x", "../bag-2/x"), "line 3: the path '../bag-2/x' leaves the bag"),
-        ("manifest-sha1.txt", listed(b"x", "data/../../x"), "leaves the bag"),
-        ("manifest-sha1.txt", listed(b"a", "data/a.txt"), "line 3: 'data/a.txt' is listed twice"),
-        ("manifest-md5.txt", listed(b"a", "data/a.txt") + listed(b"b", "data/d/b.txt", "md5"), "is not a md5"),
-        ("manifest-crc32.txt", "", "its algorithm is unknown"),
-        ("manifest-sha1.txt", b"\xe0\xe1\xe2\xe3", "manifest-sha1.txt: line 3 is not UTF-8"),
-        ("bag-info.txt", b"Contact: \xe0\xe1\xe2\xe3", "bag-info.txt: line 2 is not UTF-8"),
-        ("bag-info.txt", "no colon", "bag-info.txt, line 2: 'no colon' is no tag"),
-        ("fetch.txt", "https://example.org/c 1 data/c", "'data/c' is not in the bag, and nothing is downloaded"),
-        ("bagit.txt", "More: no\n", "must hold exactly the two lines"),
-        ("data/caf\udce9", "x", "its name is not UTF-8"),
+        (
+            "manifest-md5.txt",
+            listed(b"a", "data/a.txt", "md5"),
+            finding("file-not-in-manifest", "d/b.txt:", "manifest-md5.txt"),
+        ),
+        ("manifest-sha1.txt", listed(b"x", "../bag-2/x"), finding("path-invalid", "line 3:", "'../bag-2/x'")),
+        ("manifest-sha1.txt", listed(b"x", "data/../../x"), finding("path-invalid", "leaves the bag")),
+        ("manifest-sha1.txt", listed(b"a", "data/a.txt"), finding("manifest-invalid", "line 3: 'data/a.txt'")),
+        (
+            "manifest-md5.txt",
+            listed(b"a", "data/a.txt") + listed(b"b", "data/d/b.txt", "md5"),
+            finding("manifest-invalid", "is not a md5"),
+        ),
+        ("manifest-crc32.txt", "", finding("manifest-invalid", "its algorithm is unknown")),
+        ("manifest-sha1.txt", b"\xe0\xe1\xe2\xe3", finding("encoding", "manifest-sha1.txt: line 3 is not UTF-8")),
+        ("bag-info.txt", b"Contact: \xe0\xe1\xe2\xe3", finding("encoding", "bag-info.txt: line 2 is not UTF-8")),
+        ("bag-info.txt", "no colon", finding("tag-invalid", "bag-info.txt, line 2: 'no colon'")),
+        ("fetch.txt", "https://example.org/c 1 data/c", finding("file-missing", "'data/c'")),
+        ("bagit.txt", "More: no\n", finding("bagit-txt", "must hold exactly the two lines")),
+        ("data/caf\udce9", "x", finding("name-not-utf8", "its name is not UTF-8")),
     ],
 )
 def test_each_fault_of_a_bag_gives_one_problem(site, file, content, expected):
@@ -161,27 +174,30 @@ def test_each_fault_of_a_bag_gives_one_problem(site, file, content, expected):
 def test_unlisted_twin_in_the_other_unicode_spelling_is_rejected(site):
     deposit = site.drop(first_bag({"e\u0301": "1"}))
     (deposit / "bag/data/é").write_text("2")
-    assert_says(refused(site, deposit), "two files have this name, in two Unicode spellings")
+    assert_says(refused(site, deposit), finding("path-taken", "two files have this name, in two Unicode spellings"))
 
 
 def test_bag_without_a_manifest_is_never_taken_unchecked(site):
     site.area["bags"] = "lenient"
     deposit = unsealed(site)
     os.rename(deposit / "bag/manifest-sha1.txt", deposit / "bag/manifest-sha1.txt.bak")
-    assert_says(refused(site, deposit), "bag: has no payload manifest")
+    assert_says(refused(site, deposit), finding("manifest-missing", "bag:"))
 
 
 def test_each_fault_of_the_layout_gives_one_problem(site):
-    assert_says(refused(site, site.drop()), "the deposit holds no bag")
+    assert_says(refused(site, site.drop()), finding("deposit-layout", "the deposit holds no bag"))
     deposit = site.drop(first_bag(), properties="creation.timestamp=31-01-2026")
-    assert_says(refused(site, deposit), "deposit.properties, line 1: creation.timestamp '31-01-2026' is not ISO 8601")
+    assert_says(
+        refused(site, deposit),
+        finding("date-malformed", "deposit.properties, line 1: creation.timestamp '31-01-2026'", "8601"),
+    )
     deposit = site.drop(first_bag())
     (deposit / "deposit.properties").unlink()
-    assert_says(refused(site, deposit), "deposit.properties: is missing")
+    assert_says(refused(site, deposit), finding("deposit-layout", "deposit.properties: is missing"))
     deposit = site.drop(first_bag())
     (deposit / "notes").mkdir()
-    assert_says(refused(site, deposit), "notes/bagit.txt: is missing, so this folder is no bag")
-    assert_says(refused(site, site.drop(bag(FILES))), "bag/dataset.yml: is missing")
+    assert_says(refused(site, deposit), finding("not-a-bag", "notes/bagit.txt:"))
+    assert_says(refused(site, site.drop(bag(FILES))), finding("metadata-missing", "bag/dataset.yml: is missing"))
 
 
 @pytest.mark.parametrize(
@@ -198,7 +214,7 @@ def test_timestamp_without_a_zone_is_local_time(typed, zone):
 
 
 def test_properties_may_be_empty_and_keep_what_we_do_not_know(site):
-    assert "has no creation.timestamp" in site.ingest(first_bag(), properties="").warnings
+    assert finding("timestamp-missing", "creation.timestamp") in site.ingest(first_bag(), properties="").warned
     theirs = "# René's\nzeta = C:\\users\\rené\nState.Label=SUBMITTED\nbag-store.bag-id=7\nalpha:1"
     result = site.ingest(first_bag(), properties=theirs.encode("cp1252"))
     text = (result.folder / "deposit.properties").read_text("cp1252")
@@ -213,4 +229,4 @@ def test_instructions_that_are_still_under_a_temporary_name_are_waited_for(site,
     site.area["grace"] = "1h"
     assert site.run() == 75
     site.area["grace"] = "0s"
-    assert "unfinished copy of 'files.yml'" in site.finish(deposit, "rejected").description
+    assert finding("unfinished-copy", "'files.yml'") in site.finish(deposit, "rejected").problems

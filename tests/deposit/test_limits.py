@@ -12,6 +12,7 @@ from dataverse_ingest.common.yaml_limits import past_limit
 from dataverse_ingest.deposit.deposit import read_deposit
 from forms.verdicts import assert_says, problems_of, refused, rejected
 from support.deposits import bag, first_bag, write_deposit
+from support.findings import finding, told
 
 TEBIBYTE = 1 << 40  # Sparse: reading it would outlast the test's time-out.
 
@@ -44,11 +45,17 @@ def aliases(levels, wrap):
 @pytest.mark.parametrize(
     ("dataset", "expected"),
     [
-        ("[" * 100_000, "50 levels deep"),
-        (aliases(2000, lambda alias: f"[{alias}]"), "is nested over the limit of 50 levels"),
-        (aliases(30, lambda alias: f"[{', '.join([alias] * 10)}]"), "its aliases expand to more than the limit"),
-        ("a: &a [*a]", "the alias '*a' refers to nothing above it"),
-        ({"fields": dict.fromkeys(range(500), "x"), "license": "CC0 1.0"}, "500 fields are more than there are"),
+        ("[" * 100_000, finding("yaml-invalid", "50 levels deep")),
+        (aliases(2000, lambda alias: f"[{alias}]"), finding("over-limit", "is nested over the limit of 50 levels")),
+        (
+            aliases(30, lambda alias: f"[{', '.join([alias] * 10)}]"),
+            finding("over-limit", "its aliases expand to more than the limit"),
+        ),
+        ("a: &a [*a]", finding("yaml-invalid", "'*a'")),
+        (
+            {"fields": dict.fromkeys(range(500), "x"), "license": "CC0 1.0"},
+            finding("over-limit", "500 fields are more than there are"),
+        ),
     ],
     ids=["nesting", "nesting by aliases", "aliases", "loop", "fields"],
 )
@@ -58,14 +65,21 @@ def test_yaml_limits(site, dataset, expected):
 
 def test_flood_of_bad_lines_or_keys_is_one_problem(site):
     flooded = first_bag({"a": "a"}, tag_files={"manifest-sha1.txt": "x\n" * (limits.MANIFEST_LINES + 1)})
-    assert_says(rejected(site, flooded), "manifest-sha1.txt: is over the limit of 1,000,000 lines")
+    assert_says(
+        rejected(site, flooded), finding("over-limit", "manifest-sha1.txt: is over the limit of 1,000,000 lines")
+    )
     by_path = {f"{number}.txt": {"restrict": True} for number in range(500)}
-    assert_says(rejected(site, first_bag(files=by_path)), "has 500 keys, such as '0.txt'; use: files")
+    assert_says(
+        rejected(site, first_bag(files=by_path)), finding("key-unknown", "has 500 keys, such as '0.txt'; use: files")
+    )
 
 
 def test_values_are_counted_before_any_is_built(site):
     flood = "[" + "a," * limits.YAML_VALUES + "]"
-    assert_says(rejected(site, first_bag({"a": "a"}, files=flood)), "files.yml: is over the limit of 4,000,000 values")
+    assert_says(
+        rejected(site, first_bag({"a": "a"}, files=flood)),
+        finding("over-limit", "files.yml: is over the limit of 4,000,000 values"),
+    )
 
 
 @pytest.mark.parametrize("start", ["- a\n- a\n", "- &a a\n- *a\n"], ids=["counted", "followed"])
@@ -79,16 +93,24 @@ def test_payload_is_not_read_once_a_limit_is_passed(site):
     deposit = site.drop(first_bag({"a": "a"}, files=[{"path": "a", "restrict": True}]))
     for file in ("bag/bag-info.txt", "bag/data/a"):
         os.truncate(deposit / file, TEBIBYTE)
-    assert_says(refused(site, deposit), "bag-info.txt: is over the limit of 1 MiB")
+    assert_says(refused(site, deposit), finding("over-limit", "bag-info.txt: is over the limit of 1 MiB"))
     shutil.rmtree(site.result(deposit).folder)
 
 
 @pytest.mark.parametrize(
     ("file", "content", "expected"),
     [
-        ("files.yml", "- a\n" * 50_000 + "- " + "[" * 51 + "]" * 51, "files.yml, line 50001: is nested over the limit"),
-        ("edit-metadata.yml", aliases(30, lambda alias: f"[{alias}, {alias}]"), "its aliases expand to more than"),
-        ("metadata/dataset.xml", None, "dataset.xml: rule 3.1.1: is over the limit of 64 MiB"),
+        (
+            "files.yml",
+            "- a\n" * 50_000 + "- " + "[" * 51 + "]" * 51,
+            finding("over-limit", "files.yml, line 50001: is nested over the limit"),
+        ),
+        (
+            "edit-metadata.yml",
+            aliases(30, lambda alias: f"[{alias}, {alias}]"),
+            finding("over-limit", "its aliases expand to more than"),
+        ),
+        ("metadata/dataset.xml", None, finding("over-limit", "dataset.xml: rule 3.1.1: is over the limit of 64 MiB")),
     ],
     ids=["nesting", "aliases", "XML"],
 )
@@ -105,14 +127,17 @@ def test_plain_folder_is_not_read_if_it_is_past_a_limit(tmp_path):
     with open(tmp_path / "a.bin", "wb") as file:
         file.truncate(TEBIBYTE)
     problems = read_deposit(Folder(tmp_path), folders=True).report.problems
-    assert_says(list(map(str, problems)), "dataset.yml, line 1: is nested over the limit")
+    assert_says(told(problems), finding("over-limit", "dataset.yml, line 1: is nested over the limit"))
     (tmp_path / "a.bin").unlink()
 
 
 @pytest.mark.parametrize("plain", [False, True], ids=["bag", "folder"])
 @pytest.mark.parametrize(
     ("source", "expected"),
-    [("a.bin", "a.bin: is over the limit of 64 MiB"), ("more.yml", "more.yml, line 1: is nested over the limit")],
+    [
+        ("a.bin", finding("over-limit", "a.bin: is over the limit of 64 MiB")),
+        ("more.yml", finding("over-limit", "more.yml, line 1: is nested over the limit")),
+    ],
 )
 def test_no_payload_is_read_if_a_file_under_from_is_past_a_limit(tmp_path, plain, source, expected):
     deposit = write_deposit(tmp_path, bag({"a.bin": "a", "more.yml": "[" * 52}, dataset={"from": source}))
@@ -121,16 +146,19 @@ def test_no_payload_is_read_if_a_file_under_from_is_past_a_limit(tmp_path, plain
     if plain:
         shutil.copy(deposit / "bag/dataset.yml", payload)
     problems = read_deposit(Folder(payload if plain else deposit), folders=True).report.problems
-    assert_says(list(map(str, problems)), expected)
+    assert_says(told(problems), expected)
     shutil.rmtree(deposit)
 
 
 @pytest.mark.parametrize(
     ("limit", "expected"),
     [
-        ("PATTERNS", "4 patterns are over the limit of 3"),
-        ("PATTERN_TRIES", "4 patterns are over the limit of 1 for this number of files"),
-        ("PATTERN_MATCHES", "line 2: the patterns and folders up to here are over the limit of 3 matches"),
+        ("PATTERNS", finding("over-limit", "4 patterns are over the limit of 3")),
+        ("PATTERN_TRIES", finding("over-limit", "4 patterns are over the limit of 1 for this number of files")),
+        (
+            "PATTERN_MATCHES",
+            finding("over-limit", "line 2: the patterns and folders up to here are over the limit of 3 matches"),
+        ),
     ],
 )
 def test_limits_on_patterns(tmp_path, monkeypatch, limit, expected):
@@ -147,7 +175,9 @@ def test_patterns_are_counted_before_the_payload_is_read(tmp_path, monkeypatch, 
     files = "".join(f"- {{path: '{path}', description: 'Why?'}}\n" for path in ("a", name, "*", "?", "**", "?*"))
     deposit = write_deposit(tmp_path, first_bag({"a": "a", "a?": "a"}, files=files))
     os.truncate(deposit / "bag/data/a", TEBIBYTE)
-    assert_says(problems_of(deposit), "files.yml, line 6: the first 4 patterns are over the limit of 3")
+    assert_says(
+        problems_of(deposit), finding("over-limit", "files.yml, line 6: the first 4 patterns are over the limit of 3")
+    )
     shutil.rmtree(deposit)
 
 
@@ -160,11 +190,16 @@ def test_tag_files_that_would_take_quadratic_time_are_refused(site):
 
 def test_limits_on_files_and_values(site, monkeypatch):
     deep = "/".join("d" * limits.FOLDER_DEPTH)
-    assert_says(rejected(site, first_bag({f"{deep}/a": "a"})), "is over the limit of 64 folders deep")
+    assert_says(
+        rejected(site, first_bag({f"{deep}/a": "a"})), finding("over-limit", "is over the limit of 64 folders deep")
+    )
     monkeypatch.setattr(limits, "YAML_VALUES", 200)
-    assert_says(rejected(site, bag(dataset=list(range(200)))), "is over the limit of 200 values")
+    assert_says(rejected(site, bag(dataset=list(range(200)))), finding("over-limit", "is over the limit of 200 values"))
     monkeypatch.setattr(limits, "FILES_IN_DEPOSIT", 20)
-    assert_says(rejected(site, first_bag(dict.fromkeys("abcdefghijklmnop", "x"))), "over the limit of 20 files")
+    assert_says(
+        rejected(site, first_bag(dict.fromkeys("abcdefghijklmnop", "x"))),
+        finding("over-limit", "over the limit of 20 files"),
+    )
 
 
 def test_files_are_counted_before_each_is_looked_at(tmp_path, monkeypatch):
@@ -188,7 +223,7 @@ def test_link_is_the_one_problem_and_what_it_leads_to_is_left_alone(site, path):
     outside = (deposit / path).rename(site.root / "outside")
     (deposit / path).symlink_to(outside)
     before = outside.stat().st_ctime_ns
-    assert_says(refused(site, deposit), f"{path}: is a symbolic link")
+    assert_says(refused(site, deposit), finding("not-a-plain-file", f"{path}:"))
     assert outside.stat().st_ctime_ns == before
 
 
@@ -197,7 +232,9 @@ def test_fifo_and_dangling_link_are_rejected_unopened(site):
     (deposit / "bag/data/a").unlink()
     os.mkfifo(deposit / "bag/data/a")
     (deposit / "dangling").symlink_to("nowhere")
-    assert_says(refused(site, deposit), "bag/data/a: is a device, FIFO or socket", "dangling: is a symbolic link")
+    assert_says(
+        refused(site, deposit), finding("not-a-plain-file", "bag/data/a:"), finding("not-a-plain-file", "dangling:")
+    )
 
 
 @pytest.mark.parametrize("path", ["bag/data/d/a", "bag/data/d", "bag"])
@@ -211,7 +248,7 @@ def test_link_swapped_in_after_the_check_is_not_followed(site, box, path):
             (deposit / path).symlink_to(outside / path)
 
     box.on_answer = swap
-    assert f"{path}: is a symbolic link" in site.finish(deposit, "rejected").description
+    assert finding("not-a-plain-file", f"{path}:") in site.finish(deposit, "rejected").problems
     [dataset] = box.datasets.values()
     assert (dataset.latest.state, dataset.latest.paths) == ("DRAFT", {})
 

@@ -8,6 +8,7 @@ from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import load_settings
 from forms.verdicts import assert_says, rejected
 from support.deposits import bag, first_bag
+from support.findings import finding
 from support.server import Stored
 
 DATASET = """\
@@ -114,17 +115,17 @@ def test_slip_in_the_settings_gives_one_problem(tmp_path, text, expected):
 )
 def test_other_code_pages_are_not_guessed(site, title, encoding):
     dataset = f"license: CC0 1.0\nfields:\n  title: {title}\n".encode(encoding)
-    assert_says(rejected(site, bag(dataset=dataset)), "bag/dataset.yml: line 3 is not UTF-8")
+    assert_says(rejected(site, bag(dataset=dataset)), finding("encoding", "bag/dataset.yml: line 3 is not UTF-8"))
 
 
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        ("- path: a\n\trestrict: true", "indent with spaces, not tabs"),
-        ("- path:\xa0a\n  restrict: true", "on line 1, replace the no-break space"),
-        ("- path:\xa0a", "replace the no-break space"),
-        ("```yaml\n- path: a\n```", "remove the lines that start with ```"),
-        ("- path: a\n  restrict:", "line 2: 'restrict' has no value"),
+        ("- path: a\n\trestrict: true", finding("yaml-invalid", "indent with spaces, not tabs")),
+        ("- path:\xa0a\n  restrict: true", finding("yaml-invalid", "on line 1, replace the no-break space")),
+        ("- path:\xa0a", finding("wrong-shape", "replace the no-break space")),
+        ("```yaml\n- path: a\n```", finding("yaml-invalid", "remove the lines that start with ```")),
+        ("- path: a\n  restrict:", finding("value-missing", "line 2: 'restrict'")),
     ],
 )
 def test_pasted_yaml_gets_a_message_that_names_the_cause(site, files, expected):
@@ -133,7 +134,7 @@ def test_pasted_yaml_gets_a_message_that_names_the_cause(site, files, expected):
 
 def test_quotes_around_properties_do_not_count_and_an_empty_file_is_pointed_out(site):
     first = site.ingest(first_bag(files=""), properties={"dataverse.sword-token": "sword:1"})
-    assert "bag/files.yml: is empty" in first.warnings
+    assert finding("instructions-empty", "bag/files.yml:") in first.warned
     assert site.ingest(first_bag({"a": "1"}), properties={"dataverse.sword-token": '"sword:1"'}).pid == first.pid
 
 
@@ -141,8 +142,8 @@ def test_text_that_yaml_would_drop_is_pointed_out(site):
     def titled(title):
         return bag(dataset=DATASET.replace("subtitle: no", f"subtitle: {title}").replace("\n", "\r\n"))
 
-    assert_says(rejected(site, titled("!Kung words")), "line 5: YAML drops '!Kung'")
-    assert_says(rejected(site, titled("Survey #3 of 5")), "YAML takes '#3 of 5' for a comment")
+    assert_says(rejected(site, titled("!Kung words")), finding("yaml-changes-text", "line 5:", "'!Kung'"))
+    assert_says(rejected(site, titled("Survey #3 of 5")), finding("yaml-changes-text", "'#3 of 5'"))
     assert not site.ingest(titled("Survey # A real comment")).warnings
 
 

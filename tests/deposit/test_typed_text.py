@@ -10,6 +10,7 @@ from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.config import load_settings
 from forms.verdicts import assert_says, rejected
 from support.deposits import bag
+from support.findings import finding
 
 LATEX = r"""alpha beta nu rho tau frac{1}{2} textbf{x} upsilon varepsilon epsilon eta theta times nabla xi Lambda Phi
     Pi Nu to neq right) mu sigma emph{x} approx vec{x} text{x} tan rm ref{a} url{a} Upsilon"""
@@ -134,7 +135,10 @@ def test_real_comments_and_anchors_work(text):
 def test_garbled_title_is_one_problem_and_nothing_is_published(site):
     fields = "author: {authorName: A}, datasetContact: {datasetContactEmail: a@example.org}, subject: Other"
     dataset = f'license: CC0 1.0\nfields: {{{fields}, dsDescription: {{dsDescriptionValue: x}},\n  title: "$\\beta$"}}'
-    assert_says(rejected(site, bag(dataset=dataset)), r"bag/dataset.yml, line 3: between double quotes")
+    assert_says(
+        rejected(site, bag(dataset=dataset)),
+        finding("yaml-changes-text", "bag/dataset.yml, line 3: between double quotes"),
+    )
 
 
 def test_settings_are_read_as_yaml_reads_them(tmp_path):

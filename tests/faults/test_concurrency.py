@@ -21,6 +21,7 @@ from dataverse_ingest.scheduler.order import next_turn
 from dataverse_ingest.spool.submission import Submission
 from faults.harness import ADD, CREATE, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 FILES = {"a.txt": b"a"}
 LARGE = {"large.bin": bytes(5000)}
@@ -212,7 +213,7 @@ def test_deposits_beside_one_that_crashes_the_process_are_not_blamed(site, box, 
     for _ in range(10):
         if not run_until_killed(site, box, lambda request: b"poison.txt" in request.body, after_work=False):
             break
-    assert "died 4 times" in site.result(poison).expect("failed").description
+    assert finding("service-crashed", "4 times") in site.result(poison).expect("failed").problems
     assert [site.result(each).outcome for each in others] == ["processed"] * 3
 
 
@@ -220,7 +221,7 @@ def test_request_that_never_gets_through_to_a_server_that_is_up_fails_in_the_end
     monkeypatch.setattr(retries, "_OUTAGES", 3)
     monkeypatch.setattr(retries, "_OUTAGE_SECONDS", 0)
     box.inject(Fault("504-before", *ADD, times=None))
-    assert "went wrong 3 times (HTTP 504" in driver.finish(site.drop(first_bag(FILES)), "failed").description
+    assert finding("server-error", "3 times", "504") in driver.finish(site.drop(first_bag(FILES)), "failed").problems
 
 
 def test_queued_updates_of_one_dataset_cost_the_journal_a_fixed_amount_each(site, box, driver, monkeypatch):

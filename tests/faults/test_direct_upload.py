@@ -9,6 +9,7 @@ from dataverse_ingest.ingest import writes
 from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, at, count, existing, only_dataset, published, run_until_killed, states
 from support.deposits import bag, first_bag
+from support.findings import finding
 
 BIG = {"big.bin": bytes(range(35))}  # Four parts.
 PART, URLS, REGISTER = ("PUT", "^/dataverse/"), ("GET", "/uploadurls$"), ("POST", "/addFiles$")
@@ -38,7 +39,10 @@ def test_setting_decides_which_way_files_go(site, box, driver, setting, collecti
 
 def test_always_fails_where_it_is_not_offered(site, box, driver):
     site.area["collection"] = "stock"
-    assert "set direct_upload: auto" in driver.finish(site.drop(first_bag(BIG)), "failed").description
+    assert (
+        finding("no-direct-upload", "set direct_upload: auto")
+        in driver.finish(site.drop(first_bag(BIG)), "failed").problems
+    )
     assert count(box, *ADD) == 0
 
 
@@ -70,7 +74,10 @@ def test_expired_urls_are_renewed(site, box, driver):
 
 def test_urls_that_never_work_fail_the_deposit(site, box, driver):
     box.url_seconds = -1
-    assert "refuses the signed URLs" in driver.finish(site.drop(first_bag(BIG)), "failed").description
+    assert (
+        finding("server-error", "refuses the signed URLs")
+        in driver.finish(site.drop(first_bag(BIG)), "failed").problems
+    )
 
 
 def test_files_are_registered_in_bulk_and_replaced_one_a_call(site, box, driver):

@@ -8,6 +8,7 @@ from dataverse_ingest.sandbox import Fault
 from faults.harness import ADD, CREATE, PUBLISH, count, existing, only_dataset, published, states, writes
 from faults.story import check_two_versions, two_versions
 from support.deposits import bag, first_bag, metadata, write_deposit
+from support.findings import finding
 
 FILES = {"a.txt": b"a"}
 
@@ -70,7 +71,7 @@ def test_what_a_curator_wrote_in_our_draft_meanwhile_is_not_overwritten(site, se
     draft.pop("files")
     next(f for f in draft["metadataBlocks"]["citation"]["fields"] if f["typeName"] == "title")["value"] = "Theirs"
     server.data("PUT", "/versions/:draft", result.pid, json=draft)
-    assert "someone has edited" in driver.finish(site.put_back(result), "failed").description
+    assert finding("foreign-edit", "someone has edited") in driver.finish(site.put_back(result), "failed").problems
     assert only_dataset(box).draft.metadata.title == "Theirs"
 
 
@@ -98,7 +99,7 @@ def test_accepted_uuid_with_other_content_is_rejected(site, box, driver):
     site.drop(first_bag({"a.txt": "other"}), name=first.folder.name)
     driver.rest()
     second = type(first)(site.outbox / "rejected" / first.folder.name)
-    assert "other content was accepted already" in second.description and first.pid in second.description
+    assert finding("uuid-reused", first.pid) in second.problems
     assert (second.receipt["repositoryCopy"], len(writes(box))) == (None, sent)
 
 

@@ -2,6 +2,7 @@
 
 from dataverse_ingest.sandbox import Fault
 from support.deposits import first_bag
+from support.findings import finding
 
 
 def test_firewall_that_turns_everything_away_is_an_outage(site, box):
@@ -14,4 +15,7 @@ def test_firewall_that_turns_everything_away_is_an_outage(site, box):
 
 def test_firewall_that_dislikes_one_upload_fails_that_deposit(site, box):
     box.inject(Fault("403-before", "POST", "/add$", times=None))
-    assert "is a proxy in the way?" in site.ingest(first_bag({"a.txt": "a"}), expect="failed").description
+    assert (
+        finding("server-error", "is a proxy in the way?")
+        in site.ingest(first_bag({"a.txt": "a"}), expect="failed").problems
+    )

@@ -25,6 +25,7 @@ from faults.harness import (
     writes,
 )
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 FILES = {"a.txt": b"a"}
 # The deposits in journal-1.sql, which stays as it is for as long as releases must open format 1.
@@ -155,7 +156,7 @@ def test_lost_journal_makes_no_second_dataset_and_a_backup_lets_the_deposit_go_o
     driver.stop()
     shutil.rmtree(site.state_dir)
     result = driver.finish(deposit, "failed")
-    assert f"seems to have become {only_dataset(box).pid}, but the journal does not know" in result.description
+    assert finding("journal-lacks-dataset", only_dataset(box).pid) in result.problems
 
     driver.stop()
     shutil.rmtree(site.state_dir)
@@ -181,5 +182,5 @@ def test_processed_deposit_that_is_dropped_again_after_the_loss_makes_no_second_
     result = driver.finish(site.drop(first_bag(FILES)))
     driver.stop()
     shutil.rmtree(site.state_dir)
-    assert "journal does not know" in driver.finish(site.put_back(result), "failed").description
+    assert finding("journal-lacks-dataset") in driver.finish(site.put_back(result), "failed").problems
     assert len(box.datasets) == 1

@@ -8,6 +8,7 @@ from faults.harness import ADD, PUBLISH, count, existing, only_dataset, publishe
 from faults.story import two_versions
 from forms.verdicts import LATER
 from support.deposits import bag, first_bag, metadata, write_deposit, zipped
+from support.findings import finding
 
 FILES = {"a.txt": b"a"}
 
@@ -112,7 +113,7 @@ def test_publication_that_fails_after_its_200_is_asked_for_again(site, box, driv
 
 def test_publication_that_always_fails_ends_in_failed(site, box, driver):
     box.inject(Fault("publication-fails", times=None))
-    assert "still a draft" in driver.finish(site.drop(first_bag(FILES)), "failed").description
+    assert finding("not-published") in driver.finish(site.drop(first_bag(FILES)), "failed").problems
 
 
 def test_lock_that_goes_before_the_state_changes_is_no_failure(site, box, driver):
@@ -156,7 +157,7 @@ def test_file_that_someone_adds_while_we_wait_stops_the_publication(site, server
     when_about_to(driver, "waiting for Dataverse to index")
     box.index_seconds = 0
     server.add_file(only_dataset(box).pid, "theirs.txt", b"theirs")
-    assert "someone else has put" in driver.finish(deposit, "failed").description
+    assert finding("foreign-edit", "someone else has put") in driver.finish(deposit, "failed").problems
     assert states(only_dataset(box)) == [("DRAFT", FILES | {"theirs.txt": b"theirs"})]
 
 
@@ -168,7 +169,7 @@ def test_version_that_lost_a_file_at_the_last_moment_is_not_called_processed(sit
 
     box.on_request, box.index_seconds = take_a_file, 3600
     result = driver.finish(site.drop(first_bag(FILES)), "failed")
-    assert "'a.txt' is gone" in result.description
+    assert finding("foreign-edit", "'a.txt'") in result.problems
     box.on_request = None
     driver.finish(site.put_back(result))
     assert states(only_dataset(box)) == published({}, FILES)
@@ -181,7 +182,7 @@ def test_draft_that_someone_publishes_half_done_is_noticed(site, server, box, dr
     server.data("POST", "/actions/:publish", pid, {"type": "major"})
     box.inject(Fault("refuse", *ADD))
     result = driver.finish(deposit, "failed")
-    assert "someone else published version 2.0" in result.description
+    assert finding("foreign-release", "2.0") in result.problems
     driver.finish(site.put_back(result))
     assert states(only_dataset(box))[-1:] == published(FILES | {"b.txt": b"b"})
 
@@ -200,7 +201,9 @@ def test_edit_that_has_waited_for_its_slot_is_planned_anew(site, server, box, dr
     driver.scheduler.drain(False)
     result = driver.finish(deposit, "failed" if edited else "processed")
     assert len(driver.events("dataset.reread")) == 1
-    assert not edited or ("someone has edited" in result.description and server.fields(pid)["subtitle"])
+    assert not edited or (
+        finding("foreign-edit", "someone has edited") in result.problems and server.fields(pid)["subtitle"]
+    )
 
 
 def test_wait_before_an_upload_counts_for_the_edits_that_follow_it(site, driver, monkeypatch):
@@ -222,4 +225,4 @@ def test_embargo_that_someone_sets_on_an_earlier_version_counts_at_once(site, se
     file = box.dataset(pid).versions[0].paths["talks.txt"].file
     server.data("POST", "/files/actions/:set-embargo", pid, json={"dateAvailable": LATER, "fileIds": [file.id]})
     result = driver.finish(site.drop(bag({"final.txt": "what was said"}, updates=pid)), "rejected")
-    assert f"has the same bytes as 'talks.txt' (embargoed until {LATER})" in result.description
+    assert finding("would-open", "'talks.txt'", f"{LATER}") in result.problems

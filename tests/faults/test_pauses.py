@@ -11,6 +11,7 @@ from dataverse_ingest.sandbox import Fault, Sandbox
 from dataverse_ingest.scheduler.delivery import Delivery
 from faults.harness import ADD, CREATE, PUBLISH, at, count, existing, published, run_until_killed, states
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 from support.server import eventually
 
 FILES = {"a.txt": b"a"}
@@ -170,7 +171,7 @@ def test_dataset_that_stays_locked_fails_in_the_end_also_across_a_restart(site, 
     box.lock(pid, "Workflow")
     deposit = site.drop(bag({"b.txt": "b"}, updates=pid))
     result = driver.finish(deposit, "failed")
-    assert "Workflow lock has stayed" in result.description
+    assert finding("dataset-locked", "Workflow lock has stayed") in result.problems
     driver.stop()
     site.repository["lock_timeout"] = "1h"
     site.put_back(result)
@@ -214,7 +215,7 @@ def test_deposit_that_always_draws_a_500_fails_after_a_few_tries_and_others_go_o
     if call == CREATE:
         fault.path, fault.body = call[1], b"poison"
     result = driver.finish(poison, "failed")
-    assert "Dataverse is up" in result.description and 4 <= fault.struck <= 8
+    assert finding("server-error") in result.problems and 4 <= fault.struck <= 8
     driver.finish(good)
     assert not driver.events("repository.paused")
 
@@ -235,7 +236,7 @@ def test_deposit_that_crashes_the_process_fails_after_a_few_tries_and_others_go_
         deaths += 1
         assert deaths < 10
     result = site.result(poison).expect("failed")
-    assert deaths == 4 and "died 4 times" in result.description
+    assert deaths == 4 and finding("service-crashed", "4 times") in result.problems
     site.result(good).expect("processed")
     driver.finish(site.put_back(result))
     assert len(box.datasets) == 2

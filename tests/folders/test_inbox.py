@@ -12,6 +12,7 @@ from dataverse_ingest.sandbox import Fault
 from faults.harness import only_dataset, published, states, writes
 from folders.plain import HIDDEN, drop, ended, pid, receipt, report, sent, write
 from support.deposits import first_bag, metadata
+from support.findings import finding
 
 
 def test_folder_is_reported_on_mended_and_published_only_after_submit(site, box, driver):
@@ -217,7 +218,10 @@ def test_bag_gets_a_report_and_can_be_resubmitted_as_that_says(site, box):
     [bag] = rejected.folder.glob("*/bagit.txt")
     write(bag.parent, {"dataset.yml": metadata()})
 
-    assert "changed after bagging" in site.finish(site.put_back(rejected), "rejected").description
+    assert (
+        finding("tag-file-changed", "changed after bagging")
+        in site.finish(site.put_back(rejected), "rejected").problems
+    )
     for manifest in bag.parent.glob("tagmanifest-*.txt"):
         manifest.unlink()
     done = site.finish(site.put_back(rejected))

@@ -15,6 +15,7 @@ from dataverse_ingest.deposit.model import TypedField
 from dataverse_ingest.plan.imported import fit
 from formats.examples import CFF, CRATE, DEFAULTS, JSON, XML, author, box_around
 from support.deposits import bag, first_bag, metadata, write_deposit
+from support.findings import finding
 
 DESK = [{"datasetContactEmail": "desk@example.org"}]
 
@@ -91,8 +92,8 @@ def test_a_crate_in_a_bag_describes_its_files_and_then_updates(site, server, box
         "crate/photos/pier.jpg": f"The pier (Licence: {licence})",
         "crate/photos/sea.jpg": "Ours",
     }
-    assert f"the licence '{licence}' of 'crate/photos/pier.jpg' and 1 other differs" in result.warnings
-    assert "describes 'crate/lost.csv'" in result.warnings
+    assert finding("value-left-out", f"'{licence}'", "'crate/photos/pier.jpg'", "1 other") in result.warned
+    assert finding("file-missing", "'crate/lost.csv'") in result.warned
     assert server.fields(result.pid)["geographicBoundingBox"] == [box_around("5", "10", "53", "55.5")]
 
     site.area["defaults"] = {"fields": {"subject": "Law", "depositor": "Desk"}}
@@ -176,7 +177,7 @@ def test_a_licence_that_the_site_lacks_becomes_the_terms_of_use(site, server, bo
     result = site.ingest(bag(source, dataset={"from": "CITATION.cff"}))
     version = server.version(result.pid)
     assert (version.get("license"), version["termsOfUse"]) == (None, terms)
-    assert "does not offer the licence" in result.warnings
+    assert finding("licence-as-terms") in result.warned
     box.custom_terms = False
     (problem,) = problems(site, bag(source, dataset={"from": "CITATION.cff"}))
     assert "give a 'license' instead" in problem
@@ -220,7 +221,10 @@ def test_defaults_fill_a_new_dataset_only_and_do_not_change_its_identity(site, s
 def test_bad_defaults_are_the_operators_to_mend(site, server):
     site.area["defaults"] = {"fields": {"subject": "Lore"}, "files": [{"path": "a.txt", "restrict": True}]}
     result = site.ingest(first_bag({"a.txt": "a"}, dataset=metadata(fields={"subject": None})), expect="failed")
-    assert "'Lore' is not a term" in result.description and "not 'files'" in result.description
+    assert (
+        finding("setting-invalid", "'Lore'") in result.problems
+        and finding("setting-invalid", "'files'") in result.problems
+    )
     said = site.cli("doctor").output
     assert "'Lore' is not a term" in said and "not 'files'" in said
     site.area["defaults"] = "absent.yml"

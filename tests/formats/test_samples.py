@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from formats.examples import DEFAULTS, author, box_around, doi_of_publication, other_id
+from support.findings import finding
 from support.shared import SHARED, needs_shared
 
 pytestmark = needs_shared
@@ -284,4 +285,4 @@ def test_every_sample_is_published_with_its_values(site, server, box, tmp_path):
     rainfall = site.result(Path(made["ro-crate/rainfall/ro-crate-metadata.json"]["folder"]))
     own = "CC-BY-NC-SA-3.0-AU, https://creativecommons.org/licenses/by-nc-sa/3.0/au/"
     assert server.files(rainfall.pid)["data.csv"].description == Text("Rainfall data for", f"2022 (Licence: {own})")
-    assert f"the licence '{own}' of 'data.csv' differs" in rainfall.warnings
+    assert finding("value-left-out", f"'{own}'", "'data.csv'") in rainfall.warned

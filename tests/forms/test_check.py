@@ -4,7 +4,7 @@ import json
 
 from forms.verdicts import LATER, PUBLISH, assert_says, check, problems_of
 from support.deposits import bag, first_bag, metadata, write_deposit, zipped
-from support.findings import told
+from support.findings import finding, told
 
 
 def snapshot(folder):
@@ -109,6 +109,6 @@ def test_folder_that_was_renamed_after_bagging_is_named_once_for_each_side(tmp_p
     (deposit / "bag/data/old").rename(deposit / "bag/data/new")
     assert_says(
         problems_of(deposit),
-        "bag/data/old: this folder, with 30 files, is in the manifest, but missing",
-        "bag/data/new: this folder, with 30 files, is not listed in manifest-sha1.txt",
+        finding("file-missing", "bag/data/old: this folder, with 30 files, is in the manifest, but missing"),
+        finding("file-not-in-manifest", "bag/data/new:", "30 files", "manifest-sha1.txt"),
     )

@@ -8,6 +8,7 @@ import pytest
 
 from forms.verdicts import LATER, assert_says, last_files, offline, problems_of, rejected
 from support.deposits import bag, first_bag, metadata, write_deposit
+from support.findings import finding
 from support.server import Stored
 
 TALKS = "what the ferryman said"
@@ -37,16 +38,22 @@ def test_files_in_dataset_yml_work_like_files_yml(site, server):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"dataset": metadata(files=[{"path": "talk.txt", "restrict": True}])}, "did you mean 'talks.txt'"),
-        ({"dataset": metadata(files=["talks.txt"])}, "expected 'key: value' lines"),
-        ({"dataset": metadata(files=CLOSE), "files": CLOSE}, "twice (first on line 3 of bag/dataset.yml)"),
-        ({"dataset": metadata(files=CLOSE), "edit_files": {}}, "'files' cannot go together with edit-files.yml"),
+        (
+            {"dataset": metadata(files=[{"path": "talk.txt", "restrict": True}])},
+            finding("file-not-in-dataset", "did you mean 'talks.txt'"),
+        ),
+        ({"dataset": metadata(files=["talks.txt"])}, finding("wrong-shape", "expected 'key: value' lines")),
+        (
+            {"dataset": metadata(files=CLOSE), "files": CLOSE},
+            finding("entry-repeated", "twice (first on line 3 of bag/dataset.yml)"),
+        ),
+        ({"dataset": metadata(files=CLOSE), "edit_files": {}}, finding("contradiction", "'files'", "edit-files.yml")),
         (
             {
                 "dataset": export({"label": "talks.txt", "restricted": True}),
                 "edit_files": {"addUnrestrictedFiles": ["talks.txt"]},
             },
-            "is restricted here, but edit-files.yml adds it as unrestricted",
+            finding("contradiction", "is restricted here, but edit-files.yml adds it as unrestricted"),
         ),
     ],
 )
@@ -88,14 +95,20 @@ def test_list_in_the_wrong_place_is_a_problem_until_files_yml_decides(tmp_path, 
         payload, tag_files = ({path[5:]: text}, {}) if path.startswith("data/") else ({}, {path: text})
         return write_deposit(tmp_path, first_bag({"talks.txt": TALKS, **payload}, tag_files=tag_files, **options))
 
-    assert_says(problems_of(deposit()), f"bag/{path}: would restrict or embargo files, but is not read here")
+    assert_says(
+        problems_of(deposit()),
+        finding("instructions-misplaced", f"bag/{path}: would restrict or embargo files, but is not read here"),
+    )
     assert closed(last_files(deposit(files=CLOSE))) == {"talks.txt"}
     assert not closed(last_files(deposit(files=[{"path": "*", "restrict": False}])))
 
 
 def test_list_in_the_wrong_place_counts_for_files_that_the_dataset_has(tmp_path):
     second = bag({"b": "b"}, tag_files={"metadata/files.yml": CLOSE})
-    assert_says(problems_of(write_deposit(tmp_path, first_bag({"talks.txt": TALKS}), second)), "1/metadata/files.yml: ")
+    assert_says(
+        problems_of(write_deposit(tmp_path, first_bag({"talks.txt": TALKS}), second)),
+        finding("instructions-misplaced", "1/metadata/files.yml: "),
+    )
 
 
 def test_data_that_happens_to_have_such_a_name_is_data(tmp_path):
@@ -131,17 +144,17 @@ def test_closed_bytes_open_only_if_files_yml_says_so(tmp_path, closing, path, be
     def deposit(files=None):
         return write_deposit(tmp_path, first, *between, bag(payload, edit=edit, files=files))
 
-    assert_says(problems_of(deposit()), f"'{path}' has the same bytes as 'talks.txt'")
+    assert_says(problems_of(deposit()), finding("would-open", f"'{path}'", "'talks.txt'"))
     assert path in closed(last_files(deposit([{"path": path, **closing}])))
     assert path not in closed(last_files(deposit([{"path": path, "restrict": False}])))
 
 
 def test_copy_in_the_same_bag_and_a_shorter_embargo_are_asked_about(tmp_path):
     twins = first_bag({"talks.txt": TALKS, "talks - Copy.txt": TALKS}, files=CLOSE)
-    assert_says(problems_of(write_deposit(tmp_path, twins)), "'talks - Copy.txt' has the same bytes as 'talks.txt'")
+    assert_says(problems_of(write_deposit(tmp_path, twins)), finding("would-open", "'talks - Copy.txt'", "'talks.txt'"))
     first = first_bag({"talks.txt": TALKS}, files=[{"path": "talks.txt", "embargo": "2999-01-01"}])
     second = bag({"b": TALKS}, files=[{"path": "b", "embargo": LATER}])
-    assert_says(problems_of(write_deposit(tmp_path, first, second)), "(embargoed until 2999-01-01)")
+    assert_says(problems_of(write_deposit(tmp_path, first, second)), finding("would-open", "2999-01-01"))
 
 
 def test_empty_files_and_bytes_that_were_opened_are_free(tmp_path):
@@ -157,7 +170,8 @@ def test_server_is_asked_for_what_earlier_deposits_closed(site, server, box):
     ).pid
     box.checksum = "SHA-256"
     assert_says(
-        rejected(site, bag({"final.txt": TALKS}, updates=pid)), "has the same bytes as 'talks.txt' (restricted)"
+        rejected(site, bag({"final.txt": TALKS}, updates=pid)),
+        finding("would-open", "has the same bytes as 'talks.txt' (restricted)"),
     )
     site.ingest(bag({"final.txt": TALKS}, updates=pid, files=[{"path": "final.txt", "restrict": False}]))
     assert server.files(pid)["final.txt"] == Stored(TALKS.encode())
@@ -170,7 +184,10 @@ def test_run_of_updates_remembers_what_its_first_ones_closed(site):
         site.drop(each, properties={"creation.timestamp": f"200{number}-01-01T00:00:00Z"})
         for number, each in enumerate([*changes, bag({"final.txt": TALKS}, updates=pid)])
     ]
-    assert "has the same bytes as 'talks.txt' (restricted)" in site.finish(last, "rejected").description
+    assert (
+        finding("would-open", "has the same bytes as 'talks.txt' (restricted)")
+        in site.finish(last, "rejected").problems
+    )
 
 
 def random_bag(dice, present):
@@ -220,7 +237,10 @@ def test_list_beside_the_payload_counts_under_any_name(tmp_path, path, content):
         payload = {"talks.txt": TALKS, "open.txt": "open"}
         return write_deposit(tmp_path, first_bag(payload, tag_files={path: content}, **options))
 
-    assert_says(problems_of(deposit()), f"bag/{path}: would restrict or embargo files, but is not read here")
+    assert_says(
+        problems_of(deposit()),
+        finding("instructions-misplaced", f"bag/{path}: would restrict or embargo files, but is not read here"),
+    )
     assert closed(last_files(deposit(files=CLOSE))) == {"talks.txt"}
 
 
@@ -229,4 +249,4 @@ def test_bytes_that_only_a_draft_kept_closed_are_remembered(site):
     pid = site.ingest(first_bag({"talks.txt": TALKS}, files=CLOSE)).pid
     site.ingest(bag(updates=pid, edit={"fileActions": [{"action": "DELETE", "filename": "talks.txt"}]}))
     result = site.ingest(bag({"final.txt": TALKS}, updates=pid), expect="rejected")
-    assert "same bytes as 'talks.txt' (restricted)" in result.description
+    assert finding("would-open", "same bytes as 'talks.txt' (restricted)") in result.problems

@@ -6,6 +6,7 @@ import pytest
 
 from forms.verdicts import LATER, PUBLISH, assert_says, rejected, use_direct_upload
 from support.deposits import bag, first_bag, zipped
+from support.findings import finding
 from support.server import Stored
 
 
@@ -67,7 +68,9 @@ def test_every_step_in_its_order_whatever_the_order_in_the_file(anywhere, server
     before, after = server.entries(result.pid, "1.0"), server.entries(result.pid)
     assert after["replaced"]["dataFile"]["previousDataFileId"] == before["d/replaced"]["dataFile"]["id"]
     assert after["f/new"]["dataFile"]["embargo"]["reason"] == "Under review"
-    assert "0/edit-files.yml: does not list 1 payload file, not sent: unlisted" in result.warnings
+    assert (
+        finding("file-left-out", "0/edit-files.yml: does not list 1 payload file, not sent: unlisted") in result.warned
+    )
 
 
 def test_swaps_cycles_chains_and_freed_paths(anywhere, server):
@@ -223,9 +226,9 @@ def test_embargo_is_held_to_the_servers_limit(site, server, box):
         return edits({"a": "a"}, first=True, addUnrestrictedFiles=["a"], **embargo("a", day))
 
     box.embargo_months = 0
-    assert_says(rejected(site, until(100)), "has embargoes switched off")
+    assert_says(rejected(site, until(100)), finding("embargo-not-allowed", "has embargoes switched off"))
     box.embargo_months = 12
-    assert_says(rejected(site, until(370)), "at most")
+    assert_says(rejected(site, until(370)), finding("embargo-not-allowed", "at most"))
     assert server.files(site.ingest(until(360)).pid)["a"].embargo
 
 
@@ -235,6 +238,6 @@ def test_two_files_with_one_path_are_left_alone_and_cannot_be_named(site, server
     server.data("POST", "/files/metadata", pid, json=twin)
     draft = {"expect": {"state": "draft"}}
 
-    assert_says(rejected(site, bag({"a": "2"}, updates=pid, init=draft)), "the dataset has two files at 'a'")
+    assert_says(rejected(site, bag({"a": "2"}, updates=pid, init=draft)), finding("path-taken", "'a'"))
     site.ingest(bag({"b": "b"}, updates=pid, init=draft))
     assert sorted(each["label"] for each in server.version(pid)["files"]) == ["a", "a", "b"]

@@ -6,6 +6,7 @@ import pytest
 
 from forms.verdicts import PUBLISH, assert_says, failed, rejected
 from support.deposits import bag, first_bag, zipped
+from support.findings import finding
 from support.server import Stored
 
 READER = {"assignee": "@user002", "role": "fileDownloader"}
@@ -30,7 +31,7 @@ def test_release_with_an_earlier_date_takes_a_superuser(site, server):
         first_bag({"a": "a"}, update_state="updateState:\n  releaseMigrated: 2016-05-04\n"),
         bag({"b": "b"}, update_state={"releaseMigrated": "2018-01-02"}),
     )
-    assert_says(failed(site, *bags), "releaseMigrated takes a superuser's token")
+    assert_says(failed(site, *bags), finding("not-permitted", "releaseMigrated takes a superuser's token"))
     site.use_account("admin")
     [waiting] = (site.outbox / "failed").iterdir()
     pid = site.finish(waiting.rename(site.inbox / waiting.name)).pid
@@ -40,18 +41,36 @@ def test_release_with_an_earlier_date_takes_a_superuser(site, server):
 @pytest.mark.parametrize(
     ("instructions", "expected"),
     [
-        ({"update_state": {"publish": "now"}}, "line 2: 'now' is not allowed here; write one of: major, minor"),
-        ({"update_state": {**PUBLISH, "submitForReview": True}}, "cannot go together"),
-        ({"update_state": {"releaseMigrated": "2999-01-01"}}, "lies in the future"),
-        ({"update_state": {"releaseMigrated": "May 2016"}}, "'May 2016' is not a date"),
-        ({"update_state": "publish: major"}, "unknown key 'publish'; use one of: updateState"),
-        ({"init": {"expect": {"state": "public"}}}, "write one of: draft, released"),
-        ({"init": {"create": {"importPid": "urn:nbn:nl:ui:13-x"}}}, "cannot take the PID 'urn:nbn:nl:ui:13-x'"),
-        ({"edit_permissions": {"addRoleAssignments": [{"role": "curator"}]}}, "'assignee' is missing"),
-        ({"edit_permissions": {"addRoleAssignments": [{**READER, "role": "reader"}]}}, "unknown role 'reader'"),
-        ({"edit_permissions": {"deleteRoleAssignments": [{**READER, "role": "reader"}]}}, "unknown role 'reader'"),
-        ({"edit_permissions": {"addRoleAssignments": [{**READER, "assignee": "user002"}]}}, "write a user as '@name'"),
-        ({"edit_permissions": "editPermissions:\n  addRoleAssignments:\n  - assignee: @user002"}, "starts with @"),
+        (
+            {"update_state": {"publish": "now"}},
+            finding("value-not-allowed", "line 2: 'now' is not allowed here; write one of: major, minor"),
+        ),
+        ({"update_state": {**PUBLISH, "submitForReview": True}}, finding("contradiction", "cannot go together")),
+        ({"update_state": {"releaseMigrated": "2999-01-01"}}, finding("date-in-future")),
+        ({"update_state": {"releaseMigrated": "May 2016"}}, finding("date-malformed", "'May 2016'")),
+        ({"update_state": "publish: major"}, finding("key-unknown", "'publish'", "use one of: updateState")),
+        ({"init": {"expect": {"state": "public"}}}, finding("value-not-allowed", "write one of: draft, released")),
+        (
+            {"init": {"create": {"importPid": "urn:nbn:nl:ui:13-x"}}},
+            finding("pid-not-importable", "'urn:nbn:nl:ui:13-x'"),
+        ),
+        ({"edit_permissions": {"addRoleAssignments": [{"role": "curator"}]}}, finding("key-missing", "'assignee'")),
+        (
+            {"edit_permissions": {"addRoleAssignments": [{**READER, "role": "reader"}]}},
+            finding("role-unknown", "'reader'"),
+        ),
+        (
+            {"edit_permissions": {"deleteRoleAssignments": [{**READER, "role": "reader"}]}},
+            finding("role-unknown", "'reader'"),
+        ),
+        (
+            {"edit_permissions": {"addRoleAssignments": [{**READER, "assignee": "user002"}]}},
+            finding("assignee-unknown", "write a user as '@name'"),
+        ),
+        (
+            {"edit_permissions": "editPermissions:\n  addRoleAssignments:\n  - assignee: @user002"},
+            finding("yaml-invalid", "starts with @"),
+        ),
     ],
 )
 def test_each_slip_gives_one_problem(site, instructions, expected):
@@ -60,9 +79,9 @@ def test_each_slip_gives_one_problem(site, instructions, expected):
 
 def test_unknown_user_is_found_where_the_admin_api_is_open_and_rejected_anyway_where_not(site, box):
     grant = first_bag(edit_permissions={"addRoleAssignments": [{**READER, "assignee": "@nobody"}]})
-    assert_says(rejected(site, grant), "line 3: unknown assignee '@nobody'")
+    assert_says(rejected(site, grant), finding("assignee-unknown", "line 3:", "'@nobody'"))
     box.admin_api = False
-    assert "Assignee not found" in site.ingest(grant, expect="rejected").description
+    assert finding("server-refuses", "Assignee not found") in site.ingest(grant, expect="rejected").problems
 
 
 def test_import_under_a_pid(site, server, box):
@@ -70,23 +89,37 @@ def test_import_under_a_pid(site, server, box):
     by_init = first_bag({"a": "a"}, init={"create": {"importPid": f"doi:10.5072/{one}"}}, update_state=PUBLISH)
     keys = {"dataverse.id-protocol": "doi", "dataverse.id-authority": "10.5072", "dataverse.id-identifier": other}
     site.use_account("admin")
-    assert_says(rejected(site, by_init, properties=keys), "is for one dataset")
-    assert_says(rejected(site, first_bag(), properties={**keys, "dataverse.id-identifier": None}), "also needs")
+    assert_says(rejected(site, by_init, properties=keys), finding("contradiction", "is for one dataset"))
+    assert_says(
+        rejected(site, first_bag(), properties={**keys, "dataverse.id-identifier": None}),
+        finding("key-missing", "also needs"),
+    )
 
     assert site.ingest(by_init).pid == f"doi:10.5072/{one}"
     assert site.ingest(first_bag({"b": "b"}), properties=keys).pid == f"doi:10.5072/{other}"
     assert server.contents(f"doi:10.5072/{other}", "1.0") == {"b": b"b"}
-    assert_says(rejected(site, by_init), "exists already; to update it")
+    assert_says(rejected(site, by_init), finding("pid-taken", "exists already; to update it"))
     site.use_account("ingest")
-    assert_says(failed(site, first_bag(init={"create": {"importPid": "10.5072/FK2/NEW"}})), "takes a superuser's")
+    assert_says(
+        failed(site, first_bag(init={"create": {"importPid": "10.5072/FK2/NEW"}})),
+        finding("not-permitted", "takes a superuser's"),
+    )
 
 
 def test_unexpected_state_fails(site, server):
     released, draft = ({"expect": {"state": state}} for state in ("released", "draft"))
-    assert_says(failed(site, first_bag(init=released)), "expects a dataset that is released, but it is new")
-    assert_says(failed(site, first_bag(init={}), bag(init=released)), "is released, but it is draft")
+    assert_says(
+        failed(site, first_bag(init=released)),
+        finding("state-not-expected", "expects a dataset that is released, but it is new"),
+    )
+    assert_says(
+        failed(site, first_bag(init={}), bag(init=released)),
+        finding("state-not-expected", "is released, but it is draft"),
+    )
     pid = site.ingest(first_bag(update_state=PUBLISH), bag({"a": "a"}, init=released, update_state=PUBLISH)).pid
-    assert_says(failed(site, bag(updates=pid, init=draft)), "is draft, but it is released")
+    assert_says(
+        failed(site, bag(updates=pid, init=draft)), finding("state-not-expected", "is draft, but it is released")
+    )
 
 
 def test_roles_are_revoked_and_then_granted_and_need_no_new_version(site, server):
@@ -95,10 +128,10 @@ def test_roles_are_revoked_and_then_granted_and_need_no_new_version(site, server
     result = site.ingest(first, bag(edit_permissions=changes, update_state=PUBLISH))
     assert {role for role in server.roles(result.pid) if role[0] != "@ingest"} == {("@user001", "contributor")}
     assert server.versions(result.pid) == ["1.0"]
-    assert "@user002 has no role 'member' on the dataset to revoke" in result.warnings
+    assert finding("role-not-held", "@user002", "'member'") in result.warned
 
     inherited = {"deleteRoleAssignments": [{"assignee": "@ingest", "role": "curator"}]}
-    assert_says(rejected(site, bag(updates=result.pid, edit_permissions=inherited)), "on a collection, not on the")
+    assert_says(rejected(site, bag(updates=result.pid, edit_permissions=inherited)), finding("role-inherited"))
 
 
 def test_expected_role_on_the_dataset(site):
@@ -108,11 +141,13 @@ def test_expected_role_on_the_dataset(site):
     site.ingest(bag({"b": "b"}, updates=pid, init=expect, update_state=PUBLISH))
 
     lacking = bag(updates=pid, init={"expect": {"datasetRoleAssignment": READER}})
-    assert_says(rejected(site, lacking), "init.yml, line 4: @user002 lacks the role 'fileDownloader' on doi:")
+    assert_says(
+        rejected(site, lacking), finding("role-expected", "init.yml, line 4: @user002", "'fileDownloader'", "doi:")
+    )
     revoking = bag(updates=pid, edit_permissions={"deleteRoleAssignments": [EDITOR]})
-    assert_says(rejected(site, revoking, bag(init=expect)), "2/init.yml, line 4: @user001 lacks")
+    assert_says(rejected(site, revoking, bag(init=expect)), finding("role-expected", "2/init.yml, line 4: @user001"))
     site.use_account("admin")
-    assert_says(rejected(site, first_bag(), bag(init=expect)), "1/init.yml, line 4: @user001 lacks")
+    assert_says(rejected(site, first_bag(), bag(init=expect)), finding("role-expected", "1/init.yml, line 4: @user001"))
 
 
 def test_expected_role_on_the_collection(site):
@@ -120,9 +155,13 @@ def test_expected_role_on_the_collection(site):
         role = {"assignee": user, "role": "dsContributor"}
         return first_bag(init={"expect": {"dataverseRoleAssignment": role}}, update_state=PUBLISH, **options)
 
-    assert_says(failed(site, expecting("@user001")), "may not list roles; give it the admin role")
+    assert_says(
+        failed(site, expecting("@user001")), finding("not-permitted", "may not list roles; give it the admin role")
+    )
     site.use_account("admin")
-    assert_says(rejected(site, expecting("@user002")), "@user002 lacks the role 'dsContributor' on collection 'stock'")
+    assert_says(
+        rejected(site, expecting("@user002")), finding("role-expected", "@user002", "'dsContributor'", "'stock'")
+    )
     pid = site.ingest(expecting("@user001")).pid
     site.use_account("ingest")  # A curator sees the collection's roles on a dataset.
     site.ingest(expecting("@user001", updates=pid))
@@ -136,22 +175,22 @@ def test_role_of_all_users_counts_on_the_collection(site, box):
 
 def test_what_the_account_or_collection_does_not_allow_is_found_first(site, box):
     admin = bag(edit_permissions={"addRoleAssignments": [{**READER, "role": "admin"}]})
-    assert_says(failed(site, first_bag(), admin), "@ingest may not grant the role 'admin'")
+    assert_says(failed(site, first_bag(), admin), finding("not-permitted", "@ingest", "'admin'"))
     for alias, options, says in (
-        ("hidden", {"released": False}, "collection 'hidden' is not published"),
-        ("theirs", {"curator": None}, "@ingest may not add datasets to 'theirs'"),
+        ("hidden", {"released": False}, finding("collection-unusable", "'hidden'")),
+        ("theirs", {"curator": None}, finding("not-permitted", "@ingest", "'theirs'")),
     ):
         site.area["collection"] = box.add_collection(alias, **options).alias
         assert_says(failed(site, first_bag()), says)
     site.area["collection"] = box.add_collection("full", requires_files=True).alias
     emptying = bag(edit={"fileActions": [{"action": "DELETE", "filename": "a"}]})
-    assert_says(rejected(site, first_bag({"a": "a"}), emptying), "1: collection 'full' demands files")
+    assert_says(rejected(site, first_bag({"a": "a"}), emptying), finding("files-required", "1:", "'full'"))
 
 
 def test_file_limit_of_the_server_is_found_first(site, box):
     box.version, box.file_limit = "6.9", 2
     pid = site.ingest(first_bag({"a": "a"})).pid
-    assert_says(failed(site, bag({"b": "b"}, updates=pid), bag({"c": "c"})), "may take 1 more files, not 2")
+    assert_says(failed(site, bag({"b": "b"}, updates=pid), bag({"c": "c"})), finding("no-room", "1 more", "2"))
 
 
 def task_log(pid, done=False, **file_steps):
@@ -201,7 +240,7 @@ def test_slip_that_stopped_the_java_service_is_not_passed_over(site):
     pid = site.ingest(first_bag({"secret": "s"}, init={})).pid
     keys = {"addUnrestrictedFiles": ["secret"], "updateFileMetas": [{"label": "secrte", "restricted": True}]}
     resumed = first_bag({"secret": "s"}, edit_files=keys, update_state=PUBLISH, tag_files=task_log(pid))
-    assert_says(rejected(site, resumed), "'secrte' is not in the dataset at this step; did you mean 'secret'?")
+    assert_says(rejected(site, resumed), finding("file-not-in-dataset", "'secrte'", "did you mean 'secret'?"))
 
 
 def test_bag_that_is_done_is_passed_over(site, server):
@@ -212,4 +251,4 @@ def test_bag_that_is_done_is_passed_over(site, server):
     assert site.ingest(done).pid == pid
 
     nameless = first_bag(update_state=PUBLISH, tag_files=task_log(None, done=True))
-    assert_says(rejected(site, nameless), "says that the bag is done, but names no dataset")
+    assert_says(rejected(site, nameless), finding("task-log-untrue", "says that the bag is done, but names no dataset"))

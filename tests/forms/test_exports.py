@@ -6,6 +6,7 @@ import pytest
 
 from forms.verdicts import LATER, assert_says, offline, problems_of, rejected
 from support.deposits import bag, first_bag, metadata, write_deposit
+from support.findings import finding
 
 CC0_URI = "http://creativecommons.org/publicdomain/zero/1.0"
 
@@ -27,7 +28,7 @@ def test_saved_answers_give_the_same_dataset_with_the_same_files_closed(site, se
 
 def test_answer_with_several_versions_is_a_problem(tmp_path):
     answer = {"status": "OK", "data": [metadata("New"), metadata("Old")]}
-    assert_says(problems_of(write_deposit(tmp_path, bag(dataset=answer))), "holds 2 versions")
+    assert_says(problems_of(write_deposit(tmp_path, bag(dataset=answer))), finding("wrong-shape", "holds 2 versions"))
 
 
 @pytest.mark.parametrize("licence", ["CC0 1.0", "CC0", {"name": "CC0 1.0", "uri": CC0_URI}, {"label": "CC0"}])
@@ -40,6 +41,6 @@ def test_cc0_with_its_old_waiver_means_cc0(tmp_path, licence):
 def test_server_gets_cc0_for_its_old_name_but_never_loses_real_terms(site, server):
     for licence, terms in (("CC0", "No redistribution"), ("CC BY 4.0", "CC0 Waiver")):
         problems = rejected(site, bag(dataset=metadata(license=licence, termsOfUse=terms)))
-        assert_says(problems, "Dataverse drops 'termsOfUse' when there is a licence")
+        assert_says(problems, finding("contradiction", "'termsOfUse'"))
     pid = site.ingest(bag(dataset=metadata(license="CC0", termsOfUse="CC0 Waiver"))).pid
     assert server.version(pid)["license"]["name"] == "CC0 1.0"

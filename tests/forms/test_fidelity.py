@@ -9,6 +9,7 @@ from dataverse_ingest.dataverse import batches
 from dataverse_ingest.sandbox import Fault
 from forms.verdicts import PUBLISH, assert_says, rejected, use_direct_upload
 from support.deposits import bag, first_bag, zipped
+from support.findings import finding
 from support.server import Stored
 
 FITS = gzip.compress(b"SIMPLE  =                    T".ljust(80) + b"END".ljust(2800), mtime=0)
@@ -149,11 +150,11 @@ def test_no_table_gets_a_numbered_name(site, server):
     payload = {"t.csv": TABLE, "t.tsv": b"a\tb\n1\t2\n", "u.csv": TABLE + b"3,4\n", "u.tab": b"no table"}
     result = site.ingest(first_bag(payload, files=[{"path": "u.tab", "tabIngest": False}]))
     assert sorted(server.contents(result.pid)) == ["t.tab", "t.tsv", "u.csv", "u.tab"]
-    assert "'t.tsv' is not converted, as 't.csv' has the name 't.tab'" in result.warnings
+    assert finding("table-not-converted", "'t.tsv'", "'t.csv'", "'t.tab'") in result.warned
 
-    assert_says(rejected(site, bag({"t.tab": "x"}, updates=result.pid)), "clashes with the table 't.csv'")
+    assert_says(rejected(site, bag({"t.tab": "x"}, updates=result.pid)), finding("path-taken", "'t.csv'"))
     retyping = bag(updates=result.pid, edit_files={"moveFiles": [{"from": "t.csv", "to": "v.txt"}]})
-    assert_says(rejected(site, retyping), "is a converted table and keeps its type; move it to 'v.csv'")
+    assert_says(rejected(site, retyping), finding("table-keeps-type", "move it to 'v.csv'"))
 
 
 BAD_NAMES = {
@@ -170,12 +171,15 @@ BAD_NAMES = {
 
 def test_names_that_dataverse_would_refuse_or_alter_are_rejected_with_a_suggestion(site):
     problems = rejected(site, first_bag(dict.fromkeys(BAD_NAMES, "x")))
-    assert_says(problems, *(f"; rename it, for example to '{better}'" for better in BAD_NAMES.values()))
+    assert_says(
+        problems,
+        *(finding("name-not-allowed", f"rename it, for example to '{better}'") for better in BAD_NAMES.values()),
+    )
 
 
 def test_one_bad_folder_is_not_a_problem_for_each_of_its_files(site):
     problems = rejected(site, first_bag({f"é/{number}": "x" for number in range(40)}))
-    assert_says(problems, "bag/data/é: the folder 'é', with 40 files: Dataverse does not allow 'é' in a folder name")
+    assert_says(problems, finding("name-not-allowed", "bag/data/é:", "'é'", "40 files:", "'é'"))
 
 
 def test_repaired_names_keep_the_old_path_and_are_found_by_it_again(site, server):
@@ -187,7 +191,7 @@ def test_repaired_names_keep_the_old_path_and_are_found_by_it_again(site, server
     assert sorted(files) == sorted(BAD_NAMES.values())
     assert files["e/b.txt"] == Stored(b"2", True, 'original_filepath: "é/b.txt"; description: "B"')
     assert files["10_.txt"] == Stored(b"2", description='original_filepath: "10\\x0a.txt"')
-    assert "'é/b.txt' is stored as 'e/b.txt'" in result.warnings
+    assert finding("name-repaired", "'é/b.txt'", "'e/b.txt'") in result.warned
     assert ("data/é/b.txt", "e/b.txt") in {(f["pathInBag"], f["path"]) for f in result.receipt["versions"][0]["files"]}
 
 
@@ -220,4 +224,4 @@ def test_tab_file_is_not_converted_beside_the_tsv_name_that_it_would_take(site, 
     files = {"t.tab": b"a\tb\n1\t2\n", "t.tsv": b"a\tb\n3\t4\n"}
     result = site.ingest(first_bag(files))
     assert server.contents(result.pid) == files
-    assert "'t.tab' is not converted" in result.warnings
+    assert finding("table-not-converted", "'t.tab' is not converted") in result.warned

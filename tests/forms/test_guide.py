@@ -10,6 +10,7 @@ import pytest
 from dataverse_ingest.common import limits
 from forms.verdicts import assert_says, rejected
 from support.deposits import bag
+from support.findings import finding
 
 GUIDE, BAGS = ((Path(__file__).parents[2] / "docs" / page).read_text() for page in ("deposits.md", "bags.md"))
 BLOCKS = {found[2]: found[1] for found in re.finditer(r"```\w+\n(# (.*)\n(?s:.*?))```", GUIDE + BAGS)}
@@ -73,9 +74,18 @@ def test_every_limit_is_stated():
 @pytest.mark.parametrize(
     ("added", "advice"),
     [
-        ("  updates: doi:10.5072/FK2/ABCDEF\n", "'updates'; it is no field, so put it beside 'fields'"),
-        ("  termsOfAccess: Ask us.\n", "'termsOfAccess'; it is no field, so put it beside 'fields'"),
-        ("  keyword:\n    - keywordValue: tides\n      keywordValue: sea\n", "start each entry of a list with '- '"),
+        (
+            "  updates: doi:10.5072/FK2/ABCDEF\n",
+            finding("field-unknown", "'updates'", "it is no field, so put it beside 'fields'"),
+        ),
+        (
+            "  termsOfAccess: Ask us.\n",
+            finding("field-unknown", "'termsOfAccess'", "it is no field, so put it beside 'fields'"),
+        ),
+        (
+            "  keyword:\n    - keywordValue: tides\n      keywordValue: sea\n",
+            finding("key-repeated", "start each entry of a list with '- '"),
+        ),
     ],
 )
 def test_slip_in_adding_to_the_example_is_told_its_fix(site, added, advice):

@@ -4,6 +4,7 @@ import pytest
 
 from forms.verdicts import LATER, assert_says, last_files, problems_of, rejected
 from support.deposits import bag, first_bag, metadata, write_deposit
+from support.findings import finding
 from support.server import Stored
 
 MIRROR = {"mirror": True}
@@ -67,7 +68,10 @@ BEFORE = {"readme": "readme", "talks.txt": "talks", "private/a": "a", "private/b
 )
 def test_new_file_that_may_be_meant_as_closed_needs_a_word(tmp_path, payload, path, expected):
     first = first_bag(BEFORE, files=[{"path": each, "restrict": True} for each in ("private", "talks.txt")])
-    assert_says(problems_of(write_deposit(tmp_path, first, bag(payload, dataset=MIRROR))), f"'{path}' {expected}")
+    assert_says(
+        problems_of(write_deposit(tmp_path, first, bag(payload, dataset=MIRROR))),
+        finding("would-open", f"'{path}'", f"{expected}"),
+    )
     for wish in (True, False):
         second = bag(payload, dataset=MIRROR, files=[{"path": path, "restrict": wish}])
         assert last_files(write_deposit(tmp_path, first, second))[path].restricted is wish
@@ -77,7 +81,9 @@ def test_some_fields_change_only_those_and_a_whole_description_replaces_all(site
     pid = site.ingest(first_bag({"a": "a"}, dataset=metadata(fields={"subtitle": "Old", "notesText": "Note"}))).pid
     site.ingest(bag({"b": "b"}, dataset={"updates": pid, "fields": {"title": "Second", "notesText": None}}))
     site.ingest(bag(updates=pid, edit={"fields": {"title": "Third"}}))
-    assert_says(rejected(site, bag(updates=pid, dataset={"fields": {"title": "T"}}))[:1], "required field 'author'")
+    assert_says(
+        rejected(site, bag(updates=pid, dataset={"fields": {"title": "T"}}))[:1], finding("field-missing", "'author'")
+    )
     site.ingest(bag(dataset=metadata("Fourth", updates=pid)))
 
     fields = [server.fields(pid, number) for number in ("2.0", "3.0", "4.0")]
@@ -92,13 +98,16 @@ def test_some_fields_change_only_those_and_a_whole_description_replaces_all(site
 @pytest.mark.parametrize(
     ("bags", "expected"),
     [
-        ([bag(dataset=metadata() | {"updates": None})], "'updates' has no value"),
-        ([bag(dataset=metadata(updates="my survey"))], "'my survey' is not the PID of a dataset"),
-        ([bag(dataset=metadata(update=PID))], "did you mean 'updates'?"),
-        ([bag(dataset={"updates": PID}, updates=f"{PID}2")], "a deposit is for one dataset"),
-        ([first_bag(), bag(dataset={"updates": PID})], "only a later bag has 'updates'"),
-        ([bag(dataset={"updates": PID, "mirror": "all"})], "write true or false"),
-        ([bag(dataset={"updates": PID, **MIRROR}, edit_files={})], "'mirror' cannot go together with edit-files.yml"),
+        ([bag(dataset=metadata() | {"updates": None})], finding("value-missing", "'updates'")),
+        ([bag(dataset=metadata(updates="my survey"))], finding("pid-malformed", "'my survey'")),
+        ([bag(dataset=metadata(update=PID))], finding("key-unknown", "did you mean 'updates'?")),
+        ([bag(dataset={"updates": PID}, updates=f"{PID}2")], finding("contradiction", "a deposit is for one dataset")),
+        ([first_bag(), bag(dataset={"updates": PID})], finding("updates-in-later-bag", "'updates'")),
+        ([bag(dataset={"updates": PID, "mirror": "all"})], finding("value-not-allowed", "write true or false")),
+        (
+            [bag(dataset={"updates": PID, **MIRROR}, edit_files={})],
+            finding("contradiction", "'mirror'", "edit-files.yml"),
+        ),
     ],
 )
 def test_each_slip_gives_one_problem(tmp_path, bags, expected):

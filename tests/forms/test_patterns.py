@@ -4,6 +4,7 @@ import pytest
 
 from forms.verdicts import LATER, assert_says, last_files, problems_of
 from support.deposits import bag, first_bag, write_deposit
+from support.findings import finding
 from support.server import Stored
 
 PATHS = ["a.csv", "B.CSV", "a[1].txt", "a1.txt", "raw/c.csv", "raw/d.txt", "raw/open/e.txt", "x/raw/f.txt"]
@@ -35,14 +36,14 @@ def test_the_narrowest_entry_wins(tmp_path, wishes, expected):
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        (restricting(**{"*.sav": True}), "the pattern '*.sav' matches no file"),
-        (restricting(rwa=True), "'rwa' is not in the dataset"),
-        (restricting(**{"raw": True, "*.csv": False}), "differ on 'restrict' for 'raw/c.csv'"),
-        ([{"path": "*", "embargo": "2020-01-01"}], "the embargo ends on 2020-01-01, which is not in the future"),
-        ([{"path": "*", "embargo": "next year"}], "'next year' is not a date"),
-        ("- path: a.csv\n  embargo:\n", "'embargo' has no value"),
-        ([{"path": "*", "categories": "x" * 256}], "is over 255 characters"),
-        ("- path: *.csv\n  restrict: true\n", "quote"),
+        (restricting(**{"*.sav": True}), finding("pattern-matches-nothing", "'*.sav'")),
+        (restricting(rwa=True), finding("file-not-in-dataset", "'rwa'")),
+        (restricting(**{"raw": True, "*.csv": False}), finding("contradiction", "'restrict'", "'raw/c.csv'")),
+        ([{"path": "*", "embargo": "2020-01-01"}], finding("embargo-in-past", "2020-01-01")),
+        ([{"path": "*", "embargo": "next year"}], finding("date-malformed", "'next year'")),
+        ("- path: a.csv\n  embargo:\n", finding("value-missing", "'embargo'")),
+        ([{"path": "*", "categories": "x" * 256}], finding("over-limit", "is over 255 characters")),
+        ("- path: *.csv\n  restrict: true\n", finding("yaml-invalid", "quote")),
     ],
 )
 def test_each_slip_gives_one_problem(tmp_path, files, expected):
@@ -51,7 +52,7 @@ def test_each_slip_gives_one_problem(tmp_path, files, expected):
 
 def test_published_files_take_no_embargo(tmp_path):
     deposit = write_deposit(tmp_path, first_bag(PAYLOAD), bag(files=[{"path": "raw", "embargo": LATER}]))
-    assert_says(problems_of(deposit), "'raw/c.csv' is published already, as are 2 more")
+    assert_says(problems_of(deposit), finding("would-open", "'raw/c.csv'", "are 2 more"))
 
 
 def test_entries_add_up_and_reach_the_files_of_the_dataset(site, server):

@@ -12,7 +12,7 @@ from dataverse_ingest.config import load_settings
 from dataverse_ingest.deposit.deposit import read_deposit
 from forms.verdicts import LATER, assert_says, check, last_files, offline, problems_of
 from support.deposits import first_bag, metadata, write_deposit
-from support.findings import told
+from support.findings import finding, told
 
 UUID = "0a1b2c3d-0000-4000-8000-000000000001"
 OURS = ["submit", "SUBMIT.TXT", ".dataverse-ingest/receipt.json"]
@@ -82,7 +82,7 @@ def test_only_the_depositors_content_counts_as_a_change(tmp_path):
 
 def test_bags_stay_bags_and_a_folder_is_taken_only_where_that_is_asked(tmp_path):
     beside = write(write_deposit(tmp_path, first_bag()), {"dataset.yml": metadata()})
-    assert_says(problems_of(beside), "dataset.yml: lies beside the bag")
+    assert_says(problems_of(beside), finding("instructions-misplaced", "dataset.yml: lies beside the bag"))
     folder = plain(tmp_path, {"a.txt": "a"}, UUID)
     assert read(folder).is_plain
     assert not read_deposit(Folder(folder)).is_plain
@@ -91,24 +91,39 @@ def test_bags_stay_bags_and_a_folder_is_taken_only_where_that_is_asked(tmp_path)
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        ({"data/a?.txt": "a"}, "data/a?.txt: 'data/a?.txt': Dataverse does not allow '?'"),
-        ({f"x/é/{n % 3}/{n}": str(n) for n in range(30)}, "x/é: the folder 'x/é', with 30 files: Dataverse does not"),
-        ({os.fsdecode(b"\xe9/" + bytes([n])): "a" for n in b"abc"}, "its name is not UTF-8"),
-        ({"files (1).yml": [{"path": "a.txt", "restrict": True}]}, "files (1).yml: holds instructions, but is not"),
-        ({"files.json": '[{"path": "a.txt", "restrict": true}]'}, "files.json: holds instructions, but is not"),
-        ({"d/files.yml": [{"path": "a.txt", "restrict": True}]}, "d/files.yml: would restrict or embargo files"),
-        ({"files.yml": "- path: a.txt\n restrict: true"}, "files.yml, line 2: not valid YAML"),
-        ({"files.yml": [{"path": "b.txt", "restrict": True}]}, "files.yml, line 1: 'b.txt' is not in the folder;"),
-        ({"talks/1.txt": "", "files.yml": [{"path": "Talks"}]}, "'Talks' is not in the folder; did you mean 'talks'?"),
-        ({"files.yml": "- path: a.txt\n  hide: true"}, "files.yml, line 2: unknown key 'hide'"),
-        ({"dataset.yaml": metadata()}, "the folder has a second dataset.yml"),
-        ({"big.zip.filepart": "PK"}, "big.zip.filepart: is an unfinished copy"),
+        ({"data/a?.txt": "a"}, finding("name-not-allowed", "data/a?.txt: 'data/a?.txt':")),
+        ({f"x/é/{n % 3}/{n}": str(n) for n in range(30)}, finding("name-not-allowed", "x/é:", "'x/é'", "30 files:")),
+        ({os.fsdecode(b"\xe9/" + bytes([n])): "a" for n in b"abc"}, finding("name-not-utf8", "its name is not UTF-8")),
+        (
+            {"files (1).yml": [{"path": "a.txt", "restrict": True}]},
+            finding("instructions-misnamed", "files (1).yml: holds instructions, but is not"),
+        ),
+        (
+            {"files.json": '[{"path": "a.txt", "restrict": true}]'},
+            finding("instructions-misnamed", "files.json: holds instructions, but is not"),
+        ),
+        (
+            {"d/files.yml": [{"path": "a.txt", "restrict": True}]},
+            finding("instructions-misplaced", "d/files.yml: would restrict or embargo files"),
+        ),
+        ({"files.yml": "- path: a.txt\n restrict: true"}, finding("yaml-invalid", "files.yml, line 2:")),
+        (
+            {"files.yml": [{"path": "b.txt", "restrict": True}]},
+            finding("file-not-in-dataset", "files.yml, line 1: 'b.txt'"),
+        ),
+        (
+            {"talks/1.txt": "", "files.yml": [{"path": "Talks"}]},
+            finding("file-not-in-dataset", "'Talks'", "did you mean 'talks'?"),
+        ),
+        ({"files.yml": "- path: a.txt\n  hide: true"}, finding("key-unknown", "files.yml, line 2:", "'hide'")),
+        ({"dataset.yaml": metadata()}, finding("instructions-repeated", "the folder has a second dataset.yml")),
+        ({"big.zip.filepart": "PK"}, finding("unfinished-copy", "big.zip.filepart:")),
         (
             {
                 "dataset.yml": {"updates": "10.5072/X"},
                 "edit.yml": {"fileActions": [{"action": "DELETE", "filename": "b"}]},
             },
-            "edit.yml, line 2: edits single files, but a folder is the whole new version",
+            finding("contradiction", "edit.yml, line 2: edits single files, but a folder is the whole new version"),
         ),
     ],
 )
@@ -143,7 +158,7 @@ def test_folder_is_the_whole_version_but_deletes_most_files_only_if_told(site):
         )
 
     assert "delete 1 file: 'c'" in verdict("1", {"a": "a", "b": "b"})["plan"]
-    assert_says(told(verdict("2", {"a": "a"})["problems"]), "this would delete 2 of the dataset's 3 files")
+    assert_says(told(verdict("2", {"a": "a"})["problems"]), finding("deletes-most-files", "2 of", "3 files"))
     assert "delete 2 files: 'b', 'c'" in verdict("3", {"a": "a"}, mirror=True)["plan"]
     assert verdict("4", {"a": "a"}, mirror=False)["plan"][1:] == ["no new version: nothing changes"]
     assert verdict("5", {}, fields={"title": "New"})["plan"][1:-1] == ["set the metadata and terms"]

@@ -13,6 +13,7 @@ from dataverse_ingest.deposit.private_names import private_name_in
 from forms.slips import answered, codes, folder_with, questions, restricted
 from forms.verdicts import LATER, last_files, offline
 from support.deposits import bag, first_bag, metadata, write_deposit, zipped
+from support.findings import finding
 
 TALKS = "what the ferryman said"
 CLOSE = [{"path": "talks.txt", "restrict": True}]
@@ -106,7 +107,7 @@ def test_closed_bytes_in_an_archive_open_only_if_files_yml_says_so(tmp_path, nam
 def test_server_is_asked_for_the_bytes_that_a_zip_may_hold(site):
     pid = site.ingest(first_bag({"talks.txt": TALKS}, files=CLOSE), bag({"talks.txt": "revised"})).pid
     result = site.ingest(bag({"all.zip": PACKED["all.zip"]}, updates=pid), expect="rejected")
-    assert "'all.zip' holds 'd/renamed.txt', which has the same bytes as 'talks.txt'" in result.description
+    assert finding("would-open", "'all.zip'", "'d/renamed.txt'", "'talks.txt'") in result.problems
 
 
 def test_archive_that_cannot_be_searched_is_asked_about(tmp_path, monkeypatch):

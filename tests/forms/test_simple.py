@@ -4,6 +4,7 @@ import pytest
 
 from forms.verdicts import assert_says, refused, rejected
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 from support.server import Stored
 
 KEPT = {"description": "Kept", "categories": ["Data"], "restrict": True}
@@ -73,7 +74,7 @@ def test_categories_are_cleared_where_the_server_can(site, server, box):
     pid = site.ingest(first_bag({"a": "1"}, files=[{"path": "a", **KEPT}])).pid
     clearing = bag(updates=pid, files=[{"path": "a", "categories": []}])
     box.version = "6.7"
-    assert_says(rejected(site, clearing), "before 6.8 cannot take all categories off")
+    assert_says(rejected(site, clearing), finding("server-too-old", "6.8"))
     box.version = "6.8"
     assert server.files(site.ingest(clearing).pid)["a"].categories == ()
 
@@ -102,10 +103,10 @@ def test_absolute_replacement_must_lie_in_the_bag_or_a_listed_folder(site, serve
     (shared / "link").symlink_to(sibling)
     site.area["replacement_folders"] = ["shared"]
     for path, says in (
-        (sibling / "b", "lies outside the bag and the area's replacement_folders"),
-        (f"{shared}/../shared-not/b", "lies outside the bag"),
-        (shared / "link/b", "is absent, a link or no plain file"),
-        ("../deposit.properties", "leaves the bag"),
+        (sibling / "b", finding("path-invalid", "lies outside the bag and the area's replacement_folders")),
+        (f"{shared}/../shared-not/b", finding("path-invalid", "lies outside the bag")),
+        (shared / "link/b", finding("file-missing", "is absent, a link or no plain file")),
+        ("../deposit.properties", finding("path-invalid", "leaves the bag")),
     ):
         assert_says(rejected(site, bag(updates=pid, edit=actions(("REPLACE", "b", str(path))))), says)
 
@@ -120,29 +121,50 @@ def test_absolute_replacement_must_lie_in_the_bag_or_a_listed_folder(site, serve
     [
         (
             {"files": "- path: a.txt\n  restric: true"},
-            "files.yml, line 2: unknown key 'restric'; did you mean 'restrict'",
+            finding("key-unknown", "files.yml, line 2:", "'restric'", "did you mean 'restrict'"),
         ),
-        ({"files": "- lable: a.txt"}, "line 1: unknown key 'lable'; did you mean 'label'?"),
-        ({"files": "- {path: a.txt, restrict: maybe}"}, "'maybe' is not allowed here; write true or false"),
-        ({"files": "- {path: a.txt, restrict: [true]}"}, "expected true or false, not a list"),
-        ({"files": "- {path: a.txt, restrict: true, restricted: false}"}, "contradict each other"),
-        ({"files": "- path: a.txt\n  restrict: true\n  restrict: false"}, "line 3: the key 'restrict' is repeated"),
-        ({"files": "- path: a.txt\n- label: a.txt"}, "line 2: 'a.txt' is described twice (first on line 1)"),
-        ({"files": "- path: A.txt"}, "line 1: 'A.txt' is not in the dataset at this step; did you mean 'a.txt'?"),
-        ({"files": "- path: data/a.txt"}, "did you mean 'a.txt'? Paths start below data/"),
-        ({"files": "- path: ../a.txt"}, "'../a.txt' is no path inside the dataset"),
-        ({"files": "- description: x"}, "name the file by 'path', or by 'label'"),
-        ({"files": "- {path: a.txt, description: Sites, north}"}, "unknown key 'north'; if it belongs to the text"),
-        ({"files": [{"path": "a.txt", "categories": "x" * 256}]}, "is over 255 characters"),
-        ({"files": [{"path": "a.txt", "description": "a\x02"}]}, "holds the control character '\\x02'"),
-        ({"edit": actions(("MOVE", "a.txt"))}, "line 2: 'MOVE' is not allowed here; write one of: DELETE, REPLACE"),
-        ({"edit": actions(("REPLACE", "b.txt"))}, "line 3: 'b.txt' is not in the bag's data/ folder"),
-        ({"edit": actions(("REPLACE", "a.txt"))}, "line 3: 'a.txt' is not in the dataset"),
-        ({"edit": actions(("REPLACE", "b.txt", "a.text"))}, "line 4: the replacement 'a.text' is not in the bag"),
-        ({"edit": {"fileActions": [{"action": "DELETE"}]}}, "'filename' is missing"),
-        ({"files": [], "edit_files": {}}, "files.yml: cannot go together with edit-files.yml"),
-        ({"edit": {}, "edit_files": {}}, "edit.yml: cannot go together with edit-files.yml"),
-        ({"files": [], "tag_files": {"files.yaml": []}}, "has a second files.yml"),
+        ({"files": "- lable: a.txt"}, finding("key-unknown", "line 1:", "'lable'", "did you mean 'label'?")),
+        (
+            {"files": "- {path: a.txt, restrict: maybe}"},
+            finding("value-not-allowed", "'maybe' is not allowed here; write true or false"),
+        ),
+        ({"files": "- {path: a.txt, restrict: [true]}"}, finding("wrong-shape", "expected true or false, not a list")),
+        (
+            {"files": "- {path: a.txt, restrict: true, restricted: false}"},
+            finding("contradiction", "contradict each other"),
+        ),
+        (
+            {"files": "- path: a.txt\n  restrict: true\n  restrict: false"},
+            finding("key-repeated", "line 3:", "'restrict'"),
+        ),
+        ({"files": "- path: a.txt\n- label: a.txt"}, finding("entry-repeated", "line 2: 'a.txt'", "line 1")),
+        ({"files": "- path: A.txt"}, finding("file-not-in-dataset", "line 1: 'A.txt'", "did you mean 'a.txt'?")),
+        (
+            {"files": "- path: data/a.txt"},
+            finding("file-not-in-dataset", "did you mean 'a.txt'? Paths start below data/"),
+        ),
+        ({"files": "- path: ../a.txt"}, finding("path-invalid", "'../a.txt'")),
+        ({"files": "- description: x"}, finding("key-missing", "'path'", "'label'")),
+        (
+            {"files": "- {path: a.txt, description: Sites, north}"},
+            finding("key-unknown", "'north'; if it belongs to the text"),
+        ),
+        ({"files": [{"path": "a.txt", "categories": "x" * 256}]}, finding("over-limit", "is over 255 characters")),
+        ({"files": [{"path": "a.txt", "description": "a\x02"}]}, finding("control-character", "'\\x02'")),
+        (
+            {"edit": actions(("MOVE", "a.txt"))},
+            finding("value-not-allowed", "line 2: 'MOVE' is not allowed here; write one of: DELETE, REPLACE"),
+        ),
+        ({"edit": actions(("REPLACE", "b.txt"))}, finding("file-missing", "line 3: 'b.txt'")),
+        ({"edit": actions(("REPLACE", "a.txt"))}, finding("file-not-in-dataset", "line 3: 'a.txt'")),
+        ({"edit": actions(("REPLACE", "b.txt", "a.text"))}, finding("file-missing", "line 4:", "'a.text'")),
+        ({"edit": {"fileActions": [{"action": "DELETE"}]}}, finding("key-missing", "'filename'")),
+        (
+            {"files": [], "edit_files": {}},
+            finding("contradiction", "files.yml: cannot go together with edit-files.yml"),
+        ),
+        ({"edit": {}, "edit_files": {}}, finding("contradiction", "edit.yml: cannot go together with edit-files.yml")),
+        ({"files": [], "tag_files": {"files.yaml": []}}, finding("instructions-repeated", "has a second files.yml")),
     ],
 )
 def test_each_slip_gives_one_problem(site, instructions, expected):
@@ -162,4 +184,7 @@ def test_names_that_editors_give_are_read_and_other_yaml_files_are_named_in_a_wa
         others = {"dataset-v2.yml": "[", "old/edit.yml": "[", "dataset.yaml": metadata()}
         result = site.ingest(bag({"a.txt": "a"}, tag_files={name: closed, **others}))
         assert server.files(result.pid)["a.txt"].restricted
-        assert "dataset-v2.yml: is no instruction" in result.warnings and "old/edit.yml: is no" in result.warnings
+        assert (
+            finding("file-not-used", "dataset-v2.yml: is no instruction") in result.warned
+            and finding("file-not-used", "old/edit.yml: is no") in result.warned
+        )

@@ -4,6 +4,7 @@ import pytest
 
 from forms.verdicts import PUBLISH, assert_says, failed, refused, rejected
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 
 @pytest.fixture
@@ -42,7 +43,10 @@ def test_bad_numbers_are_rejected(site, names, expected):
 
 
 def test_update_cannot_start_at_zero(site, pid):
-    assert_says(rejected(site, bag(updates=pid, name="0"), bag(name="1")), "0: bag 0 starts a new dataset")
+    assert_says(
+        rejected(site, bag(updates=pid, name="0"), bag(name="1")),
+        finding("bag-number", "0: bag 0 starts a new dataset"),
+    )
 
 
 def test_each_spelling_of_the_target_updates_the_dataset(site, server, pid):
@@ -87,12 +91,16 @@ PID = "doi:10.5072/FK2/ABCDEF"
 @pytest.mark.parametrize(
     ("file", "content", "expected"),
     [
-        ("bag/bag-info.txt", f"Update-Dataset: {PID}", "did you mean 'Updates-Dataset"),
-        ("bag/bag-info.txt", f"Updates-Dataset = {PID}", "did you mean 'Updates-Dataset"),
-        ("bag/Bag-Info.txt", f"Updates-Dataset: {PID}", "rename it to bag-info.txt"),
-        ("bag-info.txt", f"Updates-Dataset: {PID}", "move it into the bag"),
-        ("deposit.properties", f"dataverse.updates_dataset={PID}", "did you mean 'updates-dataset'"),
-        ("deposit.properties", f"from=C:\\in\\\nupdates-dataset={PID}", "line 2: the backslash"),
+        ("bag/bag-info.txt", f"Update-Dataset: {PID}", finding("key-unknown", "did you mean 'Updates-Dataset")),
+        ("bag/bag-info.txt", f"Updates-Dataset = {PID}", finding("key-unknown", "did you mean 'Updates-Dataset")),
+        ("bag/Bag-Info.txt", f"Updates-Dataset: {PID}", finding("instructions-misnamed", "rename it to bag-info.txt")),
+        ("bag-info.txt", f"Updates-Dataset: {PID}", finding("instructions-misplaced", "move it into the bag")),
+        (
+            "deposit.properties",
+            f"dataverse.updates_dataset={PID}",
+            finding("key-unknown", "did you mean 'updates-dataset'"),
+        ),
+        ("deposit.properties", f"from=C:\\in\\\nupdates-dataset={PID}", finding("properties-invalid", "line 2:")),
     ],
 )
 def test_near_miss_of_a_target_makes_no_second_dataset(site, file, content, expected):
@@ -104,20 +112,25 @@ def test_near_miss_of_a_target_makes_no_second_dataset(site, file, content, expe
 
 
 def test_two_targets_or_a_late_one_are_rejected(site, pid):
-    assert_says(rejected(site, bag(updates=PID), properties={"updates-dataset": pid}), "is for one dataset")
+    assert_says(
+        rejected(site, bag(updates=PID), properties={"updates-dataset": pid}),
+        finding("contradiction", "is for one dataset"),
+    )
     late = rejected(site, first_bag(name="1"), bag(updates=pid, name="2"))
-    assert_says(late, "2/bag-info.txt, line 2: only a later bag has Updates-Dataset")
+    assert_says(late, finding("updates-in-later-bag", "2/bag-info.txt, line 2: only a later bag has Updates-Dataset"))
 
 
 def test_area_says_which_datasets_may_be_updated(site, server, pid):
     site.area["collection"] = "direct"
-    assert_says(rejected(site, bag({"b.txt": "b"}, updates=pid)), "lies outside the collection 'direct'")
+    assert_says(rejected(site, bag({"b.txt": "b"}, updates=pid)), finding("update-not-allowed", "'direct'"))
     resumed = bag(init={}, tag_files={"_tasks.yml": {"taskLog": {"init": {"targetPid": pid}}}})
     assert_says(rejected(site, resumed), "_tasks.yml, line 3: " + pid + " lies outside")
     site.area["updates"] = "any"
     site.ingest(bag({"b.txt": "b"}, updates=pid))
     site.area |= {"updates": "none", "collection": "stock"}
-    assert_says(rejected(site, bag({"c.txt": "c"}, updates=pid)), "takes new datasets only")
+    assert_says(
+        rejected(site, bag({"c.txt": "c"}, updates=pid)), finding("update-not-allowed", "takes new datasets only")
+    )
     assert server.versions(pid) == ["1.0", "2.0"]
 
 
@@ -131,7 +144,10 @@ def test_dataset_below_the_collection_may_be_updated(site, server, box):
 
 def test_known_sword_token_updates_its_dataset(site, server):
     token = {"dataverse.sword-token": "sword:tides"}
-    assert_says(rejected(site, first_bag(name="1"), bag(name="2"), properties=token), "which means an update")
+    assert_says(
+        rejected(site, first_bag(name="1"), bag(name="2"), properties=token),
+        finding("bag-number", "which means an update"),
+    )
     pid = site.ingest(first_bag({"a.txt": "a"}), properties=token).pid
     assert site.ingest(bag({"b.txt": "b"}, name="1"), bag({"c.txt": "c"}, name="2"), properties=token).pid == pid
     assert server.versions(pid) == ["1.0", "2.0", "3.0"]
@@ -142,7 +158,7 @@ def test_bag_that_changes_nothing_makes_no_version(site, server):
     after = bag({"b.txt": "b"}, init={"expect": {"state": "released"}}, update_state=PUBLISH)
     result = site.ingest(same, same, bag({"a.txt": "a"}, init={}), after)
     assert server.versions(result.pid) == ["1.0", "2.0"]
-    assert "1: changes no file or metadata" in result.warnings and "2: changes no" in result.warnings
+    assert finding("nothing-changes", "1:") in result.warned and finding("nothing-changes", "2:") in result.warned
 
 
 def test_unpublished_bags_add_up_in_one_draft_and_review_comes_last(site, server):
@@ -162,7 +178,7 @@ def test_areas_minor_becomes_major_where_it_must(site, server):
 
 
 def test_bags_own_minor_is_rejected_where_major_is_needed(site, server, pid):
-    minor, says = {"publish": "minor"}, "update-state.yml, line 2: a first version, or one with other files"
+    minor, says = {"publish": "minor"}, finding("cannot-be-minor", "update-state.yml, line 2:")
     assert_says(rejected(site, first_bag(update_state=minor)), says)
     assert_says(rejected(site, bag({"b.txt": "b"}, updates=pid, init={}), bag(update_state=minor)), says)
     site.ingest(bag(updates=pid, dataset=metadata("New"), update_state=minor))
@@ -176,7 +192,9 @@ def test_bags_own_minor_is_rejected_where_major_is_needed(site, server, pid):
 
 def test_draft_of_someone_else_fails_the_update_unless_it_is_expected(site, server, pid):
     server.add_file(pid, "theirs.txt", b"t")
-    assert_says(failed(site, bag({"b.txt": "b"}, updates=pid)), "has a draft that is not ours")
+    assert_says(
+        failed(site, bag({"b.txt": "b"}, updates=pid)), finding("foreign-draft", "has a draft that is not ours")
+    )
     for deposit in (site.outbox / "failed").iterdir():  # Later deposits for the dataset wait behind a failed one.
         deposit.rename(site.root / deposit.name)
     site.ingest(bag({"b.txt": "b"}, updates=pid, init={"expect": {"state": "draft"}}, update_state=PUBLISH))
@@ -194,16 +212,24 @@ def test_faults_of_every_bag_are_found_before_the_first_is_published(site):
     )
     assert_says(
         problems,
-        "1/dataset.yml, line 11: 'Elvish' is not a term of 'language'",
-        "2/edit.yml, line 3: 'a.txt' is not in the dataset at this step",
-        "2/dataset.yml: files are restricted, so set fileAccessRequest: true",
-        "3/data/c;.txt: ",
-        "3/dataset.yml, line 1: unknown licence 'GPL'",
+        finding("term-unknown", "1/dataset.yml, line 11: 'Elvish'", "'language'"),
+        finding("file-not-in-dataset", "2/edit.yml, line 3: 'a.txt'"),
+        finding("terms-of-access-missing", "2/dataset.yml:", "fileAccessRequest:"),
+        finding("name-not-allowed", "3/data/c;.txt: "),
+        finding("licence-unknown", "3/dataset.yml, line 1:", "'GPL'"),
     )
 
 
 def test_one_slip_in_the_first_bag_is_not_blamed_on_the_later_ones(site):
     later = bag(edit={"fileActions": [{"action": "DELETE", "filename": "a.txt"}]})
-    assert_says(rejected(site, bag({"a.txt": "a"}), later), "0/dataset.yml: is missing; a new dataset needs it")
-    assert_says(rejected(site, first_bag({"a.txt": "a"}, edit_files="editFiles: ["), later), "not valid YAML")
-    assert_says(rejected(site, first_bag({"a.txt": "a"}, dataset="a: b: c"), later), "not valid YAML")
+    assert_says(
+        rejected(site, bag({"a.txt": "a"}), later),
+        finding("metadata-missing", "0/dataset.yml: is missing; a new dataset needs it"),
+    )
+    assert_says(
+        rejected(site, first_bag({"a.txt": "a"}, edit_files="editFiles: ["), later),
+        finding("yaml-invalid", "not valid YAML"),
+    )
+    assert_says(
+        rejected(site, first_bag({"a.txt": "a"}, dataset="a: b: c"), later), finding("yaml-invalid", "not valid YAML")
+    )

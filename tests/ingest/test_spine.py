@@ -13,6 +13,7 @@ import pytest
 
 from dataverse_ingest.sandbox import Fault
 from support.deposits import bag, first_bag, metadata, write_deposit
+from support.findings import finding
 from support.server import Stored, eventually
 
 FILES = {"readme.txt": b"Read me", "tables/sites.csv": b"a,b\n1,2\n", "empty.txt": b""}
@@ -99,7 +100,7 @@ def test_deposits_start_by_timestamp_and_then_by_path(site):
     ]
     assert site.run() == 0
     assert [event["deposit"] for event in site.events("deposit.started")] == expected
-    assert "creation.timestamp" in site.result(site.inbox / "a" / expected[-1]).warnings
+    assert finding("timestamp-missing", "creation.timestamp") in site.result(site.inbox / "a" / expected[-1]).warned
 
 
 def test_what_counts_as_a_deposit(site):
@@ -111,8 +112,11 @@ def test_what_counts_as_a_deposit(site):
 
     assert site.run() == 1
     site.result(upper).expect("processed")
-    assert "is not a UUID; rename" in site.result(misnamed).expect("rejected").description
-    assert "bare bag, not a deposit; move it into" in site.result(bare).expect("rejected").description
+    assert finding("deposit-name", "is not a UUID; rename") in site.result(misnamed).expect("rejected").problems
+    assert (
+        finding("deposit-layout", "bare bag, not a deposit; move it into")
+        in site.result(bare).expect("rejected").problems
+    )
     assert all(each.exists() for each in passed_over)
     assert "symbolic link" in site.events("inbox.passed_over")[0]["cause"]
 

@@ -3,12 +3,13 @@
 import uuid
 
 from support.deposits import bag, first_bag
+from support.findings import finding
 
 
 def test_deposit_fails_until_the_one_that_it_follows_is_accepted(site, server):
     pid, missing = site.ingest(first_bag({"a": "a"})).pid, str(uuid.uuid4())
     early = site.ingest(bag({"c": "c"}, updates=pid), properties={"follows-deposit": missing}, expect="failed")
-    assert f"builds on deposit '{missing}', which is not accepted" in early.description
+    assert finding("predecessor-not-accepted", f"'{missing}'") in early.problems
     assert server.versions(pid) == ["1.0"]
     aside = early.folder.rename(site.root / early.folder.name)
     site.ingest(bag({"b": "b"}, updates=pid), name=missing)

@@ -1,6 +1,7 @@
 """A row goes into the collection that it names, if its area lists that."""
 
 from support.deposits import first_bag, metadata
+from support.findings import finding
 from support.sheets import row
 
 
@@ -30,5 +31,5 @@ def test_rows_go_into_the_collections_that_the_area_lists(steward, site, server)
 def test_the_daemon_holds_a_bag_to_the_same_list(site, server):
     before = server.datasets("direct")
     result = site.ingest(first_bag(dataset=metadata(collection="direct")), expect="rejected")
-    assert "does not deposit in the collection 'direct'" in result.description
+    assert finding("collection-not-allowed", "'direct'") in result.problems
     assert server.datasets("direct") == before

@@ -8,6 +8,7 @@ import pytest
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.sandbox import Fault
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 OWN = {"license": None, "termsOfUse": "No redistribution"}
 FILES = {"a.txt": "a"}
@@ -30,7 +31,10 @@ def older(site, box):
 def test_own_terms_are_rejected_before_any_file_is_sent(site, server, box, sent, requests):
     box.custom_terms = False
     result = site.ingest(first_bag(FILES, dataset=metadata(fileAccessRequest=requests, **OWN)), expect="rejected")
-    assert "termsOfUse 'No redistribution'" in result.description and "CC0 1.0" in result.description
+    assert (
+        finding("not-kept", "termsOfUse 'No redistribution'") in result.problems
+        and finding("not-kept", "CC0 1.0") in result.problems
+    )
     assert not sent("add") and not sent(":publish")
     box.custom_terms = True
     assert terms(server, site.finish(site.put_back(result)).pid) == (None, "No redistribution")
@@ -43,14 +47,17 @@ def test_site_that_tells_its_settings_gets_no_draft(site, server, box):
     server.data("PUT", "/admin/settings/:PublicInstall", content="true")
     closed = [{"path": "a.txt", "restricted": True}]
     result = site.ingest(first_bag(FILES, dataset=metadata(**OWN), files=closed), expect="rejected")
-    assert "No redistribution" in result.description and "public installation" in result.description
+    assert (
+        finding("own-terms-not-allowed", "No redistribution") in result.problems
+        and finding("public-installation") in result.problems
+    )
     assert server.datasets() == []
 
 
 def test_new_terms_in_an_update_leave_no_draft_under_the_default_licence(site, server, box, older):
     changed = metadata(license=None, termsOfUse="Ask first")
     result = site.ingest(bag({"b.txt": "b"}, updates=older, dataset=changed), expect="rejected")
-    assert "'Ask first'" in result.description
+    assert finding("not-kept", "'Ask first'") in result.problems
     assert server.versions(older) == ["1.0"]
     box.custom_terms = True
     site.finish(site.put_back(result))
@@ -76,7 +83,7 @@ def test_own_terms_in_a_later_bag_are_rejected_before_the_first_is_published(sit
     pid, box.custom_terms = site.ingest(first_bag()).pid if updates else None, False
     first = bag(FILES, updates=pid) if updates else first_bag(FILES)
     result = site.ingest(first, bag({"b.txt": "b"}, dataset=metadata(**OWN)), expect="rejected")
-    assert "termsOfUse 'No redistribution'" in result.description
+    assert finding("not-kept", "termsOfUse 'No redistribution'") in result.problems
     assert not sent("add") and len(sent(":publish")) == updates
     assert not updates or server.versions(pid) == ["1.0"]
     box.custom_terms = True
@@ -89,7 +96,7 @@ def test_own_terms_in_a_later_bag_are_rejected_before_the_first_is_published(sit
 def test_server_that_cannot_restore_the_terms_gets_no_version(site, server, box, older):
     box.version = "6.8"
     result = site.ingest(bag(updates=older, dataset=metadata(license=None)), expect="rejected")
-    assert "No redistribution" in result.description and server.versions(older) == ["1.0"]
+    assert finding("not-kept", "No redistribution") in result.problems and server.versions(older) == ["1.0"]
 
 
 def test_value_that_the_server_drops_stops_the_deposit(site, server, monkeypatch):
@@ -101,7 +108,7 @@ def test_value_that_the_server_drops_stops_the_deposit(site, server, monkeypatch
 
     monkeypatch.setattr(Dataverse, "replace_fields", losing)
     result = site.ingest(bag(updates=pid, dataset=metadata("New", {"subtitle": "Kept?"})), expect="rejected")
-    assert "stores nothing for 'subtitle'" in result.description and server.versions(pid) == ["1.0"]
+    assert finding("not-kept", "stores nothing for 'subtitle'") in result.problems and server.versions(pid) == ["1.0"]
 
 
 def test_other_spelling_and_white_space_are_no_change(site, server, box):
@@ -123,7 +130,7 @@ def test_audit_finds_what_changed_during_the_publication(site, server, box):
             draft.metadata = replace(draft.metadata, licence=other)
 
     box.on_request = meddle
-    assert "Dataverse changed license" in site.ingest(first_bag(FILES)).warnings
+    assert finding("changed-by-workflow", "Dataverse changed license") in site.ingest(first_bag(FILES)).warned
     (entry,) = json.loads(site.cli("audit", "--json").stdout)
     assert entry["findings"] == ["version 1.0: 'license' is not as it was deposited"]
 
@@ -135,12 +142,13 @@ def test_note_on_an_update_that_only_adds_a_file(site, server, box, enabled):
     box.inject(Fault("drop", "POST", ":publish$"))
     result = site.ingest(bag({"b.txt": "b"}, updates=pid, dataset={"versionNote": "Één more"}))
     assert server.version(pid).get("versionNote") == ("Één more" if enabled else None)
-    assert ("versionNote is not stored" in result.warnings) != enabled
+    assert ("version-note-not-stored" in result.warning_codes) != enabled
 
 
 def test_note_alone_makes_no_version_and_a_long_one_is_rejected(site, server, box):
     pid, box.version_notes = site.ingest(first_bag(FILES)).pid, True
-    assert "no new version" in site.ingest(bag(updates=pid, dataset={"versionNote": "Why"})).warnings
+    unchanged = site.ingest(bag(updates=pid, dataset={"versionNote": "Why"}))
+    assert finding("version-note-not-stored", "no new version") in unchanged.warned
     long = bag({"b.txt": "b"}, updates=pid, dataset={"versionNote": "x" * 1001})
-    assert "1,000 characters" in site.ingest(long, expect="rejected").description
+    assert finding("over-limit", "1,000 characters") in site.ingest(long, expect="rejected").problems
     assert server.versions(pid) == ["1.0"]

@@ -7,6 +7,7 @@ import pytest
 
 from dataverse_ingest.dataverse.client import Dataverse
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 LANGUAGES = {"en": "English", "fr": "Français"}
 FILES = {"a.txt": "a"}
@@ -20,7 +21,7 @@ def test_language_comes_from_the_deposit_the_collection_or_the_area(site, server
     box.metadata_languages = LANGUAGES
     for stated in (None, "de"):
         result = site.ingest(first_bag(dataset=metadata(metadataLanguage=stated)), expect="rejected")
-        assert "one of: en (English), fr (Français)" in result.description
+        assert finding("metadata-language", "one of: en (English), fr (Français)") in result.problems
     site.area["metadata_language"] = "en"
     assert language(server, site.ingest(first_bag(dataset=metadata(metadataLanguage="fr")))) == "fr"
     assert language(server, site.ingest(first_bag())) == "en"
@@ -29,7 +30,10 @@ def test_language_comes_from_the_deposit_the_collection_or_the_area(site, server
 
 
 def test_language_is_left_out_where_there_are_none(site):
-    assert "no metadata languages" in site.ingest(first_bag(dataset=metadata(metadataLanguage="en"))).warnings
+    assert (
+        finding("metadata-language", "no metadata languages")
+        in site.ingest(first_bag(dataset=metadata(metadataLanguage="en"))).warned
+    )
 
 
 def test_older_server_gets_a_language_only_if_it_demands_one(site, server, box):
@@ -37,7 +41,7 @@ def test_older_server_gets_a_language_only_if_it_demands_one(site, server, box):
     site.ingest(first_bag(dataset=french))
     box.metadata_languages = LANGUAGES
     assert language(server, site.ingest(first_bag(dataset=french))) == "fr"
-    assert "set metadataLanguage" in site.ingest(first_bag(), expect="rejected").description
+    assert finding("metadata-language", "set metadataLanguage") in site.ingest(first_bag(), expect="rejected").problems
 
 
 def test_type_brings_its_fields_also_to_an_update(site, server, box):
@@ -46,7 +50,7 @@ def test_type_brings_its_fields_also_to_an_update(site, server, box):
     site.ingest(bag(updates=pid, dataset=metadata(fields={"geographicUnit": "Dike"})))
     assert server.fields(pid)["geographicUnit"] == ["Dike"]
     result = site.ingest(bag(updates=pid, dataset=metadata(datasetType="dataset")), expect="rejected")
-    assert "cannot change" in result.description
+    assert finding("dataset-type", "cannot change") in result.problems
 
 
 def test_type_and_its_licence_must_be_allowed(site, server, box):
@@ -62,7 +66,7 @@ def test_type_and_its_licence_must_be_allowed(site, server, box):
 def test_deposit_over_the_quota_sends_nothing_and_leaves_room_for_the_next(site, box, sent):
     box.set_quota("stock", 1000)
     result = site.ingest(first_bag({"a.txt": "a" * 600}), bag({"b.txt": "b" * 600}), expect="failed")
-    assert "1,000 bytes of storage quota left, not 1,200" in result.description
+    assert finding("no-room", "1,000 bytes", "1,200") in result.problems
     site.finish(site.put_back(result), "failed")
     assert not sent("add")
     site.ingest(first_bag({f"{n}.txt": "x" * 100 for n in range(5)}))
@@ -95,7 +99,10 @@ def test_limits_are_asked_once_where_there_are_none(site, box, monkeypatch, answ
 
 def test_zip_that_crosses_a_file_limit_which_cannot_be_read_names_that_cause(site, box):
     box.version, box.file_limit = "6.8", 3
-    assert "a limit on files" in site.ingest(first_bag(dict.fromkeys("abcde", "x")), expect="failed").description
+    assert (
+        finding("server-refuses", "a limit on files")
+        in site.ingest(first_bag(dict.fromkeys("abcde", "x")), expect="failed").problems
+    )
 
 
 def test_passed_file_limit_blocks_only_additions_and_no_superuser(site, server, box):
@@ -103,7 +110,7 @@ def test_passed_file_limit_blocks_only_additions_and_no_superuser(site, server, 
     box.file_limit = 1
     site.ingest(bag({"a": "other"}, updates=pid, dataset=metadata("Mended")))
     result = site.ingest(bag({"d": "d"}, updates=pid), expect="failed")
-    assert "may take 0 more files, not 1" in result.description
+    assert finding("no-room", "0 more", "1") in result.problems
     site.use_account("admin")
     site.finish(site.put_back(result))
     assert server.versions(pid) == ["1.0", "2.0", "3.0"]

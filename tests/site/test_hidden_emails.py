@@ -5,6 +5,7 @@ import pytest
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.dataverse.access import Access
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 CORRECTED = metadata(fields={"datasetContact": {"datasetContactEmail": "grace@example.org"}})
 
@@ -30,7 +31,7 @@ def test_corrected_address_makes_a_version(site, server, box, pid, version):
 
 
 def test_same_address_makes_no_version(site, server, pid):
-    assert "makes no new version" in site.ingest(bag(updates=pid, dataset=metadata())).warnings
+    assert finding("nothing-changes") in site.ingest(bag(updates=pid, dataset=metadata())).warned
 
 
 def test_new_licence_leaves_the_address(site, server, box, pid):
@@ -42,7 +43,7 @@ def test_older_server_takes_files_but_needs_the_address_for_other_metadata(site,
     box.version = "6.8"
     site.ingest(bag({"b.txt": "b"}, updates=pid, dataset={"license": "CC0 1.0"}))
     result = site.ingest(bag(updates=pid, dataset={"license": "CC BY 4.0"}), expect="rejected")
-    assert "hides e-mail addresses" in result.description and "datasetContact" in result.description
+    assert finding("hidden-emails") in result.problems and finding("hidden-emails", "datasetContact") in result.problems
     assert (server.versions(pid), address(server, box, pid)) == (["1.0", "2.0"], "ada@example.org")
 
 

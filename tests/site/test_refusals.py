@@ -8,6 +8,7 @@ import pytest
 from dataverse_ingest.dataverse import upload
 from dataverse_ingest.dataverse.transport import Transport
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 FILES = {"a.txt": "a"}
 NO_SUCH_CALL = "API endpoint does not exist on this server."
@@ -45,7 +46,10 @@ def test_depositors_text_in_a_refusal_is_only_text(site, text):
     deposits = [site.drop(first_bag(dataset=dataset)), site.drop(bag(updates=pid, dataset=dataset))]
     site.run()
     for deposit in deposits:
-        assert f"refuses the metadata: Value '{text}'" in site.result(deposit).expect("rejected").description
+        assert (
+            finding("server-refuses", f"refuses the metadata: Value '{text}'")
+            in site.result(deposit).expect("rejected").problems
+        )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +68,7 @@ def test_missing_call_ends_the_deposit_unless_an_older_one_can_do(site, server, 
     update = bag(updates=pid, dataset=metadata("New"), edit=deleting)
     result = site.ingest(update, expect="processed" if falls_back else "failed")
     assert len(struck) == (1 if falls_back else 2)
-    assert falls_back or f"answered {answer.status_code}" in result.description
+    assert falls_back or finding("server-refuses", f"answered {answer.status_code}") in result.problems
 
 
 def test_text_of_a_503_and_field_errors_are_kept(site, intercept):
@@ -73,7 +77,7 @@ def test_text_of_a_503_and_field_errors_are_kept(site, intercept):
     assert site.events("repository.paused")[0]["cause"] == "HTTP 503 HTTP Upload is not enabled."
     details = {"datasetType": "Allowed types: review"}
     intercept("/datasets", said(400, "The dataset could not be created due to the datasetType.", fieldErrors=details))
-    assert "Allowed types: review" in site.ingest(first_bag(), expect="rejected").description
+    assert finding("server-refuses", "Allowed types: review") in site.ingest(first_bag(), expect="rejected").problems
 
 
 @pytest.mark.parametrize("command", ["CreateNewDataFilesCommand", "UpdateDatasetVersionCommand"])
@@ -103,7 +107,7 @@ def test_file_over_the_size_limit_is_rejected_and_shrinks_no_other_batch(site, b
     box.max_upload_bytes, small = 5000, {f"{n}.txt": "x" * 100 for n in range(10)}
     large, other = site.drop(first_bag(small | {"large.bin": bytes(6000)})), site.drop(first_bag(small))
     site.run()
-    assert "'large.bin' is over this Dataverse's size limit" in site.result(large).expect("rejected").description
+    assert finding("file-too-large", "'large.bin'") in site.result(large).expect("rejected").problems
     dataset = box.dataset(site.result(other).expect("processed").pid).id
     assert len(sent(f"{dataset}/add")) == 1
 
@@ -111,7 +115,7 @@ def test_file_over_the_size_limit_is_rejected_and_shrinks_no_other_batch(site, b
 def test_workflow_that_refuses_is_run_once(site, box, sent):
     box.workflow = "refuses"
     result = site.ingest(first_bag(FILES), expect="failed")
-    assert "pre-publication workflow" in result.description
+    assert finding("not-published") in result.problems
     assert sum(each.status == 202 for each in sent(":publish")) == 1
     box.workflow = None
     site.finish(site.put_back(result))

@@ -67,7 +67,10 @@ def test_migrated_release_gets_the_time_to_checksum_its_files_and_is_sent_once(s
 def test_publisher_who_may_not_manage_permissions_is_stopped_before_the_dataset_is_locked(site, box, sent):
     act_as(site, box, "stock", [*EDITOR, "PublishDataset"])
     result = site.ingest(first_bag({"a": "a"}), expect="failed")
-    assert result.codes == ["not-permitted"] and "manage the dataset's permissions" in result.description
+    assert (
+        result.codes == ["not-permitted"]
+        and finding("not-permitted", "manage the dataset's permissions") in result.problems
+    )
     assert not sent(":publish") and not sent("add")
 
 
