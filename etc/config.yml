@@ -33,6 +33,8 @@ areas:
     collection: root             # the alias of the collection that gets new datasets
     trust: depositor             # curator: bags may publish beyond `publish`, grant roles and more; see docs/trust.md
     folders: true                # a plain folder with a dataset.yml is a deposit too; false: only bags
+    unseen: ask                  # send: a submit that came with the copy may delete and open files unseen
+    # approval: checks           # always: every deposit waits for `dataverse-ingest approve`
     # also: []                   # further places for each deposit: [{repository: mirror, collection: root}]
     # mode: watch                # on-request: only through the control API
     # publish: major             # minor, draft, review; for bags of the simple form

@@ -150,7 +150,9 @@ def test_folder_that_changes_while_it_is_sent(site, box, driver):
     (folder / "submit").unlink()
     driver.until(lambda: driver.scheduler.queue.waiting.folders)
     assert count(box, *PUBLISH) == 0
-    write(folder, {"a.txt": "edited", "submit": ""})
+    write(folder, {"a.txt": "edited"})
+    driver.until(lambda: "6 bytes  a.txt" in report(folder))
+    write(folder, {"submit": ""})
     driver.until(lambda: count(box, *PUBLISH))
     write(folder, {"a.txt": "too late"})
     driver.until(lambda: not folder.exists())

@@ -88,9 +88,9 @@ def test_submit_that_came_with_the_copy_waits_out_grace(site, box):
 
 
 def test_copy_that_stalls_before_its_first_file_makes_no_empty_dataset(site, box):
-    site.area["grace"] = "1h"
     doi = pid(sent(site, drop(site)))
     sent(site, write(site.inbox / "title", {"Dataset.YML": {"updates": doi, "fields": {"title": "T"}}, "submit": ""}))
+    site.area["grace"] = "1h"
     box.requests.clear()
     drop(site, "new", {}, title="Wind")
     drop(site, "mirror", {}, updates=doi, mirror=True)
@@ -98,9 +98,9 @@ def test_copy_that_stalls_before_its_first_file_makes_no_empty_dataset(site, box
 
 
 def test_old_submit_sends_no_change_before_its_report_could_be_read(site, box):
-    site.area["grace"] = "1h"
     doi = pid(sent(site, drop(site, "v1")))
     done = sent(site, drop(site, "v2", {"a.txt": "a", "b.txt": "b"}, updates=doi))
+    site.area["grace"] = "1h"
     box.requests.clear()
     done = sent(site, done.rename(site.inbox / "v2"))
     (done / "b.txt").unlink()
@@ -122,12 +122,11 @@ def test_grace_counts_from_the_move_into_the_inbox(site, driver):
 
 
 def test_rejected_folder_is_mended_and_moved_back_without_waiting(site, box):
-    site.area["grace"] = "1h"
     files = {f"a:b/{number}.txt": str(number) for number in range(30)}
     rejected = sent(site, drop(site, files=files, license="CC-BYE"), "rejected")
     assert report(rejected).startswith("REJECTED") and "2 problems" in report(rejected)
     assert "0.txt" not in report(rejected)
-    first = receipt(rejected)["id"]
+    first, site.area["grace"] = receipt(rejected)["id"], "1h"
     assert "was rejected, not failed" in site.cli("retry", rejected.name).output
 
     (rejected / "a:b").rename(rejected / "ab")
@@ -160,7 +159,7 @@ def test_folder_that_loses_its_dataset_yml_stays_one_deposit(site, box):
 def test_report_that_cannot_be_replaced_is_written_later(site, driver, monkeypatch):
     monkeypatch.setattr(submission, "_LONGEST_RECHECK_SECONDS", 0.05)
     folder = drop(site, submit=None)
-    with mock.patch.object(folder_report, "write_report", side_effect=OSError(errno.EBUSY, "Device or resource busy")):
+    with mock.patch.object(folder_report, "write_signed", side_effect=OSError(errno.EBUSY, "Device or resource busy")):
         driver.until(lambda: driver.events("folder.not_reported"))
     driver.until(lambda: report(folder).startswith("READY"))
 

@@ -12,6 +12,7 @@ from dataverse_ingest.assessment.checker import Checker, check_offline
 from dataverse_ingest.assessment.content import check_content
 from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.identity import folder_entry
+from dataverse_ingest.assessment.intent import check_plan_digest, check_same_study
 from dataverse_ingest.assessment.ownership import insist_on_own_uuid, may_update, own_entry
 from dataverse_ingest.assessment.planning import Checked
 from dataverse_ingest.assessment.reading import spec_for, spec_offline
@@ -53,6 +54,11 @@ class Assessment:
     @property
     def warnings(self) -> list[Finding]:
         return list(dict.fromkeys(self.deposit.report.warnings))
+
+    @property
+    def questions(self) -> list[Finding]:
+        """The warnings that a person must answer before it is sent. A bag has no one to ask."""
+        return [each for each in self.warnings if each.severity == "question"]
 
 
 class New(Assessment):
@@ -148,6 +154,9 @@ async def _plan(found: Assessment, context: Context, reserve: Reserve | None = N
         with suppress(NotFound, NotPermitted):  # The look at the dataset that follows will say what that means.
             found.locks = await context.dataverse.locks(pid)
     found.plan = await Checker(context, entry).check(spec, deposit.report, records)
+    if not records and not (deposit.report.problems or deposit.report.faults):
+        await in_thread(check_plan_digest, deposit, found.plan)
+    await in_thread(check_same_study, found.plan)
     return True
 
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from dataverse_ingest.assessment.assess import ONLY_BAGS, AlreadyAccepted, Assessment, assess, assess_offline
 from dataverse_ingest.assessment.context import Context
+from dataverse_ingest.assessment.effects import Effect, digest, effects
 from dataverse_ingest.assessment.emit import emit
 from dataverse_ingest.assessment.identity import Identities
 from dataverse_ingest.assessment.planning import Checked
@@ -44,12 +45,19 @@ class Verdict:
     plan: list[str] = field(default_factory=list)
     checked: Checked | None = field(default=None, repr=False)  # For our own commands.
     refusals: list[Finding] = field(default_factory=list, repr=False)  # The problems, or else the faults.
+    changes: list[Effect] = field(default_factory=list)  # To what the dataset holds, with the old and new values.
+    digest: str | None = None  # Of the plan. A bag that carries it is rejected if its plan differs.
 
     def take(self, assessment: Assessment) -> None:
-        self.warnings, self.checked = assessment.warnings, assessment.plan
+        asked = assessment.questions if assessment.deposit.is_plain else []
+        self.warnings, self.checked = [each for each in assessment.warnings if each not in asked], assessment.plan
         self.refuse(assessment.problems)
+        self.refusals, self.problems = self.refusals + asked, self.problems + asked
         if isinstance(assessment, AlreadyAccepted):
             self.plan = [f"nothing to do: it was accepted already, as {assessment.entry.pid}"]
+        elif self.repository and assessment.plan and not assessment.problems:
+            self.digest = digest(effects(assessment.plan))
+            self.changes = [each for each in effects(assessment.plan) if assessment.plan.dataset and each.is_change]
 
     def refuse(self, findings: list[Finding]) -> None:
         self.refusals, self.problems = findings, [each for each in findings if each.severity != "fault"]
@@ -68,14 +76,19 @@ class Verdict:
             "problems": [each.as_json() for each in self.refusals],
             "warnings": [each.as_json() for each in self.warnings],
             "plan": self.plan,
+            "changes": [each._asdict() for each in self.changes],
+            "digest": self.digest,
         }
 
     def lines(self) -> Iterator[str]:
         words = {"ok": "no problems", "rejected": "would be rejected", "failed": "would fail"}[self.status]
         yield printable(f"{self.deposit}{f' in {self.repository}' if self.repository else ''}: {words}")
-        yield from (printable(f"  problem: {each}") for each in self.refusals)
+        yield from (
+            printable(f"  {'question' if each.severity == 'question' else 'problem'}: {each}") for each in self.refusals
+        )
         yield from (f"  warning: {each}" for each in self.warnings)
         yield from (printable(f"  plan: {each}") for each in self.plan)
+        yield from (printable(f"  change: {each}") for each in self.changes)
         if not self.repository and self.status == "ok":
             yield "  Fields, licence and rights are the server's to judge: check those with --area."
 
@@ -151,11 +164,13 @@ class DryRun:
                 verdicts.append(verdict)
         return verdicts
 
-    def fields(self, dataset_type: str = DEFAULT_TYPE) -> dict[str, FieldType]:
-        """The metadata fields of the area's own collection and of a dataset type, by name."""
+    def fields(self, dataset_type: str = DEFAULT_TYPE, collection: str = "") -> dict[str, FieldType]:
+        """The metadata fields of a collection, by default the area's own, and of a dataset type, by name."""
         site = self._server(self.area.repository).site
-        self._loop.run(site.collection(self.area.collection))  # If it is absent, this says so in plain words.
-        return self._loop.run(site.fields(self.area.collection, dataset_type))
+        self._loop.run(
+            site.collection(collection or self.area.collection)
+        )  # If it is absent, this says so in plain words.
+        return self._loop.run(site.fields(collection or self.area.collection, dataset_type))
 
     def licences(self) -> list[Licence]:
         """The licences that the area's own repository offers."""

@@ -1,7 +1,10 @@
 """What a checked deposit would publish, in plain text for its depositor."""
 
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from dataverse_ingest.assessment.effects import Effect, field_effects, file_details
 from dataverse_ingest.assessment.planning import Checked, Planned
 from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.yamlfile import Node
@@ -19,10 +22,20 @@ _RESULTS = {
 }
 
 
-def preview(checked: Checked, collection: str | None = None) -> list[str]:
-    """`collection` is the one that a new dataset goes into."""
-    dataset, target = checked.dataset, checked.dataset or checked.spec.updates
-    collection = next(iter(dataset.collections if dataset else ()), None if target else collection)
+class Cut(NamedTuple):
+    """How long a list may be, and what has all of it."""
+
+    rows: int
+    whole: str
+
+
+def preview(checked: Checked, collection: str | None = None, cut: Cut | None = None) -> list[str]:
+    """`collection` is the one that a new dataset goes into, if no server was asked."""
+    dataset, first = checked.dataset, next(iter(checked.versions), None)
+    target = (dataset or checked.spec.updates) if not first or first.before.id or checked.spec.updates else None
+    collection = next(
+        iter(dataset.collections if dataset else ()), None if target else checked.collection or collection
+    )
     lines = [_entry("Dataset", f"a new version of {target.pid}" if target else "a new one")]
     if collection:
         lines.append(_entry("Collection", collection))
@@ -31,7 +44,10 @@ def preview(checked: Checked, collection: str | None = None) -> list[str]:
     for planned in checked.versions:
         if len(checked.spec.versions) > 1:
             lines += ["", _entry("Bag", planned.instructions.bag)]
-        lines += [*_description(planned), "", *_files(planned, known=bool(dataset or not target))]
+        lines += _description(planned)
+        if checked.rules.fields is not None and (fields := list(map(_field, field_effects(planned)))):
+            lines += ["", "Fields and terms:", *_rows(fields, cut)]
+        lines += ["", *_files(planned, cut, known=bool(dataset or not target))]
     return list(map(printable, lines))
 
 
@@ -49,6 +65,8 @@ def _access(file: WantedFile) -> list[str]:
     marks = ["restricted"] if file.restricted else []
     if file.origin and file.origin.restricted and not file.restricted:
         marks.append("no longer restricted")
+    if file.origin and file.origin.embargo and file.origin.embargo.running and file.origin.embargo != file.embargo:
+        marks.append(f"no longer embargoed until {file.origin.embargo.until}")
     return [*marks, f"embargoed until {file.embargo.until}"] if file.embargo else marks
 
 
@@ -92,24 +110,48 @@ def _texts(planned: Planned, name: str, part: str = "") -> list[str]:
     return [node.value for node in nodes if node and isinstance(node.value, str)]
 
 
-def _files(planned: Planned, *, known: bool) -> Iterator[str]:
+def _field(effect: Effect) -> list[str]:
+    if not effect.old:
+        return [f"  {effect.subject}{' (in the draft)' * (effect.kind == 'keep')}: {effect.new}"]
+    values = [f"    old: {effect.old}", *([f"    new: {effect.new}"] if effect.new else [])]
+    return [f"  {effect.subject} ({'changed' if effect.new else 'removed'})", *values]
+
+
+def _rows(entries: list[list[str]], cut: Cut | None) -> Iterator[str]:
+    """Each entry may take several lines."""
+    yield from itertools.chain.from_iterable(entries[: cut.rows if cut else None])
+    if cut and len(entries) > cut.rows:
+        yield f"  ... and {len(entries) - cut.rows:,} more; {cut.whole} has them all"
+
+
+def _files(planned: Planned, cut: Cut | None, *, known: bool) -> Iterator[str]:
     """`known`: whether the files that the dataset has already are."""
     files = sorted(planned.wanted.files.values(), key=lambda file: file.path)
     total = sum(_size(file) or 0 for file in files)
     yield f"{counted(len(files), 'file')}, {_bytes(total)}{':' if files else ''}"
-    for file in files:
-        marks, size = [*_history(file, first=not planned.before.files), *_access(file)], _size(file)
-        yield _row(size, file.path, marks)
+    entries = [_file(file, first=not planned.before.files) for file in files]
+    if cut and len(entries) > cut.rows:  # What is opened or changed must not hide behind what stays.
+        entries.sort(key=lambda lines: ("no longer" not in lines[0], lines[0].endswith("(kept)") and not lines[1:]))
+    yield from _rows(entries, cut)
     staying = {file.origin.id for file in files if file.origin}
-    if deleted := [file for file in planned.before.files if file.id not in staying]:
+    if deleted := sorted((file for file in planned.before.files if file.id not in staying), key=lambda file: file.path):
         yield from ("", f"{counted(len(deleted), 'file')} deleted:")
-        yield from (_row(file.size, file.path, ["deleted"]) for file in sorted(deleted, key=lambda file: file.path))
+        yield from _rows([[_row(file.size, file.path, ["deleted"])] for file in deleted], cut)
     if not known:
         mirror = any(isinstance(edit, MirrorFolder) for edit in planned.instructions.file_edits)
         yield f"The dataset's other files {'are deleted' if mirror else 'stay, unless this deposit deletes them'}."
     if left_out := planned.instructions.left_out:
-        yield from ("", "Not published:")
-        yield from (_row(None, path, ["left out"]) for path in left_out)
+        yield from ("", "Not published:", *_rows([[_row(None, path, ["left out"])] for path in left_out], cut))
+    for (assignee, role), granted in planned.wanted.roles.items():
+        yield f"{assignee} {'gets' if granted else 'loses'} the role '{role}'."
+
+
+def _file(file: WantedFile, *, first: bool) -> list[str]:
+    lines = [_row(_size(file), file.path, [*_history(file, first=first), *_access(file)])]
+    old, new = file_details(file.origin) if file.origin else "", file_details(file)
+    if old != new:
+        lines += [f"{'':15}was described as: {old}"] * bool(old) + [f"{'':15}described as: {new}"] * bool(new)
+    return lines
 
 
 def _history(file: WantedFile, *, first: bool) -> list[str]:

@@ -11,7 +11,7 @@ from dataverse_ingest.common.journald import is_journald, priority
 from dataverse_ingest.common.text import printable
 
 COMMANDS = [
-    *("run", "check", "new", "readme", "export", "undo", "reseal", "status", "list", "retry"),
+    *("run", "check", "new", "readme", "export", "undo", "reseal", "status", "list", "retry", "approve", "decline"),
     *("publish", "return", "discard"),
     *("audit", "prune", "doctor", "preserve", "convert", "migrate", "sandbox", "demo"),
 ]

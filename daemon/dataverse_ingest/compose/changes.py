@@ -17,7 +17,7 @@ def read_changes(
     changes: Sequence[tuple[str, str]], types: Mapping[str, FieldType]
 ) -> tuple[dict[str, str], dict[str, Any]]:
     """The terms, such as the licence, and the fields in the short form. A name that is repeated has several values."""
-    known_terms = {bare(key): key for key in TERMS} | {"licence": "license"}
+    known_terms = {bare(key): key for key in (*TERMS, "replacesVersion")} | {"licence": "license"}
     terms: dict[str, str] = {}
     columns: dict[str, dict[str, list[str]]] = {}
     for typed, value in changes:

@@ -13,6 +13,7 @@ from typing import Any
 
 import javaproperties
 
+from dataverse_ingest.assessment.effects import Effect
 from dataverse_ingest.assessment.planning import Checked
 from dataverse_ingest.assessment.preview import preview
 from dataverse_ingest.common.errors import Failed, Rejected, raise_problems
@@ -55,16 +56,19 @@ class NewDeposit:
     preview: list[str]  # What it will publish, as INGEST-REPORT.txt says it.
     stays: list[str] | None  # The dataset's files that the folder lacks and that stay. None if they are not known.
     outbox: Path | None  # Where it goes when it is done, if the settings tell.
+    changes: list[Effect]  # To what the dataset holds, if the server was asked.
 
 
 def answer(made: NewDeposit) -> Answer:
     """What `new` prints."""
     data: dict[str, Any] = {"id": made.id, "folder": made.folder and str(made.folder)}
     data |= {"files": made.files, "bytes": made.size, "stays": made.stays, "preview": made.preview}
+    data |= {"changes": [each._asdict() for each in made.changes]}
     data |= {"problems": [], "warnings": [each.as_json() for each in made.warnings]}
     lines = [f"warning: {each}" for each in made.warnings]
     if not made.folder:
         return Answer(data, [*lines, *made.preview, "", "Nothing was deposited, as this was a dry run."])
+    lines += [f"change: {each}" for each in made.changes]
     if made.stays is None:
         lines.append("Files of the dataset that the folder lacks stay; --mirror would delete them.")
     elif made.stays:
@@ -131,6 +135,7 @@ def make_deposit(
         preview=preview(checked, collection) if checked else [],
         stays=_staying(checked) if checked and parts.folder and contents.updates else [],
         outbox=known.area.outbox if known else None,
+        changes=verdicts[0].changes,
     )
 
 

@@ -72,7 +72,8 @@ def judge(verdicts: list[Verdict], contents: Contents, why_not_asked: str = "") 
     report = Report(warnings=list(contents.warnings))
     for verdict in verdicts:
         report.problems += map(contents.as_given, verdict.problems)
-        report.warnings += map(contents.as_given, verdict.warnings)
+        for each in map(contents.as_given, verdict.warnings):  # In a bag no one could be asked, so it is done now.
+            (report.problems if each.severity == "question" else report.warnings).append(each)
         for fault in verdict.faults:
             report.warn("will-fail", "", f"it will fail until the archive mends this: {fault}")
     if not verdicts[0].repository:

@@ -127,6 +127,8 @@ class Area:
     defaults: Node | None = None  # A short dataset.yml.
     dans: DansSettings = field(default_factory=DansSettings)
     folders: bool = False
+    unseen: Literal["send", "ask"] = "send"  # What a submit does that was made before the folder had a report.
+    approval: Literal["checks", "always"] = "checks"
     prune_after: str | None = None  # An age. Not Seconds, which would take 90 for seconds and 3m for minutes.
     prune_needs_package: bool = False
     drafts: bool = True

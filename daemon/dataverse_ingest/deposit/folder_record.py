@@ -1,19 +1,22 @@
 """What we note about a plain folder, in the hidden folder inside it.
 
-Depositors can copy, delete and edit this note, so it is only a claim. checks/identity.py decides what to believe.
+Depositors can copy, delete and edit this note, so it is only a claim. assessment/identity.py decides what to believe.
 """
 
 import os
 import stat
 from contextlib import suppress
+from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import UUID
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import records_name
 
 _FILE = "folder.json"
+FORMAT = 1
 _MOST_BYTES = 4096
 
 
@@ -27,35 +30,39 @@ class FolderRecord(msgspec.Struct, frozen=True, omit_defaults=True):
     taken: str = ""  # The state in which it got its last outcome.
     used_submit: float = 0  # When the `submit` came that led to that outcome.
     sent_back: bool = False  # Whether it was rejected or has failed.
+    shown: Literal["", "problems", "plan"] = ""  # What its reports have shown. folders/consent.py has the details.
+    old_submits: tuple[int, ...] = ()  # The submit files that were there at the last report, by their mtime.
+    withheld: bool = False  # Whether those were made for another plan, and count for nothing.
+    format: int = 0  # The first release wrote format 1 without saying so.
 
 
 def read_record(folder: Folder) -> FolderRecord:
     """An empty one if there is none, or it is damaged."""
     with suppress(OSError, ValueError, RecursionError, msgspec.MsgspecError):
-        record = msgspec.json.decode(folder.peek(f"{RECORDS}/{_FILE}", _MOST_BYTES) or b"", type=FolderRecord)
+        record = msgspec.json.decode(
+            folder.peek(f"{records_name(folder)}/{_FILE}", _MOST_BYTES) or b"", type=FolderRecord
+        )
         if all(UUID.fullmatch(each) and each == each.lower() for each in (record.id, record.made_from or record.id)):
             return record
     return FolderRecord()
 
 
 def write_record(folder: Folder, record: FolderRecord) -> None:
-    make_records(folder).write(_FILE, msgspec.json.encode(record) + b"\n")
+    if record.format <= FORMAT:  # A newer release's is never overwritten.
+        make_records(folder).write(_FILE, msgspec.json.encode(replace(record, format=FORMAT)) + b"\n")
 
 
 def make_records(folder: Folder) -> Folder:
     """The hidden folder. Whoever may empty the plain folder may empty this too."""
-    with folder.descriptor() as top:
-        with suppress(FileNotFoundError):
-            if not stat.S_ISDIR(os.lstat(RECORDS, dir_fd=top).st_mode):
-                os.unlink(RECORDS, dir_fd=top)
-        with suppress(FileExistsError):
-            os.mkdir(RECORDS, dir_fd=top)
-            os.fsync(top)
-            with folder.descriptor(RECORDS) as made, suppress(PermissionError):
-                mode = stat.S_IMODE(os.fstat(made).st_mode)
-                if lacking := os.fstat(top).st_mode & 0o077 & ~mode:
-                    os.chmod(made, mode | lacking)
-    return Folder(folder.base, os.path.join(folder.relative, RECORDS))
+    name = records_name(folder)
+    with folder.descriptor() as top, suppress(FileExistsError):
+        os.mkdir(name, dir_fd=top)
+        os.fsync(top)
+        with folder.descriptor(name) as made, suppress(PermissionError):
+            mode = stat.S_IMODE(os.fstat(made).st_mode)
+            if lacking := os.fstat(top).st_mode & 0o077 & ~mode:
+                os.chmod(made, mode | lacking)
+    return Folder(folder.base, os.path.join(folder.relative, name))
 
 
 def inode_of(folder: Folder) -> int:

@@ -22,6 +22,7 @@ def merge(earlier: StatedMetadata, later: StatedMetadata) -> StatedMetadata:
         licence_spellings=(later if overruled else earlier).licence_spellings,
         updates=later.updates or earlier.updates,
         mirror=later.mirror or earlier.mirror,
+        replaces_version=later.replaces_version or earlier.replaces_version,
         collection=later.collection or earlier.collection,
         publish=later.publish or earlier.publish,
         preview_link=later.preview_link or earlier.preview_link,

@@ -30,7 +30,8 @@ _EXPORTED = (
 _LICENCE_EXTRAS = ("iconUri", "rightsIdentifierScheme", "schemeUri", "languageCode", "label")
 _VERSION = ("fields", "metadataBlocks", "datasetType", *TERMS, *_EXPORTED)
 _WRAPPERS = ("datasetVersion", "latestVersion")
-_TOP = ("from", "updates", "mirror", "collection", "publish", "previewLink", "answers", *_WRAPPERS, *_VERSION)
+_OURS = ("from", "updates", "replacesVersion", "mirror", "collection", "publish", "previewLink", "answers")
+_TOP = (*_OURS, *_WRAPPERS, *_VERSION)
 # With all of these, `fields` describes the whole dataset.
 REQUIRED_FIELDS = {"title", "author", "datasetcontact", "dsdescription", "subject"}
 _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/zero/1\.0/?", re.IGNORECASE)
@@ -85,6 +86,7 @@ def read_metadata(root: Node) -> StatedMetadata:
     metadata = StatedMetadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
+    metadata.replaces_version = keys.get("replacesVersion")
     metadata.collection = keys.get("collection")
     metadata.publish, metadata.preview_link = keys.get("publish"), keys.get("previewLink")
     metadata.answers = read_answers(keys["answers"]) if "answers" in keys else []

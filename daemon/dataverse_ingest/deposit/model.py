@@ -112,6 +112,7 @@ class StatedMetadata:
     # Beside the metadata, as they were typed: the dataset to update, whether to mirror, and a list of files.
     updates: Node | None = None
     mirror: Node | None = None
+    replaces_version: Node | None = None  # Confirms that an update which looks like another study is none.
     collection: Node | None = None
     publish: Node | None = None
     preview_link: Node | None = None

@@ -96,6 +96,9 @@ def _sharing(area: Area, state_dir: Path) -> Iterator[Diagnosis]:
     if not area.trust and (found.st_mode & (stat.S_IWGRP | stat.S_IWOTH) or found.st_uid not in (0, os.geteuid())):
         cause = "others can write to it, and their bags can publish, grant roles and take over drafts"
         yield warning(subject, cause, "set 'trust: depositor' for the area, or 'trust: curator' if that is meant")
+    if area.folders and area.unseen == "send":
+        cause = "a folder whose submit came with the copy may delete and open files that no one has seen listed"
+        yield warning(subject, cause, "set 'unseen: ask' for the area, unless scripts rely on that")
     if claim := read_claim(area.inbox):
         with suppress(OSError, IngestError), closing(Database(state_dir, read_only=True, brief=True)) as database:
             if not Claimant.of(Areas(database).journal_id(), state_dir).may_follow(claim):

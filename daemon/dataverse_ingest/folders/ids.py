@@ -13,7 +13,8 @@ from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.common.errors import Changed, Failed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import RECEIPT
-from dataverse_ingest.deposit.folder_record import FolderRecord, inode_of, read_record, write_record
+from dataverse_ingest.deposit.folder_record import FORMAT, FolderRecord, inode_of, read_record, write_record
+from dataverse_ingest.deposit.own_files import records_name
 from dataverse_ingest.deposit.plain import RECORDS
 from dataverse_ingest.deposit.properties import PROPERTIES
 
@@ -24,6 +25,8 @@ def id_by_record(folder: Folder, known_as: str, context: Context) -> str:
         record, inode = read_record(folder), inode_of(folder)
     except FileNotFoundError:
         raise Changed("it is gone") from None
+    if record.format > FORMAT:
+        raise Failed(f"its {RECORDS} was written by a newer dataverse-ingest; install that", code="format-too-new")
     identities = context.identities
     if deposit := identities.by_record(record, inode):
         new = record if record.inode == inode else FolderRecord(deposit, inode, record.made_from)
@@ -38,7 +41,7 @@ def id_by_assessment(folder: Folder, assessed: FolderRecord, context: Context, *
     """The id that its content gives it. It takes that of another deposit only when it is to be sent."""
     record = read_record(folder)
     if assessed.made_from == record.id:  # It has changed since it made a version.
-        new = FolderRecord(str(uuid.uuid4()), assessed.inode, record.id, reused=True, used_submit=record.used_submit)
+        new = replace(record, id=str(uuid.uuid4()), made_from=record.id, reused=True, taken="", sent_back=False)
     elif sending and assessed.id and assessed.id != record.id:
         new = replace(record, id=assessed.id, made_from="", reused=False)
     else:
@@ -50,7 +53,7 @@ def _replace_record(folder: Folder, old: FolderRecord, new: FolderRecord, contex
     try:
         if new.id != old.id and context.journal.entries(old.id):
             # These are another deposit's. If the journal is lost they stay, as the only sign of its dataset.
-            with folder.descriptor(RECORDS) as records:
+            with folder.descriptor(records_name(folder)) as records:
                 for name in (PROPERTIES, RECEIPT):
                     with suppress(FileNotFoundError):
                         os.unlink(name, dir_fd=records)

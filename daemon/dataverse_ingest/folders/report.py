@@ -1,62 +1,128 @@
-"""The report in a plain folder that has been checked, but is not being sent."""
+"""The report in a plain folder that lies in an inbox: the plan that its `submit` will say yes to."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from dataverse_ingest.assessment.assess import AlreadyAccepted, Assessment
-from dataverse_ingest.assessment.preview import preview
+from dataverse_ingest.assessment.assess import AlreadyAccepted, Assessment, Refused
+from dataverse_ingest.assessment.effects import effects
+from dataverse_ingest.assessment.preview import Cut, preview
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.deposit.fingerprint import fingerprint
 from dataverse_ingest.deposit.folder_record import read_record, write_record
+from dataverse_ingest.deposit.own_files import REPORT, remove_signed, signed_name, write_signed
+from dataverse_ingest.folders.consent import Shown, mark, read_shown, write_shown
 from dataverse_ingest.folders.readme_draft import offer_readme
-from dataverse_ingest.folders.submission import PlainSubmission
-from dataverse_ingest.spool.report import finding_lines, heading, paragraph, write_report
+from dataverse_ingest.folders.submission import PlainSubmission, submit_times
+from dataverse_ingest.journal.begun import begun_lines
+from dataverse_ingest.journal.journal import Journal
+from dataverse_ingest.spool.report import PLAN, finding_lines, heading, paragraph
 
-_HOW_TO_SUBMIT = "make an empty file named submit (or submit.txt) in this folder"
+_MOST_ROWS = 100  # Of a list in the report.
 
 
-class Preview(NamedTuple):
+@dataclass
+class Preview:
     """What the report says for one repository. Unlike an assessment, it does not hold the whole deposit."""
 
-    lines: list[str]
     problems: list[Finding]
-    warnings: list[Finding]
-    readme: str = ""
+    warnings: list[Finding] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    whole: list[str] = field(default_factory=list)  # The same lines, with no list cut short.
+    content: str = ""  # The folder's fingerprint.
+    marks: list[str] = field(default_factory=list)  # Of the effects that the lines show.
+    readme: str = ""  # A draft of one, for a folder that has none.
 
     @classmethod
-    def of(cls, assessment: Assessment, collection: str) -> "Preview":
-        lines = preview(assessment.plan, collection) if assessment.plan and not assessment.problems else []
+    def of(cls, assessment: Assessment) -> "Preview":
+        if isinstance(assessment, Refused):
+            return cls(assessment.problems, assessment.warnings, readme=assessment.readme)
+        found = cls([], assessment.warnings, content=fingerprint(assessment.deposit), readme=assessment.readme)
         if isinstance(assessment, AlreadyAccepted):
             before = f"The same files and metadata were deposited before, as {assessment.entry.pid}."
-            lines = [before, "Sending them changes nothing."]
-        return cls(lines, assessment.problems, assessment.warnings, assessment.readme)
+            found.lines = found.whole = [before, "Sending them changes nothing."]
+        elif plan := assessment.plan:
+            cut = Cut(_MOST_ROWS, signed_name(assessment.deposit.folder, PLAN))
+            found.lines, found.whole = preview(plan, cut=cut), preview(plan)
+            found.marks = list(map(mark, effects(plan)))
+        return found
 
 
-def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview]) -> list[str]:
-    """Returns the problems that the report lists."""
+def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview], journal: Journal) -> list[str]:
+    """Writes the report, and then what it has shown. Returns the problems and questions that it lists."""
     folder = Folder(submission.area.inbox, submission.path)
     problems = list(dict.fromkeys(each for one in previews.values() for each in one.problems))
-    sent_after = submission.area.grace if submission.is_submitted else None
-    draft = offer_readme(folder, next(iter(previews.values())).readme)
-    offer = ["", *paragraph(f"{draft} in this folder is a draft of a README for you to finish.")] if draft else []
-    write_report(folder, [*_preview_lines(folder.path.name, previews, problems, sent_after), *offer])
+    questions = list(dict.fromkeys(w for one in previews.values() for w in one.warnings if w.severity == "question"))
+    if problems or all(one.lines == one.whole for one in previews.values()):
+        remove_signed(folder, signed_name(folder, PLAN))
+    else:
+        write_signed(folder, [*heading("PLAN", folder.path.name)[:1], *_plan_lines(previews, whole=True)], PLAN)
+    lines = [*_opening(submission, problems, questions, _sent_so_far(submission, journal)), *_on_submit(submission)]
+    warnings = [each for one in previews.values() for each in one.warnings if each.severity != "question"]
+    lines += [*finding_lines("warning", warnings), *(() if problems else _plan_lines(previews))]
+    if draft := offer_readme(folder, next(iter(previews.values())).readme):
+        lines += ["", *paragraph(f"{draft} in this folder is a draft of a README for you to finish.")]
+    write_signed(folder, lines)
+    _note_shown(submission, previews, problems, questions)
+    return list(map(str, problems + questions))
+
+
+def _note_shown(
+    submission: PlainSubmission, previews: Mapping[str, Preview], problems: list[Finding], questions: list[Finding]
+) -> None:
+    folder = Folder(submission.area.inbox, submission.path)
     record = read_record(folder)
+    if problems:
+        shown = Shown(content=read_shown(folder).content if record.shown == "plan" else "")
+    else:
+        content = "" if questions else next(iter(previews.values())).content
+        shown = Shown(content=content, effects={name: one.marks for name, one in previews.items()})
+    write_shown(folder, shown)
+    # A submit that was made while this report was prepared answers the one before, and that is gone.
+    submits = submit_times(folder)
+    came_meanwhile = bool(record.shown) and not set(submits) <= set(submission.state.submits)
     # A fault may go away by itself, so a report that tells of one is written again later.
     lasting = record.id == submission.id and all(each.severity != "fault" for each in problems)
-    write_record(folder, replace(record, reported=submission.state.stamp if lasting else "", problems=len(problems)))
+    write_record(
+        folder,
+        replace(
+            record,
+            reported=submission.report_stamp if lasting else "",
+            problems=len(problems) + len(questions),
+            shown="plan" if shown.content or shown.effects else "problems",
+            old_submits=submits,
+            withheld=bool(submits) and (record.withheld or came_meanwhile),
+        ),
+    )
     if not lasting:
         submission.recheck_later()
-    return list(map(str, problems))
 
 
-def write_outage_report(submission: PlainSubmission, away: str = "Dataverse") -> None:
+def withhold(submission: PlainSubmission, reasons: list[str]) -> None:
+    """Sets the folder's present `submit` aside. The next report gives the reasons."""
+    folder, submission.withheld_for = Folder(submission.area.inbox, submission.path), reasons
+    write_record(folder, replace(read_record(folder), reported="", withheld=True, old_submits=submit_times(folder)))
+
+
+def write_sending_report(submission: PlainSubmission) -> None:
+    """Comes before the first write to the server: a later report may not fit on the disk, and this one stays true."""
+    folder = Folder(submission.area.inbox, submission.path)
+    if (folder.path / signed_name(folder, REPORT)).exists():
+        text = (
+            "This folder is being sent to Dataverse, and may be published already. Leave it as it is: it moves to "
+            "the outbox when that is done. If it stays here for long, ask the archive."
+        )
+        write_signed(folder, [*heading("SENDING", folder.path.name), *paragraph(text)])
+
+
+def write_outage_report(submission: PlainSubmission, journal: Journal, away: str = "Dataverse") -> None:
     outdate_report(submission)
     then = "It goes on by itself" if submission.is_submitted else "It is checked, and this report is written anew,"
     text = f"{away.capitalize()} cannot be used just now, so this folder must wait. {then} when {away} is back."
-    folder = Folder(submission.area.inbox, submission.path)
-    write_report(folder, [*heading("WAITING", folder.path.name), *paragraph(text)])
+    folder, begun = Folder(submission.area.inbox, submission.path), _sent_so_far(submission, journal)
+    write_signed(folder, [*heading("WAITING", folder.path.name), *paragraph(" ".join([text, *begun]))])
 
 
 def outdate_report(submission: PlainSubmission) -> None:
@@ -65,27 +131,58 @@ def outdate_report(submission: PlainSubmission) -> None:
         write_record(folder, replace(record, reported=""))
 
 
-def _preview_lines(
-    name: str, previews: Mapping[str, Preview], problems: list[Finding], sent_after: float | None
+def _sent_so_far(submission: PlainSubmission, journal: Journal) -> list[str]:
+    """Also what this very folder became before it was changed, and so got another id."""
+    record = read_record(Folder(submission.area.inbox, submission.path))
+    return begun_lines(journal, submission.id) + (begun_lines(journal, record.made_from) if record.reused else [])
+
+
+def _opening(
+    submission: PlainSubmission, problems: list[Finding], questions: list[Finding], begun: list[str]
 ) -> Iterator[str]:
-    """`sent_after`: the seconds of quiet after which it is sent, if it holds a `submit` already."""
-    yield from heading("NOT READY" if problems else "READY", name)
+    state, anew = submission.state, "this report is written anew after each change"
+    word = "NOT READY" if problems or questions else "READY AGAIN" if state.withheld else "READY"
+    yield from heading(word, submission.path.rpartition("/")[2])
     if theirs := [each for each in problems if each.severity != "fault"]:
-        yield from paragraph("Nothing is sent yet. Mend these here; this report is written anew after each change.")
+        todo = f"Mend these here; {anew}."
     elif problems:
-        yield from paragraph("Nothing is sent yet. Show this report to the archive, which must mend the following.")
+        todo = "Show this report to the archive, which must mend the following."
+    elif questions:
+        todo = f"Answer these questions here; {anew}."
     else:
-        then = f" To have it sent, {_HOW_TO_SUBMIT}." if sent_after is None else ""
-        yield from paragraph(f"Nothing is sent yet. Read below what would be published: it cannot be taken back.{then}")
+        todo = "Read below what would be published: it cannot be taken back."
+        if not state.submits:
+            todo += " To have it sent, make an empty file named submit (or submit.txt) in this folder."
+    yield from paragraph(" ".join([*(begun or ["Nothing is sent yet."]), todo]))
     yield from finding_lines("problem", theirs or problems)
-    if sent_after is not None:
-        wait = f"{sent_after / 60:g} min" if sent_after >= 60 else f"{sent_after:g} s"
+    yield from finding_lines("question", questions)
+
+
+def _on_submit(submission: PlainSubmission) -> Iterator[str]:
+    """What becomes of a submit that the folder holds already."""
+    area, reasons = submission.area, submission.withheld_for
+    if submission.state.withheld:
         yield ""
         yield from paragraph(
-            f"The file submit came with the other files or before them, so a copy may still be under way. The folder "
-            f"is taken once nothing in it has changed for {wait}. To stop that, delete submit; to go ahead sooner, "
-            "make it anew."
+            "The file submit was not followed, since it was not made for the plan as it is now. When this report is "
+            "right, delete submit and make it anew."
         )
-    yield from finding_lines("warning", [each for one in previews.values() for each in one.warnings])
-    for repository, one in previews.items() if not problems else ():
-        yield from ["", *([f"In {repository}:"] if len(previews) > 1 else []), *one.lines]
+        yield from ["What it had not seen:"] if reasons else []
+        yield from (f"  - {each}" for each in reasons[:_MOST_ROWS])
+        yield from [f"  ... and {len(reasons) - _MOST_ROWS:,} more"] if reasons[_MOST_ROWS:] else []
+    elif submission.is_submitted:
+        wait = f"{area.grace / 60:g} min" if area.grace >= 60 else f"{area.grace:g} s"
+        unless = " unless it would delete or open a file or change the title" if area.unseen == "ask" else ""
+        yield ""
+        yield from paragraph(
+            f"The file submit came before this report, so a copy may still be under way. The folder is taken once "
+            f"nothing in it has changed for {wait}{unless}. To stop that, delete submit; to go ahead sooner, make it "
+            "anew."
+        )
+    if area.approval == "always":
+        yield from ("", "After submit, a curator of the archive must approve it before anything is sent.")
+
+
+def _plan_lines(previews: Mapping[str, Preview], *, whole: bool = False) -> Iterator[str]:
+    for repository, one in previews.items():
+        yield from ["", *([f"In {repository}:"] if len(previews) > 1 else []), *(one.whole if whole else one.lines)]

@@ -3,19 +3,21 @@
 import hashlib
 import os
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
+from msgspec.structs import replace
+
 from dataverse_ingest.common.errors import Changed
-from dataverse_ingest.common.folder import Folder, Listing, OnProgress
+from dataverse_ingest.common.folder import Folder, Listing, OnProgress, Stamp
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.retries import doubled
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit, read_plain_folder
-from dataverse_ingest.deposit.folder_record import make_records, read_record
+from dataverse_ingest.deposit.folder_record import FolderRecord, make_records, read_record, write_record
 from dataverse_ingest.deposit.label import read_label
+from dataverse_ingest.deposit.own_files import own_files, records_name, submits
 from dataverse_ingest.deposit.plain import (
-    RECORDS,
     REPORT,
     content_folders,
     content_stamps,
@@ -24,12 +26,13 @@ from dataverse_ingest.deposit.plain import (
     listing_problems,
 )
 from dataverse_ingest.deposit.properties import Properties
+from dataverse_ingest.folders.consent import Shown, write_shown
 from dataverse_ingest.spool.claim import InboxClaim
 from dataverse_ingest.spool.inbox import counts_as_plain
-from dataverse_ingest.spool.peek import peek_expects_payload, peek_plain_target
+from dataverse_ingest.spool.peek import peek_plain_target
 from dataverse_ingest.spool.submission import Peeked, Submission
 
-_COPY_GAP_SECONDS = 2  # A copy goes from one file to the next within this time.
+_MOST_SUBMITS = 20
 _RECHECK_SECONDS, _LONGEST_RECHECK_SECONDS = 30, 6 * 3600
 
 Step = Literal["report", "submit", "grace", "send"]
@@ -41,14 +44,26 @@ class FolderState(NamedTuple):
     stamp: str = ""  # Changes with anything that the depositor does, and with nothing that we write.
     newest: float = 0
     top: tuple[tuple[str, int], ...] = ()  # When the folder itself and each instruction file last changed.
-    submitted: float | None = None  # When `submit` came.
-    confirmed: bool = False  # Whether the depositor has asked for it to be sent since it was complete.
+    submits: tuple[int, ...] = ()  # When each submit file was written. One that is made anew has another time.
+    withheld: bool = False  # Whether they were made for another plan, and count for nothing.
+    submitted: float | None = None  # When a submit that counts came.
+    after_report: bool = False  # Whether that was after a report was written.
+    skips_grace: bool = False  # Whether it is known that no copy is under way.
     reported: bool = False  # Whether its report is of this state.
     problems: int = 0
 
 
 class PlainSubmission(Submission):
-    __slots__ = ("_recheck_at", "_rechecks", "_sending", "moved_in", "state", "told_of_outage", "updates")
+    __slots__ = (
+        "_recheck_at",
+        "_rechecks",
+        "_sending",
+        "moved_in",
+        "state",
+        "told_of_outage",
+        "updates",
+        "withheld_for",
+    )
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None, deposit: str) -> None:
         super().__init__(area, path, claim)
@@ -57,6 +72,7 @@ class PlainSubmission(Submission):
         self.moved_in = 0.0  # When it came into the inbox this time.
         self.updates: Collection[str] = ()  # The dataset that it names, whether or not it is submitted.
         self._sending = self.told_of_outage = False
+        self.withheld_for: Sequence[str] = ()  # What its submit had not seen, for the next report.
         self._recheck_at, self._rechecks = 0.0, 0
 
     @property
@@ -72,6 +88,11 @@ class PlainSubmission(Submission):
         """A folder that was edited elsewhere long ago, and has an old `submit`, must still show its report first."""
         return max(self.quiet_since, self.moved_in) + self.area.grace
 
+    @property
+    def report_stamp(self) -> str:
+        """Changes with all that its report depends on, but for the server."""
+        return _with_settings(self.state.stamp, self.area)
+
     def begin_step(self) -> Step:
         step = self.next_step()
         self._sending = step == "send"
@@ -79,7 +100,7 @@ class PlainSubmission(Submission):
 
     def next_step(self) -> Step:
         """For a folder that has settled. `submit` and `grace` are what it waits for."""
-        if self.is_submitted and (self.state.confirmed or time.time() >= self.grace_ends):
+        if self.is_submitted and (self.state.skips_grace or time.time() >= self.grace_ends):
             return "send"
         if not self.state.reported and time.time() >= self._recheck_at:
             return "report"
@@ -94,7 +115,7 @@ class PlainSubmission(Submission):
         before, self.state = self.state, self._read_state(on_progress)
         if (self.state.stamp, self.state.submitted) == (before.stamp, before.submitted):
             # Writing a report changes the times that showed a move into the inbox, so that finding is kept.
-            self.state = self.state._replace(confirmed=self.state.confirmed or before.confirmed)
+            self.state = self.state._replace(skips_grace=self.state.skips_grace or before.skips_grace)
             return False
         # A file that was deleted has left no time behind.
         deleted = before.stamp and self.state.newest <= before.newest
@@ -140,12 +161,20 @@ class PlainSubmission(Submission):
     def records(self) -> Folder:
         return make_records(super().records())
 
+    def note_outcome(self, status: str) -> None:
+        """Its submit stays bound to the plan that was shown if it failed, and to no harm if it was rejected."""
+        folder = Folder(self.area.inbox, self.path)
+        record = read_record(folder)
+        if status == "rejected" and self.state.after_report:
+            write_shown(folder, Shown())
+        elif not (status == "failed" and self.state.after_report):
+            record = replace(record, shown="")
+        used = self.state.submitted or 0
+        write_record(folder, replace(record, taken=self.state.stamp, used_submit=used, sent_back=status != "accepted"))
+
     def _stamp(self, listing: Listing) -> str:
-        submits = {path: stamp for path, stamp in listing.files.items() if is_submit(path)}
-        files = sorted((content_stamps(listing) | submits).items())
-        # Other settings would give another report.
-        settings = vars(self.area) | {"defaults": self.area.defaults and self.area.defaults.plain()}
-        state = files, content_folders(listing), len(listing_problems(listing).problems), settings
+        files = sorted((content_stamps(listing) | {path: listing.files[path] for path in submits(listing)}).items())
+        state = files, content_folders(listing), len(listing_problems(listing).problems)
         return hashlib.sha256(ascii(state).encode()).hexdigest()[:32]
 
     def _is_parsed(self, path: str) -> bool:
@@ -154,14 +183,14 @@ class PlainSubmission(Submission):
     def _read_state(self, on_progress: OnProgress) -> FolderState:
         folder = Folder(self.area.inbox, self.path, on_progress)
         try:
-            with folder.descriptor() as descriptor, os.scandir(descriptor) as entries:
+            with folder.descriptor() as descriptor:
                 top = os.fstat(descriptor)
-                found = {e.name: e.stat() for e in entries if _is_signal(e.name) and e.is_file(follow_symlinks=False)}
             try:
                 listing = folder.listing()
                 folders = [os.lstat(folder.path / each).st_ctime_ns / 1e9 for each in content_folders(listing)]
             except PermissionError:  # Its check reports that.
-                listing, folders = Listing(), []
+                listing, folders = _top_listing(folder), []
+            written = _times_of(folder, submits(listing))
         except (Changed, FileNotFoundError):
             return FolderState(str(time.time()), time.time())
         except OSError:
@@ -169,37 +198,45 @@ class PlainSubmission(Submission):
         times = {path: stamp.changed_ns / 1e9 for path, stamp in content_stamps(listing).items()}
         self._measure(listing)
         newest, stamp, record = max([*times.values(), *folders], default=0), self._stamp(listing), read_record(folder)
-        own = record.inode == top.st_ino
-        reported = own and REPORT in found and record.reported == stamp
-        instructions = ((f"/{path}", each.changed_ns) for path, each in listing.files.items() if is_instructions(path))
-        state = FolderState(
-            stamp,
-            newest,
-            (("", top.st_ctime_ns), *instructions),
-            None,
-            False,
-            reported,
-            record.problems if reported else 0,
-        )
-        if not (submits := [each for name, each in found.items() if is_submit(name)]):
-            return state
-        submit = max(submits, key=lambda each: each.st_ctime_ns)
-        came = submit.st_ctime_ns / 1e9
-        payload = [when for path, when in times.items() if not is_instructions(path)]
-        # A copy may bring it last, or stall right after it. Then only the time of writing that it has kept gives it
-        # away, or that the files are still missing.
-        copied = came - newest < max(_COPY_GAP_SECONDS, self.area.settle) and (
-            submit.st_mtime_ns / 1e9 < newest or (not payload and peek_expects_payload(folder))
-        )
-        confirmed = came >= newest and not copied
-        if own and record.used_submit == came:  # It was meant for the folder as it was then.
-            confirmed = record.taken == stamp
-        if own and record.sent_back and (receipt := listing.files.get(f"{RECORDS}/{RECEIPT}")):
+        record = record if record.inode == top.st_ino else FolderRecord()  # A copy has seen none of its reports.
+        has_report = any(name.startswith(REPORT.removesuffix(".txt")) for name in own_files(listing))
+        reported = has_report and record.reported == _with_settings(stamp, self.area)
+        watched = (path for path in listing.files if is_instructions(path) or is_submit(path))
+        tops = (("", top.st_ctime_ns), *((f"/{path}", listing.files[path].changed_ns) for path in watched))
+        is_new = not set(written) <= set(record.old_submits)
+        state = FolderState(stamp, newest, tops, written, reported=reported, problems=record.problems * reported)
+        if not written or (record.withheld and not is_new):
+            return state._replace(withheld=bool(written))
+        came = max(listing.files[path].changed_ns for path in submits(listing)) / 1e9
+        # After a report of problems alone, files that follow the submit show that it is part of a slow copy.
+        after_report = is_new and (record.shown == "plan" or (record.shown == "problems" and came >= newest))
+        skips_grace = after_report or (record.used_submit == came and record.taken == stamp)
+        if record.sent_back and (receipt := listing.files.get(f"{records_name(folder)}/{RECEIPT}")):
             # Mended: it was moved back after the last edit, or no payload has come since, so no copy is under way.
             moved_last = top.st_ctime_ns > top.st_mtime_ns and top.st_ctime_ns / 1e9 >= newest
-            confirmed |= moved_last or max([*folders, *payload], default=0) <= receipt.changed_ns / 1e9
-        return state._replace(newest=max(newest, came), submitted=came, confirmed=confirmed)
+            payload = [when for path, when in times.items() if not is_instructions(path)]
+            skips_grace |= moved_last or max([*folders, *payload], default=0) <= receipt.changed_ns / 1e9
+            after_report |= is_new and bool(record.shown)
+        return state._replace(
+            newest=max(newest, came), submitted=came, after_report=after_report, skips_grace=skips_grace
+        )
 
 
-def _is_signal(name: str) -> bool:
-    return name == REPORT or is_submit(name)
+def submit_times(folder: Folder) -> tuple[int, ...]:
+    return _times_of(folder, submits(_top_listing(folder)))
+
+
+def _times_of(folder: Folder, names: list[str]) -> tuple[int, ...]:
+    return tuple(sorted(os.lstat(folder.path / name).st_mtime_ns for name in names)[-_MOST_SUBMITS:])
+
+
+def _top_listing(folder: Folder) -> Listing:
+    with folder.descriptor() as top, os.scandir(top) as entries:
+        files = {each.name: Stamp.of(each.stat()) for each in entries if each.is_file(follow_symlinks=False)}
+    return Listing(files, folder=folder)
+
+
+def _with_settings(stamp: str, area: Area) -> str:
+    """Other settings would give another report."""
+    settings = vars(area) | {"defaults": area.defaults and area.defaults.plain()}
+    return hashlib.sha256(ascii((stamp, settings)).encode()).hexdigest()[:32]

@@ -16,6 +16,7 @@ from dataverse_ingest.journal.records import Arrival
 from dataverse_ingest.logs import log
 
 AWAITS_SUBMIT = "waiting for a file named submit"  # How the note of such a folder begins.
+AWAITS_APPROVAL = "waiting for approval"
 
 # A deposit that is dropped again after it was accepted keeps its result, whatever becomes of the copy.
 SAVE_RESULT = """REPLACE INTO results SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12

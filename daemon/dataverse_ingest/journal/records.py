@@ -51,6 +51,11 @@ class FolderEntry(Struct):
     subject: str  # The dataset that it updates, or else its title.
 
 
+class Approval(Struct):
+    by: str
+    at: str
+
+
 class JournalEntry(Struct):
     """One deposit in one repository."""
 
@@ -74,6 +79,7 @@ class JournalEntry(Struct):
     accepted_at: float | None = None
     area: int | None = None  # The number of the area that began it.
     folder: FolderEntry | None = None  # None for a deposit of bags.
+    approval: Approval | None = None
 
 
 class FileListLink(Struct):

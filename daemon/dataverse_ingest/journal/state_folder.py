@@ -19,6 +19,7 @@ class StateFolder:
             path.mkdir(mode=0o750, parents=True, exist_ok=True)
         except OSError as error:
             raise SettingsError(f"cannot use state_dir {path}: {error.strerror}") from None
+        self.path = path
         with ExitStack() as stack:
             lock = FolderLock(path, "state folder")
             stack.callback(lock.release)

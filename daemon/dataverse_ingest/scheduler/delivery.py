@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 import msgspec
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.deposit.deposit import RECEIPT
-from dataverse_ingest.deposit.folder_record import read_record, write_record
 from dataverse_ingest.deposit.label import read_label
+from dataverse_ingest.deposit.own_files import remove_signed, signed_name, write_signed
 from dataverse_ingest.deposit.properties import Properties, update_properties
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.ingest.pipeline import Outcome
@@ -24,7 +24,7 @@ from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.scheduler.receipt import provenance, repository_record
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
 from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord, aggregated_status
-from dataverse_ingest.spool.report import outcome_lines, write_report
+from dataverse_ingest.spool.report import PLAN, outcome_lines
 from dataverse_ingest.spool.submission import Submission
 
 _MOST_PROBLEMS = 100  # In deposit.properties; the receipt has them all.
@@ -107,11 +107,10 @@ class Delivery:
     def _write_report(self) -> None:
         plain = isinstance(self.submission, PlainSubmission)
         if isinstance(self.submission, PlainSubmission):
-            state, record = self.submission.state, read_record(self.folder)
-            record = replace(record, taken=state.stamp, used_submit=state.submitted or 0)
-            write_record(self.folder, replace(record, sent_back=self.status != "accepted"))
-        with suppress(IsADirectoryError):
-            write_report(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))
+            self.submission.note_outcome(self.status)
+        with suppress(FileExistsError):
+            remove_signed(self.folder, signed_name(self.folder, PLAN))
+            write_signed(self.folder, outcome_lines(self.folder.path.name, self.receipt, plain=plain))
 
     def _properties(self, pid: str | None, description: str) -> dict[str, str]:
         copies = [record.repository_copy for record in self.receipt.records]

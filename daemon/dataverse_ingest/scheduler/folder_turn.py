@@ -5,10 +5,12 @@ from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.fingerprint import fingerprint
+from dataverse_ingest.deposit.own_files import REPORT
+from dataverse_ingest.folders.consent import objections
 from dataverse_ingest.folders.ids import id_by_assessment, id_by_record
-from dataverse_ingest.folders.report import Preview
+from dataverse_ingest.folders.report import Preview, write_sending_report
 from dataverse_ingest.folders.submission import PlainSubmission
-from dataverse_ingest.scheduler.turn import Identified, NoAccess, Requeued, Turn, TurnResult
+from dataverse_ingest.scheduler.turn import Identified, NoAccess, Requeued, Turn, TurnResult, Withheld
 from dataverse_ingest.spool.access import gain_access
 
 
@@ -35,8 +37,21 @@ class FolderTurn(Turn):
     async def act(self, assessment: Assessment) -> TurnResult:
         return self._new_id(assessment) or await super().act(assessment)
 
+    async def before_sending(self, assessment: Assessment) -> TurnResult | None:
+        after_report = self.submission.state.after_report
+        if reasons := await in_thread(objections, assessment, self.ingest.context, after_report=after_report):
+            return Withheld(reasons)
+        if held := await super().before_sending(assessment):
+            return held
+        try:
+            write_sending_report(self.submission)
+        except OSError as error:
+            advice = "close it or make room, and the folder goes on by itself"
+            return NoAccess(f"cannot write {REPORT} ({error.strerror}); {advice}")
+        return None
+
     def refuse(self, problems: list[Finding]) -> TurnResult:
-        return super().refuse(problems) if self.submission.sending else Preview([], problems, [])
+        return super().refuse(problems) if self.submission.sending else Preview(problems)
 
     async def _preview(self) -> TurnResult:
         """Only reads, so it neither waits for other deposits of its dataset nor keeps them waiting."""
@@ -45,7 +60,7 @@ class FolderTurn(Turn):
             pass
         self.note_dataset(assessment)
         await self.ingest.insist_unchanged()
-        return self._new_id(assessment) or await in_thread(Preview.of, assessment, self.ingest.collection)
+        return self._new_id(assessment) or await in_thread(Preview.of, assessment)
 
     def _new_id(self, assessment: Assessment) -> Identified | None:
         if not assessment.folder:  # It is past a limit, and was not read.

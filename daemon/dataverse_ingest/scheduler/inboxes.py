@@ -96,6 +96,10 @@ class Inboxes:
         present = {
             path for path in found.deposits if (path in found.plain) == isinstance(known.get(path), PlainSubmission)
         }
+        if in_sight:
+            queue.out_of_sight.pop(area.name, None)
+        else:
+            queue.out_of_sight.setdefault(area.name, (area, {key for each in known.values() for key in each.keys}))
         for submission in [known.pop(path) for path in known.keys() - present]:
             queue.remove(submission)
             on_gone(submission, in_sight)

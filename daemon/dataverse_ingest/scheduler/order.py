@@ -38,6 +38,8 @@ def next_turn(
             advice = "retry that one, or take it out of failed/ to give it up"
             return f"waiting for deposit {hold.deposit}, which is for the same dataset and failed; {advice}"
         url = queue.urls[destination.name]
+        if not begun and (area := queue.hidden_rival(submission, url)):
+            return f"waiting for the inbox of '{area}', which cannot be read and may hold an earlier update"
         for key in sorted(submission.all_keys()):
             # The nearest is named, so that a note is not written anew each time that the line moves up.
             for other, state in reversed(ahead.get((url, key), ())):

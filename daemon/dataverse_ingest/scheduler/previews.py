@@ -6,8 +6,9 @@ from contextlib import suppress
 
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
+from dataverse_ingest.dataverse.retries import doubled
 from dataverse_ingest.deposit.plain import REPORT
-from dataverse_ingest.folders.report import Preview, outdate_report, write_outage_report, write_preview
+from dataverse_ingest.folders.report import Preview, outdate_report, withhold, write_outage_report, write_preview
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.spool.submission import Submission
@@ -30,6 +31,18 @@ class Previews:
             # The next look decides what it waits for.
             self._queue.set_aside(submission, "settle", time.time(), submission.note)
 
+    def withhold(self, submission: PlainSubmission, reasons: list[str]) -> None:
+        """The folder gets a new report, and waits for a new submit."""
+        details = {"area": submission.area.name, "path": printable(submission.path)}
+        # The reasons are not logged, since they hold the values of fields, such as e-mail addresses.
+        self._queue.logbook.event(submission.id, "folder.withheld", "warning", **details, changes=len(reasons))
+        seconds = 0.0
+        try:
+            withhold(submission, reasons)
+        except OSError:  # Its next turn then ends in the same way.
+            seconds, submission.changes = doubled(1, submission.changes, 600), submission.changes + 1
+        self._queue.set_aside(submission, "settle", time.time() + seconds, "waiting for a new report")
+
     def tell_of_outage(self, paused: Collection[str]) -> None:
         """A folder that has changed cannot be checked now, and must not keep the report of what it was before."""
         folders = (each for each in self._queue.ordered if isinstance(each, PlainSubmission))
@@ -42,12 +55,12 @@ class Previews:
         for each in untold[:_NOTICES_AT_A_TIME]:
             each.told_of_outage = True
             with suppress(OSError):
-                write_outage_report(each)
+                write_outage_report(each, self._queue.journal)
 
     def tell_of_scanner(self, submission: Submission) -> None:
         if isinstance(submission, PlainSubmission) and not submission.awaited_scanner:
             with suppress(OSError):
-                write_outage_report(submission, "the virus scanner")
+                write_outage_report(submission, self._queue.journal, "the virus scanner")
 
     def renew(self, pids: Collection[str]) -> None:
         """These datasets have a new version, so a folder that waits to update one would now replace other files."""
@@ -60,7 +73,7 @@ class Previews:
     def _write(self, submission: PlainSubmission, previews: dict[str, Preview]) -> None:
         logbook = self._queue.logbook
         try:
-            problems = write_preview(submission, previews)
+            problems = write_preview(submission, previews, self._queue.journal)
         except OSError as error:
             submission.recheck_later()
             if not submission.is_gone():

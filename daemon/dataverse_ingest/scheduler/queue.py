@@ -20,7 +20,7 @@ _TURN = attrgetter("turn")
 
 _SCANNER_SECONDS = 5
 
-WaitsFor = Literal["settle", "grace", "access", "scanner"]
+WaitsFor = Literal["settle", "grace", "access", "scanner", "approval"]
 
 
 class Queue:
@@ -32,6 +32,8 @@ class Queue:
         self.begun: dict[Submission, set[str]] = {}  # With the destinations where each may have a draft already.
         self.waiting = waiting  # Folders that wait for `submit`. They are not in `ordered`, and have no turn.
         self.holds = Holds(state.journal, urls)
+        # By area whose inbox cannot be read: the datasets that its deposits named when they were last seen.
+        self.out_of_sight: dict[str, tuple[Area, set[str]]] = {}
 
     def __iter__(self) -> Iterator[Submission]:
         yield from self.ordered
@@ -39,6 +41,14 @@ class Queue:
 
     def has_id(self, deposit: str, besides: Submission | None = None) -> bool:
         return any(each.id == deposit and each is not besides for each in self)
+
+    def hidden_rival(self, submission: Submission, url: str) -> str | None:
+        """An area whose inbox cannot be read, and may hold an earlier deposit for the same dataset."""
+        for area, named in self.out_of_sight.values():
+            same_server = any(self.urls[each.name] == url for each in area.destinations)
+            if same_server and any(key in named or may_update(area, key, self.journal) for key in submission.keys):
+                return area.name
+        return None
 
     def add(self, submission: Submission) -> None:
         self.unready[submission], submission.look_at = "settle", 0

@@ -2,6 +2,8 @@
 
 import datetime
 
+import msgspec
+
 from dataverse_ingest.assessment.ownership import own_entry
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.answers import checksum_type
@@ -57,6 +59,7 @@ def repository_record(
         problem_list=[each.as_json() for each in outcome.problems],
         warning_list=[each.as_json() for each in outcome.warnings],
         times={"arrived": _time(submission.arrived), "ended": None if outcome.status == "submitted" else _time(ended)},
+        approval=msgspec.structs.asdict(entry.approval) if entry.approval and pid else msgspec.UNSET,
     )
 
 

@@ -30,6 +30,7 @@ from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.state_folder import StateFolder
 from dataverse_ingest.logs import log
+from dataverse_ingest.scheduler.approvals import Approvals
 from dataverse_ingest.scheduler.deliveries import Deliveries
 from dataverse_ingest.scheduler.folder_turn import FolderTurn
 from dataverse_ingest.scheduler.inboxes import Inboxes
@@ -37,7 +38,7 @@ from dataverse_ingest.scheduler.order import Start, next_turn
 from dataverse_ingest.scheduler.previews import Previews
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.scheduler.readiness import Readiness
-from dataverse_ingest.scheduler.turn import HalfCopied, Identified, NoAccess, Turn, TurnResult
+from dataverse_ingest.scheduler.turn import HalfCopied, Held, Identified, NoAccess, Turn, TurnResult, Withheld
 from dataverse_ingest.spool.claim import Claimant
 from dataverse_ingest.spool.outbox import check_folders
 from dataverse_ingest.spool.submission import Submission
@@ -94,6 +95,8 @@ class Scheduler:
         self.state, self.queue, self.inboxes, self._wake = state, queue, inboxes, wake
         self.readiness, self.previews = Readiness(queue, wake), Previews(queue)
         self.deliveries = Deliveries(queue, servers, self.readiness.note_alive)
+        self.approvals = Approvals(state.path, queue)
+        self.deliveries.listeners.append(self.approvals.delivered)
         self.may_start: Callable[[Submission], bool] = lambda submission: submission.area.mode == "watch"
         self.running: dict[Turn, asyncio.Task[None]] = {}
         creates = defaultdict[str, Creates](Creates)  # By URL.
@@ -114,6 +117,7 @@ class Scheduler:
     async def scan(self) -> None:
         try:
             await self.inboxes.scan(self._on_gone)
+            self.approvals.review(all_in_sight=not self.inboxes.unavailable)
             await self.readiness.look()
         except JournalUnavailable as error:
             self._journal_failed(error)
@@ -173,7 +177,11 @@ class Scheduler:
 
     def begun(self) -> set[Submission]:
         """The deposits that are under way in a repository, or have an outcome in one."""
-        return {turn.submission for turn in self.running} | {*self.deliveries.outcomes, *self.previews.collected}
+        return {turn.submission for turn in self.running} | {
+            *self.deliveries.outcomes,
+            *self.previews.collected,
+            *self.approvals.held,
+        }
 
     @property
     def busy(self) -> bool:
@@ -228,8 +236,7 @@ class Scheduler:
         under_way = {(submission, urls[destination.name]) for submission, destination in running}
 
         def pending(submission: Submission) -> list[Destination]:
-            ended = (*self.deliveries.outcomes.get(submission, ()), *self.previews.collected.get(submission, ()))
-            left = (each for each in submission.area.destinations if each.name not in ended)
+            left = self._pending(submission)
             return [d for d in left if urls[d.name] in free_urls and (submission, urls[d.name]) not in under_way]
 
         def fits(submission: Submission, destination: Destination) -> bool:
@@ -237,6 +244,12 @@ class Scheduler:
             return name in free and has_room(self.repositories[name], self._slot_for(submission))
 
         return next_turn(self.queue, running, pending, self.may_start, fits) if free else None
+
+    def _pending(self, submission: Submission) -> list[Destination]:
+        """The destinations in which its turn has yet to end."""
+        results = self.deliveries.outcomes, self.previews.collected, self.approvals.held
+        ended = {name for each in results for name in each.get(submission, ())}
+        return [each for each in submission.area.destinations if each.name not in ended]
 
     def _slot_for(self, submission: Submission) -> Slot:
         after_crash = submission.id in self.journal.crashed
@@ -254,7 +267,7 @@ class Scheduler:
             turn for turn in self.running if turn.ingest.dataverse.repository.url == url and not turn.knows_dataset
         ]
         kind = FolderTurn if isinstance(submission, PlainSubmission) else Turn
-        turn = kind(Ingest(submission, context, shared, runner), self.queue, unread)
+        turn = kind(Ingest(submission, context, shared, runner), self.queue, unread, self.approvals.gate)
         if submission.sending:
             runner.event("deposit.started", area=area.name, path=printable(submission.path))
         runner.show()
@@ -283,7 +296,7 @@ class Scheduler:
     def _handle(self, submission: Submission, destination: Destination, result: TurnResult | BaseException) -> None:
         if not isinstance(result, Outcome | Preview):
             self.queue.note_begun(submission)
-        if isinstance(result, Identified | HalfCopied | NoAccess | ScannerDown | Changed):
+        if isinstance(result, Identified | HalfCopied | NoAccess | ScannerDown | Withheld | Changed):
             self._drop(submission)  # It starts over in all its repositories.
         match result:
             case Outcome():
@@ -291,6 +304,11 @@ class Scheduler:
                 self.previews.renew([result.pid] if result.pid and result.status == "accepted" else [])
             case Preview() if isinstance(submission, PlainSubmission):
                 self.previews.record(submission, destination, result)
+                self.approvals.withdraw(submission)  # It may have lost its submit.
+            case Withheld(reasons) if isinstance(submission, PlainSubmission):
+                self.previews.withhold(submission, reasons)
+            case Held(note):
+                self.approvals.held.setdefault(submission, {})[destination.name] = note
             case Identified(deposit):
                 self.queue.identify(submission, deposit)
             case HalfCopied(sign):
@@ -307,6 +325,9 @@ class Scheduler:
                 self._start_over(submission, result)
             case Exception() if not isinstance(result, Stopped):
                 raise result
+        if (notes := self.approvals.held.get(submission)) and not self._pending(submission):
+            self._drop(submission)
+            self.queue.set_aside(submission, "approval", inf, next(iter(notes.values())))
 
     def _start_over(self, submission: Submission, change: Changed) -> None:
         # Longer each time, since with a short `settle` one that is still being written would be read without end.
@@ -331,6 +352,7 @@ class Scheduler:
         """Stops its turns and forgets their results; the journal has what counts."""
         self.deliveries.forget(submission)
         self.previews.collected.pop(submission, None)
+        self.approvals.held.pop(submission, None)
         running = [turn for turn in self.running if turn.submission is submission]
         for turn in running:
             self._dropped[turn] = then if turn is running[0] else lambda: None

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
@@ -55,13 +55,29 @@ class NoAccess:
     cause: str
 
 
-TurnResult = Outcome | Preview | Requeued | Identified | HalfCopied | NoAccess
+@dataclass
+class Held:
+    """A gate keeps it in the inbox. It keeps its place, so later deposits for its dataset wait too."""
+
+    note: str
+
+
+@dataclass
+class Withheld:
+    """A plain folder's submit was not made for the plan that it has now."""
+
+    reasons: list[str]
+
+
+TurnResult = Outcome | Preview | Requeued | Identified | HalfCopied | NoAccess | Held | Withheld
+# Asked before a plan is carried out. It returns what the deposit must wait for, if anything, or raises Rejected.
+Gate = Callable[[Ingest, Assessment], Awaitable[str | None]]
 
 
 class Turn:
-    def __init__(self, ingest: Ingest, queue: Queue, unread: list["Turn"]) -> None:
+    def __init__(self, ingest: Ingest, queue: Queue, unread: list["Turn"], gate: Gate) -> None:
         """`unread` are the turns on the same server that have not yet found out which dataset they are for."""
-        self.ingest, self.submission, self.queue = ingest, ingest.submission, queue
+        self.ingest, self.submission, self.queue, self._gate = ingest, ingest.submission, queue, gate
         self.folder = self.submission.folder(ingest.runner.count_bytes)
         self.knows_dataset = False
         self.names_only_a_token = self.submission.names_only_a_token  # As it started.
@@ -104,7 +120,7 @@ class Turn:
             return wait
         match assessment:
             case New() | Resume():
-                return await carry_out(self.ingest, assessment)
+                return await self.before_sending(assessment) or await carry_out(self.ingest, assessment)
             case AlreadyAccepted(entry=entry):
                 return await accepted_outcome(self.ingest, entry)
             case OutOfTurn():
@@ -112,6 +128,11 @@ class Turn:
             case _:
                 await self.ingest.insist_unchanged()
                 return self.refuse(assessment.problems)
+
+    async def before_sending(self, assessment: Assessment) -> TurnResult | None:
+        """A reason not to carry out a good plan now."""
+        note = await self._gate(self.ingest, assessment)
+        return Held(note) if note else None
 
     def refuse(self, problems: list[Finding]) -> TurnResult:
         entry, deposit = self.ingest.entry, self.ingest.deposit

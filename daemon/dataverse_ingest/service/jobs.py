@@ -203,7 +203,7 @@ def _obstacle(job: IngestJob, paths: list[str], scheduler: Scheduler) -> str | N
 def _at_a_standstill(scheduler: Scheduler, job: IngestJob) -> bool:
     """Whether all that the job has left waits for a deposit that failed, or that no job covers."""
     unready = any(
-        waits_for not in ("access", "scanner") or job.has(each) for each, waits_for in scheduler.queue.unready.items()
+        waits_for in ("settle", "grace") or job.has(each) for each, waits_for in scheduler.queue.unready.items()
     )
     return not (scheduler.begun() or unready or scheduler.paused or scheduler.hindered or scheduler.has_work_soon())
 

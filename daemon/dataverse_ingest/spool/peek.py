@@ -45,13 +45,6 @@ def peek_plain_target(folder: Folder) -> set[str]:
     return _pids([_plain_value(folder, "updates")])
 
 
-def peek_expects_payload(folder: Folder) -> bool:
-    """Whether a plain folder without files would make an empty dataset or version."""
-    with suppress(OSError):
-        return not _plain_value(folder, "updates") or _plain_value(folder, "mirror").lower() in ("true", "yes", "on")
-    return True
-
-
 def _plain_value(folder: Folder, key: str) -> str:
     """Its dataset.yml may be Dataset.YML, or whatever else an editor has called it."""
     with folder.descriptor() as top:

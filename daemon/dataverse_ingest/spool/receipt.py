@@ -63,6 +63,7 @@ class RepositoryRecord(_Json, kw_only=True):
     problem_list: list[dict[str, Any]] = msgspec.field(name="problems")
     warning_list: list[dict[str, Any]] = msgspec.field(name="warnings")
     times: dict[str, str | None]  # arrived and ended
+    approval: dict[str, str] | msgspec.UnsetType = msgspec.UNSET  # by and at. Only if a curator approved it.
 
     @property
     def destination(self) -> str:

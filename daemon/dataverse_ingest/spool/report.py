@@ -1,13 +1,13 @@
 """INGEST-REPORT.txt: what became of a deposit, or would, for someone who has only a file manager and an editor."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from dataverse_ingest.common.findings import Finding
-from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import counted
-from dataverse_ingest.deposit.own_files import write_signed
 from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord
+
+PLAN = "INGEST-PLAN.txt"  # Beside a report whose lists are cut short.
 
 _WIDTH = 100
 _MOST_FINDINGS = 200
@@ -27,10 +27,6 @@ _RESUBMIT_BAG = (
     "delete the bag's tagmanifest-*.txt files too: they hold its old checksum, and a bag may do without them. "
     "If you add, change or remove a file in data/, make the bag again with the tool that made it."
 )
-
-
-def write_report(folder: Folder, lines: Iterable[str]) -> None:
-    write_signed(folder, lines)
 
 
 def outcome_word(receipt: Receipt) -> str:

@@ -1,0 +1,1 @@
+"""A curator's yes or no to a deposit's plan, before anything is sent."""
