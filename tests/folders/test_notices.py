@@ -4,6 +4,8 @@ import os
 import re
 import time
 
+import pytest
+
 from folders.plain import HIDDEN, drop, pid, report, sent, write
 from support.deposits import first_bag, metadata
 
@@ -40,7 +42,10 @@ def test_folder_without_dataset_yml_gets_a_template_that_is_never_published(site
 def test_sheet_gets_a_report_beside_it_until_it_is_gone(site):
     write(site.inbox, {"studies.xlsx": "PK", "README.txt": "for depositors"})
     site.run()
-    assert "--sheet" in text(site.inbox / "studies.xlsx.INGEST-REPORT.txt") and "--sheet" in site.cli("new", "--help").stdout
+    assert (
+        "--sheet" in text(site.inbox / "studies.xlsx.INGEST-REPORT.txt")
+        and "--sheet" in site.cli("new", "--help").stdout
+    )
     (site.inbox / "studies.xlsx").unlink()
     site.run()
     assert names(site.inbox) == ["README.txt"]
@@ -99,6 +104,25 @@ def test_note_of_a_rejection_goes_when_the_folder_is_back(site):
     assert not (site.inbox / "Tides.INGEST-NOTE.txt").exists()
 
 
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        {"INGEST-REPORT.txt": "How we took the data in.", HIDDEN: "mine", "submit.txt": "id,sent\n1,2\n" * 60},
+        {"INGEST-REPORT.txt/a.txt": "in a folder", TEMPLATE: "fields: {}", "submit.txt": "a\nb\n"},
+    ],
+)
+def test_depositors_files_with_our_names_are_data(site, server, theirs):
+    folder = drop(site, files=theirs, submit=None)
+    assert (site.run(), server.datasets()) == (0, [])
+    assert text(folder / "INGEST-REPORT-2.txt").startswith("READY")
+    (folder / "submit").write_text("yes\r\n")
+    done = sent(site, folder)
+    made = "doi:" + re.search(r"doi\.org/(\S+)", text(done / "INGEST-REPORT-2.txt"))[1]
+    assert server.contents(made) == {path: content.encode() for path, content in theirs.items()}
+    assert {path: (done / path).read_text() for path in theirs} == theirs
+    assert made in text(site.inbox / f"{folder.name}.INGEST-NOTE.txt").replace("https://doi.org/", "doi:")
+
+
 def test_own_files_beside_a_bag_and_in_our_hidden_folder_stay(site):
     deposit = write(site.drop(first_bag()), {"INGEST-REPORT.txt": "ours, not yours"})
     folder = drop(site, files={"a.txt": "a", f"{HIDDEN}/notes.txt": "mine"})
@@ -106,3 +130,21 @@ def test_own_files_beside_a_bag_and_in_our_hidden_folder_stay(site):
     assert report(done) == "ours, not yours" and text(done / "INGEST-REPORT-2.txt").startswith("PUBLISHED")
     moved = site.outbox / "processed" / folder.name
     assert text(moved / HIDDEN / "notes.txt") == "mine" and "notes.txt: lies in our hidden folder" in report(moved)
+
+
+def test_question_holds_a_folder_until_its_line_is_in_files_yml(site, server):
+    folder = drop(site, files={"a.txt": "a", "DO NOT PUBLISH/key.csv": "k", "b.txt": "b"}, submit=None)
+    write(folder, {"files.csv": "path,restrict\nb.txt,yes\n"})
+    site.run()
+    write(folder, {"submit": ""})
+    site.run()
+    assert not server.datasets() and report(folder).startswith("NOT READY")
+    (folder / "submit").unlink()
+    write(folder, {"files.yml": re.search(r"- \{.*\}", report(folder))[0]})
+    site.run()
+    files = server.files(pid(sent(site, write(folder, {"submit": ""}))))
+    assert {path: file.restricted for path, file in files.items()} == {
+        "a.txt": False,
+        "b.txt": True,
+        "DO NOT PUBLISH/key.csv": True,
+    }
