@@ -70,7 +70,11 @@ def test_receipt_keys(site, box):
         return {*value, *keys(list(value.values()))} if isinstance(value, dict) else set()
 
     site.area["also"] = [{"repository": "main", "collection": "dans"}]
-    result = site.ingest(first_bag({"a.txt": "a"}), properties={"creation.timestamp": None})
+    site.area["approval"] = "always"
+    deposit = site.drop(first_bag({"a.txt": "a"}), properties={"creation.timestamp": None})
+    site.run()
+    site.cli("approve", deposit.name)
+    result = site.finish(deposit)
     assert keys(result.receipt) == {name.rpartition(".")[2] for name in listed("Key", "receipts.md")}
 
 

@@ -9,7 +9,7 @@ import msgspec
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.state_file import state_file
 
-FILE = "approvals.db"
+FILE = "approvals.sqlite"
 _MIGRATIONS = [
     "CREATE TABLE requests (deposit TEXT, destination TEXT, record BLOB, PRIMARY KEY (deposit, destination))"
 ]

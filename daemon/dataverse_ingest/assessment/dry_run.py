@@ -88,7 +88,8 @@ class Verdict:
         )
         yield from (f"  warning: {each}" for each in self.warnings)
         yield from (printable(f"  plan: {each}") for each in self.plan)
-        yield from (printable(f"  change: {each}") for each in self.changes)
+        with_values = (each for each in self.changes if each.kind in ("set", "change", "remove", "describe"))
+        yield from (printable(f"  change: {each}") for each in with_values)
         if not self.repository and self.status == "ok":
             yield "  Fields, licence and rights are the server's to judge: check those with --area."
 

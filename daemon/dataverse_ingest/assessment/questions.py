@@ -26,7 +26,8 @@ def ask_about_open_files(planned: Planned, report: Report) -> None:
     }
     new = {path: file for path, file in undecided.items() if _is_newly_open(file)}
     unread = lookalikes(((path, file.payload) for path, file in new.items() if file.payload), undecided)
-    for path in unread:
+    refused = {each.place for each in report.problems}
+    for path in (each for each in unread if _place(each, new[each]) not in refused):
         advice = f"say it in files.yml and remove this file, or if it is data, add to files.yml: {_line(path, False)}"
         message = f"seems to say which files are closed, but is not read, and would be published; {advice}"
         report.ask("instructions-not-understood", _place(path, new[path]), message)
