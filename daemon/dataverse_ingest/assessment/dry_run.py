@@ -89,7 +89,7 @@ class Verdict:
         yield from (f"  warning: {each}" for each in self.warnings)
         yield from (printable(f"  plan: {each}") for each in self.plan)
         with_values = (each for each in self.changes if each.kind in ("set", "change", "remove", "describe"))
-        yield from (printable(f"  change: {each}") for each in with_values)
+        yield from (printable(f"  value: {each}") for each in with_values)
         if not self.repository and self.status == "ok":
             yield "  Fields, licence and rights are the server's to judge: check those with --area."
 

@@ -68,7 +68,7 @@ def answer(made: NewDeposit) -> Answer:
     lines = [f"warning: {each}" for each in made.warnings]
     if not made.folder:
         return Answer(data, [*lines, *made.preview, "", "Nothing was deposited, as this was a dry run."])
-    lines += [f"change: {each}" for each in made.changes]
+    lines += [f"It will {each}" for each in made.changes]
     if made.stays is None:
         lines.append("Files of the dataset that the folder lacks stay; --mirror would delete them.")
     elif made.stays:
