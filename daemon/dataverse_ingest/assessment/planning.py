@@ -118,7 +118,7 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
         report.problem(
             "terms-of-access-missing",
             place,
-            "files are restricted, so set fileAccessRequest: true, or add termsOfAccess",
+            "files are restricted, but no one could get them; set fileAccessRequest: true, or add termsOfAccess",
         )
     if finish.action == "minor" and finish.place and planned.must_be_major:
         report.problem(

@@ -12,6 +12,8 @@ from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.dataverse.records import Assignment
 from dataverse_ingest.deposit.model import RoleGrant
 
+_ADVICE = "use one, or leave that out"
+
 
 async def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Planned]) -> list[Finding]:
     rights, account = await dataverse.rights(dataset), (await dataverse.site.account()).identifier
@@ -38,7 +40,10 @@ async def check_rights(dataverse: Dataverse, checked: Checked, alias: str) -> No
             "collection-unusable", f"collection '{alias}' is not published, so its datasets cannot be; publish it first"
         )
     if any(each.instructions.finish.action == "migrated" for each in checked.versions) and not account.superuser:
-        report.fault("not-permitted", f"releaseMigrated takes a superuser's token, and {account.identifier} is none")
+        report.fault(
+            "not-permitted",
+            f"releaseMigrated takes a superuser's token, and {account.identifier} is none; {_ADVICE}",
+        )
     if checked.dataset:
         report.faults += await rights_faults(dataverse, checked.dataset.dataset_id, checked.versions)
         return
@@ -53,7 +58,7 @@ async def check_rights(dataverse: Dataverse, checked: Checked, alias: str) -> No
         if not account.superuser:
             report.fault(
                 "not-permitted",
-                f"importing under {import_as.pid} takes a superuser's token; {account.identifier} is none",
+                f"importing {import_as.pid} takes a superuser's token, and {account.identifier} is none; {_ADVICE}",
             )
         elif await dataverse.find(import_as.pid):
             message = f"{import_as.pid} exists already; to update it, name it in Updates-Dataset instead"
@@ -162,7 +167,9 @@ class RoleChecker:
             self.report.problem("role-inherited", role.place, message)
         elif not own and (self.dataset or role.assignee != (await self.site.account()).identifier):
             self.report.warn(
-                "role-not-held", role.place, f"{role.assignee} has no role '{role.role}' on the dataset to revoke"
+                "role-not-held",
+                role.place,
+                f"{role.assignee} has no role '{role.role}' on the dataset to revoke; check the names",
             )
 
     def _lacks(self, role: RoleGrant, where: str) -> None:

@@ -95,7 +95,8 @@ class Node:
 
     def choice(self, options: Collection[str], listing: str = "") -> str | None:
         if isinstance(self.value, list | dict):
-            self.problem("wrong-shape", f"expected {listing or 'one of: ' + ', '.join(options)}, not {self._kind()}")
+            expected = listing or "one of: " + ", ".join(options)
+            self.problem("wrong-shape", f"expected {expected}, not {self._kind()}; write just one of those")
             return None
         typed = self.text().strip()
         if found := next((option for option in options if option.lower() == typed.lower()), None):

@@ -71,7 +71,9 @@ def read_archived(folder: Folder) -> ArchivedBag:
     if (folder.path / PROPERTIES).exists() and earlier.get("deposit.origin") not in ARCHIVES:
         report.problem("archived-bag", PROPERTIES, "was not made by convert, and would be overwritten; move it away")
     if DATASET_XML not in bag.files:
-        report.problem("archived-bag", bag.where(DATASET_XML), "is missing, so this is no DANS bag")
+        report.problem(
+            "archived-bag", bag.where(DATASET_XML), "is missing, so this is no DANS bag; name a folder that holds one"
+        )
     ddm, amd = read_document(bag, DATASET_XML), read_administration(bag)
     stated = list(filter(text, ddm.root.iterfind("{*}dcmiMetadata/{*}identifier"))) if ddm else []
     found = {
@@ -129,7 +131,9 @@ def _verified_bag(folder: Folder) -> Bag:
     others = [name for name in listing.files if "/" not in name and name not in (PROPERTIES, TEMPORARY)]
     if len(names) != 1 or not all(map(is_clutter, others)):
         held = ", ".join(sorted(names + others)[:10]) or "nothing"
-        raise Rejected(f"it must hold one bag and nothing else, but holds {held}", code="archived-bag")
+        raise Rejected(
+            f"it must hold one bag and nothing else, but holds {held}; move the rest away", code="archived-bag"
+        )
     files = {path.partition("/")[2]: stamp for path, stamp in listing.files.items() if "/" in path}
     bag = Bag(folder, names[0], files, report)
     bag.verify()

@@ -10,7 +10,7 @@ from typing import TypeAlias
 from lxml import etree
 
 from dataverse_ingest.common import limits
-from dataverse_ingest.common.findings import Place, Report
+from dataverse_ingest.common.findings import Finding, Place, Report
 from dataverse_ingest.deposit.bag import Bag
 
 Element: TypeAlias = etree._Element
@@ -68,7 +68,8 @@ class XmlDocument:
 
 
 def violation(report: Report, rule: str, place: Place | str, message: str, *, half_copied: bool = False) -> None:
-    report.problem("dans-rule", place, f"rule {rule}: {message}", half_copied=half_copied)
+    remedy = "" if Finding(message).remedy else "; mend that, and make the bag again"
+    report.problem("dans-rule", place, f"rule {rule}: {message}{remedy}", half_copied=half_copied)
 
 
 def read_document(bag: Bag, path: str, rule: str | None = None) -> XmlDocument | None:

@@ -3,6 +3,7 @@
 import re
 
 from dataverse_ingest.common.errors import Deferred, Failed
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.dataverse import sentences
 
 
@@ -47,7 +48,11 @@ class Refused(Failed):
     """Dataverse understood, and said no. A caller that knows who is at fault raises something else instead."""
 
     def __init__(self, status: int, message: str) -> None:
-        super().__init__(f"Dataverse answered {status}: {message}", code="server-refuses")
+        super().__init__(cause := f"Dataverse answered {status}: {message}", code="server-refuses")
+        remedy = (
+            "see the server's log, and try again"  # Only for a receipt: callers quote the cause in their own words.
+        )
+        self.faults = [Finding.at("server-refuses", "", f"{cause.rstrip('. ')}; {remedy}", "fault")]
         self.status, self.message = status, message
 
     def says(self, *reasons: str) -> re.Match[str] | None:

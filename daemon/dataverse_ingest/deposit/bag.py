@@ -195,7 +195,9 @@ class Bag:
         for oxum in oxums:
             if oxum.value != actual and not (self.report.half_copied or self.reported):
                 self.report.warn(
-                    "payload-oxum", oxum.place, f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}"
+                    "payload-oxum",
+                    oxum.place,
+                    f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}; make the bag again",
                 )
 
     def _read_lines(self, path: str, limit: int) -> bytes | None:

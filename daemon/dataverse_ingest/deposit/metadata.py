@@ -193,7 +193,7 @@ def _without_wrappers(node: Node) -> Node:
         if isinstance(child.value, dict):
             keys = child.keys("typeName", "value", "typeClass", "multiple", "expandedvalue")
             if "typeName" in keys and keys["typeName"].text() != name:
-                keys["typeName"].problem("contradiction", f"typeName must repeat the key above it, '{name}'")
+                keys["typeName"].problem("contradiction", f"typeName must repeat the key above it; write '{name}'")
             children[name] = keys.get("value") or Node(None, child.place, child.report)
             children[name].key_line = child.key_line
     return Node(children, node.place, node.report)

@@ -43,7 +43,10 @@ def read_file_metadata(node: Node, *, embargoes: bool = False) -> Describe | Non
             value.problem("value-missing", f"'{key}' has no value; write {_CLOSING_KEYS[key.lower()]}")
     if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():
         if isinstance(node.value, dict):
-            node.problem("key-missing", "name the file by 'path', or by 'label' and 'directoryLabel'")
+            node.problem(
+                "key-missing",
+                "it is unclear which file is meant; name the file by 'path', or by 'label' and 'directoryLabel'",
+            )
         return None
     named = keys.get("path") or keys["label"]
     folder = keys["directoryLabel"].text() if "directoryLabel" in keys else ""

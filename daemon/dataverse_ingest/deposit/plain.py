@@ -89,7 +89,9 @@ class PlainFolder(Bag):
         leftovers = filter(None, (leftover_in(p) for p in (*listing.files, *listing.refused) if not is_record(p)))
         self.left_out = sorted({f"{path}/" if path in listing.folders else path for path in leftovers})
         for path in filter(is_submit, sorted(listing.folders)):
-            report.warn("submit-misnamed", path, "is a folder, and only a file of this name has the deposit sent")
+            report.warn(
+                "submit-misnamed", path, "is a folder, and only a file of this name has the deposit sent; rename it"
+            )
         for path in sorted(listing.files):
             if is_record(path) and not path.endswith((".json", ".properties", TEMPORARY)):
                 report.warn(

@@ -198,7 +198,11 @@ def _descriptions(
             "value-left-out", place, f"Dataverse has no place for a folder's description: {_some(described, 'data/')}"
         )
     if absent := [name for name in notes if name not in sends and name not in folders]:
-        bag.report.warn("file-missing", place, f"describes {_some(absent, 'data/')}, which {bag.noun} does not have")
+        bag.report.warn(
+            "file-missing",
+            place,
+            f"describes {_some(absent, 'data/')}, which {bag.noun} does not have; add what is meant to be published",
+        )
 
 
 def _in_bag(name: str, source: str, bag: Bag) -> str:

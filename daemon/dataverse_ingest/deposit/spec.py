@@ -118,7 +118,7 @@ def _instruction_files(bag: Bag) -> _Files:
                 None if content is None else parse_yaml(bag.where(path), content, bag.report, gaps=gaps)
             )
             if root and root.value is None:
-                bag.report.warn("instructions-empty", bag.where(path), "is empty")
+                bag.report.warn("instructions-empty", bag.where(path), "is empty; fill it in, or remove it")
     sources = source_names(files.get("dataset"))
     for path, name in strays.items():
         if path in sources:
@@ -206,7 +206,9 @@ def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
     for name, number in numbers.items():
         if number is None and not any_explicit:
             report.problem(
-                "bag-number", name, "is one of several bags, so its name must start with its number, as in 0 or 1-fixes"
+                "bag-number",
+                name,
+                "is one of several bags, so its name must start with its number; name it like 0 or 1-fixes",
             )
         elif number is not None and uses[number] > 1:
             report.problem("bag-number", name, f"another bag has the number {number} too; give each its own")

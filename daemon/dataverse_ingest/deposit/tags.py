@@ -59,7 +59,12 @@ def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
         )
     else:
         wanted = "'BagIt-Version: 1.0' (or 0.97) and 'Tag-File-Character-Encoding: UTF-8'"
-        report.problem("bagit-txt", file, f"must hold exactly the two lines {wanted}", half_copied=not content)
+        report.problem(
+            "bagit-txt",
+            file,
+            f"must hold exactly the two lines {wanted}; write those",
+            half_copied=not content,
+        )
     return Declaration()
 
 

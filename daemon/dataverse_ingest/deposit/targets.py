@@ -48,7 +48,9 @@ def stated_pid(properties: Properties, report: Report) -> Target | None:
         return import_target(f"{protocol}:{authority}/{identifier}", properties.place(keys[0]), report)
     if any(values):
         absent = " and ".join(key for key, value in zip(keys, values, strict=True) if not value)
-        report.problem("key-missing", properties.place("dataverse.id-"), f"a PID to import under also needs {absent}")
+        report.problem(
+            "key-missing", properties.place("dataverse.id-"), f"a PID to import under also needs {absent}; add that"
+        )
     return None
 
 

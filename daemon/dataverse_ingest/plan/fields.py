@@ -169,7 +169,7 @@ class FieldReader:
         if row and not partial:
             self.require(row, node.place, children)
             if fault := box_fault({name: str(child.values[0]) for name, child in row.items()}):
-                node.problem("field-missing", f"in '{kind.name}', {fault}")
+                node.problem("field-missing", f"in '{kind.name}', {fault}; mend that")
         return row
 
     def _text(self, node: Node, kind: FieldType, native: bool) -> str:

@@ -195,7 +195,10 @@ def _pair(
         if file in pairs:
             continue
         if file.origin and not file.payload:
-            raise FileGone(f"{quoted(file.origin.path)} has gone from the draft; discard the draft and try again")
+            raise FileGone(
+                f"{quoted(file.origin.path)} has gone from the draft; discard the draft and try again",
+                code="foreign-edit",
+            )
         remote = arrived.get(file.path)
         if not remote or not file.payload or (remote.embargo and not file.embargo and not file.origin):
             continue

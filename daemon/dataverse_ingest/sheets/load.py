@@ -200,7 +200,9 @@ class _Load:
         return Folder(self.inbox, name)
 
     def _cannot_read(self, row: DatasetRow, error: OSError) -> None:
-        self.report.problem("disk", row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}")
+        self.report.problem(
+            "disk", row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}; check its permissions"
+        )
 
 
 def _reading_order(problem: Finding) -> tuple[str, int, int, str]:
