@@ -20,7 +20,7 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.deposit.plain import REPORT
+from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.logs import readable_line
 from dataverse_ingest.plan.compare import comparable
 from dataverse_ingest.preserve.extra import missing_extra

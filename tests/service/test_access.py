@@ -9,7 +9,7 @@ import pytest
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS
 from dataverse_ingest.spool.access import obstacle
 from dataverse_ingest.spool.acl import let_in
 from faults.harness import bound_by_permissions

@@ -7,7 +7,7 @@ from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.fingerprint import fingerprint
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS
 from dataverse_ingest.journal.records import JournalEntry
 
 

@@ -22,7 +22,7 @@ from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.fingerprint import fingerprint
 from dataverse_ingest.deposit.folder_record import FolderRecord, inode_of, read_record
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import Logbook, title_of
 from dataverse_ingest.journal.records import FolderEntry, JournalEntry

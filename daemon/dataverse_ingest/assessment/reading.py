@@ -19,7 +19,7 @@ from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.deposit.defaults import apply_defaults
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit
 from dataverse_ingest.deposit.model import DepositSpec, Target
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.spec import read_spec, report_missing_target
 from dataverse_ingest.deposit.targets import one_target

@@ -30,8 +30,8 @@ from dataverse_ingest.compose.parts import BAG, DATASET, Contents, Parts, gather
 from dataverse_ingest.compose.unpack import unpack
 from dataverse_ingest.deposit.label import SOURCE
 from dataverse_ingest.deposit.model import MirrorFolder, Send
+from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.deposit.payload import Payload
-from dataverse_ingest.deposit.plain import REPORT
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.deposit.tags import UPDATES, nfc
 from dataverse_ingest.deposit.writing import sync_tree, write_bag, write_file

@@ -14,10 +14,7 @@ from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.file_list import has_list_name, is_file_list
 from dataverse_ingest.deposit.leftovers import is_leftover, leftover_in
-from dataverse_ingest.deposit.own_files import RECORDS as RECORDS
-from dataverse_ingest.deposit.own_files import REPORT as REPORT
-from dataverse_ingest.deposit.own_files import is_record, own_files
-from dataverse_ingest.deposit.own_files import is_submit as is_submit
+from dataverse_ingest.deposit.own_files import REPORT, is_record, is_submit, own_files
 from dataverse_ingest.deposit.payload import Generated, Payload, measure_all
 from dataverse_ingest.deposit.pruned import refuse_pruned
 from dataverse_ingest.deposit.recognise import instruction_name, is_instruction

@@ -14,8 +14,7 @@ from dataverse_ingest.common.errors import Changed, Failed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.deposit import RECEIPT
 from dataverse_ingest.deposit.folder_record import FORMAT, FolderRecord, inode_of, read_record, write_record
-from dataverse_ingest.deposit.own_files import records_name
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS, records_name
 from dataverse_ingest.deposit.properties import PROPERTIES
 
 

@@ -16,15 +16,8 @@ from dataverse_ingest.dataverse.retries import doubled
 from dataverse_ingest.deposit.deposit import RECEIPT, Deposit, read_plain_folder
 from dataverse_ingest.deposit.folder_record import FolderRecord, make_records, read_record, write_record
 from dataverse_ingest.deposit.label import read_label
-from dataverse_ingest.deposit.own_files import own_files, records_name, submits
-from dataverse_ingest.deposit.plain import (
-    REPORT,
-    content_folders,
-    content_stamps,
-    is_instructions,
-    is_submit,
-    listing_problems,
-)
+from dataverse_ingest.deposit.own_files import REPORT, is_submit, own_files, records_name, submits
+from dataverse_ingest.deposit.plain import content_folders, content_stamps, is_instructions, listing_problems
 from dataverse_ingest.deposit.properties import Properties
 from dataverse_ingest.folders.consent import Shown, write_shown
 from dataverse_ingest.spool.claim import InboxClaim

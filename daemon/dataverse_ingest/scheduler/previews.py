@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.retries import doubled
-from dataverse_ingest.deposit.plain import REPORT
+from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.folders.report import Preview, outdate_report, withhold, write_outage_report, write_preview
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.scheduler.queue import Queue

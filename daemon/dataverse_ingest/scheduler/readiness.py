@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.common.threads import in_thread
-from dataverse_ingest.deposit.plain import REPORT
+from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.journal.logbook import AWAITS_SUBMIT
 from dataverse_ingest.scheduler.queue import Queue

@@ -14,7 +14,7 @@ from dataverse_ingest.common.folder import TEMPORARY, Folder
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import RECEIPT
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS
 from dataverse_ingest.deposit.properties import PROPERTIES
 from dataverse_ingest.spool.acl import let_in
 

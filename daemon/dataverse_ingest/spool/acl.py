@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.deposit.plain import RECORDS
+from dataverse_ingest.deposit.own_files import RECORDS
 
 # Linux keeps an ACL in an extended attribute: a version, and then entries of kind, rights and id, sorted.
 _ACCESS, _DEFAULT = "system.posix_acl_access", "system.posix_acl_default"
