@@ -120,6 +120,7 @@ def test_the_preview_names_what_has_no_place(site, tmp_path):
 
 
 def test_from_in_a_plain_folder(site, tmp_path):
+    site.area["folders"] = True
     files = {"dataset.yml": "from: data/CITATION.cff", "data/CITATION.cff": CFF}
     folder = write(tmp_path / "Tides", files | {"CITATION.cff": CFF.replace("Tide tables", "Another")})
     (verdict,) = check(folder, load_settings(site.config), "imports")

@@ -34,7 +34,7 @@ WANTED = {
 
 def read(path):
     report = Report()
-    rows = read_sheet(path, None, lambda _: dataset_headings(citation_fields().values(), "none"), report).rows
+    rows = read_sheet(path, None, lambda *_: dataset_headings(citation_fields().values(), "none"), report).rows
     raise_problems(report)
     return [row.dataset() for row in rows]
 

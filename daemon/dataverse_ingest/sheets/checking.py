@@ -5,10 +5,11 @@ import json
 import uuid
 from pathlib import Path
 
+from dataverse_ingest.assessment.effects import Effect
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.compose import Contents, OptionalServer, judge
-from dataverse_ingest.sheets.columns import SAME_STUDY, UPDATES
+from dataverse_ingest.sheets.columns import REPLACES_VERSION, UPDATES
 from dataverse_ingest.sheets.ledger import Traits
 from dataverse_ingest.sheets.rows import FROM_FILES, FROM_ROW, DatasetRow
 
@@ -19,7 +20,7 @@ def traits_of(row: DatasetRow, contents: Contents, on_progress: OnProgress) -> T
     payload = contents.as_deposit("", ()).bags[0].payload
     contents.source.on_progress = lambda _: None
     files = {path: file.checksum("sha256") for path, file in payload.items()}
-    dataset = {key: value for key, value in row.dataset().items() if key not in (UPDATES, SAME_STUDY)}
+    dataset = {key: value for key, value in row.dataset().items() if key not in (UPDATES, REPLACES_VERSION)}
     described = sorted(row.described_files(), key=lambda entry: entry["path"])
     folders_own = {
         name: hashlib.sha256(document.content).hexdigest()
@@ -38,12 +39,14 @@ def traits_of(row: DatasetRow, contents: Contents, on_progress: OnProgress) -> T
     )
 
 
-def check_row(row: DatasetRow, contents: Contents, deposit: uuid.UUID, server: OptionalServer) -> Report:
-    """The findings on the row's deposit, each placed at its cell."""
+def check_row(
+    row: DatasetRow, contents: Contents, deposit: uuid.UUID, server: OptionalServer
+) -> tuple[Report, list[Effect]]:
+    """The findings on the row's deposit, each placed at its cell, and what it would change in its dataset."""
     name = str(deposit)
     verdicts = server.ask(lambda checks: checks.check_read(Path(name), lambda _: contents.as_deposit(name, ())))
     found = judge(verdicts, contents, server.why_not_asked)
-    return Report(list(map(row.locate, found.problems)), list(map(row.locate, found.warnings)))
+    return Report(list(map(row.locate, found.problems)), list(map(row.locate, found.warnings))), verdicts[0].changes
 
 
 def _digest(value: object) -> str:

@@ -9,7 +9,7 @@ from dataverse_ingest.tables.file_columns import FOLDER
 from dataverse_ingest.tables.headings import Headings, TableColumn
 
 UPDATES, DATASET_TYPE, DIFFERENT_FROM = "updates", "datasetType", "differentFrom"
-COLLECTION, SAME_STUDY = "collection", "sameStudy"
+COLLECTION, REPLACES_VERSION = "collection", "replacesVersion"
 _ALIASES = {
     "license": ("licence", "License/Data Use Agreement"),
     "fileAccessRequest": ("Request Access",),
@@ -26,8 +26,8 @@ _DATASET_KEYS = (
 )
 # These came after the first release, so a site's field of the same name keeps its column.
 _NEWER_KEYS = (
-    *(TableColumn(name) for name in (COLLECTION, "publish")),
-    *(TableColumn(name, "FLAG") for name in (SAME_STUDY, "previewLink")),
+    *(TableColumn(name) for name in (COLLECTION, REPLACES_VERSION, "publish")),
+    TableColumn("previewLink", "FLAG"),
 )
 _MAIN_CHILD = re.compile(r"\w*Value|Name|Citation")
 # The nearest known name, `restrictions`, would leave the files open.

@@ -9,6 +9,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
+from dataverse_ingest.assessment.effects import Effect
 from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.sheets.columns import DIFFERENT_FROM, UPDATES
@@ -38,6 +39,7 @@ class Decision:
     first: uuid.UUID  # The first deposit for its dataset.
     pid: str | None = None
     note: str = ""
+    changes: Sequence[Effect] = ()  # To its dataset, once the row has been checked with the server.
 
 
 class Decider:

@@ -54,14 +54,18 @@ _FIELDS = (
 )
 
 
-def fields_of(server: OptionalServer, dataset_types: Collection[str] = ()) -> dict[str, FieldType]:
-    """The collection's fields, and the further fields of these dataset types."""
+def fields_of(
+    server: OptionalServer, dataset_types: Collection[str] = (), collections: Collection[str] = ()
+) -> dict[str, FieldType]:
+    """The fields of the area's own collection, and the further ones of these dataset types and collections."""
 
     def ask(checks: DryRun) -> dict[str, FieldType]:
         if not checks.online:
             return citation_fields()
         types = [DEFAULT_TYPE, *sorted(dataset_types)[:_MOST_TYPES]]
-        return {name: field for each in types for name, field in checks.fields(each).items()}
+        named = [each for each in checks.area.collections if each.lower() in map(str.lower, collections)]
+        lists = (checks.fields(kind, alias) for alias in ("", *named) for kind in types)
+        return {name: field for each in lists for name, field in each.items()}
 
     return server.ask(ask)
 

@@ -132,7 +132,7 @@ class _Load:
         with self.progress("Checking", len(due := self.due)) as on_progress:
             for each in due:
                 if not each.row.folder_fault:
-                    found = check_row(each.row, self.contents[each.row], each.deposit, self.server)
+                    found, each.changes = check_row(each.row, self.contents[each.row], each.deposit, self.server)
                     self.report.problems += [problem for problem in found.problems if problem.file not in faulty]
                     self.report.warnings += found.warnings
                 on_progress(1)
@@ -185,8 +185,8 @@ class _Load:
         outbox = self.area.outbox if self.area else None
         return Summary(self.decisions, sizes, self.report.warnings, batch, outbox, preview, copy)
 
-    def _headings(self, types: set[str]) -> Headings:
-        fields, advice = fields_of(self.server, types), "the collection has no such field"
+    def _headings(self, types: set[str], collections: set[str]) -> Headings:
+        fields, advice = fields_of(self.server, types, collections), "the collection has no such field"
         if why := self.server.why_not_asked:
             advice = f"only the citation block is known, as Dataverse was not asked ({why})"
         return dataset_headings(fields.values(), advice)

@@ -19,7 +19,7 @@ from dataverse_ingest.common.yaml_writing import dump_yaml
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.compose import BAG, InstructionFile, Parts
 from dataverse_ingest.deposit.tags import tidy_path
-from dataverse_ingest.sheets.columns import DATASET_TYPE, DIFFERENT_FROM, UPDATES
+from dataverse_ingest.sheets.columns import COLLECTION, DATASET_TYPE, DIFFERENT_FROM, UPDATES
 from dataverse_ingest.tables.file_columns import FILE_COLUMNS, FOLDER, closes, file_entry
 from dataverse_ingest.tables.grid import MOST_DATASETS, Grid
 from dataverse_ingest.tables.headings import Headings, TableColumn
@@ -28,6 +28,7 @@ from dataverse_ingest.tables.table import HeadedTable, TableRow, only_table, rea
 FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
 _FILE_HEADINGS = Headings((TableColumn(FOLDER), *FILE_COLUMNS))
 _ABSENT, _MEND = "is not beside the sheet", "put it there, or mend the name"
+_LINE_TO_ADD = re.compile(r"add the line '(\w+): ([^']+)'( to dataset\.yml)?")
 _NAMED_KEY = re.compile(r"(?<=')\w+(?=')|\b[a-z]+[A-Z]\w+")  # In quotes, or in camel case.
 
 
@@ -59,6 +60,7 @@ class DatasetRow:
         name, message = problem.file.removeprefix(f"{BAG}/"), problem.message
         if name in (FROM_ROW, "", BAG):
             values, places = _dataset(self.line)
+            message = _LINE_TO_ADD.sub(r"write \2 in a column '\1'", message)
             # What is missing stands on no line, but may have an empty cell.
             absent = self._cell_named_in(message) if " is missing" in message or not problem.line else None
             place = absent or _cell_on_line(problem.line, values, places) or self.line.place
@@ -92,18 +94,18 @@ class DatasetSheet(NamedTuple):
 
 
 def read_sheet(
-    sheet: Path, files: Path | None, headings_for: Callable[[set[str]], Headings], report: Report
+    sheet: Path, files: Path | None, headings_for: Callable[[set[str], set[str]], Headings], report: Report
 ) -> DatasetSheet:
     """Raises Rejected if there is no table to read. What is wrong with single cells goes to the report.
 
-    `headings_for` is given the dataset types that the rows name, since a type may have fields of its own.
+    `headings_for` is given the dataset types and collections that the rows name, which may have fields of their own.
     """
     grids = read_grids(sheet, report)
     of_files = [grid for grid in grids if _lists_files(grid)]
     others = [grid for grid in grids if not (grid.hidden or _lists_files(grid))]
-    table = only_table(sheet, others, headings_for(set()), "folder, title, authorName")
-    if types := table.texts_under(DATASET_TYPE):
-        table.headings = headings_for(types)
+    table = only_table(sheet, others, headings_for(set(), set()), "folder, title, authorName")
+    if any(named := (table.texts_under(DATASET_TYPE), table.texts_under(COLLECTION))):
+        table.headings = headings_for(*named)
     if table.height > MOST_DATASETS:
         raise refusal(sheet, f"is over the limit of {MOST_DATASETS:,} datasets; split it")
     rows = [_row(line, sheet.parent, report) for line in table.lines(report)]

@@ -9,7 +9,7 @@ from typing import Any
 
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.output import Answer
-from dataverse_ingest.common.text import counted, quoted
+from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.sheets.columns import UPDATES
 from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
@@ -61,6 +61,7 @@ class Summary:
             "files": files,
             "bytes": size,
             "note": decision.note or None,
+            "changes": [each._asdict() for each in decision.changes],
         }
 
     def _lines(self) -> Iterator[str]:
@@ -72,8 +73,10 @@ class Summary:
         for each in self.decisions:
             if each.note:
                 yield f"{each.row.line.place.file}: {each.note}"
-            elif self.preview:
-                yield f"row {each.row.line.number}: {quoted(each.traits.title)}: {self._plan(each)}"
+            elif self.preview or each.changes:
+                title = f"{quoted(each.traits.title)}: " if each.traits.title else ""
+                yield f"row {each.row.line.number}: {title}{self._plan(each)}"
+            yield from (printable(f"  change: {change}") for change in each.changes)
         due = [self.sizes[each.row] for each in self.decisions if each.status in SENT]
         left = Counter(_LEFT[each.status] for each in self.decisions if each.status not in SENT)
         yield from (f"{counted(number, 'row')} {words}." for words, number in left.items())

@@ -28,7 +28,7 @@ FILE_LAYOUT = (
 
 def write_template(path: Path, server: OptionalServer) -> list[str]:
     """Returns what to tell the user. A file that exists is never overwritten."""
-    fields, why_not = fields_of(server), server.why_not_asked
+    fields, why_not = fields_of(server, (), server.checks.area.collections), server.why_not_asked
     licences = server.ask(lambda checks: [each.name for each in checks.licences()] if checks.online else [])
     headings = list(_headings(fields.values(), licences))[: MOST_COLUMNS - 1]
     if (area := server.checks.area).collections:
