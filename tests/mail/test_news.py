@@ -67,12 +67,15 @@ def test_outage_is_told_once_and_ends_only_when_the_server_answers(site, box, ma
 def test_curators_are_reminded_once_in_each_period(site, mailbox, monkeypatch):
     in_review(site, "One", "Two")
     site.ingest(first_bag({"a.txt": "a"}, init={"expect": {"state": "released"}}), expect="failed")
+    site.area["approval"] = "always"
+    plain.drop(site, "Waits", title="Waits")
+    site.run()
     settings, now = load_settings(site.config), time.time()
     mailbox.messages.clear()
     for days in (6, 8, 10, 15):
         monkeypatch.setattr(time, "time", lambda days=days: now + days * 86400)
         Mailer(settings).step(settings)
-    assert mailbox.subjects(CURATOR) == ["Waiting too long (3)"] * 2
+    assert mailbox.subjects(CURATOR) == ["Waiting too long (4)"] * 2
 
 
 NATIVE = {"typeName": "datasetContact", "value": [{"datasetContactEmail": {"value": ADA}}]}

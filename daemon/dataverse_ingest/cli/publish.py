@@ -1,5 +1,3 @@
-import getpass
-import os
 from pathlib import Path
 
 import click
@@ -20,10 +18,11 @@ def command(config: Path, pid: str, dry_run: bool, yes: bool, repository: str | 
 
     It shows the draft as it is now, and asks. The area's settings for publication and approval apply.
     """
+    from dataverse_ingest.approval.answer import curator
     from dataverse_ingest.common.output import Answer, show
     from dataverse_ingest.drafts import publish
 
-    asked_by = os.environ.get("SUDO_USER") or getpass.getuser()
+    asked_by = curator()
     session, repository = drafts.open_session(config, pid, repository, None)
     release = publish.plan(session, repository, pid)
     if dry_run:

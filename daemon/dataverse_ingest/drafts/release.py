@@ -4,7 +4,6 @@ So the area's checks and approval apply, and the journal makes it happen once. T
 that was shown, and is rejected if the draft has changed by the time of its turn.
 """
 
-import hashlib
 import os
 import shutil
 import uuid
@@ -12,9 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-import msgspec
-
-from dataverse_ingest.assessment.dry_run import DryRun, Verdict
+from dataverse_ingest.assessment.dry_run import DryRun
+from dataverse_ingest.assessment.intent import PLAN_DIGEST
 from dataverse_ingest.assessment.preview import preview
 from dataverse_ingest.bagging.bags import timestamp, write_properties
 from dataverse_ingest.common.errors import Failed
@@ -43,7 +41,7 @@ class Release(NamedTuple):
 
     draft: Followed
     area: Area
-    digest: str
+    digest: str  # With several repositories, one for each.
     changes: list[str]  # What was done to it in Dataverse since its last deposit.
     preview: list[str]
 
@@ -71,7 +69,7 @@ def plan_release(session: Session, draft: Followed, latest: DraftDeposit) -> Rel
     if refusals := [finding for each in verdicts for finding in each.refusals]:
         raise Failed(*(each.replace(file="", line=None) for each in refusals))  # Nobody has written that bag.
     changes = [line for each in plans if each.dataset for line in changes_since(session.journal, each.dataset)]
-    return Release(draft, area, _digest(verdicts), changes, preview(plans[0]))
+    return Release(draft, area, " ".join(filter(None, (each.digest for each in verdicts))), changes, preview(plans[0]))
 
 
 def start_release(session: Session, release: Release, asked_by: str | None) -> Path:
@@ -81,7 +79,7 @@ def start_release(session: Session, release: Release, asked_by: str | None) -> P
         if store.draft(draft.number).publishing != draft.publishing:
             raise Failed(f"someone else has just asked to publish {draft.pid}; wait for that", code="being-published")
         store.update(draft, publishing=name)
-    properties = {"plan-digest": release.digest, "depositor.userId": asked_by or ""}
+    properties = {PLAN_DIGEST: release.digest, "depositor.userId": asked_by or ""}
     with TemporaryDirectory(prefix="dataverse-") as scratch:
         _write_deposit(Path(scratch), draft, release.area, properties)
         staging = Folder(inbox, f".publish-{draft.number}")
@@ -116,10 +114,6 @@ def _publishing_area(session: Session, draft: Followed, latest: DraftDeposit) ->
         cause = f"the area '{area.name}' never publishes (publish: draft)"
         raise Failed(f"{cause}; a curator publishes {draft.pid} in Dataverse", code="publishing-not-allowed")
     return area
-
-
-def _digest(verdicts: list[Verdict]) -> str:
-    return hashlib.sha256(msgspec.json.encode([each.checked and each.checked.dataset for each in verdicts])).hexdigest()
 
 
 def _write_deposit(deposit: Path, draft: Followed, area: Area, properties: dict[str, str]) -> None:

@@ -17,6 +17,7 @@ from dataverse_ingest.drafts.release import ASKED, last_release, plan_release, s
 from dataverse_ingest.drafts.report import HOW_TO_PUBLISH
 from dataverse_ingest.drafts.session import Session
 from dataverse_ingest.following.store import DraftDeposit, Followed, following_store
+from dataverse_ingest.journal.logbook import AWAITS_APPROVAL
 from dataverse_ingest.logs import log
 from dataverse_ingest.mail.notice import Notice
 from dataverse_ingest.mail.tell import tell_curators, tell_depositor
@@ -99,7 +100,7 @@ def _report_progress(session: Session, draft: Followed, deposits: Sequence[Draft
         return
     message: tuple[str, ...] = ()
     if arrival.status == "submitted":
-        message = (f"{ASKED} It is {arrival.note}." if arrival.note.startswith("waiting for approval") else ASKED,)
+        message = (f"{ASKED} It is {arrival.note}." if arrival.note.startswith(AWAITS_APPROVAL) else ASKED,)
     elif end := _ENDS.get(arrival.status):
         again = [] if arrival.status == "failed" else [f"To ask again, {HOW_TO_PUBLISH}."]
         message = (f"{ASKED} That {end}:", *map(printable, arrival.note.split("\n")), *again)

@@ -8,7 +8,7 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.config.mail import Mail
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.logbook import Logbook
-from dataverse_ingest.mail.news.deposits import batch_of, read_approval_requests, read_outcomes
+from dataverse_ingest.mail.news.deposits import batch_of, read_holdups, read_outcomes
 from dataverse_ingest.mail.news.drafts import read_later_events
 from dataverse_ingest.mail.news.outages import read_outages
 from dataverse_ingest.mail.news.reminders import read_reminders
@@ -17,7 +17,7 @@ from dataverse_ingest.mail.queue import mail_queue
 from dataverse_ingest.mail.sender import Sender
 
 _ROUND_SECONDS = 2
-_MARKED = (read_outcomes, read_approval_requests, read_later_events)
+_MARKED = (read_outcomes, read_holdups, read_later_events)
 
 
 class Mailer:

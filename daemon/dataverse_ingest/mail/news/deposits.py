@@ -1,9 +1,9 @@
-"""News of deposits: their outcomes, and that they wait for approval."""
+"""News of deposits: their outcomes, and that they wait for someone's yes."""
 
-import json
 import os
 import time
 
+from dataverse_ingest.approval.store import requests
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.wishes import peek_wishes
 from dataverse_ingest.following.adoption import delivered_folder
@@ -39,21 +39,36 @@ def read_outcomes(news: NewsRound) -> None:
             _tell_accepted(news, arrival, receipt, _contacts(news, arrival, folder))
 
 
-def read_approval_requests(news: NewsRound) -> None:
-    database = news.book.database
+def read_holdups(news: NewsRound) -> None:
+    """Of deposits that stay in the inbox until a curator or their depositor says yes."""
+    database, tellers = (
+        news.book.database,
+        {"deposit.awaits_approval": _tell_waiting, "folder.withheld": _tell_withheld},
+    )
     last = database.value("SELECT max(rowid) FROM events") or 0
-    query = "SELECT deposit, details FROM events WHERE rowid > ? AND rowid <= ? AND event = 'deposit.awaits_approval'"
-    for deposit, stored in database.rows(query, news.marks.get("events", last), last):
+    query = "SELECT DISTINCT deposit, event FROM events WHERE rowid > ? AND rowid <= ? AND event IN (?, ?)"
+    for deposit, event in database.rows(query, news.marks.get("events", last), last, *tellers):
         for arrival in news.book.arrivals("deposit = ? AND status = 'submitted'", deposit):
             if area := news.settings.areas.get(arrival.area):
-                details = json.loads(stored)
-                reasons, key = details.get("reasons", [])[:_MOST_PROBLEMS], f"waiting/{deposit}/{details.get('digest')}"
-                commands = [f"See its plan: dataverse-ingest status {deposit}", "Then use approve or decline."]
-                news.tell_curators(_notice("waiting", arrival, [*reasons, *commands], key))
-                lines = [*reasons, "Nothing is sent before a curator approves. You need do nothing."]
-                contacts = _contacts(news, arrival, Folder(area.inbox, arrival.path))
-                news.tell_depositor(area.name, contacts, _notice("waiting", arrival, lines, key))
+                tellers[event](news, arrival, _contacts(news, arrival, Folder(area.inbox, arrival.path)))
     news.marks["events"] = last
+
+
+def _tell_waiting(news: NewsRound, arrival: Arrival, contacts: tuple[str, ...]) -> None:
+    for request in (each for each in requests(news.settings.state_dir, arrival.deposit) if not each.decision):
+        reasons, key = list(map(str, request.reasons))[:_MOST_PROBLEMS], f"waiting/{arrival.number}/{request.digest}"
+        commands = [
+            f"Read its plan: dataverse-ingest approve --dry-run {arrival.deposit}",
+            f"Approve: {request.command}",
+        ]
+        news.tell_curators(_notice("waiting", arrival, [*reasons, *commands], key))
+        lines = [*reasons, "Nothing is sent before a curator approves. You need do nothing."]
+        news.tell_depositor(arrival.area, contacts, _notice("waiting", arrival, lines, key))
+
+
+def _tell_withheld(news: NewsRound, arrival: Arrival, contacts: tuple[str, ...]) -> None:
+    lines = ["It was not sent. Read its report, which says why, and then make the file submit anew."]
+    news.tell_depositor(arrival.area, contacts, _notice("confirm", arrival, lines, None))
 
 
 def batch_of(arrival: Arrival) -> str:
@@ -91,7 +106,7 @@ def _problems(arrival: Arrival, receipt: Receipt | None) -> list[str]:
     return (receipt.lines("problem") if receipt else arrival.note.split("\n"))[:_MOST_PROBLEMS]
 
 
-def _notice(kind: str, arrival: Arrival, lines: list[str], key: str) -> Notice:
+def _notice(kind: str, arrival: Arrival, lines: list[str], key: str | None) -> Notice:
     place = f"Folder: {arrival.folder}" if arrival.folder else f"In the inbox of '{arrival.area}': {arrival.path}"
     return Notice(kind, name_of(arrival), [*lines, place], key, batch_of(arrival))
 

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator
 
+from dataverse_ingest.approval.store import waiting
 from dataverse_ingest.common.units import span
 from dataverse_ingest.following.store import following_store
 from dataverse_ingest.mail.news.deposits import name_of
@@ -28,10 +29,9 @@ def read_reminders(news: NewsRound) -> None:
 def _waiting(news: NewsRound) -> Iterator[tuple[str, float, str, str]]:
     """Each with a name, since when it waits, its title, and for what."""
     book = news.book
-    asked = "SELECT min(time) FROM events WHERE deposit = ? AND event = 'deposit.awaits_approval' AND time >= ?"
-    for each in book.arrivals("status = 'submitted' AND note LIKE 'waiting for approval%'"):
-        since = book.database.value(asked, each.deposit, each.arrived) or each.arrived
-        yield each.deposit, since, name_of(each), f"for approval: dataverse-ingest status {each.deposit}"
+    for deposit, request in waiting(news.settings.state_dir).items():
+        for each in book.arrivals("deposit = ? AND status = 'submitted'", deposit):
+            yield deposit, request.since, name_of(each), f"for approval: dataverse-ingest approve --dry-run {deposit}"
     last = "number = (SELECT max(number) FROM arrivals AS same WHERE same.deposit = arrivals.deposit)"
     for each in book.arrivals(f"status = 'failed' AND {last}"):
         if each.ended and each.folder and os.path.lexists(each.folder):
