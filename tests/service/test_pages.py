@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import threading
+import time
 from contextlib import ExitStack, closing
 from urllib.parse import parse_qsl
 
@@ -16,7 +17,7 @@ from aiohttp.test_utils import make_mocked_request
 from prometheus_client.parser import text_string_to_metric_families
 
 from dataverse_ingest.config import load_settings
-from dataverse_ingest.following.store import DraftDeposit, LaterEvent, following_store
+from dataverse_ingest.following.store import LaterEvent, following_store
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook
 from dataverse_ingest.monitoring.overview import overview
@@ -245,10 +246,9 @@ def test_each_count_is_that_of_the_list_it_leads_to(site):
     deposits = [site.drop(first_bag(update_state={"submitForReview": True})) for _ in range(3)]
     done = site.drop(first_bag())
     site.run()
-    with following_store(site.state_dir) as store:
+    with following_store(site.state_dir) as store:  # Following has tests of its own.
         for deposit, state in zip(deposits, ("published", "returned"), strict=False):
-            draft = store.follow("main", site.result(deposit).pid, 1, "review", DraftDeposit(deposit.name, "main", 1))
-            store.record(draft, LaterEvent(2, state))
+            store.record(store.by_deposit()[deposit.name, "main"], LaterEvent(time.time(), state))
     site.put_back(site.result(done))
     site.drop(first_bag({"other.txt": "x"}), name=deposits[2].name)
     site.run()
@@ -256,8 +256,9 @@ def test_each_count_is_that_of_the_list_it_leads_to(site):
     shown = {word: count for word, (count, _) in counts(page).items() if count}
     assert shown == {"accepted": 4, "in review": 1, "returned": 1}
     assert all(len(rows(front(site, **query), "Found")) == count for count, query in counts(page).values())
-    returned, in_review = rows(page, "Not yet published")
-    assert "only in its own mail" in returned and re.search(r"It has waited \d+ s", in_review)
+    drafts = rows(page, "Not yet published")
+    assert len(drafts) == 2 and all(re.search(r"It has waited \d+ s", each) for each in drafts)
+    assert [deposits[1].name in each for each in drafts if "only in its own mail" in each] == [True]
     assert len(rows(front(site, status="review"), "Found")) == 3
     assert "Not yet published: 0 draft, 1 in review, 1 returned." in site.cli("status").stdout
     assert "returned in main" in site.cli("status", deposits[1].name).stdout
@@ -274,3 +275,20 @@ def test_a_long_list_says_so_and_has_further_pages(site):
         page = front(site, **dict(parse_qsl(links[0][7:])))
         seen += rows(page, "Found")
     assert len(seen) == len(set(seen)) == 101 and "101 to 101 of 101" in page
+
+
+def test_what_waits_for_approval_shows_its_plan_and_a_command_that_works(site):
+    site.area["approval"] = "always"
+    deposit = site.drop(first_bag({"tides.csv": "a"}, dataset=metadata(MARKUP)))
+    site.run()
+    page = front(site)
+    assert {word: count for word, (count, _) in counts(page).items() if count} == {"needs approval": 1}
+    html = lxml.html.fromstring(page)
+    [command], plan = html.xpath("//code[@class='command']/text()"), html.findtext(".//pre")
+    assert "tides.csv" in plan and MARKUP in plan and not html.xpath("//img")
+    for shown in (["status"], ["status", deposit.name], ["list", "--status", "approval", "--csv"]):
+        assert command in site.cli(*shown).stdout
+    assert "tides.csv" in site.cli("status", deposit.name).stdout
+    assert site.cli(*command.split()[1:]).exit_code == 0
+    assert deposit.name in site.cli("list", "--status", "queued").stdout
+    site.finish(deposit)

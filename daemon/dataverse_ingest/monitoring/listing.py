@@ -218,6 +218,9 @@ class DepositList:
         )
         now = later.state if later and result.state else result.state
         reason = None if result.status == "accepted" else arrival.note or None
+        for request in self._book.open_requests(arrival):
+            if request.destination == result.destination:
+                reason = "\n".join([arrival.note, *map(str, request.reasons), f"to approve it: {request.command}"])
         if now == "returned":
             events = later_events(self._state_dir, result.deposit).get(result.destination, [])
             reason = (events[-1].reason if events else None) or NO_REASON

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dataverse_ingest.approval.store import ApprovalRequest, requests
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.units import moment, volume
@@ -14,7 +15,7 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.deposit.deposit import deposit_id
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.journal import Journal
-from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, DepositResult, Logbook, arrival_of
+from dataverse_ingest.journal.logbook import AWAITS_APPROVAL, AWAITS_SUBMIT, DepositResult, Logbook, arrival_of
 from dataverse_ingest.journal.records import Arrival, JournalEntry
 
 # A deposit that was put back has several arrivals, and only the last says how things stand.
@@ -32,26 +33,32 @@ _RESULTS = """SELECT results.*, json_extract(CAST(work.record AS TEXT), '$.colle
     WHERE results.ended >= ?1 AND results.status = coalesce(?2, results.status)
         AND (NOT ?3 OR state IN ('draft', 'review'))
     ORDER BY results.ended DESC"""
-_AWAITS_SUBMIT = f"(NOT running AND note LIKE '{AWAITS_SUBMIT}%')"
+_AWAITS_PERSON = f"(NOT running AND (note LIKE '{AWAITS_SUBMIT}%' OR note LIKE '{AWAITS_APPROVAL}%'))"
 
 
 class Depth(NamedTuple):
     area: str
     state: str
     deposits: int
-    oldest: float | None  # When it arrived. A folder that waits for `submit` does not count, as it is not overdue.
+    oldest: float | None  # When it arrived. One that waits for a person does not count, as the service is not late.
     bytes_left: int
 
 
 class Overview(Logbook):
     def depths(self) -> list[Depth]:
         query = f"""SELECT area, CASE WHEN running THEN 'running' ELSE 'waiting' END, count(*),
-            min(CASE WHEN NOT {_AWAITS_SUBMIT} THEN arrived END),
+            min(CASE WHEN NOT {_AWAITS_PERSON} THEN arrived END),
             sum(running * (bytes_total - bytes_done)) FROM arrivals WHERE status = 'submitted' GROUP BY 1, 2"""
         return [Depth(*row) for row in self.database.rows(query)]
 
     def queue(self) -> list[Arrival]:
         return self.arrivals("status = 'submitted' ORDER BY running DESC, arrived, path")
+
+    def open_requests(self, arrival: Arrival) -> list[ApprovalRequest]:
+        """What a curator is asked to approve, for each repository."""
+        waits = arrival.status == "submitted" and waits_for(arrival) == "approval"
+        found = requests(self.database.path.parent, arrival.deposit) if waits else []
+        return [each for each in found if not each.decision]
 
     def knows_area(self, name: str) -> bool:
         return bool(self.database.value("SELECT 1 FROM arrivals WHERE area = ? LIMIT 1", name))
@@ -129,9 +136,8 @@ def one_id(typed: str, known: Iterable[str]) -> str | None:
 
 def waits_for(arrival: Arrival) -> str:
     """What a deposit in an inbox waits for: "submit", "approval" or, if it needs no person, "turn"."""
-    if arrival.note.startswith(AWAITS_SUBMIT) and not arrival.running:
-        return "submit"
-    return "turn"
+    note = "" if arrival.running else arrival.note
+    return "submit" if note.startswith(AWAITS_SUBMIT) else "approval" if note.startswith(AWAITS_APPROVAL) else "turn"
 
 
 def described(arrival: Arrival) -> dict[str, Any]:

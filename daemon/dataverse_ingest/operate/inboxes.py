@@ -32,7 +32,7 @@ def in_inboxes(settings: Settings, book: Overview, runs: bool) -> tuple[list[Arr
             with suppress(OSError):  # It has just left.
                 queue.append(known.get((area.name, path)) or _unseen(area.name, path, os.lstat(area.inbox / path)))
     for each in () if runs else queue:
-        if waits_for(each) == "turn":
+        if waits_for(each) == "turn" or (waits_for(each) == "approval" and not book.open_requests(each)):
             # After `run --once`, what held it up is what the operator wants to know.
             before = f"; when that stopped: {each.note}" if each.number and each.note else ""
             each.running, each.note = False, f"waiting for the daemon to start{before}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.output import Answer, table
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import counted, quoted
@@ -16,7 +17,7 @@ from dataverse_ingest.following.store import OPEN, later_events
 from dataverse_ingest.journal.backfill import backfill
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.monitoring.listing import IN_WORDS, NO_REASON, DepositList, Filter, ListedDeposit
+from dataverse_ingest.monitoring.listing import IN_WORDS, NO_REASON, WAITING, DepositList, Filter, ListedDeposit
 from dataverse_ingest.monitoring.overview import Overview, described, entries_of, id_of, one_id, overview
 from dataverse_ingest.monitoring.presence import daemon_runs
 from dataverse_ingest.monitoring.reached import last_reached
@@ -51,7 +52,7 @@ def queue_status(settings: Settings, *, label_every: bool = True) -> Answer:
                 **book.outcomes(),
                 "failed": len(failed),
             },
-            "queue": list(map(described, queue)),
+            "queue": [described(each) | {"approval": _approvals(book, each)} for each in queue],
             "failed": list(map(described, failed)),
             "ended": list(map(described, book.ended(_MOST_ENDED))),
             "archives": [],
@@ -85,6 +86,7 @@ def story(settings: Settings, typed: str) -> Answer:
         row = next(deposits.credited(deposits.of_arrival(waiting[0] if waiting else stays[-1]))).as_json()
         data |= {key: row[key] for key in ("collection", "authors", "affiliations", "updates", "now", "draft_since")}
         data |= {
+            "approval": _approvals(book, waiting[0]) if waiting else [],
             "later": [
                 event._asdict() | {"repository": name, "time": moment(event.time)}
                 for name, events in later_events(settings.state_dir, deposit).items()
@@ -132,6 +134,13 @@ def _matches(typed: str, found: list[ListedDeposit]) -> Answer:
     return Answer({"matches": [row.as_json() for row in found]}, lines)
 
 
+def _approvals(book: Overview, arrival: Arrival) -> list[dict[str, Any]]:
+    return [
+        {"repository": each.destination, "findings": each.findings, "plan": each.plan, "command": each.command}
+        for each in book.open_requests(arrival)
+    ]
+
+
 def _pauses(book: Overview) -> list[dict[str, str]]:
     return [{"repository": name, "since": moment(since), "cause": why} for name, (since, why) in book.pauses().items()]
 
@@ -148,6 +157,9 @@ def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[
     if (more := len(data["problems"]) - _MOST_LINES) > 0:
         yield f"... and {more:,} more; --json lists them all"
     yield f"Deposits: {', '.join(f'{count:,} {state}' for state, count in data['counts'].items())}."
+    if (waiting := Counter(each["waiting_for"] for each in data["queue"])).keys() & {"submit", "approval"}:
+        kinds = (f"{waiting[what]:,} {IN_WORDS.get(word, word)}" for word, what in WAITING.items())
+        yield f"Waiting: {', '.join(kinds)}."
     if states := Counter(row.now for row in drafts):
         yield f"Not yet published: {', '.join(f'{states[each]:,} {IN_WORDS.get(each, each)}' for each in OPEN)}."
     if unfinished := data["queue"] + data["failed"]:
@@ -156,6 +168,9 @@ def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[
     failed, latest = {each["id"] for each in data["failed"]}, {each["id"]: each for each in reversed(data["ended"])}
     sections = {
         "In the inboxes": [each for each in data["queue"] if each["waiting_for"] in (None, "turn")],
+        "Waiting for approval (`status ID` shows the findings and the plan)": [
+            each for each in data["queue"] if each["waiting_for"] == "approval"
+        ],
         "Waiting for submit": [each for each in data["queue"] if each["waiting_for"] == "submit"],
         "Failed (mend the cause, then `retry`)": data["failed"],
         "Ended last": [each for each in data["ended"] if each["id"] not in failed and each is latest[each["id"]]],
@@ -166,6 +181,7 @@ def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[
             shown = listed[:_MOST_LINES]
             for line, each in zip(table(list(map(_row, shown))), shown, strict=True):
                 yield from (line, f"    {_known_as(each)}")
+                yield from (f"    {request['command']}" for request in each.get("approval", ()))
             if len(listed) > _MOST_LINES:
                 yield f"... and {len(listed) - _MOST_LINES:,} more; --json lists them all"
     if drafts:
@@ -220,6 +236,9 @@ def _story_lines(data: dict[str, Any]) -> Iterator[str]:
     if len(data["repositories"]) > 1:
         rows += [[f"in {each['name']}", f"{each['status']}  {each['pid'] or ''}"] for each in data["repositories"]]
     yield from ("", *table(rows))
+    for request in data["approval"]:
+        yield from ("", *(f"{each['severity']}: {Finding.from_json(each)}" for each in request["findings"]))
+        yield from (*request["plan"], "", f"To approve this: {request['command']}")
     if data["story"]:
         yield from ("", *table([[each["time"], each["event"], _details(each)] for each in data["story"]]))
 

@@ -112,7 +112,7 @@ def status_page(
         pauses=book.pauses(),
         reached=reached,
         passed_over=[] if page or mistake else book.passed_over(),
-        sections=[(each, _shown(deposits, each.arrivals)) for each in sections],
+        sections=[(each, _shown(book, deposits, each.arrivals)) for each in sections],
     )
 
 
@@ -175,8 +175,11 @@ def _found(book: Overview, areas: Mapping[str, Area], query: Mapping[str, str], 
     return _Section("Found", found, len(seen) or len(found))
 
 
-def _shown(deposits: DepositList, arrivals: Iterable[Arrival]) -> list[dict[str, Any]]:
+def _shown(book: Overview, deposits: DepositList, arrivals: Iterable[Arrival]) -> list[dict[str, Any]]:
     listed: dict[int, list[ListedDeposit]] = defaultdict(list)
     for row in deposits.credited(row for each in arrivals for row in deposits.of_arrival(each)):
         listed[row.arrival.number].append(row)
-    return [described(found[0].arrival) | {"rows": found} for found in listed.values()]
+    return [
+        described(found[0].arrival) | {"rows": found, "requests": book.open_requests(found[0].arrival)}
+        for found in listed.values()
+    ]
