@@ -18,6 +18,9 @@ AUTHORS = entries(
 )
 
 
+SOME = "title,subtitle,author,dsDescription,grantNumber"  # With all columns, a test spends its time on the languages.
+
+
 def make(api, *fields, files=(), publish=True, collection="stock", **terms):
     """The fields take the place of those with their name. Returns the dataset, with its `pid`."""
     body = version(**terms)
@@ -62,7 +65,7 @@ class Curator:
 
     def export(self, *options, suffix=".xlsx", exit_code=0):
         path = self.new_path(suffix)
-        result = self.site.cli("export", *(options or ("--collection", "stock")), "--to", path)
+        result = self.site.cli("export", *(options or ("--collection", "stock", "--columns", SOME)), "--to", path)
         assert result.exit_code == exit_code, result.output
         return path
 

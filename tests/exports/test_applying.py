@@ -1,9 +1,8 @@
 """From an export, by way of edits and the daemon, to Dataverse."""
 
-import pytest
-
 from exports.curating import AUTHORS, codes, edit_by_hand, entries, make, tables
 from sandbox.caller import field
+from support.deposits import bag, metadata
 
 FUNDER = {"grantNumberAgency": "NWO", "grantNumberValue": "0042"}
 
@@ -67,7 +66,6 @@ def test_a_conflict_stops_its_row_with_three_values_and_the_others_go_on(curator
     assert server.versions(drafted.pid) == ["1.0", "DRAFT"]
 
 
-@pytest.mark.skip(reason="needs the digest of a plan")
 def test_a_change_between_the_preview_and_the_daemons_turn_is_not_overwritten(curator, api, server):
     same, drafted, elsewhere = (make(api) for _ in range(3))
     curator.apply(
@@ -79,6 +77,7 @@ def test_a_change_between_the_preview_and_the_daemons_turn_is_not_overwritten(cu
 
     assert curator.site.run() == 1
 
+    assert len(list(curator.site.outbox.glob("*/rejected/*"))) == 2
     assert [server.fields(each.pid)["title"] for each in (same, drafted, elsewhere)] == ["Theirs", "Tides", "Ours"]
     assert server.versions(drafted.pid) == ["1.0", "DRAFT"] and server.fields(elsewhere.pid)["subtitle"] == "Kept"
 
@@ -105,6 +104,11 @@ def test_the_areas_settings_apply_and_a_draft_of_its_own_stays_a_draft(curator, 
     site.area["publish"] = "major"
     curator.carry_out(curator.edited(curator.export(), {dataset.pid: {"subtitle": "Two"}}))
     assert server.versions(dataset.pid) == ["1.0", "DRAFT"] and server.fields(dataset.pid)["subtitle"] == "Two"
+
+
+def test_a_draft_that_its_depositor_has_reserved_is_left_alone(curator):
+    pid = curator.site.ingest(bag(dataset=metadata(publish="draft"))).pid
+    assert codes(curator.apply(curator.edited(curator.export(), {pid: FUNDER}))) == ["foreign-draft"]
 
 
 def test_a_wish_that_is_in_doubt_stops_its_row(curator, api):

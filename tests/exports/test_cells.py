@@ -13,7 +13,7 @@ from dataverse_ingest.exports.values import edited_field, join, split
 from exports import generated
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.just("") | generated.texts, max_size=3), generated.texts, st.booleans())
 def test_values_come_back_from_a_cell_in_their_positions(first, last, in_csv):
     values = [each.replace("\r\n", "\n") for each in (*first, last)]

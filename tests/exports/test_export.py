@@ -21,12 +21,14 @@ def test_a_collection_is_complete_whatever_the_index_knows(curator, api, box, tm
     edit_by_hand(both, field("subtitle", "A draft"), publish=False)
     box.unindex(unindexed.id), box.mark_harvested(harvested.id), box.link(linked.id, "stock")
 
-    rows = tables(curator.export())["datasets"]
+    rows = tables(curator.export("--collection", "stock", suffix=".csv"))["datasets"]
 
     assert [row["updates"] for row in rows] == [both.pid, unindexed.pid, below.pid]
     assert (rows[0]["subtitle"], rows[2]["geographicUnit"], rows[2]["grantNumberAgency"]) == ("A draft", "Pond", "")
-    assert sorted(pids(curator.export("--search", "title:Frogs"))) == sorted([both.pid, below.pid])
-    assert pids(curator.export("--search", "title:Frogs", "--collection", "below")) == [below.pid]
+    assert sorted(pids(curator.export("--search", "title:Frogs", "--columns", "title"))) == sorted(
+        [both.pid, below.pid]
+    )
+    assert pids(curator.export("--search", "title:Frogs", "--columns", "title", "--collection", "below")) == [below.pid]
     (listed := tmp_path / "list.csv").write_text(
         f"Title;DOI\r\nA, b;https://doi.org/{below.pid[4:]}\r\n;{both.pid}\r\n"
     )
@@ -59,7 +61,7 @@ def test_a_workbook_has_drop_downs_and_no_formulas(curator, api):
         (".xlsx", "xl/worksheets/sheet1.xml", b'<dataValidation type="list"', b"<f>"),
         (".ods", "content.xml", b"cell-content-is-in-list", b"table:formula"),
     ):
-        with zipfile.ZipFile(path := curator.export(suffix=suffix)) as archive:
+        with zipfile.ZipFile(path := curator.export("--collection", "stock", suffix=suffix)) as archive:
             assert drop_down in archive.read(part) and formula not in archive.read(part)
         assert tables(path)["datasets"][0]["title"] == "=1+1"
 

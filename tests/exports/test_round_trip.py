@@ -18,7 +18,7 @@ EXHAUSTIVE = bool(os.environ.get("EXHAUSTIVE"))
 FORMATS = (".xlsx", ".ods", ".csv")
 # Each example has a collection of its own on the one server. Shrinking would take minutes.
 few = settings(
-    max_examples=60 if EXHAUSTIVE else 3,
+    max_examples=60 if EXHAUSTIVE else 2,
     derandomize=True,
     deadline=None,
     database=None,

@@ -154,7 +154,7 @@ async def _plan(found: Assessment, context: Context, reserve: Reserve | None = N
         with suppress(NotFound, NotPermitted):  # The look at the dataset that follows will say what that means.
             found.locks = await context.dataverse.locks(pid)
     found.plan = await Checker(context, entry).check(spec, deposit.report, records)
-    if not records and not (deposit.report.problems or deposit.report.faults):
+    if not (records or deposit.report.problems):  # A changed plan also explains a fault, such as a foreign draft.
         await in_thread(check_plan_digest, deposit, found.plan)
     await in_thread(check_same_study, found.plan)
     return True

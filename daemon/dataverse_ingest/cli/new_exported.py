@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,9 @@ def apply_if_exported(sheet: Path, to: Path, known: KnownArea | None, why: str, 
             return True
         click.echo("\n".join(map(printable, preview.lines())))
         shown = True
-        return not (sys.stdin.isatty() and sys.stdout.isatty()) or click.confirm("Deposit these changes?")
+        with suppress(click.Abort):
+            return not (sys.stdin.isatty() and sys.stdout.isatty()) or click.confirm("Deposit these changes?")
+        return False
 
     preview = apply_sheet(
         sheet, grids, report, to, known, files=given["files"], dry_run=dry_run, agrees=agrees, progress=progress

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
+from dataverse_ingest.assessment.intent import PLAN_DIGEST
 from dataverse_ingest.common.errors import Deferred
 from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
@@ -53,7 +54,9 @@ def apply_sheet(
         if (free := [rows for pid, rows in edits.rows.items() if pid not in verdicts]) and not dry_run:
             with ledger.locked():  # It makes the hidden folder.
                 name = f"checked-{hashlib.sha256(bytes(sheet.resolve())).hexdigest()[:16]}-{os.getuid()}.part"
-                kept = stack.enter_context(Checkpoint(ledger.top / HIDDEN / name, known.area.name, EditVerdict))
+                kept = stack.enter_context(
+                    Checkpoint(ledger.top / HIDDEN / name, known.area.name, EditVerdict, hours=1)
+                )
         verdicts = {each.pid: each for each in _check(free, known, runs, kept, progress)} | verdicts
         in_order = {pid: verdicts[pid] for pid in edits.rows}
         preview = EditPreview(in_order, len(edits.datasets), edits.report.warnings, known.area.outbox)
@@ -111,6 +114,6 @@ def _write(due: list[EditVerdict], progress: Progress, staging: Folder) -> None:
     with progress("Writing ", len(due)) as on_progress:
         for each in due:
             assert each.change
-            properties = {"plan-digest": each.digest} if each.digest else {}
+            properties = {PLAN_DIGEST: each.digest}
             write_deposit(instructions.contents(each.pid, each.change.deposit, each.documents, properties), staging)
             on_progress(1)

@@ -11,6 +11,7 @@ import msgspec
 
 from dataverse_ingest.assessment.dry_run import DryRun, Verdict
 from dataverse_ingest.assessment.planning import Planned
+from dataverse_ingest.assessment.reserved import is_reserved
 from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.compose import KnownArea
@@ -26,6 +27,10 @@ from dataverse_ingest.exports.reading import connect, earlier_metadata, snapshot
 from dataverse_ingest.exports.runs import DatasetChange, RowChange
 from dataverse_ingest.exports.values import Texts, dataset_texts, file_texts
 
+_FOREIGN_DRAFT = (
+    "the dataset has somebody's unpublished draft, which a sheet leaves alone; "
+    "once that is published or discarded, apply this sheet again"
+)
 # The texts of a dataset under None, and those of its files under their ids.
 _Rows = dict[int | None, Texts]
 
@@ -41,7 +46,7 @@ class EditVerdict(msgspec.Struct):
     conflicts: list[Conflict] = []
     findings: list[dict[str, Any]] = []  # As JSON, which keeps their codes.
     documents: instructions.Documents = {}
-    digest: str = ""
+    digest: str = ""  # Of its plan in each of the area's repositories.
 
     @classmethod
     def of(cls, rows: list[EditedRow]) -> "EditVerdict":
@@ -56,7 +61,7 @@ class EditChecker:
     """For one thread at a time."""
 
     def __init__(self, known: KnownArea, long_texts: Callable[[], Iterable[str]]) -> None:
-        self._area, self._long_texts = known.area, long_texts
+        self._area, self._state_dir, self._long_texts = known.area, known.settings.state_dir, long_texts
         self._access = connect(known.settings.repositories[known.area.repository])
         self._assessor = DryRun(known.settings, known.area.name)
 
@@ -100,10 +105,14 @@ class EditChecker:
             return
         self._complete(found.conflicts, rows)
         found.status, found.change = "update", DatasetChange(found.pid, deposit, finish, digest_of(rows), changes)
+        found.digest = " ".join(each.digest for each in verdicts if each.digest)
         for verdict in verdicts:
             report.add(*(_located(each, rows) for each in (*verdict.refusals, *verdict.warnings)))
         for row, asked in edits if not found.conflicts else ():
             check_pairs(row, asked, before[row.mark.file], fields, report)
+        # A deposit of ours would become the draft's latest, and take the place of its depositor's wishes.
+        if not version.released and is_reserved(version, self._state_dir):
+            report.problem("foreign-draft", found.place, _FOREIGN_DRAFT)
         if plan and _rows_of(plan.before) != before:
             report.problem("changed-meanwhile", found.place, "the dataset changed during the check; run this again")
 
@@ -158,10 +167,8 @@ def _rows_after(plan: Planned) -> _Rows:
 
 def _located(finding: Finding, rows: list[EditedRow]) -> Finding:
     """Names the cell that a finding about the bag is most likely about, or else the row."""
-    message, about_files = finding.message, "edit-files" in finding.file
-    if finding.code == "foreign-draft":
-        cause = "the dataset has somebody's unpublished draft, which a sheet leaves alone"
-        message = f"{cause}; once that is published or discarded, apply this sheet again"
+    message = _FOREIGN_DRAFT if finding.code == "foreign-draft" else finding.message
+    about_files = "edit-files" in finding.file
     own = [row for row in rows if (row.mark.file is not None) == about_files] or rows
     row = next((each for each in own if quoted(each.mark.exported("path")) in message), own[0])
     words = set(re.findall(r"\w+", message))

@@ -13,7 +13,6 @@ from dataverse_ingest.common.errors import Failed
 T = TypeVar("T")
 
 FORMAT = 1
-_LIFE_SECONDS = 24 * 3600
 
 
 class _Header(msgspec.Struct):
@@ -23,9 +22,9 @@ class _Header(msgspec.Struct):
 
 
 class Checkpoint(Generic[T]):
-    """A file of JSON lines. What a run with another `request`, or of another day, has left in it is dropped."""
+    """A file of JSON lines. What a run with another `request`, or over `hours` ago, has left is dropped."""
 
-    def __init__(self, path: Path, request: str, kind: type[T]) -> None:
+    def __init__(self, path: Path, request: str, kind: type[T], hours: int = 24) -> None:
         self._path, self._decoder = path, msgspec.json.Decoder(tuple[str, kind])  # type: ignore[valid-type]
         self._offsets: dict[str, int] = {}
         self._stream = os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600), "r+b")
@@ -34,7 +33,7 @@ class Checkpoint(Generic[T]):
         except OSError:
             self._stream.close()
             raise Failed(f"another run is using {path}; wait until it ends", code="run-in-progress") from None
-        self._end = self._recover(request)
+        self._end = self._recover(request, since=time.time() - hours * 3600)
         self._stream.truncate(self._end)
         if not self._end:
             self._append(_Header(FORMAT, request, time.time()))
@@ -64,12 +63,12 @@ class Checkpoint(Generic[T]):
         self._end += self._stream.write(msgspec.json.encode(line) + b"\n")
         self._stream.flush()
 
-    def _recover(self, request: str) -> int:
+    def _recover(self, request: str, since: float) -> int:
         """Returns the length of what can be used. The last line may have been cut short."""
         end = 0
         try:
             header = msgspec.json.decode(first := self._stream.readline(), type=_Header)
-            if (header.format, header.request) == (FORMAT, request) and time.time() < header.began + _LIFE_SECONDS:
+            if (header.format, header.request) == (FORMAT, request) and header.began > since:
                 end = len(first) if first.endswith(b"\n") else 0
                 while (line := self._stream.readline()).endswith(b"\n"):
                     self._offsets[self._decoder.decode(line)[0]] = end

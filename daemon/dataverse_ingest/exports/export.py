@@ -124,7 +124,7 @@ class Export:
         if self.with_files and self._files >= MOST_WORKSHEET_ROWS and not holds_one_table(self.path):
             message = f"{self._files:,} files are more than a worksheet holds; use --no-files, or export to CSV"
             raise Rejected(message, code="over-limit")
-        checks = self.area.checks if self.area else Checks()
+        checks = self.area.checks if self.area and self.area.checks.profile != "off" else Checks()
         with self.progress("Writing", len(self._pids) * (1 + self.with_files)) as on_progress:
 
             def each_dataset() -> Iterator[Snapshot]:
