@@ -130,9 +130,8 @@ def test_data_named_publish_is_no_request(site, server):
     assert server.versions(pid) == ["DRAFT"] and (folder / "publish").exists()
 
 
-@pytest.mark.parametrize("version", ["6.11", "6.4"])
-def test_link_that_cannot_be_mailed_lies_in_a_private_file(site, box, version):
-    box.version, dropped = version, plain.drop(site, "Tides", publish="draft", previewLink=True)
+def test_link_that_cannot_be_mailed_lies_in_a_private_file_also_before_6_5(site, box):
+    box.version, dropped = "6.4", plain.drop(site, "Tides", publish="draft", previewLink=True)
     if not os.geteuid():
         os.chown(dropped, 4321, -1)
     folder = plain.sent(site, dropped)

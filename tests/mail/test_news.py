@@ -8,7 +8,7 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.deposit.wishes import peek_wishes
 from dataverse_ingest.mail.mailer import Mailer
-from drafts.article import ADA, CURATOR, in_review
+from drafts.article import ADA, CURATOR, in_review, publish_by_hand
 from drafts.conftest import mailbox, site  # noqa: F401
 from faults.conftest import driver  # noqa: F401
 from folders import plain
@@ -33,6 +33,17 @@ def test_batch_is_one_message_for_each_who_must_know(site, mailbox):
     assert "No such licence" in mailbox.text(ADA) and "Cite it as: Example, Ada" in mailbox.text(ADA)
     assert mailbox.subjects(CURATOR) == ["Failed"] and "dataverse-ingest retry" in mailbox.text(CURATOR)
     assert len(mailbox.messages) == 2 and ADA not in str(site.log)
+
+
+def test_depositor_hears_of_a_submit_that_was_not_acted_on(site, server, mailbox):
+    pid = plain.pid(plain.sent(site, plain.drop(site)))
+    folder = plain.drop(site, "Second", {"a.txt": "new"}, submit=None, updates=pid)
+    site.run()
+    server.add_file(pid, "theirs.txt", b"theirs")
+    publish_by_hand(server, pid)
+    (folder / "submit").touch()
+    site.run()
+    assert folder.exists() and mailbox.subjects(ADA) == ["Published", "Confirm before publication"]
 
 
 def test_mail_server_that_is_away_holds_up_no_deposit(site, mailbox):

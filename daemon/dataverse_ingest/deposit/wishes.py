@@ -19,7 +19,7 @@ from dataverse_ingest.deposit.sources import MOST_SOURCES, source_names
 from dataverse_ingest.deposit.tags import tidy_path
 
 _EMAIL_LINE = re.compile(r"""datasetContactEmail\W{1,9}([^\s"',}]{1,300})""", re.IGNORECASE)
-_MOST_CONTACTS = 50
+_MOST_CONTACTS, _LONGEST = 50, 300
 
 
 class Wishes(NamedTuple):
@@ -49,7 +49,9 @@ def _wishes_in(folder: Folder, bag: str) -> Wishes:
         Report().decode("", content) or ""
     )
     day = when if isinstance(when, datetime.date) else None
-    return Wishes(tuple(contacts[:_MOST_CONTACTS]), when != "now", day, link)
+    return Wishes(
+        tuple(each[:_LONGEST] for each in contacts[:_MOST_CONTACTS] if each.isprintable()), when != "now", day, link
+    )
 
 
 def _layers(folder: Folder, bag: str, root: Node) -> Iterator[StatedMetadata | dict[str, Any]]:

@@ -26,7 +26,9 @@ def return_draft(session: Session, repository: str, pid: str, reason: str) -> An
     try:
         session.loop.run(return_to_author(dataverse, pid, reason))
     except NotPermitted:
-        raise Failed(f"only an account that may publish {draft.pid} may return it; {_OWN_TOKEN}") from None
+        raise Failed(
+            f"only an account that may publish {draft.pid} may return it; {_OWN_TOKEN}", code="not-permitted"
+        ) from None
     lines = [f"Returned {draft.pid} to its author."]
     if _record(session, repository, draft, "returned", reason):
         lines.append("The service puts the reason in the depositor's report, and mails it if it may.")
@@ -45,7 +47,9 @@ def discard_draft(
     try:
         session.loop.run(dataverse.discard_draft(draft.dataset_id, len(draft.files)))
     except NotPermitted:
-        raise Failed(f"this account may not delete the draft of {draft.pid}; {_OWN_TOKEN}") from None
+        raise Failed(
+            f"this account may not delete the draft of {draft.pid}; {_OWN_TOKEN}", code="not-permitted"
+        ) from None
     _record(session, repository, draft, "deleted")
     lines = [f"Discarded {draft.pid}. Its DOI is void, and its deposits stay in the outbox."]
     return Answer({"pid": draft.pid, "state": "deleted"}, lines)
@@ -77,7 +81,7 @@ def _latest(session: Session, repository: str, pid: str) -> Version:
         advice = "check the PID, and whether it was discarded already"
         raise Failed(f"repository '{repository}' has no dataset {pid}; {advice}", code="dataset-unknown") from None
     except NotPermitted:
-        raise Failed(f"this account may not see {pid}; {_OWN_TOKEN}") from None
+        raise Failed(f"this account may not see {pid}; {_OWN_TOKEN}", code="not-permitted") from None
 
 
 def _record(session: Session, repository: str, draft: Version, state: DraftState, reason: str | None = None) -> bool:

@@ -109,7 +109,7 @@ def under_way(session: Session, draft: Followed, area: Area) -> bool:
 def _publishing_area(session: Session, draft: Followed, latest: DraftDeposit) -> Area:
     if not (area := session.area_of(latest)):
         cause = f"{draft.pid} is a further copy, or its area '{latest.area}' is no longer in the settings"
-        raise Failed(f"{cause}; name the dataset in the area's first repository, or publish it in Dataverse")
+        raise Failed(f"{cause}; name the dataset in the first repository, or publish it in Dataverse", code="not-ours")
     if area.publish == "draft":
         cause = f"the area '{area.name}' never publishes (publish: draft)"
         raise Failed(f"{cause}; a curator publishes {draft.pid} in Dataverse", code="publishing-not-allowed")

@@ -23,6 +23,7 @@ from dataverse_ingest.mail.notice import Notice
 from dataverse_ingest.mail.tell import tell_curators, tell_depositor
 from dataverse_ingest.spool.report import paragraph
 
+_MOST_LINES = 2000
 _ENDS = {
     "rejected": "was rejected",
     "failed": "has failed, and the archive must retry it",
@@ -86,6 +87,8 @@ def _request(
         log.info("draft.awaits_confirmation", **where)
         advice = f"NOT PUBLISHED YET. {doubt} If what follows is right, {HOW_TO_PUBLISH}. That cannot be taken back."
         lines = [*paragraph(advice), "", *release.lines()]
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES:,} more lines; see the draft in Dataverse"]
         _tell(session, draft, used, "confirm", lines)
         _save(session, replace(used, message=tuple(lines)), draft, release.digest)
         return
