@@ -165,7 +165,9 @@ def _article(root: Path, sink: MailSink) -> None:
     folder = Path(shutil.copytree(example, root / "Article", copy_function=shutil.copyfile))
     text = (folder / "dataset.yml").read_text().replace("titel: ", "title: Data for an article on ")
     (folder / "dataset.yml").write_text(f"publish: draft\npreviewLink: true\n{text}")
-    (folder.rename(root / "inbox" / folder.name) / "submit").touch()
+    folder = folder.rename(root / "inbox" / folder.name)
+    _until((folder / REPORT).exists)  # A `submit` that comes before the report has to wait out the grace period.
+    (folder / "submit").touch()
     _show_mail(sink, "Preview link")
     _heading("Months later, a file named publish in the processed folder has it published")
     (root / "outbox" / "processed" / folder.name / "publish").touch()
