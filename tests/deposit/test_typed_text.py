@@ -149,7 +149,8 @@ def test_settings_are_read_as_yaml_reads_them(tmp_path):
 @pytest.mark.parametrize(
     ("typed", "severity"),
     [
-        *((each, "problem") for each in (r"data\tidy", r"See data\tidy for it", r"out\train")),
+        *((each, "problem") for each in (r"data\tidy.csv", r"scripts\tidy.R")),
+        *((each, "question") for each in (r"data\tidy", r"See data\tidy for it", r"out\train")),
         *((each, "question") for each in (r"data\t1", r"data\nitrogen", r"in a\tidy\trials")),
     ],
 )

@@ -29,8 +29,6 @@ _FOLDERS = re.compile(
 _PATH_START = re.compile(r"(?:^|[\s\"'(=])(?:[A-Za-z]:|\\\\[\w.$-]+|\.\.?|~|%\w+%)(?:\\[\w.-]+)*\Z")
 _LABEL = re.compile(r"(?:[A-Z][a-z]+) [A-Z]:\Z")  # As in "Appendix C:"
 _RELATIVE_PATH = re.compile(r'"[\w-]+(?:\\[a-zA-Z][\w-]*)+\.[A-Za-z]\w{0,4}"')
-# A word that is cut once, before a t that can start another, as in "data\tidy". Columns would have more tabs.
-_FOLDER_WITH_T = re.compile(r"[^\\]*[\w)]\\t(?:[aeiouy][a-z]{2}|[hrw][aeiouy][a-z])[^\\]*")
 _IN_A_WORD = re.compile(r"\\\\|(?<=[\w)])(\\t\w+|\\n[a-z]\w*(?=\\|\.[a-zA-Z]|\"\Z))")
 _REST_OF_FILE_NAME = re.compile(r"[\w-]*\.(?:[ct]sv|txt|xlsx?|docx?|pdf|zip|tiff?|png|dta|sav|py|R|Rmd|do|m|nc)\b")
 _MATH_OPEN = re.compile(r"\$(?![\s\d.,]*[\s,.;)](?:[A-Za-z]{2}|\\n))[^$]*\Z")  # But not "$5 each"
@@ -42,7 +40,6 @@ def meant_backslash(typed: str, *, in_json: bool) -> str | None:
     """The first word of a double-quoted text whose backslash YAML would swallow. `typed` includes the quotes."""
     by_program = in_json or bool(_BY_A_PROGRAM.search(typed))
     is_path = not by_program and len(typed) < 300 and bool(_RELATIVE_PATH.fullmatch(typed))
-    is_path |= not by_program and typed.count("\\") == 1 and bool(_FOLDER_WITH_T.fullmatch(typed))
     dollars = end = 0
     for found in _ESCAPE.finditer(typed):
         dollars, end = dollars + typed.count("$", end, found.start()), found.end()
