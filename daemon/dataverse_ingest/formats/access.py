@@ -19,7 +19,8 @@ _LEVEL = re.compile(r"(\w+ ){0,2}access( \w+)?|c (16ec|f1cf|14cb)")
 _VOCABULARY = re.compile(r"info:eu-repo/|eu-repo/semantics|access[-_]?rights?/", re.IGNORECASE)
 _CLOSING = re.compile(
     r"\b(restri[cnt]|closed\b|embargo|confiden|private\b|secret\b|sensitive\b|classified\b|internal\b|controlled\b"
-    r"|registered users|safeguarded|non ?public|not (\w+ ){0,3}(public|publish|open|availab|shar|distribut|releas)|(up)?on request"
+    r"|registered users|safeguarded|non ?public"
+    r"|not (\w+ ){0,3}(public|publish|open|availab|shar|distribut|releas)|(up)?on request"
     r"|(by|with|special|request) (\w+ )?(request|permission|approval)|(members?|staff|users?|project|consortium) only"
     r"|vertraulich|eingeschr|gesperrt|auf anfrage|vertrouwelijk|beperkt|gesloten|op aanvraag|restreint|sur demande"
     r"|cerrado|fechado|riservat)"

@@ -1,7 +1,8 @@
 """Asks about identifiers that are mistyped or lack their scheme, and takes a scheme from a web address."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
+from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.identifiers import CHECKED, identifier_fault, scheme_of
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.yamlfile import Node
@@ -26,23 +27,25 @@ class IdentifierCheck:
 
     def checked(self, field: TypedField) -> TypedField:
         """A field in Dataverse's own form gets no scheme: a dataset that is moved or restored must stay as it was."""
-        values = [self._value(item, infer=not field.native) for item in field.value.items()]
+        values = [self._value(item, field) for item in field.value.items()]
         if all(new is old for new, old in zip(values, field.value.items(), strict=True)):
             return field
         return field._replace(value=Node(values, field.value.place, field.value.report))
 
-    def _value(self, node: Node, *, infer: bool) -> Node:
+    def _value(self, node: Node, field: TypedField) -> Node:
+        # A record in another format is often a registry's, which the depositor cannot mend.
+        tell = node.report.warn if field.imported else node.report.ask
         if not isinstance(node.value, dict):
-            self._check(node, "")
+            self._check(node, "", tell)
             return node
         texts = {name.lower(): _text(child) for name, child in node.value.items()}
         added = {}
         for name, child in node.value.items():
             key, likely = _WITH_SCHEME.get(name.lower(), ("", ()))
             stated = texts.get(key.lower(), "")
-            if key and not stated and (scheme := self._missing_scheme(child, key, likely, infer)):
+            if key and not stated and (scheme := self._missing_scheme(child, key, likely, not field.native)):
                 added[key] = Node(scheme, child.place, child.report)
-            self._check(child, stated)
+            self._check(child, stated, tell)
         kept = {name: child for name, child in node.value.items() if name.lower() not in map(str.lower, added)}
         return Node(kept | added, node.place, node.report) if added else node
 
@@ -61,7 +64,7 @@ class IdentifierCheck:
         node.report.ask("identifier-without-scheme", node.place, message)
         return None
 
-    def _check(self, node: Node, stated: str) -> None:
+    def _check(self, node: Node, stated: str, tell: Callable[[str, Place, str], None]) -> None:
         """`stated` is the scheme that stands beside it. Any other field is checked if it is just such an address."""
         text = _text(node)
         if not text or (text, stated.lower()) in self._known:
@@ -72,7 +75,7 @@ class IdentifierCheck:
         else:
             fault = identifier_fault(named or stated.upper(), text)
         if fault:
-            node.report.ask("identifier-invalid", node.place, f"{quoted(text)} {fault}")
+            tell("identifier-invalid", node.place, f"{quoted(text)} {fault}")
 
 
 def _text(node: Node) -> str:

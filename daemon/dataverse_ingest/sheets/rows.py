@@ -69,6 +69,8 @@ class DatasetRow:
             place = _cell_on_line(problem.line, self.described_files(), entries) or self.files[0].place
         else:
             place, message = self.line.place_of(FOLDER), str(problem)
+            if "add to files.yml" in message:
+                message += ". A row in the table of files does the same"
         return problem.replace(message=message, file=place.file, line=None)
 
     def report_folder(self, home: Path, report: Report) -> None:
