@@ -10,7 +10,7 @@ from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.config import load_settings
 from forms.verdicts import assert_says, rejected
 from support.deposits import bag
-from support.findings import finding
+from support.findings import finding, told
 
 LATEX = r"""alpha beta nu rho tau frac{1}{2} textbf{x} upsilon varepsilon epsilon eta theta times nabla xi Lambda Phi
     Pi Nu to neq right) mu sigma emph{x} approx vec{x} text{x} tan rm ref{a} url{a} Upsilon"""
@@ -42,7 +42,7 @@ OF_PROGRAMS = [
 def read(text):
     report = Report()
     root = parse_yaml("dataset.yml", text.encode(), report)
-    return root, [str(each) for each in report.problems]
+    return root, told(report.problems)
 
 
 def title_of(text):
@@ -68,41 +68,47 @@ def test_what_programs_write_is_read_back(text):
 
 @pytest.mark.parametrize("typed", [r"$\tau$", r"$\nu$", r"\beta rays", r"C:\temp", r"C:\new"])
 def test_clear_slips_are_found_in_json_too(typed):
-    assert_says(read(f'{{"title": "{typed}"}}')[1], "backslash")
+    assert_says(read(f'{{"title": "{typed}"}}')[1], finding("yaml-changes-text", "backslash"))
 
 
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("title: Wave #2 of 3", "line 2: YAML takes '#2 of 3' for a comment"),
-        ("title: Wave  #2", "'#2'"),
-        ("title: Wave # 2", "'# 2'"),
-        ("title: The #MeToo years", "'#MeToo years'"),
-        ("title: #MeToo\nb: c", "'#MeToo'"),
-        ("k:\n- #covid\n- flu", "line 3: YAML takes '#covid'"),
-        ("description: The # of cases", "'# of cases'"),
-        ("title: Cells # per ml", "'# per ml'"),
-        ("title: Item # A12", "'# A12'"),
-        ("path: sample #2.csv", "'#2.csv'"),
-        ("title: Results of wave\n  #2 and later", "'#2 and later'"),
-        ('title: "The "Big Five" survey"', "a quote inside the text ends it early; put single quotes"),
-        ('title: "Big Five" survey', "a quote inside"),
-        ('k: {title: "The "Big Five" survey"}', "a quote inside"),
-        ("title: 'Ada's tides'", "a quote inside the text ends it early; put double quotes"),
-        ('title: "Tides\nb: "x"', "line 2: the quote that opens here closes only on line 3"),
-        ("title: 'Tis done\nnote: the students'", "closes only on line 3"),
-        ("k:\n- path: *.csv", "put single quotes around text that starts with *"),
-        ("title: &Co report", "YAML drops '&Co'"),
-        ("title: !!Urgent news", "YAML drops '!!Urgent'"),
-        ("authorName: Null", "YAML takes 'Null' for no value"),
-        ("title: [Untitled]", "YAML drops the brackets"),
-        ("description: >5\nb: c", "YAML takes '>5' for an empty text"),
-        ("k:\n- tides\n  - waves", "line up the items"),
-        ('title: >-  # Title\n  "Tides"', "the quotes around the text below would be published"),
-        ("authorName: >-\n  Ada\n  authorAffiliation: Lab", "'authorAffiliation' is taken as part of the text"),
-        ("license:\xa0CC0\n\n# Then\nfields:", "on line 2, replace the no-break space"),
-        ("title: >- Tides", "to the next line"),
-        ("title: >-\n  <fill in>", "line 3: 'title' is not filled in"),
+        ("title: Wave #2 of 3", finding("yaml-changes-text", "line 2:", "'#2 of 3'")),
+        ("title: Wave  #2", finding("yaml-changes-text", "'#2'")),
+        ("title: Wave # 2", finding("yaml-changes-text", "'# 2'")),
+        ("title: The #MeToo years", finding("yaml-changes-text", "'#MeToo years'")),
+        ("title: #MeToo\nb: c", finding("yaml-changes-text", "'#MeToo'")),
+        ("k:\n- #covid\n- flu", finding("yaml-changes-text", "line 3:", "'#covid'")),
+        ("description: The # of cases", finding("yaml-changes-text", "'# of cases'")),
+        ("title: Cells # per ml", finding("yaml-changes-text", "'# per ml'")),
+        ("title: Item # A12", finding("yaml-changes-text", "'# A12'")),
+        ("path: sample #2.csv", finding("yaml-changes-text", "'#2.csv'")),
+        ("title: Results of wave\n  #2 and later", finding("yaml-changes-text", "'#2 and later'")),
+        (
+            'title: "The "Big Five" survey"',
+            finding("yaml-invalid", "a quote inside the text ends it early; put single quotes"),
+        ),
+        ('title: "Big Five" survey', finding("yaml-invalid", "a quote inside")),
+        ('k: {title: "The "Big Five" survey"}', finding("yaml-invalid", "a quote inside")),
+        ("title: 'Ada's tides'", finding("yaml-invalid", "a quote inside the text ends it early; put double quotes")),
+        ('title: "Tides\nb: "x"', finding("yaml-invalid", "line 2:", "line 3")),
+        ("title: 'Tis done\nnote: the students'", finding("yaml-invalid", "closes only on line 3")),
+        ("k:\n- path: *.csv", finding("yaml-invalid", "put single quotes around text that starts with *")),
+        ("title: &Co report", finding("yaml-changes-text", "'&Co'")),
+        ("title: !!Urgent news", finding("yaml-changes-text", "'!!Urgent'")),
+        ("authorName: Null", finding("yaml-changes-text", "'Null'")),
+        ("title: [Untitled]", finding("yaml-changes-text", "YAML drops the brackets")),
+        ("description: >5\nb: c", finding("yaml-changes-text", "'>5'")),
+        ("k:\n- tides\n  - waves", finding("yaml-changes-text", "line up the items")),
+        (
+            'title: >-  # Title\n  "Tides"',
+            finding("yaml-changes-text", "the quotes around the text below would be published"),
+        ),
+        ("authorName: >-\n  Ada\n  authorAffiliation: Lab", finding("yaml-changes-text", "'authorAffiliation'")),
+        ("license:\xa0CC0\n\n# Then\nfields:", finding("yaml-invalid", "on line 2, replace the no-break space")),
+        ("title: >- Tides", finding("yaml-invalid", "to the next line")),
+        ("title: >-\n  <fill in>", finding("not-filled-in", "line 3: 'title'")),
     ],
 )
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])

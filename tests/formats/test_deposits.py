@@ -15,7 +15,7 @@ from dataverse_ingest.deposit.model import TypedField
 from dataverse_ingest.plan.imported import fit
 from formats.examples import CFF, CRATE, DEFAULTS, JSON, XML, author, box_around
 from support.deposits import bag, first_bag, metadata, write_deposit
-from support.findings import finding
+from support.findings import finding, told
 
 DESK = [{"datasetContactEmail": "desk@example.org"}]
 
@@ -45,7 +45,7 @@ def problems(site, *bags):
     """Those that `check --area` finds in a deposit of these bags."""
     deposit = write_deposit(site.root / "checked", *bags)
     (verdict,) = json.loads(site.cli("check", deposit, "--area", "imports", "--json").stdout)
-    return [each["message"] for each in verdict["problems"]]
+    return told(verdict["problems"])
 
 
 def test_later_files_win_by_field_and_defaults_fill_the_rest(site, server, tmp_path):
@@ -138,13 +138,13 @@ def test_from_reads_nothing_outside_the_deposit(site, tmp_path):
     outside = write(tmp_path, {"CITATION.cff": CFF}) / "CITATION.cff"
     for name in (str(outside), "../../../../CITATION.cff", "..\\CITATION.cff", "file:CITATION.cff"):
         (problem,) = problems(site, bag(dataset={"from": name}))
-        assert problem.startswith("'from' must name a file in the bag")
+        assert problem == finding("path-invalid", "'from'")
     (problem,) = problems(site, bag({"CITATION.cff": CFF}, dataset={"from": "citation.cf"}))
-    assert "did you mean 'CITATION.cff'" in problem
+    assert problem == finding("file-missing", "did you mean 'CITATION.cff'")
     (problem,) = problems(site, bag({"a.yml": "from: a.yml"}, dataset={"from": "a.yml"}))
-    assert "twice" in problem
+    assert problem == finding("entry-repeated", "twice")
     (problem,) = problems(site, bag(dataset=CFF))
-    assert "is in another format" in problem
+    assert problem == finding("instructions-misnamed", "is in another format")
     deposit = write_deposit(tmp_path / "linked", bag(dataset={"from": "link.cff"}))
     (deposit / "bag/link.cff").symlink_to(outside)
     said = site.cli("check", deposit).output
@@ -154,15 +154,18 @@ def test_from_reads_nothing_outside_the_deposit(site, tmp_path):
 @pytest.mark.parametrize(
     ("licence", "message"),
     [
-        ("license: CC BY", "does not offer the licence 'CC BY'"),
-        ("license: [MIT, CC0-1.0]", "names the licences 'MIT' and 'CC0-1.0'"),
-        ("license: MIT\nlicense-url: https://spdx.org/licenses/CC0-1.0", "its licence is in doubt"),
+        ("license: CC BY", finding("licence-unknown", "does not offer the licence 'CC BY'")),
+        ("license: [MIT, CC0-1.0]", finding("licence-unclear", "'MIT'", "'CC0-1.0'")),
+        (
+            "license: MIT\nlicense-url: https://spdx.org/licenses/CC0-1.0",
+            finding("licence-unclear", "its licence is in doubt"),
+        ),
     ],
 )
 def test_a_licence_gives_way_to_no_default_but_to_the_depositor(site, licence, message):
     source = {"CITATION.cff": CFF.replace("license: MIT", licence)}
     (problem,) = problems(site, bag(source, dataset={"from": "CITATION.cff"}))
-    assert message in problem
+    assert problem == message
     assert not problems(site, bag(source, dataset={"from": "CITATION.cff", "termsOfUse": "Ask us."}))
 
 
@@ -181,13 +184,13 @@ def test_a_licence_that_the_site_lacks_becomes_the_terms_of_use(site, server, bo
     assert finding("licence-as-terms") in result.warned
     box.custom_terms = False
     (problem,) = problems(site, bag(source, dataset={"from": "CITATION.cff"}))
-    assert "give a 'license' instead" in problem
+    assert problem == finding("own-terms-not-allowed", "give a 'license' instead")
 
 
 def test_data_that_its_record_calls_restricted_is_not_opened_unasked(site):
     options = {"tag_files": {"r.xml": XML.replace("openAccess", "restrictedAccess")}, "dataset": {"from": "r.xml"}}
     (problem,) = problems(site, bag({"a.txt": "a"}, **options))
-    assert "restrictedAccess" in problem
+    assert problem == finding("access-unclear", "restrictedAccess")
     assert not problems(site, bag({"a.txt": "a"}, files=[{"path": "a.txt", "restrict": True}], **options))
 
 
@@ -197,7 +200,7 @@ def test_each_file_that_a_crate_closes_needs_a_word_in_files_yml(site):
     options = {"tag_files": {"r.json": json.dumps(crate)}, "dataset": {"from": "r.json"}}
     payload = {"a.txt": "a", "keys/b.csv": "b"}
     (problem,) = problems(site, bag(payload, files=[{"path": "a.txt", "restrict": True}], **options))
-    assert problem.startswith("says 'conditionsOfAccess: Staff' of 'keys/b.csv'")
+    assert problem == finding("access-unclear", "says 'conditionsOfAccess: Staff' of 'keys/b.csv'")
     assert not problems(site, bag(payload, files=[{"path": "*.csv", "restrict": True}], **options))
 
 

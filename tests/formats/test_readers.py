@@ -10,6 +10,8 @@ from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.formats.licences import identify
 from dataverse_ingest.formats.reader import read_source
 from formats.examples import CFF, CRATE, JSON, XML, author, box_around, doi_of_publication, other_id
+from forms.verdicts import assert_says
+from support.findings import finding, told
 
 ORCID = "0000-0002-1825-0097"
 
@@ -127,23 +129,30 @@ def test_our_own_forms_are_left_to_their_reader(content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('<!-- x --><!DOCTYPE r [<!ENTITY a "b">]><resource><titles>&a;</titles></resource>', "has a DOCTYPE"),
-        (XML[:500], "is not well-formed XML"),
-        ('{"titles": [' + "1," * 4_000_000 + "1]}", "over the limit of 4,000,000 values"),
-        ("<codeBook/>", "has no DataCite <resource>"),
-        ("<all>" + XML.partition("?>")[2] * 2 + "</all>", "holds 2 DataCite records"),
-        (JSON[:500], "is not valid JSON"),
-        (json.dumps({"data": [json.loads(JSON)["data"]] * 2}), "holds 2 records"),
-        ('{"metadata": {"title": "Tides", "creators": []}}', "export the record as DataCite"),
-        (CFF + "files: [{path: a.txt, restrict: true}]", "'files' is no key of its format"),
-        ('{"@graph": [{"@id": "./"}]}', "no RO-Crate with a root"),
-        ('{"titles": ' + "[" * 100_000 + "]" * 100_000 + "}", "is nested over the limit"),
+        (
+            '<!-- x --><!DOCTYPE r [<!ENTITY a "b">]><resource><titles>&a;</titles></resource>',
+            finding("metadata-file-invalid", "has a DOCTYPE"),
+        ),
+        (XML[:500], finding("metadata-file-invalid", "is not well-formed XML")),
+        ('{"titles": [' + "1," * 4_000_000 + "1]}", finding("metadata-file-invalid", "4,000,000 values")),
+        ("<codeBook/>", finding("metadata-file-invalid", "has no DataCite <resource>")),
+        ("<all>" + XML.partition("?>")[2] * 2 + "</all>", finding("metadata-file-invalid", "2 DataCite")),
+        (JSON[:500], finding("metadata-file-invalid", "is not valid JSON")),
+        (json.dumps({"data": [json.loads(JSON)["data"]] * 2}), finding("metadata-file-invalid", "2 records")),
+        (
+            '{"metadata": {"title": "Tides", "creators": []}}',
+            finding("metadata-file-invalid", "export the record as DataCite"),
+        ),
+        (CFF + "files: [{path: a.txt, restrict: true}]", finding("metadata-file-invalid", "'files'")),
+        ('{"@graph": [{"@id": "./"}]}', finding("metadata-file-invalid", "no RO-Crate with a root")),
+        ('{"titles": ' + "[" * 100_000 + "]" * 100_000 + "}", finding("over-limit", "is nested over the limit")),
     ],
     ids=range(11),
 )
 def test_what_cannot_be_read_is_refused_with_the_cause(content, message):
-    form, said = read(content)
-    assert form is None and message in said
+    report = Report()
+    assert read_source("source", content.encode(), report) is None
+    assert_says(told(report.problems), message)
 
 
 def test_references_cannot_blow_a_crate_up(monkeypatch):

@@ -192,32 +192,48 @@ def embargo(path, until=LATER):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ({"deleteFiles": ["olt"]}, "line 3: 'olt' is not in the dataset at this step; did you mean 'old'?"),
-        ({"deletFiles": ["old"]}, "line 2: unknown key 'deletFiles'; did you mean 'deleteFiles'?"),
-        ({"replaceFiles": ["new"]}, "'new' is not in the dataset"),
-        ({"addRestrictedFiles": ["old"]}, "is in the dataset already, with other bytes; list it under replaceFiles"),
-        ({"addRestrictedFiles": ["new"], "addUnrestrictedFiles": ["new"]}, "'new' is listed twice"),
+        ({"deleteFiles": ["olt"]}, finding("file-not-in-dataset", "line 3: 'olt'", "did you mean 'old'?")),
+        ({"deletFiles": ["old"]}, finding("key-unknown", "line 2:", "'deletFiles'", "did you mean 'deleteFiles'?")),
+        ({"replaceFiles": ["new"]}, finding("file-not-in-dataset", "'new'")),
+        (
+            {"addRestrictedFiles": ["old"]},
+            finding("path-taken", "is in the dataset already, with other bytes; list it under replaceFiles"),
+        ),
+        (
+            {"addRestrictedFiles": ["new"], "addUnrestrictedFiles": ["new"]},
+            finding("entry-repeated", "'new' is listed twice"),
+        ),
         (
             {"addRestrictedFiles": ["absent"], "moveFiles": moves(("absent", "x")), **embargo("x")},
-            "'absent' is not in the bag's data/ folder",
+            finding("file-missing", "'absent'"),
         ),
-        ({"addRestrictedFiles": ["new", "old"], "autoRenameFiles": moves(("new", "x"), ("old", "x"))}, "two files"),
-        ({"autoRenameFiles": moves(("new", "x"), ("new", "y"))}, "'new' is given two new names"),
-        ({"moveFiles": moves(("old", "other"))}, "cannot move to 'other', which is taken"),
-        ({"moveFiles": moves(("old", "x"), ("other", "x"))}, "line 5: cannot move to 'x'"),
-        ({"moveFiles": moves(("old", "é/x"))}, "in a folder name; rename it, for example to 'e/x'"),
-        ({"moveFiles": [{"from": "old"}]}, "'to' is missing"),
-        ({"addUnrestrictedIndividually": ["clash.zip"]}, "'clash.zip' would unpack to 'old', which is taken"),
-        ({"addUnrestrictedIndividually": ["bad.zip"]}, "'bad.zip' would unpack to 'a#1'"),
-        (embargo("old"), "'old' is published already, so it can get no embargo"),
-        ({"addRestrictedFiles": ["new"], **embargo("new", "2020-01-31")}, "2020-01-31, which is not in the future"),
-        ({"addRestrictedFiles": ["new"], **embargo("new", "01/02/2090")}, "write it as YYYY-MM-DD"),
+        (
+            {"addRestrictedFiles": ["new", "old"], "autoRenameFiles": moves(("new", "x"), ("old", "x"))},
+            finding("path-taken", "two files"),
+        ),
+        (
+            {"autoRenameFiles": moves(("new", "x"), ("new", "y"))},
+            finding("entry-repeated", "'new' is given two new names"),
+        ),
+        ({"moveFiles": moves(("old", "other"))}, finding("path-taken", "'other'")),
+        ({"moveFiles": moves(("old", "x"), ("other", "x"))}, finding("path-taken", "line 5:", "'x'")),
+        ({"moveFiles": moves(("old", "é/x"))}, finding("name-not-allowed", "rename it, for example to 'e/x'")),
+        ({"moveFiles": [{"from": "old"}]}, finding("key-missing", "'to'")),
+        ({"addUnrestrictedIndividually": ["clash.zip"]}, finding("path-taken", "'clash.zip'", "'old'")),
+        ({"addUnrestrictedIndividually": ["bad.zip"]}, finding("name-not-allowed", "'bad.zip'", "'a#1'")),
+        (embargo("old"), finding("embargo-not-allowed", "'old'")),
+        ({"addRestrictedFiles": ["new"], **embargo("new", "2020-01-31")}, finding("embargo-in-past", "2020-01-31")),
+        (
+            {"addRestrictedFiles": ["new"], **embargo("new", "01/02/2090")},
+            finding("date-malformed", "write it as YYYY-MM-DD"),
+        ),
     ],
 )
 def test_each_slip_in_a_later_bag_gives_one_problem(site, keys, expected):
     payload = {"old": "2", "new": "2", "clash.zip": zipped({"old": "2"}), "bad.zip": zipped({"a#1": "2"})}
     [problem] = rejected(site, first_bag(own_names("old", "other")), edits(payload, **keys))
-    assert problem.startswith("1/edit-files.yml, line ") and expected in problem
+    assert problem.startswith("1/edit-files.yml, line ")
+    assert_says([problem], expected)
 
 
 def test_embargo_is_held_to_the_servers_limit(site, server, box):

@@ -7,6 +7,7 @@ import pytest
 
 from forms.verdicts import PUBLISH, assert_says, rejected
 from support.deposits import bag, first_bag, metadata
+from support.findings import finding
 
 EXPECTED = {
     "title": "Tide gauges",
@@ -82,7 +83,9 @@ def test_own_terms_take_the_place_of_a_licence_and_back(site, server):
 def test_licences_in_another_script_are_told_apart(site, server, box):
     box.add_licence("Открытая 1.0", "https://example.org/open")
     box.add_licence("Закрытая 1.0", "https://example.org/closed")
-    assert_says(rejected(site, first_bag(dataset=metadata(license="Иная 1.0"))), "unknown licence")
+    assert_says(
+        rejected(site, first_bag(dataset=metadata(license="Иная 1.0"))), finding("licence-unknown", "unknown licence")
+    )
     pid = site.ingest(first_bag(dataset=metadata(license="открытая-1.0"))).pid
     assert server.version(pid)["license"]["name"] == "Открытая 1.0"
 
@@ -91,7 +94,7 @@ def test_licence_that_is_no_longer_offered_is_found_first(site, box):
     licence = box.add_licence("Old 1.0", "https://example.org/old")
     pid = site.ingest(first_bag(dataset=metadata(license="Old 1.0"))).pid
     box.site.licences[-1] = dataclasses.replace(licence, active=False)
-    assert_says(rejected(site, bag(updates=pid, dataset=metadata("New", license=None))), "is no longer offered")
+    assert_says(rejected(site, bag(updates=pid, dataset=metadata("New", license=None))), finding("licence-withdrawn"))
 
 
 def test_field_edits_are_made_in_order_even_those_that_dataverses_own_calls_ignore(site, server):
@@ -116,10 +119,16 @@ def test_field_edits_are_made_in_order_even_those_that_dataverses_own_calls_igno
 @pytest.mark.parametrize(
     ("edits", "expected"),
     [
-        ({"addFieldValues": [field("title", "Second")]}, "line 4: 'title' has a value already and takes only one"),
-        ({"addFieldValues": [field("subtitel", "x")]}, "line 3: unknown field 'subtitel'; did you mean 'subtitle'?"),
-        ({"deleteFieldValues": [field("subject", ["Law"])]}, "'subject' has no value 'Law' to delete"),
-        ({"deleteFieldValues": [field("subject", ["Other"])]}, "the required field 'subject' is missing"),
+        (
+            {"addFieldValues": [field("title", "Second")]},
+            finding("too-many-values", "line 4: 'title' has a value already and takes only one"),
+        ),
+        (
+            {"addFieldValues": [field("subtitel", "x")]},
+            finding("field-unknown", "line 3:", "'subtitel'", "did you mean 'subtitle'?"),
+        ),
+        ({"deleteFieldValues": [field("subject", ["Law"])]}, finding("value-not-there", "'subject'", "'Law'")),
+        ({"deleteFieldValues": [field("subject", ["Other"])]}, finding("field-missing", "'subject'")),
     ],
 )
 def test_each_slip_in_field_edits_gives_one_problem(site, edits, expected):
@@ -133,36 +142,69 @@ def with_fields(**fields):
 @pytest.mark.parametrize(
     ("dataset", "expected"),
     [
-        (with_fields(subtitel="x"), "bag/dataset.yml, line 11: unknown field 'subtitel'; did you mean 'subtitle'?"),
-        (with_fields(title=None, titel="x"), "unknown field 'titel'; did you mean 'title'?"),
-        (with_fields(title=None), "the required field 'title' is missing"),
-        (with_fields(title=" "), "the required field 'title' is missing"),
-        (with_fields(title=["One", "Two"]), "'title' takes one value, not 2"),
-        (with_fields(title={"Tides": "a study"}), "put quotes around text that holds ': '"),
-        (with_fields(title="A\x0cB"), "holds the control character '\\x0c'"),
-        (with_fields(dansRightsHolder="x"), "unknown field 'dansRightsHolder'"),
-        (with_fields(author="Example, Ada"), "write in its place: author: [{authorName: 'Example, Ada'}]"),
-        (with_fields(author=None, authorName="x"), "'authorName' belongs inside 'author'"),
-        (with_fields(author={"authorNmae": "x", "authorAffiliation": "y"}), "did you mean 'authorName'?"),
-        (with_fields(author={"authorName": "Example", "Ada": None}), "author: [{authorName: 'Example, Ada'}]"),
-        (with_fields(producer={"producerAffiliation": "x"}), "the required field 'producerName' is missing"),
-        (with_fields(subject="Physic"), "'Physic' is not a term of 'subject'; did you mean 'Physics'?"),
-        (with_fields(productionDate="1-2-2020"), "'1-2-2020' is ambiguous: it may be 2020-01-02 or 2020-02-01"),
-        (with_fields(productionDate="2020-02-30"), "is not a date"),
-        (with_fields(productionDate="12-06-21"), "its year has no century"),
-        (with_fields(alternativeURL="www.example.org"), "is not a web address"),
-        (with_fields(alternativeURL="https://example.org/café"), "is not a web address"),
-        (with_fields(datasetContact={"datasetContactEmail": "ada@localhost"}), "is not an e-mail address"),
-        (with_fields(datasetContact={"datasetContactEmail": "<ada@example.org>"}), "is not an e-mail address"),
-        (metadata(license=None), "has no licence, and Dataverse publishes nothing without"),
-        (metadata(license=None, licence="CC0 1.0"), "unknown key 'licence'; did you mean 'license'?"),
-        (metadata(license="CC BY 3.0"), "line 1: unknown licence 'CC BY 3.0'; did you mean 'CC BY 4.0'?"),
-        (metadata(license={"name": "CC0 1.0", "uri": "http://creativecommons.org/licenses/by/4.0"}), "different"),
-        (metadata(termsOfUse="Ask."), "Dataverse drops 'termsOfUse' when there is a licence"),
-        ({"license": "CC0 1.0", "feilds": metadata()["fields"]}, "unknown key 'feilds'; did you mean 'fields'?"),
-        ("fields:\n  title: 'Open\n", "close the quote that opens on line 2"),
-        ('fields:\n  title: "C:\\users"\n', "put text that holds a backslash in single quotes"),
-        (metadata() | {"fields": [field(*item) for item in [*EXPECTED.items(), ("title", "x")]]}, "is given twice"),
+        (
+            with_fields(subtitel="x"),
+            finding("field-unknown", "bag/dataset.yml, line 11:", "'subtitel'", "did you mean 'subtitle'?"),
+        ),
+        (with_fields(title=None, titel="x"), finding("field-unknown", "'titel'", "did you mean 'title'?")),
+        (with_fields(title=None), finding("field-missing", "'title'")),
+        (with_fields(title=" "), finding("field-missing", "'title'")),
+        (with_fields(title=["One", "Two"]), finding("too-many-values", "'title'", "2")),
+        (with_fields(title={"Tides": "a study"}), finding("wrong-shape", "put quotes around text that holds ': '")),
+        (with_fields(title="A\x0cB"), finding("control-character", "'\\x0c'")),
+        (with_fields(dansRightsHolder="x"), finding("field-unknown", "'dansRightsHolder'")),
+        (
+            with_fields(author="Example, Ada"),
+            finding("wrong-shape", "write in its place: author: [{authorName: 'Example, Ada'}]"),
+        ),
+        (with_fields(author=None, authorName="x"), finding("field-unknown", "'authorName' belongs", "'author'")),
+        (
+            with_fields(author={"authorNmae": "x", "authorAffiliation": "y"}),
+            finding("field-unknown", "did you mean 'authorName'?"),
+        ),
+        (
+            with_fields(author={"authorName": "Example", "Ada": None}),
+            finding("wrong-shape", "author: [{authorName: 'Example, Ada'}]"),
+        ),
+        (with_fields(producer={"producerAffiliation": "x"}), finding("field-missing", "'producerName'")),
+        (with_fields(subject="Physic"), finding("term-unknown", "'Physic'", "'subject'", "did you mean 'Physics'?")),
+        (with_fields(productionDate="1-2-2020"), finding("value-malformed", "'1-2-2020'", "2020-01-02", "2020-02-01")),
+        (with_fields(productionDate="2020-02-30"), finding("value-malformed", "is not a date")),
+        (with_fields(productionDate="12-06-21"), finding("value-malformed", "its year has no century")),
+        (with_fields(alternativeURL="www.example.org"), finding("value-malformed", "is not a web address")),
+        (with_fields(alternativeURL="https://example.org/café"), finding("value-malformed", "is not a web address")),
+        (
+            with_fields(datasetContact={"datasetContactEmail": "ada@localhost"}),
+            finding("value-malformed", "is not an e-mail address"),
+        ),
+        (
+            with_fields(datasetContact={"datasetContactEmail": "<ada@example.org>"}),
+            finding("value-malformed", "is not an e-mail address"),
+        ),
+        (metadata(license=None), finding("licence-missing")),
+        (metadata(license=None, licence="CC0 1.0"), finding("key-unknown", "'licence'", "did you mean 'license'?")),
+        (
+            metadata(license="CC BY 3.0"),
+            finding("licence-unknown", "line 1:", "'CC BY 3.0'", "did you mean 'CC BY 4.0'?"),
+        ),
+        (
+            metadata(license={"name": "CC0 1.0", "uri": "http://creativecommons.org/licenses/by/4.0"}),
+            finding("contradiction", "different"),
+        ),
+        (metadata(termsOfUse="Ask."), finding("contradiction", "'termsOfUse'")),
+        (
+            {"license": "CC0 1.0", "feilds": metadata()["fields"]},
+            finding("key-unknown", "'feilds'", "did you mean 'fields'?"),
+        ),
+        ("fields:\n  title: 'Open\n", finding("yaml-invalid", "close the quote that opens on line 2")),
+        (
+            'fields:\n  title: "C:\\users"\n',
+            finding("yaml-invalid", "put text that holds a backslash in single quotes"),
+        ),
+        (
+            metadata() | {"fields": [field(*item) for item in [*EXPECTED.items(), ("title", "x")]]},
+            finding("key-repeated", "is given twice"),
+        ),
     ],
 )
 def test_each_slip_in_dataset_yml_gives_one_problem(site, dataset, expected):
@@ -194,13 +236,16 @@ def test_metadata_that_the_server_still_refuses_are_a_rejection_in_clean_words(s
 
     pid = site.ingest(first_bag()).pid
     update = bag({"a": "a"}, updates=pid, dataset=metadata(fields={"language": "Elvish"}))
-    assert "'Elvish' does not exist" in site.ingest(update, expect="rejected").description
+    assert finding("server-refuses", "'Elvish' does not exist") in site.ingest(update, expect="rejected").problems
     assert server.versions(pid) == ["1.0"]
 
 
 @pytest.mark.parametrize("url", ["http://999.999.999.999", "http://a_b.example.org"])
 def test_address_that_dataverse_refuses_is_foreseen(site, url):
-    assert_says(rejected(site, first_bag(dataset=metadata(fields={"alternativeURL": url}))), "is not a web address")
+    assert_says(
+        rejected(site, first_bag(dataset=metadata(fields={"alternativeURL": url}))),
+        finding("value-malformed", "is not a web address"),
+    )
 
 
 def test_fields_of_another_block_with_numbers_and_a_bounding_box(site, server, box, tmp_path):
@@ -227,6 +272,12 @@ def test_fields_of_another_block_with_numbers_and_a_bounding_box(site, server, b
 
     bad = [with_fields(depth="1,5", count="3000000000", area=area("5", "4", "1", "2")), with_fields(area=area("5"))]
     problems = rejected(site, *(bag(dataset=each) for each in bad))
-    assert_says(problems, "'1,5' is not a number", "is not a whole number", "swap them", "eastLongitude must be")
+    assert_says(
+        problems,
+        finding("value-malformed", "'1,5'"),
+        finding("value-malformed", "is not a whole number"),
+        finding("field-missing", "swap them"),
+        finding("field-missing", "eastLongitude must be"),
+    )
     good = {"depth": "1.10", "count": "-7", "area": area("4", "5", "-1", "2.5")}
     assert server.fields(site.ingest(bag(dataset=with_fields(**good))).pid) == EXPECTED | good

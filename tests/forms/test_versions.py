@@ -69,20 +69,23 @@ def test_each_spelling_of_the_target_updates_the_dataset(site, server, pid):
 @pytest.mark.parametrize(
     ("typed", "expected"),
     [
-        ("hdl:20.500.1234/NONE", "no dataset hdl:20.500.1234/NONE"),
-        ("https://hdl.handle.net/20.500.1234/NONE", "no dataset hdl:20.500.1234/NONE"),
-        ("perma:LOCAL/NONE", "no dataset perma:LOCAL/NONE"),
-        ("doi:10.5072/FK2/NONE", "no dataset doi:10.5072/FK2/NONE"),
-        pytest.param("doi:10.5072/" + "x" * 70_000, "is not the PID of a dataset", id="too long"),
-        ("FK2 ABC", "'FK2 ABC' is not the PID of a dataset; write it like"),
-        ("", "'' is not the PID"),
+        ("hdl:20.500.1234/NONE", finding("dataset-unknown", "no dataset hdl:20.500.1234/NONE")),
+        ("https://hdl.handle.net/20.500.1234/NONE", finding("dataset-unknown", "no dataset hdl:20.500.1234/NONE")),
+        ("perma:LOCAL/NONE", finding("dataset-unknown", "no dataset perma:LOCAL/NONE")),
+        ("doi:10.5072/FK2/NONE", finding("dataset-unknown", "no dataset doi:10.5072/FK2/NONE")),
+        pytest.param(
+            "doi:10.5072/" + "x" * 70_000, finding("pid-malformed", "is not the PID of a dataset"), id="too long"
+        ),
+        ("FK2 ABC", finding("pid-malformed", "'FK2 ABC' is not the PID of a dataset; write it like")),
+        ("", finding("pid-malformed", "'' is not the PID")),
     ],
 )
 def test_target_that_is_not_there_is_the_only_problem(site, typed, expected):
     edits = {"deleteFieldValues": [{"typeName": "subject", "value": "Law"}]}
     update = bag(updates=typed, edit={"fileActions": [{"action": "DELETE", "filename": "a"}]}, edit_metadata=edits)
     [problem] = rejected(site, update)
-    assert problem.startswith("bag/bag-info.txt, line 2: ") and expected in problem
+    assert problem.startswith("bag/bag-info.txt, line 2: ")
+    assert_says([problem], expected)
 
 
 PID = "doi:10.5072/FK2/ABCDEF"
@@ -124,7 +127,7 @@ def test_area_says_which_datasets_may_be_updated(site, server, pid):
     site.area["collection"] = "direct"
     assert_says(rejected(site, bag({"b.txt": "b"}, updates=pid)), finding("update-not-allowed", "'direct'"))
     resumed = bag(init={}, tag_files={"_tasks.yml": {"taskLog": {"init": {"targetPid": pid}}}})
-    assert_says(rejected(site, resumed), "_tasks.yml, line 3: " + pid + " lies outside")
+    assert_says(rejected(site, resumed), finding("update-not-allowed", f"_tasks.yml, line 3: {pid} lies outside"))
     site.area["updates"] = "any"
     site.ingest(bag({"b.txt": "b"}, updates=pid))
     site.area |= {"updates": "none", "collection": "stock"}

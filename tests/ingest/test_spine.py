@@ -81,7 +81,8 @@ def test_bad_deposit_is_rejected_whole_with_all_its_problems_and_stops_nothing(s
 
     for problem in ("a.txt: its checksum", "b.txt: is in the manifest", "c_.txt", "'subtitle'?", "'title' is missing"):
         assert problem in result.description
-    assert len(result.receipt["problems"]) == 5
+    codes = ["checksum-differs", "field-missing", "field-unknown", "file-missing", "name-not-allowed"]
+    assert sorted(result.codes) == codes
     assert (result.properties["state.label"], result.receipt["repositoryCopy"]) == ("REJECTED", None)
     assert snapshot(result.folder / "bag") == before
     site.result(good).expect("processed")

@@ -7,8 +7,9 @@ class Told(str):
     """A finding as people read it, with its code."""
 
     def __new__(cls, found):
-        """From a Finding, or from its JSON."""
+        """From a Finding, or from its JSON. Each needs a code, and all but a warning a remedy."""
         found = found if isinstance(found, dict) else found.as_json()
+        assert found["code"] != "other" and (found["remedy"] or found["severity"] == "warning"), found
         place = ", line ".join(str(part) for part in (found["file"], found["line"]) if part)
         text = super().__new__(cls, f"{place}: {found['message']}" if place else found["message"])
         text.code = found["code"]
