@@ -51,3 +51,10 @@ def test_a_question_keeps_the_sheet_out_of_the_inbox(steward):
     assert not steward.waiting()
     steward.save(row("a", keyword="frogs; ponds"))
     assert "separate them by |" in steward.command().stdout and steward.waiting()
+
+
+def test_text_that_would_vanish_is_named_without_a_server_too(steward, site):
+    (site.root / "token").unlink()
+    steward.save(row("a", dsDescriptionValue="Where depth<width."))
+    warnings = steward.answer("--dry-run")["warnings"]
+    assert [each["cell"] for each in warnings if each["code"] == "text-read-as-html"] == ["E2"]

@@ -28,7 +28,8 @@ _CLOSING = re.compile(
 _ACCESS = re.compile(r"\b(access?|acc[eè]s|acceso|acesso|zugang|zugriff|toegang)\b")
 _HARMLESS = re.compile(r"\b(open access|(no|without|without any) (\w+ )?restrictions?)\b")
 _LICENCE = re.compile(
-    r"\b(licen[csz](?!ed to)\w*|\w*lizenz|terms of use|other open|public domain|rights reserved|copyright|cc|cc0)\b|©|\(c\)"
+    r"\b(licen[csz](?!ed to)\w*|\w*lizenz|terms of use|other open|public domain|rights reserved|copyright|cc|cc0)\b"
+    r"|©|\(c\)"
 )
 
 # Keys by their letters, without a prefix such as "schema:" or "dct:".

@@ -45,10 +45,14 @@ class Unlisted(NamedTuple):
         self.node.problem("term-unknown", f"{quoted(self.text)} is not a term of '{self.kind.name}'{advice}")
 
 
-def check_characters(text: str, place: Place, report: Report) -> str:
+def check_markup(text: str, place: Place, report: Report) -> None:
     if lost := vanishing_text(text):
         message = f"Dataverse takes {quoted(lost)} for an HTML tag, and may leave it off the page"
         report.warn("text-read-as-html", place, f"{message}; put a space after the <, or write it as &lt;")
+
+
+def check_characters(text: str, place: Place, report: Report) -> str:
+    check_markup(text, place, report)
     if found := _CONTROL.search(text):
         report.problem(
             "control-character", place, f"{quoted(text)} holds the control character {quoted(found[0])}; remove it"

@@ -14,7 +14,7 @@ from dataverse_ingest.dataverse.site import FieldType, Licence
 from dataverse_ingest.deposit.model import Instructions, StatedMetadata, TypedField
 from dataverse_ingest.formats.licences import StatedLicence, bare_licence
 from dataverse_ingest.plan.compare import hides_emails
-from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters
+from dataverse_ingest.plan.fields import FieldReader, Unlisted, check_characters, check_markup
 from dataverse_ingest.plan.file_edits import FileEditor
 from dataverse_ingest.plan.file_table import FileRules, WantedFile
 from dataverse_ingest.plan.hints import mended
@@ -71,6 +71,10 @@ def wanted(
         reader = FieldReader(rules.fields, report)
         hidden = not rules.shows_hidden_emails and hides_emails(before.metadata)
         fields, unlisted = _fields(fields, instructions, reader, rules.files.forgiving, hidden), reader.unlisted
+    elif stated:  # Without a server, the warning would come only once the text is published.
+        for typed in stated.fields or ():
+            for text in typed.value.texts():
+                check_markup(text, typed.place, report)
     terms = _terms(stated, rules.licences) if stated else {}
     metadata = _with_terms(fields, before.metadata, terms, rules.licences, report)
     spellings = frozenset(_other_spellings(fields, rules.fields or {}))
