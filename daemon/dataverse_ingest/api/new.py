@@ -91,9 +91,8 @@ def _dataset(
     try:
         return with_keys(None, metadata, "metadata")
     except yaml.YAMLError as error:
-        raise TypeError(
-            f"`metadata` may hold only text, numbers, dates, lists and dicts, not {error.args[-1]!r}"
-        ) from None
+        message = f"`metadata` may hold only text, numbers, dates, lists and dicts, not {error.args[-1]!r}"
+        raise TypeError(message) from None
 
 
 def _texts(name: str, value: object) -> list[str]:

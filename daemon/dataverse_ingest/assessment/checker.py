@@ -133,9 +133,8 @@ class Checker:
 
     async def _check_site(self, checked: Checked, alias: str) -> None:
         if await self.site.version() < OLDEST:
-            checked.report.fault(
-                "server-too-old", f"this Dataverse is older than {'.'.join(map(str, OLDEST))}; upgrade it"
-            )
+            message = f"this Dataverse is older than {'.'.join(map(str, OLDEST))}; upgrade it"
+            checked.report.fault("server-too-old", message)
         await SiteRequirements(self.site, self.area, alias, checked).check()
 
     async def _check_room(self, checked: Checked, dataset: Version) -> None:

@@ -26,10 +26,8 @@ _LISTS = (
 def emit(checked: Checked, folder: Path) -> None:
     """The folder gets what a bag's root needs beside the payload. Several bags each get a folder in it."""
     if checked.dataset is None and (checked.spec.updates or checked.spec.versions[0].expect_state == "released"):
-        raise Failed(
-            "the instructions for an update depend on what the dataset holds; name an area, to ask its server",
-            code="cannot-emit",
-        )
+        message = "the instructions for an update depend on what the dataset holds; name an area, to ask its server"
+        raise Failed(message, code="cannot-emit")
     for planned in checked.versions:
         root = folder / planned.instructions.bag if len(checked.spec.versions) > 1 else folder
         documents = {
@@ -101,9 +99,8 @@ class _FileLists:
 
     def __init__(self, planned: Planned) -> None:
         if planned.wanted.to_unpack:
-            raise Failed(
-                f"{planned.instructions.bag} is in the explicit form already; use its own files", code="cannot-emit"
-            )
+            message = f"{planned.instructions.bag} is in the explicit form already; use its own files"
+            raise Failed(message, code="cannot-emit")
         files = sorted(planned.wanted.files.values(), key=lambda file: file.path)
         self.lists: dict[str, list[Any]] = {name: [] for name in _LISTS}
         self._renames: dict[str, str] = {}
@@ -136,10 +133,8 @@ class _FileLists:
     def _send(self, file: WantedFile, path: str) -> None:
         source = file.content.name.removeprefix("data/")
         if source == file.content.name or source in self._renames:
-            raise Failed(
-                f"the explicit form cannot send {quoted(source)} as {quoted(path)}; copy it there in data/",
-                code="cannot-emit",
-            )
+            message = f"the explicit form cannot send {quoted(source)} as {quoted(path)}; copy it there in data/"
+            raise Failed(message, code="cannot-emit")
         self._renames[source] = path
         added = f"add{'Restricted' if file.restricted else 'Unrestricted'}Files{'Separately' if file.group else ''}"
         self.lists["replaceFiles" if file.origin else added].append(source)

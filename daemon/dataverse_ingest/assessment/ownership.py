@@ -20,10 +20,8 @@ def insist_on_own_uuid(deposit: str, area: Area, journal: Journal) -> None:
         entry = next(w for w in journal.entries(deposit) if (w.pid or w.creating) and not journal.areas.owns(area, w))
         state = "accepted" if entry.status == "accepted" else "begun"
         taken = f"this UUID belongs to a deposit that another area has {state}, in collection '{entry.collection}'"
-        raise Rejected(
-            f"{taken}; put it in that area's inbox, or give it a new UUID to make a dataset of its own",
-            code="uuid-of-another-area",
-        )
+        message = f"{taken}; put it in that area's inbox, or give it a new UUID to make a dataset of its own"
+        raise Rejected(message, code="uuid-of-another-area")
 
 
 def own_entry(deposit: str, area: Area, destination: Destination, journal: Journal) -> JournalEntry:

@@ -115,15 +115,11 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
         return
     _require_licence(planned, rules, place, report)
     if not metadata.allows_restriction and any(file.restricted for file in planned.wanted.files.values()):
-        report.problem(
-            "terms-of-access-missing",
-            place,
-            "files are restricted, but no one could get them; set fileAccessRequest: true, or add termsOfAccess",
-        )
+        message = "files are restricted, but no one could get them; set fileAccessRequest: true, or add termsOfAccess"
+        report.problem("terms-of-access-missing", place, message)
     if finish.action == "minor" and finish.place and planned.must_be_major:
-        report.problem(
-            "cannot-be-minor", finish.place, "a first version, or one with other files, cannot be minor; write major"
-        )
+        message = "a first version, or one with other files, cannot be minor; write major"
+        report.problem("cannot-be-minor", finish.place, message)
     offered = [each.name for each in rules.licences or ()]
     inherits_licence = (
         planned.before.id and metadata.licence == was.licence and not (stated and "license" in stated.terms)

@@ -36,9 +36,8 @@ def ask_about_open_files(planned: Planned, report: Report) -> None:
         for name in _private_names(path, file):
             if name.path not in asked:
                 asked.add(name.path)
-                report.ask(
-                    name.code, _place(name.path, file), f"{name.reason}, but would be open; {how_to_answer(name.path)}"
-                )
+                message = f"{name.reason}, but would be open; {how_to_answer(name.path)}"
+                report.ask(name.code, _place(name.path, file), message)
 
 
 def how_to_answer(path: str) -> str:

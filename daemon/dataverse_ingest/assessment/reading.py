@@ -72,10 +72,8 @@ async def spec_for(deposit: Deposit, context: Context, entry: JournalEntry) -> D
             f"delete the hidden folder {RECORDS}" if deposit.is_plain else f"remove identifier.doi from {PROPERTIES}"
         )
         advice = f"restore the journal, or {remove} to make a second dataset"
-        raise Failed(
-            f"this deposit seems to have become {pid}, but the journal does not know that; {advice}",
-            code="journal-lacks-dataset",
-        )
+        message = f"this deposit seems to have become {pid}, but the journal does not know that; {advice}"
+        raise Failed(message, code="journal-lacks-dataset")
     return spec
 
 
@@ -84,10 +82,8 @@ def _insist_on_predecessor(deposit: Deposit, destination: Destination, journal: 
     earlier = deposit.properties.get("follows-deposit")
     if earlier and journal.entry(earlier.lower(), destination.name).status != "accepted":
         advice = "retry this one when that is, or remove follows-deposit if the journal has forgotten it"
-        raise Failed(
-            f"this deposit builds on deposit {quoted(earlier)}, which is not accepted; {advice}",
-            code="predecessor-not-accepted",
-        )
+        message = f"this deposit builds on deposit {quoted(earlier)}, which is not accepted; {advice}"
+        raise Failed(message, code="predecessor-not-accepted")
 
 
 async def _warn_of_living_original(deposit: Deposit, dataverse: Dataverse) -> None:

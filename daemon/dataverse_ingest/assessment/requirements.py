@@ -63,11 +63,8 @@ class SiteRequirements:
             return typed
         if not allowed:
             if stated:
-                self.report.warn(
-                    "metadata-language",
-                    stated.place,
-                    "this Dataverse has no metadata languages; metadataLanguage is left out",
-                )
+                message = "this Dataverse has no metadata languages; metadataLanguage is left out"
+                self.report.warn("metadata-language", stated.place, message)
             return None
         if len(allowed) == 1 and not stated:
             return next(iter(allowed))
@@ -77,11 +74,8 @@ class SiteRequirements:
         cause = f"does not allow the metadata language {quoted(typed)}" if typed else "demands a metadata language"
         if typed and not stated:
             cause += ", which is this inbox's default"
-        self.report.problem(
-            "metadata-language",
-            stated.place if stated else _place(planned),
-            f"collection '{self.alias}' {cause}; {advice}",
-        )
+        message = f"collection '{self.alias}' {cause}; {advice}"
+        self.report.problem("metadata-language", stated.place if stated else _place(planned), message)
         return None
 
     async def _check_type(self, planned: Planned, kind: str | None) -> None:

@@ -36,21 +36,17 @@ async def check_rights(dataverse: Dataverse, checked: Checked, alias: str) -> No
     account, collection, report = await dataverse.site.account(), await dataverse.site.collection(alias), checked.report
     publishes = any(each.publishes for each in checked.versions)
     if publishes and not collection.released:
-        report.fault(
-            "collection-unusable", f"collection '{alias}' is not published, so its datasets cannot be; publish it first"
-        )
+        message = f"collection '{alias}' is not published, so its datasets cannot be; publish it first"
+        report.fault("collection-unusable", message)
     if any(each.instructions.finish.action == "migrated" for each in checked.versions) and not account.superuser:
-        report.fault(
-            "not-permitted",
-            f"releaseMigrated takes a superuser's token, and {account.identifier} is none; {_ADVICE}",
-        )
+        message = f"releaseMigrated takes a superuser's token, and {account.identifier} is none; {_ADVICE}"
+        report.fault("not-permitted", message)
     if checked.dataset:
         report.faults += await rights_faults(dataverse, checked.dataset.dataset_id, checked.versions)
         return
     if not collection.may_add:
-        report.fault(
-            "not-permitted", f"{account.identifier} may not add datasets to '{alias}'; give it the curator role there"
-        )
+        message = f"{account.identifier} may not add datasets to '{alias}'; give it the curator role there"
+        report.fault("not-permitted", message)
     elif publishes and (refused := dataverse.publishing_refused_on.get(alias)) and await dataverse.find(refused):
         # Only a dataset shows this right, so the one that showed it last is asked again.
         report.faults += await rights_faults(dataverse, refused, checked.versions)
@@ -116,17 +112,14 @@ class RoleChecker:
 
     async def _is_known(self, role: RoleGrant) -> bool:
         if await self.site.lacks_role(role.role):
-            self.report.problem(
-                "role-unknown", role.place, f"unknown role {quoted(role.role)}; use its alias, as in curator"
-            )
+            message = f"unknown role {quoted(role.role)}; use its alias, as in curator"
+            self.report.problem("role-unknown", role.place, message)
         elif not role.assignee.startswith(("@", "&", ":", "#")):
-            self.report.problem(
-                "assignee-unknown", role.place, f"unknown assignee {quoted(role.assignee)}; write a user as '@name'"
-            )
+            message = f"unknown assignee {quoted(role.assignee)}; write a user as '@name'"
+            self.report.problem("assignee-unknown", role.place, message)
         elif await self.site.lacks_assignee(role.assignee):
-            self.report.problem(
-                "assignee-unknown", role.place, f"unknown assignee {quoted(role.assignee)}; check the name in Dataverse"
-            )
+            message = f"unknown assignee {quoted(role.assignee)}; check the name in Dataverse"
+            self.report.problem("assignee-unknown", role.place, message)
         else:
             return True
         return False
@@ -166,16 +159,12 @@ class RoleChecker:
             message = f"{role.assignee} has the role '{role.role}' on a collection, not on the dataset; revoke it there"
             self.report.problem("role-inherited", role.place, message)
         elif not own and (self.dataset or role.assignee != (await self.site.account()).identifier):
-            self.report.warn(
-                "role-not-held",
-                role.place,
-                f"{role.assignee} has no role '{role.role}' on the dataset to revoke; check the names",
-            )
+            message = f"{role.assignee} has no role '{role.role}' on the dataset to revoke; check the names"
+            self.report.warn("role-not-held", role.place, message)
 
     def _lacks(self, role: RoleGrant, where: str) -> None:
-        self.report.problem(
-            "role-expected", role.place, f"{role.assignee} lacks the role '{role.role}' on {where}; ask for it"
-        )
+        message = f"{role.assignee} lacks the role '{role.role}' on {where}; ask for it"
+        self.report.problem("role-expected", role.place, message)
 
 
 def _has(held: list[Assignment], assignee: str, role: str) -> bool:

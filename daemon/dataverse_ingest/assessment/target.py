@@ -27,53 +27,36 @@ class TargetChecker:
         # What is begun may be finished, also if the operator has changed the area since.
         rule = "any" if self.entry.pid else self.area.updates
         if rule == "area" and self.journal.database.is_stand_in:
-            report.warn(
-                "not-checked",
-                place,
-                f"not checked: whether this area made {pid}, which only the service's journal tells",
-            )
+            message = f"not checked: whether this area made {pid}, which only the service's journal tells"
+            report.warn("not-checked", place, message)
             rule = "any"
         if rule == "none":
-            report.problem(
-                "update-not-allowed",
-                place,
-                f"this inbox takes new datasets only, not updates of {pid}; ask the archive",
-            )
+            message = f"this inbox takes new datasets only, not updates of {pid}; ask the archive"
+            report.problem("update-not-allowed", place, message)
             return None
         if rule == "area" and not made_by(self.area, pid, self.journal):
             only = "this inbox updates only datasets that its own area made (updates: area)"
-            report.problem(
-                "update-not-allowed",
-                place,
-                f"{only}, and the journal does not list {pid}; check the PID, or ask the archive",
-            )
+            message = f"{only}, and the journal does not list {pid}; check the PID, or ask the archive"
+            report.problem("update-not-allowed", place, message)
             return None
         try:
             found = await self.dataverse.find(pid, files=with_files)
         except NotPermitted:
-            report.problem(
-                "update-not-allowed",
-                place,
-                f"{pid} is not open to this inbox's account; check the PID, or ask the archive",
-            )
+            message = f"{pid} is not open to this inbox's account; check the PID, or ask the archive"
+            report.problem("update-not-allowed", place, message)
             return None
         if found is None and self.entry.pid:
-            raise Failed(
-                f"{pid} no longer exists; put the deposit back in the inbox to start anew", code="dataset-gone"
-            )
+            message = f"{pid} no longer exists; put the deposit back in the inbox to start anew"
+            raise Failed(message, code="dataset-gone")
         if found is None:
-            report.problem(
-                "dataset-unknown", place, f"this Dataverse has no dataset {pid}, or it is deaccessioned; check the PID"
-            )
+            message = f"this Dataverse has no dataset {pid}, or it is deaccessioned; check the PID"
+            report.problem("dataset-unknown", place, message)
         elif rule == "collection":
             ours = self.area.collections_in(self.destination)
             if {*map(str.lower, ours)}.isdisjoint(map(str.lower, found.collections)):
                 outside = f"lies outside the collection '{self.destination.collection}' of this inbox"
-                report.problem(
-                    "update-not-allowed",
-                    place,
-                    f"{pid} {outside}; check the PID, or use the inbox of its own collection",
-                )
+                message = f"{pid} {outside}; check the PID, or use the inbox of its own collection"
+                report.problem("update-not-allowed", place, message)
                 return None
         if found and any(each.resumed for each in checked.spec.versions):
             await self._verify_resumed(checked, found)

@@ -65,9 +65,8 @@ async def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataver
         else:
             shown = f"says that the bag is done, but no version of {dataset.pid} shows that"
             advice = "if the file was copied from another bag, remove it; to update that dataset, use Updates-Dataset"
-            checked.report.problem(
-                "task-log-untrue", f"{bag.bag}/_tasks.yml", f"{shown} ({lacks or 'none is published'}); {advice}"
-            )
+            message = f"{shown} ({lacks or 'none is published'}); {advice}"
+            checked.report.problem("task-log-untrue", f"{bag.bag}/_tasks.yml", message)
 
 
 def _what_lacks(bag: Instructions, later: list[Instructions], version: Version, rules: Rules) -> str | None:

@@ -62,6 +62,5 @@ def _check_roles(version: Instructions, report: Report) -> None:
             # The only role that comes from there is the one of the operator's dans.assign_depositor_role.
             if role.place.file != PROPERTIES:
                 asked = f"{verb} the role '{role.role}' of {role.assignee}"
-                report.problem(
-                    "not-trusted", role.place, f"{_BECAUSE} does not change roles, so it cannot {asked}; ask a curator"
-                )
+                message = f"{_BECAUSE} does not change roles, so it cannot {asked}; ask a curator"
+                report.problem("not-trusted", role.place, message)

@@ -63,9 +63,8 @@ def wanted_files(dataset: PublishedVersion, checksums: Mapping[int, str], warn: 
             continue
         path = plain = tidy_path(file.deposited_path)
         if leaves(file.deposited_path) or not path:
-            raise Rejected(
-                f"the path {quoted(file.path)} leaves the dataset; have it renamed at its source", code="path-invalid"
-            )
+            message = f"the path {quoted(file.path)} leaves the dataset; have it renamed at its source"
+            raise Rejected(message, code="path-invalid")
         if path in wanted:
             path = next(p for n in itertools.count(1) if (p := numbered(plain, n)) not in taken and p not in wanted)
             warn(f"two files have the path {plain}, so one returns as {path}")

@@ -43,9 +43,8 @@ def open_session(config: Path, pid: str, repository: str | None, token_file: Pat
     names = [repository] if repository else session.repositories_with(pid) or list(settings.repositories)
     if len(names) != 1 or names[0] not in settings.repositories:
         known = f"the repositories are: {', '.join(settings.repositories) or 'none'}"
-        raise click.UsageError(
-            f"Name its repository with --repository{suggestion(repository or '', settings.repositories, known)}"
-        )
+        message = f"Name its repository with --repository{suggestion(repository or '', settings.repositories, known)}"
+        raise click.UsageError(message)
     if token:
         own = settings.repositories[names[0]]
         own.token_file, own.token_env, own.kept_token = token_file, None, token

@@ -148,22 +148,19 @@ class Folder:
                 listing.last_change = max(listing.last_change, found.st_ctime_ns / 1e9)
                 if self._has_too_many(len(listing.files) + len(listing.folders)):
                     most = f"{limits.FILES_IN_DEPOSIT:,} files and folders"
-                    listing.report.problem(
-                        "over-limit", "", f"the deposit is over the limit of {most}; split it, or zip some"
-                    )
+                    message = f"the deposit is over the limit of {most}; split it, or zip some"
+                    listing.report.problem("over-limit", "", message)
                     listing.whole = False
                 elif stat.S_ISREG(found.st_mode):
                     listing.files[path] = Stamp.of(found)
                 elif not stat.S_ISDIR(found.st_mode):
                     kind = "a symbolic link" if stat.S_ISLNK(found.st_mode) else "a device, FIFO or socket"
-                    listing.report.problem(
-                        "not-a-plain-file", path, f"is {kind}; a deposit may hold only plain files and folders"
-                    )
+                    message = f"is {kind}; a deposit may hold only plain files and folders"
+                    listing.report.problem("not-a-plain-file", path, message)
                     listing.refused.add(path)
                 elif path.count("/") >= limits.FOLDER_DEPTH:
-                    listing.report.problem(
-                        "over-limit", path, f"is over the limit of {limits.FOLDER_DEPTH} folders deep; flatten it"
-                    )
+                    message = f"is over the limit of {limits.FOLDER_DEPTH} folders deep; flatten it"
+                    listing.report.problem("over-limit", path, message)
                     listing.whole = False
                 else:
                     listing.folders.add(path)

@@ -50,9 +50,8 @@ class MemberRules:
         self._members, self._room = self._members + 1, self._room - max(member.size, 0)
         advice = "if you trust it, unpack it yourself and name the folder"
         if max(self._members, len(self._folders)) > self._most_members:
-            raise Rejected(
-                f"is over the limit of {self._most_members:,} files and folders; {advice}", code="over-limit"
-            )
+            message = f"is over the limit of {self._most_members:,} files and folders; {advice}"
+            raise Rejected(message, code="over-limit")
         if self._room < 0:
             raise Rejected(f"{self._too_large}; {advice}", code="over-limit")
 

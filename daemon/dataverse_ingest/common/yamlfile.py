@@ -71,9 +71,8 @@ class Node:
 
     def text(self) -> str:
         if isinstance(self.value, list | dict):
-            self.problem(
-                "wrong-shape", f"expected one text, not {self._kind()}; put quotes around text that holds ': ' or '['"
-            )
+            message = f"expected one text, not {self._kind()}; put quotes around text that holds ': ' or '['"
+            self.problem("wrong-shape", message)
             return ""
         return self.value or ""
 
@@ -101,10 +100,8 @@ class Node:
         typed = self.text().strip()
         if found := next((option for option in options if option.lower() == typed.lower()), None):
             return found
-        self.problem(
-            "value-not-allowed",
-            f"{quoted(typed)} is not allowed here; write {listing or 'one of: ' + ', '.join(options)}",
-        )
+        message = f"{quoted(typed)} is not allowed here; write {listing or 'one of: ' + ', '.join(options)}"
+        self.problem("value-not-allowed", message)
         return None
 
     def date(self) -> datetime.date | None:
@@ -134,10 +131,8 @@ class Node:
         spellings, found, guessed = (*required, *known), {}, {}
         entries = self.mapping()
         if len(entries) > len(spellings) + MOST_STRAYS:  # Something else was pasted here, so no key gets advice.
-            self.problem(
-                "key-unknown",
-                f"has {len(entries):,} keys, such as {quoted(next(iter(entries)))}; use: {', '.join(spellings)}",
-            )
+            message = f"has {len(entries):,} keys, such as {quoted(next(iter(entries)))}; use: {', '.join(spellings)}"
+            self.problem("key-unknown", message)
             return {}
         for typed, node in entries.items():
             key, guess = (typed, False) if typed in spellings else _known_key(typed, spellings)
@@ -204,9 +199,8 @@ def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True,
     except yaml.YAMLError:
         odd = search(_CONTROL, text)
         place = Place(file, text.count("\n", 0, odd.start()) + 1 if odd else None)
-        report.problem(
-            "control-character", place, f"holds the control character {quoted(odd[0] if odd else '?')}; remove it"
-        )
+        message = f"holds the control character {quoted(odd[0] if odd else '?')}; remove it"
+        report.problem("control-character", place, message)
     return None
 
 
@@ -302,9 +296,8 @@ class _Builder:
                     merged |= source.mapping()
             elif name in own:
                 advice = "remove one, or start each entry of a list with '- '"
-                key.problem(
-                    "key-repeated", f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); {advice}"
-                )
+                message = f"the key {quoted(name)} is repeated (first on line {own[name].key_line}); {advice}"
+                key.problem("key-repeated", message)
             else:
                 own[name] = value
         return merged | own if merged else own

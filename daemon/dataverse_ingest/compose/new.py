@@ -96,9 +96,8 @@ def make_deposit(
     without an inbox, nothing is deposited. `why_unknown` tells the depositor why there is no known area.
     """
     if inbox and parts.folder and inbox.resolve().is_relative_to(parts.folder.resolve()):
-        raise Rejected(
-            f"the inbox {inbox} lies in {parts.folder}; name a folder that holds only the data", code="folder-invalid"
-        )
+        message = f"the inbox {inbox} lies in {parts.folder}; name a folder that holds only the data"
+        raise Rejected(message, code="folder-invalid")
     with ExitStack() as stack:
         staging = stack.enter_context(staging_in(inbox)) if inbox and not dry_run else None
         server = stack.enter_context(closing(OptionalServer(known, insist, why_unknown)))

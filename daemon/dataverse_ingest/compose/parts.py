@@ -86,9 +86,8 @@ class Contents:
         for path, stamp in self.payload.items():
             bag.payload[nfc(path)] = _Uncopied(self.source, path, stamp)
         if len(bag.payload) < len(self.payload):
-            report.problem(
-                "path-taken", f"{BAG}/data/", "two files have one name, in two Unicode spellings; rename one"
-            )
+            message = "two files have one name, in two Unicode spellings; rename one"
+            report.problem("path-taken", f"{BAG}/data/", message)
         measure_all(bag.payload.values(), {"sha256", *algorithms})
         texts = {path: document.content for path, document in self.instructions.items()}
         texts["bag-info.txt"] = f"{UPDATES}: {self.parts.updates}".encode() if self.parts.updates else b""
@@ -133,9 +132,8 @@ def gather(parts: Parts, unpacked: Path | None = None, types: Mapping[str, Field
         if not root or parts.changes or parts.mirror:
             report.add(*found.problems, *found.warnings)
     if parts.mirror and not (contents.updates and parts.folder) and not report.problems:
-        report.problem(
-            "key-missing", "--mirror", "needs a folder and the dataset that it stands for; name that with --updates"
-        )
+        message = "needs a folder and the dataset that it stands for; name that with --updates"
+        report.problem("key-missing", "--mirror", message)
     if parts.folder and not contents.payload and not contents.updates:
         report.warn("no-files", str(parts.folder), "holds no files, so the dataset will have only metadata")
     raise_problems(report)
@@ -199,30 +197,23 @@ def _take_instructions(contents: Contents, report: Report) -> None:
             continue
         found = InstructionFile(contents.shown(path), Payload(contents.source, path, stamp, path).read())
         if explicit_key and explicit_key.lower() in found.top():
-            report.problem(
-                "instructions-misplaced",
-                found.name,
-                "counts only in a bag of the explicit form; say it in files.yml, or remove it",
-            )
+            message = "counts only in a bag of the explicit form; say it in files.yml, or remove it"
+            report.problem("instructions-misplaced", found.name, message)
         if not kind or not _is_instruction_file(kind, path, found, contents):
             continue
         del contents.payload[path]
         name = f"{kind}.yml"
         if name not in documents:
             documents[name] = found
-            report.warn(
-                "file-left-out", found.name, f"is used as the deposit's {name}, and is not one of the dataset's files"
-            )
+            message = f"is used as the deposit's {name}, and is not one of the dataset's files"
+            report.warn("file-left-out", found.name, message)
         elif documents[name].content == found.content or (
             name in given and name == DATASET and not _is_needed(found, contents)
         ):
             report.warn("file-left-out", found.name, f"is left out, as {documents[name].name} takes its place")
         else:
-            report.problem(
-                "instructions-repeated",
-                found.name,
-                f"would be passed over for {documents[name].name}; make one file of the two",
-            )
+            message = f"would be passed over for {documents[name].name}; make one file of the two"
+            report.problem("instructions-repeated", found.name, message)
 
 
 def _take_file_list(file: Payload, contents: Contents, report: Report) -> None:

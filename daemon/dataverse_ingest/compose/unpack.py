@@ -71,11 +71,8 @@ def _zip_member(packed: zipfile.ZipFile, entry: zipfile.ZipInfo, archive: Path, 
         name = entry.orig_filename.encode("cp437").decode("cp850")
         if _NOT_WESTERN.search(name):
             raise Rejected(f"has names in an unknown code page, such as {quoted(name)}; {_BY_HAND}")
-        report.warn(
-            "name-not-utf8",
-            f"{archive}/{name}",
-            "its name is not UTF-8, and was read as Western European; check its accents",
-        )
+        message = "its name is not UTF-8, and was read as Western European; check its accents"
+        report.warn("name-not-utf8", f"{archive}/{name}", message)
     name = name.replace("\\", "/")  # As PowerShell writes them.
     mode = stat.S_IFMT(entry.external_attr >> 16)
     if name.endswith("/") or mode == stat.S_IFDIR:
@@ -117,11 +114,8 @@ def _by_path(archive: Path, members: Iterator[Member], report: Report) -> dict[s
             files[member.path] = member
     tops = {path.partition("/")[0] for path in files}
     if len(tops) == 1 and (top := tops.pop()) not in files:
-        report.warn(
-            "top-folder-dropped",
-            str(archive),
-            f"has all its files in the folder {quoted(top)}, which is left out of their paths",
-        )
+        message = f"has all its files in the folder {quoted(top)}, which is left out of their paths"
+        report.warn("top-folder-dropped", str(archive), message)
         return {path.partition("/")[2]: member for path, member in files.items()}
     return files
 

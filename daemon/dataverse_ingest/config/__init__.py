@@ -149,9 +149,8 @@ class Area:
             name = f"{each.repository}/{each.collection}" if used else each.repository
             self.destinations.append(Destination(name, each.repository, each.collection))
         if twice := [each for each in self.collections if Also(self.repository, each) in self.also]:
-            raise ValueError(
-                f"'collections' and 'also' both list '{twice[0]}', which could get a dataset twice; keep one"
-            )
+            message = f"'collections' and 'also' both list '{twice[0]}', which could get a dataset twice; keep one"
+            raise ValueError(message)
 
     def collections_in(self, destination: Destination) -> list[str]:
         """Those that it deposits in there, the usual one first."""

@@ -58,9 +58,8 @@ def _document(node: Node, base: Path) -> Node | None:
         with file.open("rb") as stream:
             content = stream.read(limits.SMALL_FILE_BYTES + 1)
     except OSError as error:
-        node.problem(
-            "setting-invalid", f"cannot read {file}: {error.strerror}; name a YAML file, or write its keys here"
-        )
+        message = f"cannot read {file}: {error.strerror}; name a YAML file, or write its keys here"
+        node.problem("setting-invalid", message)
         return None
     if len(content) > limits.SMALL_FILE_BYTES:
         node.problem("over-limit", f"{file} is over the limit of 1 MiB; is it the right file?")

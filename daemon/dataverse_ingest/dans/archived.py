@@ -71,9 +71,8 @@ def read_archived(folder: Folder) -> ArchivedBag:
     if (folder.path / PROPERTIES).exists() and earlier.get("deposit.origin") not in ARCHIVES:
         report.problem("archived-bag", PROPERTIES, "was not made by convert, and would be overwritten; move it away")
     if DATASET_XML not in bag.files:
-        report.problem(
-            "archived-bag", bag.where(DATASET_XML), "is missing, so this is no DANS bag; name a folder that holds one"
-        )
+        message = "is missing, so this is no DANS bag; name a folder that holds one"
+        report.problem("archived-bag", bag.where(DATASET_XML), message)
     ddm, amd = read_document(bag, DATASET_XML), read_administration(bag)
     stated = list(filter(text, ddm.root.iterfind("{*}dcmiMetadata/{*}identifier"))) if ddm else []
     found = {
@@ -82,22 +81,17 @@ def read_archived(folder: Folder) -> ArchivedBag:
         "fedoraID": next((text(each) for each in stated if text(each).startswith("easy-dataset")), ""),
     }
     for kind in (kind for kind, value in found.items() if ddm and not value):
-        report.problem(
-            "archived-bag", bag.where(DATASET_XML), f"has no {kind} among the identifiers of dcmiMetadata; add it"
-        )
+        message = f"has no {kind} among the identifiers of dcmiMetadata; add it"
+        report.problem("archived-bag", bag.where(DATASET_XML), message)
     tags = {"Created": tag_value(bag, "Created"), _USER: tag_value(bag, _USER) or earlier.get("depositor.userId") or ""}
     for name in (name for name, value in tags.items() if not value):
         report.problem("archived-bag", info, f"has no {name} tag; add it")
     if bag.tags(VERSION_OF) and not first_version_id(bag):
-        report.problem(
-            "archived-bag", info, f"{VERSION_OF} is {quoted(tag_value(bag, VERSION_OF))}; write urn:uuid: and a UUID"
-        )
+        message = f"{VERSION_OF} is {quoted(tag_value(bag, VERSION_OF))}; write urn:uuid: and a UUID"
+        report.problem("archived-bag", info, message)
     if bag.name.startswith(".") and amd.state != "DELETED":
-        report.problem(
-            "archived-bag",
-            bag.name,
-            "is hidden, but amd.xml does not say that it was deleted; take the dot from its name",
-        )
+        message = "is hidden, but amd.xml does not say that it was deleted; take the dot from its name"
+        report.problem("archived-bag", bag.name, message)
     raise_problems(report)
     formats = map(text, ddm.root.iterfind("{*}dcmiMetadata/{*}isFormatOf")) if ddm else ()
     noted = re.search(rf"^#{FIRST_DOI}(\S+)", earlier.text, re.MULTILINE)
@@ -120,10 +114,8 @@ def read_archived(folder: Folder) -> ArchivedBag:
 
 def _verified_bag(folder: Folder) -> Bag:
     if not UUID.fullmatch(folder.path.name):
-        raise Rejected(
-            f"its name {quoted(folder.path.name)} is not a UUID; name the folder around the bag by its id",
-            code="archived-bag",
-        )
+        message = f"its name {quoted(folder.path.name)} is not a UUID; name the folder around the bag by its id"
+        raise Rejected(message, code="archived-bag")
     listing = folder.listing()
     report = listing.report
     raise_problems(report)
@@ -131,9 +123,8 @@ def _verified_bag(folder: Folder) -> Bag:
     others = [name for name in listing.files if "/" not in name and name not in (PROPERTIES, TEMPORARY)]
     if len(names) != 1 or not all(map(is_clutter, others)):
         held = ", ".join(sorted(names + others)[:10]) or "nothing"
-        raise Rejected(
-            f"it must hold one bag and nothing else, but holds {held}; move the rest away", code="archived-bag"
-        )
+        message = f"it must hold one bag and nothing else, but holds {held}; move the rest away"
+        raise Rejected(message, code="archived-bag")
     files = {path.partition("/")[2]: stamp for path, stamp in listing.files.items() if "/" in path}
     bag = Bag(folder, names[0], files, report)
     bag.verify()
@@ -154,10 +145,8 @@ def _tag_changes(bag: Bag) -> list[FileUpdate]:
     for found in filter(None, map(_TAG_MANIFEST.fullmatch, bag.files)):
         listed, encoding = content(found[0])
         if re.search(r"[\s*/]tagmanifest-[\w-]+\.txt", listed):
-            raise Rejected(
-                f"{bag.where(found[0])} lists a tag manifest; run `dataverse-ingest reseal` on the bag",
-                code="archived-bag",
-            )
+            message = f"{bag.where(found[0])} lists a tag manifest; run `dataverse-ingest reseal` on the bag"
+            raise Rejected(message, code="archived-bag")
         rest = _INFO_LINE.sub("", listed)
         if kept != old or rest == listed:
             checksum = hashlib.new(found[1].lower().replace("-", ""), info, usedforsecurity=False).hexdigest()

@@ -86,10 +86,8 @@ def _first_ids(bag: ArchivedBag, bags: dict[str, ArchivedBag], options: Options)
         ids = ids.completed(ask_index(options.bag_index, bag.first_uuid))
     if not all(ids):
         ways = "add the tags Base-DOI and Base-Urn, convert both in one run, or give --bag-index"
-        raise Rejected(
-            f"the DOI and URN of its first version, {bag.first_uuid}, are not known; {ways}",
-            code="first-version-unknown",
-        )
+        message = f"the DOI and URN of its first version, {bag.first_uuid}, are not known; {ways}"
+        raise Rejected(message, code="first-version-unknown")
     return ids
 
 
@@ -101,9 +99,8 @@ def _properties(bag: ArchivedBag, first: Ids, options: Options) -> list[tuple[st
     elif first.urn.lower().startswith(start := f"urn:{_URN_AUTHORITY}-"):
         authority, identifier = _URN_AUTHORITY, first.urn[len(start) :]
     else:
-        raise Rejected(
-            f"the URN {quoted(first.urn)} does not start with {start}; mend it, or use the DOI", code="pid-malformed"
-        )
+        message = f"the URN {quoted(first.urn)} does not start with {start}; mend it, or use the DOI"
+        raise Rejected(message, code="pid-malformed")
     archive = "the vault" if options.source == "VAULT" else "EASY-fedora"
     pairs = [
         ("state.label", "SUBMITTED"),

@@ -78,9 +78,8 @@ def read_document(bag: Bag, path: str, rule: str | None = None) -> XmlDocument |
         return None
     file, faults = bag.where(path), Report()
     if bag.files[path].size > limits.INSTRUCTION_BYTES:
-        faults.problem(
-            "over-limit", file, f"is over the limit of {limits.INSTRUCTION_BYTES // limits.MIB} MiB; make it smaller"
-        )
+        message = f"is over the limit of {limits.INSTRUCTION_BYTES // limits.MIB} MiB; make it smaller"
+        faults.problem("over-limit", file, message)
     elif (root := _parse(file, bag.files[path].read(), faults)) is not None:
         bag.report.warnings += faults.warnings
         return XmlDocument(file, root, bag.report)
@@ -108,17 +107,15 @@ def _parse(file: str, content: bytes, report: Report) -> Element | None:
     if source is None:
         return None
     if _DOCTYPE.match(source):
-        report.problem(
-            "xml-invalid", file, "has a DOCTYPE, which is not allowed; remove it, and write its entities out"
-        )
+        message = "has a DOCTYPE, which is not allowed; remove it, and write its entities out"
+        report.problem("xml-invalid", file, message)
         return None
     try:
         return etree.fromstring(source.encode(), safe_parser("utf-8"))
     except etree.XMLSyntaxError as error:
         cut = (error.lineno or 0) > source.rstrip().count("\n")
-        report.problem(
-            "xml-invalid", Place(file, error.lineno), f"is not well-formed XML ({error.msg}); mend it", half_copied=cut
-        )
+        message = f"is not well-formed XML ({error.msg}); mend it"
+        report.problem("xml-invalid", Place(file, error.lineno), message, half_copied=cut)
         return None
 
 

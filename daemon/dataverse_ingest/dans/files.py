@@ -101,9 +101,8 @@ def without_excluded(bag: Bag, files: list[DescribedFile], area: Area) -> list[D
     excluded = dict.fromkeys(file.path for file in files if pattern and pattern.fullmatch(file.path))
     if excluded:
         listed = ", ".join(itertools.islice(excluded, 1000))
-        bag.report.warn(
-            "file-left-out", bag.name, f"the area excludes {counted(len(excluded), 'payload file')}, not sent: {listed}"
-        )
+        message = f"the area excludes {counted(len(excluded), 'payload file')}, not sent: {listed}"
+        bag.report.warn("file-left-out", bag.name, message)
     return [file for file in files if file.path not in excluded]
 
 
@@ -140,9 +139,8 @@ def _by_dataset_path(bag: Bag, files: list[DescribedFile], area: Area) -> dict[s
         path = wanted = sanitised(file.path)
         if path in placed and area.names == "reject":
             both = f"{quoted(file.path)} and {quoted(placed[path].path)}"
-            bag.report.problem(
-                "path-taken", file.place, f"{both} would both be {quoted(path)} in Dataverse; rename one"
-            )
+            message = f"{both} would both be {quoted(path)} in Dataverse; rename one"
+            bag.report.problem("path-taken", file.place, message)
             continue
         while path in placed:
             last_number[wanted] = last_number.get(wanted, 1) + 1

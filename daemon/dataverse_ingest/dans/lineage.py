@@ -73,10 +73,8 @@ def _search(server: Server, field: str, value: str) -> str | None:
     here = [each for each in found if server.collection.lower() in map(str.lower, each.collections)]
     pids = list(dict.fromkeys(each.pid for each in here or found))
     if len(pids) > 1:
-        raise Failed(
-            f"{' and '.join(pids)} have the same {field} {quoted(value)}; take it from all but one",
-            code="dataset-ambiguous",
-        )
+        message = f"{' and '.join(pids)} have the same {field} {quoted(value)}; take it from all but one"
+        raise Failed(message, code="dataset-ambiguous")
     return pids[0] if pids else None
 
 

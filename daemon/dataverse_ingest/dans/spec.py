@@ -86,15 +86,13 @@ def _warn_of_omissions(bag: Bag, settings: DansSettings, server: Server | None) 
         message = "not checked: the XML against DANS's schemas (part of rules 3.1.1 and 3.2.1); dans.schemas is not set"
         bag.report.warn("not-checked", bag.name, message)
     if not settings.lookup:
-        bag.report.warn(
-            "not-checked", bag.name, "not checked: terms against DANS's tables (rule 3.1.12); dans.lookup is not set"
-        )
+        message = "not checked: terms against DANS's tables (rule 3.1.12); dans.lookup is not set"
+        bag.report.warn("not-checked", bag.name, message)
     if not server:
         bag.report.warn("not-checked", bag.name, "not checked: rules 4.1 to 4.3, which need a server; name an area")
     if unused := yaml_files(bag):
-        bag.report.warn(
-            "file-not-used", bag.name, f"a DANS bag is described by its XML alone; not used: {', '.join(unused)}"
-        )
+        message = f"a DANS bag is described by its XML alone; not used: {', '.join(unused)}"
+        bag.report.warn("file-not-used", bag.name, message)
 
 
 def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, *, updates: bool) -> None:
@@ -103,9 +101,8 @@ def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, 
     aliases = (needed.publish_dataset, updates and needed.edit_dataset, not updates and settings.assign_depositor_role)
     if not user:
         if any(aliases):
-            deposit.report.problem(
-                "key-missing", PROPERTIES, f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
-            )
+            message = f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
+            deposit.report.problem("key-missing", PROPERTIES, message)
         return
     on_collection, on_dataset, granted = (
         RoleGrant(f"@{user.removeprefix('@')}", a, place) if a else None for a in aliases

@@ -49,10 +49,8 @@ class Lookup:
 
     def __init__(self, folder: Path | None) -> None:
         if folder and not folder.is_dir():
-            raise Failed(
-                f"the lookup folder {folder} does not exist; mend the area's setting dans.lookup",
-                code="setting-invalid",
-            )
+            message = f"the lookup folder {folder} does not exist; mend the area's setting dans.lookup"
+            raise Failed(message, code="setting-invalid")
         self._folder = folder
         self._tables: dict[str, dict[str, str] | None] = {}
 
@@ -84,9 +82,8 @@ def _load(read: Callable[[Path, int], T], file: Path, setting: str) -> T:
         return read(file, file.stat().st_mtime_ns)
     except (OSError, ValueError, csv.Error, etree.LxmlError) as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
-        raise Failed(
-            f"cannot use {file}: {cause}; mend it, or the area's setting {setting}", code="setting-invalid"
-        ) from None
+        message = f"cannot use {file}: {cause}; mend it, or the area's setting {setting}"
+        raise Failed(message, code="setting-invalid") from None
 
 
 @functools.lru_cache(maxsize=32)

@@ -105,9 +105,8 @@ class Description:
         earlier = first_day(first_value(self.previous, "distributionDate"))
         if until and earlier and until != earlier and max(until, earlier) > today:
             kept = "files that are published already keep the embargo that they have, or stay without one"
-            self.ddm.report.warn(
-                "embargo-kept", self.ddm.place(stated), f"ddm:available changes from {earlier} to {until}, but {kept}"
-            )
+            message = f"ddm:available changes from {earlier} to {until}, but {kept}"
+            self.ddm.report.warn("embargo-kept", self.ddm.place(stated), message)
         if until is None or until <= today:
             return None
         last = self.server.ask(self.server.dataverse.site.last_embargo_day()) if self.server else until
@@ -159,9 +158,8 @@ class Description:
             cause = f"Dataverse has no account {quoted(user or '')}"
             # An archive's accounts are of another age. And a bag that is rejected anyway needs no operator.
             if not setting and self.archive is None and not self.ddm.report.problems:
-                raise Failed(
-                    f"{cause}, which {DEPOSITOR} names; make it, or set the area's dans.contact", code="contact-unknown"
-                ) from None
+                message = f"{cause}, which {DEPOSITOR} names; make it, or set the area's dans.contact"
+                raise Failed(message, code="contact-unknown") from None
         if standing:
             return standing
         listed = self.previous.fields["datasetContact"].values if "datasetContact" in self.previous.fields else []
@@ -169,7 +167,6 @@ class Description:
         contacts = [Contact(*(first_value(each, child) for child in _CONTACT)) for each in kept]
         contacts = [contact for contact in contacts if contact.email]
         outcome = "the dataset keeps its contact" if contacts else "the service's own account is the contact"
-        self.ddm.report.warn(
-            "contact-unknown", PROPERTIES, f"{cause}, so {outcome}; the area's dans.contact can name another"
-        )
+        message = f"{cause}, so {outcome}; the area's dans.contact can name another"
+        self.ddm.report.warn("contact-unknown", PROPERTIES, message)
         return contacts or [self.server.ask(self.server.dataverse.site.own_contact())]

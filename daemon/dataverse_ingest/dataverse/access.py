@@ -121,9 +121,8 @@ class Access:
         except NotFound:
             others = ", ".join(self.released_versions(pid))
             advice = f"choose one of: {others}" if others else "drafts and deaccessioned versions are not preserved"
-            raise Failed(
-                f"{pid} has no published version{f' {version}' if version else ''}; {advice}", code="dataset-unknown"
-            ) from None
+            message = f"{pid} has no published version{f' {version}' if version else ''}; {advice}"
+            raise Failed(message, code="dataset-unknown") from None
         return msgspec.json.format(msgspec.json.encode(top), indent=1)
 
     def download(

@@ -240,9 +240,8 @@ class Retries:
             self._adaptations += 1
             self._deposit.event("request.adapted", cause=str(cause))
             if self._adaptations >= _ADAPTATIONS:
-                raise Failed(
-                    f"Dataverse takes the request in no form ({cause}); see the server's log", code="server-refuses"
-                ) from None
+                message = f"Dataverse takes the request in no form ({cause}); see the server's log"
+                raise Failed(message, code="server-refuses") from None
             raise
         self.note_progress(written)
 
@@ -309,9 +308,8 @@ class Retries:
             # The first to meet an outage goes first when it is over. One that keeps meeting it lets others pass.
             seconds = _outage_pause(attempt + 1, self._repository) if attempt > 1 else 0
         if gives_up:
-            raise Failed(
-                f"Dataverse is up, but {step} went wrong {attempt} times ({outage}); see its log", code="server-error"
-            )
+            message = f"Dataverse is up, but {step} went wrong {attempt} times ({outage}); see its log"
+            raise Failed(message, code="server-error")
         self._deposit.event("deposit.deferred", cause=str(outage), attempt=attempt)
         self._next_wait = seconds, f"waiting to try again: {outage}", self._pause.long
 

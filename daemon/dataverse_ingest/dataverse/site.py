@@ -173,10 +173,8 @@ class Site:
         try:
             answer = await self._read(f"/dataverses/{segment(alias)}")
         except (NotFound, NotPermitted) as error:
-            raise Failed(
-                f"collection '{alias}' cannot be used ({error.message}); check the area's settings",
-                code="collection-unusable",
-            ) from None
+            message = f"collection '{alias}' cannot be used ({error.message}); check the area's settings"
+            raise Failed(message, code="collection-unusable") from None
         rights = {"canAddDataset": True, "canViewUnpublishedDataverse": True}  # Before 6.4 only a refusal tells.
         if await self.version() >= (6, 4):
             rights = await self._read(f"/dataverses/{segment(alias)}/userPermissions")

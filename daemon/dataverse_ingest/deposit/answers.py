@@ -26,13 +26,11 @@ def read_answers(node: Node) -> list[DepositorAnswer]:
             if not (reason := " ".join(typed.text().split())):
                 typed.problem("value-missing", f"the answer to {quoted(code)} is empty; give your reason, or remove it")
             elif len(reason) > _LONGEST_REASON:
-                typed.problem(
-                    "over-limit", f"this answer is over the limit of {_LONGEST_REASON:,} characters; shorten it"
-                )
+                message = f"this answer is over the limit of {_LONGEST_REASON:,} characters; shorten it"
+                typed.problem("over-limit", message)
             else:
                 answers.append(DepositorAnswer(code, nfc(path).removeprefix("./"), reason, typed.key_place))
     if len(answers) > _MOST_ANSWERS:
-        node.problem(
-            "over-limit", f"there are over {_MOST_ANSWERS:,} answers; name folders or patterns instead of files"
-        )
+        message = f"there are over {_MOST_ANSWERS:,} answers; name folders or patterns instead of files"
+        node.problem("over-limit", message)
     return answers[:_MOST_ANSWERS]

@@ -73,13 +73,11 @@ class Bag:
         for path, stamp in sorted(files.items()):
             normal = nfc(path)
             if re.search(r"[\ud800-\udfff]", path):
-                report.problem(
-                    "name-not-utf8", self.where(path), "its name is not UTF-8; rename it and make the bag again"
-                )
+                message = "its name is not UTF-8; rename it and make the bag again"
+                report.problem("name-not-utf8", self.where(path), message)
             elif normal in self.files:
-                report.problem(
-                    "path-taken", self.where(path), "two files have this name, in two Unicode spellings; rename one"
-                )
+                message = "two files have this name, in two Unicode spellings; rename one"
+                report.problem("path-taken", self.where(path), message)
             else:
                 self.files[normal] = Payload(folder, self.where(path), stamp, normal)
 
@@ -194,11 +192,8 @@ class Bag:
         actual = f"{sum(file.size for file in self.payload.values())}.{len(self.payload)}"
         for oxum in oxums:
             if oxum.value != actual and not (self.report.half_copied or self.reported):
-                self.report.warn(
-                    "payload-oxum",
-                    oxum.place,
-                    f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}; make the bag again",
-                )
+                message = f"Payload-Oxum is {quoted(oxum.value)}, but the payload is {actual}; make the bag again"
+                self.report.warn("payload-oxum", oxum.place, message)
 
     def _read_lines(self, path: str, limit: int) -> bytes | None:
         content = self.read(path, limit)
@@ -223,11 +218,8 @@ class Bag:
         for found in filter(None, map(_MANIFEST.fullmatch, self.files)):
             file, algorithm = found[0], found[2].lower().replace("-", "")
             if algorithm not in _READABLE:
-                self.report.problem(
-                    "manifest-invalid",
-                    self.where(file),
-                    f"its algorithm is unknown; use one of {', '.join(ALGORITHMS)}",
-                )
+                message = f"its algorithm is unknown; use one of {', '.join(ALGORITHMS)}"
+                self.report.problem("manifest-invalid", self.where(file), message)
             elif (text := self.text(file, limits.MANIFEST_BYTES)) is not None:
                 listed = tags.parse_manifest(self.where(file), text, algorithm, self.declared, self.files, self.report)
                 (tag if found[1] else payload)[algorithm] = listed
@@ -263,9 +255,8 @@ class Bag:
             omitting = [name for name, listed in manifests.items() if path not in listed]
             unlisted = len(omitting) == len(manifests)
             if unlisted and is_clutter(path):
-                self.report.warn(
-                    "leftover", self.where(path), "was left by a file manager and is in no manifest; it is not sent"
-                )
+                message = "was left by a file manager and is in no manifest; it is not sent"
+                self.report.warn("leftover", self.where(path), message)
                 self.left_out.append(path[5:])
                 continue
             if omitting and (unlisted or self.declared.version == "1.0"):

@@ -37,9 +37,8 @@ def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool
 def read_defaults(root: Node, report: Report) -> StatedMetadata:
     for key, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(key) in ("from", "updates", "mirror", "collection", "files", "publish", "previewlink", "answers"):
-            report.problem(
-                "setting-invalid", node.key_place, f"defaults hold fields and terms, not {quoted(key)}; remove it"
-            )
+            message = f"defaults hold fields and terms, not {quoted(key)}; remove it"
+            report.problem("setting-invalid", node.key_place, message)
     return read_metadata(_reporting_to(report, root))
 
 

@@ -120,9 +120,8 @@ def read_plain_folder(
     plain.verify(also=algorithms)
     if plain.left_out:
         named = ", ".join(plain.left_out[:1000])
-        report.warn(
-            "leftover", "", f"left out {counted(len(plain.left_out), 'item')} that programs leave behind: {named}"
-        )
+        message = f"left out {counted(len(plain.left_out), 'item')} that programs leave behind: {named}"
+        report.warn("leftover", "", message)
     return Deposit(folder, listing, records, [plain], report)
 
 
@@ -151,14 +150,12 @@ def read_deposit(
         report.problem("deposit-layout", "", f"{quoted(name)} is a bare bag, not a deposit; {wrap}")
         return deposit
     if not deposit_id(name):
-        report.problem(
-            "deposit-name", "", f"the deposit's name {quoted(name)} is not a UUID; rename the folder (see `uuidgen`)"
-        )
+        message = f"the deposit's name {quoted(name)} is not a UUID; rename the folder (see `uuidgen`)"
+        report.problem("deposit-name", "", message)
     if PROPERTIES not in listing.files:
         if PROPERTIES not in listing.refused:
-            report.problem(
-                "deposit-layout", PROPERTIES, "is missing; add it beside the bag (it may be empty)", half_copied=True
-            )
+            message = "is missing; add it beside the bag (it may be empty)"
+            report.problem("deposit-layout", PROPERTIES, message, half_copied=True)
     elif listing.files[PROPERTIES].size > limits.SMALL_FILE_BYTES:
         report.problem("over-limit", PROPERTIES, "is over the limit of 1 MiB; make it smaller")
     else:
@@ -170,16 +167,14 @@ def read_deposit(
             by_bag[top][rest] = stamp
         elif not rest and not is_clutter(path):
             if _INSTRUCTION.fullmatch(path):  # Passing over files.yml could publish a restricted file in the open.
-                report.problem(
-                    "instructions-misplaced", path, "lies beside the bag, where it does not count; move it into the bag"
-                )
+                message = "lies beside the bag, where it does not count; move it into the bag"
+                report.problem("instructions-misplaced", path, message)
             else:
                 tell = report.ask if has_list_name(path) else report.warn
                 tell("file-not-used", path, "lies outside the bag, and is not used; move it into the bag, or remove it")
     if not by_bag and not listing.refused:
-        report.problem(
-            "deposit-layout", "", "the deposit holds no bag; add a BagIt bag as a folder inside it", half_copied=True
-        )
+        message = "the deposit holds no bag; add a BagIt bag as a folder inside it"
+        report.problem("deposit-layout", "", message, half_copied=True)
     refused = defaultdict(list)
     for top, _, rest in (path.partition("/") for path in listing.refused):
         refused[top].append(rest)

@@ -28,9 +28,8 @@ class _Reader:
         self.renames: dict[str, str] = {}
         for move in _moves(self.lists["autoRenameFiles"]):
             if self.renames.setdefault(move.source, move.target) != move.target:
-                bag.report.problem(
-                    "entry-repeated", move.place, f"{quoted(move.source)} is given two new names; keep one"
-                )
+                message = f"{quoted(move.source)} is given two new names; keep one"
+                bag.report.problem("entry-repeated", move.place, message)
 
     def edits(self) -> list[FileEdit]:
         sends = self._sends()
@@ -76,9 +75,8 @@ class _Reader:
     def _listed_again(self, path: str, first: Send, again: Send) -> Send:
         if first.mode == "replace" and again.mode == "add":  # Replacing wins, but never opens what should be closed.
             return first._replace(restricted=again.restricted or first.restricted)
-        self.bag.report.problem(
-            "entry-repeated", again.place, f"{quoted(path)} is listed twice (also on line {first.place.line}); keep one"
-        )
+        message = f"{quoted(path)} is listed twice (also on line {first.place.line}); keep one"
+        self.bag.report.problem("entry-repeated", again.place, message)
         return first
 
     def _descriptions(self) -> list[Describe]:

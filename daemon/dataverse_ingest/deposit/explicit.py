@@ -59,9 +59,8 @@ def read_finish(node: Node) -> Finish:
     if migrated := keys.get("releaseMigrated"):
         date = migrated.date()
         if date and date > datetime.date.today():
-            migrated.problem(
-                "date-in-future", f"releaseMigrated {date} lies in the future; write the day of the earlier release"
-            )
+            message = f"releaseMigrated {date} lies in the future; write the day of the earlier release"
+            migrated.problem("date-in-future", message)
         return Finish("migrated", migrated.place, date, always)
     return Finish("review" if keys else "draft", node.place)
 

@@ -42,30 +42,25 @@ def read_metadata(root: Node) -> StatedMetadata:
     keys = root.keys(*_TOP)
     for typed, node in root.value.items() if isinstance(root.value, dict) else ():
         if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
-            node.problem(
-                "value-missing",
-                "'updates' has no value; write the PID of the dataset, or remove the line for a new one",
-            )
+            message = "'updates' has no value; write the PID of the dataset, or remove the line for a new one"
+            node.problem("value-missing", message)
         if bare(typed) == "publish" and node.value is None:  # Taken as absent, it would publish at once.
             node.problem("value-missing", "'publish' has no value; write draft, now or a day, or remove the line")
     wrappers = [key for key in _WRAPPERS if key in keys]
     if len(wrappers) > 1:
-        keys["latestVersion"].problem(
-            "contradiction", "'latestVersion' and 'datasetVersion' cannot go together; keep one"
-        )
+        message = "'latestVersion' and 'datasetVersion' cannot go together; keep one"
+        keys["latestVersion"].problem("contradiction", message)
     listed = keys.pop("files").items() if "files" in keys else []
     if wrapped := keys[wrappers[0]] if wrappers else None:
         for key in keys.keys() & {"fields", "metadataBlocks", *TERMS}:
-            root.report.problem(
-                "key-misplaced", keys[key].key_place, f"'{key}' stands beside '{wrappers[0]}'; indent it under that"
-            )
+            message = f"'{key}' stands beside '{wrappers[0]}'; indent it under that"
+            root.report.problem("key-misplaced", keys[key].key_place, message)
         keys |= wrapped.keys(*_VERSION)
         listed = listed + (keys["files"].items() if "files" in keys else [])
     elif "fields" in keys:
         for key in keys.keys() & {"productionDate", "distributionDate"}:
-            root.report.problem(
-                "key-misplaced", keys[key].key_place, f"'{key}' stands beside 'fields'; indent it under that"
-            )
+            message = f"'{key}' stands beside 'fields'; indent it under that"
+            root.report.problem("key-misplaced", keys[key].key_place, message)
     fields = None
     if "fields" in keys or "metadataBlocks" in keys:
         fields = read_fields(keys["fields"]) if "fields" in keys else []
@@ -80,9 +75,8 @@ def read_metadata(root: Node) -> StatedMetadata:
         language = None
     dataset_type = keys["datasetType"].text() if "datasetType" in keys else None
     if guestbook := keys.get("guestbookId"):
-        root.report.warn(
-            "value-left-out", guestbook.place, "a deposit cannot ask for a guestbook; choose it in Dataverse"
-        )
+        message = "a deposit cannot ask for a guestbook; choose it in Dataverse"
+        root.report.warn("value-left-out", guestbook.place, message)
     metadata = StatedMetadata(root.place, fields, terms, dataset_type, language)
     _take_old_cc0(metadata)
     metadata.updates, metadata.mirror = keys.get("updates"), keys.get("mirror")
@@ -120,9 +114,8 @@ def _without_envelope(root: Node) -> Node:
         return root
     answers = top["data"].items()
     if len(answers) != 1:
-        root.problem(
-            "wrong-shape", f"this answer of Dataverse holds {len(answers)} versions; save the answer for one version"
-        )
+        message = f"this answer of Dataverse holds {len(answers)} versions; save the answer for one version"
+        root.problem("wrong-shape", message)
     if not answers or not isinstance(answers[0].value, dict):
         return answers[0] if answers else Node(None, root.place, root.report)
     added = {key: node for key, node in top.items() if key not in ("status", "totalCount", "data")}

@@ -54,9 +54,8 @@ def _report(bag: Bag, path: str) -> None:
     advice = f"put its entries in files.yml at the top of {bag.noun}"
     if path.startswith("data/"):
         advice += ", or if it is data, say there that its files have 'restrict: false'"
-    bag.report.problem(
-        "instructions-misplaced", bag.where(path), f"would restrict or embargo files, but is not read here; {advice}"
-    )
+    message = f"would restrict or embargo files, but is not read here; {advice}"
+    bag.report.problem("instructions-misplaced", bag.where(path), message)
 
 
 def _undecided(edits: list[FileEdit]) -> set[str]:

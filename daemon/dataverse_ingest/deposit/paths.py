@@ -20,10 +20,8 @@ def read_path(node: Node) -> str:
     if isinstance(node.value, list | dict):
         return ""
     if not path or typed.startswith("/") or ".." in path.split("/"):
-        node.problem(
-            "path-invalid",
-            f"{quoted(typed)} is no path inside the dataset; write it from the top of the payload, without '..'",
-        )
+        message = f"{quoted(typed)} is no path inside the dataset; write it from the top of the payload, without '..'"
+        node.problem("path-invalid", message)
         return ""
     return path
 
@@ -43,10 +41,8 @@ def read_file_metadata(node: Node, *, embargoes: bool = False) -> Describe | Non
             value.problem("value-missing", f"'{key}' has no value; write {_CLOSING_KEYS[key.lower()]}")
     if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():
         if isinstance(node.value, dict):
-            node.problem(
-                "key-missing",
-                "it is unclear which file is meant; name the file by 'path', or by 'label' and 'directoryLabel'",
-            )
+            message = "it is unclear which file is meant; name the file by 'path', or by 'label' and 'directoryLabel'"
+            node.problem("key-missing", message)
         return None
     named = keys.get("path") or keys["label"]
     folder = keys["directoryLabel"].text() if "directoryLabel" in keys else ""

@@ -86,14 +86,12 @@ class PlainFolder(Bag):
         leftovers = filter(None, (leftover_in(p) for p in (*listing.files, *listing.refused) if not is_record(p)))
         self.left_out = sorted({f"{path}/" if path in listing.folders else path for path in leftovers})
         for path in filter(is_submit, sorted(listing.folders)):
-            report.warn(
-                "submit-misnamed", path, "is a folder, and only a file of this name has the deposit sent; rename it"
-            )
+            message = "is a folder, and only a file of this name has the deposit sent; rename it"
+            report.warn("submit-misnamed", path, message)
         for path in sorted(listing.files):
             if is_record(path) and not path.endswith((".json", ".properties", TEMPORARY)):
-                report.warn(
-                    "file-left-out", path, "lies in our hidden folder, and is not sent; move it out to publish it"
-                )
+                message = "lies in our hidden folder, and is not sent; move it out to publish it"
+                report.warn("file-left-out", path, message)
         self._add_payload(content_stamps(listing).items())
         for path in [path for path in self.payload if "/" not in path and self._is_instruction(path)]:
             file = self.payload.pop(path)
@@ -113,24 +111,17 @@ class PlainFolder(Bag):
                 self.report.problem("unfinished-copy", file.location, message, half_copied=True)
             elif is_submit(path):
                 advice = f"to submit, make an empty file named {'submit.txt' if path.lower() == 'submit' else 'submit'}"
-                self.report.warn(
-                    "submit-misnamed", file.location, f"is not empty, so it is published as data; {advice}"
-                )
+                message = f"is not empty, so it is published as data; {advice}"
+                self.report.warn("submit-misnamed", file.location, message)
             elif _NEARLY_SUBMIT.fullmatch(path):
-                self.report.warn(
-                    "submit-misnamed",
-                    file.location,
-                    "is published as data; if it is meant to submit, rename it to submit",
-                )
+                message = "is published as data; if it is meant to submit, rename it to submit"
+                self.report.warn("submit-misnamed", file.location, message)
             elif path.lower() == REPORT.lower():
                 message = "is not a report as we wrote it, so it is published as data; delete it if that is not meant"
                 self.report.warn("report-copied", file.location, message)
             elif _COPIED_REPORT.fullmatch(path):
-                self.report.warn(
-                    "report-copied",
-                    file.location,
-                    "seems to be a copy of a report; delete it, or it is published as data",
-                )
+                message = "seems to be a copy of a report; delete it, or it is published as data"
+                self.report.warn("report-copied", file.location, message)
         measure_all(self.payload.values(), {"sha256", *also})
 
     @cached_property
@@ -143,9 +134,8 @@ class PlainFolder(Bag):
             if found := _NOT_UTF8.match(path):
                 unreadable.add(found[0])
             elif (normal := nfc(path)) in self.payload:
-                self.report.problem(
-                    "path-taken", path, "two files have this name, in two Unicode spellings; rename one"
-                )
+                message = "two files have this name, in two Unicode spellings; rename one"
+                self.report.problem("path-taken", path, message)
             else:
                 self.payload[normal] = LooseFile(self.folder, path, stamp, f"data/{normal}")
         for path in sorted(unreadable):

@@ -58,11 +58,8 @@ class Properties:
         typed = self.get("creation.timestamp")
         if typed is None:
             if self.readable:
-                report.warn(
-                    "timestamp-missing",
-                    PROPERTIES,
-                    "has no creation.timestamp; the time of arrival decides the deposit's turn",
-                )
+                message = "has no creation.timestamp; the time of arrival decides the deposit's turn"
+                report.warn("timestamp-missing", PROPERTIES, message)
             return None
         try:
             # Java may add the zone's name, as in +01:00[Europe/Amsterdam].

@@ -43,16 +43,13 @@ def apply_publishing(version: Instructions, area: Area, *, states_finish: bool) 
 
 def _check_when(node: Node, when: str | datetime.date, area: Area) -> None:
     if when != "now" and not area.drafts and area.publish != "draft":
-        node.problem(
-            "drafts-not-allowed", "this inbox keeps no drafts; ask the archive, or deposit when it may be published"
-        )
+        message = "this inbox keeps no drafts; ask the archive, or deposit when it may be published"
+        node.problem("drafts-not-allowed", message)
     elif when != "draft" and area.publish == "draft":
         advice = "write 'publish: draft', and ask the archive when it is time"
-        node.problem(
-            "publishing-not-allowed", f"this inbox never publishes, and leaves every dataset a draft; {advice}"
-        )
+        message = f"this inbox never publishes, and leaves every dataset a draft; {advice}"
+        node.problem("publishing-not-allowed", message)
     elif isinstance(when, datetime.date) and when < datetime.date.today():
         advice = "write a later day, 'publish: draft' or 'publish: now'"
-        node.report.ask(
-            "publication-day-past", node.place, f"{when} has passed, so it would be published at once; {advice}"
-        )
+        message = f"{when} has passed, so it would be published at once; {advice}"
+        node.report.ask("publication-day-past", node.place, message)

@@ -181,7 +181,6 @@ def _from_shared_folder(path: Path, node: Node, shared: list[Path]) -> Payload |
         with folder.open(relative) as stream:
             return Payload(folder, relative, Stamp.of(os.fstat(stream.fileno())), str(path))
     except (Changed, ValueError):
-        node.problem(
-            "file-missing", f"the replacement {quoted(str(path))} is absent, a link or no plain file; mend the path"
-        )
+        message = f"the replacement {quoted(str(path))} is absent, a link or no plain file; mend the path"
+        node.problem("file-missing", message)
         return None

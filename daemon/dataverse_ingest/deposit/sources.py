@@ -61,10 +61,8 @@ class Sources:
 
     def read(self, root: Node, version: Instructions) -> StatedMetadata:
         if isinstance(root.value, dict) and root.value.keys() & {"cff-version", "titles", "@graph"}:
-            root.problem(
-                "instructions-misnamed",
-                "is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'",
-            )
+            message = "is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'"
+            root.problem("instructions-misnamed", message)
             version.unreadable = True
             return StatedMetadata(root.place, None)
         metadata = self._merged(root, "")
@@ -120,9 +118,8 @@ class Sources:
         typed = _slashed(node.text())
         relative = tidy_path(typed)
         if not relative or typed.startswith("/") or ".." in relative.split("/") or ":" in relative.split("/")[0]:
-            node.problem(
-                "path-invalid", f"'from' must name a file in {self.bag.noun}, not {quoted(typed)}; put a copy there"
-            )
+            message = f"'from' must name a file in {self.bag.noun}, not {quoted(typed)}; put a copy there"
+            node.problem("path-invalid", message)
             return None
         candidates = _candidates(self.bag, folder, relative)
         path = next((each for each in candidates if each in self.bag.files), None)
@@ -169,9 +166,8 @@ class Sources:
         was, now = _stated_licence(earlier), _stated_licence(later)
         if old in self._unclear or not (was.is_same(now) if was and now else old.texts() == new.texts()):
             by = quoted(now.name) if now else "terms of use"
-            self.report.warn(
-                "licence-replaced", old.place, f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later"
-            )
+            message = f"its licence {quoted(old.texts()[0])} is replaced by {by}, given later"
+            self.report.warn("licence-replaced", old.place, message)
 
 
 def _descriptions(
@@ -194,9 +190,8 @@ def _descriptions(
         message = f"the licence {quoted(own)} of {_some(files)} differs from the dataset's"
         bag.report.warn("value-left-out", place, f"{message}; Dataverse has no place for it but the file's description")
     if described := [name for name in notes if name in folders and notes[name].description]:
-        bag.report.warn(
-            "value-left-out", place, f"Dataverse has no place for a folder's description: {_some(described, 'data/')}"
-        )
+        message = f"Dataverse has no place for a folder's description: {_some(described, 'data/')}"
+        bag.report.warn("value-left-out", place, message)
     if absent := [name for name in notes if name not in sends and name not in folders]:
         bag.report.warn(
             "file-missing",

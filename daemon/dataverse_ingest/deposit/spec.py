@@ -56,11 +56,8 @@ def read_spec(deposit: Deposit, area: Area) -> DepositSpec:
                 message = "says that the bag is done, but names no dataset; set targetPid, or remove the file"
                 report.problem("task-log-untrue", bag.where("_tasks.yml"), message)
         elif log.pid:
-            report.warn(
-                "file-not-used",
-                log.pid.place,
-                "counts only in the explicit form; to update that dataset, use Updates-Dataset",
-            )
+            message = "counts only in the explicit form; to update that dataset, use Updates-Dataset"
+            report.warn("file-not-used", log.pid.place, message)
         sources = Sources(bag)
         if dataset := files.get("dataset"):
             version.metadata = stated = sources.read(dataset, version)
@@ -68,9 +65,8 @@ def read_spec(deposit: Deposit, area: Area) -> DepositSpec:
                 stated.fields = [each._replace(native=True) for each in stated.fields]
         if named := version.metadata and version.metadata.updates:
             if spec.versions and not (targets or resumed_at or spec.versions[0].unreadable):
-                named.problem(
-                    "updates-in-later-bag", "only a later bag has 'updates'; put it in the first bag, or remove it"
-                )
+                message = "only a later bag has 'updates'; put it in the first bag, or remove it"
+                named.problem("updates-in-later-bag", message)
             elif target := update_target(named.text(), named.place, report):
                 targets.append(target)
             else:
@@ -97,9 +93,8 @@ def _instruction_files(bag: Bag) -> _Files:
             continue
         if isinstance(bag, PlainFolder) and not _is_read(path):  # Had it been data, it would be in the payload.
             advice = f"move what it says to {instruction_name(path)}.yml"
-            bag.report.problem(
-                "instructions-misnamed", path, f"holds instructions, but is not read under this name; {advice}"
-            )
+            message = f"holds instructions, but is not read under this name; {advice}"
+            bag.report.problem("instructions-misnamed", path, message)
             files[path] = None
             continue
         if not (found := _YAML_NAME.fullmatch(path.lower())):
@@ -108,9 +103,8 @@ def _instruction_files(bag: Bag) -> _Files:
         if folder or name not in _NAMES:
             strays[path] = name
         elif name in files:
-            bag.report.problem(
-                "instructions-repeated", bag.where(path), f"{bag.noun} has a second {name}.yml; keep one"
-            )
+            message = f"{bag.noun} has a second {name}.yml; keep one"
+            bag.report.problem("instructions-repeated", bag.where(path), message)
         else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
             gaps = name == "dataset"
@@ -126,14 +120,12 @@ def _instruction_files(bag: Bag) -> _Files:
         # Passing over file.yml or "files (1).yml" could publish a restricted file in the open.
         meant = nearest(re.sub(r" .*|\(.*", "", name) + ".yml", [f"{known}.yml" for known in _NAMES], cutoff=0.85)
         if meant and meant[:-4] not in files and "/" not in path:
-            bag.report.problem(
-                "instructions-misnamed", bag.where(path), f"is no instruction file; did you mean '{meant}'?"
-            )
+            message = f"is no instruction file; did you mean '{meant}'?"
+            bag.report.problem("instructions-misnamed", bag.where(path), message)
             files[meant[:-4]] = None
         else:
-            bag.report.warn(
-                "file-not-used", bag.where(path), "is no instruction file in the bag's root, and is not used"
-            )
+            message = "is no instruction file in the bag's root, and is not used"
+            bag.report.warn("file-not-used", bag.where(path), message)
     return files
 
 
@@ -156,15 +148,12 @@ def _read_version(
         listed, edit = files.get("files"), files.get("edit")
         read_simple_edits(bag, version, listed, rows, edit, area.replacement_folders, updates=updates)
     elif simple := mirror or next(iter(stated.files if stated else ()), None):
-        simple.problem(
-            "contradiction",
-            f"'{'mirror' if mirror else 'files'}' cannot go together with edit-files.yml; keep one of the two",
-        )
+        message = f"'{'mirror' if mirror else 'files'}' cannot go together with edit-files.yml; keep one of the two"
+        simple.problem("contradiction", message)
         version.unreadable = True
     elif mixed := sorted(files.keys() & {"files", "edit"}):
-        bag.report.problem(
-            "contradiction", bag.where(f"{mixed[0]}.yml"), "cannot go together with edit-files.yml; keep one of the two"
-        )
+        message = "cannot go together with edit-files.yml; keep one of the two"
+        bag.report.problem("contradiction", bag.where(f"{mixed[0]}.yml"), message)
         version.unreadable = True
     elif "edit-files" in sections:
         version.file_edits = read_file_edits(bag, sections["edit-files"], log)
@@ -205,11 +194,8 @@ def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
     uses = Counter(numbers.values())
     for name, number in numbers.items():
         if number is None and not any_explicit:
-            report.problem(
-                "bag-number",
-                name,
-                "is one of several bags, so its name must start with its number; name it like 0 or 1-fixes",
-            )
+            message = "is one of several bags, so its name must start with its number; name it like 0 or 1-fixes"
+            report.problem("bag-number", name, message)
         elif number is not None and uses[number] > 1:
             report.problem("bag-number", name, f"another bag has the number {number} too; give each its own")
     return not any_explicit and None not in uses
@@ -230,11 +216,8 @@ def _check_first_number(first: str, spec: DepositSpec, report: Report) -> None:
 
 def report_missing_target(first: str, spec: DepositSpec, report: Report) -> None:
     number = bag_number(first)
-    report.problem(
-        "bag-number",
-        first,
-        f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0",
-    )
+    message = f"the first bag is number {number}, which means an update; add Updates-Dataset, or start at 0"
+    report.problem("bag-number", first, message)
     spec.versions[0].unreadable = True
 
 

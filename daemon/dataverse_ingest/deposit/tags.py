@@ -54,17 +54,12 @@ def parse_declaration(file: str, content: bytes, report: Report) -> Declaration:
                 return Declaration(found[1].decode(), encoding)
         report.problem("encoding", file, f"the encoding {quoted(found[2].decode())} is unknown; use UTF-8")
     elif content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        report.problem(
-            "bagit-txt", file, "starts with a byte-order mark (BOM), which BagIt forbids; save it as UTF-8 without one"
-        )
+        message = "starts with a byte-order mark (BOM), which BagIt forbids; save it as UTF-8 without one"
+        report.problem("bagit-txt", file, message)
     else:
         wanted = "'BagIt-Version: 1.0' (or 0.97) and 'Tag-File-Character-Encoding: UTF-8'"
-        report.problem(
-            "bagit-txt",
-            file,
-            f"must hold exactly the two lines {wanted}; write those",
-            half_copied=not content,
-        )
+        message = f"must hold exactly the two lines {wanted}; write those"
+        report.problem("bagit-txt", file, message, half_copied=not content)
     return Declaration()
 
 
@@ -109,9 +104,8 @@ def parse_manifest(
             continue
         if path in checksums:
             harmless = checksums[path] == checksum and declared.version != "1.0"
-            (report.warn if harmless else report.problem)(
-                "manifest-invalid", place, f"{quoted(path)} is listed twice; remove one line"
-            )
+            message = f"{quoted(path)} is listed twice; remove one line"
+            report.warn if harmless else report.problem("manifest-invalid", place, message)
         checksums.setdefault(path, checksum)
     if untidy:
         report.warn("manifest-paths", file, "has paths that start with '*' or './'; they were read without")
@@ -127,9 +121,8 @@ def check_fetch_list(file: str, text: str, declared: Declaration, on_disk: Conta
                 message = f"{quoted(path)} is not in the bag, and nothing is downloaded; put the file in the bag"
                 report.problem("file-missing", place, message, half_copied=True)
         elif parts:
-            report.problem(
-                "manifest-invalid", place, f"{quoted(line)} is not a URL, a length and a path; mend or remove the line"
-            )
+            message = f"{quoted(line)} is not a URL, a length and a path; mend or remove the line"
+            report.problem("manifest-invalid", place, message)
 
 
 def _listed_path(

@@ -19,9 +19,8 @@ def stated_targets(deposit: Deposit) -> list[Target]:
     for bag in deposit.bags:
         tags = bag.tags(UPDATES)
         if tags and not stated and bag is not deposit.bags[0]:
-            deposit.report.problem(
-                "updates-in-later-bag", tags[0].place, f"only a later bag has {UPDATES}; put it in the first bag"
-            )
+            message = f"only a later bag has {UPDATES}; put it in the first bag"
+            deposit.report.problem("updates-in-later-bag", tags[0].place, message)
         stated += [(tag.value, tag.place) for tag in tags]
     if not stated:
         _find_near_misses(deposit)
@@ -32,11 +31,8 @@ def one_target(targets: list[Target], report: Report) -> Target | None:
     for other in targets[1:]:
         if not same_pid(other.pid, targets[0].pid):
             first = f"{targets[0].place.file} names {targets[0].pid}"
-            report.problem(
-                "contradiction",
-                other.place,
-                f"names {other.pid}, but {first}; a deposit is for one dataset, so keep one",
-            )
+            message = f"names {other.pid}, but {first}; a deposit is for one dataset, so keep one"
+            report.problem("contradiction", other.place, message)
     return targets[0] if targets else None
 
 
@@ -48,29 +44,24 @@ def stated_pid(properties: Properties, report: Report) -> Target | None:
         return import_target(f"{protocol}:{authority}/{identifier}", properties.place(keys[0]), report)
     if any(values):
         absent = " and ".join(key for key, value in zip(keys, values, strict=True) if not value)
-        report.problem(
-            "key-missing", properties.place("dataverse.id-"), f"a PID to import under also needs {absent}; add that"
-        )
+        message = f"a PID to import under also needs {absent}; add that"
+        report.problem("key-missing", properties.place("dataverse.id-"), message)
     return None
 
 
 def import_target(typed: str, place: Place, report: Report) -> Target | None:
     if pid := parse_pid(typed):
         return Target(pid, place)
-    report.problem(
-        "pid-not-importable",
-        place,
-        f"Dataverse cannot take the PID {quoted(typed)}; it imports only doi:, hdl: and perma: PIDs",
-    )
+    message = f"Dataverse cannot take the PID {quoted(typed)}; it imports only doi:, hdl: and perma: PIDs"
+    report.problem("pid-not-importable", place, message)
     return None
 
 
 def update_target(typed: str, place: Place, report: Report) -> Target | None:
     if pid := parse_pid(typed):
         return Target(pid, place)
-    report.problem(
-        "pid-malformed", place, f"{quoted(typed)} is not the PID of a dataset; write it like doi:10.5072/FK2/ABCDEF"
-    )
+    message = f"{quoted(typed)} is not the PID of a dataset; write it like doi:10.5072/FK2/ABCDEF"
+    report.problem("pid-malformed", place, message)
     return None
 
 
@@ -79,20 +70,17 @@ def _find_near_misses(deposit: Deposit) -> None:
     for bag in deposit.bags:
         for tag in bag.info:
             if _resembles_updates(tag.name):
-                report.problem(
-                    "key-unknown", tag.place, f"unknown tag {quoted(tag.name)}; did you mean '{UPDATES}: <PID>'?"
-                )
+                message = f"unknown tag {quoted(tag.name)}; did you mean '{UPDATES}: <PID>'?"
+                report.problem("key-unknown", tag.place, message)
         for path, file in bag.files.items():
             misnamed = path != "bag-info.txt" and bare(path).startswith("baginfo") and "bag-info.txt" not in bag.files
             if misnamed:
-                report.problem(
-                    "instructions-misnamed", file.location, "is not read under this name; rename it to bag-info.txt"
-                )
+                message = "is not read under this name; rename it to bag-info.txt"
+                report.problem("instructions-misnamed", file.location, message)
     keys = dict.fromkeys(key for key, _ in properties.pairs)
     if slip := next((key for key in keys if key.lower() != _PROPERTY and _resembles_updates(key)), None):
-        report.problem(
-            "key-unknown", properties.place(slip), f"unknown key {quoted(slip)}; did you mean '{_PROPERTY}'?"
-        )
+        message = f"unknown key {quoted(slip)}; did you mean '{_PROPERTY}'?"
+        report.problem("key-unknown", properties.place(slip), message)
     elif _PROPERTY not in map(str.lower, keys):
         for number, line in enumerate(lines(properties.text), 1):
             if line.strip().lower().startswith(_PROPERTY):

@@ -47,9 +47,8 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
         site.forget()  # Its settings may have changed since the check.
         if pid and refusal.says(sentences.BAD_PID):
             advice = "have the operator set the server up for it, or leave the PID out"
-            raise Rejected(
-                f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}", code="pid-not-importable"
-            ) from None
+            message = f"Dataverse cannot take the PID {pid} ({refusal.message}); {advice}"
+            raise Rejected(message, code="pid-not-importable") from None
         raise final_verdict(refusal, planned.instructions) or refusal from None
     finally:
         ingest.shared.creates.under_way.remove(settled)

@@ -195,9 +195,8 @@ class Draft:
         try:
             return await self.ingest.dataverse.version(self.ingest.dataset, size=len(self.wanted.files))
         except NotFound:
-            raise Failed(
-                f"{self.ingest.entry.pid} no longer exists; put the deposit back to start anew", code="dataset-gone"
-            ) from None
+            message = f"{self.ingest.entry.pid} no longer exists; put the deposit back to start anew"
+            raise Failed(message, code="dataset-gone") from None
 
     async def _plan(self, observed: Version) -> list[Step]:
         record, authorship = self.record, Authorship(self.ingest, self.record, self.before)
@@ -215,10 +214,8 @@ class Draft:
         plan = steps(wanted, observed, earlier, roles, authorship.sent)
         if any(isinstance(step, PutMetadata) for step in plan):
             if authorship.edited_by_another(observed.metadata):
-                raise Failed(
-                    "someone has edited the draft's metadata; undo that or discard the draft, and try again",
-                    code="foreign-edit",
-                )
+                message = "someone has edited the draft's metadata; undo that or discard the draft, and try again"
+                raise Failed(message, code="foreign-edit")
             await self._insist_kept()
         if not plan and untouched and self.instructions.finish.always:
             return [PutMetadata([])]  # This opens the draft.

@@ -37,10 +37,8 @@ async def unlocked(ingest: Ingest, dataset: int | str, *, apart_from: str = "", 
     while locks := {lock for lock in await read_locks(ingest, dataset) if lock != apart_from}:
         seen, named = max(time.monotonic() - began, 0.001), " and ".join(sorted(locks))
         if "FileValidationFailed" in locks:
-            raise Failed(
-                "the dataset has a FileValidationFailed lock; a superuser must check its files and lift it",
-                code="dataset-locked",
-            )
+            message = "the dataset has a FileValidationFailed lock; a superuser must check its files and lift it"
+            raise Failed(message, code="dataset-locked")
         _time_lock(ingest, named, seen)
         long = seen > PATIENCE_SECONDS + work or ingest.observed.in_review
         note = "publishing" if "finalizePublication" in locks else f"waiting for the dataset's {named} lock to go"
@@ -55,7 +53,5 @@ def _time_lock(ingest: Ingest, named: str, seen: float) -> None:
         ingest.save()
         ingest.runner.event("dataset.locked", lock=named)
     if entry.locked_since and time.time() - entry.locked_since > limit:
-        raise Failed(
-            f"the dataset's {named} lock has stayed for over {limit:g} s; have it lifted, and try again",
-            code="dataset-locked",
-        )
+        message = f"the dataset's {named} lock has stayed for over {limit:g} s; have it lifted, and try again"
+        raise Failed(message, code="dataset-locked")

@@ -63,10 +63,8 @@ class Publication:
         if not finished and self.ingest.observed.in_workflow:
             self._drop_intent()
             cause = "the dataset is still a draft, and the site's pre-publication workflow may have refused it"
-            raise Failed(
-                f"{cause}; see the account's notifications in Dataverse or the server's log, and try again",
-                code="not-published",
-            )
+            message = f"{cause}; see the account's notifications in Dataverse or the server's log, and try again"
+            raise Failed(message, code="not-published")
         return finished or self._drop_intent()
 
     async def _ask(self, instructions: Instructions) -> bool:
@@ -90,9 +88,8 @@ class Publication:
                 await self._raise_unless_locked(refusal, instructions)
                 return False
             elif waited > index_seconds + PATIENCE_SECONDS:
-                raise Failed(
-                    "Dataverse does not get the dataset indexed; check its Solr, and try again", code="not-indexed"
-                )
+                message = "Dataverse does not get the dataset indexed; check its Solr, and try again"
+                raise Failed(message, code="not-indexed")
             else:
                 await self.ingest.runner.sleep(next(pauses), "waiting for Dataverse to index the dataset")
                 self._waited = True

@@ -67,9 +67,8 @@ def final_verdict(
         message = f"{quoted(file.path)} is over this Dataverse's size limit ({told}); split it, or ask the archive"
         return Rejected(Finding(message, file.content.location, code="file-too-large"))
     if refusal.says(sentences.NO_ROOM):
-        return Failed(
-            f"the dataset has no room for the files ({told}); raise that limit, and try again", code="no-room"
-        )
+        message = f"the dataset has no room for the files ({told}); raise that limit, and try again"
+        return Failed(message, code="no-room")
     if refusal.says(sentences.EMBARGO_REASON):
         message = "this Dataverse demands a reason for each embargo; give one as the embargo's 'reason'"
         return Rejected(Finding(message, instructions.bag, code="embargo-not-allowed"))

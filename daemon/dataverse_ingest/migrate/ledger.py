@@ -80,9 +80,8 @@ class MigrationLedger:
             content = file.read_bytes()
             # The number is read first, since a newer format may have another shape.
             if msgspec.json.decode(content, type=_Format).format > FORMAT:
-                raise Failed(
-                    f"its record {file} was written by a newer dataverse-ingest; upgrade", code="format-too-new"
-                )
+                message = f"its record {file} was written by a newer dataverse-ingest; upgrade"
+                raise Failed(message, code="format-too-new")
             return msgspec.json.decode(content, type=DatasetRecord)
         except FileNotFoundError:
             return None

@@ -47,9 +47,8 @@ class Source:
             top = self.access.read(f"/dataverses/{segment(alias)}")
         except (NotFound, NotPermitted) as error:
             advice = "check the alias, which is the end of its address, and the token"
-            raise Failed(
-                f"the source's collection {quoted(alias)} cannot be read ({error.message}); {advice}"
-            ) from None
+            message = f"the source's collection {quoted(alias)} cannot be read ({error.message}); {advice}"
+            raise Failed(message) from None
         harvested = self._search("*", subtree=top["alias"], fq="isHarvested:true")
         indexed = self._search("*", subtree=top["alias"], fq=["isHarvested:false", "publicationStatus:Published"])
         for found in self._owned(top["id"], indexed):

@@ -94,9 +94,8 @@ def _listed(access: Access, alias: str, *, in_review: bool) -> Iterator[str]:
     try:
         collection = access.read(f"/dataverses/{quote(alias, safe=':')}")
     except NotFound:
-        raise Failed(
-            f"there is no collection {quoted(alias)}; name it by its alias", code="collection-unknown"
-        ) from None
+        message = f"there is no collection {quoted(alias)}; name it by its alias"
+        raise Failed(message, code="collection-unknown") from None
     datasets = [each.entry for each in datasets_in(access.read, collection["id"], refuse)]
     if not in_review:
         yield from (each.pid for each in datasets)

@@ -54,9 +54,8 @@ def check_markup(text: str, place: Place, report: Report) -> None:
 def check_characters(text: str, place: Place, report: Report) -> str:
     check_markup(text, place, report)
     if found := _CONTROL.search(text):
-        report.problem(
-            "control-character", place, f"{quoted(text)} holds the control character {quoted(found[0])}; remove it"
-        )
+        message = f"{quoted(text)} holds the control character {quoted(found[0])}; remove it"
+        report.problem("control-character", place, message)
     return text
 
 
@@ -74,9 +73,8 @@ class FieldReader:
         places: dict[str, Place] = {}
         most = len(types or self.types) + MOST_STRAYS
         if len(typed) > most:
-            self.report.problem(
-                "over-limit", typed[most].place, f"{len(typed):,} fields are more than there are; give each once"
-            )
+            message = f"{len(typed):,} fields are more than there are; give each once"
+            self.report.problem("over-limit", typed[most].place, message)
             self._faulty.update(types or self.types)
             return fields
         for each in typed:
@@ -122,9 +120,8 @@ class FieldReader:
                     advice = f"write in its place: {blank_line(kind)}" if kind.children else "fill it in"
                 if 0 < len(kind.vocabulary) <= _MOST_TERMS_SHOWN:
                     advice = f"choose from {', '.join(map(quoted, kind.vocabulary))}, and {advice}"
-                self.report.problem(
-                    "field-missing", empty or place, f"the required field '{kind.name}' is missing; {advice}"
-                )
+                message = f"the required field '{kind.name}' is missing; {advice}"
+                self.report.problem("field-missing", empty or place, message)
 
     def _field(self, typed: TypedField, types: Mapping[str, FieldType], *, partial: bool = False) -> Field | None:
         """`partial` values only have to pick out existing ones."""
@@ -222,9 +219,8 @@ class _Values:
     def add(self, given: Field, node: Node) -> None:
         added = [value for value in given.values if not self._wholes[_parts(value)]]
         if self._values and added and not given.multiple:
-            node.problem(
-                "too-many-values", f"'{given.name}' has a value already and takes only one; use replaceFieldValues"
-            )
+            message = f"'{given.name}' has a value already and takes only one; use replaceFieldValues"
+            node.problem("too-many-values", message)
         self._extend(added)
 
     def delete(self, given: Field, node: Node, forgiving: bool) -> None:
@@ -234,9 +230,8 @@ class _Values:
             picked = set.intersection(*holders) if holders else set(self._values)
             if not picked and not forgiving:
                 shown = quoted(str(plain(unwanted)))
-                node.problem(
-                    "value-not-there", f"'{given.name}' has no value {shown} to delete; write it as it is there"
-                )
+                message = f"'{given.name}' has no value {shown} to delete; write it as it is there"
+                node.problem("value-not-there", message)
             for number in picked:
                 parts = _parts(self._values.pop(number))
                 self._wholes[parts] -= 1

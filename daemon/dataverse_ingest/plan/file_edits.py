@@ -88,17 +88,13 @@ class FileEditor:
 
     def _require_single(self, file: WantedFile, place: Place) -> None:
         if any(twin.path == file.path for twin in self.table.twins.get(nfc(file.path), ())):
-            self.report.problem(
-                "path-taken", place, f"the dataset has two files at {quoted(file.path)}; rename one in Dataverse"
-            )
+            message = f"the dataset has two files at {quoted(file.path)}; rename one in Dataverse"
+            self.report.problem("path-taken", place, message)
 
     def _delete(self, edit: Delete) -> None:
         if self.resumed and not self.table.lookup(edit.path):
-            self.report.warn(
-                "file-not-in-dataset",
-                edit.place,
-                f"{quoted(edit.path)} is not in the dataset, and is taken to be deleted",
-            )
+            message = f"{quoted(edit.path)} is not in the dataset, and is taken to be deleted"
+            self.report.warn("file-not-in-dataset", edit.place, message)
         elif file := self._find(edit.path, edit.place):
             self.table.remove(file)
 
@@ -113,9 +109,8 @@ class FileEditor:
             self._after_moves.append(send)
             return
         elif file.bag_path or not file.origin:
-            self.report.problem(
-                "path-taken", send.place, f"two files would have the path {quoted(send.path)}; rename one"
-            )
+            message = f"two files would have the path {quoted(send.path)}; rename one"
+            self.report.problem("path-taken", send.place, message)
         elif send.mode == "add" and not holds(file.origin, send.payload):
             message = "is in the dataset already, with other bytes; list it under replaceFiles, or delete it first"
             self.report.problem("path-taken", send.place, f"{quoted(send.path)} {message}")
@@ -217,9 +212,8 @@ class FileEditor:
                     message = f"{quoted(file.path)} is a converted table and keeps its type; move it to {quoted(path)}"
                     self.report.problem("table-keeps-type", place, message)
             if path in self.table.files:
-                self.report.problem(
-                    "path-taken", place, f"cannot move to {quoted(target)}, which is taken; delete or move that file"
-                )
+                message = f"cannot move to {quoted(target)}, which is taken; delete or move that file"
+                self.report.problem("path-taken", place, message)
                 stuck.append(file)
             else:
                 file.path, file.place, file.old_path = path, place, None

@@ -166,13 +166,11 @@ class FileTable:
             new = "/".join(new.split("/")[:-1][: cause.count("/")])
             place = Place(place.file.removesuffix(old[len(cause) - 1 :]), place.line)
         if self.repair_names:
-            self.report.warn(
-                "name-repaired", place, f"{subject}{',' * (len(renamings) > 1)} is stored as {quoted(new)}: {fault}"
-            )
+            message = f"{subject}{',' * (len(renamings) > 1)} is stored as {quoted(new)}: {fault}"
+            self.report.warn("name-repaired", place, message)
         else:
-            self.report.problem(
-                "name-not-allowed", place, f"{subject}: {fault}; rename it, for example to {quoted(new)}"
-            )
+            message = f"{subject}: {fault}; rename it, for example to {quoted(new)}"
+            self.report.problem("name-not-allowed", place, message)
 
     def _settle_tables(self, files: dict[str, WantedFile]) -> None:
         """A converted table takes a second name, and Dataverse numbers whatever comes to that name later."""

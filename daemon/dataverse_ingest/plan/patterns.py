@@ -45,11 +45,8 @@ def select(entries: list[Describe], table: FileTable, report: Report) -> list[Se
         settled = {files[0] for entry, files in exact if getattr(entry, key) is not None}
         for file, one, other in _disputes(wide, key, settled):
             both = f"{quoted(one.path)} (line {one.place.line}) and {quoted(other.path)}"
-            report.problem(
-                "contradiction",
-                other.place,
-                f"{both} differ on '{word}' for {quoted(file.path)}; give it an entry of its own",
-            )
+            message = f"{both} differ on '{word}' for {quoted(file.path)}; give it an entry of its own"
+            report.problem("contradiction", other.place, message)
     return wide + exact
 
 

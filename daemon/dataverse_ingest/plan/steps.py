@@ -207,10 +207,8 @@ def _pair(
         elif file.origin and is_ours(remote):  # Replaced once more, which keeps the file's history.
             pairs[file], corrupted[file] = free.pop(remote.id), None
     if foreign := [file.path for file in free.values() if file.id not in earlier and not is_ours(file)]:
-        raise Failed(
-            f"someone else has put {_some(foreign)} in the draft; remove that in Dataverse and try again",
-            code="foreign-edit",
-        )
+        message = f"someone else has put {_some(foreign)} in the draft; remove that in Dataverse and try again"
+        raise Failed(message, code="foreign-edit")
     return pairs, corrupted, list(free.values())
 
 

@@ -169,9 +169,8 @@ def _terms(stated: StatedMetadata, licences: list[Licence] | None) -> Mapping[st
     lacking = f"this Dataverse does not offer the licence {quoted(node.text())}"
     advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"
     if text := StatedLicence(stated.licence_spellings).as_terms:
-        node.report.warn(
-            "licence-as-terms", node.place, f"{lacking}, so the terms of use name it; to choose another, {advice}"
-        )
+        message = f"{lacking}, so the terms of use name it; to choose another, {advice}"
+        node.report.warn("licence-as-terms", node.place, message)
         others = {key: each for key, each in stated.terms.items() if key != "license"}
         return others | {"termsOfUse": Node(text, node.place, node.report)}
     node.problem("licence-unknown", f"{lacking}; ask the archive for it, or {advice}")
@@ -195,9 +194,8 @@ def _with_terms(
     for key in CUSTOM_TERMS if licence else ():
         terms.pop(key, None)
         if texts.get(key):
-            given[key].problem(
-                "contradiction", f"Dataverse drops '{key}' when there is a licence; give a licence or terms of your own"
-            )
+            message = f"Dataverse drops '{key}' when there is a licence; give a licence or terms of your own"
+            given[key].problem("contradiction", message)
     uri = next((each.uri for each in licences or () if each.name == licence), None)
     return DatasetMetadata(fields, licence, terms, requests.flag() if requests else before.access_requests, uri)
 
@@ -213,9 +211,8 @@ def _licence(node: Node, licences: list[Licence] | None) -> str | None:
     for text, name in zip(typed, found, strict=True):
         if name is None:
             listing = f"this Dataverse offers: {', '.join(each.name for each in licences)}"
-            node.problem(
-                "licence-unknown", f"unknown licence {quoted(text)}{suggestion(text, spellings, listing, cutoff=0.85)}"
-            )
+            message = f"unknown licence {quoted(text)}{suggestion(text, spellings, listing, cutoff=0.85)}"
+            node.problem("licence-unknown", message)
             return text
     if len(set(found)) > 1:
         node.problem("contradiction", f"{' and '.join(map(quoted, typed))} are different licences; keep one")

@@ -31,6 +31,5 @@ def check_preservation(settings: Settings) -> None:
     programs += [(shared.clamav.command[0], "clamav")] if shared.clamav else []
     for program, key in programs:
         if not shutil.which(program):
-            raise SettingsError(
-                f"preservation.{key} needs the program {quoted(program)}; install it, or mend the command"
-            )
+            message = f"preservation.{key} needs the program {quoted(program)}; install it, or mend the command"
+            raise SettingsError(message)

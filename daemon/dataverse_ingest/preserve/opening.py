@@ -85,9 +85,8 @@ def _check_pointer(file: Path) -> bool:
     try:
         pointer = etree.fromstring(content, etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError:
-        raise Rejected(
-            f"its pointer file {name} is damaged; use another copy of that, or move it away", code="package-invalid"
-        ) from None
+        message = f"its pointer file {name} is damaged; use another copy of that, or move it away"
+        raise Rejected(message, code="package-invalid") from None
     if pointer.findtext(".//{*}messageDigestAlgorithm") != "sha256":
         return False
     if pointer.findtext(".//{*}messageDigest") != checksums(file.resolve(), "sha256")["sha256"]:
@@ -103,16 +102,13 @@ def _read(path: Path, root: Path) -> OpenedPackage:
     bag = Bag(folder, "", listing.files, report)
     for tag in bag.tags(FORMAT_TAG):
         if tag.value not in map(str, range(1, FORMAT + 1)):
-            raise Rejected(
-                f"was made by a newer dataverse-ingest (package format {tag.value}); upgrade", code="format-too-new"
-            )
+            message = f"was made by a newer dataverse-ingest (package format {tag.value}); upgrade"
+            raise Rejected(message, code="format-too-new")
     found = [*filter(_IN_AIP.fullmatch, bag.files)] or [*filter(_IN_TRANSFER.fullmatch, bag.files)]
     if not found or found[0].startswith("data/"):
         if not found and "bagit.txt" not in bag.files:
-            raise Rejected(
-                "is no package: it has neither bagit.txt nor metadata/dataset.json; name the package itself",
-                code="package-invalid",
-            )
+            message = "is no package: it has neither bagit.txt nor metadata/dataset.json; name the package itself"
+            raise Rejected(message, code="package-invalid")
         bag.verify()
         _raise_damage(report)
     if len(found) != 1:
@@ -139,9 +135,8 @@ def _omitted(bag: Bag) -> set[int]:
     try:
         return {each.id for each in msgspec.json.decode(content or b"{}", type=_Report).omitted}
     except msgspec.DecodeError as error:
-        raise Rejected(
-            f"data/{REPORT} cannot be read ({error}); use another copy of the package", code="package-invalid"
-        ) from None
+        message = f"data/{REPORT} cannot be read ({error}); use another copy of the package"
+        raise Rejected(message, code="package-invalid") from None
 
 
 def _find_originals(dataset: PublishedVersion, bag: Bag, omitted: set[int]) -> dict[int, Payload]:

@@ -45,10 +45,8 @@ def restore(
     work = output_dir / f".{deposit.name}.tmp"  # An inbox passes over this name.
     for path in paths:
         if path.is_dir() and output_dir.resolve().is_relative_to(path.resolve()):
-            raise Rejected(
-                f"{output_dir} lies in {path}, which must stay as it is; choose another --output-dir",
-                code="path-invalid",
-            )
+            message = f"{output_dir} lies in {path}, which must stay as it is; choose another --output-dir"
+            raise Rejected(message, code="path-invalid")
     output_dir.mkdir(parents=True, exist_ok=True)
     work.mkdir(mode=0o700)
     try:

@@ -143,9 +143,8 @@ def _succeed(old: FileMetadata, entries: list[FileMetadata], forced: bool) -> No
     was = before.table.original_type if before.table else before.content_type
     if was.lower() != after.content_type.lower() and not forced:
         one, other = filetypes.friendly_type(was), filetypes.friendly_type(after.content_type)
-        raise RefusedReplacement(
-            400, f"The original file ({one}) and replacement file ({other}) are different file types."
-        )
+        message = f"The original file ({one}) and replacement file ({other}) are different file types."
+        raise RefusedReplacement(400, message)
     after.embargo = before.embargo
     if before.published:
         after.previous_id, after.root_id = before.id, before.id if before.root_id < 0 else before.root_id

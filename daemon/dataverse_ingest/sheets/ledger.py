@@ -96,9 +96,8 @@ class SheetLedger:
             # The number comes first, since a newer format may have any shape.
             if msgspec.json.decode(content, type=_Format).format > FORMAT:
                 advice = "upgrade dataverse-ingest, and leave the file as it is"
-                raise Failed(
-                    f"{self._folder.path / name} was written by a newer release; {advice}", code="format-too-new"
-                )
+                message = f"{self._folder.path / name} was written by a newer release; {advice}"
+                raise Failed(message, code="format-too-new")
             return msgspec.json.decode(content, type=_Stored).entries
         except msgspec.DecodeError:
             advice = "restore it from a backup: without it, a changed row may become a second dataset"

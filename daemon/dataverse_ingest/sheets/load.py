@@ -200,9 +200,8 @@ class _Load:
         return Folder(self.inbox, name)
 
     def _cannot_read(self, row: DatasetRow, error: OSError) -> None:
-        self.report.problem(
-            "disk", row.line.place_of(FOLDER), f"cannot read {error.filename}: {error.strerror}; check its permissions"
-        )
+        message = f"cannot read {error.filename}: {error.strerror}; check its permissions"
+        self.report.problem("disk", row.line.place_of(FOLDER), message)
 
 
 def _reading_order(problem: Finding) -> tuple[str, int, int, str]:

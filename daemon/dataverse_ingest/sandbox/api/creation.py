@@ -102,11 +102,8 @@ def _store(call: Call, dataset: Dataset) -> Response:
     validate(site, dataset, dataset.latest.metadata)
     if site.settings.release >= (6, 10) and dataset.type not in allowed:
         problem = f"The parent collection does not allow the datasetType {dataset.type}."
-        raise Refusal(
-            400,
-            "The dataset could not be created due to the datasetType.",
-            fieldErrors={"datasetType": f"{problem} Allowed types: {', '.join(allowed)}"},
-        )
+        message = "The dataset could not be created due to the datasetType."
+        raise Refusal(400, message, fieldErrors={"datasetType": f"{problem} Allowed types: {', '.join(allowed)}"})
     dataset.id, dataset.latest.id = next(site.object_ids), next(site.version_ids)
     site.datasets[dataset.id] = site.pids[dataset.pid] = dataset
     site.touch(dataset)

@@ -69,9 +69,8 @@ def _check_publishable(dataset: Dataset, user: User, *, minor: bool) -> None:
         message = f"This dataset may not be published because its host dataverse ({collection.alias})"
         raise Refusal(403, f"{message} has not been published.")
     if not metadata.licence and not metadata.terms.get("termsOfUse", "").strip():
-        raise Refusal(
-            409, "Dataset must have a valid license or Custom Terms Of Use configured before it can be published."
-        )
+        message = "Dataset must have a valid license or Custom Terms Of Use configured before it can be published."
+        raise Refusal(409, message)
     if dataset.locks.keys() & {"Workflow", "Ingest", FINALIZING, "EditInProgress"}:
         raise Refusal(403, f"This dataset is locked. Reason: {','.join(dataset.locks)}. Please try publishing later.")
     if CORRUPTED in dataset.locks:

@@ -22,9 +22,8 @@ def submit_for_review(call: Call) -> Response:
     call.require("EditDataset", dataset)
     validate(site, dataset, dataset.latest.metadata, dataset.latest.files.values())
     if not dataset.draft:
-        raise Refusal(
-            403, "Latest version of dataset is already released. Only draft versions can be submitted for review."
-        )
+        message = "Latest version of dataset is already released. Only draft versions can be submitted for review."
+        raise Refusal(403, message)
     if "InReview" in dataset.locks:
         raise Refusal(403, "You cannot submit this dataset for review because it is already in review.")
     needs_files = dataset.collection.requires_files and not call.superuser and site.settings.release >= (6, 11)
