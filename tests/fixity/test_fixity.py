@@ -34,6 +34,12 @@ def publish(box, monkeypatch):
     api.close()
 
 
+@pytest.fixture
+def mailbox():
+    with Mailbox() as mailbox:
+        yield mailbox
+
+
 def audit(site, *options, code=0):
     result = site.cli("audit", "--json", *options)
     assert result.exit_code == code, result.output
@@ -83,9 +89,8 @@ def test_budget_takes_the_longest_unchecked_first_and_a_larger_file_goes_alone(s
     assert turn("--max-time", "0s") == ["b"]
 
 
-def test_mismatch_is_an_exit_code_a_metric_and_one_notice_until_it_is_mended(site, box, request):
+def test_mismatch_is_an_exit_code_a_metric_and_one_notice_until_it_is_mended(site, box, mailbox):
     pid = site.ingest(first_bag({"a.txt": b"a", "b.txt": b"b"})).pid
-    request.addfinalizer((mailbox := Mailbox()).__exit__)
     site.settings["mail"] = mailbox.settings()
     paths = box.dataset(pid).latest.paths
     rotten, sound = paths["a.txt"].file, paths["a.txt"].file.blob

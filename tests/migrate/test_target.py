@@ -91,3 +91,14 @@ def test_the_areas_defaults_neither_add_nor_keep_an_optional_field(move, site):
     move.run()
     assert site.run() == 0
     move.assert_equal(draft.state.pid, move.copy(), {"1.0": "1.0", "1.1": "1.1"})
+
+
+def test_later_version_with_another_title_and_other_files_is_not_held_as_another_study(move, site, server):
+    draft = move.dataset({"a": b"a"})
+    move.run()
+    assert site.run() == 0
+    data(draft.put(title="Dunes"))
+    data(move.api.delete(draft.file_url("a")))
+    move.version(draft, {"b": b"b"})
+    move.run()
+    assert (site.run(), server.versions(move.copy())) == (0, ["1.0", "2.0"])
