@@ -48,7 +48,7 @@ class ColumnTally:
     @property
     def kind(self) -> str:
         """By what most cells hold."""
-        numbers, enough = self.kinds["integer"] + self.kinds["number"], 0.75 * self.filled
+        numbers, enough = self.kinds["integer"] + self.kinds["number"], 0.6 * self.filled
         if not self.filled:
             return "empty"
         if numbers >= enough:

@@ -24,6 +24,8 @@ def is_header(row: list[str], below: list[list[str]]) -> bool:
     if any(kind_of(cell) == "text" for cell in typed) and not any(kind_of(cell) != "text" for cell in typed):
         return True
     data = [cell for cell, cells in columns if not safe_name(cell) or stands_among_names(cell, cells)]
+    if any(cell in data and cell and cells and not safe_name(cells[0]) for cell, cells in columns):
+        return False
     if any(data):
         return any(meaning(cell).kinds or meaning(cell).name for cell, _ in columns if cell not in data) and not typed
     if not typed or any(kind_of(cell) in ("text", "missing") for cell in typed):

@@ -76,6 +76,7 @@ def _values(documents: list[Any]) -> Iterator[_Value]:
     stack: list[tuple[str, str, Any]] = [("", "", documents)]
     while stack:
         above, key, value = stack.pop()
+        value = _as_records(value) or value
         if isinstance(value, dict):
             for name, item in reversed(value.items()):
                 if name.isdigit() or not safe_name(name):  # A row's number or id, which may be personal itself.
@@ -86,6 +87,21 @@ def _values(documents: list[Any]) -> Iterator[_Value]:
             stack += [(above, key, item) for item in reversed(value)]
         elif isinstance(value, str):
             yield above, key, value
+
+
+def _as_records(value: Any) -> list[Any] | None:
+    """A table may be a list of rows under a header, or have its `columns` beside its `data`."""
+    if isinstance(value, dict) and isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+        others = [item for key, item in value.items() if key not in ("columns", "data")]
+        return [[value["columns"], *value["data"]], *others]
+    if not (isinstance(value, list) and value[1:] and isinstance(header := value[0], list)):
+        return None
+    if not all(isinstance(row, list) and len(row) == len(header) for row in value):
+        return None
+    if not all(isinstance(each, str) and each[:1].isalpha() for each in header) or len(set(header)) < len(header):
+        return None
+    named = any(meaning(each).kinds or meaning(each).name for each in header)
+    return [dict(zip(header, row, strict=True)) for row in value[1:]] if named else None
 
 
 def _judge(reading: FileReading, values: Iterator[_Value]) -> None:

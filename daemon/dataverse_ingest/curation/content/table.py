@@ -95,7 +95,8 @@ def add_profile(
     profiles = []
     for each in columns[:_MOST_PROFILED]:
         # A header that speaks of personal data is reason enough to show no value.
-        doubtful = each.number in personal or set(meaning(each.header).kinds) - {Identifier.LOCATION}
+        doubtful = each.number in personal or bool(set(meaning(each.header).kinds) - {Identifier.LOCATION})
+        doubtful = doubtful or (bool(personal) and (each.tally.kind == "date" or not each.name))  # It may be a birthday.
         span = "" if doubtful else each.tally.span
         profiles.append(ColumnProfile(each.name, each.label, each.tally.kind, rows - each.tally.filled, span))
     if profiles:

@@ -106,7 +106,7 @@ def _delimiter(start: str, *, must: bool) -> str | None:
         return declared[1]
     lines = [f"{line}\n" for line in start.split("\n", 30)[:30] if not line.startswith("#")]
     best = 0.0, False, 0, ","
-    for each in ",;\t|":
+    for each in ",;\t|" + " " * start.startswith('"') * (not must):  # R's write.table puts spaces between quotes.
         if each in start and (rows := [row for row in csv.reader(lines, delimiter=each) if row]):
             width, count = Counter(map(len, rows)).most_common(1)[0]
             if must or (count >= 0.9 * len(rows) and _is_terse(rows)):

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from dataverse_ingest.curation.personal import Identifier, names, numbers
 from dataverse_ingest.curation.personal.headers import HeaderMeaning, meaning
@@ -30,12 +32,39 @@ _FITS: dict[Identifier, Callable[[str], object]] = {
     Identifier.IP: numbers.is_ip,
     Identifier.IBAN: _CODE.fullmatch,
     Identifier.CARD: re.compile(r"\d[\d -]{11,22}").fullmatch,
-    Identifier.NATIONAL: _CODE.fullmatch,
+    Identifier.NATIONAL: lambda text: len(text) < 25 and _CODE.fullmatch(text),
     Identifier.PHONE: numbers.could_be_phone,
     Identifier.BIRTH: _BIRTH_DATE.fullmatch,
     Identifier.PASSWORD: lambda text: is_secret(text) and " " not in text,
     Identifier.ADDRESS: _is_street_address,
 }
+
+
+class _Subject(NamedTuple):
+    """What a table's rows seem to be about."""
+
+    identified: bool  # Some column identifies people by itself.
+    people: bool
+    animals: bool
+    places: bool
+    mapped: bool  # It is about places, and has their coordinates.
+    surveyed: bool
+    housed: bool  # It has house numbers.
+
+    @classmethod
+    def of(cls, meanings: list[HeaderMeaning], kinds: list[Identifier | None], has_identifiers: bool) -> "_Subject":
+        of_names = [each for each, kind in zip(meanings, kinds, strict=True) if kind is Identifier.NAME]
+        named = any(each.kinds or each.person for each in of_names)  # A bare "name" may be that of a village or a cow.
+        animals = not named and any(each.organism for each in meanings)
+        asked = any(each.person or each.survey for each in meanings)
+        people = named or asked or (not animals and any(each.trait for each in meanings))
+        has_place = any(each.place for each in meanings)
+        mapped = has_place and not people and any(Identifier.LOCATION in each.kinds for each in meanings)
+        places = mapped or (has_place and not (people or of_names))
+        surveyed = any(each.survey for each in meanings) and not (has_place or animals)
+        doubtful = {None, Identifier.BIRTH, Identifier.ADDRESS, Identifier.NAME if animals else None}
+        identified = has_identifiers or not doubtful.issuperset(kinds)
+        return cls(identified, people, animals, places, mapped, surveyed, any(each.house_number for each in meanings))
 
 
 def judge_columns(
@@ -44,33 +73,37 @@ def judge_columns(
     """What each column as a whole holds. `has_identifiers`: some were found in single cells."""
     meanings = [meaning(each) for each in headers]
     kinds = [_by_itself(told, sample) if sample else None for told, sample in zip(meanings, samples, strict=True)]
-    doubtful = (None, Identifier.BIRTH, Identifier.ADDRESS)  # An animal has the one, and a school the other.
-    identified = has_identifiers or any(kind not in doubtful for kind in kinds)
-    named = Identifier.NAME in kinds
-    of_animals = not named and any(each.organism for each in meanings)
-    of_people = any(each.person or each.survey or (each.trait and not of_animals) for each in meanings)
-    of_places = not (named or of_people) and any(each.place for each in meanings)
-    for number, (told, sample) in enumerate(zip(meanings, samples, strict=True)):
-        if (kinds[number] is Identifier.BIRTH and of_animals and not (identified or told.person)) or (
-            kinds[number] is Identifier.ADDRESS and of_places and not told.home
-        ):
-            kinds[number] = None
-        elif kinds[number] or not sample:
-            continue
-        elif Identifier.LOCATION in told.kinds and _most(_COORDINATE.fullmatch, sample):
-            surveyed = any(each.survey or each.person for each in meanings) and not any(e.place for e in meanings)
-            in_export = told.home and not (told.thing and of_animals) and (not told.thing or identified or surveyed)
-            if not told.place and (in_export or told.person or (surveyed and identified and not of_animals)):
-                kinds[number] = Identifier.LOCATION
-        elif told.postcode and identified and not of_places and _most(_FULL_POSTCODE.fullmatch, sample):
-            kinds[number] = Identifier.ADDRESS
-        elif told.name and not (told.thing or told.credit or of_places or of_animals):
-            contact = identified or Identifier.BIRTH in kinds
-            if (contact or of_people) and _most(names.could_be_name, sample, 0.8):
-                known = _most(names.has_known_name, sample, 0.15 if contact else 0.4)
-                if known or (contact and _most(names.is_capitalised_pair, sample)):
-                    kinds[number] = Identifier.NAME
-    return kinds
+    subject = _Subject.of(meanings, kinds, has_identifiers)
+    return [
+        (kind if _is_a_persons(kind, told, subject) else None) if kind else _among_the_others(told, sample, subject)
+        for kind, told, sample in zip(kinds, meanings, samples, strict=True)
+    ]
+
+
+def _is_a_persons(kind: Identifier, told: HeaderMeaning, subject: _Subject) -> bool:
+    """A calf has a date of birth, a school has an address, and a village may be called after somebody."""
+    if kind is Identifier.BIRTH:
+        return not subject.animals or subject.identified or told.person
+    if kind is Identifier.ADDRESS:
+        return not subject.places or told.home
+    return not (kind is Identifier.NAME and told.name and (subject.mapped or subject.animals))
+
+
+def _among_the_others(told: HeaderMeaning, sample: Sample, subject: _Subject) -> Identifier | None:
+    """What would identify nobody by itself."""
+    if not sample or told.place or subject.places:
+        return None
+    if Identifier.LOCATION in told.kinds and _most(_COORDINATE.fullmatch, sample):
+        # Qualtrics's LocationLatitude is a person's, but anybody may call a column so.
+        at_home = told.home and not subject.animals and (not told.thing or subject.identified)
+        return Identifier.LOCATION if at_home or told.person or subject.surveyed else None
+    if told.postcode and (subject.identified or subject.housed) and _most(_FULL_POSTCODE.fullmatch, sample):
+        return Identifier.ADDRESS
+    if not told.name or told.thing or told.credit or subject.animals or not _most(names.could_be_name, sample, 0.8):
+        return None
+    known = _most(names.has_known_name, sample, 0.15 if subject.identified else 0.4)
+    is_name = (subject.identified or subject.people) and (known or _most(names.is_capitalised_pair, sample, 0.8))
+    return Identifier.NAME if is_name else None
 
 
 def is_value(cell: str) -> bool:
@@ -104,13 +137,15 @@ def _by_itself(told: HeaderMeaning, sample: Sample) -> Identifier | None:
         return None
     if not any(each[0].isdigit() for each in sample[:3]):
         announced = told.name or told.person
-        if (announced or len(sample) > 2) and _most(names.is_full_name, sample, 0.3 if announced else 0.5):
+        if _most(partial(names.is_full_name, surely=not announced and len(sample) < 3), sample, 0.3 if announced else 0.5):
             return Identifier.NAME
         if announced and _most(names.could_be_name, sample, 0.8):
-            if told.person and _most(names.has_known_name, sample):
+            if _most(names.has_known_name, sample):
                 return Identifier.NAME
-            if _most(names.is_capitalised_pair, sample, 0.8) and _most(names.has_known_name, sample, 0.2):
+            if _most(names.is_capitalised_pair, sample, 0.8) and _most(names.has_known_name, sample, 0.25):
                 return Identifier.NAME
+    if told.person and _most(lambda text: text[0] in "0(+" and " " in text and numbers.could_be_phone(text), sample):
+        return Identifier.PHONE
     if len(sample) > 1 and " " in sample[0] and _most(names.STREET_ADDRESS.search, sample, 0.4):
         return Identifier.ADDRESS
     return _by_check_digit(sample) if len(sample) >= _FEWEST_UNANNOUNCED else None

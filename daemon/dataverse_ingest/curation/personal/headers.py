@@ -36,7 +36,8 @@ _PEOPLE = (
 _ORGANISMS = (
     r"species|taxon\w*|taxa|genus|scientific|latin|vernacular|soort\w*|artname|espece|especie|cientifico|scientifique"
     r"|wetenschappelijke|wissenschaftlicher|breed|ras|rasse|raza|raca|sire|dam|animal|dier|tier|cow|calf|dog|cat|horse"
-    r"|pet|mouse|rat|bird|litter|strain|herd|cage|plant|tree|cultivar|variety"
+    r"|pet|mouse|mice|rats?|pups?|calves|bird|litter|strain|herd|cage|plant|tree|cultivar|variety"
+    r"|storm|hurricane|wind"  # These have given names too.
 )
 _PLACES = (
     r"station\w*|\w+station|estacion|estacao|site|sitio|plot|school|schule|ecole|escuela|escola|universit\w+|hospital"
@@ -49,15 +50,19 @@ _OTHER_THINGS = (
     r"|protein|compound|chemical|drug|product\w*|produ[ik]t\w*|brand|model|item|sample\w*|specimen|monster\w*|probe\w*"
     r"|echantillon|muestra|amostra|country|land|pays|pais|city|town|village|stad|stadt|ville|ciudad|cidade|county"
     r"|state|region|provinc\w+|district|municip\w+|gemeente\w*|gemeinde\w*|commune|place|plaats\w*|ort|locality"
-    r"|location|locatie|river|lake|island|storm|hurricane|ship|team|club|project|title|film|movie|song|album|journal"
-    r"|party|version|ec|enzyme|barcode|accession|catalog\w*|serial|lot|batch|isbn|issn|ean|gtin|doi|parcel|web|mac"
+    r"|location|locatie|river|lake|island|ship|team|club|project|title|film|movie|song|album|journal"
+    r"|party|colou?r|ver|version|ec|enzyme|barcode|accession|catalog\w*|serial|lot|batch|isbn|issn|ean|gtin|doi|parcel|web|mac"
 )
 # People who are named for their work or office, as in any citation.
 _CREDITS = (
     r"authors?|auteurs?|autor\w*|creators?|contributors?|maintainers?|editors?|directors?|artists?|actors?|actress"
     r"|composer|writer|player|coach|president|senator|candidate|collectors?|recorded by|identified by|investigator"
 )
-_TRAITS = r"age|sex|gender|leeftijd|geslacht|alter|geschlecht|sexe|edad|sexo|genero|idade|consent|diagnosis|income"
+_TRAITS = r"dob|birth\w*|geboorte\w*|geburts\w*|naissance|nacimiento|nascimento|age|sex|gender|leeftijd|geslacht|alter|geschlecht|sexe|edad|sexo|genero|idade|consent|diagnosis|income"
+_MEASURES = (
+    r"weight|wt|gewicht|poids|peso|rate|count|total|foreign|native|population|subscri\w+|users|lines|sales|per"
+    r"|strength|length|phase|^(?:n|number of|aantal|anzahl)"
+)
 _SURVEY = r"response ?id|respondent ?id|recipient\w*|submission|submitdate|collector id|enumerator|interview\w*"
 _NAME = r"names?|naam|namen|noms?|nombres?|nomes?|fullname"
 
@@ -82,7 +87,7 @@ _KINDS = {
     ),
     Identifier.ADDRESS: (
         r"\w*address?(?:es)?|addr|\w*adres(?:se)?|street\w*|straat\w*|strasse\w*|\w*anschrift|rue|domicil(?:e|io)"
-        r"|direccion|calle|endereco|morada|rua|logradouro|residence|residencia"
+        r"|direccion|calle|endereco|morada|rua|logradouro"
     ),
     Identifier.NAME: (
         r"(?:first|given|last|middle|maiden|sur|fore|nick|christian|birth|legal) ?names?|[fl] ?name|name (?:first|last)"
@@ -105,6 +110,7 @@ class HeaderMeaning(NamedTuple):
     survey: bool
     home: bool
     postcode: bool
+    house_number: bool
 
 
 def plain(text: str) -> str:
@@ -125,15 +131,17 @@ def meaning(header: str) -> HeaderMeaning:
     organism, place, name = has(_ORGANISMS), has(_PLACES), has(_NAME)
     person, thing = has(_PEOPLE), organism or place or has(_OTHER_THINGS)
     kinds = [kind for kind, pattern in _KINDS.items() if has(pattern)]
-    if name and person and not thing and not kinds:
+    if kinds and has(_MEASURES):
+        kinds = []
+    if name and (person or has(r"full ?name|volledige|vollstandiger|complet[oa]?")) and not thing and not kinds:
         kinds.append(Identifier.NAME)
     home = has(
         r"home|house|household|hh|dwelling|residen\w+|woon\w*|thuis|wohn\w*|domicil\w+|hogar|casa|^location l\w+$"
     )
     postcode = has(r"post ?code|postal code|zip ?code|zip|plz|postleitzahl|cod(?:e|igo) postal|cep")
-    return HeaderMeaning(
-        tuple(kinds), name, person, organism, place, thing, has(_CREDITS), has(_TRAITS), has(_SURVEY), home, postcode
-    )
+    house_number = has(r"house ?(?:number|no|nr)|huis ?(?:nummer|nr)|haus ?(?:nummer|nr)")
+    context = has(_CREDITS), has(_TRAITS), has(_SURVEY), home, postcode, house_number
+    return HeaderMeaning(tuple(kinds), name, person, organism, place, thing, *context)
 
 
 @functools.cache

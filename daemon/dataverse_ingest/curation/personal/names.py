@@ -11,9 +11,11 @@ _TITLES = re.compile(
     r"mrs?|univ|mba|phd|md|jr|[bm]sc|ms|miss|dr[as]?|prof|ing|ir|dipl|dhr|mevr|mw|herr|frau|mme|mlle|sra?|srta"
 )
 _DEGREE = re.compile(r",? (?:[BM]\.(?:A|Sc|Eng)|Ph\.?D)\.?$")
+_INITIALS = re.compile(r"(?:[A-Z]\. ?){1,4} (?:[a-z]{2,3} )*[A-Z][a-z]{2}|[A-Z][a-z]{2,}, (?:[A-Z]\. ?){1,4}$")
+_SPECIES = re.compile(r"[A-Z][a-z]+ (?:[a-z]{4,}\b|spp?\b)")  # Such as Rosa canina.
 _WORDS = re.compile(r"[^\W\d_]+(?:[ .,'’()-]{1,3}[^\W\d_]+){0,7}[.)]?")
 _NOT_A_PERSON = re.compile(
-    r"\b(?:river|lake|creek|bay|island|islands|park|county|city|valley|beach|falls|springs|point|bridge|station|airport"
+    r"\b(?:river|lake|pond|forest|creek|bay|island|islands|park|county|city|valley|beach|falls|springs|point|bridge|station|airport"
     r"|school|college|university|hospital|center|centre|museum|street|road|avenue|inc|ltd|llc|gmbh|co|corp|company"
     r"|bank|and|of|the|syndrome|disease|test|index|scale|municipal|regional|memorial|county|san|santa|sao|saint|st)\b"
 )
@@ -27,7 +29,7 @@ _STREET_BEFORE = (
     r"|rua|travessa|pra[çc]a|largo|alameda|estrada"
 )
 STREET_ADDRESS = re.compile(
-    rf"\b\d{{1,5}}[a-z]?,? (?:[^\W\d][\w.'-]* ){{1,3}}(?:{_STREET_AFTER})\b"
+    rf"\b\d{{1,5}}[a-z]?,? (?:(?-i:[A-Z])[\w.'-]* ){{1,3}}(?:{_STREET_AFTER})\b"
     rf"|\b(?-i:[A-ZÀ-Ý])[\w-]{{1,30}} ?(?:{_STREET_ENDING}) ?\d{{1,4}}[a-z]?\b"
     rf"|\b\d{{1,4}}(?: ?bis)?,? (?:{_STREET_BEFORE}) [^\W\d]"
     rf"|\b(?:{_STREET_BEFORE}) (?:[^\W\d][\w.'-]*,? ){{1,5}}(?:n[º°o.]* ?)?\d{{1,4}}\b"
@@ -40,12 +42,15 @@ STREET = re.compile(rf"\w (?:{_STREET_AFTER})\b|\w(?:{_STREET_ENDING})(?!\w)|\b(
 
 
 def could_be_name(text: str) -> bool:
+    if _SPECIES.match(text):
+        return False
     return 2 <= len(text) <= 70 and bool(_WORDS.fullmatch(text)) and not _NOT_A_PERSON.search(plain(text))
 
 
 def has_known_name(text: str) -> bool:
+    """A given name counts only in front, as a sand martin is no Martin."""
     words = _words(text)
-    return not (_known("given_names").isdisjoint(words) and _known("family_names").isdisjoint(words))
+    return bool(words) and (words[0] in _known("given_names") or not _known("family_names").isdisjoint(words))
 
 
 def is_capitalised_pair(text: str) -> bool:
@@ -54,8 +59,8 @@ def is_capitalised_pair(text: str) -> bool:
     return 2 <= len(words) <= 6 and all(each[0].isupper() for each in words)
 
 
-def is_full_name(text: str) -> bool:
-    """A common given or family name, where it belongs among the others."""
+def is_full_name(text: str, *, surely: bool = False) -> bool:
+    """A common given or family name, where it belongs among the others. `surely` takes both."""
     if not (could_be_name(text) and (text.islower() or is_capitalised_pair(text))):
         return False
     family, comma, given = _DEGREE.sub("", text).partition(",")
@@ -63,9 +68,9 @@ def is_full_name(text: str) -> bool:
     if not 2 <= len(words) <= 5:
         return False
     first, last = words[0] in _known("given_names"), words[-1] in _known("family_names")
-    if text.islower():
+    if surely or text.islower():
         return first and last
-    return first or last or (words[0] in _known("family_names") and words[-1] in _known("given_names"))
+    return first or last or bool(_INITIALS.match(text) and text.count(" ") < 4) or (words[0] in _known("family_names") and words[-1] in _known("given_names"))
 
 
 def _words(text: str) -> list[str]:

@@ -73,8 +73,9 @@ def is_public_ip(text: str) -> bool:
 
 
 def could_be_phone(text: str) -> bool:
-    number = re.sub(r"(?i) ?(?:x|ext\.?) ?\d{1,6}$", "", re.split(r" ?[;,] ?| / ", text.lstrip("'"))[0])
+    number = re.sub(r"(?i) ?(?:x|ext\.?) ?\d{1,6}$|\.0$", "", re.split(r" ?[;,] ?| / ", text.lstrip("'"))[0])
     shaped = re.fullmatch(r"[+(]{0,2}\d[\d\s()./-]+\d", number) and 7 <= len(digits(number)) <= 15
+    shaped = shaped and len(set(digits(number))) > 1 and not re.fullmatch(r"[1-9]\d{6,7}", number)
     return bool(shaped) and not (_STARTS_AS_DATE.match(number) or re.fullmatch(r"\d+\.\d+", number))
 
 
@@ -93,7 +94,7 @@ def is_american_phone(text: str) -> bool:
 
 def is_mobile_phone(text: str) -> bool:
     """As it is written within its own country."""
-    if not (could_be_phone(text) and re.fullmatch(r"0[1467]\d{8,10}", digits(text))) or _DECIMAL.match(text):
+    if not (re.fullmatch(r"0[1467]\d{8,10}", digits(text)) and could_be_phone(text)) or _DECIMAL.match(text):
         return False
     if not (library := _library("phonenumbers")):
         return False

@@ -44,7 +44,7 @@ _FORMS = (
     _Form(Identifier.PHONE, r"\+\d[\d ()./\xa0-]{7,18}\d(?=x\d|\b)", numbers.is_international_phone, True),
     _Form(Identifier.PHONE, r"\(\d{3}\) ?\d{3}[-. ]\d{4}|\(\d\d\) ?\d{4,5}-\d{4}", numbers.could_be_phone, True),
     _Form(Identifier.PHONE, r"\d{3}([-.])\d{3}\1\d{4}", numbers.is_american_phone),
-    _Form(Identifier.PHONE, r"\d{2,5}(?:[ ./-]{1,3}\d{2,8}){1,4}(?<=[\d ./-]{11})", numbers.is_mobile_phone),
+    _Form(Identifier.PHONE, r"\d{2,5}(?:[ ./-]{1,3}\d{2,8}){1,4}(?<=[\d ./-]{11})|\d{10,12}", numbers.is_mobile_phone),
     _Form(Identifier.IP, r"\d{1,3}(?:\.\d{1,3}){3}|[\da-fA-F]{1,4}:[\da-fA-F:]{8,34}", numbers.is_public_ip),
     _Form(Identifier.CARD, r"\d{4}([ -])\d{4}\1\d{4}\1\d{4}", numbers.is_card),
     _Form(Identifier.NATIONAL, r"[A-CEGHJ-PR-TW-Z]{2} \d\d \d\d \d\d [A-D]", bool),
@@ -88,9 +88,9 @@ _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
 _INTRODUCED = re.compile(
     r"(?:\b(?:[Nn]ame|NAME|[Nn]aam|[Nn]om|[Nn]ombre|[Nn]ome|[Pp]articipante?|[Pp]a[tc]iente?|[Rr]espondent|Interviewee"
     r"|Deelnemer|Teilnehmer(?:in)?|Entrevistad[oa])(?: \w+)? ?[:=]|\b(?:name is|naam is|Name ist|ich heiße|m['’]appelle"
-    r"|me llamo|nome é|me chamo))[ \t]*((?:[^\W\d_][\w'’.-]*,? ?){2,5})"
+    r"|me llamo|nome é|me chamo|Mrs?\.?|Ms\.?|[Mm]evrouw|[Mm]eneer|Herrn?|Frau|Mme|Sra?\.))[ \t]*((?:[^\W\d_][\w'’.-]*,? ?){2,5})"
 )
-_INTRODUCES = re.compile(r"[:=]|name is|naam is|Name ist|heiße|appelle|llamo|nome é|chamo")
+_INTRODUCES = re.compile(r"[:=]|name is|naam is|Name ist|heiße|appelle|llamo|nome é|chamo|Mr|Ms|evrouw|eneer|Herr|Frau|Mme|Sr")
 
 
 def find_identifiers(text: str) -> Iterator[Occurrence]:
@@ -127,14 +127,15 @@ def _announced(text: str) -> Iterator[Occurrence]:
         for kind, pattern, test in _ANNOUNCED if folded else ():
             for found in _compiled(rf"\b{pattern}").finditer(folded):
                 idle.discard(shape)
-                if test(found[1]):
+                if test(found[1]) and not (kind is Identifier.BIRTH and meaning(folded[: found.start()][-40:]).organism):
                     yield Occurrence(kind, min(start + found.start(1), end), min(start + found.end(1), end))
         for found in _INTRODUCED.finditer(line) if _INTRODUCES.search(line) else ():
             idle.discard(shape)
             words = found[1].split()
             starts = [" ".join(words[:length]).rstrip(",.") for length in range(2, len(words) + 1)]
-            of_person = meaning(line[: found.start(1)][-40:]).person
-            if any(names.is_full_name(each) or (of_person and names.is_capitalised_pair(each)) for each in starts):
+            told = meaning(line[: found.start(1)][-40:])
+            named = (names.is_full_name(each) or (told.person and names.is_capitalised_pair(each)) for each in starts)
+            if any(named) and (told.person or not told.thing):
                 yield Occurrence(Identifier.NAME, start + found.start(1), start + found.end(1))
 
 
