@@ -203,4 +203,5 @@ def tables(held_out):
 
 
 if __name__ == "__main__":
+    csv.field_size_limit(sys.maxsize)  # As in the child process.
     {"planted": planted, "tables": tables}[sys.argv[1]](["tuning", "held-out"].index(sys.argv[2]))

@@ -57,7 +57,9 @@ def test_a_site_adds_a_check(site, plugin, monkeypatch):
     assert "house_rules" not in sys.modules
 
 
-@pytest.mark.parametrize(("wish", "cause"), [("hang", "1 s"), ("eat", "MiB"), ("raise", "ValueError"), ("die", "early")])
+@pytest.mark.parametrize(
+    ("wish", "cause"), [("hang", "1 s"), ("eat", "MiB"), ("raise", "ValueError"), ("die", "early")]
+)
 def test_a_check_that_fails_is_a_finding_for_a_curator(plugin, wish, cause):
     seconds = 1 if wish == "hang" else 60
     checks = Checks("off", file_timeout=seconds, levels={"house-rules": "reject"}, plugins=["house-rules"])

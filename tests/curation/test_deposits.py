@@ -33,7 +33,9 @@ def test_a_finding_rejects_unless_the_file_is_restricted_or_the_site_takes_an_an
     answered = metadata(answers={"personal-data": {"people.csv": "They are made up."}})
     rejected = site.ingest(first_bag({"people.csv": PEOPLE}, dataset=answered), expect="rejected").receipt
     assert (codes(rejected["problems"]), codes(rejected["warnings"])) == (["personal-data"], ["answer-not-taken"])
-    assert site.ingest(first_bag({"people.csv": PEOPLE}, files=[{"path": "people.csv", "restrict": True}])).warnings == ""
+    assert (
+        site.ingest(first_bag({"people.csv": PEOPLE}, files=[{"path": "people.csv", "restrict": True}])).warnings == ""
+    )
     site.area["checks"] = STRICT | {"answerable": ["personal-data"]}
     assert "They are made up." in site.ingest(first_bag({"people.csv": PEOPLE}, dataset=answered)).warnings
 

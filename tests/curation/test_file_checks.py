@@ -50,7 +50,10 @@ def observed(name, content):
         ({"README.txt": "See levels.csv: station, level_cm"}, ["readme-stub"]),
         ({"README.txt": README + "[TO FILL IN: methods]"}, ["readme-gaps"]),
         ({"README.txt": README + "The winds are in `raw/wind.csv`."}, ["readme-unknown-file"]),
-        ({"README.txt": README + "See https://example.org/a.csv, site_*.csv and my notes.txt.", "my notes.txt": "a"}, []),
+        (
+            {"README.txt": README + "See https://example.org/a.csv, site_*.csv and my notes.txt.", "my notes.txt": "a"},
+            [],
+        ),
         ({"levels.csv": "station,level_cm,flag\nA,1,x\n"}, ["readme-columns"]),
         ({"levels.csv": "station,level_cm,flag\nA,1,x\n", "codebook.csv": "name,meaning\nflag,Quality\n"}, []),
         ({"levels.csv": None, "README.txt": README.replace("levels.csv", "it"), "LICENSE": "CC0"}, ["no-data"]),
@@ -135,7 +138,10 @@ def test_a_zip_bomb_is_not_unpacked_and_does_not_pass_as_searched():
         archive.writestr("a.csv", "0")
         archive.infolist()[0].file_size = 1 << 40
     findings = checked(GOOD | {"a.zip": stream.getvalue()}, Checks(levels={"personal-data": "reject"}))
-    assert [(each.code, each.severity) for each in findings] == [("does-not-open", "warning"), ("check-failed", "approval")]
+    assert [(each.code, each.severity) for each in findings] == [
+        ("does-not-open", "warning"),
+        ("check-failed", "approval"),
+    ]
 
 
 def test_only_files_that_will_be_open_are_searched():

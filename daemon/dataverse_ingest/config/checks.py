@@ -45,7 +45,7 @@ class Checks:
     clamd: str | None = None
     file_timeout: Seconds = 60
     memory_mib: int = 1024
-    sample_mib: int = 48
+    sample_mib: int = 32
     levels: dict[str, Level] = field(default_factory=dict, metadata=DERIVED)  # Those that the site has set, by code.
     plugins: list[str] = field(default_factory=list, metadata=DERIVED)  # The codes of those that the area names.
 

@@ -1,6 +1,7 @@
 """The child process that reads files and runs plug-ins. `worker` is the other side."""
 
 import csv
+import gc
 import logging
 import os
 import resource
@@ -21,6 +22,7 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A core dump would hold the file's content.
     if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[1] < memory:
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    gc.set_threshold(200_000)  # Rows hold no cycles, and looking for some would take a third of the time.
     csv.field_size_limit(sys.maxsize)
     warnings.simplefilter("ignore")
     logging.disable()

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from dataverse_ingest.curation.personal import Identifier
-from dataverse_ingest.curation.personal.patterns import ZEROS, find_identifiers
+from dataverse_ingest.curation.personal.patterns import find_identifiers, shape_of
 from dataverse_ingest.curation.personal.secrets import find_secrets
 
 _MISSING = re.compile(r"|n[./]? ?[ad]\.?|#n/a|nan|nat|null|none|missing|unknown|[.?-]{1,3}|[-+]?inf|<na>|n\.?v\.?t\.?")
@@ -29,9 +29,10 @@ def _kind_of_shape(shape: str) -> str:
     return next((kind for kind, pattern in _SHAPES.items() if pattern.fullmatch(shape)), "text")
 
 
+@functools.lru_cache(4096)
 def kind_of(cell: str) -> str:
     """One of missing, integer, number, date and text."""
-    return "text" if len(cell) > _LONGEST_NUMBER else _kind_of_shape(cell.strip().translate(ZEROS))
+    return "text" if len(cell) > _LONGEST_NUMBER else _kind_of_shape(shape_of(cell.strip()))
 
 
 class ColumnTally:
@@ -63,9 +64,9 @@ class ColumnTally:
 
     def add(self, cells: Sequence[str]) -> None:
         """Cells are sorted by their shapes, of which a column has few. That spares a look at each cell."""
-        shapes = "\0".join(cells).translate(ZEROS).split("\0")
+        shapes = shape_of("\0".join(cells)).split("\0")
         if len(shapes) != len(cells):
-            shapes = [each.translate(ZEROS) for each in cells]
+            shapes = list(map(shape_of, cells))
         counted = Counter(shapes)
         kinds = {each: "text" if len(each) > _LONGEST_NUMBER else _kind_of_shape(each.strip()) for each in counted}
         present = set(kinds.values())

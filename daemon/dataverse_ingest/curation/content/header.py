@@ -17,7 +17,7 @@ def first_row(top: list[list[str]]) -> int:
 
 def is_header(row: list[str], below: list[list[str]]) -> bool:
     columns = [
-        (cell.strip(), [each[n] for each in below[:10] if n < len(each) and kind_of(each[n]) != "missing"])
+        (cell.strip(), [each[n] for each in below[:6] if n < len(each) and kind_of(each[n]) != "missing"])
         for n, cell in enumerate(row[:100])
     ]
     typed = [cell for cell, cells in columns if cell and cells and "text" not in map(kind_of, cells)]

@@ -44,9 +44,9 @@ def search_prose(reading: FileReading, blocks: Iterable[str], *, numbered: bool 
     credited: dict[Identifier, set[int]] = defaultdict(set)
     secrets: dict[int, str] = {}
     addresses: set[int] = set()
-    before, credits = 0, file_kinds.names_its_authors(reading.name)
+    before = 0
     for block in filter(None, blocks):
-        line_at = _line_finder(block, before)
+        line_at, credits = _line_finder(block, before), file_kinds.names_its_authors(reading.name)
         for each in (*find_identifiers(block), *_listed_names(block)):
             if each.kind is Identifier.IP and reading.extension in _DRAWINGS:
                 continue

@@ -21,7 +21,7 @@ class FileReading:
     name: str
     stream: BinaryIO
     size: int
-    most: int  # Bytes of text or table. Of more than this, a sample is read.
+    most: int  # Bytes of text or table. Of a larger file, only a sample is read.
     inspection: Inspection = field(default_factory=Inspection)
     allowance: Allowance = field(default_factory=Allowance)
     part: str = ""

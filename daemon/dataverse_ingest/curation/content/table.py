@@ -49,7 +49,8 @@ def check_rows(reading: FileReading, rows: Iterator[list[str]], *, tidy: bool = 
     labels: list[str] = []
     if len(top) > skipped + 1 and any("ImportId" in cell for cell in top[skipped + 1][:3]):
         labels, skipped = top[skipped], skipped + 2  # Qualtrics puts its questions and its ids under the header.
-    search_prose(reading, ["\n".join((*map(" ".join, top[:start]), *header * has_header, *labels))])
+    unsafe = [cell for cell in (*header * has_header, *labels) if cell and not safe_name(cell)]
+    search_prose(reading, ["\n".join((*map(" ".join, top[:start]), *unsafe))])
     columns = [ReadColumn(n, safe_name(cell) if has_header else "") for n, cell in enumerate(header)]
     for column, label in zip(columns, labels, strict=False):
         column.label = safe_name(label)
@@ -96,7 +97,9 @@ def add_profile(
     for each in columns[:_MOST_PROFILED]:
         # A header that speaks of personal data is reason enough to show no value.
         doubtful = each.number in personal or bool(set(meaning(each.header).kinds) - {Identifier.LOCATION})
-        doubtful = doubtful or (bool(personal) and (each.tally.kind == "date" or not each.name))  # It may be a birthday.
+        doubtful = doubtful or (
+            bool(personal) and (each.tally.kind == "date" or not each.name)
+        )  # It may be a birthday.
         span = "" if doubtful else each.tally.span
         profiles.append(ColumnProfile(each.name, each.label, each.tally.kind, rows - each.tally.filled, span))
     if profiles:

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from dataverse_ingest.common.limits import MIB
@@ -43,7 +43,7 @@ class TextSample:
         if self.whole or reading.cut:
             self._pieces = [reading.stream.read(min(reading.size, reading.most))]
         else:
-            self._pieces, length = [], reading.most // _PIECES
+            self._pieces, length = [], reading.most // _PIECES // 4  # A larger sample tells little more.
             for number in range(_PIECES):
                 reading.stream.seek(start := (reading.size - length) * number // (_PIECES - 1) // 4 * 4)
                 self._pieces.append(reading.stream.read(length if number < _PIECES - 1 else reading.size - start))
@@ -123,18 +123,19 @@ def _is_terse(rows: list[list[str]]) -> bool:
 
 
 def _read_table(reading: FileReading, text: TextSample, delimiter: str, *, tidy: bool) -> None:
-    widths: Counter[int] = Counter()
+    widths: dict[int, int] = defaultdict(int)
     first_lines: dict[int, int] = {}
     strays: list[str] = []
 
     def rows() -> Iterator[list[str]]:
         streams = text.streams()
         for row in (reader := csv.reader(next(streams), delimiter=delimiter, skipinitialspace=True)):
-            if not widths and row and row[0].startswith("sep="):
+            if not first_lines and row and row[0].startswith("sep="):
                 continue
-            if row and not row[0].startswith("#"):
-                widths[len(row)] += 1
-                first_lines.setdefault(len(row), reader.line_num)
+            if row and row[0][:1] != "#":
+                if (width := len(row)) not in first_lines:
+                    first_lines[width] = reader.line_num
+                widths[width] += 1
             yield row
         usual = max(widths, key=widths.__getitem__, default=0)
         # A later piece may start inside a quoted cell, so its rows count only if they fit.

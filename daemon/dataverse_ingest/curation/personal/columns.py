@@ -14,6 +14,7 @@ Sample = Sequence[str]  # Some of a column's distinct values.
 
 # The second form is a date without separators, or a spreadsheet's number for it.
 _BIRTH_DATE = re.compile(rf"{DATE}.*|(?:19|20)\d\d[01]\d[0-3]\d|[0-3]\d[0-3]\d(?:19|20)\d\d|[1-4]\d{{4}}")
+_A_DAY = re.compile(r"\d{4}[-/]\d\d[-/]\d\d\b|\d\d[-/.]\d\d[-/.]\d{4}\b")
 _CODE = re.compile(r"(?!\d+[.,]\d+$)(?=(?:\D*\d){6})[A-Za-z\d][A-Za-z\d ./+-]{6,40}")
 _COORDINATE = re.compile(r"[(\[]?-?\d{1,3}[.,]\d{2,}.*")
 _FULL_POSTCODE = re.compile(r"\d{4} ?[A-Z]{2}|[A-Z]{1,2}\d[A-Z\d]? ?\d[A-Z]{2}|\d{4,5}-\d{3,4}")
@@ -135,9 +136,11 @@ def _by_itself(told: HeaderMeaning, sample: Sample) -> Identifier | None:
             return Identifier.NAME
     if told.thing or told.credit:
         return None
-    if not any(each[0].isdigit() for each in sample[:3]):
+    if not all(any(map(str.isdigit, each)) for each in sample[:4]):
         announced = told.name or told.person
-        if _most(partial(names.is_full_name, surely=not announced and len(sample) < 3), sample, 0.3 if announced else 0.5):
+        if _most(
+            partial(names.is_full_name, surely=not announced and len(sample) < 3), sample, 0.3 if announced else 0.5
+        ):
             return Identifier.NAME
         if announced and _most(names.could_be_name, sample, 0.8):
             if _most(names.has_known_name, sample):
@@ -146,16 +149,18 @@ def _by_itself(told: HeaderMeaning, sample: Sample) -> Identifier | None:
                 return Identifier.NAME
     if told.person and _most(lambda text: text[0] in "0(+" and " " in text and numbers.could_be_phone(text), sample):
         return Identifier.PHONE
-    if len(sample) > 1 and " " in sample[0] and _most(names.STREET_ADDRESS.search, sample, 0.4):
+    if len(sample) > 1 and " " in sample[0] and _most(names.STREET_ADDRESS.search, sample[:20], 0.4):
         return Identifier.ADDRESS
     return _by_check_digit(sample) if len(sample) >= _FEWEST_UNANNOUNCED else None
 
 
 def _by_check_digit(sample: Sample) -> Identifier | None:
-    if not _most(_CODE.fullmatch, sample, 0.9) or max(map(len, sample)) < 9:
+    if max(map(len, sample)) < 9 or _A_DAY.match(sample[0]) or not _most(_CODE.fullmatch, sample[:20], 0.9):
         return None
-    if any(_most(lambda text: numbers.is_national(text, [each]), sample, 0.9) for each in numbers.TELLING_SCHEMES):  # noqa: B023
-        return Identifier.NATIONAL
+    for scheme in numbers.schemes_for(*sample[:3]):
+        if _most(partial(numbers.is_national, schemes=[scheme]), sample[:40], 0.9):
+            return Identifier.NATIONAL
+    sample = sample[:40]
     if _most(_BRITISH_NUMBER.fullmatch, sample, 0.9) and len({each[:2] for each in sample}) > 3:
         return Identifier.NATIONAL
     if _most(numbers.is_card, sample, 0.9):

@@ -36,7 +36,7 @@ _PEOPLE = (
 _ORGANISMS = (
     r"species|taxon\w*|taxa|genus|scientific|latin|vernacular|soort\w*|artname|espece|especie|cientifico|scientifique"
     r"|wetenschappelijke|wissenschaftlicher|breed|ras|rasse|raza|raca|sire|dam|animal|dier|tier|cow|calf|dog|cat|horse"
-    r"|pet|mouse|mice|rats?|pups?|calves|bird|litter|strain|herd|cage|plant|tree|cultivar|variety"
+    r"|pet|mice|rats?|mouse id|pups?|calves|bird|litter|strain|herd|cage|plant|tree|cultivar|variety"
     r"|storm|hurricane|wind"  # These have given names too.
 )
 _PLACES = (

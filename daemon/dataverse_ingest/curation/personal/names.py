@@ -70,7 +70,12 @@ def is_full_name(text: str, *, surely: bool = False) -> bool:
     first, last = words[0] in _known("given_names"), words[-1] in _known("family_names")
     if surely or text.islower():
         return first and last
-    return first or last or bool(_INITIALS.match(text) and text.count(" ") < 4) or (words[0] in _known("family_names") and words[-1] in _known("given_names"))
+    return (
+        first
+        or last
+        or bool(_INITIALS.match(text) and text.count(" ") < 4)
+        or (words[0] in _known("family_names") and words[-1] in _known("given_names"))
+    )
 
 
 def _words(text: str) -> list[str]:

@@ -11,11 +11,26 @@ from collections.abc import Iterable
 from types import ModuleType
 
 # By python-stdnum's names. Few other codes pass the check digits of the first; the rest count only under a header.
-TELLING_SCHEMES = (
-    *("nl.bsn", "be.nn", "de.idnr", "fr.nir", "es.dni", "es.nie", "pt.nif", "pt.cc", "br.cpf", "it.codicefiscale"),
-    *("se.personnummer", "no.fodselsnummer", "fi.hetu", "pl.pesel", "ch.ssn", "mx.curp", "cn.ric", "za.idnr"),
+_TELLING_BY_LENGTH = {
+    9: ("nl.bsn", "es.dni", "es.nie", "pt.nif"),
+    10: ("se.personnummer", "fi.hetu"),
+    11: ("be.nn", "de.idnr", "br.cpf", "no.fodselsnummer", "pl.pesel"),
+    12: ("pt.cc", "se.personnummer"),
+    13: ("ch.ssn", "za.idnr"),
+    15: ("fr.nir",),
+    16: ("it.codicefiscale",),
+    18: ("mx.curp", "cn.ric"),
+}
+SCHEMES = (
+    *(name for names in _TELLING_BY_LENGTH.values() for name in names),
+    "us.ssn",
+    "gb.nhs",
+    "ca.sin",
+    "at.vnr",
+    "dk.cpr",
+    "cl.rut",
+    "in_.aadhaar",
 )
-SCHEMES = (*TELLING_SCHEMES, "us.ssn", "gb.nhs", "ca.sin", "at.vnr", "dk.cpr", "cl.rut", "in_.aadhaar")
 _REGIONS = ("NL", "GB", "FR", "DE", "BE")  # Their mobile numbers start with 0, which few other numbers do.
 _STARTS_AS_DATE = re.compile(
     r"\d\d?([-./ ])\d\d?\1(?:19|20)\d\d(?!\d)|\d\d?([-./])\d\d?\2\d\d(?: |$)|\d{4}-\d\d-\d\d\b"
@@ -33,6 +48,11 @@ def _library(name: str) -> ModuleType | None:
 
 def digits(text: str) -> str:
     return re.sub(r"[^0-9]", "", text)
+
+
+def schemes_for(*texts: str) -> set[str]:
+    """The telling schemes that numbers of these lengths can have."""
+    return {name for text in texts for name in _TELLING_BY_LENGTH.get(sum(map(str.isalnum, text)), ())}
 
 
 def is_national(text: str, schemes: Iterable[str] = SCHEMES) -> bool:

@@ -24,9 +24,10 @@ _TOKENS = [
 ]
 _IN_URL = re.compile(r"://[^\s:/@'\"]{1,64}:([^\s/@'\"]{3,100})@\w")
 _CUES = ("passw", "pwd", "secret", "token", "key", "bearer", "wachtwoord", "senha")
+_THEN = r"(?:\w{0,3}\W{0,12}[:=<]|(?<=bearer) )"
 _ASSIGNED = re.compile(
     r"(?:(?P<password>passw(?:or)?[dt]|(?<![a-z])pwd|wachtwoord|senha)|secret|token|(?:api|access|secret|private|account"
-    r"|dataverse)[_ .-]?key)\\?[\"']?[ \t]{0,9}(?:=>?|:|<-)[ \t]{0,9}(?P<quote>\\?[\"'])?(?P<value>[^\s\"'\\,;]{6,200})"
+    r"|dataverse)[_ .-]?key)\\?[\"']?[ \t]{0,9}(?:=>?|:|<-)[ \t]{0,9}(?P<quote>\\?[\"'])?(?P<value>[^\s\"'\\,;]{6,})"
     r"|bearer (?P<bearer>[\w.~+/=-]{20,})",
     re.IGNORECASE,
 )
@@ -46,8 +47,9 @@ def find_secrets(text: str) -> Iterator[tuple[str, int]]:
             if len(set(found[0])) > 8:
                 yield "an access token", found.start()
     yield from (("a password", found.start()) for found in _IN_URL.finditer(text) if not _STAND_IN.search(found[1]))
-    lower = text.lower()
-    for found in _ASSIGNED.finditer(text) if any(cue in lower for cue in _CUES) else ():
+    lower = text.encode("utf-8", "surrogatepass").lower().decode("utf-8", "surrogatepass")  # It keeps its length.
+    cues = (each.start() for cue in _CUES if cue in lower for each in re.finditer(cue + _THEN, lower))
+    for found in filter(None, (_ASSIGNED.search(text, max(0, start - 10), start + 100) for start in cues)):
         value = found["value"] or found["bearer"]
         if found["password"] and is_secret(value, quoted=bool(found["quote"])):
             yield "a password", found.start()
