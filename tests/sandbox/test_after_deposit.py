@@ -123,3 +123,25 @@ def test_publisher_who_may_not_manage_roles_leaves_the_dataset_locked(box, api, 
         data(publisher.post(f"{draft.url}/actions/:publish?type=major"))
     until(lambda: not box.site._jobs)
     assert (draft.state.latest.state, list(draft.state.locks)) == ("DRAFT", ["finalizePublication"])
+
+
+def test_retention_is_for_sites_that_allow_it_and_future_days(box, api, draft):
+    data(draft.add("a.txt"))
+    url, files = f"{draft.url}/files/actions/:set-retention", {"fileIds": [draft.entry("a.txt").file.id]}
+    assert refused(api.post(url, json={"dateUnavailable": "2099-01-01", **files}), 400, "No Retention")
+    box.retention_months = -1
+    assert refused(api.post(url, json={"dateUnavailable": "2020-01-01", **files}), 400, "in the past")
+    data(api.post(url, json={"dateUnavailable": "2099-01-01", **files}))
+    [listed] = data(api.get(f"{draft.url}/versions/:draft/files"))
+    assert listed["dataFile"]["retention"] == {"dateUnavailable": "2099-01-01"}
+
+
+def test_my_data_lists_by_role_and_before_6_11_calls_an_empty_list_a_failure(box, api, draft):
+    def retrieve(role):
+        asked = {"role_ids": box.site.roles[role].id, "dvobject_types": "Dataset", "published_states": "Draft"}
+        return api.get("/mydata/retrieve", params=asked).json()
+
+    assert [each["global_id"] for each in retrieve("contributor")["data"]["items"]] == [draft.state.pid]
+    assert retrieve("member")["data"]["items"] == []
+    box.version = "6.10"
+    assert retrieve("member")["success"] is False
