@@ -78,8 +78,9 @@ def test_contributor_on_the_dataset_alone_can_change_its_metadata(site, box):
     pid = site.ingest(first_bag({"a": "a"})).pid
     act_as(site, box, pid, EDITOR[1:])
     site.area["publish"] = "draft"
-    site.ingest(bag(updates=pid, dataset=metadata("Mended")))
-    assert box.dataset(pid).draft.metadata.title == "Mended"
+    site.ingest(bag(updates=pid, dataset=metadata("Mended", license="MIT")))
+    stored = box.dataset(pid).draft.metadata
+    assert (stored.title, stored.licence.name) == ("Mended", "MIT")
 
 
 def test_superuser_is_only_warned_where_files_are_required(site, box):
