@@ -84,7 +84,8 @@ def test_a_column_is_judged_by_header_and_values(kind, header, values):
         table("birth_weight", "31200", "29500"),
         table("year of birth", "1984", "1991"),
         table("offset", "+12.3456789", "+52.123456 4.5678901"),
-        "station,name,latitude,longitude,address\nS1,Maria Hoop,52.3702,4.8952,Kerkstraat 1\nS2,Anna Paulowna,51.92,4.47,Dijk 2\n",
+        "station,name,latitude,longitude,address\nS1,Maria Hoop,52.3702,4.8952,Kerkstraat 1\n"
+        "S2,Anna Paulowna,51.92,4.47,Dijk 2\n",
         "name,breed,birth_date,sex\nEmma,Holstein,2019-03-07,f\nClara,Jersey,2020-11-23,f\n",
     ],
 )

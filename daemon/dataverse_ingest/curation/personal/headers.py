@@ -58,7 +58,8 @@ _CREDITS = (
     r"authors?|auteurs?|autor\w*|creators?|contributors?|maintainers?|editors?|directors?|artists?|actors?|actress"
     r"|composer|writer|player|coach|president|senator|candidate|collectors?|recorded by|identified by|investigator"
 )
-_TRAITS = r"dob|birth\w*|geboorte\w*|geburts\w*|naissance|nacimiento|nascimento|age|sex|gender|leeftijd|geslacht|alter|geschlecht|sexe|edad|sexo|genero|idade|consent|diagnosis|income"
+_TRAITS = r"dob|birth\w*|geboorte\w*|geburts\w*|naissance|nacimiento|nascimento"
+_TRAITS += r"|age|sex|gender|leeftijd|geslacht|alter|geschlecht|sexe|edad|sexo|genero|idade|consent|diagnosis|income"
 _MEASURES = (
     r"weight|wt|gewicht|poids|peso|rate|count|total|foreign|native|population|subscri\w+|users|lines|sales|per"
     r"|strength|length|phase|^(?:n|number of|aantal|anzahl)"

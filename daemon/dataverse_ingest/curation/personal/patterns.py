@@ -60,6 +60,7 @@ _AFTER_LABEL = re.compile(
 )
 _PHONE_CUES = rf"{PHONE_WORDS}|call|reach (?:me|him|her)|bel|bereikbaar|erreichbar|appele[rz]|llam\w+|lig(?:ue|ar)"
 _BIRTH_CUES = rf"{BIRTH_WORDS}|naci\w?|nasc(?:i|eu)"
+_YEARS = re.compile(r"(?:[a-z]+ )?\d{4}[ -]+\d{4}\b(?![ -]\d)")
 _GAP = r"\b[^\d\n]{0,25}?"
 # These are sought in lower case and without accents. The first group is the value.
 _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
@@ -68,9 +69,7 @@ _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
         Identifier.NATIONAL,  # Of any country. Short words such as "sin" and "nie" mean other things too.
         rf"(?=[a-z ]{{8}}|ssn|bsn)(?:{NATIONAL_WORDS})(?: number| no| nr)?(?: is)?"
         r"[ .:#]{1,4}([a-z]{0,3} ?\d[\w .-]{5,})",
-        lambda text: (
-            len(numbers.digits(text[:16])) >= 6 and not re.match(r"(?:[a-z]+ )?\d{4}[ -]+\d{4}\b(?![ -]\d)", text)
-        ),
+        lambda text: len(numbers.digits(text[:16])) >= 6 and not _YEARS.match(text),
     ),
     (
         Identifier.PHONE,
@@ -89,7 +88,8 @@ _ANNOUNCED: tuple[tuple[Identifier, str, Callable[[str], object]], ...] = (
 _INTRODUCED = re.compile(
     r"(?:\b(?:[Nn]ame|NAME|[Nn]aam|[Nn]om|[Nn]ombre|[Nn]ome|[Pp]articipante?|[Pp]a[tc]iente?|[Rr]espondent|Interviewee"
     r"|Deelnemer|Teilnehmer(?:in)?|Entrevistad[oa])(?: \w+)? ?[:=]|\b(?:name is|naam is|Name ist|ich heiße|m['’]appelle"
-    r"|me llamo|nome é|me chamo|Mrs?\.?|Ms\.?|[Mm]evrouw|[Mm]eneer|Herrn?|Frau|Mme|Sra?\.))[ \t]*((?:[^\W\d_][\w'’.-]*,? ?){2,5})"
+    r"|me llamo|nome é|me chamo|Mrs?\.?|Ms\.?|[Mm]evrouw|[Mm]eneer|Herrn?|Frau|Mme|Sra?\.))"
+    r"[ \t]*((?:[^\W\d_][\w'’.-]*,? ?){2,5})"
 )
 _INTRODUCES = (
     ":",
@@ -184,7 +184,7 @@ def _announced(line: str, start: int) -> Iterator[Occurrence]:
         for found in _compiled(rf"\b{pattern}").finditer(folded):
             of_animals = kind is Identifier.BIRTH and meaning(folded[: found.start()][-40:]).organism
             if test(found[1]) and not of_animals:
-                yield Occurrence(kind, *(start + min(each, len(line)) for each in found.span(1)))
+                yield Occurrence(kind, start + min(found.start(1), len(line)), start + min(found.end(1), len(line)))
     for found in _INTRODUCED.finditer(line):
         words, told = found[1].split(), meaning(line[: found.start(1)][-40:])
         starts = [" ".join(words[:length]).rstrip(",.") for length in range(2, len(words) + 1)]
