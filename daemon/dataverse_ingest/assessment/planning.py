@@ -1,5 +1,6 @@
 """Plays a deposit's bags one after the other, on paper, and notes what Dataverse would refuse."""
 
+import time
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Checked:
     rules: Rules
     versions: list[Planned] = field(default_factory=list)  # Those still to be made.
     dataset: Version | None = None  # None if it is yet to be created.
+    read_at: float = field(default_factory=time.monotonic)  # Just before the dataset was read.
     collection: str = ""  # The one of the area's collections that gets or holds the dataset.
 
 

@@ -49,7 +49,7 @@ class Listing:
     report: Report = field(default_factory=Report)
     last_change: float = 0.0
     whole: bool = True  # False if a limit cut it short.
-    folder: "Folder | None" = None
+    folder: "Folder | None" = field(default=None, compare=False)
     own: set[str] | None = None  # Kept here by deposit/own_files.py, so that it does not change after it was read.
 
 

@@ -111,20 +111,17 @@ async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) ->
             message = "changes no file or metadata, so it makes no new version"
             deposit.report.warn("nothing-changes", record.bag, message)
     entry, warnings = ingest.entry, list(dict.fromkeys(deposit.report.warnings))
+    number = records[-1].after.number if records[-1].after else None
+    with suppress(IngestError):  # The citation is a courtesy, so an outage does not hold the deposit back for it.
+        entry.citation = await citation(ingest.dataverse, ingest.dataset, number or ":latest") or None
     entry.status, entry.busy, entry.accepted_at = "accepted", False, time.time()
     entry.fingerprint, entry.warnings = fingerprint(deposit), stored(warnings)
     # DANS's servers give a dataset a URN when they publish it.
     nbn = records[-1].after.metadata.fields.get("dansNbn") if records[-1].after else None
     entry.urn = str(nbn.values[0]) if nbn else None
     ingest.save()
-    return await accepted_outcome(ingest, entry)
+    return accepted_outcome(entry)
 
 
-async def accepted_outcome(ingest: Ingest, entry: JournalEntry) -> Outcome:
-    """The citation is a courtesy, so an outage does not hold the deposit back for it."""
-    cited, made = None, [bag.after for bag in ingest.journal.bags(entry) if bag.after]
-    with suppress(IngestError):
-        cited = await citation(
-            ingest.dataverse, entry.dataset or entry.pid or "", (made and made[-1].number) or ":latest"
-        )
-    return Outcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn, cited or None)
+def accepted_outcome(entry: JournalEntry) -> Outcome:
+    return Outcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn, entry.citation)

@@ -8,7 +8,7 @@ from dataverse_ingest.assessment.rights import check_rights, rights_faults
 from dataverse_ingest.common.errors import Failed, raise_problems
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
 from dataverse_ingest.dataverse.records import Version
-from dataverse_ingest.dataverse.retries import PUBLICATION_ATTEMPTS, backoff
+from dataverse_ingest.dataverse.retries import FRESH_SECONDS, PUBLICATION_ATTEMPTS, backoff
 from dataverse_ingest.ingest.creation import create
 from dataverse_ingest.ingest.draft import Draft
 from dataverse_ingest.ingest.locks import unlocked
@@ -31,7 +31,8 @@ async def open_draft(ingest: Ingest, record: BagRecord, checked: Checked) -> Dra
     if checked.dataset:
         _take_dataset(ingest, record, checked.dataset)
         was_locked = ingest.observed.in_review and await unlocked(ingest, ingest.dataset)
-        draft.known = None if was_locked or waited else before
+        is_old = time.monotonic() - checked.read_at > FRESH_SECONDS  # As after the checks of much content.
+        draft.known = None if was_locked or waited or is_old else before
     else:
         created = await _create(ingest, record, checked)
         # A site that allows no other terms gives its default licence, which must show before any file is sent.

@@ -80,6 +80,7 @@ class JournalEntry(Struct):
     area: int | None = None  # The number of the area that began it.
     folder: FolderEntry | None = None  # None for a deposit of bags.
     approval: Approval | None = None
+    citation: str | None = None
 
 
 class FileListLink(Struct):

@@ -122,7 +122,7 @@ class Turn:
             case New() | Resume():
                 return await self.before_sending(assessment) or await carry_out(self.ingest, assessment)
             case AlreadyAccepted(entry=entry):
-                return await accepted_outcome(self.ingest, entry)
+                return accepted_outcome(entry)
             case OutOfTurn():
                 return Requeued()
             case _:
@@ -146,13 +146,14 @@ class Turn:
     async def read(self) -> Deposit:
         ingest, site = self.ingest, self.ingest.dataverse.site
         ingest.deposit = None
-        if len(ingest.shared.slots.held) > 1:
+        to_plan = ingest.entry.status != "accepted"
+        if to_plan and len(ingest.shared.slots.held) > 1:
             await site.prefetch(ingest.collection)
-        algorithm = await site.algorithm()
+        algorithms = [await site.algorithm()] if to_plan else []
         if not ingest.runner.slot.large and is_slow_to_check(self.submission):  # In a later attempt.
             await ingest.runner.sleep(0, "checking", large=True)
         async with self.submission.reading(), self._asking_the_site_meanwhile():
-            ingest.deposit = await in_thread(self.submission.read, self.folder, [algorithm])
+            ingest.deposit = await in_thread(self.submission.read, self.folder, algorithms)
         return ingest.deposit
 
     def after_reading(self, deposit: Deposit) -> TurnResult | None:
