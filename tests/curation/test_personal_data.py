@@ -107,6 +107,7 @@ def test_every_format_is_read(tmp_path):
         "a.csv.gz": gzip.compress(PEOPLE.encode()),
         "a.zip": zipped({"raw/b.zip": zipped({"a.csv": PEOPLE})}),
     }
+    files["damaged.zip"] = zipped({"a.txt": "abc", "a.csv": PEOPLE}).replace(b"abc", b"abd")
     files["misnamed.csv"] = files["a.xlsx"]
     for name, content in files.items():
         cause = told(name, content)

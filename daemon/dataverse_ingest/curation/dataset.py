@@ -1,7 +1,7 @@
 """A dataset version as the checklist sees it, whether it is a deposit's plan or a draft on the server."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
 from dataverse_ingest.dataverse.records import DatasetMetadata
@@ -28,5 +28,5 @@ class CuratedDataset:
     files: list[CuratedFile]
     whole: bool = True  # False if it may have files that are not listed.
     superseded: bool = False  # The same deposit makes a later version, so advice on this one would only repeat.
-    answers: list[DepositorAnswer] = field(default_factory=list)
+    answers: list[DepositorAnswer] | None = None  # None for a dataset that is no deposit.
     metadata_file: str = ""  # Where the depositor wrote the metadata.

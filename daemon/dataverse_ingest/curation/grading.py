@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 
 from dataverse_ingest.common.findings import Finding, Place, Severity
 from dataverse_ingest.common.text import bare, counted, quoted, suggestion
+from dataverse_ingest.common.yamlslips import PLACEHOLDER
 from dataverse_ingest.config.checks import CODES, Checks
 from dataverse_ingest.curation.inspection import Observation, some
 from dataverse_ingest.deposit.answers import DepositorAnswer
@@ -17,13 +18,16 @@ _HARMFUL = ("personal-data", "secrets", "virus", "check-failed")
 
 
 def grade(
-    observations: Iterable[Observation], checks: Checks, answers: Sequence[DepositorAnswer] = ()
+    observations: Iterable[Observation], checks: Checks, answers: Sequence[DepositorAnswer] | None = None
 ) -> list[Finding]:
-    """A few findings for each code, and one for the rest. An answered finding is a warning that quotes its answer."""
+    """A few findings for each code, and one for the rest. An answered finding is a warning that quotes its answer.
+
+    `answers` is None where there is no dataset.yml to give them in.
+    """
     codes = {bare(code): code for code in (*CODES, *checks.plugins)}
-    findings = [_unknown(each, list(codes.values())) for each in answers if bare(each.code) not in codes]
+    findings = [_unknown(each, list(codes.values())) for each in answers or () if bare(each.code) not in codes]
     by_code: dict[str | None, list[DepositorAnswer]] = defaultdict(list)
-    for answer in answers:
+    for answer in answers or ():
         by_code[codes.get(bare(answer.code))].append(answer)
     alike: dict[tuple[str, Severity, str], list[Observation]] = defaultdict(list)
     for each in dict.fromkeys(observations):
@@ -42,8 +46,8 @@ def grade(
                 findings.append(Finding.at("answer-not-taken", given.place, message, "warning"))
         alike[each.code, severity, reply].append(each)
     for (code, severity, reply), group in alike.items():
-        offer = severity != "warning" and code != "check-failed" and checks.may_answer(code)
-        hint = f", or give your reason in dataset.yml as 'answers: {{{code}: ...}}'" if offer else ""
+        offer = answers is not None and severity != "warning" and code != "check-failed" and checks.may_answer(code)
+        hint = f", or give your reason in dataset.yml as answers: {{{code}: '{PLACEHOLDER}'}}" if offer else ""
         most = _MOST_HARMFUL if code in _HARMFUL else _MOST_ALIKE
         shown, rest = (group, []) if len(group) <= most + 1 else (group[:most], group[most:])
         for each in shown:

@@ -27,6 +27,7 @@ CONTENT_CODES = (
 )
 _KEPT, _FAILURE_KEPT = 30 * DAY, 3600
 _BATCH = 200
+_MOST_PROFILES = 200  # After so many files, a table is remembered only if its columns are new.
 _PACKED = 5  # About how much text a byte of an archive holds.
 
 # Gives the result, and the seconds for which it is kept.
@@ -78,6 +79,7 @@ class Inspector:
         self, files: Sequence[CuratedFile], key: Callable[[CuratedFile], str], work: _Work, codes: tuple[str, ...]
     ) -> dict[str, Inspection]:
         results: dict[str, Inspection] = {}
+        seen: set[tuple[str, ...]] = set()
         new: list[tuple[str, Inspection, float]] = []
         try:
             for file in files:
@@ -92,7 +94,10 @@ class Inspector:
                     except FileUnavailable as error:
                         result, seconds = _failed(error, "look at it yourself", codes), 0
                     new += [(known_as, result, seconds)] if seconds and file.checksum else []
-                results[file.path] = result
+                headers = {tuple(column.name for column in table.columns) for table in result.tables}
+                repeats = len(results) >= _MOST_PROFILES and seen.issuperset(headers)
+                results[file.path] = replace(result, tables=[]) if repeats else result
+                seen |= headers
                 if len(new) >= _BATCH:
                     self.cache.put(new)
                     new = []

@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import lzma
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
@@ -13,6 +15,7 @@ from dataverse_ingest.common.units import volume
 from dataverse_ingest.curation.content.reading import FileReading
 from dataverse_ingest.curation.file_kinds import TEXT, extension, sample_size
 
+DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError, RuntimeError)
 MOST_DEPTH = 3
 _MOST_MEMBER = 64 * MIB
 _BOMB_SIZE, _BOMB_RATIO = 64 * MIB, 200  # Data seldom packs to less than a fiftieth.
@@ -48,6 +51,8 @@ def zip_members(reading: FileReading, archive: zipfile.ZipFile) -> Iterator[File
                 inner = _unpacked(inner, stream)
         except NotImplementedError:  # Such as Deflate64, which Windows uses for large files.
             inner.give_up("was not read, as its compression is not known here", "zip it with the usual deflate")
+        except DAMAGED:  # The other members can still be read.
+            inner.unreadable("a part of the zip")
         else:
             yield inner
 

@@ -19,7 +19,7 @@ from dataverse_ingest.curation.content.reading import FileReading
 from dataverse_ingest.curation.content.statistics import read_statistics
 from dataverse_ingest.curation.content.text import is_text, read_text
 
-_DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ExpatError, ValueError, RuntimeError)
+_DAMAGED = (*archives.DAMAGED, ExpatError)
 _ZIPS = {"xlsx": "a workbook", "xlsm": "a workbook", "ods": "a workbook", "docx": "a document", "odt": "a document"}
 _PLAIN = file_kinds.TABLES | file_kinds.JSON | {"txt", "xml"}
 _WEB_PAGE = re.compile(rb"\W*<(?:!doctype html|html)", re.IGNORECASE)

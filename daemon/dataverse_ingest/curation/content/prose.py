@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+from dataverse_ingest.common.text import counted
 from dataverse_ingest.curation import file_kinds
 from dataverse_ingest.curation.content.reading import FileReading
 from dataverse_ingest.curation.inspection import GAP, Observation, Prose, count_words, mark, words_of
@@ -74,7 +75,7 @@ def check_paths(reading: FileReading, code: str, *, numbered: bool = True) -> No
     """A path is not quoted, as it often holds a user's name."""
     line_at = _line_finder(code, 0)
     if lines := {line_at(each.start()) for each in _ABSOLUTE.finditer(code)}:
-        cause = f"has absolute paths, which others' computers lack ({_on_lines(lines, numbered)})"
+        cause = f"has {counted(len(lines), 'line')} with an absolute path, which others' computers lack"
         reading.observe("absolute-path", cause, "make them relative to the dataset", min(lines) if numbered else None)
 
 
