@@ -8,6 +8,8 @@ from contextlib import contextmanager
 import pytest
 
 from dataverse_ingest.assessment import assess
+from dataverse_ingest.dataverse.errors import Outage
+from dataverse_ingest.ingest import pipeline
 from folders import plain
 from support.curation import GOOD, PEOPLE, PEOPLES_VALUES, README
 from support.deposits import bag, first_bag, metadata
@@ -147,3 +149,22 @@ def test_a_file_that_was_not_scanned_does_not_pass(site, verdict, code):
         result = site.cli("check", site.drop(first_bag({"a.txt": verdict})), "--area", "imports", "--json")
     assert (result.exit_code == 75) == (code == 75)
     assert code or [each["severity"] for each in json.loads(result.stdout)[0]["warnings"]] == ["approval"]
+
+
+def test_new_does_without_the_scanner(site, tmp_path):
+    site.area["checks"] = {"profile": "off", "clamd": str(site.root / "clamd")}
+    folder = plain.write(tmp_path / "study", {"dataset.yml": metadata(), "a.txt": "a"})
+    assert site.cli("new", folder, "--to", site.inbox).exit_code == 0
+    assert site.run() == 75
+
+
+def test_the_receipt_keeps_an_answer_if_the_deposit_is_resumed_after_its_publication(site, monkeypatch):
+    async def interrupted_once(*arguments):
+        monkeypatch.undo()
+        raise Outage("the connection broke")
+
+    monkeypatch.setattr(pipeline, "_accept", interrupted_once)
+    site.area["checks"] = STRICT | {"answerable": ["personal-data"]}
+    answered = metadata(answers={"personal-data": "They are made up."})
+    assert "They are made up." in site.ingest(first_bag({"people.csv": PEOPLE}, dataset=answered)).warnings
+    assert site.events("deposit.deferred")

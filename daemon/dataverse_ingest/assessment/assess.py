@@ -120,7 +120,7 @@ def assess_offline(deposit: Deposit, area: Area, inspections: InspectionCache) -
         if deposit.bags:
             plan = check_offline(spec_offline(deposit, area), area, deposit.report)
             if not area.checks.all_off:
-                check_content(plan, area.checks, inspections, deposit.folder.on_progress)
+                check_content(plan, area.checks.without_scanner(), inspections, deposit.folder.on_progress)
     except Rejected as rejection:
         deposit.report.add(*rejection.problems)
     except Failed as failure:

@@ -86,7 +86,7 @@ class Verdict:
         yield from (
             printable(f"  {'question' if each.severity == 'question' else 'problem'}: {each}") for each in self.refusals
         )
-        yield from (f"  warning: {each}" for each in self.warnings)
+        yield from (f"  {'approval' if each.severity == 'approval' else 'warning'}: {each}" for each in self.warnings)
         yield from (printable(f"  plan: {each}") for each in self.plan)
         with_values = (each for each in self.changes if each.kind in ("set", "change", "remove", "describe"))
         yield from (printable(f"  value: {each}") for each in with_values)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal, Self, cast, get_args
 
@@ -68,6 +68,10 @@ class Checks:
     @property
     def all_off(self) -> bool:
         return not self.any_on((*CODES, *self.plugins))
+
+    def without_scanner(self) -> Self:
+        """For a depositor who cannot reach the site's services. The daemon still scans."""
+        return replace(self, levels=self.levels | {"virus": "off"})
 
     def any_on(self, codes: Iterable[str]) -> bool:
         return any(self.level(code) != "off" for code in codes)

@@ -59,7 +59,10 @@ def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview], 
         remove_signed(folder, signed_name(folder, PLAN))
     else:
         write_signed(folder, [*heading("PLAN", folder.path.name)[:1], *_plan_lines(previews, whole=True)], PLAN)
-    lines = [*_opening(submission, problems, questions, _sent_so_far(submission, journal)), *_on_submit(submission)]
+    lines = [
+        *_opening(submission, problems, questions, _sent_so_far(submission, journal)),
+        *_on_submit(submission, previews),
+    ]
     warnings = [each for one in previews.values() for each in one.warnings if each.severity != "question"]
     lines += [*finding_lines("warning", warnings), *(() if problems else _plan_lines(previews))]
     if draft := offer_readme(folder, next(iter(previews.values())).readme):
@@ -158,7 +161,7 @@ def _opening(
     yield from finding_lines("question", questions)
 
 
-def _on_submit(submission: PlainSubmission) -> Iterator[str]:
+def _on_submit(submission: PlainSubmission, previews: Mapping[str, Preview]) -> Iterator[str]:
     """What becomes of a submit that the folder holds already."""
     area, reasons = submission.area, submission.withheld_for
     if submission.state.withheld:
@@ -179,7 +182,7 @@ def _on_submit(submission: PlainSubmission) -> Iterator[str]:
             f"nothing in it has changed for {wait}{unless}. To stop that, delete submit; to go ahead sooner, make it "
             "anew."
         )
-    if area.approval == "always":
+    if area.approval == "always" or any(f.severity == "approval" for one in previews.values() for f in one.warnings):
         yield from ("", "After submit, a curator of the archive must approve it before anything is sent.")
 
 

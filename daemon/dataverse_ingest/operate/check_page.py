@@ -9,7 +9,7 @@ import jinja2
 from dataverse_ingest.common.units import local_moment
 
 # In the order of their weight.
-_LABELS = {"fault": "Fault", "problem": "Mend", "question": "Question", "approval": "Approve", "warning": "Advice"}
+_LABELS = {"fault": "Fault", "problem": "Mend", "question": "Question", "approval": "Approval", "warning": "Advice"}
 
 
 def check_page(verdicts: list[dict[str, Any]]) -> str:

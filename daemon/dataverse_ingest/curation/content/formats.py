@@ -1,9 +1,7 @@
 """Tells a file's format by its first bytes, and has it read as that, whatever its name says."""
 
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
