@@ -34,7 +34,7 @@ _ENDS = {
 def attend(session: Session, draft: Followed, deposits: Sequence[DraftDeposit]) -> None:
     """For an open draft. Raises Deferred, and is then called again."""
     latest = deposits[-1]
-    for deposit in deposits:
+    for deposit in filter(signals.may_have_one, deposits):
         if (folder := session.folder_of(deposit)) and (files := signals.publish_files(folder, deposit)):
             bags = session.journal.bags(session.journal.entry(deposit.deposit, deposit.destination))
             used = replace(deposit, used_signal=max(each.came_ns for each in files))

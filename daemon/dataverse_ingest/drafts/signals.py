@@ -19,6 +19,13 @@ class PublishFile(NamedTuple):
     came_ns: int
 
 
+def may_have_one(deposit: DraftDeposit) -> bool:
+    """Far cheaper than making sure of the folder, and it is asked of every draft again and again."""
+    with suppress(OSError):
+        return any(_NAME.fullmatch(os.fsdecode(name)) for name in os.listdir(deposit.folder))
+    return False
+
+
 def publish_files(folder: Folder, deposit: DraftDeposit) -> list[PublishFile]:
     """Those that have come since it was deposited, and that we have not acted on."""
     with folder.descriptor() as top, os.scandir(top) as entries:
