@@ -24,6 +24,7 @@ from dataverse_ingest.mail.tell import tell_curators, tell_depositor
 from dataverse_ingest.spool.report import paragraph
 
 _MOST_LINES = 2000
+_REVISED = "A later deposit has revised the draft."
 _ENDS = {
     "rejected": "was rejected",
     "failed": "has failed, and the archive must retry it",
@@ -41,7 +42,7 @@ def attend(session: Session, draft: Followed, deposits: Sequence[DraftDeposit]) 
             if not (files := signals.not_deposited(files, bags)):
                 _save(session, used)
                 return
-            doubt = "" if deposit == latest else "A later deposit has revised the draft."
+            doubt = "" if deposit == latest else _REVISED
             _request(session, draft, used, latest, doubt, owner(folder.path / files[0].name))
             signals.remove(folder, files)
             return
@@ -82,6 +83,8 @@ def _request(
         tell_curators(session.settings, notice)
         _save(session, replace(used, message=(*lines, f"To ask again, {HOW_TO_PUBLISH}.")))
         return
+    last = session.journal.last_entry(draft.pid)  # A revision may have ended while the plan was made.
+    doubt = doubt or (_REVISED if last and last.deposit not in (latest.deposit, draft.publishing) else "")
     doubt = doubt or ("It has been changed in Dataverse." if release.changes else "")
     if doubt and (draft.shown != release.digest or draft.unreported):
         log.info("draft.awaits_confirmation", **where)
