@@ -1,7 +1,8 @@
-"""The reference pages and the code name the same settings, log events, receipt keys, options and metrics."""
+"""The reference pages and the code name the same settings, log events, receipt keys, codes, options and metrics."""
 
 import ast
 import dataclasses
+import functools
 import re
 import typing
 from pathlib import Path
@@ -16,7 +17,13 @@ from support.deposits import first_bag
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCES = [path.read_text() for path in (ROOT / "daemon").rglob("*.py")]
-EVENT = re.compile(r"[a-z]+\.[a-z_]+")
+EVENT, CODE = re.compile(r"[a-z]+\.[a-z_]+"), re.compile(r"[a-z][a-z0-9-]+")
+FINDING_MAKERS = {"problem", "warn", "ask", "fault", "at", "tell", "stale", "observe", "Observation"}
+
+
+@functools.cache
+def calls():
+    return [node for source in SOURCES for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
 
 
 def listed(heading, *pages):
@@ -50,10 +57,9 @@ def test_settings():
 
 
 def test_log_events():
-    calls = (node for source in SOURCES for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call))
     logged = {f"deposit.{status}" for status in FOLDERS} | {
         argument.value
-        for call in calls
+        for call in calls()
         if ast.unparse(call.func).rpartition(".")[2] in ("info", "warning", "error", "exception", "event", "tell")
         for argument in call.args[:2]
         if isinstance(argument, ast.Constant) and EVENT.fullmatch(str(argument.value))
@@ -91,3 +97,25 @@ def test_metrics():
     families = [each for each in Metrics()._registry.collect() if each.name.startswith("dataverse_ingest_")]
     names = {each.name + ("_total" if each.type == "counter" else "") for each in families}
     assert names == {f"dataverse_ingest_{name}" for name in listed("Metric", "control-api.md")}
+
+
+def stated_codes(call):
+    """The codes that a call gives to a finding: as `code=`, or as the first argument of one that makes findings."""
+    name = ast.unparse(call.func).rpartition(".")[2]
+    given = [each.value for each in call.keywords if each.arg == "code"]
+    given += call.args[:1] if name in FINDING_MAKERS else []
+    branches = (
+        each for node in given for each in ((node.body, node.orelse) if isinstance(node, ast.IfExp) else [node])
+    )
+    return {each.value for each in branches if isinstance(each, ast.Constant) and CODE.fullmatch(str(each.value))}
+
+
+def test_codes_of_findings():
+    stated, documented = {code for call in calls() for code in stated_codes(call)}, listed("Code")
+    assert stated - documented == set()
+    assert {code for code in documented - stated if not any(f'"{code}"' in source for source in SOURCES)} == set()
+
+
+def test_findings_page_links_every_page_with_codes():
+    pages = {page.name for page in (ROOT / "docs").glob("*.md") if listed("Code", page.name)} - {"findings.md"}
+    assert pages <= set(re.findall(r"\(([\w-]+\.md)", (ROOT / "docs/findings.md").read_text()))
