@@ -152,7 +152,7 @@ class Web:
 
     async def _health(self, _request: web.Request) -> web.Response:
         hangs = time.monotonic() > self._alive_until() + _SILENT_SECONDS
-        problems = [*self._troubles(), *(["the scheduler does not answer"] if hangs else [])]
+        problems = [*self._troubles(), *(["the engine does not answer"] if hangs else [])]
         status = "down" if hangs else "degraded" if problems else "ok"
         return _json({"status": status, "problems": problems}, 503 if problems else 200)
 
