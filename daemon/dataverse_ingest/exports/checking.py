@@ -31,6 +31,12 @@ _FOREIGN_DRAFT = (
     "the dataset has somebody's unpublished draft, which a sheet leaves alone; "
     "once that is published or discarded, apply this sheet again"
 )
+# The assessment's own advice for these is about the files of a bag.
+_REWORDED = {
+    "foreign-draft": _FOREIGN_DRAFT,
+    "hidden-emails": "this Dataverse hides e-mail addresses, and this change would erase them; "
+    "fill them in too, as in datasetContactEmail",
+}
 # The texts of a dataset under None, and those of its files under their ids.
 _Rows = dict[int | None, Texts]
 
@@ -167,7 +173,7 @@ def _rows_after(plan: Planned) -> _Rows:
 
 def _located(finding: Finding, rows: list[EditedRow]) -> Finding:
     """Names the cell that a finding about the bag is most likely about, or else the row."""
-    message = _FOREIGN_DRAFT if finding.code == "foreign-draft" else finding.message
+    message = _REWORDED.get(finding.code, finding.message)
     about_files = "edit-files" in finding.file
     own = [row for row in rows if (row.mark.file is not None) == about_files] or rows
     row = next((each for each in own if quoted(each.mark.exported("path")) in message), own[0])

@@ -104,8 +104,8 @@ class Export:
             for name, stored in version.metadata.fields.items():
                 self._fields[name] = layout.with_stored(self._fields.get(name), stored)
             if hides_emails(version.metadata):
-                advice = "to change a contact, write its address too"
-                self._report.warn("emails-hidden", "", f"this Dataverse hides e-mail addresses; {advice}")
+                advice = "to change a dataset's metadata, fill in its datasetContactEmail too"
+                self._report.warn("hidden-emails", "", f"this Dataverse hides e-mail addresses; {advice}")
         if not pids and self.scope.collection:
             self._fields = layout.fields_in(access, self.scope.collection, DEFAULT_TYPE)
 

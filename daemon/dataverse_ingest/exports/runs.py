@@ -46,10 +46,6 @@ class SheetRun(msgspec.Struct):
     datasets: list[DatasetChange]
 
 
-class _Format(msgspec.Struct):
-    format: int
-
-
 class Runs:
     """A run has the name of its batch. It counts from the moment that its staged batch has moved into the inbox."""
 
@@ -64,7 +60,8 @@ class Runs:
     def read(self, name: str) -> SheetRun:
         content, path = self._folder.peek(name + _RECORD, _MOST_BYTES) or b"", self._folder.path / (name + _RECORD)
         try:
-            if msgspec.json.decode(content, type=_Format).format > FORMAT:
+            keys = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
+            if msgspec.json.decode(keys.get("format", b""), type=int) > FORMAT:
                 raise Failed(f"{path} was written by a newer release; install that", code="format-too-new")
             return msgspec.json.decode(content, type=SheetRun)
         except msgspec.DecodeError:
