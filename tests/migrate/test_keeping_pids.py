@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from migrate.test_restrictions import restrict
+from migrate.test_restrictions import restrict, restricted
 from sandbox.caller import data
 
 
@@ -24,22 +24,30 @@ def backdate(draft, *years):
     draft.state.published = draft.state.versions[0].released
 
 
-def test_major_version_with_the_same_files_keeps_its_number_and_date(move, site, server, box):
+def test_major_version_with_a_restricted_file_keeps_its_number_and_date(move, site, server, box):
     draft = move.dataset({"large": b"aaaa", "small": b"b"}, fileAccessRequest=True)
+    restrict(move, draft, large=True)
     retitle(move, draft)
-    backdate(draft, 2015, 2016)
+    backdate(draft, 2015, 2015, 2016)
     move.run("--keep-pid")
     assert site.run() == 0
     pid = draft.state.pid
-    move.assert_equal(pid, pid, {"1.0": "1.0", "2.0": "2.0"})
+    assert restricted(server, pid) == {"1.0": ["large"], "1.1": ["large"], "2.0": ["large"]}
     assert server.version(pid, "2.0")["releaseTime"][:4] == "2016" and not box.dataset(pid).pid_points_here
     assert move.run("--verify")["datasets"][0]["result"] == "equal"
 
-    restrict(move, draft, small=True)
-    assert "an earlier, open copy" in move.run("--keep-pid")["datasets"][0]["warnings"][0]
+
+def test_no_open_copy_outlasts_a_later_restriction(move, site, server):
+    draft = move.dataset({"names": b"a"}, fileAccessRequest=True)
+    retitle(move, draft)
+    move.run("--keep-pid")
     assert site.run() == 0
-    [difference] = move.run("--verify", code=1)["datasets"][0]["differences"]
-    assert difference.startswith("version 1.0 at the target has an open copy of 'small'")
+    data(draft.change("names", restrict=True))
+    move.version(draft)
+    move.run("--keep-pid")
+    assert site.run() == 0
+    assert restricted(server, draft.state.pid) == {"1.0": [], "1.1": [], "1.2": ["names"]}  # Minor, so the same file.
+    assert move.run("--verify")["datasets"][0]["result"] == "renumbered"
 
 
 def test_verify_tells_numbers_and_years_that_could_not_be_kept(move, site):

@@ -48,13 +48,13 @@ def test_older_shapes_of_licences_fields_and_tables_arrive_in_todays(move, site,
     move.version(draft)
     old.version = "4.20"
     [result] = move.run("--keep-pid")["datasets"]
-    assert result["warnings"] == ["levels.tab is sent again for version 2.0, so that it keeps its number"]
+    assert result["warnings"] == ["version 2.0 becomes 1.1, as Dataverse chooses the numbers itself"]
     assert site.run() == 0
     move.cli("--verify")
     old.version, pid = "6.11", draft.state.pid
-    move.assert_equal(pid, pid, {"1.0": "1.0", "2.0": "2.0"})
+    move.assert_equal(pid, pid, {"1.0": "1.0", "2.0": "1.1"})
     assert server.version(pid, "1.0")["license"]["name"] == "CC0 1.0"
-    assert server.version(pid, "2.0")["termsOfUse"] == "Ask first."
+    assert server.version(pid, "1.1")["termsOfUse"] == "Ask first."
 
 
 def test_hidden_address_and_guestbook_take_an_editors_token(move, site, old):

@@ -32,7 +32,6 @@ class MigratedDeposit(Struct):
     digest: str = ""  # Of what it asks for.
     attempt: int = 1  # One that was rejected or lost is written again, under the same id.
     accepted: bool = False
-    sent_twice: list[int] = []  # Ids of the open files that it sends again, so that a version keeps its number.
 
     @property
     def path(self) -> str:

@@ -23,7 +23,6 @@ from dataverse_ingest.migrate.versions import Restrictions, order
 
 _AGENCIES = {"doi": "DOI", "hdl": "Handle", "perma": "PermaLink"}
 _MOST_BYTES_TWICE = 100 * MIB  # What we store a second time to keep a version's number.
-CLOSE_COPY = "deaccession the versions that have that copy"
 
 
 @dataclass
@@ -115,7 +114,6 @@ def plan_deposit(
     plan, trial = MigrationPlan(record, position, delivery), BaggedState()
     earlier = record.deliveries[position - 1] if position else None
     state, number = (earlier.after, earlier.number) if earlier else (BaggedState(), "0.0")
-    delivery.sent_twice, sent_twice = [], {id for each in record.deliveries[:position] for id in each.sent_twice}
     closed, unexplained = restrictions.now, restrictions.unexplained
     for path in unexplained.values():
         cause = f"the source refuses {path} to the public, and may hide the version that restricted it from this token"
@@ -125,15 +123,12 @@ def plan_deposit(
             if not file.restricted:
                 plan.warn(f"{file.path} was restricted later on, so it arrives restricted in the earlier versions too")
         dataset = with_restricted(listed, closed)
-        for file in (file for file in dataset.files if file.restricted and file.id in sent_twice):
-            plan.warn(f"{file.path} is restricted now, but the target has an earlier, open copy of it; {CLOSE_COPY}")
         known = checksums(dataset)
         before = _brought_up_to_date(state, known)
         bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True)
-        if record.keep_pid and bag.same_files and (spare := _file_to_resend(dataset, number)):
+        if record.keep_pid and bag.same_files and (spare := _file_to_resend(dataset, before, number)):
             bag, state = next_bag(before, dataset, known, plan.warn, convert_tables=True, resend=spare.id)
             plan.warn(f"{spare.path} is sent again for version {dataset.number}, so that it keeps its number")
-            delivery.sent_twice += [] if spare.restricted else [spare.id]
         number = _add_migration_keys(bag, dataset, number, keep_pid=record.keep_pid)
         plan.bags.append(bag)
         if earlier:
@@ -159,15 +154,17 @@ def _brought_up_to_date(state: BaggedState, known: dict[int, str]) -> BaggedStat
     return replace(state, files=files)
 
 
-def _file_to_resend(dataset: PublishedVersion, last: str) -> FileJson | None:
+def _file_to_resend(dataset: PublishedVersion, before: BaggedState, last: str) -> FileJson | None:
     """With an earlier date, Dataverse makes a version minor unless its files differ. A second copy of one is enough.
 
-    None if the version would not get its own number that way. A restricted file is best: its first copy stays closed.
+    Only a file that the target has restricted will do: the first copy keeps its access for good, so an open one would
+    outlast a later restriction. None also if the version would not get its own number that way.
     """
     if last == "0.0" or dataset.number != f"{order(last)[0] + 1}.0":
         return None
-    small = (file for file in dataset.files if file.size <= _MOST_BYTES_TWICE and not file.retention_ended)
-    return min(small, key=lambda file: (not file.restricted, file.tabular, file.size), default=None)
+    closed = {file.id for file in before.files.values() if file.restricted}
+    small = (file for file in dataset.files if file.id in closed and file.size <= _MOST_BYTES_TWICE)
+    return min(small, key=lambda file: (file.tabular, file.size), default=None)
 
 
 def _add_migration_keys(bag: VersionBag, dataset: PublishedVersion, last: str, *, keep_pid: bool) -> str:

@@ -18,7 +18,7 @@ from dataverse_ingest.migrate.dates import citation_change, citation_year
 from dataverse_ingest.migrate.history import find_copy, whereabouts
 from dataverse_ingest.migrate.inbox import Inbox
 from dataverse_ingest.migrate.ledger import DatasetRecord
-from dataverse_ingest.migrate.plan import CLOSE_COPY, as_at_target, with_restricted
+from dataverse_ingest.migrate.plan import as_at_target, with_restricted
 from dataverse_ingest.migrate.report import MigrationReport
 from dataverse_ingest.migrate.request import MigrationRequest
 from dataverse_ingest.migrate.source import NOW_HIDDEN, Source
@@ -139,7 +139,7 @@ class _Verification:
         elif moved := record.versions:  # An earlier --latest has passed over the others.
             released = [number for number in released if number in moved or order(number) > order(moved[-1])]
         closed_now, restricted_later, _ = source.restrictions(after=released[0]) if released[1:] else (set(), set(), {})
-        # A file that was sent twice is two files at the target, and restricting the second leaves the first open.
+        # A file whose embargo changed is two files at the target, and restricting the second leaves the first open.
         open_copies: dict[int, str] = {}  # By the target's file id.
         for position, number in enumerate(released):
             if not there:
@@ -170,7 +170,8 @@ class _Verification:
             yield from (f"version {number} ({twin} at the target): {each}" for each in found[twin])
             there = there[there.index(twin) + 1 :]
         yield from map(_surplus, there)
-        yield from (f"{each}, which is restricted now; {CLOSE_COPY}" for each in open_copies.values())
+        advice = "deaccession the versions that have that copy"
+        yield from (f"{each}, which is restricted now; {advice}" for each in open_copies.values())
 
 
 def _surplus(number: str) -> str:
