@@ -256,3 +256,8 @@ def test_a_folder_that_was_removed_is_withdrawn(site):
 def test_since_takes_an_age_as_people_write_it(typed, days):
     assert time.time() - start_of(typed) == pytest.approx(days * 86400, abs=60)
     assert start_of("2026") == start_of("2026-01") == start_of("2026-01-01")
+
+
+def test_since_5m_is_minutes_for_scripts(site):
+    told = site.cli("list", "--since", "5m").stderr.removeprefix("Listing from ")[:16]
+    assert time.time() - time.mktime(time.strptime(told, "%Y-%m-%d %H:%M")) == pytest.approx(330, abs=90)

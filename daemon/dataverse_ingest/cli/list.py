@@ -1,4 +1,5 @@
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -49,7 +50,8 @@ def command(
     if as_csv and as_json:
         raise click.UsageError("give --csv or --json, not both")
     try:
-        wanted = Filter.of(since, status, area, search, now)
+        minutes = re.fullmatch(r"(?!1m)([\d.]+)m", since.strip())  # Scripts rely on 5m being minutes.
+        wanted = Filter.of(f"{minutes[1]} minutes" if minutes else since, status, area, search, now)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     if since.strip().lower().endswith("m"):  # It may stand for months or minutes.
