@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from dataverse_ingest.api.check import check_deposit
     from dataverse_ingest.api.new import make_deposit
+    from dataverse_ingest.api.receipt import Receipt, read_receipt
     from dataverse_ingest.api.run import Outcome, RunResult, run_once
     from dataverse_ingest.assessment.dry_run import Verdict
     from dataverse_ingest.common.errors import Deferred, Failed, IngestError, Rejected, SettingsError
     from dataverse_ingest.common.findings import Finding, Problem
     from dataverse_ingest.compose.new import NewDeposit
     from dataverse_ingest.config import Settings, load_settings
-    from dataverse_ingest.spool.receipt import Receipt, read_receipt
 else:  # A name is loaded when it is first used, so that importing the package costs nothing.
     _MODULES = {
         "api.check": ["check_deposit"],
         "api.new": ["make_deposit"],
-        "spool.receipt": ["Receipt", "read_receipt"],
+        "api.receipt": ["Receipt", "read_receipt"],
         "api.run": ["Outcome", "RunResult", "run_once"],
         "assessment.dry_run": ["Verdict"],
         "common.errors": ["Deferred", "Failed", "IngestError", "Rejected", "SettingsError"],

@@ -29,7 +29,7 @@ from dataverse_ingest.sandbox.smtp import MailSink
 from dataverse_ingest.sheets.decisions import Decision
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.spool.outbox import Outbox
-from dataverse_ingest.spool.receipt import read_receipt
+from dataverse_ingest.spool.receipt import load_receipt
 
 _PATIENCE_SECONDS = 60
 _SETTINGS = """\
@@ -184,7 +184,7 @@ def _show_mail(sink: MailSink, awaited: str) -> None:
 
 def _show_receipt(folder: Path, root: Path) -> str | None:
     """Returns the PID, if the deposit was accepted."""
-    receipt = read_receipt(folder)
+    receipt = load_receipt(folder)
     click.echo(folder.relative_to(root))
     for problem in receipt.problems:
         click.echo(f"    {problem}")

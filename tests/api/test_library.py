@@ -1,9 +1,11 @@
 """What `import dataverse_ingest` promises to programs."""
 
 import asyncio
+import dataclasses
 import json
 import logging
 import os
+import pickle
 import re
 import signal
 import socket
@@ -151,6 +153,16 @@ def test_receipt_of_release_1_0_is_read_whole():
     receipt, whole = ingest.read_receipt(str(file)), json.loads(file.read_text())
     assert (receipt.id, receipt.status, receipt.version, receipt.title) == (whole["id"], "accepted", "1.0", None)
     assert receipt.pid.startswith("doi:10.5072/") and receipt.data == whole
+
+
+def test_released_classes_can_be_built_and_taken_apart_as_before():
+    receipt = ingest.read_receipt(Path(__file__).with_name("receipt-1.json"))
+    assert ingest.Receipt(**dataclasses.asdict(receipt)) == receipt != dataclasses.replace(receipt, status="failed")
+    problem = ingest.Problem("is wrong; mend it", "dataset.yml", 3, code="field-unknown")
+    for copy in (ingest.Problem(**problem.as_json()), pickle.loads(pickle.dumps(problem))):
+        assert (*copy, copy.code) == ("is wrong; mend it", "dataset.yml", 3, "field-unknown")
+    made = ingest.NewDeposit(id=None, folder=None, files=0, size=0, warnings=[], preview=[], stays=None, outbox=None)
+    assert made.changes == []
 
 
 def test_receipt_of_a_plain_folder_is_not_mistaken_for_its_data_nor_a_newer_one_misread(tmp_path):

@@ -35,7 +35,13 @@ class Finding(_Message):
     severity: Severity = "problem"
 
     def __new__(
-        cls, message: str, file: str = "", line: int | None = None, code: str = "other", severity: Severity = "problem"
+        cls,
+        message: str,
+        file: str = "",
+        line: int | None = None,
+        code: str = "other",
+        severity: Severity = "problem",
+        remedy: str | None = None,  # Taken so that Finding(**its_json) works; the message has it already.
     ) -> Self:
         finding = super().__new__(cls, message, file, line)
         finding.code, finding.severity = code, severity

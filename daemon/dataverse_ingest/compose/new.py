@@ -6,7 +6,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -56,7 +56,7 @@ class NewDeposit:
     preview: list[str]  # What it will publish, as INGEST-REPORT.txt says it.
     stays: list[str] | None  # The dataset's files that the folder lacks and that stay. None if they are not known.
     outbox: Path | None  # Where it goes when it is done, if the settings tell.
-    changes: list[Effect]  # To what the dataset holds, if the server was asked.
+    changes: list[Effect] = field(default_factory=list)  # To what the dataset holds, if the server was asked.
 
 
 def answer(made: NewDeposit) -> Answer:

@@ -13,7 +13,7 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.own_files import NOTE, beside, remove_signed, signed_name, write_signed
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.spool.inbox import Scan
-from dataverse_ingest.spool.receipt import Receipt, parse_receipt, receipt_in
+from dataverse_ingest.spool.receipt import StoredReceipt, parse_receipt, receipt_in
 from dataverse_ingest.spool.report import dataset_lines, heading, outcome_word, paragraph
 from dataverse_ingest.spool.submission import Submission
 
@@ -45,7 +45,7 @@ def clear_notes(area: Area, scan: Scan) -> None:
                     remove_signed(Folder(area.inbox, batch), name, saying=_WENT_WRONG)
 
 
-def _lines(name: str, receipt: Receipt, moved: Folder) -> Iterator[str]:
+def _lines(name: str, receipt: StoredReceipt, moved: Folder) -> Iterator[str]:
     yield from heading(outcome_word(receipt), name)
     yield f"The folder has moved to {Path(moved.base.name, moved.relative)}"
     then = "the whole outcome" if receipt.status == "accepted" else _WENT_WRONG

@@ -17,7 +17,7 @@ from dataverse_ingest.deposit.pruned import HIDDEN_MARK, NOTE, is_prune_mark
 from dataverse_ingest.deposit.sources import source_names
 from dataverse_ingest.deposit.tags import nfc, tidy_path
 from dataverse_ingest.spool.outbox import Delivered
-from dataverse_ingest.spool.receipt import Receipt
+from dataverse_ingest.spool.receipt import StoredReceipt
 
 
 class BagPayload(NamedTuple):
@@ -45,7 +45,7 @@ def payloads(deposit: Delivered, bags: list[str]) -> list[BagPayload]:
     return found
 
 
-def mark(folder: Folder, receipt: Receipt) -> None:
+def mark(folder: Folder, receipt: StoredReceipt) -> None:
     """Both marks are on the disk before the first file goes, so that a kill leaves no unmarked gap."""
     paragraphs = (
         f"On {time.strftime('%Y-%m-%d')} the archive removed this folder's data files to save space, after checking "

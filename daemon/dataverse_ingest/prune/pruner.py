@@ -21,7 +21,7 @@ from dataverse_ingest.following.store import followed_by_deposit
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.prune.payload import BagPayload, mark, payloads, remove
 from dataverse_ingest.spool.outbox import Delivered, Outbox
-from dataverse_ingest.spool.receipt import Receipt, ReceiptVersion, RepositoryRecord
+from dataverse_ingest.spool.receipt import ReceiptVersion, RepositoryRecord, StoredReceipt
 
 
 class Pruning(NamedTuple):
@@ -61,7 +61,7 @@ class Pruner:
                 if due and (result := self._try(area, deposit, receipt)):
                     yield result
 
-    def _belongs_to(self, area: Area, deposit: Delivered, receipt: Receipt) -> bool:
+    def _belongs_to(self, area: Area, deposit: Delivered, receipt: StoredReceipt) -> bool:
         """Areas may share an outbox, or have one inside another's. Only the journal tells their deposits apart."""
         sharing = [each for each in self._settings.areas.values() if deposit.path.is_relative_to(each.outbox)]
         if len(sharing) == 1:
@@ -69,7 +69,7 @@ class Pruner:
         with overview(self._settings.state_dir) as book:
             return any(each.area == area.name and each.status == "accepted" for each in book.stays(receipt.id))
 
-    def _published_at(self, receipt: Receipt) -> float:
+    def _published_at(self, receipt: StoredReceipt) -> float:
         """When the last of its repositories published it; infinity if one has not."""
         moments = []
         for record in receipt.records:
@@ -83,7 +83,7 @@ class Pruner:
                 moments[-1] = later.changed
         return max(moments)
 
-    def _try(self, area: Area, deposit: Delivered, receipt: Receipt) -> Pruning | None:
+    def _try(self, area: Area, deposit: Delivered, receipt: StoredReceipt) -> Pruning | None:
         result = Pruning(receipt.id, receipt.pid, str(deposit.path), "kept")
         try:
             verified = self._verified(area, deposit, receipt)
@@ -104,7 +104,7 @@ class Pruner:
             return result._replace(status="unchecked", reason=str(error))
         return result._replace(status="pruned", files=len(files), bytes=sum(file.size for file in files))
 
-    def _verified(self, area: Area, deposit: Delivered, receipt: Receipt) -> list[BagPayload]:
+    def _verified(self, area: Area, deposit: Delivered, receipt: StoredReceipt) -> list[BagPayload]:
         """The files that every repository holds. Raises Failed if one of the deposited files is not among them.
 
         What was never sent as it lies, such as a zip that Dataverse unpacked or a file added later, is left out.
@@ -163,7 +163,7 @@ class Pruner:
             raise Failed(f"version {number} of {record.pid} is gone or deaccessioned; this may be its only copy")
         return version.files
 
-    def _insist_on_package(self, receipt: Receipt, position: int, files: dict[str, Payload]) -> None:
+    def _insist_on_package(self, receipt: StoredReceipt, position: int, files: dict[str, Payload]) -> None:
         from dataverse_ingest.prune.packages import checksums_in, stored_packages  # Preservation's code is large.
 
         numbers = [(record, self._number(record, position)) for record in receipt.records]

@@ -23,7 +23,7 @@ from dataverse_ingest.journal.records import JournalEntry
 from dataverse_ingest.scheduler.queue import Queue
 from dataverse_ingest.scheduler.receipt import provenance, repository_record
 from dataverse_ingest.spool.outbox import FOLDERS, free_place, move
-from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord, aggregated_status
+from dataverse_ingest.spool.receipt import RepositoryRecord, StoredReceipt, aggregated_status
 from dataverse_ingest.spool.report import PLAN, outcome_lines
 from dataverse_ingest.spool.submission import Submission
 
@@ -56,7 +56,7 @@ class Delivery:
         self.status = aggregated_status(each.deposit_status for each in records)
         whole: dict[str, Any] = {"status": self.status, "depositor": self.label.depositor, "source": self.label.source}
         whole |= asdict(records[0]) | ({"deposits": records} if records[1:] else {})
-        self.receipt = Receipt(**whole, provenance=provenance(self.properties))
+        self.receipt = StoredReceipt(**whole, provenance=provenance(self.properties))
 
     def write_receipt(self) -> None:
         self.submission.records().write(RECEIPT, msgspec.json.format(msgspec.json.encode(self.receipt)) + b"\n")

@@ -13,7 +13,7 @@ from dataverse_ingest.config import Area
 from dataverse_ingest.deposit.deposit import UUID, deposit_id
 from dataverse_ingest.deposit.folder_record import read_record
 from dataverse_ingest.spool.inbox import scan
-from dataverse_ingest.spool.receipt import Receipt, parse_receipt, receipt_in
+from dataverse_ingest.spool.receipt import StoredReceipt, parse_receipt, receipt_in
 
 FOLDERS = {"accepted": "processed", "rejected": "rejected", "failed": "failed"}
 STATUS_OF_FOLDER = {name: status for status, name in FOLDERS.items()}
@@ -38,7 +38,7 @@ class Delivered(Folder):
         name = os.fsencode(self.path.name).decode(errors="replace")
         return (self.is_plain and read_record(self).id) or deposit_id(name) or name
 
-    def receipt(self) -> Receipt | None:
+    def receipt(self) -> StoredReceipt | None:
         """None if it has none that can be read, as those of the Java service."""
         with suppress(OSError, Failed):
             return parse_receipt(self.peek(receipt_in(self.path), _RECEIPT_BYTES) or b"", self.path)

@@ -82,7 +82,7 @@ class RepositoryRecord(_Json, kw_only=True):
         return self.versions[-1].version if self.versions else None
 
 
-class Receipt(RepositoryRecord, kw_only=True, dict=True):
+class StoredReceipt(RepositoryRecord, kw_only=True, dict=True):
     """What became of a deposit. With several repositories, `pid`, `url` and `version` are those of the first."""
 
     status: str = msgspec.field(name="aggregatedDepositStatus")
@@ -128,12 +128,9 @@ def aggregated_status(statuses: Iterable[str]) -> str:
     return "in-progress" if status == "submitted" else status
 
 
-def read_receipt(path: str | Path) -> Receipt:
-    """Reads the receipt of this or an earlier release, given the file or the deposit's folder.
-
-    Raises FileNotFoundError if there is none yet, and Failed if the file is no receipt.
-    """
-    file = Path(path, receipt_in(Path(path))) if Path(path).is_dir() else Path(path)
+def load_receipt(path: Path) -> StoredReceipt:
+    """`path` is the file or the deposit's folder."""
+    file = path / receipt_in(path) if path.is_dir() else path
     return parse_receipt(file.read_bytes(), file)
 
 
@@ -143,12 +140,12 @@ def receipt_in(folder: Path) -> str:
     return f"{records}/{RECEIPT}" if (folder / records).is_dir() and not (folder / PROPERTIES).exists() else RECEIPT
 
 
-def parse_receipt(content: bytes, file: Path) -> Receipt:
+def parse_receipt(content: bytes, file: Path) -> StoredReceipt:
     try:
         data = json.loads(content)
         if data["receiptFormat"] > _FORMAT:
             raise Failed(f"{file} has format {data['receiptFormat']}; install a newer release to read it")
-        receipt = msgspec.convert(data, Receipt)
+        receipt = msgspec.convert(data, StoredReceipt)
         receipt.data, _ = data, (receipt.pid, receipt.problems, receipt.warnings)  # Damage shows now, not later.
     except (ValueError, msgspec.ValidationError, LookupError, TypeError, RecursionError):
         raise Failed(f"{file} is not a receipt, or is damaged; name a deposit's folder in the outbox") from None

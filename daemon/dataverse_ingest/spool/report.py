@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.text import counted
-from dataverse_ingest.spool.receipt import Receipt, RepositoryRecord
+from dataverse_ingest.spool.receipt import RepositoryRecord, StoredReceipt
 
 PLAN = "INGEST-PLAN.txt"  # Beside a report whose lists are cut short.
 
@@ -29,12 +29,12 @@ _RESUBMIT_BAG = (
 )
 
 
-def outcome_word(receipt: Receipt) -> str:
+def outcome_word(receipt: StoredReceipt) -> str:
     accepted = receipt.status == "accepted"
     return _STATES.get(receipt.versions[-1].state, _PUBLISHED)[0] if accepted else receipt.status.upper()
 
 
-def outcome_lines(name: str, receipt: Receipt, *, plain: bool) -> Iterator[str]:
+def outcome_lines(name: str, receipt: StoredReceipt, *, plain: bool) -> Iterator[str]:
     status = receipt.status
     if status == "accepted":
         sentence = _STATES.get(receipt.versions[-1].state, _PUBLISHED)[1]
@@ -52,7 +52,7 @@ def outcome_lines(name: str, receipt: Receipt, *, plain: bool) -> Iterator[str]:
     yield from ("", f"Deposit id: {receipt.id}")
 
 
-def dataset_lines(receipt: Receipt) -> Iterator[str]:
+def dataset_lines(receipt: StoredReceipt) -> Iterator[str]:
     for record in receipt.records:
         yield from _dataset(record, named=len(receipt.records) > 1)
 

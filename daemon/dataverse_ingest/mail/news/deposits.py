@@ -11,7 +11,7 @@ from dataverse_ingest.following.store import following_store
 from dataverse_ingest.journal.records import Arrival
 from dataverse_ingest.mail.news.round import NewsRound
 from dataverse_ingest.mail.notice import Notice
-from dataverse_ingest.spool.receipt import Receipt
+from dataverse_ingest.spool.receipt import StoredReceipt
 
 _MOST_PROBLEMS = 20
 _SENTENCES = {
@@ -79,7 +79,7 @@ def name_of(arrival: Arrival) -> str:
     return arrival.title or os.path.basename(arrival.path)
 
 
-def _tell_accepted(news: NewsRound, arrival: Arrival, receipt: Receipt, contacts: tuple[str, ...]) -> None:
+def _tell_accepted(news: NewsRound, arrival: Arrival, receipt: StoredReceipt, contacts: tuple[str, ...]) -> None:
     for record in (each for each in receipt.records if each.versions):
         state, where = record.versions[-1].state, [f"{record.pid}  {record.url}"]
         if state in _SENTENCES:
@@ -96,13 +96,13 @@ def cite(citation: str | None) -> list[str]:
     return [f"Cite it as: {citation}"] if citation else []
 
 
-def _rejection(arrival: Arrival, receipt: Receipt | None) -> Notice:
+def _rejection(arrival: Arrival, receipt: StoredReceipt | None) -> Notice:
     declined = receipt and any(each.code == "declined" for each in receipt.problems)
     lines = [*_problems(arrival, receipt), "", "Its report has all the problems, and tells how to deposit it again."]
     return _notice("declined" if declined else "rejected", arrival, lines, f"outcome/{arrival.number}")
 
 
-def _problems(arrival: Arrival, receipt: Receipt | None) -> list[str]:
+def _problems(arrival: Arrival, receipt: StoredReceipt | None) -> list[str]:
     return (receipt.lines("problem") if receipt else arrival.note.split("\n"))[:_MOST_PROBLEMS]
 
 
