@@ -152,8 +152,41 @@ def test_account_that_may_not_make_a_link_has_the_curators_told(site, mailbox):
 
 def test_revision_that_has_lost_its_publish_line_is_asked_about(site):
     _, pid = reserve(site)
-    assert codes(site, updates=pid) == ["publishes-reserved-draft"]
+    assert codes(site, updates=pid) == ["draft-stays-reserved"]
     assert codes(site, updates=pid, publish="now") == []
+
+
+def test_bags_revise_a_reserved_draft_until_one_asks_for_more_also_without_updates(site, server):
+    site.area["updates"] = "none"
+    _, pid = reserve(site)
+    for content in "bc":
+        revision = site.ingest(first_bag({"a.txt": content}, dataset=metadata("Tides", updates=pid)))
+        assert server.versions(pid) == ["DRAFT"]
+    assert "file named publish" in told(revision.folder)
+    ask_to_publish(site, revision.folder)
+    assert server.versions(pid) == ["1.0"] and server.contents(pid) == {"a.txt": b"c"}
+    assert (
+        "update-not-allowed" in site.cli("check", plain.drop(site, updates=pid), "--area", "imports", "--json").stdout
+    )
+
+
+@pytest.mark.parametrize("moved_back", [False, True])
+def test_day_does_not_overtake_a_revision_in_the_inbox(site, server, on_the_day, moved_back):
+    folder, pid = reserve(site, publish=str(DAY))
+    if moved_back:
+        (folder / "submit").unlink()
+        plain.write(folder.rename(site.inbox / "Tides"), {"a.txt": "better"})
+    else:
+        plain.drop(site, "Later", submit=None, title="Tides", updates=pid, publish="draft")
+    site.run()
+    on_the_day()
+    site.run()
+    assert server.versions(pid) == ["DRAFT"] and "draft.awaits_confirmation" in str(site.log)
+
+
+def test_publish_in_the_inbox_is_warned_of(site):
+    folder = plain.drop(site, files={"a.txt": "a", "Publish.txt": ""}, submit=None)
+    assert "publish-misplaced" in site.cli("check", folder, "--json").stdout
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from dataverse_ingest.assessment.collection import collection_of
 from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.planning import Checked, plan_versions
 from dataverse_ingest.assessment.requirements import SiteRequirements, dataset_type
-from dataverse_ingest.assessment.reserved import ask_about_reserved_draft
+from dataverse_ingest.assessment.reserved import keep_reserved_draft
 from dataverse_ingest.assessment.rights import check_rights
 from dataverse_ingest.assessment.room import Load, freed, load, room_faults
 from dataverse_ingest.assessment.target import TargetChecker
@@ -64,6 +64,8 @@ class Checker:
         collection = dataset.collections[0] if dataset and dataset.collections else checked.collection
         checked.rules.fields = await self.site.fields(collection, dataset_type(checked, todo))
         checked.rules.files.forgiving = updates and not dataset
+        if most is None:
+            keep_reserved_draft(checked, todo, self.journal.database.path.parent)
         before = begun.before if begun and begun.before else dataset or Version()
         major = await self._must_be_major(before, todo)
         await in_thread(plan_versions, checked, todo, before, major=major, begun=begun)  # It may hash and open files.
@@ -72,7 +74,6 @@ class Checker:
         if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
             history = await self._closed_before(checked, before) if needs_history(checked) else None
             await in_thread(check_closed, checked, history)
-            ask_about_reserved_draft(checked, self.journal)
         await check_rights(self.dataverse, checked, collection)
         await self._check_site(checked, collection)
         if dataset and todo and not begun:

@@ -1,5 +1,6 @@
 """Keeps areas apart: which UUIDs and datasets are an area's own, as far as the journal tells."""
 
+from dataverse_ingest.assessment.reserved import unfinished_drafts
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.journal.journal import Journal
@@ -36,8 +37,10 @@ def made_by(area: Area, pid: str, journal: Journal) -> bool:
 
 def may_update(area: Area, key: str, journal: Journal) -> bool | None:
     """Whether the area may update the dataset with this PID or sword token. None if only the server can tell."""
-    if area.updates in ("none", "any"):
-        return area.updates == "any"
+    if area.updates == "any":
+        return True
+    if area.updates == "none":  # Its new dataset is finished only when the draft is.
+        return made_by(area, key, journal) and bool(unfinished_drafts(key, journal.database.path.parent))
     if key.startswith("sword:"):
         verdicts = {may_update(area, pid, journal) for pid in journal.pids_of_token(key)}
         return True if True in verdicts else False if verdicts == {False} else None

@@ -1,8 +1,9 @@
 """Finds the dataset that a deposit updates, and checks that the deposit may change it and its draft."""
 
 from dataverse_ingest.assessment.context import Context
-from dataverse_ingest.assessment.ownership import made_by
+from dataverse_ingest.assessment.ownership import made_by, may_update
 from dataverse_ingest.assessment.planning import PUBLISHING, Checked
+from dataverse_ingest.assessment.reserved import unfinished_drafts
 from dataverse_ingest.assessment.rights import RoleChecker
 from dataverse_ingest.assessment.task_logs import check_done_bags, distrust_skipped_edits
 from dataverse_ingest.assessment.trust import check_major_versions
@@ -30,7 +31,7 @@ class TargetChecker:
             message = f"not checked: whether this area made {pid}, which only the service's journal tells"
             report.warn("not-checked", place, message)
             rule = "any"
-        if rule == "none":
+        if rule == "none" and not await self._has_unfinished_draft(pid):
             message = f"this inbox takes new datasets only, not updates of {pid}; ask the archive"
             report.problem("update-not-allowed", place, message)
             return None
@@ -61,6 +62,13 @@ class TargetChecker:
         if found and any(each.resumed for each in checked.spec.versions):
             await self._verify_resumed(checked, found)
         return found
+
+    async def _has_unfinished_draft(self, pid: str) -> bool:
+        """The server is asked too, since the draft may have been published after our last look at it."""
+        latest = may_update(self.area, pid, self.journal) and await self.dataverse.find(pid, files=False)
+        if not latest or latest.released:
+            return False
+        return any(each.version_id == latest.id for each in unfinished_drafts(pid, self.journal.database.path.parent))
 
     async def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
         """The next bag is judged by the dataset as it was when we began it, so that each attempt decides alike."""

@@ -116,6 +116,10 @@ class PlainFolder(Bag):
             elif _NEARLY_SUBMIT.fullmatch(path):
                 message = "is published as data; if it is meant to submit, rename it to submit"
                 self.report.warn("submit-misnamed", file.location, message)
+            elif path.lower() in ("publish", "publish.txt") and not file.size:
+                advice = "delete it, and write 'publish: now' in dataset.yml if that is meant"
+                message = f"asks for a publication only in a processed folder, and is sent as data here; {advice}"
+                self.report.warn("publish-misplaced", file.location, message)
             elif path.lower() == REPORT.lower():
                 message = "is not a report as we wrote it, so it is published as data; delete it if that is not meant"
                 self.report.warn("report-copied", file.location, message)

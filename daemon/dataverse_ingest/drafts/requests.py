@@ -9,7 +9,10 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.common.text import printable
+from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.text import printable, quoted
+from dataverse_ingest.config import Area
+from dataverse_ingest.deposit.folder_record import read_record
 from dataverse_ingest.deposit.label import owner
 from dataverse_ingest.deposit.wishes import peek_wishes
 from dataverse_ingest.drafts import signals
@@ -17,10 +20,11 @@ from dataverse_ingest.drafts.release import ASKED, last_release, plan_release, s
 from dataverse_ingest.drafts.report import HOW_TO_PUBLISH
 from dataverse_ingest.drafts.session import Session
 from dataverse_ingest.following.store import DraftDeposit, Followed, following_store
-from dataverse_ingest.journal.logbook import AWAITS_APPROVAL
+from dataverse_ingest.journal.logbook import AWAITS_APPROVAL, Logbook
 from dataverse_ingest.logs import log
 from dataverse_ingest.mail.notice import Notice
 from dataverse_ingest.mail.tell import tell_curators, tell_depositor
+from dataverse_ingest.spool.peek import peek_updated
 from dataverse_ingest.spool.report import paragraph
 
 _MOST_LINES = 2000
@@ -86,6 +90,8 @@ def _request(
     last = session.journal.last_entry(draft.pid)  # A revision may have ended while the plan was made.
     doubt = doubt or (_REVISED if last and last.deposit not in (latest.deposit, draft.publishing) else "")
     doubt = doubt or ("It has been changed in Dataverse." if release.changes else "")
+    if not doubt and (waiting := _waiting_revision(session, draft, release.area, latest)):
+        doubt = f"A revision of it, {quoted(waiting)}, is still in the inbox, and is not part of this."
     if doubt and (draft.shown != release.digest or draft.unreported):
         log.info("draft.awaits_confirmation", **where)
         advice = f"NOT PUBLISHED YET. {doubt} If what follows is right, {HOW_TO_PUBLISH}. That cannot be taken back."
@@ -98,6 +104,16 @@ def _request(
     folder = start_release(session, release, asked_by)
     log.info("draft.releasing", **where, deposit=folder.name)
     _save(session, replace(used, message=(ASKED,)), draft)
+
+
+def _waiting_revision(session: Session, draft: Followed, area: Area, latest: DraftDeposit) -> str | None:
+    """Its path in the inbox. It may mend the data, or put off the day."""
+    for each in Logbook(session.journal.database).arrivals("status = 'submitted' AND area = ?", area.name):
+        folder = Folder(area.inbox, each.path)
+        record = read_record(folder)  # Their own folder may be back there, and still lack its line `updates`.
+        if draft.pid.lower() in peek_updated(folder) or (record.reused and record.made_from == latest.deposit):
+            return each.path
+    return None
 
 
 def _report_progress(session: Session, draft: Followed, deposits: Sequence[DraftDeposit]) -> None:

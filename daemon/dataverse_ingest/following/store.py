@@ -130,6 +130,10 @@ class FollowingStore:
         """Those of the last deposit that named any."""
         return next(filter(None, (each.wishes.contacts for each in reversed(self.deposits(draft)))), ())
 
+    def is_reserved(self, draft: Followed) -> bool:
+        """Whether any of its deposits has asked that it stays a draft."""
+        return any(each.wishes.reserved for each in self.deposits(draft))
+
     def by_deposit(self) -> dict[tuple[str, str], Followed]:
         drafts = {each.number: each for each in self.drafts()}
         rows = self._sql.execute("SELECT deposit, destination, draft FROM deposits")
@@ -160,6 +164,8 @@ class FollowingStore:
         )
         self._sql.execute(insert, (*key, state, deposit.ended, deposit.ended))
         [draft] = self.drafts("(repository, pid, version_id) = (?, ?, ?)", *key)
+        if self.is_reserved(draft):
+            deposit = msgspec.structs.replace(deposit, wishes=deposit.wishes._replace(reserved=True))
         row = deposit.deposit, deposit.destination, draft.number, deposit.ended, msgspec.json.encode(deposit)
         ours = bool(self.drafts("publishing = ?", deposit.deposit) and self.deposits(draft))  # It handed it in.
         self._sql.execute("INSERT INTO deposits VALUES (?, ?, ?, ?, ?, ?)", (*row, ours))

@@ -21,10 +21,9 @@ from dataverse_ingest.common.state_file import state_file
 from dataverse_ingest.config import Area
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.label import StatedAuthor, one_line, read_authors
-from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import Arrival
-from dataverse_ingest.spool.peek import peek_plain_target, peek_targets
+from dataverse_ingest.spool.peek import peek_updated
 
 _FILE = "credits.sqlite"
 _MIGRATIONS = ["CREATE TABLE credits (deposit TEXT PRIMARY KEY, stamp TEXT, authors TEXT, affiliations TEXT, pid TEXT)"]
@@ -87,10 +86,8 @@ def _read(journal: Journal, arrival: Arrival, area: Area | None, folder: Folder 
 
 def _named_dataset(journal: Journal, folder: Folder) -> str | None:
     """For a deposit that was rejected, or still waits, before its dataset was looked up."""
-    with suppress(OSError, ValueError):
-        named = peek_plain_target(folder) or peek_targets(folder, Properties(folder.peek(PROPERTIES) or b"")).updates
-        if pid := min(named, default=None):  # It is in lower case.
-            return str(journal.database.value("SELECT pid FROM work WHERE pid = ?", pid) or pid)
+    if pid := min(peek_updated(folder), default=None):  # It is in lower case.
+        return str(journal.database.value("SELECT pid FROM work WHERE pid = ?", pid) or pid)
     return None
 
 

@@ -16,7 +16,7 @@ from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.deposit import bag_number
 from dataverse_ingest.deposit.plain import is_dataset_file
-from dataverse_ingest.deposit.properties import Properties
+from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.tags import parse_tags
 from dataverse_ingest.deposit.targets import stated_pid
 
@@ -39,6 +39,13 @@ def peek_targets(folder: Folder, properties: Properties) -> Named:
         imports.append(imported.pid)
     token = properties.get("dataverse.sword-token") or (base and f"sword:{base.removeprefix('urn:uuid:')}")
     return Named(_pids(updates), _pids(imports), token.lower() if token else None)
+
+
+def peek_updated(folder: Folder) -> set[str]:
+    """The datasets that a deposit of either kind says it updates, if it can be read."""
+    with suppress(OSError, ValueError):
+        return peek_plain_target(folder) or peek_targets(folder, Properties(folder.peek(PROPERTIES) or b"")).updates
+    return set()
 
 
 def peek_plain_target(folder: Folder) -> set[str]:
