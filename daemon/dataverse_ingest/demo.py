@@ -17,7 +17,7 @@ import click
 import msgspec
 
 from dataverse_ingest.common.errors import Failed
-from dataverse_ingest.compose.areas import KnownArea
+from dataverse_ingest.compose import KnownArea, OptionalServer
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.deposit.own_files import REPORT
@@ -197,12 +197,11 @@ def _show_receipt(folder: Path, root: Path) -> str | None:
 
 def _spreadsheet(root: Path, delivered: list[Path]) -> None:
     settings, folder = load_settings(root / "config.yml"), _examples() / "sheet"
-    known = KnownArea(settings, settings.area("examples"))
+    known, sheet = KnownArea(settings, settings.area("examples")), folder / "datasets.csv"
 
     def load(*, preview: bool) -> list[Decision]:
-        summary = load_sheet(
-            folder / "datasets.csv", root / "inbox", known, files=folder / "files.csv", preview=preview
-        )
+        with closing(OptionalServer(known)) as server:
+            summary = load_sheet(sheet, root / "inbox", server, files=folder / "files.csv", preview=preview)
         click.echo("\n".join(summary.answer().lines))
         return summary.decisions
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from dataverse_ingest.compose.areas import find_area
 from dataverse_ingest.compose.documents import InstructionFile, with_keys
 from dataverse_ingest.compose.metadata_files import dataset_document
 from dataverse_ingest.compose.new import NewDeposit
+from dataverse_ingest.compose.new_checks import OptionalServer
 from dataverse_ingest.compose.parts import Parts
 from dataverse_ingest.config import Settings
 
@@ -74,9 +75,8 @@ def make_deposit(
         known, why = find_area(settings, area, inbox)
         dataset, described = _dataset(metadata, source), InstructionFile.read(Path(files)) if files else None
         parts = Parts(source, dataset, described, pid, mirror=mirror, changes=pairs)
-        return new.make_deposit(
-            parts, inbox, known, insist=bool(area), dry_run=dry_run, why_unknown=why, progress=progress
-        )
+        with closing(OptionalServer(known, why, insist=bool(area))) as server:
+            return new.make_deposit(parts, inbox, server, dry_run=dry_run, progress=progress)
 
     return call(work)
 

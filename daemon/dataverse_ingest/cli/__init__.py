@@ -37,9 +37,9 @@ class _Commands(click.Group):
             start = priority("error") if is_journald() else ""
             for line in str(error).split("\n"):
                 click.echo(f"{start}error: {printable(line)}", err=True)
-            ctx.exit(
-                BAD_SETTINGS if isinstance(error, SettingsError) else TRY_LATER if isinstance(error, Deferred) else BAD
-            )
+            if isinstance(error, SettingsError):
+                ctx.exit(BAD_SETTINGS)
+            ctx.exit(TRY_LATER if isinstance(error, Deferred) else BAD)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -59,11 +59,8 @@ def main(ctx: click.Context, config: Path) -> None:
     Exit codes: 0 all well, 1 a deposit or check was bad, 2 usage, 75 try later, 78 settings.
     """
     named = ctx.get_parameter_source("config") is not click.core.ParameterSource.DEFAULT
-    if named and ctx.invoked_subcommand in (
-        "new",
-        "readme",
-        "check",
-    ):  # These can do without settings, so a typo would pass.
+    # These can do without settings, so a typo would pass.
+    if named and ctx.invoked_subcommand in ("new", "readme", "check"):
         try:
             config.stat()
         except (FileNotFoundError, NotADirectoryError):

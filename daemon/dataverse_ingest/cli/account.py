@@ -1,17 +1,14 @@
 """For the commands that an operator runs with sudo."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-if TYPE_CHECKING:
-    from dataverse_ingest.config import Settings
+from dataverse_ingest.config import Settings, load_settings
 
 
-def service_settings(config: Path, *, to_run: bool = False) -> "Settings":
+def service_settings(config: Path, *, to_run: bool = False) -> Settings:
     """Loads the settings. Under sudo, the rest of the command then acts as the service's account."""
-    from dataverse_ingest.config import load_settings
     from dataverse_ingest.operate.account import as_service
 
     settings = load_settings(config)

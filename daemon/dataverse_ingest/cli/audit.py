@@ -1,5 +1,3 @@
-"""dataverse-ingest audit"""
-
 import math
 import tempfile
 from functools import partial
@@ -9,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from dataverse_ingest.cli.account import service_settings
-from dataverse_ingest.cli.amounts import read_seconds, read_size
+from dataverse_ingest.cli.options import read_seconds, read_size
 
 
 @click.command("audit")

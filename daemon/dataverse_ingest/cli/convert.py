@@ -1,5 +1,3 @@
-"""dataverse-ingest convert"""
-
 import re
 from pathlib import Path
 from typing import Any
@@ -8,9 +6,9 @@ import click
 from click.core import ParameterSource
 
 from dataverse_ingest.cli import BAD
+from dataverse_ingest.cli.options import FOLDER
 from dataverse_ingest.common.text import counted, printable
 
-_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 _FOR_AIP = ("paths", "keep_pid", "update", "locally_fair")
 
 
@@ -29,7 +27,7 @@ def _choice(*values: str) -> click.Choice[str]:
     help="Where the bags come from. AIP: packages that `preserve` made, given as PATHS.",
 )
 @click.option("-u", "--uuid", type=click.Path(path_type=Path), metavar="DIR", help="One <uuid> folder around a bag.")
-@click.option("-d", "--dir", "parent", type=_FOLDER, metavar="DIR", help="A folder of <uuid> folders.")
+@click.option("-d", "--dir", "parent", type=FOLDER, metavar="DIR", help="A folder of <uuid> folders.")
 @click.option(
     "-t",
     "--dataverse-identifier-type",
@@ -110,11 +108,9 @@ def _convert_bags(source: str, output: Path | None, given: dict[str, Any]) -> in
     ):
         if wrong:
             raise click.UsageError(message)
+    rewrites = given["target"] or given["namespace"]
     for applies, note in (
-        (
-            given["target"] or given["namespace"],
-            "--target and --namespace have no effect: dataset.xml is not rewritten",
-        ),
+        (rewrites, "--target and --namespace have no effect: dataset.xml is not rewritten"),
         (given["bag_sequence"] and not index, "--bag-sequence has no effect without the address in --bag-index"),
         (kind == "URN", "Dataverse imports only doi:, hdl: and perma: PIDs, so the ingest will reject a URN"),
     ):

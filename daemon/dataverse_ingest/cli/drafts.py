@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dataverse_ingest.cli.account import service_settings
+from dataverse_ingest.cli.options import FILE
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import printable, quoted, suggestion
 
@@ -24,7 +25,7 @@ pid_argument = click.argument("pid", metavar="DOI", callback=_as_pid)
 repository_option = click.option("--repository", metavar="NAME", help="Where it is, if the journal does not tell.")
 token_option = click.option(
     "--token-file",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=FILE,
     metavar="FILE",
     help="Holds your own API token, for when the service's account lacks the right.",
 )

@@ -2,20 +2,14 @@ from pathlib import Path
 
 import click
 
-from dataverse_ingest.cli.sheet_file import new_sheet_option
+from dataverse_ingest.cli.options import FILE, new_sheet_option
 
 
 @click.command("export")
 @click.argument("pids", nargs=-1, metavar="[PID]...")
 @click.option("--collection", metavar="ALIAS", help="This collection and those below it.")
 @click.option("--search", "query", metavar="QUERY", help="What Dataverse's search finds, within --collection if given.")
-@click.option(
-    "--pids",
-    "listed",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    metavar="FILE",
-    help="The datasets in this list, one PID on a line.",
-)
+@click.option("--pids", "listed", type=FILE, metavar="FILE", help="The datasets in this list, one PID on a line.")
 @new_sheet_option
 @click.option("--columns", metavar="NAME,...", multiple=True, help="Only these fields and terms.  [default: all]")
 @click.option("--inventory", is_flag=True, help="Add read-only columns: state, dates, size, findings and more.")

@@ -1,13 +1,14 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
+from dataverse_ingest.cli.options import FILE
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import printable, quoted
 
 FOLDER = click.Path(exists=True, file_okay=False, readable=False, path_type=Path)
-FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 def _pid(_context: click.Context, _parameter: click.Parameter, typed: str | None) -> str | None:
@@ -51,21 +52,7 @@ def _changes(_context: click.Context, _parameter: click.Parameter, typed: tuple[
 @click.option("--template", is_flag=True, help="Print a file to fill in and give to --metadata.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.pass_obj
-def command(
-    config: Path,
-    folder: Path | None,
-    metadata: tuple[Path, ...],
-    to: Path | None,
-    updates: str | None,
-    mirror: bool,
-    changes: dict[str, list[str]],
-    files: Path | None,
-    sheet: Path | None,
-    dry_run: bool,
-    area: str | None,
-    template: bool,
-    as_json: bool,
-) -> None:
+def command(config: Path, sheet: Path | None, template: bool, as_json: bool, **options: Any) -> None:
     """Make a deposit from a plain folder, .zip or .tar.gz, and put it in an inbox.
 
     The folder is copied, and stays as it is. Start with: dataverse-ingest new --template > dataset.yml
@@ -77,11 +64,12 @@ def command(
     if template:
         from dataverse_ingest.compose.template import template_for
 
-        click.echo(template_for(config, area, to), nl=False)
+        click.echo(template_for(config, options["area"], options["to"]), nl=False)
         return
-    if not folder and not (updates and (changes or metadata or files)):
+    changes_metadata = options["updates"] and (options["changes"] or options["metadata"] or options["files"])
+    if not (options["folder"] or changes_metadata):
         raise click.UsageError("Name the FOLDER to deposit. To change only metadata, give --updates and --set.")
-    if not to and not dry_run:
+    if not (options["to"] or options["dry_run"]):
         raise click.UsageError("Name the inbox with --to.")
     from dataverse_ingest.api.new import make_deposit
     from dataverse_ingest.common.output import Answer, show
@@ -90,18 +78,7 @@ def command(
 
     try:
         with with_progress_bars():
-            made = make_deposit(
-                folder,
-                to=to,
-                metadata=metadata,
-                files=files,
-                updates=updates,
-                mirror=mirror,
-                changes=changes,
-                settings=config,
-                area=area,
-                dry_run=dry_run,
-            )
+            made = make_deposit(settings=config, **options)
         show(answer(made), as_json)
     except NoMetadata as error:
         raise click.UsageError(str(error)) from None

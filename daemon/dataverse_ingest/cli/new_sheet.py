@@ -29,29 +29,20 @@ def new_from_sheet(context: click.Context) -> NoReturn:
     sheet: Path = given["sheet"]
     to, area, as_json = given["to"], given["area"], given["as_json"]
     known, why = find_area(context.obj, area, to)
+    server = context.with_resource(closing(OptionalServer(known, why, insist=bool(area))))
     if given["template"]:
         if sheet.suffix.lower() not in SUFFIXES:
             raise click.UsageError("The template's name must end in .xlsx, .ods, .csv or .tsv.")
         if given["dry_run"]:
             raise click.UsageError("--dry-run cannot go with --template.")
-        with closing(OptionalServer(known, bool(area), why)) as server:
-            show(Answer({"sheet": str(sheet)}, write_template(sheet, server)), as_json)
+        show(Answer({"sheet": str(sheet)}, write_template(sheet, server)), as_json)
     if not sheet.is_file():
         raise click.UsageError("The file of --sheet does not exist; with --template, an empty one is written.")
     if not (to := to or (known.area.inbox if known and given["dry_run"] else None)):
         raise click.UsageError("Name the inbox with --to.")
     try:
         apply_if_exported(sheet, to, known, why, given)
-        summary = load_sheet(
-            sheet,
-            to,
-            known,
-            files=given["files"],
-            insist=bool(area),
-            preview=given["dry_run"],
-            why_unknown=why,
-            progress=progress,
-        )
+        summary = load_sheet(sheet, to, server, files=given["files"], preview=given["dry_run"], progress=progress)
     except Rejected as rejection:
         if as_json:
             show(Answer({"batch": None, "problems": list(map(problem_as_json, rejection.problems))}, [], 1), as_json)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -33,17 +34,7 @@ def _checked(check: Callable[[str], str]) -> Callable[[click.Context, click.Para
 @click.option("--repository", metavar="NAME", help="Needed if the settings have several.")
 @click.option("--partial", is_flag=True, help="Leave out, and list, the files that Dataverse refuses to give.")
 @click.pass_obj
-def command(
-    config: Path,
-    pid: str,
-    to: Path,
-    version: str | None,
-    format: str,
-    name: str | None,
-    accession: str | None,
-    repository: str | None,
-    partial: bool,
-) -> None:
+def command(config: Path, repository: str | None, **options: Any) -> None:
     """Make an archival package (AIP) of a published version.
 
     Prints the package's path. If it is interrupted, the same command goes on where it stopped.
@@ -53,4 +44,4 @@ def command(
     from dataverse_ingest.preserve.package import preserve
 
     configure_logging("text")
-    click.echo(preserve(load_settings(config), repository, pid, to, version, format, name, accession, partial))
+    click.echo(preserve(load_settings(config), repository, **options))

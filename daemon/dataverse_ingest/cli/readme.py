@@ -2,9 +2,11 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.options import FOLDER
+
 
 @click.command("readme")
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("folder", type=FOLDER)
 @click.option(
     "--to", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write it to this new file."
 )

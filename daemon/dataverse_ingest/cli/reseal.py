@@ -2,9 +2,11 @@ from pathlib import Path
 
 import click
 
+from dataverse_ingest.cli.options import FOLDER
+
 
 @click.command("reseal")
-@click.argument("bag", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("bag", type=FOLDER)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(bag: Path, as_json: bool) -> None:
     """Rewrite a bag's tag manifests after an edit.

@@ -1,16 +1,17 @@
-"""`dataverse-ingest sandbox`."""
-
 from pathlib import Path
+from typing import Any
 
 import click
 
-FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+from dataverse_ingest.cli.options import FILE
 
 
 @click.command("sandbox")
 @click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free one.")
 @click.option("--pace", type=click.Choice(["real"]), help="Take as long over each call as a real server.")
-@click.option("--server-version", default="6.11", show_default=True, help="The Dataverse to imitate: 4.20 to 6.11.")
+@click.option(
+    "--server-version", "version", default="6.11", show_default=True, help="The Dataverse to imitate: 4.20 to 6.11."
+)
 @click.option(
     "--blocks",
     type=FILE,
@@ -25,28 +26,13 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
     help="How long a publication holds its lock.",
 )
 @click.argument("more_blocks", nargs=-1, type=FILE, metavar="")  # for `--blocks *.tsv`
-def command(
-    port: int,
-    pace: str | None,
-    server_version: str,
-    blocks: tuple[Path, ...],
-    publish_seconds: float,
-    more_blocks: tuple[Path, ...],
-) -> None:
+def command(port: int, blocks: tuple[Path, ...], more_blocks: tuple[Path, ...], **settings: Any) -> None:
     """Run a stand-in Dataverse on loopback, for trials and tests."""
     from dataverse_ingest.sandbox import Sandbox
     from dataverse_ingest.sandbox.foreground import serve
 
     try:
-        box = Sandbox(
-            port=port,
-            pace=pace,
-            version=server_version,
-            blocks=blocks + more_blocks,
-            publish_seconds=publish_seconds,
-            keep_requests=False,
-        )
-        serve(box, click.echo)
+        serve(Sandbox(port=port, blocks=blocks + more_blocks, keep_requests=False, **settings), click.echo)
     except ValueError as error:
         raise click.UsageError(str(error)) from error
     except OSError as error:

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from dataverse_ingest.cli.sheet_file import new_sheet_option
+from dataverse_ingest.cli.options import new_sheet_option
 
 
 @click.command("undo")

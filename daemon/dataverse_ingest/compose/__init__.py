@@ -5,11 +5,9 @@ from dataverse_ingest.compose.documents import InstructionFile
 from dataverse_ingest.compose.new import write_deposit
 from dataverse_ingest.compose.new_checks import OptionalServer, judge
 from dataverse_ingest.compose.parts import BAG, Contents, Parts, gather
-from dataverse_ingest.plan.template import USUAL_FIELDS
 
 __all__ = [
     "BAG",
-    "USUAL_FIELDS",
     "Contents",
     "InstructionFile",
     "KnownArea",

@@ -1,11 +1,10 @@
 """`new`: from a plain folder to a checked deposit in an inbox."""
 
-import datetime
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,14 +15,14 @@ import javaproperties
 from dataverse_ingest.assessment.effects import Effect
 from dataverse_ingest.assessment.planning import Checked
 from dataverse_ingest.assessment.preview import preview
+from dataverse_ingest.bagging.bags import timestamp
 from dataverse_ingest.common.errors import Failed, Rejected, raise_problems
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.folder import Folder, OnProgress
 from dataverse_ingest.common.output import Answer
-from dataverse_ingest.common.progress import Progress, no_progress
+from dataverse_ingest.common.progress import Progress
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.common.units import volume
-from dataverse_ingest.compose.areas import KnownArea
 from dataverse_ingest.compose.earlier import earlier_deposit
 from dataverse_ingest.compose.new_checks import OptionalServer, check_contents, field_types, judge
 from dataverse_ingest.compose.parts import BAG, DATASET, Contents, Parts, gather
@@ -81,26 +80,18 @@ def answer(made: NewDeposit) -> Answer:
 
 
 def make_deposit(
-    parts: Parts,
-    inbox: Path | None,
-    known: KnownArea | None = None,
-    *,
-    insist: bool = False,
-    dry_run: bool = False,
-    why_unknown: str = "no area was named",
-    progress: Progress = no_progress,
+    parts: Parts, inbox: Path | None, server: OptionalServer, *, dry_run: bool, progress: Progress
 ) -> NewDeposit:
     """Checks one deposit and puts it in the inbox. Raises Rejected, and leaves nothing, if it is bad.
 
-    The server of a known area is asked if it can be. With `insist`, it is an error if it cannot. With `dry_run`, or
-    without an inbox, nothing is deposited. `why_unknown` tells the depositor why there is no known area.
+    With `dry_run`, or without an inbox, nothing is deposited.
     """
+    known = server.known
     if inbox and parts.folder and inbox.resolve().is_relative_to(parts.folder.resolve()):
         message = f"the inbox {inbox} lies in {parts.folder}; name a folder that holds only the data"
         raise Rejected(message, code="folder-invalid")
     with ExitStack() as stack:
         staging = stack.enter_context(staging_in(inbox)) if inbox and not dry_run else None
-        server = stack.enter_context(closing(OptionalServer(known, insist, why_unknown)))
         unpacked, warnings = None, []
         if parts.folder and parts.folder.is_file():
             scratch = staging.path if staging else Path(stack.enter_context(TemporaryDirectory(prefix="dataverse-")))
@@ -108,10 +99,8 @@ def make_deposit(
         contents = gather(parts, unpacked, server.ask(field_types) if parts.changes else {})
         contents.warnings[:0] = warnings
         if not (contents.updates or DATASET in contents.instructions):
-            raise NoMetadata(
-                "A new dataset needs a dataset.yml in its folder, or --metadata FILE; "
-                "`new --template` prints one to fill in."
-            )
+            advice = "`new --template` prints one to fill in."
+            raise NoMetadata(f"A new dataset needs a dataset.yml in its folder, or --metadata FILE; {advice}")
         copy = None
         if staging:
             with progress("Copying ", contents.size) as on_progress:
@@ -172,7 +161,6 @@ def write_deposit(contents: Contents, staging: Folder, on_progress: OnProgress =
         raise Failed(f"{parts.folder} holds {volume(contents.size)}, but {room}; ask the archive")
     deposit = Folder(staging.base, f"{staging.relative}/{uuid.UUID(parts.id) if parts.id else uuid.uuid4()}")
     source, bag = Folder(contents.source.path, on_progress=on_progress), deposit.path / BAG
-    now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
     origin = {SOURCE: printable(os.path.abspath(parts.folder))} if parts.folder else {}
     further = javaproperties.dumps({**origin, **parts.properties}, timestamp=False)
     checksums = {
@@ -182,7 +170,7 @@ def write_deposit(contents: Contents, staging: Folder, on_progress: OnProgress =
     for name, document in contents.instructions.items():
         write_file(bag / name, [document.content])
     write_bag(bag, checksums, [(UPDATES, parts.updates)] if parts.updates else [])
-    write_file(deposit.path / PROPERTIES, [f"creation.timestamp={now}\n{further}".encode()])
+    write_file(deposit.path / PROPERTIES, [f"creation.timestamp={timestamp()}\n{further}".encode()])
     set_modes(deposit.path, staging.base)
     return deposit
 

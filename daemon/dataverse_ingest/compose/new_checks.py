@@ -23,9 +23,10 @@ _Answer = TypeVar("_Answer")
 class OptionalServer:
     """Asks the area's server until that fails: a depositor may have no token, and an outage is no reason to wait."""
 
-    def __init__(self, known: KnownArea | None, insist: bool, why_unknown: str) -> None:
+    def __init__(self, known: KnownArea | None, why_unknown: str = "", *, insist: bool = False) -> None:
+        """`why_unknown` tells the depositor why there is no known area. With `insist`, the server must answer."""
         self.checks = DryRun(known.settings, known.area.name) if known else DryRun(None, None)
-        self.insist, self.why_not_asked = insist, "" if known else why_unknown
+        self.known, self.insist, self.why_not_asked = known, insist, "" if known else why_unknown
 
     def ask(self, question: Callable[[DryRun], _Answer]) -> _Answer:
         try:

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 
 from dataverse_ingest.assessment.dry_run import DryRun
-from dataverse_ingest.compose import USUAL_FIELDS, OptionalServer
+from dataverse_ingest.compose import OptionalServer
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType
+from dataverse_ingest.plan.template import USUAL_FIELDS
 
 _MOST_TYPES = 20
 # name=Title:TYPE, where + marks a field that repeats and ! one that is required. Children follow their parent.

@@ -4,7 +4,6 @@ import dataclasses
 import datetime
 import re
 import shutil
-from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -14,7 +13,7 @@ from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.progress import Progress, no_progress
 from dataverse_ingest.common.units import volume
-from dataverse_ingest.compose import Contents, KnownArea, OptionalServer, gather, write_deposit
+from dataverse_ingest.compose import Contents, OptionalServer, gather, write_deposit
 from dataverse_ingest.sheets.checking import check_row, traits_of
 from dataverse_ingest.sheets.columns import dataset_headings
 from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
@@ -32,40 +31,32 @@ from dataverse_ingest.tables.headings import Headings
 def load_sheet(
     sheet: Path,
     inbox: Path,
-    known: KnownArea | None = None,
+    server: OptionalServer,
     *,
-    files: Path | None = None,
-    insist: bool = False,
-    preview: bool = False,
-    why_unknown: str = "no area was named",
+    files: Path | None,
+    preview: bool,
     progress: Progress = no_progress,
 ) -> Summary:
-    """Raises Rejected, and deposits nothing, if any row has a problem. A `preview` writes nothing at all.
-
-    The server of a known area is asked if it can be. With `insist`, it is an error if it cannot.
-    """
-    with closing(OptionalServer(known, insist, why_unknown)) as server:
-        load = _Load(sheet, inbox, known, server, progress)
-        table = load.read(files)
-        entries = load.ledger.read()
-        load.decide(entries)
-        if preview:
-            return load.summary(preview=True)
-        batch = None
-        if load.due or load.entries != entries:
-            with load.ledger.locked():
-                if (now := load.ledger.read()) != entries:  # Another run came first.
-                    load.decide(now)
-                batch = load.deposit()
-        return load.summary(batch, load.copy_with_dois(table))
+    """Raises Rejected, and deposits nothing, if any row has a problem. A `preview` writes nothing at all."""
+    load = _Load(sheet, inbox, server, progress)
+    table = load.read(files)
+    entries = load.ledger.read()
+    load.decide(entries)
+    if preview:
+        return load.summary(preview=True)
+    batch = None
+    if load.due or load.entries != entries:
+        with load.ledger.locked():
+            if (now := load.ledger.read()) != entries:  # Another run came first.
+                load.decide(now)
+            batch = load.deposit()
+    return load.summary(batch, load.copy_with_dois(table))
 
 
 class _Load:
-    def __init__(
-        self, sheet: Path, inbox: Path, known: KnownArea | None, server: OptionalServer, progress: Progress
-    ) -> None:
+    def __init__(self, sheet: Path, inbox: Path, server: OptionalServer, progress: Progress) -> None:
         self.sheet, self.inbox, self.server, self.progress = sheet, inbox.resolve(), server, progress
-        self.area = known.area if known else None
+        self.area = server.known.area if server.known else None
         self.ledger = SheetLedger(inbox, self.area.inbox if self.area else None)
         self.report = Report()
         self.contents: dict[DatasetRow, Contents] = {}

@@ -1,10 +1,14 @@
-"""Sizes and times, as people type them in options."""
+"""The options and kinds of value that several commands share."""
 
 import re
+from pathlib import Path
 
 import click
 
 from dataverse_ingest.common.units import parse_age
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 def read_size(_ctx: click.Context, _option: click.Parameter, text: str | None) -> int | None:
@@ -23,3 +27,23 @@ def read_seconds(_ctx: click.Context, _option: click.Parameter, text: str | None
     if (seconds := parse_age(re.sub(r"(?i)(?<=[\d ])m$", "min", text.strip()))) is None:
         raise click.BadParameter("write a time such as 90s, 30m or 2h")
     return seconds
+
+
+def _new_sheet(_context: click.Context, _parameter: click.Parameter, path: Path) -> Path:
+    from dataverse_ingest.tables.writing import SUFFIXES
+
+    if path.suffix.lower() not in SUFFIXES:
+        raise click.BadParameter(f"its name must end in one of: {', '.join(SUFFIXES)}")
+    if not path.absolute().parent.is_dir():
+        raise click.BadParameter("its folder does not exist")
+    return path
+
+
+new_sheet_option = click.option(
+    "--to",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_new_sheet,
+    metavar="FILE",
+    help="A new .xlsx, .ods, .csv or .tsv file.",
+)
