@@ -26,7 +26,7 @@ from dataverse_ingest.plan.compare import comparable
 from dataverse_ingest.preserve.extra import missing_extra
 from dataverse_ingest.sandbox import Sandbox
 from dataverse_ingest.sandbox.smtp import MailSink
-from dataverse_ingest.sheets.decisions import Decision
+from dataverse_ingest.sheets.decisions import RowDecision
 from dataverse_ingest.sheets.load import load_sheet
 from dataverse_ingest.spool.outbox import Outbox
 from dataverse_ingest.spool.receipt import load_receipt
@@ -199,7 +199,7 @@ def _spreadsheet(root: Path, delivered: list[Path]) -> None:
     settings, folder = load_settings(root / "config.yml"), _examples() / "sheet"
     known, sheet = KnownArea(settings, settings.area("examples")), folder / "datasets.csv"
 
-    def load(*, preview: bool) -> list[Decision]:
+    def load(*, preview: bool) -> list[RowDecision]:
         with closing(OptionalServer(known)) as server:
             summary = load_sheet(sheet, root / "inbox", server, files=folder / "files.csv", preview=preview)
         click.echo("\n".join(summary.answer().lines))

@@ -51,7 +51,6 @@ def _to_logging(_logger: Any, level: str, event: EventDict) -> str:
     if (target := logging.getLogger("dataverse_ingest")).hasHandlers():
         name, trace = event.pop("event"), event.pop("exc_info", None)
         details = " ".join(f"{key}={value!r}" for key, value in event.items())
-        target.log(
-            logging.getLevelNamesMapping().get(level.upper(), logging.ERROR), "%s %s", name, details, exc_info=trace
-        )
+        number = logging.getLevelNamesMapping().get(level.upper(), logging.ERROR)
+        target.log(number, "%s %s", name, details, exc_info=trace)
     raise structlog.DropEvent

@@ -141,8 +141,6 @@ class Checker:
     async def _check_room(self, checked: Checked, dataset: Version) -> None:
         more, less = load([], checked.versions, self.dataverse), freed(checked.versions[0])
         if any(more):
-            left, net = (
-                await self.dataverse.files_left(dataset.dataset_id),
-                Load(more.files - less.files, more.size - less.size),
-            )
+            left = await self.dataverse.files_left(dataset.dataset_id)
+            net = Load(more.files - less.files, more.size - less.size)
             checked.report.faults += await room_faults(self.dataverse, dataset.pid, left, net)

@@ -13,7 +13,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.dans.reader import is_dans, read_dans_spec
-from dataverse_ingest.dans.server import Server
+from dataverse_ingest.dans.server import DansServer
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotPermitted
 from dataverse_ingest.deposit.defaults import apply_defaults
@@ -44,7 +44,7 @@ async def spec_for(deposit: Deposit, context: Context, entry: JournalEntry) -> D
         return None if entry.created else journal.pid_of_token(token, entry)
 
     if is_dans(deposit, area):
-        server = Server(dataverse, destination.collection, pid_of_token, asyncio.get_running_loop())
+        server = DansServer(dataverse, destination.collection, pid_of_token, asyncio.get_running_loop())
         spec = await in_thread(read_dans_spec, deposit, area, server)
     else:
         spec = await in_thread(read_spec, deposit, area)
@@ -68,10 +68,8 @@ async def spec_for(deposit: Deposit, context: Context, entry: JournalEntry) -> D
     if not (entry.pid or asked):
         await _warn_of_living_original(deposit, dataverse)
     if not (entry.pid or spec.updates) and (pid := await _forgotten_dataset(deposit, dataverse, journal)):
-        remove = (
-            f"delete the hidden folder {RECORDS}" if deposit.is_plain else f"remove identifier.doi from {PROPERTIES}"
-        )
-        advice = f"restore the journal, or {remove} to make a second dataset"
+        mend = f"delete the hidden folder {RECORDS}" if deposit.is_plain else f"remove identifier.doi from {PROPERTIES}"
+        advice = f"restore the journal, or {mend} to make a second dataset"
         message = f"this deposit seems to have become {pid}, but the journal does not know that; {advice}"
         raise Failed(message, code="journal-lacks-dataset")
     return spec

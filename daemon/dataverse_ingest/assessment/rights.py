@@ -52,10 +52,8 @@ async def check_rights(dataverse: Dataverse, checked: Checked, alias: str) -> No
         report.faults += await rights_faults(dataverse, refused, checked.versions)
     if import_as := checked.spec.import_as:
         if not account.superuser:
-            report.fault(
-                "not-permitted",
-                f"importing {import_as.pid} takes a superuser's token, and {account.identifier} is none; {_ADVICE}",
-            )
+            cause = f"importing {import_as.pid} takes a superuser's token, and {account.identifier} is none"
+            report.fault("not-permitted", f"{cause}; {_ADVICE}")
         elif await dataverse.find(import_as.pid):
             message = f"{import_as.pid} exists already; to update it, name it in Updates-Dataset instead"
             checked.report.problem("pid-taken", import_as.place, message)

@@ -49,10 +49,8 @@ def next_bag(
 ) -> tuple[VersionBag, BaggedState]:
     """The bag that leads from `before` to this version, and the state after it. `checksums` is by file id."""
     files, description = wanted_files(dataset, checksums, warn), describe(dataset, before.terms, warn)
-    changed, major = (
-        changes(before.files, files, convert_tables=convert_tables, resend=resend),
-        dataset.version.version_number,
-    )
+    changed = changes(before.files, files, convert_tables=convert_tables, resend=resend)
+    major = dataset.version.version_number
     kind = "minor" if changed.minor and major == before.major else "major"
     instructions = {
         "dataset.yml": dataset_yml(description),

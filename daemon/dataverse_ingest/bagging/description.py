@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any
 
+from dataverse_ingest.common.text import NOT_XML
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS
 
 Warn = Callable[[str], None]
 
 CC0 = "http://creativecommons.org/publicdomain/zero/1.0"
-NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _RENAMED = {"northLongitude": "northLatitude", "southLongitude": "southLatitude"}  # In Dataverse 6.1.
 _REQUIRED = (

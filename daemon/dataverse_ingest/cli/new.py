@@ -52,7 +52,7 @@ def _changes(_context: click.Context, _parameter: click.Parameter, typed: tuple[
 @click.option("--template", is_flag=True, help="Print a file to fill in and give to --metadata.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.pass_obj
-def command(config: Path, sheet: Path | None, template: bool, as_json: bool, **options: Any) -> None:
+def command(config: Path, /, sheet: Path | None, template: bool, as_json: bool, **options: Any) -> None:
     """Make a deposit from a plain folder, .zip or .tar.gz, and put it in an inbox.
 
     The folder is copied, and stays as it is. Start with: dataverse-ingest new --template > dataset.yml

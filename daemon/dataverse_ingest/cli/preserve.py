@@ -34,7 +34,7 @@ def _checked(check: Callable[[str], str]) -> Callable[[click.Context, click.Para
 @click.option("--repository", metavar="NAME", help="Needed if the settings have several.")
 @click.option("--partial", is_flag=True, help="Leave out, and list, the files that Dataverse refuses to give.")
 @click.pass_obj
-def command(config: Path, repository: str | None, **options: Any) -> None:
+def command(config: Path, /, repository: str | None, **options: Any) -> None:
     """Make an archival package (AIP) of a published version.
 
     Prints the package's path. If it is interrupted, the same command goes on where it stopped.

@@ -9,9 +9,7 @@ from dataverse_ingest.cli.options import FILE
 @click.command("sandbox")
 @click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free one.")
 @click.option("--pace", type=click.Choice(["real"]), help="Take as long over each call as a real server.")
-@click.option(
-    "--server-version", "version", default="6.11", show_default=True, help="The Dataverse to imitate: 4.20 to 6.11."
-)
+@click.option("--server-version", default="6.11", show_default=True, help="The Dataverse to imitate: 4.20 to 6.11.")
 @click.option(
     "--blocks",
     type=FILE,
@@ -31,6 +29,7 @@ def command(port: int, blocks: tuple[Path, ...], more_blocks: tuple[Path, ...], 
     from dataverse_ingest.sandbox import Sandbox
     from dataverse_ingest.sandbox.foreground import serve
 
+    settings["version"] = settings.pop("server_version")
     try:
         serve(Sandbox(port=port, blocks=blocks + more_blocks, keep_requests=False, **settings), click.echo)
     except ValueError as error:

@@ -1,6 +1,7 @@
 """What a command found, for people and for programs."""
 
 import json
+from collections.abc import Sized
 from typing import Any, NamedTuple, NoReturn
 
 import click
@@ -23,3 +24,8 @@ def show(answer: Answer, as_json: bool) -> NoReturn:
 def table(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def and_more(items: Sized, shown: int, whole: str = "--json") -> list[str]:
+    """The line that ends a list which was cut short, if it was."""
+    return [f"... and {len(items) - shown:,} more; {whole} lists them all"] if len(items) > shown else []

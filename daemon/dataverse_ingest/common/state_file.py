@@ -1,10 +1,12 @@
-"""A small SQLite file of one feature in state_dir, which the daemon and commands may use at the same time."""
+"""The files in which a feature keeps its state. Each has a format number."""
 
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+
+import msgspec
 
 from dataverse_ingest.common.errors import Deferred, SettingsError
 
@@ -13,8 +15,9 @@ from dataverse_ingest.common.errors import Deferred, SettingsError
 def state_file(
     file: Path, migrations: Sequence[str], *, writing: bool = True, mode: int = 0o660
 ) -> Iterator[sqlite3.Connection]:
-    """One transaction, which is on the disk when the block ends. To a reader, an absent file is an empty one.
+    """One transaction on a small SQLite file, which the daemon and commands may use at the same time.
 
+    It is on the disk when the block ends. To a reader, an absent file is an empty one.
     `migrations` has one script for each format number. A released script is never edited: the next one migrates.
     """
     try:
@@ -44,3 +47,12 @@ def _migrate(sql: sqlite3.Connection, file: Path, migrations: Sequence[str]) -> 
         for statement in script.split(";"):  # `executescript` would end the transaction.
             sql.execute(statement)
         sql.execute(f"PRAGMA user_version = {number}")
+
+
+class _Numbered(msgspec.Struct):
+    format: int = 1
+
+
+def format_of(content: bytes) -> int:
+    """Of a JSON file. It is read before the rest, since a newer format may have any shape."""
+    return msgspec.json.decode(content, type=_Numbered).format

@@ -30,6 +30,7 @@ _MOST_COMPARED = 60
 _STEP = 1 << 20
 
 WESTERN = "cp1252"
+NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # Characters that XML cannot hold.
 
 
 def decode(content: bytes, declared: str | None = None) -> tuple[str, str]:

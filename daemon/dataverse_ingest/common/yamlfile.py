@@ -66,6 +66,11 @@ class Node:
     def key_place(self) -> Place:
         return Place(self.file, self.key_line)
 
+    @property
+    def entries(self) -> "dict[str, Node]":
+        """Like `mapping`, but a value of another shape is no problem."""
+        return self.value if isinstance(self.value, dict) else {}
+
     def problem(self, code: str, message: str) -> None:
         self.report.problem(code, self.place, message)
 
@@ -191,7 +196,7 @@ def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True,
             # JSON writes an emoji as two escapes, which YAML does not take.
             text = _SURROGATE_PAIR.sub(lambda pair: bytes.fromhex(pair[1] + pair[2]).decode("utf-16-be"), text)
             return _Builder(file, text, report, slips).document(gaps)
-    except _Refused as error:
+    except _Unreadable as error:
         report.problem("yaml-invalid", *error.args)
     except yaml.MarkedYAMLError as error:
         place = Place(file, error.problem_mark.line + 1 if error.problem_mark else None)
@@ -204,8 +209,8 @@ def parse_yaml(file: str, content: bytes, report: Report, *, slips: bool = True,
     return None
 
 
-class _Refused(Exception):
-    pass
+class _Unreadable(Exception):
+    """Ends the reading, with a place and a message."""
 
 
 class _Builder:
@@ -219,7 +224,7 @@ class _Builder:
 
     def document(self, gaps: bool) -> Node | None:
         if excess := past_limit(self.text):
-            raise _Refused(Place(self.file, excess.line), excess.message)
+            raise _Unreadable(Place(self.file, excess.line), excess.message)
         root = Node(None, Place(self.file, 1), self.report)
         for event in iter(self.next_event, None):
             if isinstance(event, yaml.DocumentStartEvent):
@@ -227,7 +232,7 @@ class _Builder:
                 if root.value is None:
                     root = node
                 elif node.value is not None:
-                    raise _Refused(node.place, "a second YAML document starts here; remove the '---' above it")
+                    raise _Unreadable(node.place, "a second YAML document starts here; remove the '---' above it")
         for name, place in self.unused_anchors.items():
             message = f"YAML drops {quoted('&' + name)}, as it starts with '&'; put quotes around it"
             self.report.problem("yaml-changes-text", place, message)
@@ -272,7 +277,7 @@ class _Builder:
             node.problem("yaml-changes-text", slip)
         elif slip := scalar_slip(event, key, self.text):
             if event.style in ("'", '"'):  # After a quote that was left open, nothing is what it seems.
-                raise _Refused(node.place, slip)
+                raise _Unreadable(node.place, slip)
             node.problem("yaml-changes-text", slip)
         elif event.style == '"' and (doubt := escape_doubt(self.text[start:end], in_json=self.in_json)):
             self.report.ask("yaml-changes-text", node.place, doubt)
@@ -304,6 +309,7 @@ class _Builder:
 
     def alias(self, name: str, place: Place) -> Node:
         if name not in self.anchors:
-            raise _Refused(place, f"the alias {quoted('*' + name)} refers to nothing above it; if it is text, quote it")
+            message = f"the alias {quoted('*' + name)} refers to nothing above it; if it is text, quote it"
+            raise _Unreadable(place, message)
         self.unused_anchors.pop(name, None)
         return Node(self.anchors[name].value, place, self.report)

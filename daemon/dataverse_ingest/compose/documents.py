@@ -35,7 +35,7 @@ class InstructionFile(NamedTuple):
     def top(self) -> dict[str, Node]:
         """Its outermost keys, in lower case and without dashes. There are none if it cannot be read."""
         root = parse_yaml(self.name, self.content, Report())
-        return {bare(key): node for key, node in root.value.items()} if root and isinstance(root.value, dict) else {}
+        return {bare(key): node for key, node in root.entries.items()} if root else {}
 
 
 def with_keys(document: InstructionFile | None, keys: Mapping[str, Any], name: str) -> InstructionFile:

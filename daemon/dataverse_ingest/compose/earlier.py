@@ -29,9 +29,8 @@ def earlier_deposit(
     if not contents.parts.updates and (pid := journal.pid_of_content(fingerprint_as_folder(deposit.bags[0]))):
         return pid
     payload = deposit.bags[0].payload
-    signs = {
-        "manifest-sha256.txt": manifest({f"data/{p}": payload[nfc(p)].checksum("sha256") for p in contents.payload})
-    }
+    checksums = {f"data/{path}": payload[nfc(path)].checksum("sha256") for path in contents.payload}
+    signs = {"manifest-sha256.txt": manifest(checksums)}
     if contents.updates or not payload:  # The same files may well come again, with other metadata.
         signs |= {name: document.content for name, document in contents.instructions.items()}
     target = f"{UPDATES}: {contents.parts.updates}\n".encode() if contents.parts.updates else b""

@@ -14,9 +14,8 @@ def template_for(config: Path, area_name: str | None, inbox: Path | None) -> str
         try:
             with DryRun(settings, area.name) as server:
                 fields, licences = server.fields(), server.licences()
-            return collection_template(
-                fields.values(), licences, area.collection, settings.repositories[area.repository].url
-            )
+            url = settings.repositories[area.repository].url
+            return collection_template(fields.values(), licences, area.collection, url)
         except IngestError:
             if area_name:
                 raise

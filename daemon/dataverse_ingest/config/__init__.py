@@ -78,10 +78,8 @@ class Repository:
 
     def renewal(self) -> str:
         """How to replace a token that is refused. Only a `token_file` is read again by itself."""
-        restart = (
-            "" if self.token_file and not self.from_credential else f", and restart the service ({restart_command()})"
-        )
-        return f"put a valid one in its place{restart}"
+        restart = f", and restart the service ({restart_command()})"
+        return f"put a valid one in its place{'' if self.token_file and not self.from_credential else restart}"
 
 
 def _is_proxy(url: str) -> bool:

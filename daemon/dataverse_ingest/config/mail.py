@@ -15,6 +15,7 @@ from dataverse_ingest.config.http import is_loopback
 _DOMAIN = r"[a-z0-9]+(?:(?:-+|\.)[a-z0-9]+)*"
 # Narrower than the standard, on purpose: some servers pass on mail for user%elsewhere@here and elsewhere!user@here.
 _ADDRESS = re.compile(rf"[a-z0-9_][a-z0-9_+'-]*(?:\.[a-z0-9_+'-]+)*@{_DOMAIN}", re.IGNORECASE | re.ASCII)
+_HOST = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-f.]*:[\da-f]*:[\da-f:.]*")
 _LONGEST_ADDRESS = 254
 _PORTS = {"starttls": 587, "implicit": 465, "none": 25}
 
@@ -47,9 +48,7 @@ class Mail:
         self.port = self.port or _PORTS[self.tls]
         self.curators = _apart(self.curators)
         self.depositor_domains = [each.lower().lstrip("@*.") for each in _apart(self.depositor_domains)]
-        if self.port > 65535 or not re.fullmatch(
-            r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-f.]*:[\da-f]*:[\da-f:.]*", self.host
-        ):
+        if self.port > 65535 or not _HOST.fullmatch(self.host):
             raise ValueError("host must be a name such as smtp.example.org; write the port under 'port'")
         if not (self.sender.isprintable() and is_address(self.sender_address)):
             raise ValueError(f"the sender {quoted(self.sender)} must look like Data archive <archive@example.org>")

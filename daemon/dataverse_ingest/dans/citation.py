@@ -61,7 +61,8 @@ def citation_rules(ddm: XmlDocument, languages: Languages) -> list[Rule]:
     titles = filled("P/dc:title", "P/dct:title") or filled("P/dct:alternative")
     descriptions = filled("P/*:description") or filled("P/ddm:description", "P/dct:abstract", "P/dct:tableOfContents")
     others = [*titles[1:], *filled("*:title", "dct:alternative")]
-    audiences = list(at("P/ddm:audience"))
+    audiences, organizations = list(at("P/ddm:audience")), at("dai:contributorDetails/dai:organization")
+    series = at("ddm:description[@descriptionType='SeriesInformation']")
     description, keyword = _as("dsDescriptionValue", _html), _as("keywordValue")
     return [
         Rule("CIT001", "title", titles[:1], _one_line),
@@ -83,24 +84,13 @@ def citation_rules(ddm: XmlDocument, languages: Languages) -> list[Rule]:
         Rule("CIT018", "language", at("ddm:language"), language),
         Rule("CIT019", "productionDate", at("P/ddm:created"), _day),
         Rule("CIT020", "contributor", at("dai:contributorDetails/dai:author"), _contributor, _not("RightsHolder")),
-        Rule(
-            "CIT021",
-            "contributor",
-            at("dai:contributorDetails/dai:organization"),
-            _contributor,
-            _not("RightsHolder", "Funder"),
-        ),
+        Rule("CIT021", "contributor", organizations, _contributor, _not("RightsHolder", "Funder")),
         Rule("CIT022", "grantNumber", at("ddm:funding"), _grant),
         Rule("CIT023", "grantNumber", filled("*:identifier"), _nwo_grant, of_type("NWO-PROJECTNR")),
         Rule("CIT024", "distributor", at("*:publisher"), _as("distributorName"), lambda e: text(e) not in _DANS),
         Rule("CIT025", "distributionDate", at("P/ddm:available"), _day),
         Rule("CIT026", "dateOfCollection", at("ddm:datesOfCollection"), _period, lambda e: "/" in text(e)),
-        Rule(
-            "CIT027",
-            "series",
-            at("ddm:description[@descriptionType='SeriesInformation']"),
-            _as("seriesInformation", _html),
-        ),
+        Rule("CIT027", "series", series, _as("seriesInformation", _html)),
         Rule("CIT028", "dataSources", at("dc:source", "dct:source")),
     ]
 
@@ -111,9 +101,8 @@ def of_type(*types: str) -> Callable[[Element], bool]:
 
 def name_of(party: Element) -> str:
     """Of a dai:author or a dai:organization."""
-    return " ".join(
-        " ".join(text(party, f"dai:{part}") for part in ("initials", "insertions", "surname", "name")).split()
-    )
+    parts = (text(party, f"dai:{part}") for part in ("initials", "insertions", "surname", "name"))
+    return " ".join(" ".join(parts).split())
 
 
 def _as(child: str, value: Callable[[Element], str] = text) -> Callable[[Element], Value]:

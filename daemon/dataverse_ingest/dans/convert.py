@@ -70,9 +70,8 @@ def convert(folders: list[Path], options: Options) -> Iterator[ConversionNews]:
         try:
             path = _move(bag.folder.path, options.output)
         except OSError as error:
-            yield ConversionNews(
-                "skipped", bag.folder.path, f"it is converted, but cannot be moved ({error}); run this again"
-            )
+            reason = f"it is converted, but cannot be moved ({error}); run this again"
+            yield ConversionNews("skipped", bag.folder.path, reason)
             continue
         yield ConversionNews("converted", path)
         yield from (ConversionNews("note", path, note) for note in _notes(bag, bags.get(bag.first_uuid)))
@@ -145,9 +144,8 @@ def _write(bag: ArchivedBag, first: Ids, options: Options) -> None:
     ]
     if bag.first_uuid != bag.uuid:
         lines.append(javaproperties.to_comment(f"{FIRST_DOI}{_bare_doi(first.doi)}"))
-    _all_or_none(
-        [FileUpdate(bag.folder, PROPERTIES, "".join(f"{line}\n" for line in lines).encode()), *bag.tag_changes]
-    )
+    content = "".join(f"{line}\n" for line in lines).encode()
+    _all_or_none([FileUpdate(bag.folder, PROPERTIES, content), *bag.tag_changes])
 
 
 def _all_or_none(writes: list[FileUpdate]) -> None:

@@ -85,9 +85,8 @@ def read_document(bag: Bag, path: str, rule: str | None = None) -> XmlDocument |
         return XmlDocument(file, root, bag.report)
     bag.report.half_copied |= faults.half_copied
     for fault in faults.problems:
-        bag.report.problem(
-            "dans-rule", Place(file, fault.line), f"rule {rule}: {fault.message}" if rule else fault.message
-        )
+        message = f"rule {rule}: {fault.message}" if rule else fault.message
+        bag.report.problem("dans-rule", Place(file, fault.line), message)
     return None
 
 

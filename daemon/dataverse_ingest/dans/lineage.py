@@ -6,7 +6,7 @@ from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dans.bag_rules import OTHER_ID, VERSION_OF, first_version_id, tag_value
 from dataverse_ingest.dans.document import violation
-from dataverse_ingest.dans.server import Server
+from dataverse_ingest.dans.server import DansServer
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.deposit.bag import Bag
@@ -29,7 +29,7 @@ def first_value(metadata: DatasetMetadata, field: str) -> str:
     return values[0] if values and isinstance(values[0], str) else ""
 
 
-def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived: bool) -> DepositSpec:
+def find_dataset(deposit: Deposit, bag: Bag, server: DansServer | None, *, archived: bool) -> DepositSpec:
     """The dataset to update or the PID to import under, as a spec without versions."""
     first_id, properties = first_version_id(bag), deposit.properties
     token = properties.get(_TOKEN) or f"sword:{first_id or deposit.id}"
@@ -52,7 +52,7 @@ def find_dataset(deposit: Deposit, bag: Bag, server: Server | None, *, archived:
     return spec
 
 
-def _archived_dataset(server: Server, first_id: str, stated: Target | None) -> str | None:
+def _archived_dataset(server: DansServer, first_id: str, stated: Target | None) -> str | None:
     """For a sequence whose first version was migrated by other means."""
     if pid := _search(server, "dansBagId", f"urn:uuid:{first_id}"):
         return pid
@@ -60,14 +60,12 @@ def _archived_dataset(server: Server, first_id: str, stated: Target | None) -> s
     return found.pid if found else None
 
 
-def _search(server: Server, field: str, value: str) -> str | None:
+def _search(server: DansServer, field: str, value: str) -> str | None:
     if field not in server.ask(server.dataverse.site.fields(server.collection)):
         return None  # The index would refuse the question.
     # The index matches words, and may be behind.
-    hits = filter(
-        None,
-        (server.ask(server.dataverse.find(pid)) for pid in server.ask(server.dataverse.search_field(field, value))),
-    )
+    indexed = server.ask(server.dataverse.search_field(field, value))
+    hits = filter(None, (server.ask(server.dataverse.find(pid)) for pid in indexed))
     found = [each for each in hits if first_value(each.metadata, field).lower() == value.lower()]
     # An area may put each deposit in several collections of one repository.
     here = [each for each in found if server.collection.lower() in map(str.lower, each.collections)]
@@ -78,7 +76,7 @@ def _search(server: Server, field: str, value: str) -> str | None:
     return pids[0] if pids else None
 
 
-def read_history(server: Server, pid: str) -> History | None:
+def read_history(server: DansServer, pid: str) -> History | None:
     """None if nothing is published under this PID; the checks that all deposits get say what that means."""
     try:
         latest = server.ask(server.dataverse.version(pid, ":latest-published", files=False))

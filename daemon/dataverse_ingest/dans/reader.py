@@ -2,7 +2,7 @@
 
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.layout import DATASET_XML, FILES_XML, yaml_files
-from dataverse_ingest.dans.server import Server
+from dataverse_ingest.dans.server import DansServer
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.model import DepositSpec
 
@@ -14,7 +14,7 @@ def is_dans(deposit: Deposit, area: Area) -> bool:
     return any(FILES_XML in map(str.lower, bag.files) and not yaml_files(bag) for bag in deposit.bags)
 
 
-def read_dans_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpec:
+def read_dans_spec(deposit: Deposit, area: Area, server: DansServer | None) -> DepositSpec:
     """Problems go to the deposit's report. Without a server, the rules that need one are left out."""
     from dataverse_ingest.dans.spec import read_spec  # Only now, so that a service without DANS bags stays small.
 

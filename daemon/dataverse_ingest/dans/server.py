@@ -9,7 +9,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 T = TypeVar("T")
 
 
-class Server(NamedTuple):
+class DansServer(NamedTuple):
     dataverse: Dataverse
     collection: str
     pid_of_token: Callable[[str], Coroutine[Any, Any, str | None]]  # By our ledger, without the deposit being read.

@@ -8,7 +8,7 @@ from dataverse_ingest.dans import bag_rules, ddm_rules, files, lineage, structur
 from dataverse_ingest.dans.amd import AMD_XML, read_administration
 from dataverse_ingest.dans.document import XmlDocument, read_document
 from dataverse_ingest.dans.layout import ARCHIVES, DATASET_XML, FILES_XML, LEAVE_DRAFT, yaml_files
-from dataverse_ingest.dans.server import Server
+from dataverse_ingest.dans.server import DansServer
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dans.version import DEPOSITOR, Description
 from dataverse_ingest.deposit.bag import Bag
@@ -17,7 +17,7 @@ from dataverse_ingest.deposit.model import DepositSpec, Finish, Instructions, Ro
 from dataverse_ingest.deposit.properties import PROPERTIES
 
 
-def read_spec(deposit: Deposit, area: Area, server: Server | None) -> DepositSpec:
+def read_spec(deposit: Deposit, area: Area, server: DansServer | None) -> DepositSpec:
     if len(deposit.bags) != 1:
         if deposit.bags:
             message = f"a DANS deposit holds one bag, but this has {len(deposit.bags)}; make a deposit of each"
@@ -81,7 +81,7 @@ def _read_files(bag: Bag, settings: DansSettings, archived: bool) -> list[files.
     return files.read_files(bag, listing, payload, archived=archived)
 
 
-def _warn_of_omissions(bag: Bag, settings: DansSettings, server: Server | None) -> None:
+def _warn_of_omissions(bag: Bag, settings: DansSettings, server: DansServer | None) -> None:
     if not settings.schemas:
         message = "not checked: the XML against DANS's schemas (part of rules 3.1.1 and 3.2.1); dans.schemas is not set"
         bag.report.warn("not-checked", bag.name, message)
@@ -104,10 +104,8 @@ def _add_roles(deposit: Deposit, settings: DansSettings, version: Instructions, 
             message = f"has no {DEPOSITOR}, and this area goes by the depositor's roles; add it"
             deposit.report.problem("key-missing", PROPERTIES, message)
         return
-    on_collection, on_dataset, granted = (
-        RoleGrant(f"@{user.removeprefix('@')}", a, place) if a else None for a in aliases
-    )
-    version.expect_collection_role, version.expect_dataset_role = on_collection, on_dataset
+    roles = (RoleGrant(f"@{user.removeprefix('@')}", alias, place) if alias else None for alias in aliases)
+    version.expect_collection_role, version.expect_dataset_role, granted = roles
     version.grant = [granted] if granted else []
 
 

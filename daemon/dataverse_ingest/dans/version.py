@@ -18,7 +18,7 @@ from dataverse_ingest.dans.files import OPEN, ORIGINAL_METADATA, DescribedFile
 from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.lineage import History, first_value
 from dataverse_ingest.dans.mapping import Values
-from dataverse_ingest.dans.server import Server
+from dataverse_ingest.dans.server import DansServer
 from dataverse_ingest.dans.tables import Lookup
 from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.records import DatasetMetadata
@@ -40,7 +40,7 @@ class Description:
     properties: Properties
     settings: DansSettings
     lookup: Lookup
-    server: Server | None
+    server: DansServer | None
     known: dict[str, FieldType] | None  # The collection's fields.
     history: History | None
     archive: Administration | None  # None unless the bag comes from an archive.
@@ -91,9 +91,8 @@ class Description:
         if len(stated) != 1 or not is_url(text(stated[0])):
             return None
         uri = text(stated[0])
-        if self.server and uri not in (
-            active := [each.uri for each in self.server.ask(self.server.dataverse.site.licences())]
-        ):
+        active = [each.uri for each in self.server.ask(self.server.dataverse.site.licences())] if self.server else []
+        if self.server and uri not in active:
             advice = suggestion(uri, active, f"use one of: {', '.join(active)}", cutoff=0.9)
             self.ddm.violation("4.2", stated[0], f"the repository has no active licence {quoted(uri)}{advice}")
             return None

@@ -197,9 +197,8 @@ class VersionJson(Struct, rename="camel"):
 
     @classmethod
     def parse(cls, answer: RawObject) -> Self:
-        keys = {
-            key: value for key in answer.keys() - {"files"} if (value := msgspec.json.decode(answer[key])) is not None
-        }
+        decoded = {key: msgspec.json.decode(answer[key]) for key in answer.keys() - {"files"}}
+        keys = {key: value for key, value in decoded.items() if value is not None}
         terms = {key: keys[key] for key in (*CUSTOM_TERMS, *ACCESS_TERMS) if keys.get(key)}
         return msgspec.convert(keys | {"terms": terms}, cls)
 

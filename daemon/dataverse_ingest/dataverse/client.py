@@ -212,9 +212,8 @@ class Dataverse:
         """
         body = {"fields": [field.as_json() for field in fields]}
         guard = {"sourceLastUpdateTime": unchanged_since.edit_stamp.partition(" ")[0]} if unchanged_since else {}
-        return await self._write_metadata(
-            f"/datasets/{dataset}/editMetadata", size, json=body, params={"replace": "true"} | guard
-        )
+        params = {"replace": "true"} | guard
+        return await self._write_metadata(f"/datasets/{dataset}/editMetadata", size, json=body, params=params)
 
     async def guards_edits(self) -> bool:
         return await self.site.version() >= (6, 8) and not self.misreads_update_time
@@ -229,17 +228,15 @@ class Dataverse:
     async def set_version_note(self, dataset: int, note: str, size: int) -> None:
         """Raises NotFound where the site has not turned version notes on, and NoSuchCall before 6.6."""
         headers = {"Content-Type": "text/plain; charset=UTF-8"}
-        await self._write(
-            "PUT", f"/datasets/{dataset}/versions/:draft/versionNote", size, content=note, headers=headers
-        )
+        path = f"/datasets/{dataset}/versions/:draft/versionNote"
+        await self._write("PUT", path, size, content=note, headers=headers)
 
     async def discard_draft(self, dataset: int, size: int) -> None:
         await self._write("DELETE", f"/datasets/{dataset}/versions/:draft", size)
 
     async def grant(self, dataset: int, role: Assignment) -> None:
-        await self._write(
-            "POST", f"/datasets/{dataset}/assignments", json={"assignee": role.assignee, "role": role.role}
-        )
+        body = {"assignee": role.assignee, "role": role.role}
+        await self._write("POST", f"/datasets/{dataset}/assignments", json=body)
 
     async def revoke(self, dataset: int, role: Assignment) -> None:
         await self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
@@ -305,9 +302,8 @@ class Dataverse:
         keys["description"] = " " if old and change.description == "" else change.description
         if change.path is not None or old:
             path = change.path or file.shown_path
-            folder, keys["label"] = posixpath.split(
-                path if file.path == file.shown_path else posixpath.splitext(path)[0] + ".tab"
-            )
+            shown = path if file.path == file.shown_path else posixpath.splitext(path)[0] + ".tab"
+            folder, keys["label"] = posixpath.split(shown)
             # The slash is tidied away. It makes "" count, and before 6.6 keeps a file from clashing with itself.
             keys["directoryLabel"] = f"{folder}/" if old else folder
         return {key: value for key, value in keys.items() if value is not None}

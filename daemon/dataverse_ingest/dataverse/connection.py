@@ -181,9 +181,8 @@ class Connection:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".
             return Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")
         if told is None and status == 403:  # A firewall may turn away everything, or just this request.
-            return ServerFault(
-                "HTTP 403 from something that is not Dataverse; is a proxy in the way?", server_finished=True
-            )
+            cause = "HTTP 403 from something that is not Dataverse; is a proxy in the way?"
+            return ServerFault(cause, server_finished=True)
         if told is None and status in (405, 413):
             return Refused(status, f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy")
         return _refusal(status, message or response.reason_phrase)

@@ -135,10 +135,8 @@ class DirectUpload:
         try:
             signed = await self.connection.read(f"/datasets/{self.dataset}/uploadurls", _UploadUrls, size=content.size)
         except NotFound as error:
-            advice = "set direct_upload: auto"
-            raise NotOffered(
-                f"the collection takes no direct uploads ({error.message}); {advice}", code="no-direct-upload"
-            ) from None
+            message = f"the collection takes no direct uploads ({error.message}); set direct_upload: auto"
+            raise NotOffered(message, code="no-direct-upload") from None
         if signed.abort:
             self._unfinished.append(_api_path(signed.abort))
             self.remember(self._unfinished)

@@ -49,9 +49,8 @@ class Refused(Failed):
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(cause := f"Dataverse answered {status}: {message}", code="server-refuses")
-        remedy = (
-            "see the server's log, and try again"  # Only for a receipt: callers quote the cause in their own words.
-        )
+        # Only a receipt gets the remedy: callers quote the cause in their own words.
+        remedy = "see the server's log, and try again"
         self.faults = [Finding.at("server-refuses", "", f"{cause.rstrip('. ')}; {remedy}", "fault")]
         self.status, self.message = status, message
 

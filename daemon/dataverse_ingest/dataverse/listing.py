@@ -57,10 +57,9 @@ def datasets_in(
 
 def search(read: Read, query: str, **filters: Any) -> Iterator[SearchHit]:
     """The index lags, and its pages shift while datasets change, so one may be missed or come twice."""
+    asked = {"q": query, "type": "dataset", "sort": "date", "order": "asc"}
     for start in itertools.count(0, _PAGE):
-        page = read(
-            "/search", _Page, q=query, type="dataset", sort="date", order="asc", start=start, per_page=_PAGE, **filters
-        )
+        page = read("/search", _Page, **asked, start=start, per_page=_PAGE, **filters)
         yield from (hit for hit in page.items if hit.pid)
         if start + _PAGE >= page.total_count:
             return

@@ -50,6 +50,7 @@ _LONGEST_RETRY_AFTER = 3600
 _LONGEST_DOWNLOAD_PAUSE = 60
 _TOKEN_SECONDS = 2  # How often a paused repository's token is read again.
 
+_ON_OUTAGE = tenacity.retry_if_exception_type(Outage)
 repeat_read = tenacity.retry(
     retry=tenacity.retry_if_exception(lambda e: isinstance(e, Outage) and e.transient and not e.retry_after),
     wait=tenacity.wait_random(0.01, 0.05),
@@ -57,7 +58,7 @@ repeat_read = tenacity.retry(
     reraise=True,
 )
 repeat_part = tenacity.retry(
-    retry=tenacity.retry_if_exception_type(Outage),
+    retry=_ON_OUTAGE,
     wait=tenacity.wait_random_exponential(0.1),
     stop=tenacity.stop_after_attempt(4),
     reraise=True,
@@ -81,7 +82,7 @@ def repeat_download(progress: Callable[[], int], patience: float, sleep: Callabl
             raise outage
         return min(max(pause, outage.retry_after), _LONGEST_DOWNLOAD_PAUSE)
 
-    return tenacity.Retrying(retry=tenacity.retry_if_exception_type(Outage), wait=wait, sleep=sleep)
+    return tenacity.Retrying(retry=_ON_OUTAGE, wait=wait, sleep=sleep)
 
 
 def _outage(state: tenacity.RetryCallState) -> Outage:
@@ -107,7 +108,7 @@ def _outage_pause(failures: int, repository: Repository) -> float:
     return min(1.5 ** min(failures, 30), repository.max_backoff) * random.uniform(0.7, 1)
 
 
-class Server(Protocol):
+class ProbedServer(Protocol):
     """What the policy asks of a Dataverse."""
 
     repository: Repository
@@ -119,7 +120,7 @@ class Server(Protocol):
 class Pause:
     """Holds a repository's deposits back while it is away, busy or refuses our token, and probes until it is back."""
 
-    def __init__(self, server: Server, on_change: Callable[[], None]) -> None:
+    def __init__(self, server: ProbedServer, on_change: Callable[[], None]) -> None:
         self.server, self.repository, self._on_change = server, server.repository, on_change
         self.cause: str | None = None  # Set from the first failure until a deposit is seen to get further.
         self.holding = False  # Whether deposits are held back now. After a good probe they are let through, to try.
@@ -219,9 +220,7 @@ class Retries:
 
     def attempts(self) -> tenacity.AsyncRetrying:
         """The attempts at the whole deposit. Raises Failed when a bound is reached."""
-        return tenacity.AsyncRetrying(
-            retry=tenacity.retry_if_exception_type(Outage), after=self._plan_retry, sleep=self._back_off, reraise=True
-        )
+        return tenacity.AsyncRetrying(retry=_ON_OUTAGE, after=self._plan_retry, sleep=self._back_off, reraise=True)
 
     @contextmanager
     def write(self, subjects: Collection[Hashable]) -> Iterator[None]:

@@ -41,6 +41,5 @@ async def preview_link(dataverse: Dataverse, pid: str, *, published_before: bool
 
 async def return_to_author(dataverse: Dataverse, pid: str, reason: str) -> None:
     path, params = locate(pid)
-    await dataverse.connection.request(
-        "POST", f"{path}/returnToAuthor", params=params, json={"reasonForReturn": reason}
-    )
+    body = {"reasonForReturn": reason}
+    await dataverse.connection.request("POST", f"{path}/returnToAuthor", params=params, json=body)

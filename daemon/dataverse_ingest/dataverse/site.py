@@ -103,16 +103,9 @@ class Site:
     async def prefetch(self, alias: str) -> None:
         """Asks what the check of a deposit needs. Deposits that start together share the questions out."""
         self.forget(_REMEMBER_SECONDS)
-        questions: list[Callable[[], Awaitable[object]]] = [
-            *(
-                self.algorithm,
-                self.version,
-                partial(self.fields, alias),
-                self.licences,
-                partial(self.collection, alias),
-            ),
-            *(self.embargo_months, self.account, partial(self.languages, alias), self._dataset_types),
-        ]
+        questions: list[Callable[[], Awaitable[object]]] = [self.algorithm, self.version]
+        questions += [partial(self.fields, alias), self.licences, partial(self.collection, alias)]
+        questions += [self.embargo_months, self.account, partial(self.languages, alias), self._dataset_types]
         for ask in self._unasked.setdefault(alias, iter(questions)):
             with suppress(Failed):  # The check meets it again, and knows what it means.
                 await ask()
@@ -136,10 +129,8 @@ class Site:
         return time.time() - _CLOCK_ERROR_SECONDS
 
     async def token_expiry(self) -> datetime.date | None:
-        sentence = (await self._read_if_open("/users/token") or {}).get(
-            "message", ""
-        )  # It holds the token: never show it.
-        found = re.search(r"expires on (\d{4}-\d\d-\d\d)", sentence)
+        answer = await self._read_if_open("/users/token") or {}  # It holds the token: never show it.
+        found = re.search(r"expires on (\d{4}-\d\d-\d\d)", answer.get("message", ""))
         return datetime.date.fromisoformat(found[1]) if found else None
 
     async def algorithm(self) -> str:

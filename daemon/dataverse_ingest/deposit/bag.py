@@ -223,9 +223,8 @@ class Bag:
             elif (text := self.text(file, limits.MANIFEST_BYTES)) is not None:
                 listed = tags.parse_manifest(self.where(file), text, algorithm, self.declared, self.files, self.report)
                 (tag if found[1] else payload)[algorithm] = listed
-        if not any(
-            path.startswith("manifest-") and _MANIFEST.fullmatch(path) for path in (*self.files, *self.reported)
-        ):
+        paths = (*self.files, *self.reported)
+        if not any(path.startswith("manifest-") and _MANIFEST.fullmatch(path) for path in paths):
             message = "has no payload manifest, such as manifest-sha256.txt; make the bag again"
             self.report.problem("manifest-missing", self.name, message, half_copied=True)
         self.algorithms = [name for name in _READABLE if name in payload]
@@ -242,9 +241,8 @@ class Bag:
             elif path not in self.files and not self.was_reported(path):
                 missing.append(path)
         for place, whole in self._grouped(missing, self.files):
-            stale(
-                "file-missing", place, f"{whole}is in the manifest, but missing from the bag; add it", half_copied=True
-            )
+            message = f"{whole}is in the manifest, but missing from the bag; add it"
+            stale("file-missing", place, message, half_copied=True)
         if not lenient:
             self.reported.update(missing)
         omitted: dict[str, list[str]] = {name: [] for name in manifests}

@@ -35,7 +35,7 @@ def apply_defaults(spec: DepositSpec, area: Area, deposit: Deposit, *, new: bool
 
 
 def read_defaults(root: Node, report: Report) -> StatedMetadata:
-    for key, node in root.value.items() if isinstance(root.value, dict) else ():
+    for key, node in root.entries.items():
         if bare(key) in ("from", "updates", "mirror", "collection", "files", "publish", "previewlink", "answers"):
             message = f"defaults hold fields and terms, not {quoted(key)}; remove it"
             report.problem("setting-invalid", node.key_place, message)

@@ -13,12 +13,7 @@ from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.deposit.bag import Bag, is_clutter
 from dataverse_ingest.deposit.file_list import has_list_name
 from dataverse_ingest.deposit.own_files import is_submit, own_files, records_name, submits
-from dataverse_ingest.deposit.plain import (
-    PlainFolder,
-    content_stamps,
-    is_dataset_file,
-    listing_problems,
-)
+from dataverse_ingest.deposit.plain import PlainFolder, content_stamps, is_dataset_file, listing_problems
 from dataverse_ingest.deposit.properties import OUR_KEYS, PROPERTIES, Properties
 from dataverse_ingest.deposit.pruned import refuse_pruned
 from dataverse_ingest.deposit.sources import check_source_limits
@@ -198,10 +193,6 @@ def last_change(listing: Listing) -> float:
 
 
 def _depositors_files(listing: Listing) -> dict[str, Stamp]:
-    ours = {
-        PROPERTIES,
-        RECEIPT,
-        TEMPORARY,
-        *(path for path in own_files(listing) if not (is_submit(path) or "/" in path)),
-    }
+    ours = {PROPERTIES, RECEIPT, TEMPORARY}
+    ours.update(path for path in own_files(listing) if not (is_submit(path) or "/" in path))
     return {path: stamp for path, stamp in listing.files.items() if path not in ours}

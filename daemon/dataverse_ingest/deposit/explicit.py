@@ -53,9 +53,8 @@ def read_finish(node: Node) -> Finish:
     if len(keys) > 1:
         node.problem("contradiction", f"{' and '.join(keys)} cannot go together; keep one")
     if publish := keys.get("publish"):
-        return Finish(
-            "minor" if publish.choice(["major", "minor"]) == "minor" else "major", publish.place, always=always
-        )
+        minor = publish.choice(["major", "minor"]) == "minor"
+        return Finish("minor" if minor else "major", publish.place, always=always)
     if migrated := keys.get("releaseMigrated"):
         date = migrated.date()
         if date and date > datetime.date.today():
@@ -72,6 +71,5 @@ def read_lists(node: Node, *names: str) -> dict[str, list[Node]]:
 
 def _role(node: Node) -> RoleGrant | None:
     keys = node.keys(required=["assignee", "role"])
-    return (
-        RoleGrant(keys["assignee"].text().strip(), keys["role"].text().strip(), node.place) if len(keys) == 2 else None
-    )
+    names = [keys[key].text().strip() for key in ("assignee", "role")] if len(keys) == 2 else []
+    return RoleGrant(names[0], names[1], node.place) if names else None

@@ -93,12 +93,10 @@ def _embargo(node: Node | None) -> AddEmbargo | None:
     day = keys.get("dateavailable") or (None if keys else node)
     if not (day and (until := day.date()) and until > datetime.date.today()):
         return None
-    return AddEmbargo(
-        [], until, keys["reason"].text().strip() if "reason" in keys else "", day.place, skip_released=True
-    )
+    reason = keys["reason"].text().strip() if "reason" in keys else ""
+    return AddEmbargo([], until, reason, day.place, skip_released=True)
 
 
 def _keys(node: Node | None) -> dict[str, Node]:
     """The server writes these, and adds keys from release to release, so unknown ones are no problem."""
-    entries = node.value if node and isinstance(node.value, dict) else {}
-    return {bare(key): value for key, value in entries.items() if value.value is not None}
+    return {bare(key): value for key, value in node.entries.items() if value.value is not None} if node else {}

@@ -39,9 +39,8 @@ class FolderRecord(msgspec.Struct, frozen=True, omit_defaults=True):
 def read_record(folder: Folder) -> FolderRecord:
     """An empty one if there is none, or it is damaged."""
     with suppress(OSError, ValueError, RecursionError, msgspec.MsgspecError):
-        record = msgspec.json.decode(
-            folder.peek(f"{records_name(folder)}/{_FILE}", _MOST_BYTES) or b"", type=FolderRecord
-        )
+        content = folder.peek(f"{records_name(folder)}/{_FILE}", _MOST_BYTES) or b""
+        record = msgspec.json.decode(content, type=FolderRecord)
         if all(UUID.fullmatch(each) and each == each.lower() for each in (record.id, record.made_from or record.id)):
             return record
     return FolderRecord()

@@ -62,12 +62,12 @@ def one_line(text: str | None) -> str | None:
 
 def owner(path: os.PathLike[str] | str) -> str | None:
     with suppress(OSError):
-        return _account(os.lstat(path).st_uid)
+        return user_name(os.lstat(path).st_uid)
     return None
 
 
 @functools.lru_cache(256)  # A directory service may be slow to answer.
-def _account(uid: int) -> str:
+def user_name(uid: int) -> str:
     with suppress(KeyError):
         return pwd.getpwuid(uid).pw_name
     return str(uid)
@@ -95,10 +95,7 @@ def read_authors(folder: Folder) -> list[StatedAuthor]:
 
 def _descriptions(folder: Folder) -> Iterator[_Description]:
     """Those of a plain folder, or else of its bags from the last to the first."""
-    names = _names(folder, "")
-    bags = [name for name in names if names[name] and os.path.lexists(folder.path / name / "bagit.txt")]
-    bags.sort(key=lambda name: (bag_number(name) or 0, name), reverse=True)
-    for place in bags[:_MOST_BAGS] if PROPERTIES in names and bags else ["", *bags[:_MOST_BAGS]]:
+    for place in described_places(folder):
         yield from _descriptions_in(folder, place)
 
 
@@ -112,10 +109,9 @@ def _descriptions_in(folder: Folder, bag: str) -> Iterator[_Description]:
     def read(path: str) -> bytes:
         return folder.peek(f"{bag}/{path}", _MOST_BYTES) or b""
 
-    names = _names(folder, bag)
-    if "metadata" in names:
+    if "metadata" in _names(folder, bag):
         yield _from_dans(read("metadata/dataset.xml"))
-    if not (content := next((read(name) for name in sorted(names) if is_dataset_file(name)), b"")):
+    if not (content := dataset_file(folder, bag)):
         return
     if root := parse_yaml("", content, Report(), slips=False):
         yield _from_yaml(root)
@@ -160,9 +156,7 @@ def _from_dans(content: bytes) -> _Description:
         root = ElementTree.fromstring(content)
         authors = [(each.text or "", "") for each in root.iterfind("{*}profile/{*}creator")]
         for party in root.iterfind("{*}profile/{*}creatorDetails/*"):
-            name = " ".join(
-                party.findtext(f"{{*}}{part}", "") for part in ("initials", "insertions", "surname", "name")
-            )
-            authors.append((name, party.findtext("{*}organization/{*}name", "")))
+            parts = (party.findtext(f"{{*}}{part}", "") for part in ("initials", "insertions", "surname", "name"))
+            authors.append((" ".join(parts), party.findtext("{*}organization/{*}name", "")))
         return _Description(root.findtext("{*}profile/{*}title"), authors)
     return _Description()

@@ -40,7 +40,7 @@ _CC0 = re.compile(r"cc0[ -]?(1\.0)?|https?://creativecommons\.org/publicdomain/z
 def read_metadata(root: Node) -> StatedMetadata:
     root = _with_fields_indented(_without_envelope(root))
     keys = root.keys(*_TOP)
-    for typed, node in root.value.items() if isinstance(root.value, dict) else ():
+    for typed, node in root.entries.items():
         if bare(typed) == "updates" and node.value is None:  # Taken as absent, it would make a second dataset.
             message = "'updates' has no value; write the PID of the dataset, or remove the line for a new one"
             node.problem("value-missing", message)
@@ -109,7 +109,7 @@ def read_fields(node: Node) -> list[TypedField]:
 
 def _without_envelope(root: Node) -> Node:
     """An answer of the API, as it was saved, has the dataset or version under `data`."""
-    top = root.value if isinstance(root.value, dict) else {}
+    top = root.entries
     if "data" not in top or not top.keys() & {"status", "totalCount"}:
         return root
     answers = top["data"].items()
@@ -124,7 +124,7 @@ def _without_envelope(root: Node) -> Node:
 
 def _with_fields_indented(root: Node) -> Node:
     """Fields that stand at the top are one problem, and are then checked as if they stood under `fields`."""
-    top = root.value if isinstance(root.value, dict) else {}
+    top = root.entries
     keys = {bare(key): key for key in top}
     if keys.keys() & {"metadatablocks", *map(bare, _WRAPPERS)} or len(top) > MOST_STRAYS:
         return root
@@ -146,10 +146,9 @@ def _with_fields_indented(root: Node) -> Node:
 
 def _is_exported(entry: Node, *, in_export: bool) -> bool:
     """Whether the server wrote this entry of `files`, rather than a depositor."""
-    keys = entry.value if isinstance(entry.value, dict) else {}
-    if any(bare(key) in ("path", "restrict") for key in keys):
+    if any(bare(key) in ("path", "restrict") for key in entry.entries):
         return False
-    return "dataFile" in keys or (in_export and bool(keys))
+    return "dataFile" in entry.entries or (in_export and bool(entry.entries))
 
 
 def _take_old_cc0(metadata: StatedMetadata) -> None:

@@ -36,7 +36,7 @@ def find_payload(bag: Bag, path: str, node: Node) -> Payload | None:
 def read_file_metadata(node: Node, *, embargoes: bool = False) -> Describe | None:
     """One entry of files.yml or of updateFileMetas. The latter has no `embargoes`."""
     keys = node.keys(*_FILE_KEYS, *_PASSED_OVER, *["embargo"] * embargoes)
-    for key, value in node.value.items() if isinstance(node.value, dict) else ():
+    for key, value in node.entries.items():
         if value.value is None and key.lower() in _CLOSING_KEYS:  # Taken as absent, it could open the file.
             value.problem("value-missing", f"'{key}' has no value; write {_CLOSING_KEYS[key.lower()]}")
     if ("path" in keys) == ("label" in keys) or {"path", "directoryLabel"} <= keys.keys():

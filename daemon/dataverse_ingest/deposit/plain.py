@@ -40,12 +40,8 @@ def is_instructions(path: str) -> bool:
 
 def content_stamps(listing: Listing) -> dict[str, Stamp]:
     """The instruction files and the payload. A change in anything else is no change of the deposit."""
-    ours = own_files(listing)
-    return {
-        path: stamp
-        for path, stamp in listing.files.items()
-        if not (path in ours or is_record(path) or is_leftover(path))
-    }
+    ours, files = own_files(listing), listing.files
+    return {path: files[path] for path in files if not (path in ours or is_record(path) or is_leftover(path))}
 
 
 def content_folders(listing: Listing) -> list[str]:

@@ -44,16 +44,14 @@ def is_instruction(kind: str, content: bytes, payload: Collection[str]) -> bool:
         return bool(_SIGNS[kind].search(_ascii_of(content)))
     top = _by_key(root)
     if kind == "edit":
-        return any(nearest(key, ["fileactions"], 0.8) for key in list(top)[:10]) or any(
-            {"action", "filename"} <= _by_key(entry).keys() for entry in root.items()
-        )
+        has_actions = any(nearest(key, ["fileactions"], 0.8) for key in list(top)[:10])
+        return has_actions or any({"action", "filename"} <= _by_key(entry).keys() for entry in root.items())
     if _closes(root, payload):
         return True
     if kind == "files":
         entries = (_by_key(entry).keys() for entry in top.get("files", root).items())
-        return any(keys & _NAMING and (keys & _DESCRIBING or any(map(CLOSING.match, keys))) for keys in entries) and (
-            _names_a_file(root, payload) or _has_only_our_keys(top.get("files", root))
-        )
+        describes = any(keys & _NAMING and (keys & _DESCRIBING or any(map(CLOSING.match, keys))) for keys in entries)
+        return describes and (_names_a_file(root, payload) or _has_only_our_keys(top.get("files", root)))
     fields = (key for entry in top["fields"].items() for key in _by_key(entry)) if "fields" in top else ()
     return bool(
         top.keys() & _OF_DATASET
@@ -101,11 +99,8 @@ def _entries(content: bytes) -> Iterator[dict[str, str]]:
 
 
 def _closes(root: Node, payload: Collection[str]) -> bool:
-    asks = any(
-        CLOSING.match(key) and str(value.value).lower() not in _NO
-        for node in _walk(root)
-        for key, value in _by_key(node).items()
-    )
+    entries = (entry for node in _walk(root) for entry in _by_key(node).items())
+    asks = any(CLOSING.match(key) and str(value.value).lower() not in _NO for key, value in entries)
     return asks and _names_a_file(root, payload)
 
 
@@ -126,7 +121,7 @@ def _has_only_our_keys(listed: Node) -> bool:
 
 
 def _by_key(node: Node) -> dict[str, Node]:
-    return {bare(key): value for key, value in node.value.items()} if isinstance(node.value, dict) else {}
+    return {bare(key): value for key, value in node.entries.items()}
 
 
 def _walk(node: Node) -> Iterator[Node]:

@@ -154,18 +154,14 @@ def _replacement(bag: Bag, node: Node, shared: list[Path]) -> Payload | None:
             return _from_shared_folder(path, node, shared)
         path = path.relative_to(inside)
     relative = tidy_path(str(path))
-    if (
-        found := (isinstance(bag, PlainFolder) and bag.payload.get(relative))
-        or bag.files.get(relative)
-        or bag.files.get(f"data/{relative}")
-    ):
+    loose = bag.payload.get(relative) if isinstance(bag, PlainFolder) else None
+    if found := loose or bag.files.get(relative) or bag.files.get(f"data/{relative}"):
         return found
     if relative.startswith("../"):
         node.problem("path-invalid", f"the replacement {quoted(typed)} leaves {bag.noun}; put the file in {bag.noun}")
     elif not (bag.was_reported(relative) or bag.was_reported(f"data/{relative}")):
-        advice = node.report.suggest(
-            relative, [file.deposited_as for file in bag.files.values()], "add it, or mend the path"
-        )
+        paths = [file.deposited_as for file in bag.files.values()]
+        advice = node.report.suggest(relative, paths, "add it, or mend the path")
         node.problem("file-missing", f"the replacement {quoted(typed)} is not in {bag.noun}{advice}")
     return None
 

@@ -13,14 +13,8 @@ from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.exported_files import sends_in
 from dataverse_ingest.deposit.merging import merge
 from dataverse_ingest.deposit.metadata import read_metadata
-from dataverse_ingest.deposit.model import (
-    Describe,
-    Instructions,
-    MirrorFolder,
-    Send,
-    StatedMetadata,
-    TypedField,
-)
+from dataverse_ingest.deposit.model import Describe, Instructions, MirrorFolder, Send, StatedMetadata, TypedField
+from dataverse_ingest.deposit.patterns import folders_above
 from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
 from dataverse_ingest.deposit.source_access import check_access
 from dataverse_ingest.deposit.tags import tidy_path
@@ -60,7 +54,7 @@ class Sources:
         self._unreadable = False
 
     def read(self, root: Node, version: Instructions) -> StatedMetadata:
-        if isinstance(root.value, dict) and root.value.keys() & {"cff-version", "titles", "@graph"}:
+        if root.entries.keys() & {"cff-version", "titles", "@graph"}:
             message = "is in another format; give it another name, and write a dataset.yml with 'from: THAT-NAME'"
             root.problem("instructions-misnamed", message)
             version.unreadable = True
@@ -81,11 +75,10 @@ class Sources:
         sends = {send.payload.name: send for send in sends_in(edits) if not send.unpack}
         end = max((number for number, edit in enumerate(edits, 1) if isinstance(edit, Send | MirrorFolder)), default=0)
         stated = _stated_licence(version.metadata)
-        described = [
-            each for path in self._forms for each in _descriptions(self.bag, path, self._forms[path], sends, stated)
-        ]
+        forms = self._forms.items()
+        described = [each for path, form in forms for each in _descriptions(self.bag, path, form, sends, stated)]
         version.file_edits = [*edits[:end], *described, *edits[end:]]
-        for path, form in self._forms.items():
+        for path, form in forms:
             closed = {_in_bag(name, path, self.bag): note.closed for name, note in form.files.items() if note.closed}
             check_access(self.bag, path, form.closed, closed, edits)
 
@@ -178,7 +171,7 @@ def _descriptions(
     licences = {name: _differing(note.licences, stated) for name, note in notes.items() if note.licences}
     with_licence, folders = defaultdict(list), set()
     for name, send in sends.items() if notes else ():
-        lineage = [name, *_folders_of(name)]
+        lineage = [name, *reversed(folders_above(name))]
         folders.update(lineage[1:])
         text = notes[name].description if name in notes else ""
         if own := next((licences[each] for each in lineage if each in licences), ""):
@@ -193,11 +186,8 @@ def _descriptions(
         message = f"Dataverse has no place for a folder's description: {_some(described, 'data/')}"
         bag.report.warn("value-left-out", place, message)
     if absent := [name for name in notes if name not in sends and name not in folders]:
-        bag.report.warn(
-            "file-missing",
-            place,
-            f"describes {_some(absent, 'data/')}, which {bag.noun} does not have; add what is meant to be published",
-        )
+        message = f"describes {_some(absent, 'data/')}, which {bag.noun} does not have"
+        bag.report.warn("file-missing", place, f"{message}; add what is meant to be published")
 
 
 def _in_bag(name: str, source: str, bag: Bag) -> str:
@@ -216,7 +206,7 @@ def _differing(own: list[StatedLicence], stated: StatedLicence | None) -> str:
 
 
 def _named(root: Node | None) -> list[Node]:
-    entries = root.value if root and isinstance(root.value, dict) else {}
+    entries = root.entries if root else {}
     return [item for key, node in entries.items() if bare(key) == "from" for item in node.items() if item.texts()]
 
 
@@ -239,11 +229,6 @@ def _stated_licence(metadata: StatedMetadata | None) -> StatedLicence | None:
         return StatedLicence(metadata.licence_spellings)
     texts = metadata.terms["license"].texts() if metadata and "license" in metadata.terms else []
     return identify(name=texts[0]) if texts else None
-
-
-def _folders_of(path: str) -> Iterator[str]:
-    while path := posixpath.dirname(path):
-        yield path
 
 
 def _some(paths: list[str], prefix: str = "") -> str:

@@ -107,12 +107,10 @@ def _instruction_files(bag: Bag) -> _Files:
             bag.report.problem("instructions-repeated", bag.where(path), message)
         else:
             content = bag.read(path, limits.INSTRUCTION_BYTES)
-            gaps = name == "dataset"
-            root = files[name] = (
-                None if content is None else parse_yaml(bag.where(path), content, bag.report, gaps=gaps)
-            )
+            file, gaps = bag.where(path), name == "dataset"
+            root = files[name] = None if content is None else parse_yaml(file, content, bag.report, gaps=gaps)
             if root and root.value is None:
-                bag.report.warn("instructions-empty", bag.where(path), "is empty; fill it in, or remove it")
+                bag.report.warn("instructions-empty", file, "is empty; fill it in, or remove it")
     sources = source_names(files.get("dataset"))
     for path, name in strays.items():
         if path in sources:
@@ -204,10 +202,8 @@ def _check_numbers(bags: list[Bag], any_explicit: bool, report: Report) -> bool:
 def _check_first_number(first: str, spec: DepositSpec, report: Report) -> None:
     if not bag_number(first):
         if spec.updates:
-            message = (
-                "bag 0 starts a new dataset, but the deposit has Updates-Dataset or 'updates'; number the bags from 1"
-            )
-            report.problem("bag-number", first, message)
+            cause = "bag 0 starts a new dataset, but the deposit has Updates-Dataset or 'updates'"
+            report.problem("bag-number", first, f"{cause}; number the bags from 1")
     elif spec.updates or spec.sword_token:  # Only the ledger knows whether a token stands for a dataset.
         spec.numbered_as_update = first
     else:

@@ -45,13 +45,10 @@ def _wishes_in(folder: Folder, bag: str) -> Wishes:
     when = next((read_when(each.publish) for each in stated if each.publish), "now")
     link = next((each.preview_link.flag() for each in stated if each.preview_link), False)
     # A depositor whose file is no valid YAML needs our mail most.
-    contacts = next(filter(None, map(_contacts, layers)), None) or _EMAIL_LINE.findall(
-        Report().decode("", content) or ""
-    )
+    typed = next(filter(None, map(_contacts, layers)), None) or _EMAIL_LINE.findall(Report().decode("", content) or "")
+    contacts = tuple(each[:_LONGEST] for each in typed[:_MOST_CONTACTS] if each.isprintable())
     day = when if isinstance(when, datetime.date) else None
-    return Wishes(
-        tuple(each[:_LONGEST] for each in contacts[:_MOST_CONTACTS] if each.isprintable()), when != "now", day, link
-    )
+    return Wishes(contacts, when != "now", day, link)
 
 
 def _layers(folder: Folder, bag: str, root: Node) -> Iterator[StatedMetadata | dict[str, Any]]:

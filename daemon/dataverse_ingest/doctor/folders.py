@@ -1,7 +1,6 @@
 """`doctor`'s look at the folders, which under sudo is taken as the service's account."""
 
 import os
-import pwd
 import shlex
 import shutil
 import stat
@@ -13,6 +12,7 @@ from dataverse_ingest.common.errors import IngestError, SettingsError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.config import STATE_DIRECTORIES, Area, Settings
+from dataverse_ingest.deposit.label import user_name
 from dataverse_ingest.doctor.results import Diagnosis, from_error, ok, problem, warning
 from dataverse_ingest.journal.areas import Areas
 from dataverse_ingest.journal.database import FILE, Database
@@ -26,7 +26,7 @@ _MOST_NAMED, _MOST_LISTED = 5, 100  # Of the deposits in an inbox.
 
 
 def folder_findings(settings: Settings) -> Iterator[Diagnosis]:
-    yield ok("account", f"folders are checked as {_name(os.geteuid())}")
+    yield ok("account", f"folders are checked as {user_name(os.geteuid())}")
     yield _state_dir(settings.state_dir)
     for area in settings.areas.values():
         try:
@@ -74,20 +74,13 @@ def _state_dir(folder: Path) -> Diagnosis:
     journal = folder / FILE
     if os.path.exists(journal):
         if (owner := folder.stat().st_uid) and not journal.stat().st_uid:
-            fix = f"unless the service runs as root: chown -R {_name(owner)}: {shlex.quote(str(folder))}"
-            return warning("state_dir", f"the folder belongs to {_name(owner)}, but the journal to root", fix)
+            fix = f"unless the service runs as root: chown -R {user_name(owner)}: {shlex.quote(str(folder))}"
+            return warning("state_dir", f"the folder belongs to {user_name(owner)}, but the journal to root", fix)
     elif folder.parent == STATE_DIRECTORIES and folder.name.startswith("dataverse-ingest"):
         there = _existing(folder)
         if there.is_dir() and not _open(there):
             return ok("state_dir", f"systemd will give {folder} to the service when it starts")
     return _usable("state_dir", folder)
-
-
-def _name(user: int) -> str:
-    try:
-        return pwd.getpwuid(user).pw_name
-    except KeyError:
-        return str(user)
 
 
 def _sharing(area: Area, state_dir: Path) -> Iterator[Diagnosis]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from dataverse_ingest.common.output import Answer
+from dataverse_ingest.common.output import Answer, and_more
 from dataverse_ingest.common.text import counted
 from dataverse_ingest.common.units import local_moment, moment, volume
 from dataverse_ingest.fixity.ledger import PACKAGES, Mismatch, Scope
@@ -60,5 +60,4 @@ def _name(repository: str, holder: str, path: str | None) -> str:
 
 def _shortened(lines: list[str]) -> Iterator[str]:
     yield from lines[:_MOST_LINES]
-    if len(lines) > _MOST_LINES:
-        yield f"... and {len(lines) - _MOST_LINES:,} more; --json lists them all"
+    yield from and_more(lines, _MOST_LINES)

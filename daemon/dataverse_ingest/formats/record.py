@@ -1,12 +1,10 @@
 """Values of a metadata file, with a note of which were read, so that the rest can be named."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dataverse_ingest.common import limits
-
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from dataverse_ingest.common.text import NOT_XML
 
 
 class UnreadableMetadata(Exception):
@@ -64,7 +62,7 @@ class MetadataRecord:
         values = [each.get("@value", each) if isinstance(each, dict) else each for each in self.peek(key)]
         if all(isinstance(each, str) for each in values):
             self.skip(key)
-        texts = [_CONTROL.sub(" ", self.reading.count(each)) for each in values if isinstance(each, str)]
+        texts = [NOT_XML.sub(" ", self.reading.count(each)) for each in values if isinstance(each, str)]
         return [text.strip().replace("\r\n", "\n") for text in texts if text.strip()]
 
     def texts(self, key: str) -> list[str]:

@@ -43,25 +43,15 @@ def final_verdict(
         return Failed(f"{told}; give the account that right in Dataverse, and try again", code="not-permitted")
     if refusal.says(sentences.BAD_METADATA):
         reason = re.sub(r"^(Validation Failed|Error parsing (Json|dataset \w+)): ", "", told)
-        return Rejected(
-            Finding(
-                f"Dataverse refuses the metadata: {reason}; correct that",
-                _metadata_file(instructions),
-                code="server-refuses",
-            )
-        )
+        refused = f"Dataverse refuses the metadata: {reason}; correct that"
+        return Rejected(Finding(refused, _metadata_file(instructions), code="server-refuses"))
     if refusal.says(sentences.LANGUAGE_NEEDED):
         message = "the collection demands another metadata language; set metadataLanguage to a code that it allows"
         return Rejected(Finding(f"{message}, such as en", _metadata_file(instructions), code="metadata-language"))
     if refusal.says(sentences.PUBLIC_INSTALLATION):
         message = "files are restricted, but this Dataverse is a public installation"
-        return Rejected(
-            Finding(
-                f"{message}; leave restricted files out, or make them open",
-                instructions.bag,
-                code="public-installation",
-            )
-        )
+        advice = "leave restricted files out, or make them open"
+        return Rejected(Finding(f"{message}; {advice}", instructions.bag, code="public-installation"))
     if refusal.says(sentences.FILE_TOO_LARGE, sentences.MEMBER_TOO_LARGE) and sending:
         file = max(sending, key=lambda each: each.content.size)
         message = f"{quoted(file.path)} is over this Dataverse's size limit ({told}); split it, or ask the archive"

@@ -99,11 +99,8 @@ async def _create(ingest: Ingest, record: BagRecord, checked: Checked) -> Versio
 
 async def _await_export(ingest: Ingest, released: Version) -> bool:
     """Waits until Dataverse has exported the last version, or has failed to. Tells whether it had to wait."""
-    deadline, pauses, waited = (
-        time.monotonic() + _EXPORT_SECONDS + len(released.files) * SECONDS_PER_FILE,
-        backoff(0.1, 1.3, 5),
-        False,
-    )
+    deadline = time.monotonic() + _EXPORT_SECONDS + len(released.files) * SECONDS_PER_FILE
+    pauses, waited = backoff(0.1, 1.3, 5), False
     while await ingest.dataverse.is_exporting(released.dataset_id):
         if time.monotonic() > deadline:
             ingest.runner.event("dataset.not_exported", version=released.number)

@@ -45,12 +45,8 @@ def store_files(database: Database, sql: sqlite3.Connection, entry: JournalEntry
     unusual = {path: "" for path in usual if path not in bag.bag_paths}
     unusual |= {path: in_bag for path, in_bag in bag.bag_paths.items() if usual.get(path) != in_bag}
     all_in_bag = len(unusual) < len(bag.bag_paths)
-    return replace(
-        bag,
-        after=replace(bag.after, files=[]),
-        bag_paths=unusual if all_in_bag else bag.bag_paths,
-        file_list=FileListLink(number, released_up_to, all_in_bag),
-    )
+    paths, link = unusual if all_in_bag else bag.bag_paths, FileListLink(number, released_up_to, all_in_bag)
+    return replace(bag, after=replace(bag.after, files=[]), bag_paths=paths, file_list=link)
 
 
 def restore_files(database: Database, bag: BagRecord) -> BagRecord:

@@ -22,12 +22,10 @@ class Journal:
         self.database, self.areas = database, Areas(database)
 
     def entry(self, deposit: str, destination: str) -> JournalEntry:
-        record = self.database.value(f"SELECT record FROM work WHERE {_OF_ENTRY}", deposit, destination)
-        return msgspec.json.decode(record, type=JournalEntry) if record else JournalEntry(deposit, destination)
+        return next(self._entries(_OF_ENTRY, deposit, destination), None) or JournalEntry(deposit, destination)
 
     def entries(self, deposit: str) -> list[JournalEntry]:
-        rows = self.database.rows("SELECT record FROM work WHERE deposit = ? ORDER BY rowid", deposit)
-        return [msgspec.json.decode(record, type=JournalEntry) for (record,) in rows]
+        return list(self._entries("deposit = ? ORDER BY rowid", deposit))
 
     def accepted(self) -> list[str]:
         return [row[0] for row in self.database.rows("SELECT DISTINCT deposit FROM work WHERE status = 'accepted'")]
@@ -69,8 +67,7 @@ class Journal:
     # The ledger
 
     def unsettled_creates(self) -> list[JournalEntry]:
-        rows = self.database.rows("SELECT record FROM work WHERE dataset IS NULL")
-        return [entry for (record,) in rows if (entry := msgspec.json.decode(record, type=JournalEntry)).creating]
+        return [entry for entry in self._entries("dataset IS NULL") if entry.creating]
 
     def pid_of_content(self, fingerprint: str) -> str | None:
         """The dataset of an accepted deposit with this content."""
@@ -80,25 +77,21 @@ class Journal:
 
     def folders_with(self, content: str) -> list[JournalEntry]:
         """The plain folders with this fingerprint."""
-        rows = self.database.rows("SELECT record FROM work WHERE instr(CAST(record AS TEXT), ?)", content)
-        entries = (msgspec.json.decode(record, type=JournalEntry) for (record,) in rows)
+        entries = self._entries("instr(CAST(record AS TEXT), ?)", content)
         return [entry for entry in entries if entry.folder and entry.folder.content == content]
 
     def unfinished_folders(self) -> list[JournalEntry]:
-        rows = self.database.rows("SELECT record FROM work WHERE status != 'accepted' ORDER BY rowid DESC")
-        return [entry for (record,) in rows if (entry := msgspec.json.decode(record, type=JournalEntry)).folder]
+        return [entry for entry in self._entries("status != 'accepted' ORDER BY rowid DESC") if entry.folder]
 
     def claims(self, url: str, dataset: int) -> bool:
-        rows = self.database.rows("SELECT record FROM work WHERE dataset = ?", dataset)
-        return any(msgspec.json.decode(record, type=JournalEntry).url == url for (record,) in rows)
+        return any(entry.url == url for entry in self._entries("dataset = ?", dataset))
 
     def knows(self, pid: str) -> bool:
         return bool(self.database.value("SELECT 1 FROM work WHERE pid = ?", pid))
 
     def makers(self, pid: str) -> list[JournalEntry]:
         """The deposit that made the dataset, if one of ours did."""
-        query = "SELECT record FROM work WHERE pid = ? AND json_extract(CAST(record AS TEXT), '$.created')"
-        return [msgspec.json.decode(record, type=JournalEntry) for (record,) in self.database.rows(query, pid)]
+        return list(self._entries("pid = ? AND json_extract(CAST(record AS TEXT), '$.created')", pid))
 
     def has_half_done(self, area: str) -> bool:
         """Whether a deposit in the area's inbox has been begun."""
@@ -169,6 +162,10 @@ class Journal:
             with self.database.transaction() as sql:
                 sql.execute("DELETE FROM crashes WHERE deposit = ?", (deposit,))
             self.crashed.remove(deposit)
+
+    def _entries(self, condition: str, *values: object) -> Iterator[JournalEntry]:
+        rows = self.database.rows(f"SELECT record FROM work WHERE {condition}", *values)
+        return (msgspec.json.decode(record, type=JournalEntry) for (record,) in rows)
 
     def _bag(self, record: bytes) -> BagRecord:
         return restore_files(self.database, msgspec.json.decode(zlib.decompress(record), type=BagRecord))

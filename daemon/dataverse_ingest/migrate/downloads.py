@@ -120,17 +120,15 @@ class Transfer:
         raise Failed(f"{file.path} differs from its {measure} at the source; have it repaired there")
 
     def _download(self, file: FileJson, target: Path) -> None:
+        access, size = self._downloader.access(), _exact_size(file)
         try:  # Old servers refuse to give the original of a file that is no table.
-            self._downloader.access().download(
-                file.id, target, original=file.tabular, size=_exact_size(file), on_progress=self._count_bytes
-            )
+            access.download(file.id, target, original=file.tabular, size=size, on_progress=self._count_bytes)
         except ServerFault as error:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None
         except Refused as error:
             advice = "see the source's log" if error.status == 404 else "use a token that may edit the dataset"
-            advice += ", or run this again tomorrow if its retention period has just ended" * bool(
-                file.data_file.retention
-            )
+            if file.data_file.retention:
+                advice += ", or run this again tomorrow if its retention period has just ended"
             raise Failed(f"{file.path} cannot be downloaded ({error.message}); {advice}") from None
 
     def _count_bytes(self, size: int) -> None:

@@ -55,10 +55,7 @@ def find_copy(record: DatasetRecord, target: TargetArea) -> TargetDataset | None
 
 
 def adopt(
-    record: DatasetRecord,
-    source: SourceVersions,
-    read: Callable[[str], PublishedVersion],
-    target: TargetArea,
+    record: DatasetRecord, source: SourceVersions, read: Callable[[str], PublishedVersion], target: TargetArea
 ) -> None:
     """Fills in an empty record if the target has the dataset already: from another inbox, or with a lost ledger."""
     if not (copy := find_copy(record, target)):
@@ -73,9 +70,7 @@ def adopt(
         if not differences(dataset, newest, target.measure, dated=False):
             _, state = next_bag(BaggedState(bags=count - 1), dataset, checksums(dataset), lambda warning: None)
             versions = released[: position + 1][-count:]
-            record.new_pid, record.deliveries = (
-                copy.entry.pid,
-                [MigratedDeposit("", versions, state, newest.number, accepted=True)],
-            )
+            record.new_pid = copy.entry.pid
+            record.deliveries = [MigratedDeposit("", versions, state, newest.number, accepted=True)]
             return
     raise Failed(f"{there}, and its newest version is none of the source's; see `migrate --verify`")

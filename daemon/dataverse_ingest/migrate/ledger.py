@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from dataverse_ingest.bagging.bags import BaggedState
 from dataverse_ingest.common.errors import Deferred, Failed
+from dataverse_ingest.common.state_file import format_of
 from dataverse_ingest.deposit.writing import sync
 
 FOLDER = ".migrate"
@@ -50,10 +51,6 @@ class DatasetRecord(Struct):
         return [number for delivery in self.deliveries for number in delivery.versions]
 
 
-class _Format(Struct):
-    format: int = FORMAT
-
-
 class MigrationLedger:
     def __init__(self, inbox: Path) -> None:
         self.folder = inbox / FOLDER
@@ -77,8 +74,7 @@ class MigrationLedger:
         file = self._path(pid, ".json")
         try:
             content = file.read_bytes()
-            # The number is read first, since a newer format may have another shape.
-            if msgspec.json.decode(content, type=_Format).format > FORMAT:
+            if format_of(content) > FORMAT:
                 message = f"its record {file} was written by a newer dataverse-ingest; upgrade"
                 raise Failed(message, code="format-too-new")
             return msgspec.json.decode(content, type=DatasetRecord)

@@ -44,11 +44,8 @@ class Renames:
     def _value(self, name: str, value: Any) -> Any:
         if isinstance(value, list):
             values = [new for each in value if (new := self._value(name, each))]
-            return (
-                list(dict.fromkeys(values))
-                if name in self.terms and all(isinstance(v, str) for v in values)
-                else values
-            )
+            are_terms = name in self.terms and all(isinstance(each, str) for each in values)
+            return list(dict.fromkeys(values)) if are_terms else values
         return self._row(value) if isinstance(value, dict) else self.terms.get(name, {}).get(value.strip(), value)
 
     def _apply_to_licence(self, dataset: PublishedVersion) -> None:

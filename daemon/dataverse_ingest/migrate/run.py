@@ -145,9 +145,8 @@ class Migration:
             way = "with" if record.keep_pid else "without"
             raise Failed(f"it was moved {way} --keep-pid, and a second dataset is not made; go on {way} it")
         if numbers := self._not_yet_moved(record.versions, released):
-            delivery = MigratedDeposit(
-                self._id(record), numbers, BaggedState(), "", self.inbox.batch(found.collections), timestamp()
-            )
+            batch = self.inbox.batch(found.collections)
+            delivery = MigratedDeposit(self._id(record), numbers, BaggedState(), "", batch, timestamp())
             if self.inbox.holds(delivery):
                 raise Deferred(f"its deposit {delivery.path} still waits, but {ledger.folder} has no record of it")
             self._deposit(self._plan(source, record, len(record.deliveries), delivery))
@@ -179,9 +178,8 @@ class Migration:
             return False
         if len(record.deliveries) == 1:
             record.keep_pid = self.request.keep_pid
-        plan = self._plan(
-            source, record, position, msgspec.structs.replace(old, versions=numbers, attempt=old.attempt + 1)
-        )
+        again = msgspec.structs.replace(old, versions=numbers, attempt=old.attempt + 1)
+        plan = self._plan(source, record, position, again)
         if outcome and plan.delivery.digest == old.digest and not self.request.again:
             advice = f"mend the cause, with --map if need be, and run this with --again, or put {outcome.folder} back"
             raise Failed(f"its deposit was rejected ({outcome.problem}); {advice}")

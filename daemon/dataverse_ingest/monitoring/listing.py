@@ -213,9 +213,8 @@ class DepositList:
 
     def _row(self, arrival: Arrival, result: DepositResult, collection: str | None = None) -> ListedDeposit:
         area, later = self._areas.get(arrival.area), self._followed.get((result.deposit, result.destination))
-        configured = (
-            each.collection for each in (area.destinations if area else ()) if each.name == result.destination
-        )
+        destinations = area.destinations if area else []
+        configured = (each.collection for each in destinations if each.name == result.destination)
         now = later.state if later and result.state else result.state
         reason = None if result.status == "accepted" else arrival.note or None
         for request in self._book.open_requests(arrival):

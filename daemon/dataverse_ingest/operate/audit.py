@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from dataverse_ingest.common.errors import Deferred, Failed
-from dataverse_ingest.common.output import Answer
+from dataverse_ingest.common.output import Answer, and_more
 from dataverse_ingest.common.progress import progress
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.config import Settings
@@ -143,10 +143,7 @@ def _lines(results: list[dict[str, Any]]) -> Iterator[str]:
     for each in notable if len(results) > _MOST_LINES else results:
         yield f"{each['id']} in {each['repository']}, {each['pid']}: {each['status']}"
         yield from (f"  {finding}" for finding in each["findings"][:_MOST_LINES])
-        if len(each["findings"]) > _MOST_LINES:
-            yield f"  ... and {len(each['findings']) - _MOST_LINES:,} more; --json lists them all"
+        yield from (f"  {line}" for line in and_more(each["findings"], _MOST_LINES))
     differing = sum(each["status"] == "differs" for each in notable)
-    counts = (
-        f"{len(results) - len(notable):,} ok, {differing:,} with differences, {len(notable) - differing:,} unchecked"
-    )
-    yield f"{counted(len(results), 'receipt')}: {counts}."
+    ok, unchecked = len(results) - len(notable), len(notable) - differing
+    yield f"{counted(len(results), 'receipt')}: {ok:,} ok, {differing:,} with differences, {unchecked:,} unchecked."

@@ -7,7 +7,7 @@ from typing import Any
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.findings import Finding
-from dataverse_ingest.common.output import Answer, table
+from dataverse_ingest.common.output import Answer, and_more, table
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.common.units import moment, span
@@ -95,9 +95,7 @@ def story(settings: Settings, typed: str) -> Answer:
             "pid": data["pid"] or next((entry.pid for entry in entries if entry.pid), None),
             "daemon": "running" if runs else "stopped",
             "pauses": [each for each in _pauses(book) if each["repository"] in used],
-            "repositories": [
-                {"name": entry.destination, "status": entry.status, "pid": entry.pid} for entry in entries
-            ],
+            "repositories": [{"name": each.destination, "status": each.status, "pid": each.pid} for each in entries],
             "story": [event | {"time": moment(event["time"])} for event in book.story(deposit)],
         }
     return Answer(data, list(_story_lines(data)))
@@ -129,8 +127,7 @@ def _meant(settings: Settings, book: Overview, queue: list[Arrival], typed: str)
 def _matches(typed: str, found: list[ListedDeposit]) -> Answer:
     lines = [f"{counted(len({row.id for row in found}), 'deposit')} fit {quoted(typed)}; give an id for its story.", ""]
     lines += as_table(found[:_MOST_LINES])
-    if len(found) > _MOST_LINES:
-        lines.append(f"... and {len(found) - _MOST_LINES:,} more; `list --search` lists them all")
+    lines += and_more(found, _MOST_LINES, "`list --search`")
     return Answer({"matches": [row.as_json() for row in found]}, lines)
 
 
@@ -154,8 +151,7 @@ def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[
     yield from _pause_lines(data)
     yield from (f"Repository '{name}' was last reached at {when}." for name, when in data["last_reached"].items())
     yield from (f"Warning: {each}" for each in data["problems"][:_MOST_LINES])
-    if (more := len(data["problems"]) - _MOST_LINES) > 0:
-        yield f"... and {more:,} more; --json lists them all"
+    yield from and_more(data["problems"], _MOST_LINES)
     yield f"Deposits: {', '.join(f'{count:,} {state}' for state, count in data['counts'].items())}."
     if (waiting := Counter(each["waiting_for"] for each in data["queue"])).keys() & {"submit", "approval"}:
         kinds = (f"{waiting[what]:,} {IN_WORDS.get(word, word)}" for word, what in WAITING.items())
@@ -166,11 +162,10 @@ def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[
         yield ""
         yield from _by_age(unfinished)
     failed, latest = {each["id"] for each in data["failed"]}, {each["id"]: each for each in reversed(data["ended"])}
+    unapproved = [each for each in data["queue"] if each["waiting_for"] == "approval"]
     sections = {
         "In the inboxes": [each for each in data["queue"] if each["waiting_for"] in (None, "turn")],
-        "Waiting for approval (`status ID` shows the findings and the plan)": [
-            each for each in data["queue"] if each["waiting_for"] == "approval"
-        ],
+        "Waiting for approval (`status ID` shows the findings and the plan)": unapproved,
         "Waiting for submit": [each for each in data["queue"] if each["waiting_for"] == "submit"],
         "Failed (mend the cause, then `retry`)": data["failed"],
         "Ended last": [each for each in data["ended"] if each["id"] not in failed and each is latest[each["id"]]],
@@ -182,13 +177,11 @@ def _queue_lines(data: dict[str, Any], drafts: list[ListedDeposit]) -> Iterator[
             for line, each in zip(table(list(map(_row, shown))), shown, strict=True):
                 yield from (line, f"    {_known_as(each)}")
                 yield from (f"    {request['command']}" for request in each.get("approval", ()))
-            if len(listed) > _MOST_LINES:
-                yield f"... and {len(listed) - _MOST_LINES:,} more; --json lists them all"
+            yield from and_more(listed, _MOST_LINES)
     if drafts:
         yield from ("", "Not yet published, the longest wait first:")
         yield from table([[row.id, row.pid or "", now_in_words(row), row.title or ""] for row in drafts[:_MOST_LINES]])
-        if len(drafts) > _MOST_LINES:
-            yield f"... and {len(drafts) - _MOST_LINES:,} more; `list --now open` lists them all"
+        yield from and_more(drafts, _MOST_LINES, "`list --now open`")
     for each in data["archives"]:
         counts = f"{counted(each['stored'], 'package')} stored, {each['waiting']:,} waiting, {each['failed']:,} failed"
         yield from ("", f"Archive '{each['archive']}': {counts}; last poll {each['last_poll'] or 'never'}")

@@ -23,9 +23,8 @@ def find_agents(settings: Preservation, repository: Repository, dataset: Publish
     source = settings.sources.get(repository.name) or NamedAgent(repository.url, publisher or repository.name)
     named = [(source, "source")]
     # Dataverse gives these two no identifier, so theirs are made from the dataset's.
-    named += [
-        (NamedAgent(f"{dataset.url}#depositor", n, "person"), "depositor") for n in dataset.texts("depositor")[:1]
-    ]
+    depositors = dataset.texts("depositor")[:1]
+    named += [(NamedAgent(f"{dataset.url}#depositor", name, "person"), "depositor") for name in depositors]
     named += [(NamedAgent(f"{dataset.url}#publisher", publisher), "publisher")] if publisher else []
     named += [(each, "contributor") for each in settings.agents]
     return Agents(ours, tuple(Agent("URI", each.identifier, each.name, each.type, role) for each, role in named))

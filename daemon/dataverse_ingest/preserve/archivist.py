@@ -164,10 +164,13 @@ class Archivist:
             first = watch.archive.every if state == "failed" else min(watch.archive.every, _AFTER_OUTAGE)
             wait = next(islice(backoff(min(first, _DAY), 2, _DAY), entry.attempts, None)) if watch.reachable else 0
             ledger.record(entry, state, detail, wait)
-            tell, event = (
-                (events.error, "package.failed") if state == "failed" else (events.warning, "package.deferred")
+            tell = events.error if state == "failed" else events.warning
+            tell(
+                "package.failed" if state == "failed" else "package.deferred",
+                cause=detail,
+                attempt=entry.attempts + 1,
+                retry_in_s=round(wait),
             )
-            tell(event, cause=detail, attempt=entry.attempts + 1, retry_in_s=round(wait))
         self._report(watch, ledger)
 
     def _is_withdrawn(self, watch: _Watch, entry: ArchivedVersion) -> bool:
@@ -186,10 +189,8 @@ class Archivist:
         if not (watch.archive.report and watch.reachable and watch.may_report):
             return
         for entry in ledger.unreported(watch.archive.name):
-            stored = entry.state == "stored"
-            status, message = (
-                ("success", entry.detail.rpartition("/")[2]) if stored else ("failure", entry.detail[:500])
-            )
+            status = "success" if entry.state == "stored" else "failure"
+            message = entry.detail.rpartition("/")[2] if entry.state == "stored" else entry.detail[:500]
             try:
                 with watch.connect() as access:
                     access.set_archival_status(entry.pid, entry.version, status, message)

@@ -52,9 +52,8 @@ def open_package(path: Path, scratch: Path) -> OpenedPackage:
             raise Rejected("is no folder or file; check the path", code="package-invalid")
         return _read(path, path if path.is_dir() else _unpack(path, scratch))
     except (Rejected, Failed) as error:
-        raise Rejected(
-            *(Finding(line, printable(str(path)), code="package-invalid") for line in str(error).split("\n"))
-        ) from None
+        lines = str(error).split("\n")
+        raise Rejected(*(Finding(line, printable(str(path)), code="package-invalid") for line in lines)) from None
 
 
 def verify_package(path: Path, scratch: Path) -> None:
@@ -156,12 +155,8 @@ def _find_originals(dataset: PublishedVersion, bag: Bag, omitted: set[int]) -> d
             originals[file.id] = original
         else:
             having = "several files have" if matches else "no file has"
-            message = f"{having} its {file.checksum.type} checksum from dataset.json"
-            bag.report.problem(
-                "checksum-differs",
-                file.deposited_path,
-                f"is missing or changed: {message}; use another copy of the package",
-            )
+            cause = f"is missing or changed: {having} its {file.checksum.type} checksum from dataset.json"
+            bag.report.problem("checksum-differs", file.deposited_path, f"{cause}; use another copy of the package")
     raise_problems(bag.report)
     return originals
 

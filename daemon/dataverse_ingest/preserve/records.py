@@ -132,9 +132,8 @@ class Package:
         sha256 = sha256 or checksums(file, "sha256")["sha256"]
         item = Item(path, use, original_name or path, sha256, file.stat().st_size, events=list(events))
         if item.original_name != path:
-            item.events.append(
-                PremisEvent("filename change", note=f'Original name="{original_name}"; new name="{path}"')
-            )
+            note = f'Original name="{original_name}"; new name="{path}"'
+            item.events.append(PremisEvent("filename change", note=note))
         item.events.append(PremisEvent("message digest calculation", hashing("sha256"), note=sha256))
         self.items.append(item)
         return item

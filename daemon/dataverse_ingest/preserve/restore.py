@@ -130,13 +130,11 @@ def _write_update(package: OpenedPackage, deposit: Path) -> None:
     ]
     # What a partial package lacks must not be deleted from the dataset.
     keys = {"updates": dataset.pid, "mirror": len(files) == len(dataset.files)}
-    instructions = {"dataset.yml": keys | dataset_yml(describe(dataset, (), warn))} | (
-        {"files.yml": described} if files else {}
-    )
+    instructions: dict[str, object] = {"dataset.yml": keys | dataset_yml(describe(dataset, (), warn))}
+    instructions |= {"files.yml": described} if files else {}
     payload = {path: file.id for path, file in files.items()}
-    _write_bag(
-        package, deposit, VersionBag(f"1-v{dataset.number}", dataset.pid, dataset.number, instructions, payload, False)
-    )
+    bag = VersionBag(f"1-v{dataset.number}", dataset.pid, dataset.number, instructions, payload, False)
+    _write_bag(package, deposit, bag)
 
 
 def _write_bag(package: OpenedPackage, deposit: Path, bag: VersionBag) -> None:

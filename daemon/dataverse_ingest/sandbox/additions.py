@@ -49,11 +49,8 @@ def file_to_replace(call: Call, file_id: object) -> FileMetadata:
         raise Refusal(400, f"Replacement file not found. There was no file found for ID: {file_id}")
     check_editor(call, file.dataset)
     if file.id not in file.dataset.latest.files:
-        raise Refusal(
-            400,
-            "You cannot replace a file that is not in the most recently published dataset."
-            " (The file is unpublished or was deleted from a previous version.)",
-        )
+        message = "You cannot replace a file that is not in the most recently published dataset."
+        raise Refusal(400, f"{message} (The file is unpublished or was deleted from a previous version.)")
     return file.dataset.latest.files[file.id]
 
 
@@ -100,9 +97,8 @@ class Additions:
             received[0].blob.corrupt()
         kind, entries = site.settings.checksum, []
         for each in received:
-            file = DataFile(
-                dataset, each.blob, each.content_type, kind, each.blob.digest(kind), new_storage_id(dataset)
-            )
+            checksum = each.blob.digest(kind)
+            file = DataFile(dataset, each.blob, each.content_type, kind, checksum, new_storage_id(dataset))
             entries.append(FileMetadata(file, each.label, each.folder))
         return entries
 
@@ -132,11 +128,8 @@ class Additions:
 def _succeed(old: FileMetadata, entries: list[FileMetadata], forced: bool) -> None:
     """Make the new file the successor of the old one. Of the old entry only the embargo carries over."""
     if len(entries) > 1:
-        raise RefusedReplacement(
-            400,
-            "You cannot replace a single file with multiple files."
-            " The file you uploaded was ingested into multiple files.",
-        )
+        message = "You cannot replace a single file with multiple files."
+        raise RefusedReplacement(400, f"{message} The file you uploaded was ingested into multiple files.")
     before, after = old.file, entries[0].file
     if before.checksum == after.checksum:
         raise RefusedReplacement(400, "Error! You may not replace a file with a file that has duplicate content.")

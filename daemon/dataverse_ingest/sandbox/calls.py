@@ -180,6 +180,5 @@ def route(
 
 def framework_error(request: web.BaseRequest, status: int, message: str) -> Refusal:
     """An error that does not come from a call's own code carries the request with it."""
-    return Refusal(
-        status, message, code=status, requestUrl=str(request.url.with_query(None)), requestMethod=request.method
-    )
+    url = str(request.url.with_query(None))
+    return Refusal(status, message, code=status, requestUrl=url, requestMethod=request.method)

@@ -77,9 +77,8 @@ async def _take_time(call: Call, cost: str, spent: float) -> None:
     if not dataset or cost not in pace.WRITES or "EditInProgress" in dataset.locks:
         await asyncio.sleep(seconds)
         return
-    dataset.locks["EditInProgress"] = Lock(
-        "EditInProgress", call.user.name if call.user else "", "saving current edits"
-    )
+    user = call.user.name if call.user else ""
+    dataset.locks["EditInProgress"] = Lock("EditInProgress", user, "saving current edits")
     try:
         await asyncio.sleep(seconds)
     finally:

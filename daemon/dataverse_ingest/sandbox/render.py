@@ -99,9 +99,8 @@ def user(account: User) -> Json:
 
 def licence(site: Installation, one: StandardLicence, *, listed: bool = False) -> Json:
     more = {"id": one.id, "active": one.active, "isDefault": one.id == 1, "sortOrder": one.id} if listed else {}
-    return known(
-        site, name=one.name, uri=one.uri, rightsIdentifier=one.spdx, rightsIdentifierScheme=one.spdx and "SPDX", **more
-    )
+    scheme = one.spdx and "SPDX"
+    return known(site, name=one.name, uri=one.uri, rightsIdentifier=one.spdx, rightsIdentifierScheme=scheme, **more)
 
 
 def assignment(site: Installation, one: RoleAssignment) -> Json:

@@ -36,9 +36,8 @@ class Bucket:
         return f"{self.url}{path}?{urlencode({**params, 'X-Amz-Signature': self._signature(method, path, params)})}"
 
     def _signature(self, method: str, path: str, params: Mapping[str, str]) -> str:
-        return hmac.new(
-            self._secret, ascii((method, path, sorted(params.items()))).encode(), hashlib.sha256
-        ).hexdigest()
+        signed = ascii((method, path, sorted(params.items()))).encode()
+        return hmac.new(self._secret, signed, hashlib.sha256).hexdigest()
 
     def serve(self, request: web.BaseRequest, blob: Blob | None, arrived: float) -> web.Response:
         params, key = dict(request.query), request.path.removeprefix("/dataverse/")

@@ -177,9 +177,8 @@ class Installation:
 
     def notify(self, kind: str, dataset: Dataset, users: Iterable[User]) -> None:
         for user in users:
-            self.notifications.append(
-                UserNotification(len(self.notifications) + 1, kind, user, dataset, dataset.latest)
-            )
+            number = len(self.notifications) + 1
+            self.notifications.append(UserNotification(number, kind, user, dataset, dataset.latest))
 
     def end_preview(self, dataset: Dataset) -> None:
         if preview := dataset.preview:
@@ -193,9 +192,8 @@ class Installation:
         if draft := dataset.draft:
             draft.revision, draft.updated = draft.revision + 1, now()
         else:
-            dataset.versions.append(
-                DatasetVersion(next(self.version_ids), dataset.latest.metadata, dict(dataset.latest.files))
-            )
+            latest = dataset.latest
+            dataset.versions.append(DatasetVersion(next(self.version_ids), latest.metadata, dict(latest.files)))
         return dataset.latest
 
     def discard(self, file: DataFile) -> None:

@@ -95,9 +95,7 @@ class Daemon:
             if self.once:
                 await self._until_stopped(asyncio.create_task(self.notices.finish()))
             await self.scheduler.stop()
-            self.left = left = [
-                each for each in self.scheduler.queue.ordered if self.jobs.may_start(self.scheduler, each)
-            ]
+            self.left = left = list(filter(self.scheduler.may_start, self.scheduler.queue.ordered))
             for each in left[:_MOST_LEFT] if self.once else ():
                 log.info("deposit.left", deposit=each.id, cause=each.note or "its turn has not come")
             if self.once and not self._stop_asked.is_set():
@@ -235,9 +233,8 @@ class Daemon:
 
     async def _open_scheduler(self, settings: Settings) -> None:
         await self._scheduler_stack.aclose()
-        self.scheduler = scheduler = await self._scheduler_stack.enter_async_context(
-            open_scheduler(settings, self._news.set)
-        )
+        opening = open_scheduler(settings, self._news.set)
+        self.scheduler = scheduler = await self._scheduler_stack.enter_async_context(opening)
         scheduler.may_start = partial(self.jobs.may_start, scheduler)
         scheduler.deliveries.listeners += [self.jobs.delivered, lambda _, status: self.delivered.update([status])]
         scheduler.deliveries.listeners += [lambda *_: self.follow_up.note_outcome(), leave_note, *self.listeners]

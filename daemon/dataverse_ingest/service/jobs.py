@@ -101,9 +101,8 @@ class Jobs:
         area, relative = self._locate(path) if path.startswith("/") else (None, path.rstrip("/"))
         jobs = [job for job in self._all if not area or job.area.inbox == area.inbox]
         # The Java service knows a single deposit's job by its batch.
-        found = [job for job in jobs if job.path == relative] or [
-            job for job in jobs if job.single and os.path.dirname(job.path) == relative
-        ]
+        in_batch = [job for job in jobs if job.single and os.path.dirname(job.path) == relative]
+        found = [job for job in jobs if job.path == relative] or in_batch
         if not found:
             raise BadRequest(f"there is no job for {quoted(path)}; GET /ingest lists them")
         return found
@@ -202,9 +201,7 @@ def _obstacle(job: IngestJob, paths: list[str], scheduler: Scheduler) -> str | N
 
 def _at_a_standstill(scheduler: Scheduler, job: IngestJob) -> bool:
     """Whether all that the job has left waits for a deposit that failed, or that no job covers."""
-    unready = any(
-        waits_for in ("settle", "grace") or job.has(each) for each, waits_for in scheduler.queue.unready.items()
-    )
+    unready = any(cause in ("settle", "grace") or job.has(each) for each, cause in scheduler.queue.unready.items())
     return not (scheduler.begun() or unready or scheduler.paused or scheduler.hindered or scheduler.has_work_soon())
 
 

@@ -31,7 +31,7 @@ Status = Literal["new", "mended", "update", "again", "waiting", "done", "changed
 
 
 @dataclass
-class Decision:
+class RowDecision:
     row: DatasetRow
     traits: Traits
     status: Status
@@ -67,7 +67,7 @@ class Decider:
         self._by_pid = {pid.lower(): each.first for each in self.entries if (pid := each.pid or each.updates)}
         self._reused: set[uuid.UUID] = set()
 
-    def decide(self, rows: Sequence[tuple[DatasetRow, Traits]], nearby: list[SheetEntry]) -> list[Decision]:
+    def decide(self, rows: Sequence[tuple[DatasetRow, Traits]], nearby: list[SheetEntry]) -> list[RowDecision]:
         """`nearby` are the entries of ledgers that may belong to other batches of this inbox, or to other inboxes."""
         gone = {sheet for sheet in {entry.sheet for entry in self.entries} if not os.path.exists(sheet)}
         candidates = [Candidate(traits, row.line.text(DIFFERENT_FROM).split("|")) for row, traits in rows]
@@ -87,7 +87,7 @@ class Decider:
                 entry.removed = True
         return decisions
 
-    def _keep_uuids(self, decisions: list[Decision], nearby: Matcher) -> None:
+    def _keep_uuids(self, decisions: list[RowDecision], nearby: Matcher) -> None:
         """Gives a row the UUID that a nearby ledger has for it, so a daemon that published it makes no second DOI."""
         used = {*self._states, *(each.deposit for each in decisions)}
         for position, match in nearby.matches.items():
@@ -100,7 +100,7 @@ class Decider:
         outcome = self._outcomes.of(entry.deposit, entry.batch)
         return DepositOutcome("accepted", entry.pid) if entry.pid and outcome.state != "accepted" else outcome
 
-    def _dataset(self, row: DatasetRow, traits: Traits, match: Match | None) -> Decision:
+    def _dataset(self, row: DatasetRow, traits: Traits, match: Match | None) -> RowDecision:
         existing = next((each for each in match.datasets if self._may_exist(each)), None) if match else None
         if match and existing:
             return self._of_existing(row, traits, match, self._histories[existing])
@@ -110,10 +110,10 @@ class Decider:
         deposit = self._new_uuid(traits.content)
         outcome = self._outcomes.of(deposit)  # The journal knows it even if the ledger is lost.
         if outcome.state == "accepted":
-            return Decision(row, traits, "done", deposit, deposit, outcome.pid)
-        return Decision(row, traits, "new", deposit, deposit)
+            return RowDecision(row, traits, "done", deposit, deposit, outcome.pid)
+        return RowDecision(row, traits, "new", deposit, deposit)
 
-    def _of_existing(self, row: DatasetRow, traits: Traits, match: Match, history: list[SheetEntry]) -> Decision:
+    def _of_existing(self, row: DatasetRow, traits: Traits, match: Match, history: list[SheetEntry]) -> RowDecision:
         last = next(each for each in reversed(history) if each is history[0] or self._has_effect(each))
         if last.traits.content == traits.content:
             return self._repeat(row, traits, last)
@@ -124,7 +124,7 @@ class Decider:
             self._reused.add(last.first)
             note = "has changed, and the outbox cannot be seen from here; it is deposited again, and if it has a "
             note += f"dataset already, it is rejected. For a new version, fill in '{UPDATES}'"
-            return Decision(row, traits, "again", last.deposit, last.first, None, note)
+            return RowDecision(row, traits, "again", last.deposit, last.first, None, note)
         earlier = f"{quoted(last.traits.title)} ({pid or f'deposit {last.deposit}'})"
         if match.sure:
             what = f"has changed since it was deposited as {earlier}"
@@ -135,9 +135,9 @@ class Decider:
         version = f"put {pid or 'its DOI, once it has one,'} in the column '{UPDATES}'"
         other = f"write {last.batch} in a column '{DIFFERENT_FROM}'"
         note = f"{what}. For a new version, {version}. If it is another dataset, {other}"
-        return Decision(row, traits, "changed", last.deposit, last.first, pid, note)
+        return RowDecision(row, traits, "changed", last.deposit, last.first, pid, note)
 
-    def _update(self, row: DatasetRow, traits: Traits, match: Match | None) -> Decision:
+    def _update(self, row: DatasetRow, traits: Traits, match: Match | None) -> RowDecision:
         pid = row.updates or ""
         matched = self._histories[match.datasets[0]] if match and match.sure and len(match.datasets) == 1 else []
         own = self._pid([each for each in matched if each.pid])
@@ -145,7 +145,7 @@ class Decider:
             # As when one column was sorted without the others.
             note = f"was deposited as {own}, but '{UPDATES}' names {pid}. Mend that or, if it is meant, write "
             note += f"{matched[-1].batch} in a column '{DIFFERENT_FROM}'"
-            return Decision(row, traits, "changed", matched[-1].deposit, matched[-1].first, own, note)
+            return RowDecision(row, traits, "changed", matched[-1].deposit, matched[-1].first, own, note)
         known = self._by_pid.get(pid.lower())
         history = self._histories[known] if known else [] if self._pid(matched) else matched
         last = history[-1] if history else None
@@ -158,9 +158,9 @@ class Decider:
                 return self._repeat(row, traits, last)
         # With the deposit before it, so that a row can go back to what an earlier version said.
         deposit = self._new_uuid(pid.lower(), traits.content, str(last.deposit) if last else "")
-        return Decision(row, traits, "update", deposit, last.first if last else deposit, pid)
+        return RowDecision(row, traits, "update", deposit, last.first if last else deposit, pid)
 
-    def _overtaken(self, row: DatasetRow, traits: Traits, history: list[SheetEntry]) -> Decision | None:
+    def _overtaken(self, row: DatasetRow, traits: Traits, history: list[SheetEntry]) -> RowDecision | None:
         """Leaves an unchanged row alone if another sheet has updated its dataset since, or it would undo that.
 
         A row that was edited in this sheet and then changed back is meant to undo the edit.
@@ -175,10 +175,10 @@ class Decider:
                 break
         return None
 
-    def _repeat(self, row: DatasetRow, traits: Traits, last: SheetEntry) -> Decision:
+    def _repeat(self, row: DatasetRow, traits: Traits, last: SheetEntry) -> RowDecision:
         """For a row that is as it was last deposited, or whose last deposit came to nothing."""
         outcome = self._states[last.deposit]
-        decision = Decision(row, traits, "done", last.deposit, last.first, outcome.pid or last.updates)
+        decision = RowDecision(row, traits, "done", last.deposit, last.first, outcome.pid or last.updates)
         if outcome.state == "waiting":
             decision.status = "waiting"
         elif outcome.state == "failed":

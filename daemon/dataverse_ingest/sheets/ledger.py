@@ -17,6 +17,7 @@ import msgspec
 
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.common.state_file import format_of
 from dataverse_ingest.deposit.writing import sync_tree
 from dataverse_ingest.spool.claim import CLAIM
 from dataverse_ingest.spool.outbox import move
@@ -66,11 +67,8 @@ def batch_stem(sheet: Path) -> str:
     return BATCH_PREFIX + re.sub(r"[^\w-]+", "-", sheet.stem)[:40].strip("-")
 
 
-class _Format(msgspec.Struct):
+class _Stored(msgspec.Struct):
     format: int
-
-
-class _Stored(_Format):
     entries: list[SheetEntry] = []
 
 
@@ -93,8 +91,7 @@ class SheetLedger:
             return []
         content = content or self._folder.peek(name, _MOST_BYTES) or b""
         try:
-            # The number comes first, since a newer format may have any shape.
-            if msgspec.json.decode(content, type=_Format).format > FORMAT:
+            if format_of(content) > FORMAT:
                 advice = "upgrade dataverse-ingest, and leave the file as it is"
                 message = f"{self._folder.path / name} was written by a newer release; {advice}"
                 raise Failed(message, code="format-too-new")

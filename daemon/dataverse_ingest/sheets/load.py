@@ -16,7 +16,7 @@ from dataverse_ingest.common.units import volume
 from dataverse_ingest.compose import Contents, OptionalServer, gather, write_deposit
 from dataverse_ingest.sheets.checking import check_row, traits_of
 from dataverse_ingest.sheets.columns import dataset_headings
-from dataverse_ingest.sheets.decisions import SENT, Decider, Decision
+from dataverse_ingest.sheets.decisions import SENT, Decider, RowDecision
 from dataverse_ingest.sheets.doi_copy import write_doi_copy
 from dataverse_ingest.sheets.doubts import check_row_reading, short_cells
 from dataverse_ingest.sheets.fields import fields_of
@@ -61,11 +61,11 @@ class _Load:
         self.report = Report()
         self.contents: dict[DatasetRow, Contents] = {}
         self.traits: list[tuple[DatasetRow, Traits]] = []
-        self.decisions: list[Decision] = []
+        self.decisions: list[RowDecision] = []
         self.entries: list[SheetEntry] = []
 
     @property
-    def due(self) -> list[Decision]:
+    def due(self) -> list[RowDecision]:
         return [each for each in self.decisions if each.status in SENT]
 
     def read(self, files: Path | None) -> DatasetSheet:
@@ -104,9 +104,8 @@ class _Load:
         collection = f"{self.area.repository}/{self.area.collection}" if self.area else ""
         with self.server.checks.journal() as journal:
             outcomes = DepositOutcomes(self.ledger.top, self.area, journal)
-            decider = Decider(
-                entries, outcomes, str(self.sheet.resolve()), collection, online=self.server.checks.online
-            )
+            online = self.server.checks.online
+            decider = Decider(entries, outcomes, str(self.sheet.resolve()), collection, online=online)
             # A folder may be cleared away once it has been deposited.
             were = {(each.traits.folder, each.traits.cells): each.traits for each in decider.entries}
             rows = [
@@ -143,9 +142,8 @@ class _Load:
         self.ledger.staging.path.mkdir()
         with self.progress("Copying ", size + len(due)) as on_progress:
             for each in due:
-                entry = SheetEntry(
-                    each.deposit, each.first, batch.path.name, sheet, each.traits, each.row.updates, origin=sheet
-                )
+                name, updates = batch.path.name, each.row.updates
+                entry = SheetEntry(each.deposit, each.first, name, sheet, each.traits, updates, origin=sheet)
                 properties = {"sheet.row": str(each.row.line.number), ENTRY_KEY: msgspec.json.encode(entry).decode()}
                 contents = self.contents[each.row]
                 parts = dataclasses.replace(contents.parts, id=str(each.deposit), properties=properties)

@@ -46,11 +46,9 @@ class Matcher:
         # A sheet that held some of these rows is this one, wherever it lay and whatever it was called.
         kin = {sheet} | {entry.sheet for entry in entries if entry.first in self._taken}
         homes, stems = {_home(each) for each in kin}, {_stem(each) for each in kin}
-        self.earlier_sheets = earlier = {
-            each
-            for each in {entry.sheet for entry in entries}
-            if _stem(each) in stems or (each in gone and _home(each) in homes)
-        }
+        sheets = {entry.sheet for entry in entries}
+        earlier = {each for each in sheets if _stem(each) in stems or (each in gone and _home(each) in homes)}
+        self.earlier_sheets = earlier
         self._match("folder", lambda each: (each.folder,), lambda entry: _home(entry.sheet) in homes)
         self._match("title", lambda each: (each.title,))
         self._match("files", lambda each: (each.files,))

@@ -12,7 +12,7 @@ from dataverse_ingest.common.output import Answer
 from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.sheets.columns import UPDATES
-from dataverse_ingest.sheets.decisions import HELD, SENT, Decision
+from dataverse_ingest.sheets.decisions import HELD, SENT, RowDecision
 from dataverse_ingest.sheets.rows import DatasetRow
 from dataverse_ingest.tables.file_columns import closes
 
@@ -27,7 +27,7 @@ _LEFT = {"done": "deposited before", "waiting": "still in the inbox"} | dict.fro
 
 @dataclass
 class Summary:
-    decisions: list[Decision]
+    decisions: list[RowDecision]
     sizes: dict[DatasetRow, tuple[int, int]]  # Files and bytes.
     warnings: list[Finding]
     batch: Path | None
@@ -49,7 +49,7 @@ class Summary:
         }
         return Answer(data, list(self._lines()), int(bool(held)))
 
-    def _as_json(self, decision: Decision) -> dict[str, Any]:
+    def _as_json(self, decision: RowDecision) -> dict[str, Any]:
         row, (files, size) = decision.row, self.sizes[decision.row]
         return {
             "row": row.line.number,
@@ -92,7 +92,7 @@ class Summary:
         if self.copy:
             yield f"{self.copy} has the DOIs in its column '{UPDATES}'. Make corrections there, and give it to --sheet."
 
-    def _plan(self, decision: Decision) -> str:
+    def _plan(self, decision: RowDecision) -> str:
         if decision.status not in SENT:
             return decision.pid or _LEFT[decision.status]
         closed = sum(map(closes, decision.row.files))

@@ -15,7 +15,7 @@ from dataverse_ingest.common.text import bare
 from dataverse_ingest.common.yamlfile import parse_yaml
 from dataverse_ingest.deposit import explicit
 from dataverse_ingest.deposit.deposit import bag_number
-from dataverse_ingest.deposit.plain import is_dataset_file
+from dataverse_ingest.deposit.label import dataset_file
 from dataverse_ingest.deposit.properties import PROPERTIES, Properties
 from dataverse_ingest.deposit.tags import parse_tags
 from dataverse_ingest.deposit.targets import stated_pid
@@ -49,14 +49,7 @@ def peek_updated(folder: Folder) -> set[str]:
 
 
 def peek_plain_target(folder: Folder) -> set[str]:
-    return _pids([_plain_value(folder, "updates")])
-
-
-def _plain_value(folder: Folder, key: str) -> str:
-    """Its dataset.yml may be Dataset.YML, or whatever else an editor has called it."""
-    with folder.descriptor() as top:
-        name = min(filter(is_dataset_file, os.listdir(top)), default=None)
-    return _value_in(folder.peek(name, INSTRUCTION_BYTES) or b"", key) if name else ""
+    return _pids([_value_in(dataset_file(folder, "", INSTRUCTION_BYTES), "updates")])
 
 
 def _pids(typed: list[str]) -> set[str]:

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from lxml import etree
 
-from dataverse_ingest.bagging.description import NOT_XML
+from dataverse_ingest.common.text import NOT_XML
 
 METS = "http://www.loc.gov/METS/"
 XLINK = "http://www.w3.org/1999/xlink"

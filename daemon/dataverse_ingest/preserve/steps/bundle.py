@@ -80,9 +80,8 @@ class Bundle:
             name = self.file.stem + ending if ending else member.filename
             path = package.layout.claim(posixpath.dirname(original.path), name)
             events = PremisEvent("ingestion"), self._unpack(member, package.objects / path)
-            item = package.add(
-                path, _ENDINGS.get(ending, "derivative"), *events, original_name=f"{home}/{member.filename}"
-            )
+            use = _ENDINGS.get(ending, "derivative")
+            item = package.add(path, use, *events, original_name=f"{home}/{member.filename}")
             item.group = original.uuid
             unpacked.setdefault(ending, item)
             if item.use == "derivative":
@@ -94,9 +93,8 @@ class Bundle:
 
     @staticmethod
     def record_derivation(original: Item, derivative: Item, file: FileJson) -> None:
-        event = PremisEvent(
-            "derivation", "Tabular ingest by Dataverse", note=f"objects/{derivative.path}", by="dataverse"
-        )
+        note = f"objects/{derivative.path}"
+        event = PremisEvent("derivation", "Tabular ingest by Dataverse", note=note, by="dataverse")
         event.time = file.data_file.creation_date or event.time
         original.derive(derivative, event)
 

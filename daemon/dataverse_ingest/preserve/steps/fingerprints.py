@@ -49,9 +49,8 @@ def check_unf(package: Package, table: Item, ddi: Item, stated: str | None) -> N
         fault = f"these columns differ: {', '.join(differing)}" if differing else ""
         fault = fault or ("" if expected == {table_unf(found)} else f"the table has {table_unf(found)}")
     note = f"Dataverse {stated or in_ddi} " + (f"verification failed: {fault}" if fault else "verified")
-    table.events.append(
-        PremisEvent("validation", f'program="{SOFTWARE}"; algorithm="UNF 6"', "Fail" if fault else "Pass", note)
-    )
+    detail = f'program="{SOFTWARE}"; algorithm="UNF 6"'
+    table.events.append(PremisEvent("validation", detail, "Fail" if fault else "Pass", note))
     if fault:
         package.warn(table.path, note)
 
@@ -63,9 +62,8 @@ def column_unfs(table: Path, columns: list[UnfColumn]) -> list[str]:
         next(rows, None)
         for row in rows:
             for cell, column, digest in zip(row.removesuffix("\n").split("\t"), columns, digests, strict=True):
-                digest.update(
-                    _MISSING if not cell else _number(cell) if column.kind == "numeric" else _text(cell, column)
-                )
+                value = _MISSING if not cell else _number(cell) if column.kind == "numeric" else _text(cell, column)
+                digest.update(value)
     return [_unf(digest.digest()) for digest in digests]
 
 

@@ -36,9 +36,8 @@ def _normalize(package: Package, settings: Settings, original: Item, rule: Forma
     detail = f'program="{posixpath.basename(rule.command[0])}"; command="{shlex.join(rule.command)}"'
     if ran.status != 0 or result.is_symlink() or not result.is_file() or not result.stat().st_size:
         causes = {None: f"took more than {rule.timeout:g} s", 0: "wrote no output"}
-        cause = f"the command {causes.get(ran.status, f'ended with status {ran.status}')}: {ran.last_words}".rstrip(
-            ": "
-        )
+        ending = causes.get(ran.status, f"ended with status {ran.status}")
+        cause = f"the command {ending}: {ran.last_words}".rstrip(": ")
         original.events.append(PremisEvent("normalization", detail, "Fail", cause))
         package.warn(original.path, f"has no preservation copy: {cause}")
         return None

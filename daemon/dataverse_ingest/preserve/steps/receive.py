@@ -105,9 +105,8 @@ def _receive(package: Package, access: Access, file: FileJson, path: str, bundle
     bundle = open_bundle(access, file, bundles)
     unpacked = bundle.unpack_original(target) if isinstance(bundle, Bundle) else []
     home = posixpath.join(file.directory_label, file.stem)
-    original = _add_original(
-        package, file, path, f"{home}/{file.original_name}", _fetch(access, file, target), *unpacked
-    )
+    sha256 = _fetch(access, file, target)
+    original = _add_original(package, file, path, f"{home}/{file.original_name}", sha256, *unpacked)
     if isinstance(bundle, Bundle):
         bundle.unpack_rest(package, original, home)
         return

@@ -1,26 +1,8 @@
 """The handlers of Dataverse's API. Importing one registers its routes."""
 
-# /datasets/datasetTypes comes first, or it would be taken for the path of a dataset.
-from . import dataset_types  # noqa: F401
+import importlib
+import pkgutil
 
-# isort: split
-from . import (  # noqa: F401
-    access,
-    admin,
-    collections,
-    creation,
-    datasets,
-    direct,
-    fields,
-    files,
-    guestbooks,
-    info,
-    previews,
-    publishing,
-    quotas,
-    review,
-    roles,
-    search,
-    terms,
-    uploads,
-)  # fmt: skip
+# /datasets/datasetTypes comes first, or it would be taken for the path of a dataset.
+for _name in ("dataset_types", *(each.name for each in pkgutil.iter_modules(__path__))):
+    importlib.import_module(f"{__name__}.{_name}")

@@ -81,9 +81,8 @@ def _current(call: Call) -> dict[str, str]:
     current = dict(call.site.database_settings)
     if call.site.settings.workflow:
         is_renamed = call.site.settings.release >= (6, 9)
-        current[
-            ":PrePublishDatasetWorkflowId" if is_renamed else "WorkflowServiceBean.WorkflowId:PrePublishDataset"
-        ] = "1"
+        name = ":PrePublishDatasetWorkflowId" if is_renamed else "WorkflowServiceBean.WorkflowId:PrePublishDataset"
+        current[name] = "1"
     for name, (switch, _) in SWITCHES.items():
         value = getattr(call.site.settings, switch)
         if value != getattr(UNSET, switch) or name in current:

@@ -105,10 +105,8 @@ def allow_dataset_types(call: Call) -> Response:
     if not call.superuser:
         raise call.not_permitted()
     if unknown := [name for name in names if name not in call.site.dataset_types]:
-        raise Refusal(
-            400,
-            "The collection could not be updated because allowedDatasetTypes is invalid.",
-            fieldErrors={"allowedDatasetTypes": f"The following dataset types do not exist: {', '.join(unknown)}"},
-        )
+        message = "The collection could not be updated because allowedDatasetTypes is invalid."
+        absent = f"The following dataset types do not exist: {', '.join(unknown)}"
+        raise Refusal(400, message, fieldErrors={"allowedDatasetTypes": absent})
     collection.dataset_types = names
     return ok(render.collection(call.site, collection), message={"message": "Update successful"})

@@ -43,13 +43,8 @@ class Metrics:
         self._bytes = counter("accepted_bytes_total", "The size of the files of accepted deposits.", "area")
         self._pauses = counter("pauses_total", "Times that a repository was paused.", "repository")
         self._requests = counter("requests_total", "Requests to Dataverse; 0: no answer.", "repository", "status")
-        self._times = Histogram(
-            "dataverse_ingest_request_duration_seconds",
-            "How long requests to Dataverse took.",
-            ["repository", "method"],
-            registry=registry,
-            buckets=_SECONDS,
-        )
+        name, text = "dataverse_ingest_request_duration_seconds", "How long requests to Dataverse took."
+        self._times = Histogram(name, text, ["repository", "method"], registry=registry, buckets=_SECONDS)
         self._pausing: set[str] = set()
         self._scheduler: Scheduler | None = None
 
