@@ -105,7 +105,7 @@ def parse_manifest(
         if path in checksums:
             harmless = checksums[path] == checksum and declared.version != "1.0"
             message = f"{quoted(path)} is listed twice; remove one line"
-            report.warn if harmless else report.problem("manifest-invalid", place, message)
+            (report.warn if harmless else report.problem)("manifest-invalid", place, message)
         checksums.setdefault(path, checksum)
     if untidy:
         report.warn("manifest-paths", file, "has paths that start with '*' or './'; they were read without")
