@@ -38,6 +38,8 @@ def docx(*paragraphs, rows=()):
         ("names", "Achternaam", ["Varga", "Oduya"]),
         ("names", "nom du patient", ["Quillon Varga", "Zephyr Oduya"]),
         ("names", "Name", ["Anna Varga", "de Jong, Zephyr"]),
+        ("names", "Name", ["Zoe\u0308 Varga", "Pedro Nu\u0301n\u0303ez"]),
+        ("phone numbers", "N° de téléphone", ["01 23 45 67 89", "02 34 56 78 90"]),
         ("names", "Q7", ["Anna Varga", "Pedro Oduya", "Q. Müller"]),
         ("e-mail addresses", "remarks", ["ask qv@example.org", "see zo@example.org."]),
         ("phone numbers", "Teléfono", ["612345678", "687 65 43 21"]),

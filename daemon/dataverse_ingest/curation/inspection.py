@@ -1,6 +1,7 @@
 """What reading one file tells. It is kept by checksum, so it holds no value that could identify a person."""
 
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable
 
@@ -67,7 +68,7 @@ def count_words(text: str) -> int:
 
 
 def words_of(text: str) -> set[str]:
-    return set(re.findall(r"\w+", text))
+    return set(re.findall(r"\w+", unicodedata.normalize("NFC", text)))
 
 
 def some(names: Iterable[str], most: int = 5) -> str:

@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -33,6 +34,10 @@ def _kind_of_shape(shape: str) -> str:
 def kind_of(cell: str) -> str:
     """One of missing, integer, number, date and text."""
     return "text" if len(cell) > _LONGEST_NUMBER else _kind_of_shape(shape_of(cell.strip()))
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip())
 
 
 class ColumnTally:
@@ -85,7 +90,7 @@ class ColumnTally:
             return list(itertools.compress(cells, map(chosen.__contains__, shapes)))
 
         if len(self.sample) < _SAMPLE:
-            distinct = filter(None, map(str.strip, dict.fromkeys(having("integer", "number", "date", "text"))))
+            distinct = filter(None, map(_tidy, dict.fromkeys(having("integer", "number", "date", "text"))))
             self.sample |= dict.fromkeys(itertools.islice(distinct, _SAMPLE - len(self.sample)))
         if numbers := having("integer", "number"):
             self._add_numbers(numbers)

@@ -1,6 +1,7 @@
 """Finds a table's header. Its cells are quoted in findings, so a row of data must not be taken for it."""
 
 import functools
+import unicodedata
 
 from dataverse_ingest.curation.content.cells import kind_of
 from dataverse_ingest.curation.personal.columns import is_value, stands_among_names
@@ -39,4 +40,4 @@ def is_header(row: list[str], below: list[list[str]]) -> bool:
 @functools.lru_cache(4096)
 def safe_name(cell: str) -> str:
     """Empty if it may be somebody's data."""
-    return "" if is_value(cell.strip()) else cell.strip()[:200]
+    return "" if is_value(unicodedata.normalize("NFC", cell.strip())) else cell.strip()[:200]

@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
@@ -46,7 +47,7 @@ def search_prose(reading: FileReading, blocks: Iterable[str], *, numbered: bool 
     secrets: dict[int, str] = {}
     addresses: set[int] = set()
     before = 0
-    for block in filter(None, blocks):
+    for block in (unicodedata.normalize("NFC", each) for each in blocks if each):
         line_at, credits = _line_finder(block, before), file_kinds.names_its_authors(reading.name)
         for each in (*find_identifiers(block), *_listed_names(block)):
             if each.kind is Identifier.IP and reading.extension in _DRAWINGS:

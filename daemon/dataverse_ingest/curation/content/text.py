@@ -132,7 +132,7 @@ def _read_table(reading: FileReading, text: TextSample, delimiter: str, *, tidy:
         for row in (reader := csv.reader(next(streams), delimiter=delimiter, skipinitialspace=True)):
             if not first_lines and row and row[0].startswith("sep="):
                 continue
-            if row and row[0][:1] != "#":
+            if row and row[0][:1] != "#" and row != [""]:
                 if (width := len(row)) not in first_lines:
                     first_lines[width] = reader.line_num
                 widths[width] += 1

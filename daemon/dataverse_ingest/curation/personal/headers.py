@@ -62,7 +62,7 @@ _TRAITS = r"dob|birth\w*|geboorte\w*|geburts\w*|naissance|nacimiento|nascimento"
 _TRAITS += r"|age|sex|gender|leeftijd|geslacht|alter|geschlecht|sexe|edad|sexo|genero|idade|consent|diagnosis|income"
 _MEASURES = (
     r"weight|wt|gewicht|poids|peso|rate|count|total|foreign|native|population|subscri\w+|users|lines|sales|per"
-    r"|strength|length|phase|^(?:n|number of|aantal|anzahl)"
+    r"|strength|length|phase|^(?:number of|aantal|anzahl)"
 )
 _SURVEY = r"response ?id|respondent ?id|recipient\w*|submission|submitdate|collector id|enumerator|interview\w*"
 _NAME = r"names?|naam|namen|noms?|nombres?|nomes?|fullname"
