@@ -73,7 +73,7 @@ def test_without_a_child_process_nothing_passes_as_checked(monkeypatch, level, s
     def refuse(*_, **__):
         raise BlockingIOError(11, "Resource temporarily unavailable")
 
-    monkeypatch.setattr(worker, "_children", worker._Children())
+    monkeypatch.setitem(worker._pools, worker.FileRequest, worker._Children())
     monkeypatch.setattr(subprocess, "Popen", refuse)
     findings = checked(GOOD, Checks(levels={"personal-data": level}))
     assert {(each.code, each.severity) for each in findings} == {("check-failed", severity)}

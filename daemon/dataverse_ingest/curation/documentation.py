@@ -15,7 +15,7 @@ _INSTRUCTIONS = ("dataset.yml", "files.yml")  # They lie beside a README, but ar
 
 def top_readmes(files: Sequence[CuratedFile]) -> list[CuratedFile]:
     """If one folder holds everything, its top is the dataset's."""
-    top = posixpath.commonpath([posixpath.dirname(file.path) for file in files]) if files else ""
+    top = posixpath.commonpath(list({posixpath.dirname(file.path) for file in files})) if files else ""
     return [file for file in files if posixpath.dirname(file.path) == top and is_readme(file.path)]
 
 

@@ -1,5 +1,6 @@
 """What a file's name says of it."""
 
+import functools
 import posixpath
 import re
 from collections.abc import Collection
@@ -31,25 +32,25 @@ _DESCRIPTIONS = re.compile(
 
 def extension(path: str) -> str:
     """In lower case, without its dot."""
-    return posixpath.splitext(path)[1][1:].lower()
+    return _split(path)[1]
 
 
 def is_readme(path: str) -> bool:
-    return bool(_README.search(_stem(path))) and extension(path) not in ARCHIVES
+    return bool(_README.search(stem(path))) and extension(path) not in ARCHIVES
 
 
 def is_codebook(path: str) -> bool:
     """Whether it may describe the columns of tables, as a README does."""
-    return is_readme(path) or bool(_CODEBOOK.search(_stem(path)))
+    return is_readme(path) or bool(_CODEBOOK.search(stem(path)))
 
 
 def is_credits(path: str) -> bool:
-    return bool(_CREDITS.fullmatch(_stem(path))) and extension(path) in ("", "txt", "md", "cff", "bib", "pdf")
+    return bool(_CREDITS.fullmatch(stem(path))) and extension(path) in ("", "txt", "md", "cff", "bib", "pdf")
 
 
 def names_its_authors(path: str) -> bool:
     """Whether a few contact details are to be expected in it."""
-    described = _DESCRIPTIONS.fullmatch(_stem(path))
+    described = _DESCRIPTIONS.fullmatch(stem(path))
     return is_codebook(path) or is_credits(path) or extension(path) in CODE | {"tex", "bib"} or bool(described)
 
 
@@ -61,5 +62,12 @@ def sample_size(sizes: Collection[int], budget: int) -> int:
     return most
 
 
-def _stem(path: str) -> str:
-    return posixpath.splitext(posixpath.basename(path))[0].lower()
+def stem(path: str) -> str:
+    """The name without its folder and extension, in lower case."""
+    return _split(path)[0]
+
+
+@functools.lru_cache(16)  # A path is asked about several times in a row.
+def _split(path: str) -> tuple[str, str]:
+    name, dotted = posixpath.splitext(posixpath.basename(path).lower())
+    return name, dotted[1:]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.curation.dataset import CuratedFile
-from dataverse_ingest.curation.file_kinds import extension, is_credits, is_readme
+from dataverse_ingest.curation.file_kinds import extension, is_credits, is_readme, stem
 from dataverse_ingest.curation.inspection import Observation
 
 _BARE_BY_CUSTOM = re.compile(r"(?:make|docker|snake|container)file|description|namespace|version|\..*", re.IGNORECASE)
@@ -36,7 +36,7 @@ def check_files(files: Sequence[CuratedFile], checks: Checks, *, whole: bool) ->
     by_lower_path: dict[str, str] = {}
     formats: dict[str, set[str]] = defaultdict(set)
     for file in files:
-        formats[_stem(file.path)].add(extension(file.path))
+        formats[stem(file.path)].add(extension(file.path))
     folders: set[str] = set()
     for file in sorted(files, key=lambda each: (bool(each.open), len(each.path), each.path)):
         same = by_checksum.setdefault(file.checksum, file.path)
@@ -50,7 +50,7 @@ def check_files(files: Sequence[CuratedFile], checks: Checks, *, whole: bool) ->
             yield Observation("duplicate-file", f"has the same content as {quoted(same)}", "remove one", file.path)
         if not (kind or _BARE_BY_CUSTOM.fullmatch(name) or is_readme(name) or is_credits(name)):
             yield Observation("no-extension", "has no extension", "add the one for its format, such as .csv", file.path)
-        if whole and kind in checks.closed_formats and not _has_open_twin(formats[_stem(name)], checks):
+        if whole and kind in checks.closed_formats and not _has_open_twin(formats[stem(name)], checks):
             remedy = "add a copy with the same name in an open format, such as CSV or PDF"
             yield Observation("closed-format", f"is in a closed format (.{kind})", remedy, file.path)
         if namesake != file.path:
@@ -67,10 +67,6 @@ def _awkward(path: str) -> Iterator[Observation]:
     name = posixpath.basename(path)
     if cause := next((cause for pattern, cause in _AWKWARD_NAMES if pattern.search(name)), None):
         yield Observation("awkward-name", f"its name {cause}", "say what it holds, in letters, digits, - and _", path)
-
-
-def _stem(path: str) -> str:
-    return posixpath.splitext(posixpath.basename(path))[0].lower()
 
 
 def _has_open_twin(formats: set[str], checks: Checks) -> bool:

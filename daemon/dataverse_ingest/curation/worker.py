@@ -138,9 +138,11 @@ class _Children:
             self.end_idle(_IDLE)
 
 
-_children = _Children()
-os.register_at_fork(after_in_child=_children.forget)
-atexit.register(_children.end_idle)
+# Plug-ins have their own, so that one that hangs or meddles does not hinder the reading of files.
+_pools = {FileRequest: _Children(), PluginRequest: _Children()}
+for _pool in _pools.values():
+    os.register_at_fork(after_in_child=_pool.forget)
+    atexit.register(_pool.end_idle)
 
 
 def ask_child(
@@ -151,15 +153,15 @@ def ask_child(
     open_file: Callable[[int], BinaryIO] | None = None,
 ) -> Inspection:
     """Raises NoAnswer. `tick` is called while it waits, and may raise. `open_file` serves a plug-in."""
-    child, keep = _children.take(memory_mib, tick), False
+    children = _pools[type(request)]
+    child, keep = children.take(memory_mib, tick), False
     deadline = time.monotonic() + request.seconds
     try:
         reply = child.exchange(request, stream, deadline, tick)
         while reply.wants is not None and open_file:
             with open_file(reply.wants) as wanted:
                 reply = child.exchange(Reply(), wanted, deadline, tick)
-        # A plug-in may have changed anything in its process.
-        keep = isinstance(request, FileRequest) and not reply.error
+        keep = not reply.error
     except TimeoutError:
         raise NoAnswer(f"it took over the limit of {request.seconds:g} s") from None
     except (ConnectionError, msgspec.DecodeError):
@@ -167,7 +169,7 @@ def ask_child(
     finally:
         if not keep:
             child.end()
-        _children.give_back(child if keep else None)
+        children.give_back(child if keep else None)
     if reply.error == "MemoryError":
         raise NoAnswer(f"it needed over the limit of {memory_mib:,} MiB")
     if reply.inspection is None:

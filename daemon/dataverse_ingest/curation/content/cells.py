@@ -36,13 +36,9 @@ def kind_of(cell: str) -> str:
     return "text" if len(cell) > _LONGEST_NUMBER else _kind_of_shape(shape_of(cell.strip()))
 
 
-def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell.strip())
-
-
 class ColumnTally:
     def __init__(self) -> None:
-        self.kinds: Counter[str] = Counter()
+        self.kinds = dict.fromkeys(("missing", "text", *_SHAPES), 0)
         self.sample: dict[str, None] = {}
         self.found: dict[tuple[Identifier, bool], int] = {}  # Cells, by kind and whether that is sure.
         self.secrets = 0
@@ -76,10 +72,10 @@ class ColumnTally:
         kinds = {each: "text" if len(each) > _LONGEST_NUMBER else _kind_of_shape(each.strip()) for each in counted}
         present = set(kinds.values())
         if self.first_text is None and "text" in present:
-            self.first_text = self.kinds.total() + shapes.index(next(s for s in kinds if kinds[s] == "text"))
+            self.first_text = self.filled + self.kinds["missing"] + shapes.index(next(s for s in kinds if kinds[s] == "text"))
         for shape, count in counted.items():
             self.kinds[kinds[shape]] += count
-        self.filled = self.kinds.total() - self.kinds["missing"]
+        self.filled = sum(self.kinds.values()) - self.kinds["missing"]
 
         def having(*wanted: str) -> Sequence[str]:
             if present.isdisjoint(wanted):
@@ -90,8 +86,9 @@ class ColumnTally:
             return list(itertools.compress(cells, map(chosen.__contains__, shapes)))
 
         if len(self.sample) < _SAMPLE:
-            distinct = filter(None, map(_tidy, dict.fromkeys(having("integer", "number", "date", "text"))))
-            self.sample |= dict.fromkeys(itertools.islice(distinct, _SAMPLE - len(self.sample)))
+            distinct = dict.fromkeys(having("integer", "number", "date", "text"))
+            more = unicodedata.normalize("NFC", "\0".join(itertools.islice(distinct, _SAMPLE - len(self.sample))))
+            self.sample |= dict.fromkeys(filter(None, map(str.strip, more.split("\0"))))
         if numbers := having("integer", "number"):
             self._add_numbers(numbers)
         if days := [each for each in set(having("date")) if each[4:5] == "-"]:

@@ -17,6 +17,9 @@ def first_row(top: list[list[str]]) -> int:
 
 
 def is_header(row: list[str], below: list[list[str]]) -> bool:
+    if all(cell.isidentifier() and safe_name(cell) for cell in row) and below:
+        if any(kind_of(cell) not in ("text", "missing") for cell in below[0]) and "missing" not in map(kind_of, row):
+            return True  # The usual case, which needs no closer look.
     columns = [
         (cell.strip(), [each[n] for each in below[:6] if n < len(each) and kind_of(each[n]) != "missing"])
         for n, cell in enumerate(row[:100])
