@@ -34,6 +34,7 @@ areas:
     trust: depositor             # curator: bags may publish beyond `publish`, grant roles and more; see docs/trust.md
     folders: true                # a plain folder with a dataset.yml is a deposit too; false: only bags
     unseen: ask                  # send: a submit that came with the copy may delete and open files unseen
+    # checks: advise             # or {profile: recommended, personal-data: reject}; see docs/curation.md
     # approval: checks           # always: every deposit waits for `dataverse-ingest approve`
     # also: []                   # further places for each deposit: [{repository: mirror, collection: root}]
     # mode: watch                # on-request: only through the control API

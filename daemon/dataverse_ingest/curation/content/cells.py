@@ -72,7 +72,9 @@ class ColumnTally:
         kinds = {each: "text" if len(each) > _LONGEST_NUMBER else _kind_of_shape(each.strip()) for each in counted}
         present = set(kinds.values())
         if self.first_text is None and "text" in present:
-            self.first_text = self.filled + self.kinds["missing"] + shapes.index(next(s for s in kinds if kinds[s] == "text"))
+            self.first_text = (
+                self.filled + self.kinds["missing"] + shapes.index(next(s for s in kinds if kinds[s] == "text"))
+            )
         for shape, count in counted.items():
             self.kinds[kinds[shape]] += count
         self.filled = sum(self.kinds.values()) - self.kinds["missing"]

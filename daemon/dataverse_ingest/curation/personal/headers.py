@@ -93,7 +93,8 @@ _KINDS = {
     Identifier.NAME: (
         r"(?:first|given|last|middle|maiden|sur|fore|nick|christian|birth|legal) ?names?|[fl] ?name|name (?:first|last)"
         r"|(?:voor|achter|roep|meisjes|geboorte)na(?:am|men)|(?:vor|nach|geburts|zu|ruf|familien)namen?|familienaam"
-        r"|prenoms?|patronyme|nome proprio|nom de (?:famille|naissance)|apellidos?|nombre de pila|sobrenome|apelidos?|(?:primeiro|ultimo) nome"
+        r"|prenoms?|patronyme|nome proprio"
+        r"|nom de (?:famille|naissance)|apellidos?|nombre de pila|sobrenome|apelidos?|(?:primeiro|ultimo) nome"
         rf"|(?:{_PEOPLE}|patienten)(?:name|naam)"
     ),
 }
