@@ -101,12 +101,13 @@ def test_server_that_cannot_restore_the_terms_gets_no_version(site, server, box,
 
 def test_value_that_the_server_drops_stops_the_deposit(site, server, monkeypatch):
     pid = site.ingest(first_bag(FILES)).pid
-    put = Dataverse.replace_fields
+    put = Dataverse.put_metadata
 
-    def losing(self, dataset, fields, *rest):
-        return put(self, dataset, [field for field in fields if field.name != "subtitle"], *rest)
+    def losing(self, dataset, stated, *rest):
+        fields = {name: field for name, field in stated.fields.items() if name != "subtitle"}
+        return put(self, dataset, type(stated)(fields, stated.licence), *rest)
 
-    monkeypatch.setattr(Dataverse, "replace_fields", losing)
+    monkeypatch.setattr(Dataverse, "put_metadata", losing)
     result = site.ingest(bag(updates=pid, dataset=metadata("New", {"subtitle": "Kept?"})), expect="rejected")
     assert finding("not-kept", "stores nothing for 'subtitle'") in result.problems and server.versions(pid) == ["1.0"]
 

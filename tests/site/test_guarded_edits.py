@@ -5,11 +5,19 @@ from dataclasses import replace
 
 import pytest
 
+from forms.verdicts import check
 from support.deposits import bag, first_bag, metadata
 
 
 def stamps(box):
     return [each.query.get("sourceLastUpdateTime") for each in box.requests if each.method == "PUT"]
+
+
+def bound(site, *bags):
+    deposit = site.drop(*bags)
+    with (deposit / "deposit.properties").open("a") as stream:
+        stream.write(f"\nplan-digest={check(site, deposit, '--area', 'imports')['digest']}\n")
+    return deposit
 
 
 def test_the_write_is_refused_and_the_other_edit_stays(site, server, box):
@@ -26,7 +34,7 @@ def test_the_write_is_refused_and_the_other_edit_stays(site, server, box):
 
     box.requests.clear()
     box.on_request = edit_first
-    result = site.ingest(bag(updates=pid, dataset=metadata("Ours")), expect="failed")
+    result = site.finish(bound(site, bag(updates=pid, dataset=metadata("Ours"))), "failed")
     assert [each["code"] for each in result.receipt["problems"]] == ["foreign-edit"]
     assert server.fields(pid)["title"] == "Theirs" and len(stamps(box)) == 1
 
@@ -36,5 +44,5 @@ def test_a_server_that_lacks_or_misreads_the_guard_is_written_without(site, serv
     box.version, box.utc_offset_hours = version, 1
     pid = site.ingest(first_bag()).pid
     box.requests.clear()
-    site.ingest(*(bag(updates=pid, dataset=metadata(title)) for title in ("One", "Two")))
+    site.finish(bound(site, *(bag(updates=pid, dataset=metadata(title)) for title in ("One", "Two"))))
     assert server.fields(pid)["title"] == "Two" and list(map(bool, stamps(box))) == guarded

@@ -55,8 +55,8 @@ def test_depositors_text_in_a_refusal_is_only_text(site, text):
 @pytest.mark.parametrize(
     ("call", "answer"),
     [
-        ("editMetadata", httpx.Response(405, html="<p>No</p>")),
-        ("editMetadata", said(404, NO_SUCH_CALL)),
+        (":draft", httpx.Response(405, html="<p>No</p>")),
+        (":draft", said(404, NO_SUCH_CALL)),
         ("deleteFiles", httpx.Response(405, html="<p>No</p>")),
         ("deleteFiles", said(404, NO_SUCH_CALL)),
     ],

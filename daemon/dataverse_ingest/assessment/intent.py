@@ -25,6 +25,7 @@ def check_plan_digest(deposit: Deposit, checked: Checked) -> None:
     typed = [(each, deposit.properties.place(PLAN_DIGEST)) for each in deposit.properties.all(PLAN_DIGEST)]
     typed += [(tag.value, tag.place) for bag in deposit.bags for tag in bag.tags("Plan-Digest")]
     stated = [each for text, _ in typed for each in re.findall(r"\w+", text.lower())]
+    checked.bound = bool(typed)
     if typed and (found := digest(effects(checked))) not in stated:
         cause = f"its plan is not the one that was checked (the digest is now {found}), so nothing was sent"
         advice = "the dataset, the deposit or a setting has changed, so check it again and give it the new digest"

@@ -43,6 +43,7 @@ class Checked:
     versions: list[Planned] = field(default_factory=list)  # Those still to be made.
     dataset: Version | None = None  # None if it is yet to be created.
     read_at: float = field(default_factory=time.monotonic)  # Just before the dataset was read.
+    bound: bool = False  # Whether the deposit carries the digest of this plan.
     collection: str = ""  # The one of the area's collections that gets or holds the dataset.
 
 

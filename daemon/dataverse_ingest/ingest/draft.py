@@ -256,7 +256,8 @@ class Draft:
         """Sends the plan's writes. Returns what the dataset must now hold, or None if the answers do not tell."""
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
-        if seen and self.checked.dataset and isinstance(plan[0], PutMetadata):
+        # Editing single fields has more traps than saving them all, so only a deposit with a plan digest does it.
+        if seen and self.checked.bound and self.checked.dataset and isinstance(plan[0], PutMetadata):
             writer.last_read = observed
         sending = [file for step in plan for file in _outgoing(step)]
         bytes_left, files_left = sum(file.content.size for file in sending), len(sending)
