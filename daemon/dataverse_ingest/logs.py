@@ -1,6 +1,7 @@
 """One event a line, on standard error: as text or as JSON."""
 
 import json
+import re
 import sys
 from contextvars import ContextVar
 from typing import Any, Literal, cast
@@ -24,6 +25,7 @@ log = cast(structlog.typing.FilteringBoundLogger, _CurrentLogger())
 
 _COLOURS = {"warning": "33", "error": "31"}
 _MOST_FINDINGS = 3
+_MAILBOX = re.compile(r"(?<![\w.+-])[\w.+-]+@(?=[^\W\d])")  # Not the name of a file such as logo@2x.png.
 
 
 def configure_logging(form: Literal["auto", "text", "json"] = "auto") -> None:
@@ -43,10 +45,19 @@ def configure_logging(form: Literal["auto", "text", "json"] = "auto") -> None:
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="iso"),
             structlog.processors.format_exc_info,
+            _without_addresses,
             render,
         ],
         logger_factory=lambda *_: _StandardError(),
     )
+
+
+def _without_addresses(_logger: Any, _method: str, event: EventDict) -> EventDict:
+    """A finding may quote a depositor's e-mail address. The report and the receipt keep it."""
+    for key in ("problems", "warnings", "reasons"):
+        if isinstance(found := event.get(key), list):
+            event[key] = [_MAILBOX.sub("...@", each) if isinstance(each, str) else each for each in found]
+    return event
 
 
 def readable_line(event: EventDict, colour: bool = False) -> str:

@@ -113,6 +113,30 @@ def test_second_of_two_folders_does_not_delete_what_the_first_added(site, box, d
     assert "x.txt" in states(only_dataset(box))[-1][1] and "  - delete 'x.txt'" in report(second)
 
 
+@pytest.mark.parametrize("mended", [False, True])
+def test_deletion_that_slips_into_the_report_of_an_unchanged_folder_is_asked_about(site, box, doi, mended):
+    first, second = (reported(site, name, FILES | {name: name}, updates=doi) for name in ("x.txt", "y.txt"))
+    submit(site, first)
+    assert report(second).startswith("READY AGAIN") and "also has this:\n  - delete 'x.txt'" in report(second)
+    if mended:
+        write(second, {"x.txt": "x.txt"})
+        site.run()
+    else:
+        assert "had not seen:\n  - delete 'x.txt'" in withheld(site, box, second)
+    assert "also has this" not in report(second)
+    submit(site, second)
+    assert not second.exists() and ("x.txt" in states(only_dataset(box))[-1][1]) == mended
+
+
+def test_reasons_go_once_the_folder_is_mended(site, driver):
+    folder = drop(site, "tides", {"restricted/a.txt": "a"})
+    site.area["unseen"] = "ask"
+    driver.until(lambda: "a question is open" in report(folder))
+    write(folder, {"files.yml": [{"path": "restricted", "restrict": True}]})
+    driver.until(lambda: report(folder).startswith("READY AGAIN"))
+    assert "question" not in report(folder)
+
+
 @pytest.mark.parametrize("order", ["file first", "submit first"])
 def test_file_that_comes_with_the_submit_is_not_sent_unseen(site, box, order):
     folder = reported(site, "tides", FILES)
@@ -123,20 +147,27 @@ def test_file_that_comes_with_the_submit_is_not_sent_unseen(site, box, order):
     assert "the folder has changed since its last report" in report(folder) and "add 'late.txt'" in report(folder)
 
 
-def test_submit_that_is_made_while_a_new_report_is_prepared_has_not_seen_that(site, box):
-    folder = reported(site, "tides", FILES)
-    write(folder, {"late.txt": "late"})
-    write_file = Folder.write
+@pytest.mark.parametrize(
+    ("edit", "before", "counts"),
+    [("late.txt", "INGEST-REPORT.txt", False), ("a.txt", "INGEST-REPORT.txt", True), ("late.txt", "shown.json", True)],
+    ids=["before another plan", "before the same plan", "just after the report"],
+)
+def test_submit_that_is_made_while_a_report_is_written(site, box, edit, before, counts):
+    site.area["grace"] = "1h"
+    folder = write(reported(site, "tides", FILES), {edit: "a"})
+    write_file, made = Folder.write, []
 
     def submitting(self, name, content):
-        if name == "INGEST-REPORT.txt" and not (folder / "submit").exists():
-            (folder / "submit").touch()
+        if name == before and not made:
+            time.sleep(0.01)
+            made.append((folder / "submit").touch())
         write_file(self, name, content)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Folder, "write", submitting)
         site.run()
-    assert (site.run(), writes(box)) == (0, []) and "was not followed" in report(folder)
+    assert (site.run(), bool(writes(box))) == (0, counts)
+    assert counts or "was not followed" in report(folder)
 
 
 def test_file_that_is_only_touched_needs_no_new_submit(site):
@@ -159,6 +190,38 @@ def test_folder_that_is_mended_and_submitted_at_once_goes_unless_it_does_harm(si
     submit(site, write(harmless, {"dataset.yml": metadata("Wind")}))
     ended(site, "new")
     assert "delete 'b.txt'" in withheld(site, box, write(harmful, {"dataset.yml": metadata(updates=doi)}))
+
+
+def test_files_that_come_between_a_report_of_problems_and_submit_wait_out_grace(site, box, doi):
+    site.area["grace"] = "1h"
+    harmless = reported(site, "new", FILES, title="Wind", license="none such")
+    harmful = reported(site, "v2", FILES, updates=doi, license="none such")
+    time.sleep(0.01)
+    assert "replace 'a.txt'" in withheld(
+        site, box, write(harmful, {"dataset.yml": metadata(updates=doi), "a.txt": "2"})
+    )
+    write(harmless, {"dataset.yml": metadata("Wind"), "late.txt": "late"})
+    assert (submit(site, harmless), writes(box)) == (75, []) and "late.txt" in report(harmless)
+
+
+def test_submit_that_came_with_the_copy_overwrites_no_more_than_its_report_shows(site, box, doi, driver):
+    site.area |= {"unseen": "ask", "grace": "1h"}
+    folder = drop(site, "v2", FILES | {"d.txt": "d"}, updates=doi)
+    site.run()
+    curator_in_the_web_form(site, doi, notesText="Checked")
+    driver.until(lambda: "grace" in driver.scheduler.queue.unready.values())
+    [waiting] = driver.scheduler.queue.unready
+    waiting.quiet_since = waiting.moved_in = waiting.ready_at = waiting.look_at = 0  # The hour is over.
+    driver.until(lambda: "had not seen:\n  - remove 'notesText': 'Checked'" in report(folder))
+
+
+def test_address_in_a_problem_is_in_the_report_but_not_in_the_log(site):
+    folder = reported(site, "tides", FILES, fields={"contributor": "ada.example@example.org"})
+    for event in ("folder.checked", "deposit.rejected"):
+        assert "...@example.org" in site.events(event)[0]["problems"][0] and "ada.ex" not in json.dumps(site.log)
+        if folder.exists():
+            assert "ada.example@example.org" in report(folder)
+            submit(site, folder)
 
 
 def test_retry_stays_bound_to_the_plan_that_was_shown(site, box, doi):

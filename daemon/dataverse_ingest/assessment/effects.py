@@ -33,7 +33,7 @@ class Effect(NamedTuple):
         return self.kind == "set" or (bool(self.old) and self.kind != "role")
 
     def __str__(self) -> str:
-        if self.kind in ("add", "replace", "delete", "keep") or not (self.old or self.new):
+        if self.kind in ("add", "replace", "delete", "keep") or (not self.old and self.new in ("", self.kind)):
             return f"{self.kind} '{self.subject}'"
         if self.kind == "move":
             return f"move '{self.old}' to '{self.new}'"

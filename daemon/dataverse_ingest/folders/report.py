@@ -1,6 +1,6 @@
 """The report in a plain folder that lies in an inbox: the plan that its `submit` will say yes to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -13,9 +13,9 @@ from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.deposit.fingerprint import fingerprint
 from dataverse_ingest.deposit.folder_record import read_record, write_record
 from dataverse_ingest.deposit.own_files import REPORT, remove_signed, signed_name, write_signed
-from dataverse_ingest.folders.consent import Shown, mark, read_shown, write_shown
+from dataverse_ingest.folders.consent import Shown, is_grave, mark, read_shown, stopping, write_shown
 from dataverse_ingest.folders.readme_draft import offer_readme
-from dataverse_ingest.folders.submission import PlainSubmission, submit_times
+from dataverse_ingest.folders.submission import PlainSubmission, submits_before_report
 from dataverse_ingest.journal.begun import begun_lines
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.spool.report import PLAN, finding_lines, heading, paragraph
@@ -33,6 +33,7 @@ class Preview:
     whole: list[str] = field(default_factory=list)  # The same lines, with no list cut short.
     content: str = ""  # The folder's fingerprint.
     marks: list[str] = field(default_factory=list)  # Of the effects that the lines show.
+    grave: dict[str, str] = field(default_factory=dict)  # Those of them that are grave, by mark, in words.
     readme: str = ""  # A draft of one, for a folder that has none.
 
     @classmethod
@@ -47,6 +48,7 @@ class Preview:
             cut = Cut(_MOST_ROWS, signed_name(assessment.deposit.folder, PLAN))
             found.lines, found.whole = preview(plan, cut=cut), preview(plan)
             found.marks = list(map(mark, effects(plan)))
+            found.grave = {mark(each): str(each) for each in effects(plan) if is_grave(each)}
         return found
 
 
@@ -59,41 +61,56 @@ def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview], 
         remove_signed(folder, signed_name(folder, PLAN))
     else:
         write_signed(folder, [*heading("PLAN", folder.path.name)[:1], *_plan_lines(previews, whole=True)], PLAN)
+    earlier = read_shown(folder)
+    added = {} if problems else _added_since(earlier, previews, submission.withheld_for)
+    again = submission.state.withheld or bool(added)
+    word = "NOT READY" if problems or questions else "READY AGAIN" if again else "READY"
     lines = [
+        *heading(word, folder.path.name),
         *_opening(submission, problems, questions, _sent_so_far(submission, journal)),
-        *_on_submit(submission, previews),
+        *_on_added(list(dict.fromkeys(added.values()))),
+        *_on_submit(submission, previews, problems, questions),
     ]
     warnings = [each for one in previews.values() for each in one.warnings if each.severity != "question"]
     lines += [*finding_lines("warning", warnings), *(() if problems else _plan_lines(previews))]
     if draft := offer_readme(folder, next(iter(previews.values())).readme):
         lines += ["", *paragraph(f"{draft} in this folder is a draft of a README for you to finish.")]
     write_signed(folder, lines)
-    _note_shown(submission, previews, problems, questions)
+    if problems:
+        shown = Shown(content=earlier.content)
+    else:
+        marks = {name: [each for each in one.marks if (name, each) not in added] for name, one in previews.items()}
+        shown = Shown(content="" if questions else next(iter(previews.values())).content, effects=marks)
+    write_shown(folder, shown)
+    _note_report(submission, shown, problems + questions, as_before=shown == earlier)
     return list(map(str, problems + questions))
 
 
-def _note_shown(
-    submission: PlainSubmission, previews: Mapping[str, Preview], problems: list[Finding], questions: list[Finding]
-) -> None:
+def _added_since(earlier: Shown, previews: Mapping[str, Preview], told: Sequence[str]) -> dict[tuple[str, str], str]:
+    """The grave effects that the plan has gained while the folder stayed as it was, by destination and mark."""
+    added: dict[tuple[str, str], str] = {}
+    answered = set(told)
+    for name, one in previews.items():
+        if one.content == earlier.content:
+            marks = set(earlier.effects.get(name, ()))
+            added |= {(name, m): words for m, words in one.grave.items() if m not in marks and words not in answered}
+    return added
+
+
+def _note_report(submission: PlainSubmission, shown: Shown, findings: list[Finding], *, as_before: bool) -> None:
     folder = Folder(submission.area.inbox, submission.path)
     record = read_record(folder)
-    if problems:
-        shown = Shown(content=read_shown(folder).content if record.shown == "plan" else "")
-    else:
-        content = "" if questions else next(iter(previews.values())).content
-        shown = Shown(content=content, effects={name: one.marks for name, one in previews.items()})
-    write_shown(folder, shown)
-    # A submit that was made while this report was prepared answers the one before, and that is gone.
-    submits = submit_times(folder)
+    # A submit that was made while this report was prepared answers the one before. It counts if the two agree.
+    submits = submission.state.submits if record.shown and as_before else submits_before_report(folder)
     came_meanwhile = bool(record.shown) and not set(submits) <= set(submission.state.submits)
     # A fault may go away by itself, so a report that tells of one is written again later.
-    lasting = record.id == submission.id and all(each.severity != "fault" for each in problems)
+    lasting = record.id == submission.id and all(each.severity != "fault" for each in findings)
     write_record(
         folder,
         replace(
             record,
             reported=submission.report_stamp if lasting else "",
-            problems=len(problems) + len(questions),
+            problems=len(findings),
             shown="plan" if shown.content or shown.effects else "problems",
             old_submits=submits,
             withheld=bool(submits) and (record.withheld or came_meanwhile),
@@ -106,7 +123,7 @@ def _note_shown(
 def withhold(submission: PlainSubmission, reasons: list[str]) -> None:
     """Sets the folder's present `submit` aside. The next report gives the reasons."""
     folder, submission.withheld_for = Folder(submission.area.inbox, submission.path), reasons
-    write_record(folder, replace(read_record(folder), reported="", withheld=True, old_submits=submit_times(folder)))
+    write_record(folder, replace(read_record(folder), reported="", withheld=True, old_submits=submission.state.submits))
 
 
 def write_sending_report(submission: PlainSubmission) -> None:
@@ -143,9 +160,7 @@ def _sent_so_far(submission: PlainSubmission, journal: Journal) -> list[str]:
 def _opening(
     submission: PlainSubmission, problems: list[Finding], questions: list[Finding], begun: list[str]
 ) -> Iterator[str]:
-    state, anew = submission.state, "this report is written anew after each change"
-    word = "NOT READY" if problems or questions else "READY AGAIN" if state.withheld else "READY"
-    yield from heading(word, submission.path.rpartition("/")[2])
+    anew = "this report is written anew after each change"
     if theirs := [each for each in problems if each.severity != "fault"]:
         todo = f"Mend these here; {anew}."
     elif problems:
@@ -154,14 +169,31 @@ def _opening(
         todo = f"Answer these questions here; {anew}."
     else:
         todo = "Read below what would be published: it cannot be taken back."
-        if not state.submits:
+        if not submission.state.submits:
             todo += " To have it sent, make an empty file named submit (or submit.txt) in this folder."
     yield from paragraph(" ".join([*(begun or ["Nothing is sent yet."]), todo]))
     yield from finding_lines("problem", theirs or problems)
     yield from finding_lines("question", questions)
 
 
-def _on_submit(submission: PlainSubmission, previews: Mapping[str, Preview]) -> Iterator[str]:
+def _listed(texts: Sequence[str]) -> Iterator[str]:
+    yield from (f"  - {each}" for each in texts[:_MOST_ROWS])
+    yield from [f"  ... and {len(texts) - _MOST_ROWS:,} more"] if texts[_MOST_ROWS:] else []
+
+
+def _on_added(added: list[str]) -> Iterator[str]:
+    if added:
+        yield from ("", "The dataset or a setting has changed since an earlier report. The plan now also has this:")
+        yield from _listed(added)
+        yield from paragraph(
+            "If that is not your wish, change the folder. If it is, you are asked twice, since the next submit may be "
+            "meant for the earlier report: make it, wait for the new report, and make it anew."
+        )
+
+
+def _on_submit(
+    submission: PlainSubmission, previews: Mapping[str, Preview], problems: list[Finding], questions: list[Finding]
+) -> Iterator[str]:
     """What becomes of a submit that the folder holds already."""
     area, reasons = submission.area, submission.withheld_for
     if submission.state.withheld:
@@ -170,9 +202,9 @@ def _on_submit(submission: PlainSubmission, previews: Mapping[str, Preview]) -> 
             "The file submit was not followed, since it was not made for the plan as it is now. When this report is "
             "right, delete submit and make it anew."
         )
-        yield from ["What it had not seen:"] if reasons else []
-        yield from (f"  - {each}" for each in reasons[:_MOST_ROWS])
-        yield from [f"  ... and {len(reasons) - _MOST_ROWS:,} more"] if reasons[_MOST_ROWS:] else []
+        yield from ["What it had not seen:", *_listed(reasons)] if reasons else []
+    elif submission.is_submitted and not problems and stopping(questions, area):
+        yield from ("", "The file submit is not followed while a question is open.")
     elif submission.is_submitted:
         wait = f"{area.grace / 60:g} min" if area.grace >= 60 else f"{area.grace:g} s"
         unless = " unless it would delete or open a file or change the title" if area.unseen == "ask" else ""

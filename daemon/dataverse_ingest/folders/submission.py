@@ -115,6 +115,8 @@ class PlainSubmission(Submission):
         self.quiet_since = time.time() if deleted else min(self.state.newest, time.time())
         self.ready_at = self.quiet_since + self.area.settle
         self._recheck_at, self._rechecks, self.told_of_outage = 0, 0, False
+        if self.state.stamp != before.stamp:
+            self.withheld_for = ()
         return True
 
     def has_changed(self, on_progress: OnProgress) -> bool:
@@ -192,8 +194,8 @@ class PlainSubmission(Submission):
         self._measure(listing)
         newest, stamp, record = max([*times.values(), *folders], default=0), self._stamp(listing), read_record(folder)
         record = record if record.inode == top.st_ino else FolderRecord()  # A copy has seen none of its reports.
-        has_report = any(name.startswith(REPORT.removesuffix(".txt")) for name in own_files(listing))
-        reported = has_report and record.reported == _with_settings(stamp, self.area)
+        reported_at = _reported_ns(listing) / 1e9
+        reported = bool(reported_at) and record.reported == _with_settings(stamp, self.area)
         watched = (path for path in listing.files if is_instructions(path) or is_submit(path))
         tops = (("", top.st_ctime_ns), *((f"/{path}", listing.files[path].changed_ns) for path in watched))
         is_new = not set(written) <= set(record.old_submits)
@@ -203,20 +205,31 @@ class PlainSubmission(Submission):
         came = max(listing.files[path].changed_ns for path in submits(listing)) / 1e9
         # After a report of problems alone, files that follow the submit show that it is part of a slow copy.
         after_report = is_new and (record.shown == "plan" or (record.shown == "problems" and came >= newest))
-        skips_grace = after_report or (record.used_submit == came and record.taken == stamp)
+        payload_at = max([*folders, *(when for path, when in times.items() if not is_instructions(path))], default=0)
+        # So may files that came between that report and the submit, and they have been shown to nobody.
+        skips_grace = after_report and (record.shown == "plan" or payload_at <= reported_at)
+        skips_grace |= record.used_submit == came and record.taken == stamp
         if record.sent_back and (receipt := listing.files.get(f"{records_name(folder)}/{RECEIPT}")):
             # Mended: it was moved back after the last edit, or no payload has come since, so no copy is under way.
             moved_last = top.st_ctime_ns > top.st_mtime_ns and top.st_ctime_ns / 1e9 >= newest
-            payload = [when for path, when in times.items() if not is_instructions(path)]
-            skips_grace |= moved_last or max([*folders, *payload], default=0) <= receipt.changed_ns / 1e9
+            skips_grace |= moved_last or payload_at <= receipt.changed_ns / 1e9
             after_report |= is_new and bool(record.shown)
         return state._replace(
             newest=max(newest, came), submitted=came, after_report=after_report, skips_grace=skips_grace
         )
 
 
-def submit_times(folder: Folder) -> tuple[int, ...]:
-    return _times_of(folder, submits(_top_listing(folder)))
+def submits_before_report(folder: Folder) -> tuple[int, ...]:
+    """Leaves out one that was made just after the report appeared, as a script makes it."""
+    listing = _top_listing(folder)
+    reported_ns = _reported_ns(listing) or float("inf")
+    return _times_of(folder, [each for each in submits(listing) if listing.files[each].changed_ns <= reported_ns])
+
+
+def _reported_ns(listing: Listing) -> int:
+    """When its report was written, or 0 if it has none."""
+    reports = (name for name in own_files(listing) if name.startswith(REPORT.removesuffix(".txt")))
+    return max((listing.files[name].changed_ns for name in reports), default=0)
 
 
 def _times_of(folder: Folder, names: list[str]) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """The turn of a plain folder. It becomes a deposit here: it gets its id, and is either reported on or sent."""
 
-from dataverse_ingest.assessment.assess import Assessment, assess
+from dataverse_ingest.assessment.assess import Assessment, New, Resume, assess
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.deposit.deposit import Deposit
@@ -38,11 +38,8 @@ class FolderTurn(Turn):
         return self._new_id(assessment) or await super().act(assessment)
 
     async def before_sending(self, assessment: Assessment) -> TurnResult | None:
-        after_report = self.submission.state.after_report
-        if reasons := await in_thread(objections, assessment, self.ingest.context, after_report=after_report):
-            return Withheld(reasons)
-        if held := await super().before_sending(assessment):
-            return held
+        if wait := await self._withheld(assessment) or await super().before_sending(assessment):
+            return wait
         try:
             write_sending_report(self.submission)
         except OSError as error:
@@ -60,7 +57,16 @@ class FolderTurn(Turn):
             pass
         self.note_dataset(assessment)
         await self.ingest.insist_unchanged()
-        return self._new_id(assessment) or await in_thread(Preview.of, assessment)
+        if identified := self._new_id(assessment):
+            return identified
+        # A submit that waits out grace is judged now, before this report takes the place of the one that it answers.
+        answers = self.submission.state.after_report and isinstance(assessment, New | Resume)
+        return (await self._withheld(assessment) if answers else None) or await in_thread(Preview.of, assessment)
+
+    async def _withheld(self, assessment: Assessment) -> Withheld | None:
+        after_report = self.submission.state.after_report
+        reasons = await in_thread(objections, assessment, self.ingest.context, after_report=after_report)
+        return Withheld(reasons) if reasons else None
 
     def _new_id(self, assessment: Assessment) -> Identified | None:
         if not assessment.folder:  # It is past a limit, and was not read.
