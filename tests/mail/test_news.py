@@ -46,6 +46,16 @@ def test_depositor_hears_of_a_submit_that_was_not_acted_on(site, server, mailbox
     assert folder.exists() and mailbox.subjects(ADA) == ["Published", "Confirm before publication"]
 
 
+def test_folder_that_is_not_ready_is_told_of_once(site, mailbox):
+    folder = plain.drop(site, submit=None, license="No such licence")
+    plain.drop(site, "Ready", submit=None, title="Ready")
+    site.run()
+    plain.write(folder, {"dataset.yml": metadata(license="Nor this")})
+    site.run()
+    assert "Nor this" in plain.report(folder)
+    assert mailbox.subjects(ADA) == ["Needs mending"] and "No such licence" in mailbox.text(ADA)
+
+
 def test_mail_server_that_is_away_holds_up_no_deposit(site, mailbox):
     mailbox.away = True
     with site.daemon():

@@ -8,7 +8,7 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.config.mail import Mail
 from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.logbook import Logbook
-from dataverse_ingest.mail.news.deposits import batch_of, read_holdups, read_outcomes
+from dataverse_ingest.mail.news.deposits import batch_of, read_holdups, read_outcomes, read_unready
 from dataverse_ingest.mail.news.drafts import read_later_events
 from dataverse_ingest.mail.news.outages import read_outages
 from dataverse_ingest.mail.news.reminders import read_reminders
@@ -17,7 +17,7 @@ from dataverse_ingest.mail.queue import mail_queue
 from dataverse_ingest.mail.sender import Sender
 
 _ROUND_SECONDS = 2
-_MARKED = (read_outcomes, read_holdups, read_later_events)
+_MARKED = (read_outcomes, read_holdups, read_unready, read_later_events)
 
 
 class Mailer:
@@ -45,17 +45,19 @@ class Mailer:
         if settings is not self._settings:
             self._settings = settings
             self._sender.try_at_once()
-        busy = _read_news(settings, settings.mail, (*_MARKED, read_outages, read_reminders))
+        busy = _read_news(settings, settings.mail, (*_MARKED, read_outages, read_reminders), gather)
         self._sender.send_due(settings.mail, busy, gather=gather)
         return _ROUND_SECONDS
 
 
-def _read_news(settings: Settings, mail: Mail, readers: Iterable[Callable[[NewsRound], None]]) -> set[str]:
+def _read_news(
+    settings: Settings, mail: Mail, readers: Iterable[Callable[[NewsRound], None]], gather: bool = True
+) -> set[str]:
     """Returns the batches of which deposits are under way."""
     with mail_queue(settings.state_dir, writing=False) as queue:
         marks = queue.marks()
     with closing(Database(settings.state_dir, read_only=True)) as database:
-        news = NewsRound(settings, mail, Logbook(database), copy.deepcopy(marks))
+        news = NewsRound(settings, mail, Logbook(database), copy.deepcopy(marks), gather)
         busy = set(map(batch_of, news.book.arrivals("status = 'submitted' AND running")))
         for read in readers:
             read(news)

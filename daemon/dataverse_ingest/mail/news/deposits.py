@@ -1,10 +1,12 @@
 """News of deposits: their outcomes, and that they wait for someone's yes."""
 
+import json
 import os
 import time
 
 from dataverse_ingest.approval.store import requests
 from dataverse_ingest.common.folder import Folder
+from dataverse_ingest.deposit.folder_record import read_record
 from dataverse_ingest.deposit.wishes import peek_wishes
 from dataverse_ingest.following.adoption import delivered_folder
 from dataverse_ingest.following.store import following_store
@@ -52,6 +54,32 @@ def read_holdups(news: NewsRound) -> None:
             if area := news.settings.areas.get(arrival.area):
                 tellers[event](news, arrival, _contacts(news, arrival, Folder(area.inbox, arrival.path)))
     news.marks["events"] = last
+
+
+def read_unready(news: NewsRound) -> None:
+    """Of folders whose report has said NOT READY for a while. Each is told of once, however often it is edited."""
+    database, left_alone = news.book.database, time.time() - (news.mail.digest if news.gather else 0)
+    since = news.marks.setdefault("checks", database.value("SELECT max(rowid) FROM events") or 0)
+    last = database.value("SELECT max(rowid) FROM events WHERE rowid > ? AND time <= ?", since, left_alone) or since
+    query = """SELECT deposit, details FROM events AS checks
+        WHERE rowid > ? AND rowid <= ? AND event = 'folder.checked'
+        AND rowid = (SELECT max(rowid) FROM events WHERE deposit = checks.deposit AND event = checks.event)"""
+    for deposit, details in database.rows(query, since, last):
+        if problems := json.loads(details).get("problems"):
+            for arrival in news.book.arrivals("deposit = ? AND status = 'submitted'", deposit):
+                _tell_unready(news, arrival, problems)
+    news.marks["checks"] = last
+
+
+def _tell_unready(news: NewsRound, arrival: Arrival, problems: list[str]) -> None:
+    if not (area := news.settings.areas.get(arrival.area)):
+        return
+    record = read_record(folder := Folder(area.inbox, arrival.path))
+    # A report of the archive's own fault is not recorded, and what becomes of a submit has its own notice.
+    if record.reported and not record.old_submits:
+        lines = [*problems, "", "Nothing is sent. Mend these in the folder; its report is written anew each time."]
+        notice = _notice("rejected", arrival, lines, f"unready/{arrival.number}")
+        news.tell_depositor(arrival.area, _contacts(news, arrival, folder), notice)
 
 
 def _tell_waiting(news: NewsRound, arrival: Arrival, contacts: tuple[str, ...]) -> None:

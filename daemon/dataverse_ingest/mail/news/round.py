@@ -19,6 +19,7 @@ class NewsRound:
     mail: Mail
     book: Logbook
     marks: dict[str, Any]
+    gather: bool = True  # False at the end of `run --once`, when nothing is left for a later round.
     found: list[tuple[list[str], Notice]] = field(default_factory=list)  # Each with its addresses.
 
     def tell_curators(self, notice: Notice) -> None:
