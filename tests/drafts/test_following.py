@@ -133,3 +133,4 @@ def test_discard_deletes_only_our_own_unpublished_and_unedited_draft(site, serve
     site.run()
     assert len(box.datasets) == 2 and told(folder).startswith("DRAFT DELETED")
     assert "has no dataset" in site.cli("discard", pid, "--yes").stderr
+    assert site.cli("audit").exit_code == 0

@@ -50,7 +50,7 @@ def discard_draft(
         raise Failed(
             f"this account may not delete the draft of {draft.pid}; {_OWN_TOKEN}", code="not-permitted"
         ) from None
-    _record(session, repository, draft, "deleted")
+    _record(session, repository, draft, "deleted", "discarded")
     lines = [f"Discarded {draft.pid}. Its DOI is void, and its deposits stay in the outbox."]
     return Answer({"pid": draft.pid, "state": "deleted"}, lines)
 

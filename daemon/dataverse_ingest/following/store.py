@@ -46,7 +46,7 @@ class LaterEvent(NamedTuple):
     time: float  # When it was noticed.
     state: DraftState
     version: str | None = None  # Such as "1.0", once it is published.
-    reason: str | None = None  # Known only if it was returned through us.
+    reason: str | None = None  # Known only if it was returned or discarded through us.
     deposit: str | None = None  # The deposit that brought it about, if it was not done in Dataverse.
     is_news: bool = True  # False if it may have happened long before we began to follow the draft.
 

@@ -13,6 +13,7 @@ from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, ServerFault
 from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.following.store import later_events
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.records import BagRecord, JournalEntry
 from dataverse_ingest.monitoring.overview import Overview, entries_of, id_of, one_id, overview
@@ -85,6 +86,8 @@ class _Auditor:
         try:
             findings = await self._findings(entry)
         except NotFound:
+            if self._was_discarded(entry):
+                return _result(entry, "ok", [])
             findings = [f"the dataset is gone from {self.dataverse.repository.url}, or deaccessioned"]
         except (ServerFault, Failed) as error:
             return _result(entry, "unchecked", [str(error)])
@@ -92,6 +95,11 @@ class _Auditor:
             self.outage = str(error)
             return _result(entry, "unchecked", [self.outage])
         return _result(entry, "differs" if findings else "ok", findings)
+
+    def _was_discarded(self, entry: JournalEntry) -> bool:
+        """Whether the command `discard` has deleted its draft, which is then meant to be gone."""
+        events = later_events(self.journal.database.path.parent, entry.deposit).get(entry.destination, [])
+        return any(each.state == "deleted" and each.reason for each in events)
 
     async def _findings(self, entry: JournalEntry) -> list[str]:
         assert entry.pid
