@@ -25,6 +25,7 @@ from dataverse_ingest.monitoring.reached import last_reached
 from dataverse_ingest.service.daemon import Daemon
 from dataverse_ingest.service.web.page import status_page
 from dataverse_ingest.service.web.server import Web
+from folders import plain
 from support.deposits import first_bag, metadata
 from support.server import eventually
 
@@ -262,6 +263,17 @@ def test_each_count_is_that_of_the_list_it_leads_to(site):
     assert len(rows(front(site, status="review"), "Found")) == 3
     assert "Not yet published: 0 draft, 1 in review, 1 returned." in site.cli("status").stdout
     assert "returned in main" in site.cli("status", deposits[1].name).stdout
+
+
+def test_accepted_folder_that_is_back_in_the_inbox_is_counted_and_listed(site):
+    site.area["folders"] = True
+    folder = plain.sent(site, plain.drop(site, publish="draft"))
+    (folder / "submit").unlink()
+    folder = folder.rename(site.inbox / folder.name)
+    site.run()
+    shown = counts(front(site))
+    assert shown["needs submit"][0] == 1 and "was deposited already" in plain.report(folder)
+    assert all(len(rows(front(site, **query), "Found")) == count for count, query in shown.values())
 
 
 def test_a_long_list_says_so_and_has_further_pages(site):

@@ -174,12 +174,12 @@ class DepositList:
             yield from (row._replace(**credit._asdict()) for row, credit in zip(some, credits, strict=True))
 
     def _all(self, queue: Sequence[Arrival], wanted: Filter) -> Iterator[ListedDeposit]:
-        listed = set()
-        for row in (row for arrival in queue for row in self._unfinished(arrival)):
+        listed, only_inboxes = set(), wanted.status in ("waiting", "running", *WAITING)
+        for row in (row for arrival in queue for row in self._unfinished(arrival, copies=only_inboxes)):
             if (row.id, row.repository) not in listed:
                 listed.add((row.id, row.repository))
                 yield row
-        if wanted.status in ("waiting", "running", *WAITING):
+        if only_inboxes:
             return
         status = wanted.status if wanted.status in ("accepted", "rejected", "failed", "withdrawn") else None
         drafts = wanted.now not in ("", "published") or wanted.status in ("draft", "review")
@@ -191,11 +191,14 @@ class DepositList:
                 gone = replace(arrival, status="withdrawn", ended=arrival.ended or arrival.arrived, running=False)
                 yield self._row(replace(gone, note="taken out of the inbox"), self._no_result(gone, ""))
 
-    def _unfinished(self, arrival: Arrival) -> Iterator[ListedDeposit]:
+    def _unfinished(self, arrival: Arrival, *, copies: bool) -> Iterator[ListedDeposit]:
+        """With `copies`, an accepted deposit that has been dropped again has its rows, though that changes nothing."""
         accepted = {each.destination for each in self._book.results(arrival.deposit) if each.status == "accepted"}
         entries = {entry.destination: entry for entry in self._journal.entries(arrival.deposit)}
         for destination in self._areas[arrival.area].destinations if arrival.area in self._areas else ():
-            if (name := destination.name) in accepted:  # It has been dropped again, which changes nothing.
+            if (name := destination.name) in accepted:
+                if copies and accepted >= {each.name for each in self._areas[arrival.area].destinations}:
+                    yield self._row(arrival, self._no_result(arrival, name))
                 continue
             entry = entries.get(name) or JournalEntry(arrival.deposit, name)
             if entry.status == "accepted":  # It waits for another of its repositories, or for the disk.

@@ -87,7 +87,7 @@ def status_page(
     queue, drafts = defaultdict(list), deposits.open_drafts()
     for each in book.queue():
         queue["running" if each.running else waits_for(each)].append(each)
-    outcomes, states = book.outcomes(), Counter(row.now for row in drafts)
+    outcomes, states = book.outcomes(), Counter(now for _, now in {(row.id, row.now) for row in drafts})
     page = 0 if mistake else _page_number(query) or int(any(typed.values()))  # 0 is the front page.
     if page or mistake:
         sections = [_found(book, areas, query, page)] if page else []
@@ -105,7 +105,9 @@ def status_page(
         states=_NOW_WORDS,
         areas=[(name, name) for name in areas],
         counts={
-            "In the inboxes": [("status", name, len(queue[what])) for name, what in _IN_INBOX.items()],
+            "In the inboxes": [
+                ("status", name, len({each.deposit for each in queue[what]})) for name, what in _IN_INBOX.items()
+            ],
             "Ended": [("status", name, count) for name, count in outcomes.items()],
             "Not yet published": [("now", name, states[name]) for name in OPEN],
         },
