@@ -158,6 +158,7 @@ def test_a_survey_export():
         ("My name is Anna Varga, and I row.", "names"),
         ("Mijn BSN is 111222333.", "national identity numbers"),
         ("Elle est née le 7 mars 1984.", "dates of birth"),
+        ("Seen 2020-01-01, 02-03-2020 and 2020-04-01, on 06-12345678.", "phone numbers"),
         ("Tel.: 020 555 0123", "phone numbers"),
         ("I live at 14 Mill Lane now.", "postal addresses"),
         ("Pay NL91 ABNA 0417 1643 00 then.", "bank account numbers"),

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from dataverse_ingest.curation.personal import Identifier
-from dataverse_ingest.curation.personal.patterns import find_identifiers, shape_of
+from dataverse_ingest.curation.personal.search import find_identifiers, shape_of
 from dataverse_ingest.curation.personal.secrets import find_secrets
 
 _MISSING = re.compile(r"|n[./]? ?[ad]\.?|#n/a|nan|nat|null|none|missing|unknown|[.?-]{1,3}|[-+]?inf|<na>|n\.?v\.?t\.?")

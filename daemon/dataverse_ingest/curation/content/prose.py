@@ -11,9 +11,9 @@ from dataverse_ingest.common.text import counted
 from dataverse_ingest.curation import file_kinds
 from dataverse_ingest.curation.content.reading import FileReading
 from dataverse_ingest.curation.inspection import GAP, Observation, Prose, count_words, mark, words_of
-from dataverse_ingest.curation.personal import Identifier
+from dataverse_ingest.curation.personal import Identifier, Occurrence
 from dataverse_ingest.curation.personal.names import is_full_name
-from dataverse_ingest.curation.personal.patterns import Occurrence, find_identifiers
+from dataverse_ingest.curation.personal.search import find_identifiers
 from dataverse_ingest.curation.personal.secrets import find_secrets
 
 REMOVE_PERSONAL = "remove or pseudonymise them, or restrict the file"

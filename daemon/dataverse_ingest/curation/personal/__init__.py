@@ -1,6 +1,7 @@
 """Recognises personal data and secrets. Only kinds, places and counts leave this package, never a value."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Identifier(StrEnum):
@@ -17,3 +18,10 @@ class Identifier(StrEnum):
     NATIONAL = "national identity numbers"
     LOCATION = "people's locations"
     PASSWORD = "passwords or tokens"
+
+
+class Occurrence(NamedTuple):
+    kind: Identifier
+    start: int
+    end: int
+    sure: bool = True  # False if a code for something else can have this form too.

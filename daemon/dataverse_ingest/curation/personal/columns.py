@@ -6,8 +6,9 @@ from functools import partial
 from typing import NamedTuple
 
 from dataverse_ingest.curation.personal import Identifier, names, numbers
+from dataverse_ingest.curation.personal.cues import DATE
 from dataverse_ingest.curation.personal.headers import HeaderMeaning, meaning
-from dataverse_ingest.curation.personal.patterns import DATE, find_identifiers
+from dataverse_ingest.curation.personal.search import find_identifiers
 from dataverse_ingest.curation.personal.secrets import find_secrets, is_secret
 
 Sample = Sequence[str]  # Some of a column's distinct values.
