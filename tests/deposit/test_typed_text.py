@@ -165,3 +165,8 @@ def test_backslash_inside_a_word_is_never_published_as_a_tab_in_silence(typed, s
     [finding] = report.problems + report.warnings
     assert (finding.code, finding.severity) == ("yaml-changes-text", severity)
     assert title_of(f"title: '{typed}'") == typed
+
+
+def test_line_end_of_windows_is_not_taken_for_a_folder_named_r():
+    parse_yaml("dataset.yml", rb'title: "One\r\ntwo\n"', report := Report())
+    assert report.problems + report.warnings == []

@@ -29,7 +29,7 @@ _FOLDERS = re.compile(
 _PATH_START = re.compile(r"(?:^|[\s\"'(=])(?:[A-Za-z]:|\\\\[\w.$-]+|\.\.?|~|%\w+%)(?:\\[\w.-]+)*\Z")
 _LABEL = re.compile(r"(?:[A-Z][a-z]+) [A-Z]:\Z")  # As in "Appendix C:"
 _RELATIVE_PATH = re.compile(r'"[\w-]+(?:\\[a-zA-Z][\w-]*)+\.[A-Za-z]\w{0,4}"')
-_IN_A_WORD = re.compile(r"\\\\|(?<=[\w)])(\\t\w+|\\n[a-z]\w*(?=\\|\.[a-zA-Z]|\"\Z))")
+_IN_A_WORD = re.compile(r"\\\\|\\r\\n|(?<=[\w)])(\\t\w+|\\n[a-z]\w*(?=\\|\.[a-zA-Z]|\"\Z))")
 _REST_OF_FILE_NAME = re.compile(r"[\w-]*\.(?:[ct]sv|txt|xlsx?|docx?|pdf|zip|tiff?|png|dta|sav|py|R|Rmd|do|m|nc)\b")
 _MATH_OPEN = re.compile(r"\$(?![\s\d.,]*[\s,.;)](?:[A-Za-z]{2}|\\n))[^$]*\Z")  # But not "$5 each"
 _UMLAUT = re.compile(r'[A-Za-z]\\"(?:\{[A-Za-z]\}|[aeiouAOU][a-z])|\{\\"[A-Za-z]\}')
