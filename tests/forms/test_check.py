@@ -45,9 +45,9 @@ def test_plan_is_printed_and_nothing_changes(site, server, box):
         f"  plan: 1: 'new' is restricted and embargoed until {LATER}",
         "  plan: 1: publish as a major version",
         "  plan: 2: no new version: nothing changes",
-        "  value: change 'title': 'Tide gauges' -> 'New'",
         "  plan: 3: set the metadata and terms",
         "  plan: 3: publish as a minor version",
+        "  value: change 'title': 'Tide gauges' -> 'New'",
     ]
     assert snapshot(site.root) == before
     assert {request.method for request in box.requests[asked:]} == {"GET"}
