@@ -39,6 +39,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable '.[curation,preserve]'
 	@touch $@
 
+# uv takes a tenth of pip's time, but does not read pip's settings. So pip does the work if those name an index.
+.venv/.test: EVERYTHING := --editable '.[curation,preserve,test]'
 .venv/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[curation,preserve,test]'
+	! $(BIN)/pip config list | grep -q index && $(BIN)/pip install --quiet uv \
+	&& $(BIN)/uv pip install --quiet --python $(BIN)/python $(EVERYTHING) \
+	|| $(BIN)/pip install --quiet --no-compile $(EVERYTHING)
 	@touch $@ .venv/.demo
