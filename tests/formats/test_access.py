@@ -16,9 +16,12 @@ CLOSED = [
         "https://x.org/restricted",
     ),
     "http://publications.europa.eu/resource/authority/access-right/OP_DATPRO",
+    *("© Ada. Not for redistribution", "Licensed under a data use agreement", "CC BY 4.0 after 1 May 2999"),
+    "Nutzung nur mit Genehmigung",
 ]
 OPEN = ["open", "Open Access", "OPEN_ACCESS", "info:eu-repo/semantics/openAccess", "public", "unrestricted"]
 LICENCES = ["MIT", "CC0 1.0", "Apache-2.0", "BSD-3-Clause", "CC BY", "Harbour Data Licence", "All rights reserved"]
+LICENCES += ["BSD 3-Clause", "Creative Commons Namensnennung 4.0", "GNU GPL v3", "https://x.org/terms", "notspecified"]
 READERS = {
     "datacite": lambda words: datacite(rightsList=[{"rights": words}]),
     "beside a licence": lambda words: datacite(rightsList=[{"rightsIdentifier": "MIT"}, {"rights": words}]),
@@ -62,6 +65,7 @@ def test_a_crate_may_close_one_file_or_refer_to_its_conditions():
     )
     assert form.files["key.csv"].closed == "conditionsOfAccess: Staff" and not form.closed
     assert crate({"@id": "#open", "name": "Ask us"}, conditionsOfAccess={"@id": "#open"})[0].closed
+    assert crate({"@id": "#own", "name": "Our licence", "description": "Staff only"}, license={"@id": "#own"})[0].closed
 
 
 def test_a_day_of_availability_that_cannot_be_read_closes():

@@ -20,7 +20,8 @@ _VOCABULARY = re.compile(r"info:eu-repo/|eu-repo/semantics|access[-_]?rights?/",
 _CLOSING = re.compile(
     r"\b(restri[cnt]|closed\b|embargo|confiden|private\b|secret\b|sensitive\b|classified\b|internal\b|controlled\b"
     r"|registered users|safeguarded|non ?public"
-    r"|not (\w+ ){0,3}(public|publish|open|availab|shar|distribut|releas)|(up)?on request"
+    r"|not (\w+ ){0,3}(public|publish|open|availab|shar|(re)?distribut|releas)|no (re)?distribut|(up)?on request"
+    r"|(use|sharing|transfer|disclosure) agreement|(nda|dua)\b|(after|until) (\w+ ){0,2}2\d{3}\b|nur f[uü]e?r\b"
     r"|(by|with|special|request) (\w+ )?(request|permission|approval)|(members?|staff|users?|project|consortium) only"
     r"|vertraulich|eingeschr|gesperrt|auf anfrage|vertrouwelijk|beperkt|gesloten|op aanvraag|restreint|sur demande"
     r"|cerrado|fechado|riservat)"
@@ -28,9 +29,11 @@ _CLOSING = re.compile(
 _ACCESS = re.compile(r"\b(access?|acc[eè]s|acceso|acesso|zugang|zugriff|toegang)\b")
 _HARMLESS = re.compile(r"\b(open access|(no|without|without any) (\w+ )?restrictions?)\b")
 _LICENCE = re.compile(
-    r"\b(licen[csz](?!ed to)\w*|\w*lizenz|terms of use|other open|public domain|rights reserved|copyright|cc|cc0)\b"
+    r"\b(licen[csz](?!ed to)\w*|\w*lizenz|terms of use|other open|public domain|rights reserved|copyright|cc|cc0"
+    r"|creative ?commons|attribution|bsd|[al]?gpl|gnu|apache|open data commons|nlod|(not ?|un)specified)\b"
     r"|©|\(c\)"
 )
+_ADDRESS = re.compile(r"https?://\S+")  # A bare one is taken for that of a licence.
 
 # Keys by their letters, without a prefix such as "schema:" or "dct:".
 _LEVEL_KEY = re.compile(
@@ -58,7 +61,7 @@ def read_rights(spdx: str = "", url: str = "", name: str = "") -> tuple[StatedLi
         return None, closed
     spdx, url, name = ("" if each in levels else each for each in (spdx, url, name))
     if not (closed or any(is_standard(each) or _LICENCE.search(_words(each)) for each in given)):
-        closed = name or spdx  # A bare address is taken for that of a licence.
+        closed = next((each for each in (name, spdx) if each and not _ADDRESS.fullmatch(each)), "")
     return identify(spdx, url, name), closed
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from dataverse_ingest.formats.access import closing_statement, read_rights
-from dataverse_ingest.formats.licences import StatedLicence
+from dataverse_ingest.formats.licences import StatedLicence, is_standard
 from dataverse_ingest.formats.record import MetadataRecord, Reading, UnreadableMetadata
 from dataverse_ingest.formats.short_form import FileNote, Person, ShortForm, Work, citation, family_first, is_url
 
@@ -201,6 +201,8 @@ def _rights(graph: Graph, record: MetadataRecord) -> tuple[list[StatedLicence], 
         spdx = "" if is_url(each.text("identifier")) else each.text("identifier")
         name = each.text("name") or ("" if address or spdx else each.text("description", "@id"))
         licence, closing = read_rights(spdx, address, name)
+        if not any(map(is_standard, (spdx, address, name))):  # A common licence's text speaks of restrictions too.
+            closing = closing or closing_statement({"rights": each.text("description")})
         found.append(licence)
         closed = closed or closing
     return list(filter(None, found)), closed
