@@ -20,7 +20,7 @@ KINDS = [
 ]
 WAYS = ["6.8", "direct", "6.3"]
 KILLS = ["kill-before", "kill-after"]
-PARTS = 4
+PARTS = 12
 _healthy = {}
 
 
@@ -116,13 +116,13 @@ def trial(way, concurrency, site, box, driver):
     return Trial(way, site, box, driver)
 
 
-@cases([(way, kind) for way in WAYS for kind in KINDS])
+@cases([(way, kind) for number, kind in enumerate(KINDS) for way in in_turn(WAYS, shift=number)])
 def test_deposit_that_is_cut_at_every_write(trial, kind):
     assert len(trial.writes) >= 15
     trial.cut(kind, trial.writes)
 
 
-@cases([*(("6.8", kind) for kind in KINDS), ("direct", "refuse"), ("6.3", "drop")])
+@cases(in_turn([*(("6.8", kind) for kind in KINDS), ("direct", "refuse"), ("6.3", "drop")], 3))
 def test_deposit_that_is_cut_at_every_read(trial, kind):
     assert len(trial.reads) >= 20
     trial.cut(kind, trial.reads)

@@ -18,6 +18,7 @@ from faults.harness import ADD, CREATE, PUBLISH, Driver, Watchman, published, st
 from support.deposits import bag, first_bag
 from support.server import Server
 from support.site import Result, Site
+from support.slices import in_turn
 
 EXAMPLES = int(os.environ.get("EXAMPLES", "6"))
 PATHS = st.lists(st.sampled_from(["a.txt", "a-1.txt", "d/b.txt", "closed.txt"]), min_size=1, max_size=3, unique=True)
@@ -123,7 +124,7 @@ class History(RuleBasedStateMachine):
 
 
 @pytest.mark.timeout(240 + 5 * EXAMPLES)
-@pytest.mark.parametrize("concurrency", [1, 4])
+@pytest.mark.parametrize("concurrency", [1, 4] if "EXAMPLES" in os.environ else in_turn([1, 4]))
 def test_any_history_ends_with_each_bag_as_one_version_in_its_order(monkeypatch, concurrency):
     monkeypatch.setattr(publication, "_RELEASE_LAG_SECONDS", 0.05)
     seeded = settings(

@@ -20,6 +20,7 @@ def slice_number():
     return int(os.environ.get("SLICE") or (commits if commits > 1 else datetime.date.today().toordinal()))
 
 
-def in_turn(cases):
-    """The case whose turn it is; with EXHAUSTIVE, all of them."""
-    return list(cases) if EXHAUSTIVE else [cases[slice_number() % len(cases)]]
+def in_turn(cases, count=1, shift=0):
+    """The `count` cases whose turn it is; with EXHAUSTIVE, all. Callers that differ in `shift` get different ones."""
+    first = slice_number() * count + shift
+    return list(cases) if EXHAUSTIVE else [cases[each % len(cases)] for each in range(first, first + count)]
