@@ -31,6 +31,8 @@ HEADINGS = dataset_headings(citation_fields().values(), "none")
         ({"Description": "Hourly levels|read by eye", "Description Date": "2019|2020"}, ""),
         ({"Author": "Surname, A; Other, B"}, "warning several-in-one"),
         ({"Author": "Surname, A and Other, B"}, "warning several-in-one"),
+        ({"Author": "Ada Example and Bo Sample"}, "warning several-in-one"),
+        ({"Author": "Example A, Sample B, Other C"}, "warning several-in-one"),
         ({"Keyword": "frogs; ponds"}, "warning several-in-one"),
         ({"Keyword": "frogs\nponds"}, "warning several-in-one"),
         ({"Author": "King, Bo, Jr.|Food and Drug Office", "Keyword": "1,2-dichloroethane|tides"}, ""),

@@ -43,6 +43,7 @@ SHARED = '<row><c t="s"><v>0</v></c></row>'
 TOO_LARGE = {
     "each copy of a repeated text": lambda: ods(block(f"<p>{'x' * 30_000}</p>", 4000, 1000)),
     "characters for a workbook of its size": lambda: xlsx(SHARED * 2000, strings=f"<si><t>{'x' * 30_000}</t></si>"),
+    "50,000 signs": lambda: ods(block(f"<p>{'a|' * 10_000}</p>", 6)),
     "131,072 characters in a cell": lambda: ods(block('<p><s c="2000000000"/></p>')),
     "1,000 worksheets": lambda: ods(*["<table/>"] * 1001),
     "limit of 1,000 worksheets": lambda: xlsx("", sheets=1001),

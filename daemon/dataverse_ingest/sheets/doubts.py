@@ -14,7 +14,7 @@ _COMMON_WORDS = ("version", "type", "date", "name", "text", "information", "iden
 _LITERAL = r"write \| for the sign itself"
 _SENTENCE_END = re.compile(r"([.!?。]['\"’”)]?|</\w+>)$")
 _LISTS = {
-    "authorName": re.compile(r";|\n|,[^,]+,[^,]+,|,.+ (and|&) .+,"),
+    "authorName": re.compile(r";|\n|,[^,]+,[^,]+,|,.+ (and|&) .+,|^\S+ \S+ (and|&) \S+ \S+$|^([^\s,]+ [^,]+, ){2}\S+ "),
     "keywordValue": re.compile(r";|\n|, "),
 }
 _LIST = re.compile(r";|\n")

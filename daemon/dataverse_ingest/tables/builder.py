@@ -14,6 +14,7 @@ MOST_MERGES = 50_000
 MOST_SPANNED = 1_000_000
 MOST_NOTES = 200_000
 MOST_CHARACTERS_PER_BYTE = 1_000
+MOST_SEPARATORS_PER_BYTE = 20  # Each | makes a value, which costs far more than a character.
 
 
 class GridBuilder:
@@ -21,10 +22,11 @@ class GridBuilder:
 
     def __init__(self, file: str, size: int) -> None:
         self._most_characters = min(max(size * MOST_CHARACTERS_PER_BYTE, MIB), MOST_BYTES)
+        self._most_separators = max(size * MOST_SEPARATORS_PER_BYTE, 50_000)
         self.grids: list[Grid] = []
         self._file, self._width = file, 0
         self._merges: list[tuple[int, int, int]] = []
-        self._cells = self._characters = self._merged = self._spanned = 0
+        self._cells = self._characters = self._separators = self._merged = self._spanned = 0
         self._notes: Counter[str] = Counter()
 
     def begin(self, name: str, epoch: datetime.date, *, hidden: bool) -> Grid:
@@ -45,6 +47,9 @@ class GridBuilder:
             check_limit(len(text), MOST_CHARACTERS, "{} characters in a cell")
             limit = "{} characters for a workbook of its size, with each copy of a repeated text"
             check_limit(self._characters, self._most_characters, limit)
+        if "|" in text:
+            self._separators += text.count("|") * height * width
+            check_limit(self._separators, self._most_separators, "{} signs | for a workbook of its size")
         for cells in rows[row : row + height]:
             cells += [""] * (column - len(cells))
             cells[column:end] = [text] * width
