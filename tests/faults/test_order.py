@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from dans.bags import write_deposit
+from dataverse_ingest.dataverse import retries
 from dataverse_ingest.sandbox import Fault, Sandbox
 from faults.harness import ADD, PUBLISH, bound_by_permissions, count, existing, only_dataset, published, states
 from support.deposits import bag, first_bag
@@ -170,7 +171,10 @@ def test_failed_deposit_holds_back_one_under_another_name_for_its_server(
     assert history(box.dataset(pid)) == b"a12"
 
 
-def test_run_once_ends_if_an_update_waits_behind_a_pause_under_another_name(site, driver, drop_under_other_name):
+def test_run_once_ends_if_an_update_waits_behind_a_pause_under_another_name(
+    site, driver, drop_under_other_name, monkeypatch
+):
+    monkeypatch.setattr(retries, "PATIENCE_SECONDS", 0.2)
     (site.root / "expired").write_text("expired-token")
     site.settings["repositories"]["second"]["token_file"] = "expired"
     pid = existing(driver)
