@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 import uuid
 
@@ -37,16 +38,16 @@ class History:
         before = set(self.site.outbox.glob("*/*"))
         self.site.run()
         self.box.clear_faults()
-        if deposit.exists():  # It waits behind a failed deposit, which is a matter of order and no verdict.
-            assert "same dataset and failed" in self.site.events("deposit.left")[0]["cause"], verdict
+        if deposit.exists():  # To wait behind a failed deposit or a review is a matter of order, and no verdict.
+            assert re.search("same dataset and failed|InReview", self.site.events("deposit.left")[0]["cause"]), verdict
             shutil.rmtree(deposit)
             return
         [ended] = set(self.site.outbox.glob("*/*")) - before
         self.ended.append(ended)
         receipt = json.loads(next(ended.rglob("receipt.json")).read_text())
         if not fault.struck:
-            assert receipt["depositStatus"] == OUTCOMES[verdict["status"]], (verdict, receipt)
             assert receipt["problems"] == verdict["problems"]
+            assert receipt["depositStatus"] == OUTCOMES[verdict["status"]], (verdict, receipt)
         first = next(iter(verdict["plan"]), "")
         assert len(set(self.box.datasets) - datasets) == first.startswith("create"), (verdict, receipt)
         if first.startswith(("update", "nothing")):
@@ -103,7 +104,7 @@ class History:
         shutil.rmtree(self.site.state_dir)
 
 
-@pytest.mark.parametrize("seed", range(200 if EXHAUSTIVE else 4))
+@pytest.mark.parametrize("seed", range(200) if EXHAUSTIVE else [0, 1, 2, 9])  # In 9, a curator edits a failed draft.
 def test_check_and_the_daemon_agree(site, box, api, seed):
     site.area["publish"] = ["major", "draft"][seed % 2]
     history = History(site, box, api, seed)

@@ -382,25 +382,36 @@ def test_nothing_is_deleted_overwritten_or_opened_that_the_last_report_did_not_s
         else:
             write(folder, content())
 
-    def edit_dataset():
-        curator_in_the_web_form(site, doi, content(), notesText=f"note {chance.randrange(10**6)}")
+    def add_file():
+        curator_in_the_web_form(site, doi, {f"{chance.randrange(10**6)}.txt": "theirs"})
+
+    def replace_file():
+        curator_in_the_web_form(site, doi, {chance.choice(list(FILES)): f"text {chance.randrange(10**6)}"})
+
+    def add_note():
+        curator_in_the_web_form(site, doi, notesText=f"note {chance.randrange(10**6)}")
 
     def restrict():
-        other, name = type(site)(site.root / f"c{chance.random()}", site.server), chance.choice(list(FILES))
+        other, name = type(site)(site.root / f"c{chance.random()}", site.server), chance.choice(["a.txt", "b.txt"])
         other.drop(bag({}, updates=doi, files=[{"path": name, "restrict": True}]))
         other.run()
 
     def queue_update():
         site.drop(bag(content(), updates=doi))
 
-    folder, dataset = reported(site, "v2", FILES | content(), updates=doi, mirror=True), only_dataset(box)
-    for _ in range(3):
+    opened = {"files.yml": [{"path": name, "restrict": False} for name in ("a.txt", "b.txt")], "d.txt": "d"}
+    folder, dataset = reported(site, "v2", FILES | opened, updates=doi, mirror=True), only_dataset(box)
+    edits = [edit_folder, add_file, replace_file, add_note, restrict, queue_update]
+    for turn in range(4):
         shown = report(folder)
-        for _ in range(chance.randrange(3)):
-            chance.choice([edit_folder, edit_dataset, restrict, queue_update])()
+        # The first seeds begin with one edit alone, since the objection to one would hide a lacking one to another.
+        alone = [] if turn else edits[seed : seed + 1]
+        for edit in alone or chance.choices(edits, k=chance.randrange(3) if turn < 2 else 0):
+            edit()
         submit(site, folder)
         if not folder.exists():
             break
+    assert not folder.exists(), "a submit after a new report, with no edit since, must be followed"
     for done in site.outbox.glob("processed/v2"):
         number = json.loads((done / HIDDEN / "receipt.json").read_text())["versions"][0]["version"]
         position = int(number.partition(".")[0]), int(number.partition(".")[2])

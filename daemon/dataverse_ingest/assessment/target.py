@@ -12,9 +12,22 @@ from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse.errors import NotPermitted
-from dataverse_ingest.dataverse.records import Version
+from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 from dataverse_ingest.journal.records import BagRecord, JournalEntry
-from dataverse_ingest.plan.compare import differences
+from dataverse_ingest.plan.compare import differences, resembles, visible_changes
+
+METADATA_EDITED = "someone has edited the draft's metadata; undo that or discard the draft, and try again"
+
+
+def is_foreign_edit(shown: DatasetMetadata, record: BagRecord, before: Version, *, lay_idle: bool) -> bool:
+    """Whether someone else has changed the metadata of a draft that we have begun."""
+    if record.tidied:
+        return all(visible_changes(shown, known) for known in (record.tidied, before.metadata))
+    if record.tidied_from is not None:  # The answer to our own edit was lost.
+        return False
+    if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
+        return lay_idle and not resembles(record.created_with, shown)
+    return bool(visible_changes(shown, before.metadata))
 
 
 class TargetChecker:
@@ -86,6 +99,8 @@ class TargetChecker:
             await check_done_bags(checked, dataset, self.dataverse, first=recorded)
         if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
             return
+        if dataset and checked.versions and begun and self.entry.status in ("failed", "rejected"):
+            self._check_idle_draft(checked, dataset, begun)
         for number, planned in enumerate(checked.versions):
             instructions, exists = planned.instructions, bool(dataset or number)
             under_way = instructions.resumed or bool(begun and not number)
@@ -114,6 +129,12 @@ class TargetChecker:
         )
         checked.report.problem("foreign-draft", target.place if target else Place(), message)
         return False
+
+    def _check_idle_draft(self, checked: Checked, draft: Version, begun: BagRecord) -> None:
+        """The engine would stop at an edit that it must undo, so `check` and the report say that beforehand."""
+        undone = not draft.released and not resembles(checked.versions[0].wanted.metadata, draft.metadata)
+        if undone and begun.before and is_foreign_edit(draft.metadata, begun, begun.before, lay_idle=True):
+            checked.report.fault("foreign-edit", METADATA_EDITED)
 
     def _check_draft(self, checked: Checked, draft: Version) -> None:
         left = self.journal.last_left(draft.pid)

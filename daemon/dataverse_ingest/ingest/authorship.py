@@ -2,11 +2,11 @@
 
 from functools import cached_property
 
+from dataverse_ingest.assessment.target import is_foreign_edit
 from dataverse_ingest.dataverse.names import without_copy_number
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile, Version
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.journal.records import BagRecord
-from dataverse_ingest.plan.compare import resembles, visible_changes
 
 
 class Authorship:
@@ -20,14 +20,7 @@ class Authorship:
         return (without_copy_number(file.path), file.checksum) in self._sent or (file.path, file.size) in self._sent
 
     def edited_by_another(self, shown: DatasetMetadata) -> bool:
-        record = self.record
-        if record.tidied:
-            return all(visible_changes(shown, known) for known in (record.tidied, self.before.metadata))
-        if record.tidied_from is not None:  # The answer to our own edit was lost.
-            return False
-        if record.created_with:  # How the server tidied them is not known, so only a draft that lay idle is suspect.
-            return self.ingest.observed.put_back and not resembles(record.created_with, shown)
-        return bool(visible_changes(shown, self.before.metadata))
+        return is_foreign_edit(shown, self.record, self.before, lay_idle=self.ingest.observed.put_back)
 
     @cached_property
     def _sent(self) -> set[tuple[str, int | str]]:

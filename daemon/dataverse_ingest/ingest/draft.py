@@ -9,6 +9,7 @@ from typing import TypeVar
 import msgspec
 
 from dataverse_ingest.assessment.planning import Checked, Planned, later_own_terms
+from dataverse_ingest.assessment.target import METADATA_EDITED
 from dataverse_ingest.common.errors import Failed, raise_problems
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse import sentences
@@ -214,8 +215,7 @@ class Draft:
         plan = steps(wanted, observed, earlier, roles, authorship.sent)
         if any(isinstance(step, PutMetadata) for step in plan):
             if authorship.edited_by_another(observed.metadata):
-                message = "someone has edited the draft's metadata; undo that or discard the draft, and try again"
-                raise Failed(message, code="foreign-edit")
+                raise Failed(METADATA_EDITED, code="foreign-edit")
             await self._insist_kept()
         if not plan and untouched and self.instructions.finish.always:
             return [PutMetadata([])]  # This opens the draft.
