@@ -17,6 +17,7 @@ import click
 import msgspec
 
 from dataverse_ingest.common.errors import Failed
+from dataverse_ingest.common.progress import no_progress
 from dataverse_ingest.compose import KnownArea, OptionalServer
 from dataverse_ingest.config import Settings, load_settings
 from dataverse_ingest.dataverse.access import Access
@@ -197,11 +198,11 @@ def _show_receipt(folder: Path, root: Path) -> str | None:
 
 def _spreadsheet(root: Path, delivered: list[Path]) -> None:
     settings, folder = load_settings(root / "config.yml"), _examples() / "sheet"
-    known, sheet = KnownArea(settings, settings.area("examples")), folder / "datasets.csv"
+    known, sheet, files = KnownArea(settings, settings.area("examples")), folder / "datasets.csv", folder / "files.csv"
 
     def load(*, preview: bool) -> list[RowDecision]:
         with closing(OptionalServer(known)) as server:
-            summary = load_sheet(sheet, root / "inbox", server, files=folder / "files.csv", preview=preview)
+            summary = load_sheet(sheet, root / "inbox", server, files=files, preview=preview, progress=no_progress)
         click.echo("\n".join(summary.answer().lines))
         return summary.decisions
 

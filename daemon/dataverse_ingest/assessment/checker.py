@@ -52,9 +52,8 @@ class Checker:
             report.warnings += recalled(record.warnings)
             if record.position >= len(spec.versions) or spec.versions[record.position].digest != record.digest:
                 message = f"went into {self.entry.pid} already, and has changed since; put it back as it was"
-                report.problem(
-                    "bag-changed-after-sending", record.bag, f"{message}, and make the change in a further bag"
-                )
+                message += ", and make the change in a further bag"
+                report.problem("bag-changed-after-sending", record.bag, message)
         todo = [each for each in spec.versions[len(done) :] if not each.done][:most]
         updates = bool(self.entry.pid or spec.updates)
         checked = Checked(spec, report, await self._rules())
@@ -90,9 +89,8 @@ class Checker:
             clears_categories=await self.dataverse.empties_file_metadata(),
             last_embargo_day=await self.site.last_embargo_day(),
         )
-        return Rules(
-            files, None, await self.site.licences(), await self.site.algorithm(), await self.site.shows_hidden_emails()
-        )
+        licences, algorithm = await self.site.licences(), await self.site.algorithm()
+        return Rules(files, None, licences, algorithm, await self.site.shows_hidden_emails())
 
     async def _closed_before(self, checked: Checked, current: Version) -> ClosedBytes:
         """What the dataset's earlier versions kept closed, and its earlier drafts as far as we made them."""

@@ -235,9 +235,8 @@ def _report(openings: Iterable[_Opening], report: Report) -> None:
     for reasons in by_folder.values():
         (file, reason), *others = reasons.items()
         path = file.old_path or file.path
-        message = (
-            f"{quoted(path)} {reason}, but would be open; give it 'restrict: true' or 'restrict: false' in files.yml"
-        )
+        advice = "give it 'restrict: true' or 'restrict: false' in files.yml"
+        message = f"{quoted(path)} {reason}, but would be open; {advice}"
         if others:
             some = ", ".join(quoted(other.old_path or other.path) for other, _ in others[:10])
             message += f", and likewise {counted(len(others), 'more file')}: {some}{', ...' * (len(others) > 10)}"

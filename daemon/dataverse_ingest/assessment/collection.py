@@ -10,9 +10,8 @@ def collection_of(spec: DepositSpec, area: Area, destination: Destination, datas
     """For a dataset that exists, the area's collection that holds it. Problems go to the deposit's report."""
     allowed = {each.lower(): each for each in area.collections_in(destination)}
     # Aliases are those of the area's own repository, so the copies under `also` go where they always do.
-    stated = [
-        each.metadata.collection for each in spec.versions if each.metadata and destination == area.destinations[0]
-    ]
+    is_first = destination == area.destinations[0]
+    stated = [each.metadata.collection for each in spec.versions if each.metadata and is_first]
     named = [(node, alias) for node in stated if node and (alias := node.text().strip())]
     if dataset:
         holders = [each.lower() for each in dataset.collections]

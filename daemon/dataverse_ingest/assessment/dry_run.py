@@ -83,9 +83,8 @@ class Verdict:
     def lines(self) -> Iterator[str]:
         words = {"ok": "no problems", "rejected": "would be rejected", "failed": "would fail"}[self.status]
         yield printable(f"{self.deposit}{f' in {self.repository}' if self.repository else ''}: {words}")
-        yield from (
-            printable(f"  {'question' if each.severity == 'question' else 'problem'}: {each}") for each in self.refusals
-        )
+        for each in self.refusals:
+            yield printable(f"  {'question' if each.severity == 'question' else 'problem'}: {each}")
         yield from (f"  {'approval' if each.severity == 'approval' else 'warning'}: {each}" for each in self.warnings)
         yield from (printable(f"  plan: {each}") for each in self.plan)
         with_values = (each for each in self.changes if each.kind in ("set", "change", "remove", "describe"))
@@ -116,11 +115,10 @@ class DryRun:
     block. Those that ask a server raise Deferred if it cannot be reached, and SettingsError if there is no token.
     """
 
-    def __init__(self, settings: Settings | None, area: str | None, *, offline: bool = False) -> None:
-        """`offline` takes the area's settings, but asks no server."""
+    def __init__(self, settings: Settings | None, area: str | None) -> None:
         self.area = settings.area(area) if settings and area else Area(Path(), Path(), "", "")
         self._settings = settings if area else None
-        self.online = bool(self._settings) and not offline
+        self.online = bool(self._settings)
         self._servers: dict[str, Dataverse] = {}
         self._loop, self._inspections = BlockingLoop(), InspectionCache(users_cache())
 
@@ -137,9 +135,8 @@ class DryRun:
     def check(self, deposit: Path, on_progress: OnProgress = lambda _: None) -> list[Verdict]:
         """One verdict for each of the area's repositories, or a single one if no server is asked."""
         folder, lenient = Folder(deposit.resolve(), on_progress=on_progress), self.area.bags == "lenient"
-        return self.check_read(
-            folder.path, lambda also: read_deposit(folder, lenient=lenient, algorithms=also, folders=True)
-        )
+        read = partial(read_deposit, folder, lenient=lenient, folders=True)
+        return self.check_read(folder.path, lambda also: read(algorithms=also))
 
     def check_read(self, path: Path, read: Callable[[Collection[str]], Deposit]) -> list[Verdict]:
         """Like `check`, for a deposit that need not be on disk yet.
@@ -154,9 +151,8 @@ class DryRun:
         with self.journal() as journal:
             identities = Identities(self.area, journal, partial(_in_inbox, self.area, journal, path))
             for destination in self.area.destinations:
-                context = Context(
-                    self.area, destination, self._server(destination.repository), journal, identities, self._inspections
-                )
+                server = self._server(destination.repository)
+                context = Context(self.area, destination, server, journal, identities, self._inspections)
                 with self._noting_faults(verdict := Verdict(path, destination.name)):
                     deposit = read([self._loop.run(context.dataverse.site.algorithm())])
                     verdict.take(self._loop.run(assess(deposit, context)))
@@ -168,9 +164,8 @@ class DryRun:
     def fields(self, dataset_type: str = DEFAULT_TYPE, collection: str = "") -> dict[str, FieldType]:
         """The metadata fields of a collection, by default the area's own, and of a dataset type, by name."""
         site = self._server(self.area.repository).site
-        self._loop.run(
-            site.collection(collection or self.area.collection)
-        )  # If it is absent, this says so in plain words.
+        # If the collection is absent, this says so in plain words.
+        self._loop.run(site.collection(collection or self.area.collection))
         return self._loop.run(site.fields(collection or self.area.collection, dataset_type))
 
     def licences(self) -> list[Licence]:
@@ -207,11 +202,10 @@ def check(
     emit_to: Path | None = None,
     on_progress: OnProgress = lambda _: None,
     *,
-    offline: bool = False,
     to_be_bagged: bool = False,
 ) -> list[Verdict]:
     """Checks one deposit. If it has no problems, its explicit form can be written to `emit_to` too."""
-    with DryRun(settings, area, offline=offline) as dry_run:
+    with DryRun(settings, area) as dry_run:
         outside = not deposit.resolve().is_relative_to(dry_run.area.inbox.resolve())
         if waived := to_be_bagged and outside and area and not dry_run.area.folders:
             dry_run.area = replace(dry_run.area, folders=True)

@@ -46,11 +46,8 @@ def effects(checked: Checked) -> Iterator[Effect]:
     if checked.versions:
         imported = checked.spec.import_as.pid if checked.spec.import_as else ""
         updated = checked.versions[0].before.pid
-        yield (
-            Effect("dataset", updated)
-            if updated
-            else Effect("dataset", f"a new one in {checked.collection}", "", imported)
-        )
+        new = Effect("dataset", f"a new one in {checked.collection}", "", imported)
+        yield Effect("dataset", updated) if updated else new
     for planned in checked.versions:
         yield from field_effects(planned)
         yield from _file_effects(planned, checked.rules.algorithm)
@@ -127,9 +124,8 @@ def _file_effects(planned: Planned, algorithm: str) -> Iterator[Effect]:
             yield Effect("describe", file.path, was_described, described)
         was = WantedFile.keeping(origin) if origin else None
         if not was or _access(was) != _access(file):
-            yield Effect(
-                "open" if _opens(was, file) else "close", file.path, _access(was) if was else "", _access(file)
-            )
+            old_access = _access(was) if was else ""
+            yield Effect("open" if _opens(was, file) else "close", file.path, old_access, _access(file))
     for remote in sorted(gone.values(), key=lambda file: (file.path, file.checksum)):
         yield Effect("delete", remote.path, remote.checksum or "?")
 

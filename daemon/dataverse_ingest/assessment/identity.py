@@ -47,10 +47,8 @@ class Identities:
         return [entry for entry in self.journal.entries(deposit) if entry.pid or entry.creating]
 
     def has_made_version(self, deposit: str) -> bool:
-        return any(
-            entry.status == "accepted" or any(bag.outcome for bag in self.journal.bags(entry))
-            for entry in self.begun(deposit)
-        )
+        begun = self.begun(deposit)
+        return any(each.status == "accepted" or any(bag.outcome for bag in self.journal.bags(each)) for each in begun)
 
     def by_record(self, record: FolderRecord, inode: int) -> str | None:
         """The id in the folder's record, if the folder may have it."""

@@ -110,9 +110,8 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
         else:
             update = "Updates-Dataset to bag-info.txt" if instructions.bag else "updates: <PID>"
             message = f"is missing; a new dataset needs it (or, for an update, add {update})"
-            report.problem(
-                "metadata-missing", f"{instructions.bag}/dataset.yml".removeprefix("/"), message, half_copied=True
-            )
+            file = f"{instructions.bag}/dataset.yml".removeprefix("/")
+            report.problem("metadata-missing", file, message, half_copied=True)
         # One problem is enough: the later bags are not blamed for the licence that this file would have given.
         planned.wanted.metadata = DatasetMetadata(licence="?")
         return
@@ -124,9 +123,8 @@ def _check_version(planned: Planned, rules: Rules, report: Report, *, new: bool)
         message = "a first version, or one with other files, cannot be minor; write major"
         report.problem("cannot-be-minor", finish.place, message)
     offered = [each.name for each in rules.licences or ()]
-    inherits_licence = (
-        planned.before.id and metadata.licence == was.licence and not (stated and "license" in stated.terms)
-    )
+    states_licence = stated and "license" in stated.terms
+    inherits_licence = planned.before.id and metadata.licence == was.licence and not states_licence
     if (
         inherits_licence
         and offered

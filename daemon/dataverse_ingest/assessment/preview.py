@@ -33,9 +33,8 @@ def preview(checked: Checked, collection: str | None = None, cut: Cut | None = N
     """`collection` is the one that a new dataset goes into, if no server was asked."""
     dataset, first = checked.dataset, next(iter(checked.versions), None)
     target = (dataset or checked.spec.updates) if not first or first.before.id or checked.spec.updates else None
-    collection = next(
-        iter(dataset.collections if dataset else ()), None if target else checked.collection or collection
-    )
+    planned_for = None if target else checked.collection or collection
+    collection = dataset.collections[0] if dataset and dataset.collections else planned_for
     lines = [_entry("Dataset", f"a new version of {target.pid}" if target else "a new one")]
     if collection:
         lines.append(_entry("Collection", collection))
@@ -85,9 +84,8 @@ def _description(planned: Planned) -> Iterator[str]:
     if was.fields:
         entries |= _changes(was, metadata)
     unchanged = planned.makes_no_version()
-    entries["Result"] = (
-        "no new version, as nothing changes" if unchanged else _RESULTS[planned.instructions.finish.action]
-    )
+    action = planned.instructions.finish.action
+    entries["Result"] = "no new version, as nothing changes" if unchanged else _RESULTS[action]
     return (_entry(label, text) for label, text in entries.items() if text)
 
 

@@ -19,11 +19,8 @@ from dataverse_ingest.plan.file_table import WantedFile
 def ask_about_open_files(planned: Planned, report: Report) -> None:
     if not planned.instructions.open_by_default:
         return
-    undecided = {
-        file.old_path or file.path: file
-        for file in planned.wanted.files.values()
-        if file.bag_path and not (file.closed or file.access_stated)
-    }
+    deposited = (file for file in planned.wanted.files.values() if file.bag_path)
+    undecided = {file.old_path or file.path: file for file in deposited if not (file.closed or file.access_stated)}
     new = {path: file for path, file in undecided.items() if _is_newly_open(file)}
     unread = lookalikes(((path, file.payload) for path, file in new.items() if file.payload), undecided)
     refused = {each.place for each in report.problems}

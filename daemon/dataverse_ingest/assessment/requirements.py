@@ -88,18 +88,16 @@ class SiteRequirements:
             allowed = await self.site.type_licences(kind)
             if allowed and licence not in allowed:
                 message = f"the datasetType '{kind}' does not allow the licence '{licence}'"
-                self.report.problem(
-                    "licence-not-allowed", _place(planned), f"{message}; use one of: {', '.join(allowed)}"
-                )
+                advice = f"use one of: {', '.join(allowed)}"
+                self.report.problem("licence-not-allowed", _place(planned), f"{message}; {advice}")
 
     async def _check_terms(self, planned: Planned) -> None:
         metadata = planned.wanted.metadata
         is_new = "termsOfUse" in metadata.terms and not keeps_own_terms(metadata, planned.before.metadata)
         if is_new and await self.site.switch("AllowCustomTermsOfUse") is False:
             message = f"this Dataverse allows no terms of your own (termsOfUse {quoted(metadata.terms['termsOfUse'])})"
-            self.report.problem(
-                "own-terms-not-allowed", _place(planned), f"{message}; give a 'license' instead, or ask the archive"
-            )
+            advice = "give a 'license' instead, or ask the archive"
+            self.report.problem("own-terms-not-allowed", _place(planned), f"{message}; {advice}")
 
     async def _check_files(self, planned: Planned) -> None:
         instructions, files = planned.instructions, planned.wanted.files.values()
@@ -113,9 +111,8 @@ class SiteRequirements:
         closed = next((f for f in files if f.restricted and not (f.origin and f.origin.restricted)), None)
         if closed and await self.site.switch("PublicInstall"):
             message = f"{quoted(closed.path)} is restricted, but this Dataverse is a public installation"
-            self.report.problem(
-                "public-installation", instructions.bag, f"{message}; leave restricted files out, or make them open"
-            )
+            advice = "leave restricted files out, or make them open"
+            self.report.problem("public-installation", instructions.bag, f"{message}; {advice}")
 
     def _check_hidden_emails(self, planned: Planned) -> None:
         """Saving metadata would erase the addresses that we cannot read, unless the bag gives them anew."""

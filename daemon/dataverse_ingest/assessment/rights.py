@@ -142,9 +142,8 @@ class RoleChecker:
             held = on_dataset and [each for each in on_dataset if each.inherited]  # These a curator may see.
         if held is None:
             account = (await self.site.account()).identifier
-            message = (
-                f"{bag} expects a role, but {account} may not list roles; give it the admin role on '{self.alias}'"
-            )
+            advice = f"give it the admin role on '{self.alias}'"
+            message = f"{bag} expects a role, but {account} may not list roles; {advice}"
             self.report.fault("not-permitted", message)
         elif not (_has(held, role.assignee, role.role) or _has(held, ":authenticated-users", role.role)):
             self._lacks(role, f"collection '{self.alias}'")

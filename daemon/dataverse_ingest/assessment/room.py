@@ -21,10 +21,8 @@ def load(sending: Sequence[WantedFile], later: Sequence[Planned], dataverse: Dat
     A published file counts even once it is deleted or replaced. Its replacement is let in at the limit, but takes a
     place from the additions that follow it. A direct upload needs a free place even for a replacement.
     """
-    bags = [
-        sending,
-        *([*(f for f in each.wanted.files.values() if f.payload), *each.wanted.to_unpack] for each in later),
-    ]
+    bags = [sending]
+    bags += [[*(f for f in each.wanted.files.values() if f.payload), *each.wanted.to_unpack] for each in later]
     taken = needed = 0
     for files in bags:
         taken += sum(not file.origin or file.origin.released for file in files)

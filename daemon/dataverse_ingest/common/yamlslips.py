@@ -41,10 +41,8 @@ def tag_slip(tag: str) -> str | None:
 def escape_slip(typed: str, *, in_json: bool) -> str | None:
     """`typed` is a double-quoted value, with its quotes."""
     if "\\" in typed and (word := meant_backslash(typed, in_json=in_json)):
-        return (
-            f"between double quotes, YAML turns the backslash of {quoted(word)} into another character; "
-            f"{_BACKSLASH_ADVICE}"
-        )
+        cause = f"between double quotes, YAML turns the backslash of {quoted(word)} into another character"
+        return f"{cause}; {_BACKSLASH_ADVICE}"
     return None
 
 

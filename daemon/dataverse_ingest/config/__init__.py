@@ -245,17 +245,15 @@ def _use_stored_credential(holder: Repository | Http, stored: Path) -> None:
 def _conflicts(settings: Settings) -> list[str]:
     users = [(f"area '{a.name}'", d.repository) for a in settings.areas.values() for d in a.destinations]
     users += [(f"archive '{each.name}'", each.repository) for each in settings.archives.values()]
-    found = [
-        f"{user} names the unknown repository {quoted(name)}"
-        + suggestion(name, settings.repositories, "add it under 'repositories'")
-        for user, name in users
-        if name not in settings.repositories
-    ]
-    found += [
-        f"depositor_areas names the unknown area {quoted(name)}" + suggestion(name, settings.areas, "remove it")
-        for name in (settings.mail and settings.mail.depositor_areas) or ()
-        if name not in settings.areas
-    ]
+    found = []
+    for user, name in users:
+        if name not in settings.repositories:
+            advice = suggestion(name, settings.repositories, "add it under 'repositories'")
+            found.append(f"{user} names the unknown repository {quoted(name)}{advice}")
+    for name in (settings.mail and settings.mail.depositor_areas) or ():
+        if name not in settings.areas:
+            advice = suggestion(name, settings.areas, "remove it")
+            found.append(f"depositor_areas names the unknown area {quoted(name)}{advice}")
     for name, repository in settings.repositories.items():
         try:
             repository.refuse_page()
@@ -266,9 +264,7 @@ def _conflicts(settings: Settings) -> list[str]:
     others += [(f"the folder of archive '{each.name}'", each.folder.resolve()) for each in settings.archives.values()]
     others.append(("state_dir", settings.state_dir.resolve()))
     pairs = [*itertools.permutations(inboxes, 2), *itertools.product(inboxes, others)]
-    found += [
-        f"{other} lies in {inbox}; give it a folder of its own"
-        for (inbox, outer), (other, inner) in pairs
-        if inner.is_relative_to(outer)
-    ]
+    for (inbox, outer), (other, inner) in pairs:
+        if inner.is_relative_to(outer):
+            found.append(f"{other} lies in {inbox}; give it a folder of its own")
     return found

@@ -70,8 +70,5 @@ class Values:
 
 
 def _without(values: list[tuple[Value, Place]], children: set[str]) -> list[tuple[Value, Place]]:
-    return [
-        (kept, place)
-        for value, place in values
-        if isinstance(value, dict) and (kept := {name: each for name, each in value.items() if name not in children})
-    ]
+    rows = ((value, place) for value, place in values if isinstance(value, dict))
+    return [(kept, place) for row, place in rows if (kept := {k: v for k, v in row.items() if k not in children})]

@@ -10,15 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from dataverse_ingest.common.pid import parse_pid
-from dataverse_ingest.dataverse.records import (
-    ACCESS_TERMS,
-    CUSTOM_TERMS,
-    DatasetMetadata,
-    Field,
-    FileEmbargo,
-    RemoteFile,
-    Version,
-)
+from dataverse_ingest.dataverse import records
 
 # A JSON object whose values are not decoded yet.
 RawObject = dict[str, msgspec.Raw]
@@ -141,9 +133,9 @@ class FileJson(Struct, rename="camel", gc=False):
             return self.path
         return self.path.removesuffix(".tab") + extension
 
-    def record(self) -> RemoteFile:
+    def record(self) -> records.RemoteFile:
         stored, converted = self.data_file, bool(self.data_file.original_file_name)
-        return RemoteFile(
+        return records.RemoteFile(
             stored.id,
             self.deposited_path if converted and self.label.endswith(".tab") else self.path,
             self.size,
@@ -152,7 +144,7 @@ class FileJson(Struct, rename="camel", gc=False):
             self.restricted,
             self.description.strip(),
             tuple(sorted(self.categories)),
-            FileEmbargo(stored.embargo.date_available, stored.embargo.reason) if stored.embargo else None,
+            records.FileEmbargo(stored.embargo.date_available, stored.embargo.reason) if stored.embargo else None,
             stored.publication_date is not None,
             self.path if converted else None,
         )
@@ -199,7 +191,7 @@ class VersionJson(Struct, rename="camel"):
     def parse(cls, answer: RawObject) -> Self:
         decoded = {key: msgspec.json.decode(answer[key]) for key in answer.keys() - {"files"}}
         keys = {key: value for key, value in decoded.items() if value is not None}
-        terms = {key: keys[key] for key in (*CUSTOM_TERMS, *ACCESS_TERMS) if keys.get(key)}
+        terms = {key: keys[key] for key in (*records.CUSTOM_TERMS, *records.ACCESS_TERMS) if keys.get(key)}
         return msgspec.convert(keys | {"terms": terms}, cls)
 
     @property
@@ -213,16 +205,16 @@ class VersionJson(Struct, rename="camel"):
             yield owner
             owner = owner.is_part_of
 
-    def record(self, files: list[RemoteFile]) -> Version:
+    def record(self, files: list[records.RemoteFile]) -> records.Version:
         blocks, licence = self.metadata_blocks, self.license
-        metadata = DatasetMetadata(
-            {each["typeName"]: Field.from_json(each, name) for name in blocks for each in blocks[name].fields},
+        metadata = records.DatasetMetadata(
+            {each["typeName"]: records.Field.from_json(each, name) for name in blocks for each in blocks[name].fields},
             licence.get("name") if isinstance(licence, dict) else licence,
             self.terms,
             bool(self.file_access_request),
             licence.get("uri") if isinstance(licence, dict) else None,
         )
-        return Version(
+        return records.Version(
             self.dataset_id,
             self.dataset_persistent_id,
             self.id,
@@ -270,5 +262,5 @@ def files_of(version: RawObject) -> Iterator[FileJson]:
     return map(_FILE.decode, msgspec.json.decode(version.get("files", b"[]"), type=list[msgspec.Raw]))
 
 
-def version_record(version: RawObject) -> Version:
+def version_record(version: RawObject) -> records.Version:
     return VersionJson.parse(version).record([file.record() for file in files_of(version)])

@@ -1,8 +1,10 @@
 """The calls on datasets. A method that writes repeats no request that may have taken effect."""
 
 import datetime
+import html
 import json
 import posixpath
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,20 +13,12 @@ from typing import Any, NamedTuple
 
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import Repository
+from dataverse_ingest.dataverse import records
 from dataverse_ingest.dataverse.answers import DatasetJson, RawObject, version_record
 from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.connection import Connection
 from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, Refused
 from dataverse_ingest.dataverse.listing import phrase
-from dataverse_ingest.dataverse.records import (
-    CUSTOM_TERMS,
-    Assignment,
-    DatasetMetadata,
-    Field,
-    FileChange,
-    FileEmbargo,
-    Version,
-)
 from dataverse_ingest.dataverse.site import Limits, Site, segment
 
 # Each call costs the server time for every file that the dataset has; this is a generous allowance for one.
@@ -95,7 +89,7 @@ class Dataverse:
         files: bool = True,
         size: int = 0,
         deaccessioned: bool = False,
-    ) -> Version:
+    ) -> records.Version:
         """One call: the version with its files costs a third of the file list alone."""
         path, params = locate(dataset)
         params |= {"returnOwners": "true"} | WITH_EMAILS | ({} if files else {"excludeFiles": "true"})
@@ -103,17 +97,23 @@ class Dataverse:
         work = size * SECONDS_PER_FILE
         return version_record(await self.connection.read(f"{path}/versions/{number}", RawObject, work=work, **params))
 
-    async def find(self, dataset: int | str, *, files: bool = False) -> Version | None:
+    async def find(self, dataset: int | str, *, files: bool = False) -> records.Version | None:
         try:
             return await self.version(dataset, files=files)
         except NotFound:
             return None
 
-    async def versions(self, dataset: int | str) -> list[Version]:
+    async def versions(self, dataset: int | str) -> list[records.Version]:
         """Newest first, without their files."""
         path, params = locate(dataset)
         listed = await self.connection.read(f"{path}/versions", list[RawObject], excludeFiles="true", **params)
         return [version_record(each) for each in listed]
+
+    async def citation(self, dataset: int | str, version: str) -> str:
+        """As plain text. The server gives it as HTML."""
+        path, params = locate(dataset)
+        told = await self.connection.read(f"{path}/versions/{version}/citation", dict[str, str], **params)
+        return " ".join(html.unescape(re.sub(r"</?a\b[^<>]*>", "", told.get("message", ""))).split())
 
     async def metadata_language(self, dataset: int) -> str | None:
         language: str | None = (await self.connection.read(f"/datasets/{dataset}")).get("metadataLanguage")
@@ -136,9 +136,9 @@ class Dataverse:
         told = await self.connection.read(f"/datasets/{dataset}/userPermissions")
         return Rights(told["canEditDataset"], told["canPublishDataset"], told["canManageDatasetPermissions"])
 
-    async def roles(self, dataset: int) -> list[Assignment]:
+    async def roles(self, dataset: int) -> list[records.Assignment]:
         return [
-            Assignment(each["assignee"], each["_roleAlias"], each["id"], each["definitionPointId"] != dataset)
+            records.Assignment(each["assignee"], each["_roleAlias"], each["id"], each["definitionPointId"] != dataset)
             for each in await self.connection.read(f"/datasets/{dataset}/assignments")
         ]
 
@@ -180,7 +180,7 @@ class Dataverse:
     # Datasets
 
     async def create(
-        self, collection: str, metadata: DatasetMetadata, extras: "Extras", pid: str | None
+        self, collection: str, metadata: records.DatasetMetadata, extras: "Extras", pid: str | None
     ) -> tuple[int, str]:
         body: dict[str, Any] = {"datasetVersion": _body(metadata, extras)}
         if extras.dataset_type:
@@ -192,8 +192,8 @@ class Dataverse:
         return made["id"], made["persistentId"]
 
     async def put_metadata(
-        self, dataset: int, metadata: DatasetMetadata, extras: "Extras", size: int
-    ) -> DatasetMetadata:
+        self, dataset: int, metadata: records.DatasetMetadata, extras: "Extras", size: int
+    ) -> records.DatasetMetadata:
         """Replaces all fields and terms. Returns what the server made of them, without hidden e-mail addresses."""
         put = partial(self._write_metadata, f"/datasets/{dataset}/versions/:draft", size, json=_body(metadata, extras))
         try:
@@ -204,8 +204,8 @@ class Dataverse:
             return await put()
 
     async def replace_fields(
-        self, dataset: int, fields: Sequence[Field], size: int, unchanged_since: Version | None = None
-    ) -> DatasetMetadata:
+        self, dataset: int, fields: Sequence[records.Field], size: int, unchanged_since: records.Version | None = None
+    ) -> records.DatasetMetadata:
         """Leaves the other fields and the terms alone. Returns the same as `put_metadata`.
 
         With `unchanged_since`, a server that `guards_edits` refuses it if the dataset has changed since that reading.
@@ -221,8 +221,8 @@ class Dataverse:
     async def sets_terms_alone(self) -> bool:
         return await self.site.version() >= (6, 9)
 
-    async def set_terms_of_use(self, dataset: int, metadata: DatasetMetadata, size: int) -> None:
-        terms = {key: text for key, text in metadata.terms.items() if key in CUSTOM_TERMS}
+    async def set_terms_of_use(self, dataset: int, metadata: records.DatasetMetadata, size: int) -> None:
+        terms = {key: text for key, text in metadata.terms.items() if key in records.CUSTOM_TERMS}
         await self._write("PUT", f"/datasets/{dataset}/license", size, json={"customTerms": terms})
 
     async def set_version_note(self, dataset: int, note: str, size: int) -> None:
@@ -234,11 +234,11 @@ class Dataverse:
     async def discard_draft(self, dataset: int, size: int) -> None:
         await self._write("DELETE", f"/datasets/{dataset}/versions/:draft", size)
 
-    async def grant(self, dataset: int, role: Assignment) -> None:
+    async def grant(self, dataset: int, role: records.Assignment) -> None:
         body = {"assignee": role.assignee, "role": role.role}
         await self._write("POST", f"/datasets/{dataset}/assignments", json=body)
 
-    async def revoke(self, dataset: int, role: Assignment) -> None:
+    async def revoke(self, dataset: int, role: records.Assignment) -> None:
         await self._write("DELETE", f"/datasets/{dataset}/assignments/{role.id}")
 
     async def publish(self, dataset: int, kind: str, size: int, *, indexed: bool = True) -> bool:
@@ -278,11 +278,11 @@ class Dataverse:
     async def delete_file(self, file: int, size: int) -> None:
         await self._write("DELETE", f"/files/{file}", size)
 
-    async def change_files(self, dataset: int, changes: Sequence[FileChange], size: int) -> None:
+    async def change_files(self, dataset: int, changes: Sequence[records.FileChange], size: int) -> None:
         body = [{"dataFileId": change.file.id, **await self._file_json(change)} for change in changes]
         await self._in_bulk("POST", dataset, "files/metadata", body, size)
 
-    async def change_file(self, change: FileChange, size: int) -> None:
+    async def change_file(self, change: records.FileChange, size: int) -> None:
         """Either the restriction or the rest: older servers take them in separate calls."""
         if change.restricted is not None:
             await self._write("PUT", f"/files/{change.file.id}/restrict", size, content=json.dumps(change.restricted))
@@ -290,13 +290,13 @@ class Dataverse:
             parts = {"jsonData": (None, json.dumps(await self._file_json(change)))}
             await self._write("POST", f"/files/{change.file.id}/metadata", size, files=parts)
 
-    async def set_embargo(self, dataset: int, embargo: FileEmbargo, ids: Sequence[int], size: int) -> None:
+    async def set_embargo(self, dataset: int, embargo: records.FileEmbargo, ids: Sequence[int], size: int) -> None:
         body: dict[str, Any] = {"dateAvailable": embargo.until.isoformat(), "fileIds": list(ids)}
         if embargo.reason or await self.site.version() < (6, 10):  # Needed before 6.10; then it may not be blank.
             body["reason"] = embargo.reason
         await self._write("POST", f"/datasets/{dataset}/files/actions/:set-embargo", size, json=body)
 
-    async def _file_json(self, change: FileChange) -> dict[str, Any]:
+    async def _file_json(self, change: records.FileChange) -> dict[str, Any]:
         file, old = change.file, not await self.empties_file_metadata()
         keys: dict[str, Any] = {"categories": change.categories, "restrict": change.restricted}
         keys["description"] = " " if old and change.description == "" else change.description
@@ -319,7 +319,7 @@ class Dataverse:
         """Returns the HTTP status, for calls whose answers say nothing that the next look at the dataset does not."""
         return (await self.connection.request(method, path, work=size * SECONDS_PER_FILE, **options)).status
 
-    async def _write_metadata(self, path: str, size: int, **options: Any) -> DatasetMetadata:
+    async def _write_metadata(self, path: str, size: int, **options: Any) -> records.DatasetMetadata:
         answer = await self.connection.write("PUT", path, RawObject, work=size * SECONDS_PER_FILE, **options)
         answer.pop("files", None)
         return version_record(answer).metadata
@@ -340,5 +340,5 @@ def locate(dataset: int | str) -> tuple[str, dict[str, str]]:
     return "/datasets/:persistentId", {"persistentId": dataset}
 
 
-def _body(metadata: DatasetMetadata, extras: Extras) -> dict[str, Any]:
+def _body(metadata: records.DatasetMetadata, extras: Extras) -> dict[str, Any]:
     return metadata.as_json() | ({"versionNote": extras.version_note} if extras.version_note else {})

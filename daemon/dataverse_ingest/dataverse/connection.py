@@ -19,16 +19,7 @@ import msgspec
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.common.text import printable
 from dataverse_ingest.config import Repository
-from dataverse_ingest.dataverse import sentences
-from dataverse_ingest.dataverse.errors import (
-    NoSuchCall,
-    NotFound,
-    NotPermitted,
-    Outage,
-    Refused,
-    ServerFault,
-    Throttled,
-)
+from dataverse_ingest.dataverse import errors, sentences
 from dataverse_ingest.dataverse.retries import repeat_read
 from dataverse_ingest.dataverse.transport import Transport
 
@@ -68,8 +59,8 @@ class ResponseBody(NamedTuple):
             return msgspec.json.decode(msgspec.json.decode(self.body, type=_Envelope).data, type=shape)
         except msgspec.DecodeError as error:
             if not self.is_json:
-                raise Outage(_NOT_DATAVERSE, outcome_unknown=True) from None
-            raise ServerFault(f"Dataverse's answer cannot be understood ({error})") from None
+                raise errors.Outage(_NOT_DATAVERSE, outcome_unknown=True) from None
+            raise errors.ServerFault(f"Dataverse's answer cannot be understood ({error})") from None
 
 
 class Connection:
@@ -110,9 +101,9 @@ class Connection:
         async with self.stream(method, path, work=work, **options) as response:
             if response.is_redirect:
                 target = printable(response.headers.get("location", "").partition("?")[0])
-                raise Outage(f"the server redirects to {target}; check the repository's url")
+                raise errors.Outage(f"the server redirects to {target}; check the repository's url")
             if _has_type(response, "html"):  # A maintenance or sign-in page may come with a 200.
-                raise Outage(_NOT_DATAVERSE, outcome_unknown=True)
+                raise errors.Outage(_NOT_DATAVERSE, outcome_unknown=True)
             body = bytearray()  # httpx's own reading holds a long file list twice, and until the next garbage run.
             async for chunk in response.aiter_bytes():
                 body += chunk
@@ -140,24 +131,24 @@ class Connection:
                 yield response
             self._timeout_factors.pop(call, None)
         except httpx.InvalidURL:  # A depositor's text can be part of it.
-            raise Refused(414, "a name in the request is too long") from None
+            raise errors.Refused(414, "a name in the request is too long") from None
         except (httpx.TransportError, httpx.DecodingError) as failure:
             raise (error := self._outage(failure, call, timeout)) from None
         finally:
-            outage, error = isinstance(error, Outage) and not optional, None
+            outage, error = isinstance(error, errors.Outage) and not optional, None
             for listener in self.listeners:
                 listener(Exchange(self.repository.name, method, status, time.monotonic() - began, outage))
 
-    def _outage(self, failure: Exception, call: str, timeout: httpx.Timeout) -> Outage:
+    def _outage(self, failure: Exception, call: str, timeout: httpx.Timeout) -> errors.Outage:
         cause = _cause(failure)
         if isinstance(failure, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError):
             way = " through the proxy" if self.repository.proxy else ""
-            return Outage(f"cannot connect to {self.repository.url}{way} ({cause})")
+            return errors.Outage(f"cannot connect to {self.repository.url}{way} ({cause})")
         if isinstance(failure, httpx.TimeoutException):
             self._timeout_factors[call] = min(2 * self._timeout_factors.get(call, 1), 32)
             seconds = timeout.write if isinstance(failure, httpx.WriteTimeout) else timeout.read
-            return Outage(f"no answer to {call} within {seconds:.0f} s", outcome_unknown=True)
-        return Outage(f"the connection broke during {call} ({cause})", outcome_unknown=True, transient=True)
+            return errors.Outage(f"no answer to {call} within {seconds:.0f} s", outcome_unknown=True)
+        return errors.Outage(f"the connection broke during {call} ({cause})", outcome_unknown=True, transient=True)
 
     def _error(self, response: Response) -> Exception:
         """The error for a failed response. Its text counts too, as the status alone does not say who is at fault."""
@@ -165,26 +156,28 @@ class Connection:
         message = _JAVA_DEBRIS.sub("", told or "")
         message = printable((message.replace(self.token, "<token>") if self.token else message).strip()[:2000])
         if status == 429:
-            return Throttled("HTTP 429", retry_after=_retry_after(response))
+            return errors.Throttled("HTTP 429", retry_after=_retry_after(response))
         if sentences.find(sentences.RATE_LIMIT, message):  # On uploads it comes as a 400.
-            return Throttled(f"HTTP {status} {message}")
+            return errors.Throttled(f"HTTP {status} {message}")
         if status == 407:
-            return Outage("HTTP 407: the proxy wants a user and password; check the repository's proxy setting")
+            return errors.Outage("HTTP 407: the proxy wants a user and password; check the repository's proxy setting")
         if status == 408 or status > 501:
             cause = f"HTTP {status} {message}".strip()
-            return Outage(cause, outcome_unknown=True, retry_after=_retry_after(response), transient=True)
+            return errors.Outage(cause, outcome_unknown=True, retry_after=_retry_after(response), transient=True)
         if status >= 500 and not sentences.find(sentences.UNRESOLVED_PID, message):
-            return ServerFault(f"HTTP {status} {message}".strip(), server_finished=_has_type(response, "json"))
+            return errors.ServerFault(f"HTTP {status} {message}".strip(), server_finished=_has_type(response, "json"))
         if status == 401 and self.token and (told is None or _BAD_TOKEN.match(told)):
-            return Outage(f"the token is refused (wrong or expired); {self.repository.renewal()}")
+            return errors.Outage(f"the token is refused (wrong or expired); {self.repository.renewal()}")
         if told is None and status == 404:
             # Payara says this while Dataverse is being deployed. It must not pass for "no such dataset".
-            return Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")
+            return errors.Outage("HTTP 404 from something that is not Dataverse; is it starting, and is the url right?")
         if told is None and status == 403:  # A firewall may turn away everything, or just this request.
             cause = "HTTP 403 from something that is not Dataverse; is a proxy in the way?"
-            return ServerFault(cause, server_finished=True)
+            return errors.ServerFault(cause, server_finished=True)
         if told is None and status in (405, 413):
-            return Refused(status, f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy")
+            return errors.Refused(
+                status, f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy"
+            )
         return _refusal(status, message or response.reason_phrase)
 
     def _trust(self, *, system: bool) -> ssl.SSLContext:
@@ -206,14 +199,14 @@ class Connection:
         return Client(transport=Transport(trust, proxy, limits), trust_env=False, headers=headers, timeout=timeout)
 
 
-def _refusal(status: int, message: str) -> Refused:
+def _refusal(status: int, message: str) -> errors.Refused:
     if status in (404, 405) and sentences.find(sentences.NO_SUCH_CALL, message):
-        return NoSuchCall(status, message)
+        return errors.NoSuchCall(status, message)
     if status == 401 or sentences.find(sentences.NOT_PERMITTED, message):
-        return NotPermitted(status, message)
+        return errors.NotPermitted(status, message)
     if status == 404 or sentences.find(sentences.UNREADABLE_PID, message):
-        return NotFound(status, message)
-    return Refused(status, message)
+        return errors.NotFound(status, message)
+    return errors.Refused(status, message)
 
 
 def _cause(failure: BaseException) -> str:

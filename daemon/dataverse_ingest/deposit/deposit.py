@@ -43,11 +43,8 @@ def bag_number(name: str) -> int | None:
 
 def bag_names(listing: Listing) -> list[str]:
     """In the order in which they run. A hidden folder counts only if it is a bag."""
-    names = sorted(
-        name
-        for name in listing.folders
-        if "/" not in name and (not name.startswith((".", "__MACOSX")) or f"{name}/bagit.txt" in listing.files)
-    )
+    tops = sorted(name for name in listing.folders if "/" not in name)
+    names = [name for name in tops if not name.startswith((".", "__MACOSX")) or f"{name}/bagit.txt" in listing.files]
     if all(bag_number(name) is not None for name in names):
         names.sort(key=lambda name: bag_number(name) or 0)
     return names

@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import BinaryIO
 
 from dataverse_ingest.common.errors import Changed
@@ -92,3 +93,10 @@ def measure_all(payloads: Iterable[Payload], algorithms: Collection[str]) -> Non
                 payload.measure(algorithms)
         for each in running:
             each.result()
+
+
+def checksums(file: Path, *algorithms: str) -> dict[str, str]:
+    """Of a file that was downloaded or unpacked."""
+    payload = Payload(Folder(file.parent), file.name, Stamp.of(os.stat(file)), file.name)
+    payload.measure(algorithms)
+    return payload.checksums

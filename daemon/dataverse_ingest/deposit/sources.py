@@ -128,10 +128,8 @@ class Sources:
         return None
 
     def _imported(self, form: "ShortForm", place: Place) -> StatedMetadata:
-        fields = [
-            TypedField(name, Node.of(values, place, self.report), place, imported=True)
-            for name, values in form.fields.items()
-        ]
+        nodes = Node.of(form.fields, place, self.report).entries
+        fields = [TypedField(name, node, place, imported=True) for name, node in nodes.items()]
         # No other format has all of Dataverse's fields, so an update keeps those that this one does not give.
         metadata = StatedMetadata(place, fields, keeps_all=True)
         if not form.licences:

@@ -174,11 +174,8 @@ def _read_version(
 
 def _file_lists(bag: Bag) -> dict[str, list[Node] | None]:
     """The entries of each files.csv or the like, by name. None stands for one that could not be read."""
-    return {
-        path: read_file_list(file, bag.where(path), bag.payload, bag.report)
-        for path, file in bag.files.items()
-        if has_list_name(path) and is_file_list(file, None)
-    }
+    lists = {path: file for path, file in bag.files.items() if has_list_name(path) and is_file_list(file, None)}
+    return {path: read_file_list(file, bag.where(path), bag.payload, bag.report) for path, file in lists.items()}
 
 
 def _is_read(name: str) -> bool:

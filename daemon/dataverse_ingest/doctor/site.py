@@ -33,11 +33,8 @@ async def _offers(subject: str, site: Site, alias: str) -> AsyncIterator[Diagnos
         if DEFAULT_TYPE not in types:
             yield warning(subject, "the usual dataset type is not allowed", "set datasetType in every dataset.yml")
     months = await site.embargo_months()
-    yield ok(subject, {0: "embargoes are off", -1: "embargoes may have any length"}.get(months) or _longest(months))
-
-
-def _longest(months: int) -> str:
-    return f"embargoes may last {months} months"
+    special = {0: "embargoes are off", -1: "embargoes may have any length"}
+    yield ok(subject, special.get(months, f"embargoes may last {months} months"))
 
 
 async def _languages(subject: str, site: Site, area: Area, alias: str) -> AsyncIterator[Diagnosis]:

@@ -7,7 +7,6 @@ from contextlib import suppress
 
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import Settings
-from dataverse_ingest.dataverse.citation import citation
 from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault
 from dataverse_ingest.dataverse.review import IN_REVIEW
@@ -61,7 +60,7 @@ class Poller:
         if state == "published" and version and not cited:
             with suppress(Refused):
                 await self._pace()
-                cited = await citation(dataverse, draft.pid, version)
+                cited = await dataverse.citation(draft.pid, version)
         now = time.time()
         with following_store(settings.state_dir) as store:
             if store.draft(draft.number).changed != draft.changed:  # A command has recorded something meanwhile.

@@ -87,9 +87,8 @@ def _foreign_json(text: str) -> dict[str, Any] | None:
     try:
         data = json.loads(text, parse_int=str, parse_float=str, strict=False)
     except json.JSONDecodeError as error:
-        raise UnreadableMetadata(
-            f"is not valid JSON ({error.msg}); mend it, or export it again", error.lineno
-        ) from None
+        message = f"is not valid JSON ({error.msg}); mend it, or export it again"
+        raise UnreadableMetadata(message, error.lineno) from None
     for key in ("", "data", "attributes"):  # The wrappers of DataCite's REST API.
         data = data.get(key, data) if isinstance(data, dict) else data
         if isinstance(data, list):

@@ -165,9 +165,8 @@ class ShortForm:
             return
         relation = next((each for each in RELATIONS if each.lower() == work.relation.lower()), "")
         label = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", work.relation).capitalize()
-        text = " ".join(
-            filter(None, (label and f"{label}:", work.citation, url or f"{work.scheme} {identifier}".strip()))
-        )
+        link = url or f"{work.scheme} {identifier}".strip()
+        text = " ".join(filter(None, (label and f"{label}:", work.citation, link)))
         if work.kind == "text" or (relation and not work.kind):
             self.add(
                 "publication",

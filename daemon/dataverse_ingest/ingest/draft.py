@@ -26,11 +26,7 @@ from dataverse_ingest.ingest.slots import is_large
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.ingest.writes import Write, Writer
 from dataverse_ingest.journal.records import BagRecord, StoredWarning, stored
-from dataverse_ingest.plan.compare import (
-    differences,
-    hides_emails,
-    plain,
-)
+from dataverse_ingest.plan.compare import differences, hides_emails, plain
 from dataverse_ingest.plan.file_table import WantedFile, unpack_key
 from dataverse_ingest.plan.steps import (
     AddFiles,

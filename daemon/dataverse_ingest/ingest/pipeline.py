@@ -13,7 +13,6 @@ from dataverse_ingest.assessment.checker import Checker
 from dataverse_ingest.assessment.planning import Checked
 from dataverse_ingest.common.errors import Changed, IngestError, raise_problems
 from dataverse_ingest.common.findings import Finding
-from dataverse_ingest.dataverse.citation import citation
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.fingerprint import fingerprint
 from dataverse_ingest.deposit.model import Instructions
@@ -113,7 +112,7 @@ async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) ->
     entry, warnings = ingest.entry, list(dict.fromkeys(deposit.report.warnings))
     number = records[-1].after.number if records[-1].after else None
     with suppress(IngestError):  # The citation is a courtesy, so an outage does not hold the deposit back for it.
-        entry.citation = await citation(ingest.dataverse, ingest.dataset, number or ":latest") or None
+        entry.citation = await ingest.dataverse.citation(ingest.dataset, number or ":latest") or None
     entry.status, entry.busy, entry.accepted_at = "accepted", False, time.time()
     entry.fingerprint, entry.warnings = fingerprint(deposit), stored(warnings)
     # DANS's servers give a dataset a URN when they publish it.

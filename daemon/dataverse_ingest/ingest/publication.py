@@ -106,17 +106,15 @@ class Publication:
         dataset, kind, date = self.ingest.dataset, self.record.finishing, self.record.release_date
 
         async def send() -> None:
-            self.ingest.observed.in_workflow = False
+            observed, size = self.ingest.observed, self._size
+            observed.in_workflow = False
             if kind == "review":
-                await self.dataverse.submit_for_review(dataset, self._size)
+                await self.dataverse.submit_for_review(dataset, size)
             elif date:
-                self.ingest.observed.in_workflow = await self.dataverse.release_migrated(
-                    dataset, date, self._size, self._checksum_seconds()
-                )
+                work = self._checksum_seconds()
+                observed.in_workflow = await self.dataverse.release_migrated(dataset, date, size, work)
             else:
-                self.ingest.observed.in_workflow = await self.dataverse.publish(
-                    dataset, kind or "major", self._size, indexed=indexed
-                )
+                observed.in_workflow = await self.dataverse.publish(dataset, kind or "major", size, indexed=indexed)
 
         began = time.monotonic()
         try:

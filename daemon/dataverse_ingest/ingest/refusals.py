@@ -27,9 +27,8 @@ class NotKept(Rejected):
             messages.append(f"{cause}; give a 'license', or ask the archive")
             names = [name for name in names if name not in TERMS_OF_USE]
         for name in names:
-            sent_as, kept_as = (
-                quoted(str(each[name])) if each.get(name) is not None else "nothing" for each in (was, has)
-            )
+            values = was.get(name), has.get(name)
+            sent_as, kept_as = ("nothing" if each is None else quoted(str(each)) for each in values)
             messages.append(f"Dataverse stores {kept_as} for '{name}', not {sent_as}; change that, or ask the archive")
         super().__init__(*(Finding(message, _metadata_file(instructions), code="not-kept") for message in messages))
 

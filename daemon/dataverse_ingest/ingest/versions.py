@@ -48,9 +48,8 @@ async def finish(ingest: Ingest, draft: Draft) -> None:
             await draft.converge()
         assert record.after
         if record.after.released:
-            return _end(
-                ingest, record, "unchanged" if before.released and record.after.id == before.id else "published"
-            )
+            unchanged = before.released and record.after.id == before.id
+            return _end(ingest, record, "unchanged" if unchanged else "published")
         if draft.instructions.finish.action == "draft":
             return _end(ingest, record, "draft")
         if await _publish(ingest, draft):

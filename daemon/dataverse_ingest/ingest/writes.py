@@ -17,20 +17,9 @@ from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused, Rep
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile, Version
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.journal.records import BagRecord
+from dataverse_ingest.plan import steps
 from dataverse_ingest.plan.compare import holds, metadata_digest
 from dataverse_ingest.plan.file_table import WantedFile, unpack_key
-from dataverse_ingest.plan.steps import (
-    AddFiles,
-    ChangeFiles,
-    DeleteFiles,
-    PutMetadata,
-    ReplaceFile,
-    SetEmbargo,
-    SetNote,
-    SetRole,
-    Step,
-    Unpack,
-)
 from dataverse_ingest.plan.terms import TERMS_OF_USE, keeps_own_terms, replaceable_fields
 from dataverse_ingest.plan.wanted import Wanted
 
@@ -44,7 +33,7 @@ _DIRECT_BYTES = 64 << 30  # What one lost registration may cost us to send again
 class Write(NamedTuple):
     """One request. It returns the files that it added, if that is all it did and the answer tells their ids."""
 
-    step: Step
+    step: steps.Step
     send: Callable[[], Awaitable[list[RemoteFile] | None]]
 
 
@@ -58,39 +47,41 @@ class Writer:
         self.direct = direct_upload(ingest)
         self.stated_limits = self.dataverse.zip_limits[ingest.collection]
 
-    async def writes(self, step: Step) -> list[Write]:
+    async def writes(self, step: steps.Step) -> list[Write]:
         deletes, changes = await self.dataverse.deletes_in_bulk(), await self.dataverse.changes_in_bulk()
         return list(self._writes(step, deletes_in_bulk=deletes, changes_in_bulk=changes))
 
-    def _writes(self, step: Step, *, deletes_in_bulk: bool, changes_in_bulk: bool) -> Iterator[Write]:
+    def _writes(self, step: steps.Step, *, deletes_in_bulk: bool, changes_in_bulk: bool) -> Iterator[Write]:
         dataverse, dataset, size = self.dataverse, self.dataset, self.size
         match step:
-            case PutMetadata(changed):
+            case steps.PutMetadata(changed):
                 yield Write(step, partial(self._put_metadata, changed))
-            case SetNote(note):
+            case steps.SetNote(note):
                 yield Write(step, partial(self._set_note, note))
-            case SetRole(role, present):
+            case steps.SetRole(role, present):
                 yield Write(step, partial(dataverse.grant if present else dataverse.revoke, dataset, role))
-            case DeleteFiles(files) if deletes_in_bulk:
+            case steps.DeleteFiles(files) if deletes_in_bulk:
                 for some in _in_thousands(files):
                     ids = [file.id for file in some]
-                    yield Write(DeleteFiles(some), partial(_in_bulk, dataverse.delete_files, dataset, ids, size))
-            case DeleteFiles(files):
+                    yield Write(steps.DeleteFiles(some), partial(_in_bulk, dataverse.delete_files, dataset, ids, size))
+            case steps.DeleteFiles(files):
                 for file in files:
-                    yield Write(DeleteFiles([file]), partial(dataverse.delete_file, file.id, size))
-            case ChangeFiles(changes) if changes_in_bulk:
+                    yield Write(steps.DeleteFiles([file]), partial(dataverse.delete_file, file.id, size))
+            case steps.ChangeFiles(changes) if changes_in_bulk:
                 for batch in _in_thousands(changes):
-                    yield Write(ChangeFiles(batch), partial(_in_bulk, dataverse.change_files, dataset, batch, size))
-            case ChangeFiles(changes):
+                    yield Write(
+                        steps.ChangeFiles(batch), partial(_in_bulk, dataverse.change_files, dataset, batch, size)
+                    )
+            case steps.ChangeFiles(changes):
                 for part in (part for change in changes for part in _single_calls(change)):
-                    yield Write(ChangeFiles([part]), partial(dataverse.change_file, part, size))
-            case SetEmbargo(embargo, files):
+                    yield Write(steps.ChangeFiles([part]), partial(dataverse.change_file, part, size))
+            case steps.SetEmbargo(embargo, files):
                 yield Write(step, partial(dataverse.set_embargo, dataset, embargo, [f.id for f in files], size))
-            case Unpack(archive):
+            case steps.Unpack(archive):
                 yield Write(step, partial(self._unpack, archive))
-            case ReplaceFile(old, new):
+            case steps.ReplaceFile(old, new):
                 yield Write(step, partial(self._replace, old, new))
-            case AddFiles(additions):
+            case steps.AddFiles(additions):
                 yield from self._additions(additions)
 
     def keep_unpacked(self, key: str, members: list[RemoteFile]) -> None:
@@ -149,15 +140,15 @@ class Writer:
         size = 0
         for file in filter(self._goes_direct, files):
             if batch and (len(batch) == _BULK or size > _DIRECT_BYTES or file.group != batch[0].group):
-                yield Write(AddFiles(batch), partial(self._add_direct, batch))
+                yield Write(steps.AddFiles(batch), partial(self._add_direct, batch))
                 batch, size = [], 0
             batch.append(file)
             size += file.content.size
         if batch:
-            yield Write(AddFiles(batch), partial(self._add_direct, batch))
+            yield Write(steps.AddFiles(batch), partial(self._add_direct, batch))
         limits = self.ingest.observed.zip_limits.within(self.stated_limits)
         for batch in batches([file for file in files if not self._goes_direct(file)], limits):
-            yield Write(AddFiles(batch), partial(self._add, batch))
+            yield Write(steps.AddFiles(batch), partial(self._add, batch))
 
     def _goes_direct(self, file: WantedFile) -> bool:
         """Whether the file is sent straight to S3. For a small one that is not worth two more requests."""

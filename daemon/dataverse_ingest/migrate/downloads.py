@@ -9,11 +9,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, Stopped
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.errors import Refused, ServerFault
+from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.migrate.plan import MigrationPlan
 
 AT_ONCE = 4

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.limits import MIB
@@ -23,20 +24,14 @@ _POLL_SECONDS = 0.2
 _TELL_SECONDS = 10
 
 
+@dataclass
 class Pipeline:
-    """`errors_of` takes a PID, and turns the errors inside its block into that dataset's result."""
-
-    def __init__(
-        self,
-        inbox: Inbox,
-        downloader: Downloader,
-        report: MigrationReport,
-        errors_of: Callable[[str], AbstractContextManager[None]],
-        max_waiting: int | None,
-    ) -> None:
-        self.inbox, self.downloader, self.report = inbox, downloader, report
-        self.errors_of, self.max_waiting = errors_of, max_waiting
-        self._running: deque[Transfer] = deque()
+    inbox: Inbox
+    downloader: Downloader
+    report: MigrationReport
+    errors_of: Callable[[str], AbstractContextManager[None]]  # Makes the errors in its block that PID's result.
+    max_waiting: int | None
+    _running: deque[Transfer] = field(default_factory=deque)
 
     def add(self, plan: MigrationPlan) -> None:
         """Returns once its downloads have begun."""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from dataverse_ingest.assessment.dry_run import DryRun
 from dataverse_ingest.bagging.bags import timestamp, write_properties, write_tag_files
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.compose.areas import KnownArea
@@ -18,6 +17,7 @@ from dataverse_ingest.dataverse.errors import NotFound
 from dataverse_ingest.dataverse.listing import phrase, search
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.visibility import Visibility
+from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.deposit.writing import write_file
 from dataverse_ingest.migrate.plan import MigrationPlan, other_id
 from dataverse_ingest.migrate.source import read_entry
@@ -95,11 +95,8 @@ class TargetArea:
     def find_by_other_id(self, old: str) -> TargetDataset | None:
         """In the area's collection, as far as the index knows."""
         hits = search(self.access.read, phrase("otherIdValue", old), subtree=self.area.collection)
-        copies = [
-            copy
-            for pid in dict.fromkeys(hit.pid for hit in hits)
-            if (copy := self.find(pid)) and self._has_other_id(copy, old)
-        ]
+        found = map(self.find, dict.fromkeys(hit.pid for hit in hits))
+        copies = [copy for copy in found if copy and self._has_other_id(copy, old)]
         if len(copies) > 1:
             pids = " and ".join(copy.entry.pid for copy in copies)
             raise Failed(f"{pids} at the target all name it as their other id; remove all but one")

@@ -55,10 +55,8 @@ def verify(request: MigrationRequest, report: MigrationReport) -> Answer:
     if kept := sum(bool(row.pid_points_to) for row in rows):
         advice = "; before the source is shut down, run this with --point-pids" if behind else ""
         report.note(f"{kept - behind:,} of {counted(kept, 'kept PID')} pointed at the target{advice}")
-    lines = [
-        ("old_pid", "new_pid", "result", "pid_points_to"),
-        *((r.old, r.new, r.result, r.pid_points_to) for r in rows),
-    ]
+    lines: list[tuple[str | None, ...]] = [("old_pid", "new_pid", "result", "pid_points_to")]
+    lines += [(row.old, row.new, row.result, row.pid_points_to) for row in rows]
     csv.writer(table := io.StringIO()).writerows(line if kept else line[:3] for line in lines)
     data = {"datasets": [asdict(row) for row in rows], "leftOut": report.left_out, "notes": report.notes}
     refused = request.point_pids and any(row.result in _ARRIVED and row.pid_points_to == "source" for row in rows)

@@ -137,13 +137,8 @@ def _meant(typed: str, accepted: list[str], book: Overview) -> list[str]:
 
 
 def _result(entry: JournalEntry, status: str, findings: list[str]) -> dict[str, Any]:
-    return {
-        "id": entry.deposit,
-        "repository": entry.destination,
-        "pid": entry.pid,
-        "status": status,
-        "findings": findings,
-    }
+    deposit = {"id": entry.deposit, "repository": entry.destination, "pid": entry.pid}
+    return {**deposit, "status": status, "findings": findings}
 
 
 def _lines(results: list[dict[str, Any]]) -> Iterator[str]:

@@ -97,20 +97,17 @@ def differences(recorded: Version, now: Version) -> list[str]:
         if new is None:
             found.append(f"{quoted(old.path)} is gone")
             continue
-        changed = [
-            word
-            for word, differs in (
-                ("path", new.path != old.path),
-                # A site may compute all its checksums anew, with another algorithm.
-                ("checksum", new.checksum != old.checksum if new.algorithm == old.algorithm else new.size != old.size),
-                ("restriction", new.restricted != old.restricted),
-                ("description", new.description != old.description),
-                ("categories", new.categories != old.categories),
-                ("embargo", new.embargo != old.embargo),
-            )
-            if differs
-        ]
-        if changed:
+        # A site may compute all its checksums anew, with another algorithm.
+        other_bytes = new.checksum != old.checksum if new.algorithm == old.algorithm else new.size != old.size
+        differs = {
+            "path": new.path != old.path,
+            "checksum": other_bytes,
+            "restriction": new.restricted != old.restricted,
+            "description": new.description != old.description,
+            "categories": new.categories != old.categories,
+            "embargo": new.embargo != old.embargo,
+        }
+        if changed := [word for word in differs if differs[word]]:
             found.append(f"the {' and '.join(changed)} of {quoted(old.path)} changed")
     return found + [f"{quoted(file.path)} was added" for file in files.values()]
 
@@ -122,17 +119,11 @@ def _values(field: Field) -> list[Any]:
 
 def _without_emails(fields: dict[str, Field]) -> dict[str, Field]:
     """Goes by the values, since a field's type is not stored with it."""
-    return {
-        name: replace(
-            field,
-            values=[
-                _without_emails(value) if isinstance(value, dict) else value
-                for value in field.values
-                if isinstance(value, dict) or not _ADDRESS.fullmatch(value)
-            ],
-        )
-        for name, field in fields.items()
-    }
+    kept = {}
+    for name, field in fields.items():
+        values = [each for each in field.values if isinstance(each, dict) or not _ADDRESS.fullmatch(each)]
+        kept[name] = replace(field, values=[_without_emails(v) if isinstance(v, dict) else v for v in values])
+    return kept
 
 
 def _respelt(sent: dict[str, Field], stored: dict[str, Field], unlisted: Collection[str]) -> dict[str, Field]:

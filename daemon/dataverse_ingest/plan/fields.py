@@ -164,9 +164,8 @@ class FieldReader:
             node.problem("wrong-shape", f"'{kind.name}' is made of parts; write each value as {{{main}: ...}}")
             return {}
         given = node.mapping().items()
-        row = self.read(
-            [TypedField(name, each, each.key_place, native=native or partial) for name, each in given], children
-        )
+        typed = [TypedField(name, each, each.key_place, native=native or partial) for name, each in given]
+        row = self.read(typed, children)
         if row and not partial:
             self.require(row, node.place, children)
             if fault := box_fault({name: str(child.values[0]) for name, child in row.items()}):
@@ -250,6 +249,5 @@ class _Values:
 def _parts(value: _Value) -> frozenset[str]:
     """A key for comparing values. A compound value has one part for each child."""
     whole = plain(value)
-    return frozenset(
-        json.dumps(part, sort_keys=True) for part in (whole.items() if isinstance(whole, dict) else [whole])
-    )
+    parts = whole.items() if isinstance(whole, dict) else [whole]
+    return frozenset(json.dumps(part, sort_keys=True) for part in parts)

@@ -28,9 +28,8 @@ _Row = dict[str, Node]
 
 def blank_line(kind: FieldType) -> str:
     """The field with its required parts, to be filled in."""
-    parts = [name for name, child in kind.children.items() if child.required] or [_main_part(kind)] * bool(
-        kind.children
-    )
+    required = [name for name, child in kind.children.items() if child.required]
+    parts = required or [_main_part(kind)] * bool(kind.children)
     row = dict.fromkeys(parts, PLACEHOLDER)
     return f"{kind.name}: {flow_yaml(([row] if kind.multiple else row) if row else PLACEHOLDER)}"
 

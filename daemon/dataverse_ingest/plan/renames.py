@@ -31,11 +31,8 @@ def moved_content(files: list[WantedFile], sends: list[Send]) -> list[Relocation
 
 def renamed_files(files: list[WantedFile], sends: list[Send], holders: Mapping[str, WantedFile]) -> list[Relocation]:
     """Like `moved_content`, but also among files with equal bytes. `holders` are the files at the sends' paths."""
-    unchanged = {
-        send.path: file
-        for send in sends
-        if (file := holders.get(send.path)) and file.origin and holds(file.origin, send.payload)
-    }
+    held = ((send, holders[send.path]) for send in sends if send.path in holders)
+    unchanged = {send.path: file for send, file in held if file.origin and holds(file.origin, send.payload)}
     staying = set(unchanged.values())
     moves: dict[str, Relocation] = {}
     for old, new in _by_content([f for f in files if f not in staying], [s for s in sends if s.path not in unchanged]):

@@ -75,11 +75,8 @@ def steps(
     """
     pairs, corrupted, unwanted = _pair(wanted, observed, earlier, is_ours)
     held = {(each.assignee, each.role): each for each in roles if not each.inherited}
-    plan: list[Step] = [
-        SetRole(held.get(key, Assignment(*key)), present)
-        for key, present in wanted.roles.items()
-        if present != (key in held)
-    ]
+    unmet = {key: present for key, present in wanted.roles.items() if present != (key in held)}
+    plan: list[Step] = [SetRole(held.get(key, Assignment(*key)), present) for key, present in unmet.items()]
     # Dataverse refuses closed terms beside a restricted file, so they come before the files or after them.
     changed = changed_names(wanted.metadata, observed.metadata)
     put: list[Step] = [PutMetadata(changed)] if changed else []
@@ -195,10 +192,8 @@ def _pair(
         if file in pairs:
             continue
         if file.origin and not file.payload:
-            raise FileGone(
-                f"{quoted(file.origin.path)} has gone from the draft; discard the draft and try again",
-                code="foreign-edit",
-            )
+            message = f"{quoted(file.origin.path)} has gone from the draft; discard the draft and try again"
+            raise FileGone(message, code="foreign-edit")
         remote = arrived.get(file.path)
         if not remote or not file.payload or (remote.embargo and not file.embargo and not file.origin):
             continue
@@ -217,9 +212,8 @@ def _changes(
 ) -> list[FileChange]:
     changes = [_change(file, remote) for file, remote in pairs.items() if file not in corrupted]
     # A replacement states its own path and details. The old file only steps aside if another needs a name of its.
-    claims = {
-        name: file for file in wanted.files.values() if corrupted for name in (file.path, file.table_path) if name
-    }
+    files = wanted.files.values() if corrupted else ()
+    claims = {name: file for file in files for name in (file.path, file.table_path) if name}
     for file in corrupted:
         old = pairs[file]
         if any(claims.get(name, file) is not file for name in (old.path, old.shown_path)):

@@ -162,9 +162,8 @@ def _terms(stated: StatedMetadata, licences: list[Licence] | None) -> Mapping[st
         return stated.terms
     node = stated.terms["license"]
     offered = {bare_licence(spelling): each.name for each in licences for spelling in each if spelling}
-    if name := next(
-        (offered[bare_licence(each)] for each in stated.licence_spellings if bare_licence(each) in offered), None
-    ):
+    spellings = map(bare_licence, stated.licence_spellings)
+    if name := next((offered[each] for each in spellings if each in offered), None):
         return stated.terms | {"license": Node(name, node.place, node.report)}
     lacking = f"this Dataverse does not offer the licence {quoted(node.text())}"
     advice = f"set 'license' in a dataset.yml to one of: {', '.join(each.name for each in licences)}"

@@ -10,7 +10,6 @@ from typing import BinaryIO
 import msgspec
 from lxml import etree
 
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Failed, Rejected, raise_problems
 from dataverse_ingest.common.findings import Finding, Report
@@ -20,7 +19,7 @@ from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.deposit.bag import Bag
 from dataverse_ingest.deposit.deposit import UUID
-from dataverse_ingest.deposit.payload import Payload, measure_all
+from dataverse_ingest.deposit.payload import Payload, checksums, measure_all
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.preserve.containers import read_container
 from dataverse_ingest.preserve.records import FORMAT, FORMAT_TAG, REPORT, VISIBILITY_TAG, Omission

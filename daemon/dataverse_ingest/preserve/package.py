@@ -27,26 +27,17 @@ from pathlib import Path
 import msgspec
 
 from dataverse_ingest.bagging.bags import SOFTWARE
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.dataverse.visibility import Visibility
+from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.deposit.writing import write_bag, write_file
+from dataverse_ingest.preserve import records
 from dataverse_ingest.preserve.agents import agents_json, find_agents
 from dataverse_ingest.preserve.extra import check_preservation
 from dataverse_ingest.preserve.mets.documents import write_aip_mets, write_dataverse_mets, write_inventory
-from dataverse_ingest.preserve.records import (
-    FORMAT,
-    FORMAT_TAG,
-    REPORT,
-    VISIBILITY_TAG,
-    Item,
-    Package,
-    PremisEvent,
-    new_uuid,
-)
 from dataverse_ingest.preserve.request import PackageRequest
 from dataverse_ingest.preserve.steps.formats import identify_formats
 from dataverse_ingest.preserve.steps.normalize import normalize
@@ -99,49 +90,51 @@ def make_package(settings: Settings, request: PackageRequest, workspace: Workspa
         raise
 
 
-def _begin(settings: Settings, request: PackageRequest, access: Access, workspace: Workspace) -> Package:
+def _begin(settings: Settings, request: PackageRequest, access: Access, workspace: Workspace) -> records.Package:
     content = access.dataset_json(request.pid, request.version)
     (workspace.scratch / _DATASET_JSON).write_bytes(content)
     dataset = PublishedVersion.from_json(content, f"Dataverse's answer for {request.pid}")
     name = request.name or f"{re.sub(r'[^A-Za-z0-9.]+', '-', dataset.pid)[:150]}-v{dataset.number}"
     agents = find_agents(settings.preservation, access.repository, dataset)
     hidden = Visibility(access).is_locally_fair(dataset.pid)
-    return Package(dataset, access.repository.url, name, request.accession, agents, workspace.objects, hidden)
+    return records.Package(dataset, access.repository.url, name, request.accession, agents, workspace.objects, hidden)
 
 
-def _document_transfer(package: Package, scratch: Path) -> Item:
+def _document_transfer(package: records.Package, scratch: Path) -> records.Item:
     """Adds the files that say what was received, and returns dataset.json."""
-    transfer, received = f"{package.name}-{new_uuid()}", list(package.items)
+    transfer, received = f"{package.name}-{records.new_uuid()}", list(package.items)
     folder, inventory = f"metadata/transfers/{transfer}", f"submissionDocumentation/transfer-{transfer}/METS.xml"
     write_file(package.objects / folder / "agents.json", [agents_json(package.agents)])
     shutil.move(scratch / _DATASET_JSON, package.objects / folder)
-    dataset_json = package.add(f"{folder}/{_DATASET_JSON}", "metadata", PremisEvent("ingestion"))
-    package.add(f"{folder}/agents.json", "metadata", PremisEvent("creation"))
+    dataset_json = package.add(f"{folder}/{_DATASET_JSON}", "metadata", records.PremisEvent("ingestion"))
+    package.add(f"{folder}/agents.json", "metadata", records.PremisEvent("creation"))
     write_dataverse_mets(package.objects / folder / "METS.xml", package, received, dataset_json)
-    package.add(f"{folder}/METS.xml", "metadata", PremisEvent("creation"))
+    package.add(f"{folder}/METS.xml", "metadata", records.PremisEvent("creation"))
     write_inventory(package.objects / inventory, package, transfer, package.items)
-    package.add(inventory, "submissionDocumentation", PremisEvent("creation"))
+    package.add(inventory, "submissionDocumentation", records.PremisEvent("creation"))
     return dataset_json
 
 
-def _make_bag(package: Package, dataset_json: Item, bag: Path) -> None:
+def _make_bag(package: records.Package, dataset_json: records.Item, bag: Path) -> None:
     dataset, mets = package.dataset, f"METS.{package.uuid}.xml"
     write_aip_mets(bag / "data" / mets, package, dataset_json)
     report = {"omitted": package.omitted, "warnings": package.warnings}
     payload = {f"objects/{item.path}": item.sha256 for item in package.items}
     payload[mets] = checksums(bag / "data" / mets, "sha256")["sha256"]
-    payload[REPORT] = write_file(bag / "data" / REPORT, [msgspec.json.format(msgspec.json.encode(report)), b"\n"])
+    payload[records.REPORT] = write_file(
+        bag / "data" / records.REPORT, [msgspec.json.format(msgspec.json.encode(report)), b"\n"]
+    )
     tags = [
         ("External-Identifier", package.uuid),
         ("External-Description", dataset.title[:1000]),
-        (FORMAT_TAG, str(FORMAT)),
+        (records.FORMAT_TAG, str(records.FORMAT)),
         ("Package-Name", package.name),
         ("Accession-Number", package.accession),
         ("Dataset-PID", dataset.pid),
         ("Dataset-Version", dataset.number),
         ("Dataset-Repository", package.site),
         *(("Dataset-Collection", owner.identifier) for owner in dataset.version.collections()),
-        (VISIBILITY_TAG, "Locally FAIR" if package.locally_fair else None),
+        (records.VISIBILITY_TAG, "Locally FAIR" if package.locally_fair else None),
         ("Omitted-Files", str(len(package.omitted)) if package.omitted else None),
         ("Bag-Software-Agent", SOFTWARE),
     ]

@@ -11,10 +11,10 @@ from uuid import uuid4
 from msgspec import Struct
 from msgspec import field as struct_field
 
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.bagging.layout import Layout
 from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.published import PublishedVersion
+from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.logs import log
 
 # Raised when a package could no longer be read by the rules of the format before it.

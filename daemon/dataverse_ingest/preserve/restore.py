@@ -6,14 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from dataverse_ingest.bagging.bags import (
-    BaggedState,
-    VersionBag,
-    next_bag,
-    timestamp,
-    write_properties,
-    write_tag_files,
-)
+from dataverse_ingest.bagging import bags
 from dataverse_ingest.bagging.changes import wanted_files
 from dataverse_ingest.bagging.description import dataset_yml, describe, missing_fields
 from dataverse_ingest.bagging.layout import is_safe
@@ -61,7 +54,7 @@ def restore(
             on_new_dataset(packages[0].dataset.pid)
             _write_versions(packages, work / "deposit", keep_pid)
         origin = f"AIP of {packages[0].dataset.pid}"
-        write_properties(work / "deposit", {"creation.timestamp": timestamp(), "deposit.origin": origin})
+        bags.write_properties(work / "deposit", {"creation.timestamp": bags.timestamp(), "deposit.origin": origin})
         sync_tree(work / "deposit")
         (work / "deposit").rename(deposit)
         sync(output_dir)
@@ -98,7 +91,7 @@ def _open_all(paths: list[Path], work: Path) -> list[OpenedPackage]:
 def _write_versions(packages: list[OpenedPackage], deposit: Path, keep_pid: bool) -> None:
     # An embargo belongs to the file, not to a version, so the newest package that has the file knows it best.
     embargoes = {file.id: file.data_file.embargo for package in packages for file in package.dataset.files}
-    state = BaggedState()
+    state = bags.BaggedState()
     for package in packages:
         dataset, warn = package.dataset, partial(_warn, package.dataset)
         for file in dataset.files:
@@ -107,7 +100,7 @@ def _write_versions(packages: list[OpenedPackage], deposit: Path, keep_pid: bool
             warn(f"the package has no {name}, which Dataverse requires; add it to dataset.yml and reseal the bag")
         checksums = {file: content.checksum("sha256") for file, content in package.originals.items()}
         try:
-            bag, state = next_bag(state, dataset, checksums, warn)
+            bag, state = bags.next_bag(state, dataset, checksums, warn)
         except Rejected as error:
             raise Rejected(*(each.replace(file=str(package.path)) for each in error.problems)) from None
         if keep_pid and package is packages[0]:
@@ -133,15 +126,15 @@ def _write_update(package: OpenedPackage, deposit: Path) -> None:
     instructions: dict[str, object] = {"dataset.yml": keys | dataset_yml(describe(dataset, (), warn))}
     instructions |= {"files.yml": described} if files else {}
     payload = {path: file.id for path, file in files.items()}
-    bag = VersionBag(f"1-v{dataset.number}", dataset.pid, dataset.number, instructions, payload, False)
+    bag = bags.VersionBag(f"1-v{dataset.number}", dataset.pid, dataset.number, instructions, payload, False)
     _write_bag(package, deposit, bag)
 
 
-def _write_bag(package: OpenedPackage, deposit: Path, bag: VersionBag) -> None:
+def _write_bag(package: OpenedPackage, deposit: Path, bag: bags.VersionBag) -> None:
     data = deposit / bag.name / "data"
     # Reading raises Changed if a file has been touched since it was verified.
     written = {path: write_file(data / path, package.originals[id].chunks()) for path, id in bag.payload.items()}
-    write_tag_files(deposit, bag, written)
+    bags.write_tag_files(deposit, bag, written)
 
 
 def _warn(dataset: PublishedVersion, message: str) -> None:

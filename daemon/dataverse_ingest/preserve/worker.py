@@ -46,9 +46,8 @@ class Worker:
             if self._stopped:
                 return "waiting", ""
             # A process group of its own, so that the tools that it starts end with it.
-            self._child = child = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
-            )
+            child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+            self._child = child
         assert child.stdin and child.stdout
         result = None
         with suppress(BrokenPipeError), child:

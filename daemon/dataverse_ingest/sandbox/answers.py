@@ -13,6 +13,8 @@ from aiohttp import web
 from .blobs import Blob
 from .settings import NEWEST
 
+Response = web.Response
+
 
 class Refusal(Exception):
     """Ends a call with an error. Without a message the body is `{}`, as after an exception in the server."""
@@ -21,7 +23,7 @@ class Refusal(Exception):
         super().__init__(message)
         self.status, self.message, self.more = status, message, more
 
-    def answer(self) -> web.Response:
+    def answer(self) -> Response:
         return as_json({"status": "ERROR", "message": self.message, **self.more} if self.message else {}, self.status)
 
 
@@ -34,22 +36,22 @@ def reworded(status: int, template: str) -> Iterator[None]:
         raise Refusal(status, template.replace("{}", refusal.message)) from refusal
 
 
-def as_json(body: Any, status: int = 200) -> web.Response:
+def as_json(body: Any, status: int = 200) -> Response:
     headers = {"Content-Type": "application/json;charset=UTF-8"}
     try:
         content = msgspec.json.encode(body)
     except UnicodeEncodeError:  # Half a surrogate pair.
         content = json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
-    return web.Response(body=content, status=status, headers=headers)
+    return Response(body=content, status=status, headers=headers)
 
 
-def ok(data: Any, status: int = 200, **more: Any) -> web.Response:
+def ok(data: Any, status: int = 200, **more: Any) -> Response:
     return as_json({"status": "OK", **more, "data": {"message": data} if isinstance(data, str) else data}, status)
 
 
 def download(
     request: web.BaseRequest, blob: Blob, content_type: str, header: bytes = b"", *, release: tuple[int, ...] = NEWEST
-) -> web.Response:
+) -> Response:
     """Send `header` and the blob as one file, whole or in one range. Ranges came in 5.9, and their status in 5.12."""
     size, status, headers = len(header) + blob.size, 200, {"Content-Type": content_type}
     start, end = 0, size
@@ -70,4 +72,4 @@ def download(
             yield chunk
             await asyncio.sleep(0)
 
-    return web.Response(body=content(), status=status, headers={**headers, "Content-Length": str(end - start)})
+    return Response(body=content(), status=status, headers={**headers, "Content-Length": str(end - start)})

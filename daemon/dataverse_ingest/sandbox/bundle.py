@@ -17,13 +17,12 @@ def write_bundle(store: Store, entry: FileMetadata, table: DataTable) -> Blob:
     members: dict[str, Iterable[bytes]] = {entry.label: itertools.chain([table.header], table.rows.chunks())}
     # An original with the name of the converted file is left out without a word.
     members.setdefault(table.original_name, entry.file.blob.chunks())
+    bibtex = f"@data{{{dataset.key},\ntitle = {{{title}}},\nurl = {{{dataset.url}}}\n}}"
     members |= {
         f"{stem}-ddi.xml": [_ddi(entry, table)],
         f"{stem}citation-endnote.xml": [tostring(record, "utf-8", xml_declaration=True)],
         f"{stem}citation-ris.ris": [f"TY  - DATA\r\nT1  - {title}\r\nUR  - {dataset.url}\r\nER  - \r\n".encode()],
-        f"{stem}citation-bib.bib": [
-            f"@data{{{dataset.key},\ntitle = {{{title}}},\nurl = {{{dataset.url}}}\n}}".encode()
-        ],
+        f"{stem}citation-bib.bib": [bibtex.encode()],
     }
     blob = store.new()
     with open(blob.parts[0], "wb") as stream:

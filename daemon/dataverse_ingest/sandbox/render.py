@@ -3,24 +3,11 @@
 from datetime import datetime
 from typing import Any
 
-from . import limits, older
+from . import limits, model, older
 from .blocks import Block, DatasetFieldType
 from .citation import citation_date, version_unf
 from .filetypes import friendly_type
 from .metadata import in_order
-from .model import (
-    Dataset,
-    DatasetType,
-    DatasetVersion,
-    DataverseCollection,
-    FileMetadata,
-    Lock,
-    RoleAssignment,
-    StandardLicence,
-    User,
-    Value,
-    pid_url,
-)
 from .site import Installation
 
 Json = dict[str, Any]
@@ -80,7 +67,7 @@ def day(moment: datetime | None) -> str | None:
     return moment.date().isoformat() if moment else None
 
 
-def user(account: User) -> Json:
+def user(account: model.User) -> Json:
     return present(
         id=account.id,
         identifier=account.identifier,
@@ -97,14 +84,14 @@ def user(account: User) -> Json:
     )
 
 
-def licence(site: Installation, one: StandardLicence, *, listed: bool = False) -> Json:
+def licence(site: Installation, one: model.StandardLicence, *, listed: bool = False) -> Json:
     more = {"id": one.id, "active": one.active, "isDefault": one.id == 1, "sortOrder": one.id} if listed else {}
     scheme = one.spdx and "SPDX"
     return known(site, name=one.name, uri=one.uri, rightsIdentifier=one.spdx, rightsIdentifierScheme=scheme, **more)
 
 
-def assignment(site: Installation, one: RoleAssignment) -> Json:
-    preview = one.target.preview if isinstance(one.target, Dataset) else None
+def assignment(site: Installation, one: model.RoleAssignment) -> Json:
+    preview = one.target.preview if isinstance(one.target, model.Dataset) else None
     return known(
         site,
         id=one.id,
@@ -117,7 +104,7 @@ def assignment(site: Installation, one: RoleAssignment) -> Json:
     )
 
 
-def lock(owner: Dataset, one: Lock) -> Json:
+def lock(owner: model.Dataset, one: model.Lock) -> Json:
     return present(lockType=one.type, date=java_date(one.since), user=one.user, dataset=owner.pid, message=one.message)
 
 
@@ -149,7 +136,7 @@ def _field(one: DatasetFieldType) -> Json:
     )
 
 
-def owners(one: DataverseCollection | None) -> Json | None:
+def owners(one: model.DataverseCollection | None) -> Json | None:
     if not one:
         return None
     return present(
@@ -161,7 +148,7 @@ def owners(one: DataverseCollection | None) -> Json | None:
     )
 
 
-def dataset_type(site: Installation, one: DatasetType) -> Json:
+def dataset_type(site: Installation, one: model.DatasetType) -> Json:
     return known(
         site,
         id=one.id,
@@ -172,9 +159,9 @@ def dataset_type(site: Installation, one: DatasetType) -> Json:
     )
 
 
-def _file_limits(site: Installation, one: DataverseCollection | Dataset) -> Json:
+def _file_limits(site: Installation, one: model.DataverseCollection | model.Dataset) -> Json:
     limit = limits.file_limit(site.settings, one)
-    available = max(0, limit - len(one.files)) if limit is not None and isinstance(one, Dataset) else None
+    available = max(0, limit - len(one.files)) if limit is not None and isinstance(one, model.Dataset) else None
     return present(
         effectiveDatasetFileCountLimit=limit,
         datasetFileCountLimit=one.file_limit,
@@ -182,7 +169,7 @@ def _file_limits(site: Installation, one: DataverseCollection | Dataset) -> Json
     )
 
 
-def collection(site: Installation, one: DataverseCollection, *, with_owners: bool = False) -> Json:
+def collection(site: Installation, one: model.DataverseCollection, *, with_owners: bool = False) -> Json:
     allowed = [site.dataset_types[name] for name in one.dataset_types]
     return known(
         site,
@@ -203,11 +190,11 @@ def collection(site: Installation, one: DataverseCollection, *, with_owners: boo
     )
 
 
-def storage_identifier(one: Dataset) -> str:
+def storage_identifier(one: model.Dataset) -> str:
     return f"{'s3' if one.collection.direct_upload else 'file'}://{one.key}"
 
 
-def dataset(site: Installation, one: Dataset, *, with_owners: bool = False) -> Json:
+def dataset(site: Installation, one: model.Dataset, *, with_owners: bool = False) -> Json:
     authority, separator, identifier = one.key.partition("/")
     if not separator:  # A PermaLink may have none.
         authority, identifier = one.key[:4], one.key[4:]
@@ -233,8 +220,8 @@ def dataset(site: Installation, one: Dataset, *, with_owners: bool = False) -> J
 
 def version(
     site: Installation,
-    owner: Dataset,
-    one: DatasetVersion,
+    owner: model.Dataset,
+    one: model.DatasetVersion,
     *,
     with_files: bool = True,
     with_owners: bool = False,
@@ -282,35 +269,31 @@ def version(
     )
 
 
-def _without_emails(values: tuple[Value, ...]) -> tuple[Value, ...]:
+def _without_emails(values: tuple[model.Value, ...]) -> tuple[model.Value, ...]:
     """A row, or a field, that holds nothing but addresses goes with them."""
     return in_order(
-        Value(each.field, each.texts, tuple(filter(None, map(_without_emails, each.rows))))
+        model.Value(each.field, each.texts, tuple(filter(None, map(_without_emails, each.rows))))
         for each in values
         if each.field.type != "EMAIL"
     )
 
 
-def _value(one: Value) -> Json:
+def _value(one: model.Value) -> Json:
     items: list[Any] = list(one.texts) or [{child.field.name: _value(child) for child in row} for row in one.rows]
     field = one.field
     content = items if field.multiple else items[0]
     return {"typeName": field.name, "multiple": field.multiple, "typeClass": field.type_class, "value": content}
 
 
-def entry(site: Installation, one: FileMetadata, owner: DatasetVersion) -> Json:
+def entry(site: Installation, one: model.FileMetadata, owner: model.DatasetVersion) -> Json:
     """A file that is not saved yet has no id."""
     file, table = one.file, one.file.table
-    shared = {
-        "description": one.description,
-        "directoryLabel": one.folder or None,
-        "categories": one.categories or None,
-    }
+    shared = present(description=one.description, directoryLabel=one.folder or None, categories=one.categories or None)
     details = known(
         site,
         id=file.id or None,
         persistentId=file.pid,
-        pidURL=pid_url(file.pid) if file.pid else None,
+        pidURL=model.pid_url(file.pid) if file.pid else None,
         filename=one.label,
         contentType=file.content_type,
         friendlyType=friendly_type(file.content_type),

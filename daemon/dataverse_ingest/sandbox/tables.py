@@ -76,9 +76,8 @@ def convert(store: Store, entry: FileMetadata) -> DataTable | None:
     described = [
         DataVariable(name, kind, str(fingerprint)) for name, (kind, fingerprint) in zip(header, columns, strict=True)
     ]
-    return DataTable(
-        stored, count, described, unf.combine([each.unf for each in described]), entry.label, file.content_type
-    )
+    whole = unf.combine([each.unf for each in described])
+    return DataTable(stored, count, described, whole, entry.label, file.content_type)
 
 
 def _rows(blob: Blob, delimiter: str) -> Iterator[list[str]]:

@@ -78,9 +78,8 @@ def validate(
 
 def _missing(site: Installation, collection: DataverseCollection, metadata: VersionMetadata) -> Iterator[str]:
     given = {value.field for value in metadata.values}
-    absent = [
-        Value(field) for name in collection.blocks for field in site.blocks[name].top_fields if field not in given
-    ]
+    fields = (field for name in collection.blocks for field in site.blocks[name].top_fields)
+    absent = [Value(field) for field in fields if field not in given]
     for value in [*metadata.values, *absent]:
         field = value.field
         if field.required and not field.children and not value.texts:

@@ -78,10 +78,8 @@ class Deliveries:
             Delivery(submission, outcomes, self._queue, self._servers).complete()
         except OSError as error:
             closed = isinstance(error, PermissionError) and obstacle(submission.area, submission.path)
-            advice = (
-                "it then goes on by itself" if closed else "mend the disk or the permissions, and it goes on by itself"
-            )
-            self._report(submission, status, closed or f"{error}", advice)
+            advice = "it then" if closed else "mend the disk or the permissions, and it"
+            self._report(submission, status, closed or f"{error}", f"{advice} goes on by itself")
         except JournalUnavailable:
             raise
         except Exception as error:  # One deposit never stops the service.

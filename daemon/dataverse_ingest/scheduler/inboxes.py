@@ -93,9 +93,8 @@ class Inboxes:
     def _match(self, area: Area, found: inbox.Scan, on_gone: OnGone) -> None:
         queue, in_sight = self._queue, area.name not in self.unavailable
         known = {each.path: each for each in queue if each.area is area}
-        present = {
-            path for path in found.deposits if (path in found.plain) == isinstance(known.get(path), PlainSubmission)
-        }
+        were_plain = {path for path, each in known.items() if isinstance(each, PlainSubmission)}
+        present = {path for path in found.deposits if (path in found.plain) == (path in were_plain)}
         if in_sight:
             queue.out_of_sight.pop(area.name, None)
         else:

@@ -123,9 +123,7 @@ class Queue:
         pids += [pid for key in submission.keys if key.startswith("sword:") for pid in self.journal.pids_of_token(key)]
         if pids:
             submission.keys |= {pid.lower() for pid in pids}
-        if begun := {
-            entry.destination for entry in entries if entry.status != "accepted" and (entry.pid or entry.creating)
-        }:
+        if begun := {each.destination for each in entries if each.status != "accepted" and (each.pid or each.creating)}:
             self.begun[submission] = begun
 
     def _may_name(self, area: Area, key: str, to_import: bool) -> bool:

@@ -177,11 +177,8 @@ class Scheduler:
 
     def begun(self) -> set[Submission]:
         """The deposits that are under way in a repository, or have an outcome in one."""
-        return {turn.submission for turn in self.running} | {
-            *self.deliveries.outcomes,
-            *self.previews.collected,
-            *self.approvals.held,
-        }
+        running = (turn.submission for turn in self.running)
+        return {*running, *self.deliveries.outcomes, *self.previews.collected, *self.approvals.held}
 
     @property
     def busy(self) -> bool:
@@ -263,9 +260,8 @@ class Scheduler:
             area, destination, shared.dataverse, self.journal, identities, self._inspections, runner.wait_for
         )
         url = shared.dataverse.repository.url
-        unread = [
-            turn for turn in self.running if turn.ingest.dataverse.repository.url == url and not turn.knows_dataset
-        ]
+        here = (turn for turn in self.running if turn.ingest.dataverse.repository.url == url)
+        unread = [turn for turn in here if not turn.knows_dataset]
         kind = FolderTurn if isinstance(submission, PlainSubmission) else Turn
         turn = kind(Ingest(submission, context, shared, runner), self.queue, unread, self.approvals.gate)
         if submission.sending:

@@ -49,7 +49,8 @@ class IngestJob:
         return {"path": self.path, "singleObject": self.single, "status": self.status, "message": self.message}
 
     def covers(self, submission: Submission) -> bool:
-        inside = submission.path == self.path if self.single else f"/{submission.path}".startswith(self._prefix)
+        in_batch = not self.path or submission.path.startswith(f"{self.path}/")
+        inside = submission.path == self.path if self.single else in_batch
         return inside and submission.area.inbox == self.area.inbox
 
     def has(self, submission: Submission) -> bool:
@@ -63,10 +64,6 @@ class IngestJob:
         self.left, self.message, self.status = set(), printable(message), status
         tell = log.info if status == "DONE" else log.warning
         tell("job.ended", area=self.area.name, path=self.path, status=status, message=self.message)
-
-    @property
-    def _prefix(self) -> str:
-        return f"/{self.path}/" if self.path else "/"
 
 
 class Jobs:

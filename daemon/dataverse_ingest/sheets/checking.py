@@ -22,11 +22,8 @@ def traits_of(row: DatasetRow, contents: Contents, on_progress: OnProgress) -> T
     files = {path: file.checksum("sha256") for path, file in payload.items()}
     dataset = {key: value for key, value in row.dataset().items() if key not in (UPDATES, REPLACES_VERSION)}
     described = sorted(row.described_files(), key=lambda entry: entry["path"])
-    folders_own = {
-        name: hashlib.sha256(document.content).hexdigest()
-        for name, document in contents.instructions.items()
-        if document.name not in (FROM_ROW, FROM_FILES)
-    }
+    own = {name: each for name, each in contents.instructions.items() if each.name not in (FROM_ROW, FROM_FILES)}
+    folders_own = {name: hashlib.sha256(document.content).hexdigest() for name, document in own.items()}
     largest = max(sorted(files), key=lambda path: payload[path].size, default="")
     return Traits(
         content=_digest([dataset, described, folders_own, files]),

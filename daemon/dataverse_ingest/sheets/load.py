@@ -11,7 +11,7 @@ import msgspec
 from dataverse_ingest.common.errors import Changed, Failed, Rejected, raise_problems
 from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.common.progress import Progress, no_progress
+from dataverse_ingest.common.progress import Progress
 from dataverse_ingest.common.units import volume
 from dataverse_ingest.compose import Contents, OptionalServer, gather, write_deposit
 from dataverse_ingest.sheets.checking import check_row, traits_of
@@ -29,13 +29,7 @@ from dataverse_ingest.tables.headings import Headings
 
 
 def load_sheet(
-    sheet: Path,
-    inbox: Path,
-    server: OptionalServer,
-    *,
-    files: Path | None,
-    preview: bool,
-    progress: Progress = no_progress,
+    sheet: Path, inbox: Path, server: OptionalServer, *, files: Path | None, preview: bool, progress: Progress
 ) -> Summary:
     """Raises Rejected, and deposits nothing, if any row has a problem. A `preview` writes nothing at all."""
     load = _Load(sheet, inbox, server, progress)

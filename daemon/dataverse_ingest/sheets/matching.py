@@ -53,11 +53,8 @@ class Matcher:
         self._match("title", lambda each: (each.title,))
         self._match("files", lambda each: (each.files,))
         self._match("folder and largest file", lambda each: (each.folder, each.largest_file))
-        self._match(
-            "description",
-            lambda each: (each.folder or "/", each.description),
-            lambda entry: entry.sheet in gone or entry.sheet in earlier,
-        )
+        former = {*gone, *earlier}
+        self._match("description", lambda each: (each.folder or "/", each.description), lambda e: e.sheet in former)
 
         def vanished(entry: SheetEntry) -> bool:
             return entry.sheet in earlier and not entry.removed

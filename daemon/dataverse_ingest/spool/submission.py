@@ -36,21 +36,9 @@ class Submission:
     """A deposit that lies in an inbox. Ten thousand of these may wait, so it holds little."""
 
     __slots__ = (
-        *(
-            "_shared",
-            "area",
-            "arrived",
-            "awaited_scanner",
-            "changes",
-            "claim",
-            "created",
-            "delivered",
-            "files",
-            "id",
-            "keys",
-        ),
-        *("last_change", "later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at", "size"),
-        "text_size",
+        *("_shared", "area", "arrived", "awaited_scanner", "changes", "claim", "created", "delivered", "files", "id"),
+        *("keys", "last_change", "later_version", "look_at", "note", "number", "path", "quiet_since", "ready_at"),
+        *("size", "text_size"),
     )
 
     def __init__(self, area: Area, path: str, claim: InboxClaim | None = None) -> None:
@@ -141,9 +129,8 @@ class Submission:
         folder = Folder(self.area.inbox, self.path)
         with suppress(OSError, ValueError):
             properties = self.properties()
-            return Peeked(
-                properties.created(Report()), *peek_targets(folder, properties), read_label(folder, self.path)
-            )
+            targets = peek_targets(folder, properties)
+            return Peeked(properties.created(Report()), *targets, read_label(folder, self.path))
         return None
 
     def take(self, peeked: Peeked, may_name: Callable[[str, bool], bool]) -> None:

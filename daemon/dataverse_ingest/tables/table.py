@@ -92,11 +92,8 @@ class HeadedTable:
                 continue
             if first := [column_name(other) for other, each in columns.items() if each.name == column.name]:
                 message = f"{quoted(heading)} is '{column.name}', as column {first[0]} is; keep one"
-                report.problem(
-                    "too-many-values",
-                    self.grid.place(self.header, at),
-                    message + ", and part values by |" * column.multiple,
-                )
+                message += ", and part values by |" * column.multiple
+                report.problem("too-many-values", self.grid.place(self.header, at), message)
             columns[at] = column._replace(guessed=heading) if column.guessed else column
         raise_problems(report)
         return columns

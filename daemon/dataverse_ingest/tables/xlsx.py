@@ -43,9 +43,8 @@ def read_xlsx(archive: WorkbookArchive, builder: GridBuilder) -> None:
     for each in listed:
         kind, part = parts.get(each["id"], ("", ""))  # A module of macros has no part.
         if kind == "worksheet":
-            reader.read(
-                part, builder.begin(each["name"], reader.epoch, hidden=each.get("state", "visible") != "visible")
-            )
+            hidden = each.get("state", "visible") != "visible"
+            reader.read(part, builder.begin(each["name"], reader.epoch, hidden=hidden))
 
 
 class _XlsxReader:

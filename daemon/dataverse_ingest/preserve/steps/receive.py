@@ -5,13 +5,13 @@ import posixpath
 import shutil
 from pathlib import Path
 
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.bagging.layout import is_safe, leaves
 from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.errors import GuestbookRequired, Outage, Refused, ServerFault
+from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.preserve.records import Item, Omission, Package, PremisEvent, hashing
 from dataverse_ingest.preserve.steps.bundle import Bundle, open_bundle
 

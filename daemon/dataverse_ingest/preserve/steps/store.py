@@ -4,11 +4,11 @@ import hashlib
 import sys
 from pathlib import Path
 
-from dataverse_ingest.bagging.checksums import checksums
 from dataverse_ingest.common.errors import Failed, Rejected
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config.archives import Compression
 from dataverse_ingest.deposit.bag import Bag
+from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.preserve.containers import FORMATS, pack, read_container
 from dataverse_ingest.preserve.mets.documents import write_pointer
 from dataverse_ingest.preserve.records import Item, Package, PremisEvent, hashing

@@ -2,9 +2,7 @@
 
 from urllib.parse import quote
 
-from aiohttp.web import Response
-
-from ..answers import Refusal, as_json, download, ok
+from ..answers import Refusal, Response, as_json, download, ok
 from ..bundle import write_bundle
 from ..calls import NO_ENDPOINT, Call, framework_error, route
 from ..model import DataFile, now

@@ -5,10 +5,8 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 from ..settings import SiteSettings
 

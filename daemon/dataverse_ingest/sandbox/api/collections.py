@@ -1,9 +1,7 @@
 """Reading, making and publishing a collection."""
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 from ..model import Dataset
 

@@ -6,9 +6,7 @@ import string
 from dataclasses import replace
 from typing import Any
 
-from aiohttp.web import Response
-
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import JSON, Call, framework_error, route
 from ..metadata import parse_note, parse_version
 from ..model import Dataset, DatasetVersion, DataverseCollection, pid_url

@@ -1,9 +1,7 @@
 """Dataset types, which bring their own metadata blocks and licences."""
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 from ..model import DatasetType
 
@@ -30,9 +28,8 @@ def describe(call: Call) -> Response:
 def add(call: Call) -> Response:
     call.require_superuser("Superusers only.")
     given = call.json()
-    made = call.site.add_dataset_type(
-        given["name"], given.get("linkedMetadataBlocks", ()), given.get("availableLicenses", ())
-    )
+    blocks, licences = given.get("linkedMetadataBlocks", ()), given.get("availableLicenses", ())
+    made = call.site.add_dataset_type(given["name"], blocks, licences)
     made.display_name = given.get("displayName", made.display_name)
     return ok(render.dataset_type(call.site, made))
 

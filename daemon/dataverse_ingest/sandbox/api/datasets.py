@@ -2,10 +2,8 @@
 
 import re
 
-from aiohttp.web import Response
-
 from .. import drafts, render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import JSON, Call, route
 from ..citation import cite
 from ..metadata import parse_note, parse_version

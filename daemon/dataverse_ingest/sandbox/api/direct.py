@@ -4,18 +4,9 @@ import math
 import secrets
 from typing import Any
 
-from aiohttp.web import Response
-
 from .. import drafts, limits, render
-from ..additions import (
-    Additions,
-    RefusedReplacement,
-    check_room,
-    file_to_replace,
-    new_storage_id,
-    wants_ingest,
-)
-from ..answers import Refusal, ok, reworded
+from ..additions import Additions, RefusedReplacement, check_room, file_to_replace, new_storage_id, wants_ingest
+from ..answers import Refusal, Response, ok, reworded
 from ..calls import FORM, Call, route
 from ..model import DataFile, Dataset, FileMetadata
 from ..s3 import TAGGING

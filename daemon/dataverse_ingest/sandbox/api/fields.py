@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from aiohttp.web import Response
-
 from .. import drafts, render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 from ..metadata import in_order, parse_field, prefixed
 from ..model import Dataset, Value

@@ -8,11 +8,9 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from aiohttp.web import Response
-
 from .. import drafts, render
 from ..additions import check_editor
-from ..answers import Refusal, ok, reworded
+from ..answers import Refusal, Response, ok, reworded
 from ..calls import FORM, JSON, Call, route
 from ..model import DataFile, Dataset, FileMetadata, now
 from ..validation import check_terms
@@ -109,9 +107,8 @@ def restrict_file(call: Call) -> Response:
             raise Refusal(400, f"File {entry.label} is already {_state(restrict)}")
     # A file that is no longer in the dataset is passed over, with 200.
     entries = [replace(entry, restricted=restrict)] if file.id in dataset.latest.files else []
-    check_terms(
-        dataset.latest.metadata, [*entries, *(each for each in dataset.latest.files.values() if each is not entry)]
-    )
+    others = [each for each in dataset.latest.files.values() if each is not entry]
+    check_terms(dataset.latest.metadata, [*entries, *others])
     with reworded(400, f"Problem saving datafile {entry.label}: {{}}"):
         drafts.save(call, dataset, entries=entries)
     return ok(f"File {entry.label} {_state(restrict)}.")
@@ -191,9 +188,8 @@ def set_retention(call: Call) -> Response:
         raise Refusal(400, "Date unavailable can not be in the past")
     if months > 0 and until < _months_ahead(months):
         raise Refusal(400, f"Date unavailable can not be earlier than MinRetentionDurationInMonths: {months} from now")
-    for file in _unreleased(
-        call, dataset, given, "You do not have permission to set a retention period for the following files"
-    ):
+    refusal = "You do not have permission to set a retention period for the following files"
+    for file in _unreleased(call, dataset, given, refusal):
         file.retention = render.present(dateUnavailable=until.isoformat(), reason=given.get("reason"))
     return ok("File(s) retention period has been set or updated")
 

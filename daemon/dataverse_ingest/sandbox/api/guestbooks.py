@@ -1,8 +1,6 @@
 """Guestbooks. The sandbox takes no responses, so a guestbook stops every download but an editor's."""
 
-from aiohttp.web import Response
-
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 
 

@@ -2,10 +2,8 @@
 
 from datetime import timedelta
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 from ..model import now
 

@@ -2,10 +2,8 @@
 
 import uuid
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, framework_error, route
 from ..model import Dataset, PreviewUrl, User
 
@@ -19,13 +17,9 @@ def _managed(call: Call, command: str) -> Dataset:
 
 def _described(call: Call, preview: PreviewUrl) -> Response:
     page = "previewurl" if call.site.settings.release >= (6, 5) else "privateurl"
-    return ok(
-        {
-            "token": preview.token,
-            "link": f"{call.request.url.origin()}/{page}.xhtml?token={preview.token}",
-            "roleAssignment": render.assignment(call.site, preview.assignment),
-        }
-    )
+    link = f"{call.request.url.origin()}/{page}.xhtml?token={preview.token}"
+    assignment = render.assignment(call.site, preview.assignment)
+    return ok({"token": preview.token, "link": link, "roleAssignment": assignment})
 
 
 @route("POST /datasets/{dataset}/previewUrl", since=(6, 5))

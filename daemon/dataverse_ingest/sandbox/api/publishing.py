@@ -3,10 +3,8 @@
 import asyncio
 from datetime import UTC, datetime
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import JSON, Call, route
 from ..faults import Fault
 from ..model import CurationStatus, DataFile, Dataset, DatasetVersion, Lock, User, now

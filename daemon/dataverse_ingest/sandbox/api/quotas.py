@@ -1,9 +1,7 @@
 """Reading and setting storage quotas and the limit on a dataset's files."""
 
-from aiohttp.web import Response
-
 from .. import limits, render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 
 

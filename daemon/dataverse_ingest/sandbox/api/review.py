@@ -1,9 +1,7 @@
 """Review: handing a draft in and back, a curator's labels, and the notifications that tell of it."""
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok, reworded
+from ..answers import Refusal, Response, ok, reworded
 from ..calls import Call, route
 from ..model import CurationStatus, Lock, UserNotification
 from ..validation import validate
@@ -104,9 +102,8 @@ def _notification(call: Call, one: UserNotification) -> render.Json:
     exists = dataset.id in call.site.datasets and one.version in dataset.versions
     if not call.flag("inAppNotificationFormat"):
         subject = f'Root: Dataset "{title}" has been {EVENTS[one.type]}'
-        message = (
-            f"Your dataset named {title} (view at /dataset.xhtml?persistentId={dataset.pid} ) was {EVENTS[one.type]}."
-        )
+        link = f"/dataset.xhtml?persistentId={dataset.pid}"
+        message = f"Your dataset named {title} (view at {link} ) was {EVENTS[one.type]}."
         return told | ({"subjectText": subject, "messageText": message} if exists else {})
     if not exists:
         return told | {"objectDeleted": True}

@@ -1,9 +1,7 @@
 """Role assignments on datasets and collections."""
 
-from aiohttp.web import Response
-
 from .. import render
-from ..answers import Refusal, ok
+from ..answers import Refusal, Response, ok
 from ..calls import Call, route
 from ..model import Dataset, DataverseCollection
 

@@ -3,10 +3,8 @@
 from collections import defaultdict
 from datetime import datetime
 
-from aiohttp.web import Response
-
 from .. import query, render
-from ..answers import Refusal, as_json, ok
+from ..answers import Refusal, Response, as_json, ok
 from ..calls import Call, route
 from ..citation import cite
 from ..model import Dataset, DatasetVersion
@@ -54,9 +52,8 @@ def search(call: Call) -> Response:
     descending = asked.get("order", "asc" if by_name else "desc") == "desc"
     hits.sort(key=lambda hit: hit[1].metadata.title if by_name else _sort_date(*hit).isoformat(), reverse=descending)
     items = [_item(call, *hit) for hit in hits[start : start + count]]
-    return ok(
-        {"q": asked["q"], "total_count": len(hits), "start": start, "items": items, "count_in_response": len(items)}
-    )
+    page = {"start": start, "items": items, "count_in_response": len(items)}
+    return ok({"q": asked["q"], "total_count": len(hits), **page})
 
 
 @route("GET /mydata/retrieve")

@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from aiohttp.web import Response
-
 from .. import drafts, render
-from ..answers import Refusal, ok, reworded
+from ..answers import Refusal, Response, ok, reworded
 from ..calls import JSON, Call, route
 from ..metadata import ACCESS_TERMS, CUSTOM_TERMS, pick_terms
 from .datasets import find_version
@@ -82,6 +80,5 @@ def set_version_note(call: Call) -> Response:
         return ok("Note deleted")
     version = drafts.save(call, dataset) if is_draft else find_version(call, dataset)
     version.note = call.body.text.decode()
-    return ok(
-        "Note added to version {}.{}".format(*version.number) if version.number and not is_draft else "Note added"
-    )
+    number = None if is_draft else version.number
+    return ok("Note added to version {}.{}".format(*number) if number else "Note added")

@@ -1,10 +1,8 @@
 """Adding and replacing files through Dataverse itself."""
 
-from aiohttp.web import Response
-
 from .. import drafts, render
 from ..additions import Additions, file_to_replace, wants_ingest
-from ..answers import ok, reworded
+from ..answers import Response, ok, reworded
 from ..calls import FORM, Call, route
 from ..model import Dataset, FileMetadata
 from ..tables import start_ingest
