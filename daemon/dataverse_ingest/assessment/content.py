@@ -73,9 +73,8 @@ def _metadata(planned: Planned, checked: Checked) -> DatasetMetadata | None:
     if checked.rules.fields is None:
         stated = [each.metadata.fields for each in checked.spec.versions if each.metadata and each.metadata.fields]
         if stated and not any(each.field_edits for each in checked.spec.versions):
-            metadata = replace(
-                metadata, fields={each.name: _as_typed(each.name, each.value.plain()) for each in stated[-1]}
-            )
+            typed = {each.name: _as_typed(each.name, each.value.plain()) for each in stated[-1]}
+            metadata = replace(metadata, fields=typed)
     return metadata if "title" in metadata.fields else None
 
 

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import click
 
+from dataverse_ingest.cli.options import OUTPUT_FOLDER
 from dataverse_ingest.common.pid import parse_pid
 
 
@@ -27,10 +28,7 @@ class _FolderOrPid(click.Path):
 @click.option("--collection", metavar="ALIAS", help="Check the datasets in this collection, and in those below it.")
 @click.option("--in-review", is_flag=True, help="Of the collection's datasets, only those that are in review.")
 @click.option(
-    "--emit",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Write the equivalent YAML files of the explicit form there.",
+    "--emit", type=OUTPUT_FOLDER, metavar="DIR", help="Write the equivalent YAML files of the explicit form there."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--html", "as_html", is_flag=True, help="Print one HTML page.")

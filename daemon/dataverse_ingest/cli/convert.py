@@ -6,7 +6,7 @@ import click
 from click.core import ParameterSource
 
 from dataverse_ingest.cli import BAD
-from dataverse_ingest.cli.options import FOLDER
+from dataverse_ingest.cli.options import FOLDER, OUTPUT_FOLDER
 from dataverse_ingest.common.text import counted, printable
 
 _FOR_AIP = ("paths", "keep_pid", "update", "locally_fair")
@@ -36,13 +36,7 @@ def _choice(*values: str) -> click.Choice[str]:
     metavar="DOI|URN",
     help="Which identifier becomes the dataset's PID.",
 )
-@click.option(
-    "-o",
-    "--output-dir",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Where finished deposits go.",
-)
+@click.option("-o", "--output-dir", type=OUTPUT_FOLDER, metavar="DIR", help="Where finished deposits go.")
 @click.option("-b", "--bag-sequence", is_flag=True, help="Ask the bag index for a first version's identifiers.")
 @click.option("--bag-index", metavar="URL", help="The bag index's address. Implies --bag-sequence.")
 @click.option("--id-authority", metavar="PREFIX", help="The PID's DOI prefix, instead of the DOI's own.")

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from dataverse_ingest.cli.options import FILE
+from dataverse_ingest.cli.options import FILE, OUTPUT_FILE
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import printable, quoted
@@ -46,7 +46,7 @@ def _changes(_context: click.Context, _parameter: click.Parameter, typed: tuple[
     help="Change one field, or the licence. An update then needs no folder.",
 )
 @click.option("--files", type=FILE, help="A files.yml, or with --sheet a table, to describe or restrict files.")
-@click.option("--sheet", type=click.Path(dir_okay=False, path_type=Path), help="A spreadsheet with a dataset a row.")
+@click.option("--sheet", type=OUTPUT_FILE, help="A spreadsheet with a dataset a row.")
 @click.option("--dry-run", is_flag=True, help="Check, and say what would be deposited.")
 @click.option("--area", metavar="NAME", help="Ask this area's server.  [default: the area of the inbox, if known]")
 @click.option("--template", is_flag=True, help="Print a file to fill in and give to --metadata.")

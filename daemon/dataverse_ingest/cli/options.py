@@ -9,6 +9,8 @@ from dataverse_ingest.common.units import parse_age
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
+OUTPUT_FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 def read_size(_ctx: click.Context, _option: click.Parameter, text: str | None) -> int | None:
@@ -42,7 +44,7 @@ def _new_sheet(_context: click.Context, _parameter: click.Parameter, path: Path)
 new_sheet_option = click.option(
     "--to",
     required=True,
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OUTPUT_FILE,
     callback=_new_sheet,
     metavar="FILE",
     help="A new .xlsx, .ods, .csv or .tsv file.",

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from dataverse_ingest.cli.options import OUTPUT_FOLDER
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.preserve.request import valid_name, valid_pid, valid_version
 
@@ -24,9 +25,7 @@ def _checked(check: Callable[[str], str]) -> Callable[[click.Context, click.Para
 
 @click.command("preserve")
 @click.argument("pid", callback=_checked(valid_pid))
-@click.option(
-    "--to", required=True, type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Where it is stored."
-)
+@click.option("--to", required=True, type=OUTPUT_FOLDER, metavar="DIR", help="Where it is stored.")
 @click.option("--version", metavar="X.Y", callback=_checked(valid_version), help="[default: the newest published]")
 @click.option("--format", type=click.Choice(["dir", "7z", "tar.gz", "tar.bz2"]), default="7z", show_default=True)
 @click.option("--name", callback=_checked(valid_name), help="Its name, before its UUID.  [default: PID and version]")

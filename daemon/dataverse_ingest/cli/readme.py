@@ -2,14 +2,12 @@ from pathlib import Path
 
 import click
 
-from dataverse_ingest.cli.options import FOLDER
+from dataverse_ingest.cli.options import FOLDER, OUTPUT_FILE
 
 
 @click.command("readme")
 @click.argument("folder", type=FOLDER)
-@click.option(
-    "--to", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Write it to this new file."
-)
+@click.option("--to", type=OUTPUT_FILE, metavar="FILE", help="Write it to this new file.")
 def command(folder: Path, to: Path | None) -> None:
     """Print the draft of a README for a folder, with gaps for its author to fill in."""
     from dataverse_ingest.compose.readme import readme_for

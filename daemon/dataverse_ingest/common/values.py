@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from typing import Any
 
 from dataverse_ingest.common.dates import read_date
 
@@ -20,6 +21,11 @@ _URL = re.compile(
 )
 _EMAIL = re.compile(rf"[^\s()<>@,;:\\\"\[\].]+(\.[^\s()<>@,;:\\\"\[\].]+)*@{_DOMAIN}")
 _CORNERS = {"westLongitude": 180, "eastLongitude": 180, "southLatitude": 90, "northLatitude": 90}
+
+
+def as_list(value: Any) -> list[Any]:
+    """A lone value serves for a list."""
+    return value if isinstance(value, list) else [value]
 
 
 def read_value(kind: str, text: str) -> str:

@@ -1,6 +1,7 @@
 """metadata/amd.xml, where DANS's former archive kept a dataset's depositor and history."""
 
 import datetime
+from collections import defaultdict
 from typing import NamedTuple
 
 from dataverse_ingest.dans.document import first_day, read_document, text
@@ -20,12 +21,9 @@ def read_administration(bag: Bag) -> Administration:
     amd = read_document(bag, AMD_XML)
     if amd is None:
         return Administration()
-    changes = [
-        (text(change, "{*}toState"), first_day(text(change, "{*}changeDate")))
-        for change in amd.root.iterfind(".//{*}stateChangeDate")
-    ]
-    submitted, published = (
-        min((day for state, day in changes if day and state == wanted), default=None)
-        for wanted in ("SUBMITTED", "PUBLISHED")
-    )
+    days = defaultdict(list)
+    for change in amd.root.iterfind(".//{*}stateChangeDate"):
+        if day := first_day(text(change, "{*}changeDate")):
+            days[text(change, "{*}toState")].append(day)
+    submitted, published = (min(days[state], default=None) for state in ("SUBMITTED", "PUBLISHED"))
     return Administration(text(amd.root, "{*}depositorId"), text(amd.root, "{*}datasetState"), submitted, published)

@@ -14,13 +14,11 @@ from dataverse_ingest.dans.languages import Languages
 from dataverse_ingest.dans.mapping import Rule, Value
 from dataverse_ingest.dans.tables import Lookup, Scheme
 
-_RELATIONS = {
-    name: re.sub("[A-Z]", r" \g<0>", name).lower()
-    for name in (
-        *("relation", "conformsTo", "hasFormat", "hasPart", "hasVersion", "isFormatOf", "isPartOf", "isReferencedBy"),
-        *("isReplacedBy", "isRequiredBy", "isVersionOf", "references", "replaces", "requires"),
-    )
-}
+_RELATIONS = (
+    *("relation", "conformsTo", "hasFormat", "hasPart", "hasVersion", "isFormatOf", "isPartOf", "isReferencedBy"),
+    *("isReplacedBy", "isRequiredBy", "isVersionOf", "references", "replaces", "requires"),
+)
+_NARCIS = "https://www.narcis.nl/classification/"
 _WGS = "http://www.opengis.net/def/crs/EPSG/0/4326"
 _SYSTEMS = {RD: "RD (in m.)", _WGS: "longitude/latitude (degrees)"}
 _ARCHIS_NUMBERS = [f"ARCHIS-{kind}" for kind in ("ONDERZOEK", "VONDSTMELDING", "MONUMENT", "WAARNEMING")]
@@ -43,9 +41,7 @@ def block_rules(ddm: XmlDocument, lookup: Lookup, languages: Languages) -> list[
         Rule(
             "RIG003", "dansMetadataLanguage", at("//*[@xml:lang]"), lambda e: languages.term(attribute(e, "xml:lang"))
         ),
-        Rule(
-            "REL001", "dansAudience", at("P/ddm:audience"), lambda e: f"https://www.narcis.nl/classification/{text(e)}"
-        ),
+        Rule("REL001", "dansAudience", at("P/ddm:audience"), lambda element: _NARCIS + text(element)),
         Rule("REL002", "dansCollection", at("ddm:inCollection"), _attribute("valueURI"), tables.COLLECTIONS.names),
         Rule("REL003", "dansRelation", at("*"), _relation, lambda element: local_name(element) in _RELATIONS),
         Rule("TS001", "dansTemporalCoverage", at("dct:temporal")),
@@ -71,7 +67,8 @@ def _attribute(name: str) -> Callable[[Element], str]:
 
 def _relation(element: Element) -> Value:
     link = {"dansRelationURI": _encoded(attribute(element, "href")), "dansRelationText": text(element)}
-    return {"dansRelationType": _RELATIONS[local_name(element)], **link} if any(link.values()) else ""
+    in_words = re.sub("[A-Z]", r" \g<0>", local_name(element)).lower()
+    return {"dansRelationType": in_words, **link} if any(link.values()) else ""
 
 
 def _encoded(url: str) -> str:

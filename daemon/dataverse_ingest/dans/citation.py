@@ -34,14 +34,12 @@ _SUBJECTS = {
     "Social Sciences": ("D42", "D5", "D6", "E13", "E14"),
     "Business and Management": ("D7",),
 }
-_CONTRIBUTOR_TYPES = {
-    name.replace(" ", ""): name
-    for name in (
-        *("Data Collector", "Data Curator", "Data Manager", "Editor", "Funder", "Hosting Institution"),
-        *("Project Leader", "Project Manager", "Project Member", "Related Person", "Research Group", "Researcher"),
-        *("Sponsor", "Supervisor", "Work Package Leader"),
-    )
-}
+_CONTRIBUTOR_NAMES = (
+    *("Data Collector", "Data Curator", "Data Manager", "Editor", "Funder", "Hosting Institution"),
+    *("Project Leader", "Project Manager", "Project Member", "Related Person", "Research Group", "Researcher"),
+    *("Sponsor", "Supervisor", "Work Package Leader"),
+)
+_CONTRIBUTOR_TYPES = {name.replace(" ", ""): name for name in _CONTRIBUTOR_NAMES}
 _CREATORS = {tag(name) for name in ("dai:creatorDetails", "dai:creator", "dc:creator", "dct:creator")}
 _DANS = ("DANS", "DANS-KNAW", "DANS/KNAW")
 _ISO_639 = ("ISO639-1", "ISO639-2", "ISO639-3")

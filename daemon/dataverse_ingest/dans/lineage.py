@@ -1,5 +1,6 @@
 """Which dataset a DANS bag belongs to, and rule 4.1."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from dataverse_ingest.common.errors import Failed
@@ -27,6 +28,12 @@ class History(NamedTuple):
 def first_value(metadata: DatasetMetadata, field: str) -> str:
     values = metadata.fields[field].values if field in metadata.fields else []
     return values[0] if values and isinstance(values[0], str) else ""
+
+
+def compound_values(metadata: DatasetMetadata, field: str, children: Iterable[str]) -> list[tuple[str, ...]]:
+    values = metadata.fields[field].values if field in metadata.fields else []
+    rows = [DatasetMetadata(each) for each in values if isinstance(each, dict)]
+    return [tuple(first_value(row, child) for child in children) for row in rows]
 
 
 def find_dataset(deposit: Deposit, bag: Bag, server: DansServer | None, *, archived: bool) -> DepositSpec:
@@ -101,17 +108,10 @@ def check_other_id(bag: Bag, metadata: DatasetMetadata, *, has_field: bool) -> N
     if has_field or theirs:
         same = stated == theirs
     else:
-        same = not (agency and value) or (agency, value) in _other_ids(metadata)
+        other_ids = compound_values(metadata, "otherId", ("otherIdAgency", "otherIdValue"))
+        same = not (agency and value) or (agency, value) in other_ids
     if not same:
         place = bag.tags(OTHER_ID)[0].place
         had = f"has {quoted(theirs)}" if theirs else "was deposited without that"
         message = f"{OTHER_ID} is {quoted(stated)}, but the dataset {had}; all versions must have the same"
         violation(bag.report, "4.1(b)", place, message)
-
-
-def _other_ids(metadata: DatasetMetadata) -> list[tuple[str, ...]]:
-    return [
-        tuple(first_value(DatasetMetadata(each), child) for child in ("otherIdAgency", "otherIdValue"))
-        for each in (metadata.fields["otherId"].values if "otherId" in metadata.fields else ())
-        if isinstance(each, dict)
-    ]

@@ -16,7 +16,7 @@ from dataverse_ingest.dans.ddm_rules import is_url, licence_elements
 from dataverse_ingest.dans.document import XmlDocument, first_day, text
 from dataverse_ingest.dans.files import OPEN, ORIGINAL_METADATA, DescribedFile
 from dataverse_ingest.dans.languages import Languages
-from dataverse_ingest.dans.lineage import History, first_value
+from dataverse_ingest.dans.lineage import History, compound_values, first_value
 from dataverse_ingest.dans.mapping import Values
 from dataverse_ingest.dans.server import DansServer
 from dataverse_ingest.dans.tables import Lookup
@@ -161,9 +161,7 @@ class Description:
                 raise Failed(message, code="contact-unknown") from None
         if standing:
             return standing
-        listed = self.previous.fields["datasetContact"].values if "datasetContact" in self.previous.fields else []
-        kept = [DatasetMetadata(each) for each in listed if isinstance(each, dict)]
-        contacts = [Contact(*(first_value(each, child) for child in _CONTACT)) for each in kept]
+        contacts = [Contact(*each) for each in compound_values(self.previous, "datasetContact", _CONTACT)]
         contacts = [contact for contact in contacts if contact.email]
         outcome = "the dataset keeps its contact" if contacts else "the service's own account is the contact"
         message = f"{cause}, so {outcome}; the area's dans.contact can name another"

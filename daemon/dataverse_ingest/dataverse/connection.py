@@ -175,9 +175,8 @@ class Connection:
             cause = "HTTP 403 from something that is not Dataverse; is a proxy in the way?"
             return errors.ServerFault(cause, server_finished=True)
         if told is None and status in (405, 413):
-            return errors.Refused(
-                status, f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy"
-            )
+            cause = f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy"
+            return errors.Refused(status, cause)
         return _refusal(status, message or response.reason_phrase)
 
     def _trust(self, *, system: bool) -> ssl.SSLContext:

@@ -35,10 +35,7 @@ def merge(earlier: StatedMetadata, later: StatedMetadata) -> StatedMetadata:
 
 def _fields(earlier: list[TypedField], later: list[TypedField]) -> list[TypedField]:
     below = {each.name.lower(): each for each in earlier}
-    winners = [
-        each._replace(otherwise=each.otherwise or below.get(each.name.lower()))
-        for each in later
-        if each.value.texts() or each.value.value == [] or each.name.lower() not in below
-    ]
+    given = (each for each in later if each.value.texts() or each.value.value == [] or each.name.lower() not in below)
+    winners = [each._replace(otherwise=each.otherwise or below.get(each.name.lower())) for each in given]
     taken = {each.name.lower() for each in winners}
     return [each for each in earlier if each.name.lower() not in taken] + winners

@@ -131,11 +131,8 @@ def _read_version(
     bag: Bag, files: _Files, version: Instructions, area: Area, log: TaskLog, *, updates: bool
 ) -> Node | None:
     """Fills in the version, and returns the PID to import under. `updates`: whether it builds on an earlier one."""
-    sections = {
-        name: root.keys(key).get(key) or Node(None, root.place, bag.report)
-        for name, key in explicit.FILES.items()
-        if (root := files.get(name))
-    }
+    roots = [(name, key, root) for name, key in explicit.FILES.items() if (root := files.get(name))]
+    sections = {name: root.keys(key).get(key) or Node(None, root.place, bag.report) for name, key, root in roots}
     stated = version.metadata
     exported = stated.exported_files if stated else []
     mirror = stated.mirror if stated and stated.mirror and stated.mirror.flag() else None

@@ -51,11 +51,8 @@ def write_tag_manifests(
     bag: Folder, files: Mapping[str, Stamp], algorithms: Collection[str], version: str = "1.0"
 ) -> None:
     """`files` is the bag's listing. Each manifest is replaced whole or not at all."""
-    tag_files = [
-        Payload(bag, path, stamp, path)
-        for path, stamp in files.items()
-        if not (path.startswith("data/") or path == TEMPORARY or _TAG_MANIFEST.fullmatch(path) or is_clutter(path))
-    ]
+    paths = [path for path in files if not (path.startswith("data/") or path == TEMPORARY or is_clutter(path))]
+    tag_files = [Payload(bag, path, files[path], path) for path in paths if not _TAG_MANIFEST.fullmatch(path)]
     for algorithm in algorithms:
         checksums = {file.name: file.checksum(algorithm) for file in tag_files}
         bag.write(f"tagmanifest-{algorithm}.txt", manifest(checksums, version))

@@ -7,18 +7,13 @@ from dataverse_ingest.formats.licences import StatedLicence
 from dataverse_ingest.formats.record import MetadataRecord
 from dataverse_ingest.formats.short_form import Person, ShortForm, Work, bare_doi, citation, family_first
 
-CONTRIBUTORS = {
-    "Producer": "producer",
-    "Distributor": "distributor",
-    **{
-        term.replace(" ", ""): term
-        for term in (
-            *("Data Collector", "Data Curator", "Data Manager", "Editor", "Funder", "Hosting Institution", "Other"),
-            *("Project Leader", "Project Manager", "Project Member", "Related Person", "Researcher", "Sponsor"),
-            *("Research Group", "Rights Holder", "Supervisor", "Work Package Leader"),
-        )
-    },
-}
+_CONTRIBUTOR_TYPES = (
+    *("Data Collector", "Data Curator", "Data Manager", "Editor", "Funder", "Hosting Institution", "Other"),
+    *("Project Leader", "Project Manager", "Project Member", "Related Person", "Researcher", "Sponsor"),
+    *("Research Group", "Rights Holder", "Supervisor", "Work Package Leader"),
+)
+CONTRIBUTORS = {"Producer": "producer", "Distributor": "distributor"}
+CONTRIBUTORS |= {term.replace(" ", ""): term for term in _CONTRIBUTOR_TYPES}
 DATES = {"Created": "productionDate", "Issued": "distributionDate"}
 PERIODS = {"Collected": "dateOfCollection", "Coverage": "timePeriodCovered"}
 KINDS = {

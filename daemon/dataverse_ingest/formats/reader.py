@@ -37,7 +37,7 @@ def read_source(file: str, content: bytes, report: Report) -> ShortForm | Node |
             reading = _read_json(data, form)
         else:
             root = parse_yaml(file, content, report)
-            keys = root.value.keys() if root and isinstance(root.value, dict) else set()
+            keys = root.entries.keys() if root else set()
             if not (root and ("cff-version" in keys or {"authors", "message"} <= keys)):
                 return root
             cff.read(MetadataRecord(root.plain(), reading), form)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
 
+from dataverse_ingest.common.values import as_list
 from dataverse_ingest.formats.access import closing_statement, read_rights
 from dataverse_ingest.formats.licences import StatedLicence, is_standard
 from dataverse_ingest.formats.record import MetadataRecord, Reading, UnreadableMetadata
@@ -209,10 +210,10 @@ def _rights(graph: Graph, record: MetadataRecord) -> tuple[list[StatedLicence], 
 
 
 def _files(graph: Graph, root: MetadataRecord, form: ShortForm) -> None:
-    listed = (part for each in graph.entities.values() for part in _listed(each.get("hasPart")))
+    listed = (part for each in graph.entities.values() for part in as_list(each.get("hasPart")))
     parts = {str(part.get("@id", "#")): part for part in listed if isinstance(part, dict)}
     for name, entity in (parts | graph.entities).items():
-        types = _listed(entity.get("@type"))
+        types = as_list(entity.get("@type"))
         if entity is root.data or name.startswith(("#", "_:")):
             continue
         if not (name in parts or any(kind in ("File", "MediaObject", "Dataset") for kind in types)):
@@ -227,7 +228,3 @@ def _files(graph: Graph, root: MetadataRecord, form: ShortForm) -> None:
             file.skip("name")
         text = "\n".join(file.paragraphs("description")) or ("" if "name" in file.read else file.text("name"))
         form.files[path] = FileNote(text, *_rights(graph, file))
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]

@@ -69,9 +69,8 @@ class Writer:
                     yield Write(steps.DeleteFiles([file]), partial(dataverse.delete_file, file.id, size))
             case steps.ChangeFiles(changes) if changes_in_bulk:
                 for batch in _in_thousands(changes):
-                    yield Write(
-                        steps.ChangeFiles(batch), partial(_in_bulk, dataverse.change_files, dataset, batch, size)
-                    )
+                    send = partial(_in_bulk, dataverse.change_files, dataset, batch, size)
+                    yield Write(steps.ChangeFiles(batch), send)
             case steps.ChangeFiles(changes):
                 for part in (part for change in changes for part in _single_calls(change)):
                     yield Write(steps.ChangeFiles([part]), partial(dataverse.change_file, part, size))

@@ -96,8 +96,6 @@ def _label(logbook: Logbook, arrival: Arrival, result: DepositResult) -> Label:
     if arrival.folder and not label.title:
         label = read_label(Folder(Path(arrival.folder).parent, os.path.basename(arrival.folder)), arrival.path)
     stated = logbook.database.value(_STATED_DEPOSITOR, arrival.deposit, f"deposit.{arrival.status}")
-    return Label(
-        label.title or (logbook.last_title(arrival.pid) if arrival.pid else None),
-        one_line(stated) or label.depositor or (owner(arrival.folder) if arrival.folder else None),
-        label.source,
-    )
+    title = label.title or (logbook.last_title(arrival.pid) if arrival.pid else None)
+    depositor = one_line(stated) or label.depositor or (owner(arrival.folder) if arrival.folder else None)
+    return Label(title, depositor, label.source)

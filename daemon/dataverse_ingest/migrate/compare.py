@@ -7,12 +7,12 @@ from typing import Any
 from dataverse_ingest.bagging.changes import BaggedFile, wanted_files
 from dataverse_ingest.bagging.description import describe, licence_of
 from dataverse_ingest.common.text import quoted
+from dataverse_ingest.common.values import as_list
 from dataverse_ingest.dataverse.answers import FileJson
 from dataverse_ingest.dataverse.published import PublishedVersion
 from dataverse_ingest.formats.licences import bare_licence
 from dataverse_ingest.migrate.dates import first_date, release_date
 from dataverse_ingest.migrate.plan import checksums, with_restricted
-from dataverse_ingest.migrate.renames import as_list
 
 # Takes a file of the target and the name of an algorithm, and gives the checksum of its bytes.
 Measure = Callable[[FileJson, str], str]

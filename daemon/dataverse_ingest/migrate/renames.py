@@ -8,6 +8,7 @@ from dataverse_ingest.bagging.description import licence_of
 from dataverse_ingest.common import limits
 from dataverse_ingest.common.errors import Rejected, raise_problems
 from dataverse_ingest.common.findings import Report
+from dataverse_ingest.common.values import as_list
 from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.dataverse.published import PublishedVersion
 
@@ -58,10 +59,6 @@ class Renames:
         dataset.version.license = {"name": new} if new else None
         if not new:  # The data stay under that licence, so the terms of use must name it.
             dataset.terms["termsOfUse"] = f"Licence: {name} {uri}\n{dataset.terms.get('termsOfUse', '')}".strip()
-
-
-def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def read_renames(file: Path) -> Renames:

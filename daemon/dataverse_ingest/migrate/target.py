@@ -41,11 +41,6 @@ class TargetDataset(NamedTuple):
     versions: list[VersionJson]  # Oldest first, and without a draft.
 
 
-class Objections(NamedTuple):
-    sure: list[str]
-    likely: list[str]  # What only the server itself can judge.
-
-
 class TargetArea:
     def __init__(self, known: KnownArea) -> None:
         self.settings, self.area = known
@@ -122,8 +117,8 @@ class TargetArea:
                 self._measured[file.id, algorithm] = checksums(download, algorithm)[algorithm]
         return self._measured[file.id, algorithm]
 
-    def objections(self, plan: MigrationPlan) -> Objections:
-        """The daemon's verdict on the planned versions, with a few bytes standing in for each file."""
+    def objections(self, plan: MigrationPlan) -> tuple[list[str], list[str]]:
+        """What the daemon would refuse, and what only the server can judge. A few bytes stand in for each file."""
         with tempfile.TemporaryDirectory(prefix="dataverse-ingest-") as folder:
             deposit = Path(folder, str(uuid.uuid4()))
             for bag in plan.trial:
@@ -136,12 +131,10 @@ class TargetArea:
         for uri, name in plan.licences.items():
             sure = [each.replace(quoted(uri), f"{quoted(name)} ({uri})") if uri and name else each for each in sure]
         planned = [version for verdict in verdicts if verdict.checked for version in verdict.checked.versions]
-        likely = [
-            f"{quoted(term.text)} is not listed as a term of '{term.kind.name}', but may be another spelling of one"
-            for version in planned
-            for term in version.wanted.unlisted
-        ]
-        return Objections(list(dict.fromkeys(sure)), list(dict.fromkeys(likely)))
+        terms = (term for version in planned for term in version.wanted.unlisted)
+        doubt = "but may be another spelling of one"
+        likely = [f"{quoted(term.text)} is not listed as a term of '{term.kind.name}', {doubt}" for term in terms]
+        return list(dict.fromkeys(sure)), list(dict.fromkeys(likely))
 
     def _has_other_id(self, copy: TargetDataset, old: str) -> bool:
         """A draft counts too: it may be a deposit that is under way."""

@@ -37,11 +37,8 @@ def _reseal(path: Path) -> dict[str, Any]:
             listing.report.problem("name-not-utf8", name, "its name is not UTF-8; rename it")
     declared = parse_declaration("bagit.txt", folder.peek("bagit.txt") or b"", listing.report)
     raise_problems(listing.report)
-    algorithms = (
-        [each for each in ALGORITHMS if f"tagmanifest-{each}.txt" in listing.files]
-        or [each for each in ALGORITHMS if f"manifest-{each}.txt" in listing.files]
-        or ["sha256"]
-    )
+    for_tags = [each for each in ALGORITHMS if f"tagmanifest-{each}.txt" in listing.files]
+    algorithms = for_tags or [each for each in ALGORITHMS if f"manifest-{each}.txt" in listing.files] or ["sha256"]
     write_tag_manifests(folder, listing.files, algorithms, declared.version)
     written = [f"tagmanifest-{each}.txt" for each in algorithms]
     for name in written if declared.encoding != "utf-8" else ():

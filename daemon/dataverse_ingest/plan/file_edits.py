@@ -239,11 +239,8 @@ class FileEditor:
         self.table.twins.clear()
         files = list(self.table.files.values())
         by_path = {file.old_path: file for file in files if file.old_path}
-        holders = {
-            send.path: file
-            for send in mirror.files
-            if (file := self.table.files.get(send.path) or by_path.get(written(send.path)))
-        }
+        found = {send.path: self.table.files.get(send.path) or by_path.get(written(send.path)) for send in mirror.files}
+        holders = {path: file for path, file in found.items() if file}
         moves = renamed_files(files, mirror.files, holders)
         targets = {path for _, path, _ in moves}
         kept = {file for file, _, _ in moves} | {file for path, file in holders.items() if path not in targets}

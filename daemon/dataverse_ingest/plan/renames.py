@@ -21,11 +21,9 @@ def with_extension_of(model: str, path: str) -> str:
 
 def moved_content(files: list[WantedFile], sends: list[Send]) -> list[Relocation]:
     """Content that occurs once before and once after, at different paths, is moved and not sent again."""
-    moves = {
-        new[0].path: (old[0], new[0].path, new[0].place)
-        for old, new in _by_content(files, sends)
-        if len(old) == len(new) == 1 and new[0].path != nfc(old[0].path) and _can_move(old[0], new[0])
-    }
+    pairs = ((old[0], new[0]) for old, new in _by_content(files, sends) if len(old) == len(new) == 1)
+    movable = ((old, new) for old, new in pairs if new.path != nfc(old.path) and _can_move(old, new))
+    moves = {new.path: (old, new.path, new.place) for old, new in movable}
     return list(moves.values())
 
 

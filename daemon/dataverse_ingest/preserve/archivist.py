@@ -165,12 +165,8 @@ class Archivist:
             wait = next(islice(backoff(min(first, _DAY), 2, _DAY), entry.attempts, None)) if watch.reachable else 0
             ledger.record(entry, state, detail, wait)
             tell = events.error if state == "failed" else events.warning
-            tell(
-                "package.failed" if state == "failed" else "package.deferred",
-                cause=detail,
-                attempt=entry.attempts + 1,
-                retry_in_s=round(wait),
-            )
+            event = "package.failed" if state == "failed" else "package.deferred"
+            tell(event, cause=detail, attempt=entry.attempts + 1, retry_in_s=round(wait))
         self._report(watch, ledger)
 
     def _is_withdrawn(self, watch: _Watch, entry: ArchivedVersion) -> bool:

@@ -110,10 +110,8 @@ def _read(path: Path, root: Path) -> OpenedPackage:
         bag.verify()
         _raise_damage(report)
     if len(found) != 1:
-        raise Rejected(
-            f"has {len(found)} dataset.json files in metadata/; only a package of one Dataverse dataset can return",
-            code="package-invalid",
-        )
+        cause = f"has {len(found)} dataset.json files in metadata/"
+        raise Rejected(f"{cause}; only a package of one Dataverse dataset can return", code="package-invalid")
     content = bag.read(found[0], limits.MANIFEST_BYTES)
     raise_problems(report)
     dataset = PublishedVersion.from_json(content or b"", found[0])

@@ -118,12 +118,10 @@ def _document_transfer(package: records.Package, scratch: Path) -> records.Item:
 def _make_bag(package: records.Package, dataset_json: records.Item, bag: Path) -> None:
     dataset, mets = package.dataset, f"METS.{package.uuid}.xml"
     write_aip_mets(bag / "data" / mets, package, dataset_json)
-    report = {"omitted": package.omitted, "warnings": package.warnings}
+    report = msgspec.json.encode({"omitted": package.omitted, "warnings": package.warnings})
     payload = {f"objects/{item.path}": item.sha256 for item in package.items}
     payload[mets] = checksums(bag / "data" / mets, "sha256")["sha256"]
-    payload[records.REPORT] = write_file(
-        bag / "data" / records.REPORT, [msgspec.json.format(msgspec.json.encode(report)), b"\n"]
-    )
+    payload[records.REPORT] = write_file(bag / "data" / records.REPORT, [msgspec.json.format(report), b"\n"])
     tags = [
         ("External-Identifier", package.uuid),
         ("External-Description", dataset.title[:1000]),

@@ -92,9 +92,8 @@ def _from_json(answer: Any) -> Iterator[Block]:
         children = {name for each in listed.values() for name in each.get("childFields", ())}
         for each in (each for name, each in listed.items() if name not in children):
             flags = (each["multiple"], each["isRequired"], each.get("displayOnCreate", False))
-            made = DatasetFieldType(
-                each["name"], each["title"], each["type"], block.name, len(block.fields), *flags, parent
-            )
+            described = each["name"], each["title"], each["type"]
+            made = DatasetFieldType(*described, block.name, len(block.fields), *flags, parent)
             made.allow({term: [] for term in each.get("controlledVocabularyValues", ())})
             block.fields.append(made)
             add(block, each.get("childFields", {}), made)

@@ -1,5 +1,6 @@
 """The JSON that describes the server's things. A key without a value is left out."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -271,11 +272,8 @@ def version(
 
 def _without_emails(values: tuple[model.Value, ...]) -> tuple[model.Value, ...]:
     """A row, or a field, that holds nothing but addresses goes with them."""
-    return in_order(
-        model.Value(each.field, each.texts, tuple(filter(None, map(_without_emails, each.rows))))
-        for each in values
-        if each.field.type != "EMAIL"
-    )
+    shown = (each for each in values if each.field.type != "EMAIL")
+    return in_order(replace(each, rows=tuple(filter(None, map(_without_emails, each.rows)))) for each in shown)
 
 
 def _value(one: model.Value) -> Json:

@@ -101,17 +101,14 @@ def _is_readable(site: Installation, member: zipfile.ZipInfo) -> bool:
 def _check_limits(site: Installation, members: list[zipfile.ZipInfo]) -> None:
     count, size = site.settings.zip_limit, site.settings.max_upload_bytes
     if len(members) > count:
-        raise Refusal(
-            400,
-            f"The number of files in the zip archive is over the limit ({count}); please upload a zip archive with"
-            " fewer files, if you want them to be ingested as individual DataFiles.",
+        advice = (
+            "please upload a zip archive with fewer files, if you want them to be ingested as individual DataFiles."
         )
+        raise Refusal(400, f"The number of files in the zip archive is over the limit ({count}); {advice}")
     if size is not None and any(each.file_size > size for each in members):
-        raise Refusal(
-            400,
-            f"A file contained in this zip file exceeds the size limit of {readable_size(size)}. This Dataverse"
-            " installation will save and display the zipped file, rather than unpacking and displaying files.",
-        )
+        cause = f"A file contained in this zip file exceeds the size limit of {readable_size(size)}"
+        effect = "will save and display the zipped file, rather than unpacking and displaying files"
+        raise Refusal(400, f"{cause}. This Dataverse installation {effect}.")
 
 
 def _shapefile_sets(members: list[zipfile.ZipInfo]) -> dict[str, list[zipfile.ZipInfo]]:

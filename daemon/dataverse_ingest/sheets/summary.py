@@ -37,14 +37,12 @@ class Summary:
 
     def answer(self) -> Answer:
         held = [each for each in self.decisions if each.status in HELD]
+        problems = [Finding(each.note, each.row.line.place.file, code="row-needs-decision") for each in held]
         data = {
             "batch": str(self.batch) if self.batch else None,
             "copy": str(self.copy) if self.copy else None,
             "rows": [self._as_json(each) for each in self.decisions],
-            "problems": [
-                problem_as_json(Finding(each.note, each.row.line.place.file, code="row-needs-decision"))
-                for each in held
-            ],
+            "problems": [problem_as_json(each) for each in problems],
             "warnings": [problem_as_json(each) for each in dict.fromkeys(self.warnings)],
         }
         return Answer(data, list(self._lines()), int(bool(held)))

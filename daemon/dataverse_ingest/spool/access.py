@@ -88,9 +88,8 @@ def _unmovable(area: Area, deposit: Folder, trying: bool) -> str | None:
     for folder, names in [*folders, (records, outcome)] if os.path.isdir(records.path) else folders:
         with folder.descriptor() as descriptor:
             # The inbox has passed the test already, when the service wrote its claim there.
-            if not _may(descriptor, os.W_OK | os.X_OK) or (
-                trying and folder.relative and not _can_make_a_file(descriptor)
-            ):
+            tries = trying and folder.relative
+            if not _may(descriptor, os.W_OK | os.X_OK) or (tries and not _can_make_a_file(descriptor)):
                 cause, command = f"may not write to {folder.path}", mending(area.inbox, folder.path)
             elif trying and _sticks(descriptor, names):
                 cause = f"is stopped by the sticky bit of {folder.path}"

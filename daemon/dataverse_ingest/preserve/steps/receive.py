@@ -134,10 +134,8 @@ def _fetch(access: Access, file: FileJson, target: Path) -> str:
         if (found := checksums(target, algorithm, "sha256"))[algorithm] == expected:
             return found["sha256"]
         target.unlink()
-    raise Failed(
-        f"Dataverse checksum {expected} verification failed: {_TRIES} downloads gave {file.checksum.type} "
-        f"{found[algorithm]}; {_LOST}"
-    )
+    cause = f"{_TRIES} downloads gave {file.checksum.type} {found[algorithm]}"
+    raise Failed(f"Dataverse checksum {expected} verification failed: {cause}; {_LOST}")
 
 
 def _add_original(package: Package, file: FileJson, path: str, name: str, sha256: str, *events: PremisEvent) -> Item:

@@ -104,10 +104,9 @@ async def _finalize(
     site: Installation, dataset: Dataset, user: User, fault: Fault | None, moment: datetime | None = None
 ) -> None:
     version = dataset.latest
-    intact, _ = await asyncio.gather(
-        asyncio.to_thread(_are_intact, version, list(dataset.files.values())),
-        asyncio.sleep(site.settings.publish_seconds + site.pace.finalizing(dataset)),
-    )
+    checking = asyncio.to_thread(_are_intact, version, list(dataset.files.values()))
+    seconds = site.settings.publish_seconds + site.pace.finalizing(dataset)
+    intact, _ = await asyncio.gather(checking, asyncio.sleep(seconds))
     if intact and "ManageDatasetPermissions" not in site.permissions(user, dataset):
         return  # The server looks for a preview URL in the user's name. That fails, and the lock stays.
     lock = dataset.locks.pop(FINALIZING, None)

@@ -136,12 +136,8 @@ class Web:
         except (ValueError, msgspec.DecodeError, web.RequestPayloadError, ConnectionError) as error:
             keys = "path, singleObject, onlyConvertDansBag and continueBatch"
             raise BadRequest(f"the body cannot be used ({error}); send a JSON object with {keys}") from None
-        job = self._jobs.submit(
-            asked.path,
-            single=bool(asked.single_object),
-            only_convert=bool(asked.only_convert_dans_bag),
-            continue_batch=bool(asked.continue_batch),
-        )
+        single, convert, go_on = map(bool, (asked.single_object, asked.only_convert_dans_bag, asked.continue_batch))
+        job = self._jobs.submit(asked.path, single=single, only_convert=convert, continue_batch=go_on)
         return _json(job.as_json())
 
     async def _list_jobs(self, request: web.Request) -> web.Response:
@@ -174,9 +170,8 @@ class Web:
             mistake = str(error)
         async with self._readers:
             if mistake or query.get("format") != "csv":
-                return web.Response(
-                    text=await in_thread(page), status=400 if mistake else 200, content_type="text/html"
-                )
+                text = await in_thread(page)
+                return web.Response(text=text, status=400 if mistake else 200, content_type="text/html")
             try:
                 file = await in_thread(csv_file, settings, wanted)
             except OSError as error:
