@@ -6,28 +6,31 @@ import unicodedata
 from contextlib import suppress
 
 _ISO = "write it as YYYY-MM-DD"
-# English, Dutch, German, French, Spanish, Portuguese and Italian. No name stands for two months.
+# In the main languages of Western Europe. No name stands for two months.
 _MONTH_NAMES = (
     "january januari januar janner janvier enero janeiro gennaio",
     "february februari februar fevrier febrero fevereiro febbraio",
-    "march maart mrt marz maerz mrz mars marzo marco",
+    "march marts maart mrt marz maerz mrz mars marzo marco",
     "april avril abril aprile",
-    "may mei mai mayo maio maggio",
+    "may maj mei mai mayo maio maggio",
     "june juni juin junio junho giugno",
     "july juli juillet julio julho luglio",
-    "august augustus aout agosto",
+    "august augusti augustus aout agosto",
     "september septembre septiembre setembro settembre",
     "october oktober octobre octubre outubro ottobre",
     "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
+    "december desember dezember decembre diciembre dezembro dicembre",
 )
 _FILLER = re.compile(
     r"^((mon|tues|wednes|thurs|fri|satur|sun)day|mon|tue|wed|thu|fri|sat|sun)\b|\b(of|the|de|del)\b"
     r"|(?<=\d)(st|nd|rd|th|er|o)\b"
 )
+_COLON = r"(?::|(?<=\d{4}-\d\d-\d\d \d\d)\.|(?<=\d\d\.\d{4} \d\d)\.)"  # After a whole date, a full stop serves too.
 _TIME = re.compile(
-    r"(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+    rf"(?:t|,? (?:at )?)(\d\d?){_COLON}(\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?"
+    r"(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
+_DAY_WITH_ZONE = re.compile(r"^(\d{4}-\d\d-\d\d)(?:z|[+-]\d\d:\d\d)$")  # As XML Schema allows.
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212年月"), "-") | {ord("日"): ""}
 _LONGEST = 60
 
@@ -41,6 +44,7 @@ def read_date(typed: str) -> str:
         return typed
     letters = unicodedata.normalize("NFKD", typed.translate(_DASHES)).lower()
     text = " ".join("".join(each for each in letters if not unicodedata.combining(each)).split())
+    text = _DAY_WITH_ZONE.sub(r"\1", text)
     time = _TIME.search(text)
     readings = sorted(set(filter(None, _readings(text[: time.start()] if time else text))))
     if len(readings) > 1:
