@@ -9,6 +9,7 @@ import subprocess
 import threading
 import time
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 from urllib.parse import parse_qsl
 
 import lxml.html
@@ -22,6 +23,7 @@ from dataverse_ingest.journal.database import Database
 from dataverse_ingest.journal.logbook import AWAITS_SUBMIT, Logbook
 from dataverse_ingest.monitoring.overview import overview
 from dataverse_ingest.monitoring.reached import last_reached
+from dataverse_ingest.service import probes
 from dataverse_ingest.service.daemon import Daemon
 from dataverse_ingest.service.web.page import status_page
 from dataverse_ingest.service.web.server import Web
@@ -63,6 +65,12 @@ def test_health_and_metrics_follow_an_outage(site, serving, box):
         assert metric(api, "queue_depth") == metric(api, "repository_paused") == 0
         writes = sum(request.method == "POST" for request in box.requests)
         assert metric(api, "request_duration_seconds_count", method="POST") == writes
+
+
+def test_server_that_hangs_counts_as_away(monkeypatch):
+    monkeypatch.setattr(probes, "_ANSWER_SECONDS", 0.01)
+    server = SimpleNamespace(probe=asyncio.Event().wait, repository=SimpleNamespace(url="http://127.0.0.1"))
+    assert "does not answer" in str(asyncio.run(probes._ask(SimpleNamespace(dataverse=server))))
 
 
 def test_an_idle_daemon_notices_an_outage_and_its_end(site, box, monkeypatch):

@@ -8,9 +8,12 @@ from functools import partial
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse import retries
 from dataverse_ingest.dataverse.connection import Exchange
+from dataverse_ingest.dataverse.errors import Outage
 from dataverse_ingest.ingest.state import RepositoryState
 from dataverse_ingest.monitoring.reached import last_reached, note_reached
 from dataverse_ingest.scheduler.scheduler import Scheduler
+
+_ANSWER_SECONDS = 10.0  # With the repository's own timeout, a server that hangs would look well for minutes.
 
 
 async def keep_probing(scheduler: Scheduler, settings: Settings) -> None:
@@ -45,10 +48,17 @@ async def _watch(scheduler: Scheduler, settings: Settings, reached: dict[str, fl
 async def _probe(shared: RepositoryState, step: float) -> None:
     """One bad answer alarms nobody. After two, the pause takes over the probing."""
     with suppress(Exception):  # The next deposit meets the fault, and reports it.
-        outage = await shared.dataverse.probe()
+        outage = await _ask(shared)
         if outage and not outage.retry_after:
             await asyncio.sleep(step)
             shared.dataverse.reload_token()
-            outage = await shared.dataverse.probe()
+            outage = await _ask(shared)
         if outage:
             shared.pause.begin(outage, writing=False)
+
+
+async def _ask(shared: RepositoryState) -> Outage | None:
+    try:
+        return await asyncio.wait_for(shared.dataverse.probe(), _ANSWER_SECONDS)
+    except TimeoutError:
+        return Outage(f"{shared.dataverse.repository.url} does not answer within {_ANSWER_SECONDS:g} s")
