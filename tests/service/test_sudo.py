@@ -9,7 +9,8 @@ import pytest
 
 from dataverse_ingest.config import load_settings
 from dataverse_ingest.operate import account
-from support.accounts import GROUP, SERVICE, shared_site
+from service.test_access import need_acls
+from support.accounts import GROUP, SERVICE, hand_to_depositor, shared_site
 from support.deposits import first_bag, write_deposit
 from support.server import eventually
 
@@ -93,3 +94,16 @@ def test_daemon_under_sudo_keeps_the_token_over_a_reload(installed, monkeypatch)
         process.send_signal(signal.SIGHUP)
         eventually(lambda: site.daemon_log("settings.reloaded") or site.daemon_log("settings.refused"))
     assert not site.daemon_log("settings.refused") and owners(site.state_dir) == {user.pw_uid}
+
+
+def test_prune_opens_folders_that_only_their_owner_may_write_in(installed):
+    site = installed
+    need_acls(site.root)
+    deposit = site.drop(first_bag({"deep/er/a.txt": "a"}))
+    assert site.cli("run", "--once").exit_code == 0 and site.result(deposit).expect("processed")
+    hand_to_depositor(site.outbox, 0o022)
+    for each in (site.state_dir, *site.state_dir.rglob("*")):
+        os.chown(each, SERVICE, SERVICE)
+    result = site.cli("prune", "--older-than", "0d")
+    assert result.exit_code == 0 and "Pruned 1 deposit" in result.stdout, result.output
+    assert not list(site.outbox.rglob("deep"))

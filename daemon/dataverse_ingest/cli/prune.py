@@ -20,9 +20,12 @@ def command(config: Path, older_than: str | None, area: str | None, dry_run: boo
     from dataverse_ingest.common.output import show
     from dataverse_ingest.common.text import quoted
     from dataverse_ingest.common.units import parse_age
+    from dataverse_ingest.operate.account import allow_setting_acls
     from dataverse_ingest.prune.command import prune
 
     seconds = None if older_than is None else parse_age(older_than)
     if older_than is not None and seconds is None:
         raise click.UsageError(f"{quoted(older_than)} is no age; write it like 90d, 12 weeks or 3 months")
-    show(prune(service_settings(config), seconds, area, dry_run=dry_run), as_json)
+    settings = service_settings(config)
+    allow_setting_acls()
+    show(prune(settings, seconds, area, dry_run=dry_run), as_json)

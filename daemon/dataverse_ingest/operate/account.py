@@ -17,7 +17,7 @@ from dataverse_ingest.config.http import Http
 from dataverse_ingest.journal.database import FILE
 
 NAME = "dataverse-ingest"  # As in the units.
-_CAPABILITY_VERSION, _DAC_READ_SEARCH = 0x20080522, 1 << 2
+_CAPABILITY_VERSION, _DAC_READ_SEARCH, _FOWNER = 0x20080522, 1 << 2, 1 << 3
 
 
 class UnixAccount(NamedTuple):
@@ -50,6 +50,13 @@ def as_service(settings: Settings, *, to_run: bool = False) -> Iterator[None]:
     finally:
         _return_to(users, groups, others)
         os.umask(umask)
+
+
+def allow_setting_acls() -> None:
+    """Within `as_service`, gives this thread the capability that the unit gives the service."""
+    if os.geteuid() and hasattr(os, "getresuid") and not os.getresuid()[2]:
+        with suppress(PermissionError):
+            _use_capability(_FOWNER)
 
 
 def service_account(settings: Settings, *, to_run: bool = False) -> UnixAccount | None:
@@ -92,11 +99,15 @@ def _switch_to(account: UnixAccount) -> None:
     os.setresuid(account.user, account.user, 0)
     if not all(os.access(code, os.R_OK) for code in (__file__, ctypes.__file__)):
         # Installed where only root may read, the program could not load the rest of itself.
-        libc, header, sets = ctypes.CDLL(None), (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION), (ctypes.c_uint32 * 6)()
-        libc.capget(header, sets)
-        sets[0] |= _DAC_READ_SEARCH
-        if libc.capset(header, sets):
-            raise PermissionError
+        _use_capability(_DAC_READ_SEARCH)
+
+
+def _use_capability(capability: int) -> None:
+    libc, header, sets = ctypes.CDLL(None), (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION), (ctypes.c_uint32 * 6)()
+    libc.capget(header, sets)
+    sets[0] |= capability
+    if libc.capset(header, sets):
+        raise PermissionError
 
 
 def _return_to(users: tuple[int, int, int], groups: tuple[int, int, int], others: list[int]) -> None:

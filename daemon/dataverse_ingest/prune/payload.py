@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from dataverse_ingest.common.errors import Changed
+from dataverse_ingest.common.errors import Changed, Failed
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.folder import Folder, Stamp
 from dataverse_ingest.common.yamlfile import parse_yaml
@@ -16,6 +16,7 @@ from dataverse_ingest.deposit.plain import PlainFolder, is_dataset_file
 from dataverse_ingest.deposit.pruned import HIDDEN_MARK, NOTE, is_prune_mark
 from dataverse_ingest.deposit.sources import source_names
 from dataverse_ingest.deposit.tags import nfc, tidy_path
+from dataverse_ingest.spool.acl import let_write
 from dataverse_ingest.spool.outbox import Delivered
 from dataverse_ingest.spool.receipt import StoredReceipt
 
@@ -43,6 +44,14 @@ def payloads(deposit: Delivered, bags: list[str]) -> list[BagPayload]:
         files = {path: file for path, file in files.items() if path not in sources and not is_prune_mark(path)}
         found.append(BagPayload(Folder(deposit.base, f"{deposit.relative}/{data}"), files))
     return found
+
+
+def open_folders(payload: BagPayload) -> None:
+    """After `cp -r` or `rsync -a`, only their owner may write in them. Raises Failed if that stays so."""
+    above = {folder for file in payload.files.values() for folder in _inside(payload, file).parents}
+    for path in sorted(above):
+        if not let_write(folder := Folder(payload.folder.base, str(payload.folder.relative / path))):
+            raise Failed(f"this account may not write to {folder.path}; give the service's group access")
 
 
 def mark(folder: Folder, receipt: StoredReceipt) -> None:
@@ -74,7 +83,11 @@ def remove(payload: BagPayload, unlinked: set[int]) -> None:
                 raise Changed(f"{file.location} changed while it was pruned")
             os.unlink(name, dir_fd=parent)
         unlinked.add(file.stamp.inode)
-        emptied.update(file.folder.path.joinpath(file.location).relative_to(payload.folder.path).parents[:-1])
+        emptied.update(_inside(payload, file).parents[:-1])
     for path in sorted(emptied, reverse=True):
         with suppress(OSError), payload.folder.descriptor(str(path.parent)) as parent:
             os.rmdir(path.name, dir_fd=parent)
+
+
+def _inside(payload: BagPayload, file: Payload) -> Path:
+    return file.folder.path.joinpath(file.location).relative_to(payload.folder.path)

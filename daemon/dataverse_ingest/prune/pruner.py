@@ -1,7 +1,6 @@
 """Decides which deposits are due, verifies their files against Dataverse, and prunes them."""
 
 import datetime
-import os
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.tags import nfc
 from dataverse_ingest.following.store import followed_by_deposit
 from dataverse_ingest.monitoring.overview import overview
-from dataverse_ingest.prune.payload import BagPayload, mark, payloads, remove
+from dataverse_ingest.prune.payload import BagPayload, mark, open_folders, payloads, remove
 from dataverse_ingest.spool.outbox import Delivered, Outbox
 from dataverse_ingest.spool.receipt import ReceiptVersion, RepositoryRecord, StoredReceipt
 
@@ -89,10 +88,9 @@ class Pruner:
             verified = self._verified(area, deposit, receipt)
             if not (files := [file for payload in verified for file in payload.files.values()]):
                 return None
-            for folder in {(deposit.path / file.location).parent for file in files}:
-                if not os.access(folder, os.W_OK, effective_ids=True):
-                    raise Failed(f"this account may not write to {folder}; give the service's group access")
             if not self._dry_run:
+                for payload in verified:
+                    open_folders(payload)
                 for payload in verified:
                     mark(payload.folder, receipt)
                 unlinked: set[int] = set()

@@ -9,6 +9,7 @@ import os
 import stat
 import struct
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from dataverse_ingest.common.folder import Folder
@@ -35,6 +36,16 @@ def let_in(inbox: Path, deposit: str) -> None:
             # Setting an ACL clears that bit if we are not in the folder's group.
             if path != batch and not os.fstat(folder).st_mode & stat.S_ISGID:
                 _grant(folder, _DEFAULT, owner)
+
+
+def let_write(folder: Folder) -> bool:
+    """Tells whether the service may now write in this folder of a depositor's."""
+    with folder.descriptor() as descriptor:
+        may_write = partial(os.access, ".", os.W_OK, dir_fd=descriptor, effective_ids=True)
+        if not may_write() and hasattr(os, "setxattr"):
+            with suppress(OSError):
+                _grant(descriptor, _ACCESS, os.geteuid())
+        return may_write()
 
 
 def keep_for(file: int, user: int) -> None:
