@@ -5,7 +5,7 @@ import json
 import pytest
 
 from dataverse_ingest.sandbox import Fault
-from faults.harness import ADD, only_dataset, published, run_until_killed, states, writes
+from faults.harness import ADD, PUBLISH, at, only_dataset, published, run_until_killed, states, writes
 from folders.plain import drop, ended, receipt, report, write
 from folders.test_consent import curator_in_the_web_form
 from support.deposits import bag, first_bag
@@ -97,6 +97,14 @@ def test_one_approval_covers_all_repositories_and_a_retry(site, box):
     site.cli("retry", "--all")
     site.finish(deposit)
     assert [len(each.versions) for each in box.datasets.values()] == [2, 2]
+
+
+def test_report_of_an_approved_bag_does_not_deny_its_publication(site, box):
+    deposit = site.drop(first_bag({"a.txt": "a"}))
+    site.run()
+    approve(site, deposit.name)
+    assert run_until_killed(site, box, at(*PUBLISH), after_work=True) and report(deposit).startswith("SENDING")
+    site.finish(deposit)
 
 
 def test_withdrawn_deposit_no_longer_waits(site):

@@ -11,7 +11,7 @@ import pytest
 
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.sandbox import Fault
-from faults.harness import PUBLISH, at, count, only_dataset, run_until_killed, states, writes
+from faults.harness import ADD, PUBLISH, at, count, only_dataset, run_until_killed, states, writes
 from folders.plain import HIDDEN, copy_in, drop, ended, pid, report, sent, write
 from forms.verdicts import check
 from support.deposits import bag, first_bag, metadata
@@ -323,6 +323,14 @@ def test_report_never_denies_a_publication(site, box, driver, monkeypatch, how):
         assert only_dataset(box).pid in report(folder)
     text = " ".join(report(folder).split())
     assert "Nothing is sent" not in text and re.search("(is|may be) published", text)
+
+
+def test_report_in_the_copy_of_a_failed_folder_names_its_draft(site, box):
+    box.inject(Fault("500", *ADD, times=100))
+    copy = copy_in(site, sent(site, drop(site, "tides", FILES), "failed"), "tides")
+    (copy / "submit").unlink()
+    site.run()
+    assert "Nothing is sent" not in report(copy) and only_dataset(box).pid in report(copy)
 
 
 def test_update_does_not_overtake_one_in_an_inbox_that_cannot_be_read(site, box, driver, monkeypatch):

@@ -1,11 +1,11 @@
 """The report in a plain folder that lies in an inbox: the plan that its `submit` will say yes to."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from dataverse_ingest.assessment.assess import AlreadyAccepted, Assessment, Refused
+from dataverse_ingest.assessment.assess import AlreadyAccepted, Assessment, Refused, Resume
 from dataverse_ingest.assessment.effects import effects
 from dataverse_ingest.assessment.preview import Cut, preview
 from dataverse_ingest.common.findings import Finding
@@ -35,12 +35,14 @@ class Preview:
     marks: list[str] = field(default_factory=list)  # Of the effects that the lines show.
     grave: dict[str, str] = field(default_factory=dict)  # Those of them that are grave, by mark, in words.
     readme: str = ""  # A draft of one, for a folder that has none.
+    resumes: str = ""  # The deposit whose draft it would finish. A copy takes that id only when it is sent.
 
     @classmethod
     def of(cls, assessment: Assessment) -> "Preview":
         if isinstance(assessment, Refused):
             return cls(assessment.problems, assessment.warnings, readme=assessment.readme)
         found = cls([], assessment.warnings, content=fingerprint(assessment.deposit), readme=assessment.readme)
+        found.resumes = assessment.entry.deposit if isinstance(assessment, Resume) else ""
         if isinstance(assessment, AlreadyAccepted):
             before = f"The same files and metadata were deposited before, as {assessment.entry.pid}."
             found.lines = found.whole = [before, "Sending them changes nothing."]
@@ -67,7 +69,7 @@ def write_preview(submission: PlainSubmission, previews: Mapping[str, Preview], 
     word = "NOT READY" if problems or questions else "READY AGAIN" if again else "READY"
     lines = [
         *heading(word, folder.path.name),
-        *_opening(submission, problems, questions, _sent_so_far(submission, journal)),
+        *_opening(submission, problems, questions, _sent_so_far(submission, journal, previews.values())),
         *_on_added(list(dict.fromkeys(added.values()))),
         *_on_submit(submission, previews, problems, questions),
     ]
@@ -126,10 +128,9 @@ def withhold(submission: PlainSubmission, reasons: list[str]) -> None:
     write_record(folder, replace(read_record(folder), reported="", withheld=True, old_submits=submission.state.submits))
 
 
-def write_sending_report(submission: PlainSubmission) -> None:
+def write_sending_report(folder: Folder) -> None:
     """Comes before the first write to the server: a later report may not fit on the disk, and this one stays true."""
-    folder = Folder(submission.area.inbox, submission.path)
-    if (folder.path / signed_name(folder, REPORT)).exists():
+    if (folder.path / signed_name(folder, REPORT)).exists():  # A bag has one too, if it has waited for approval.
         text = (
             "This folder is being sent to Dataverse, and may be published already. Leave it as it is: it moves to "
             "the outbox when that is done. If it stays here for long, ask the archive."
@@ -151,10 +152,11 @@ def outdate_report(submission: PlainSubmission) -> None:
         write_record(folder, replace(record, reported=""))
 
 
-def _sent_so_far(submission: PlainSubmission, journal: Journal) -> list[str]:
+def _sent_so_far(submission: PlainSubmission, journal: Journal, previews: Iterable[Preview] = ()) -> list[str]:
     """Also what this very folder became before it was changed, and so got another id."""
     record = read_record(Folder(submission.area.inbox, submission.path))
-    return begun_lines(journal, submission.id) + (begun_lines(journal, record.made_from) if record.reused else [])
+    deposits = [submission.id, record.made_from if record.reused else "", *(one.resumes for one in previews)]
+    return [line for each in dict.fromkeys(deposits) if each for line in begun_lines(journal, each)]
 
 
 def _opening(

@@ -5,10 +5,9 @@ from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.fingerprint import fingerprint
-from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.folders.consent import objections
 from dataverse_ingest.folders.ids import id_by_assessment, id_by_record
-from dataverse_ingest.folders.report import Preview, write_sending_report
+from dataverse_ingest.folders.report import Preview
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.scheduler.turn import Identified, NoAccess, Requeued, Turn, TurnResult, Withheld
 from dataverse_ingest.spool.access import gain_access
@@ -38,14 +37,7 @@ class FolderTurn(Turn):
         return self._new_id(assessment) or await super().act(assessment)
 
     async def before_sending(self, assessment: Assessment) -> TurnResult | None:
-        if wait := await self._withheld(assessment) or await super().before_sending(assessment):
-            return wait
-        try:
-            write_sending_report(self.submission)
-        except OSError as error:
-            advice = "close it or make room, and the folder goes on by itself"
-            return NoAccess(f"cannot write {REPORT} ({error.strerror}); {advice}")
-        return None
+        return await self._withheld(assessment) or await super().before_sending(assessment)
 
     def refuse(self, problems: list[Finding]) -> TurnResult:
         return super().refuse(problems) if self.submission.sending else Preview(problems)

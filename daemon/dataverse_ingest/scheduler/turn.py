@@ -13,7 +13,8 @@ from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dans.reader import is_dans
 from dataverse_ingest.dataverse.retries import backoff
 from dataverse_ingest.deposit.deposit import Deposit
-from dataverse_ingest.folders.report import Preview
+from dataverse_ingest.deposit.own_files import REPORT
+from dataverse_ingest.folders.report import Preview, write_sending_report
 from dataverse_ingest.ingest.locks import note_locks, unlocked
 from dataverse_ingest.ingest.pipeline import Outcome, accepted_outcome, carry_out, settle_intents
 from dataverse_ingest.ingest.slots import is_slow_to_check
@@ -131,8 +132,14 @@ class Turn:
 
     async def before_sending(self, assessment: Assessment) -> TurnResult | None:
         """A reason not to carry out a good plan now."""
-        note = await self._gate(self.ingest, assessment)
-        return Held(note) if note else None
+        if note := await self._gate(self.ingest, assessment):
+            return Held(note)
+        try:
+            write_sending_report(self.folder)
+        except OSError as error:
+            advice = "close it or make room, and the folder goes on by itself"
+            return NoAccess(f"cannot write {REPORT} ({error.strerror}); {advice}")
+        return None
 
     def refuse(self, problems: list[Finding]) -> TurnResult:
         entry, deposit = self.ingest.entry, self.ingest.deposit
