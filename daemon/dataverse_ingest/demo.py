@@ -155,9 +155,15 @@ def _plain_folder(root: Path, delivered: list[Path]) -> None:
     metadata.write_text(metadata.read_text().replace("titel:", "title:"))
     show_report(folder, "READY")
     _heading("A file named submit has it published")
-    (folder / "submit").touch()
+    _submit(folder)
     _await(delivered, 1)
     show_report(delivered[0], "PUBLISHED")
+
+
+def _submit(folder: Path) -> None:
+    """File times are coarse, and a `submit` that is no newer than the report has to wait out the grace period."""
+    time.sleep(0.05)
+    (folder / "submit").touch()
 
 
 def _article(root: Path, sink: MailSink) -> None:
@@ -167,8 +173,8 @@ def _article(root: Path, sink: MailSink) -> None:
     text = (folder / "dataset.yml").read_text().replace("titel: ", "title: Data for an article on ")
     (folder / "dataset.yml").write_text(f"publish: draft\npreviewLink: true\n{text}")
     folder = folder.rename(root / "inbox" / folder.name)
-    _until((folder / REPORT).exists)  # A `submit` that comes before the report has to wait out the grace period.
-    (folder / "submit").touch()
+    _until((folder / REPORT).exists)
+    _submit(folder)
     _show_mail(sink, "Preview link")
     _heading("Months later, a file named publish in the processed folder has it published")
     (root / "outbox" / "processed" / folder.name / "publish").touch()
