@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dans.bags import seal, start_deposit
 from dataverse_ingest.assessment.emit import emit
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.config import Area
@@ -56,7 +56,7 @@ def test_the_emitted_lists_make_the_same_plan(old, new, on_disk):
     with tempfile.TemporaryDirectory() as temporary:
         folder = start_deposit(Path(temporary))
         emit(
-            Checked(DepositSpec([instructions]), report, rules, [Planned(instructions, before, plan, True)]),
+            Plan(DepositSpec([instructions]), report, rules, [Planned(instructions, before, plan, True)]),
             folder / "bag",
         )
         (folder / "bag/bagit.txt").write_text("BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n")

@@ -14,7 +14,7 @@ from dataverse_ingest.dataverse.errors import (
     NotFound,
     NotPermitted,
     Outage,
-    Refused,
+    RequestRefused,
     ServerFault,
     Throttled,
 )
@@ -50,7 +50,7 @@ def said(status, message):
         (said(401, "User @token-bot is not permitted to perform requested action."), NotPermitted, None),
         (said(404, "Dataset with ID 1 not found."), NotFound, None),
         (said(404, "API endpoint does not exist on this server."), NoSuchCall, None),
-        (said(403, "No, the-token"), Refused, None),
+        (said(403, "No, the-token"), RequestRefused, None),
     ],
 )
 def test_answer_to_a_write_is_sorted_by_who_must_act(answering, answer, kind, may_still_land):

@@ -14,7 +14,7 @@ import pytest
 
 from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.errors import Outage, Refused
+from dataverse_ingest.dataverse.errors import Outage, RequestRefused
 
 TOO_LARGE = b"HTTP/1.1 413 Request Entity Too Large\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 CHUNKS = 1000
@@ -65,7 +65,7 @@ def upload(request, monkeypatch):
 
         with socket.create_server(("127.0.0.1", 0)) as listener:
             threading.Thread(target=serve, daemon=True).start()
-            with pytest.raises((Refused, Outage)) as raised:
+            with pytest.raises((RequestRefused, Outage)) as raised:
                 asyncio.run(post())
         return raised.value, len(sent)
 
@@ -75,7 +75,7 @@ def upload(request, monkeypatch):
 @pytest.mark.parametrize("scheme", ["http", "https"])
 def test_answer_that_comes_before_the_upload_ends_is_read(upload, scheme):
     error, sent = upload(lambda client: client.sendall(TOO_LARGE), scheme)
-    assert isinstance(error, Refused) and error.status == 413 and sent < CHUNKS
+    assert isinstance(error, RequestRefused) and error.status == 413 and sent < CHUNKS
 
 
 @pytest.mark.parametrize("scheme", ["http", "https"])
@@ -111,4 +111,4 @@ def test_body_that_is_read_slowly_but_steadily_does_not_time_out(upload):
         client.sendall(TOO_LARGE)
 
     error, _ = upload(read_slowly, "http", timeout=2, content=bytes(64 << 20) + b".")
-    assert isinstance(error, Refused) and error.status == 413
+    assert isinstance(error, RequestRefused) and error.status == 413

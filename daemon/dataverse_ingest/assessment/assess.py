@@ -14,7 +14,7 @@ from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.identity import folder_entry
 from dataverse_ingest.assessment.intent import check_plan_digest, check_same_study
 from dataverse_ingest.assessment.ownership import insist_on_own_uuid, may_update, own_entry
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.assessment.reading import spec_for, spec_offline
 from dataverse_ingest.common.errors import Failed, Rejected
 from dataverse_ingest.common.findings import Finding
@@ -42,7 +42,7 @@ class Assessment:
     deposit: Deposit
     entry: JournalEntry  # Of the deposit that it turned out to be. Its id is empty for a folder that needs a new one.
     folder: FolderRecord | None = None  # For a plain folder: the record that it should have.
-    plan: Checked | None = None
+    plan: Plan | None = None
     readme: str = ""  # A draft, if the deposit lacks one.
     locks: list[str] | None = None  # On its dataset, just before that was read. None if they were not asked for.
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataverse_ingest.assessment.closed import ClosedBytes, check_closed, earlier_numbers, needs_history
 from dataverse_ingest.assessment.collection import collection_of
 from dataverse_ingest.assessment.context import Context
-from dataverse_ingest.assessment.planning import Checked, plan_versions
+from dataverse_ingest.assessment.planning import Plan, plan_versions
 from dataverse_ingest.assessment.requirements import SiteRequirements, dataset_type
 from dataverse_ingest.assessment.reserved import keep_reserved_draft
 from dataverse_ingest.assessment.rights import check_rights
@@ -23,15 +23,15 @@ from dataverse_ingest.plan.file_table import FileRules
 from dataverse_ingest.plan.wanted import Rules
 
 
-def check_offline(spec: DepositSpec, area: Area, report: Report) -> Checked:
+def check_offline(spec: DepositSpec, area: Area, report: Report) -> Plan:
     """What can be told without a server."""
     updates = bool(spec.updates or spec.sword_token)
-    checked = Checked(spec, report, Rules(FileRules(area.names == "repair", area.tabular_ingest, forgiving=updates)))
+    plan = Plan(spec, report, Rules(FileRules(area.names == "repair", area.tabular_ingest, forgiving=updates)))
     if area.collection:  # Without an area, any collection may be right.
-        checked.collection = collection_of(spec, area, area.destinations[0], None)
-    plan_versions(checked, spec.versions, Version(), major=not updates)
-    check_closed(checked)
-    return checked
+        plan.collection = collection_of(spec, area, area.destinations[0], None)
+    plan_versions(plan, spec.versions, Version(), major=not updates)
+    check_closed(plan)
+    return plan
 
 
 class Checker:
@@ -42,9 +42,7 @@ class Checker:
         self.dataverse, self.site, self.entry = context.dataverse, context.dataverse.site, entry
         self.target = TargetChecker(context, entry)
 
-    async def check(
-        self, spec: DepositSpec, report: Report, records: list[BagRecord], most: int | None = None
-    ) -> Checked:
+    async def check(self, spec: DepositSpec, report: Report, records: list[BagRecord], most: int | None = None) -> Plan:
         """`records` tell how far the deposit has come; `most` bounds the number of bags that are checked."""
         done = [record for record in records if record.outcome]
         begun = records[-1] if records and not records[-1].outcome else None
@@ -56,29 +54,29 @@ class Checker:
                 report.problem("bag-changed-after-sending", record.bag, message)
         todo = [each for each in spec.versions[len(done) :] if not each.done][:most]
         updates = bool(self.entry.pid or spec.updates)
-        checked = Checked(spec, report, await self._rules())
-        checked.dataset = dataset = await self.target.find(checked, with_files=not begun) if updates else None
-        checked.collection = collection_of(spec, self.area, self.destination, dataset)
-        await self.site.collection(checked.collection)  # If it is absent, this says so in plain words.
-        collection = dataset.collections[0] if dataset and dataset.collections else checked.collection
-        checked.rules.fields = await self.site.fields(collection, dataset_type(checked, todo))
-        checked.rules.files.forgiving = updates and not dataset
+        plan = Plan(spec, report, await self._rules())
+        plan.dataset = dataset = await self.target.find(plan, with_files=not begun) if updates else None
+        plan.collection = collection_of(spec, self.area, self.destination, dataset)
+        await self.site.collection(plan.collection)  # If it is absent, this says so in plain words.
+        collection = dataset.collections[0] if dataset and dataset.collections else plan.collection
+        plan.rules.fields = await self.site.fields(collection, dataset_type(plan, todo))
+        plan.rules.files.forgiving = updates and not dataset
         if most is None:
-            keep_reserved_draft(checked, todo, self.journal.database.path.parent)
+            keep_reserved_draft(plan, todo, self.journal.database.path.parent)
         before = begun.before if begun and begun.before else dataset or Version()
         major = await self._must_be_major(before, todo)
-        await in_thread(plan_versions, checked, todo, before, major=major, begun=begun)  # It may hash and open files.
+        await in_thread(plan_versions, plan, todo, before, major=major, begun=begun)  # It may hash and open files.
         if updates and not dataset:
-            return checked
+            return plan
         if most is None:  # A later bag is checked again on its own, but its history was judged with the whole deposit.
-            history = await self._closed_before(checked, before) if needs_history(checked) else None
-            await in_thread(check_closed, checked, history)
-        await check_rights(self.dataverse, checked, collection)
-        await self._check_site(checked, collection)
+            history = await self._closed_before(plan, before) if needs_history(plan) else None
+            await in_thread(check_closed, plan, history)
+        await check_rights(self.dataverse, plan, collection)
+        await self._check_site(plan, collection)
         if dataset and todo and not begun:
-            await self._check_room(checked, dataset)
-        await self.target.check_expectations(checked, begun)
-        return checked
+            await self._check_room(plan, dataset)
+        await self.target.check_expectations(plan, begun)
+        return plan
 
     async def _rules(self) -> Rules:
         # An area without its collection fails here, in plain words.
@@ -92,7 +90,7 @@ class Checker:
         licences, algorithm = await self.site.licences(), await self.site.algorithm()
         return Rules(files, None, licences, algorithm, await self.site.shows_hidden_emails())
 
-    async def _closed_before(self, checked: Checked, current: Version) -> ClosedBytes:
+    async def _closed_before(self, plan: Plan, current: Version) -> ClosedBytes:
         """What the dataset's earlier versions kept closed, and its earlier drafts as far as we made them."""
         history, dataset, size, drafts = ClosedBytes(), current.dataset_id, len(current.files), 0
         for draft in self.journal.drafts_left(current.pid) if current.id else ():
@@ -105,7 +103,7 @@ class Checker:
         known: dict[tuple[str, ...], ClosedBytes] = self.site.remember(("closed", f"{dataset} {drafts}"), {})
         read = next((each for each in known if each == tuple(numbers[: len(each)])), ())
         # An embargo can be changed on a published file, so what bears on this deposit is read anew.
-        if read and not await in_thread((kept := known[read]).may_have_seen, checked):
+        if read and not await in_thread((kept := known[read]).may_have_seen, plan):
             history = kept.copy()
         else:
             read = ()
@@ -130,15 +128,15 @@ class Checker:
             return True
         return len(published.files) != len(before.files)
 
-    async def _check_site(self, checked: Checked, alias: str) -> None:
+    async def _check_site(self, plan: Plan, alias: str) -> None:
         if await self.site.version() < OLDEST:
             message = f"this Dataverse is older than {'.'.join(map(str, OLDEST))}; upgrade it"
-            checked.report.fault("server-too-old", message)
-        await SiteRequirements(self.site, self.area, alias, checked).check()
+            plan.report.fault("server-too-old", message)
+        await SiteRequirements(self.site, self.area, alias, plan).check()
 
-    async def _check_room(self, checked: Checked, dataset: Version) -> None:
-        more, less = load([], checked.versions, self.dataverse), freed(checked.versions[0])
+    async def _check_room(self, plan: Plan, dataset: Version) -> None:
+        more, less = load([], plan.versions, self.dataverse), freed(plan.versions[0])
         if any(more):
             left = await self.dataverse.files_left(dataset.dataset_id)
             net = Load(more.files - less.files, more.size - less.size)
-            checked.report.faults += await room_faults(self.dataverse, dataset.pid, left, net)
+            plan.report.faults += await room_faults(self.dataverse, dataset.pid, left, net)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.assessment.questions import ask_about_open_files, how_to_answer
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.limits import MIB
@@ -73,9 +73,9 @@ class ClosedBytes:
             if file.size <= _ALIKE_BY_CHANCE and not _closed_until(file):
                 self._closed.pop((file.algorithm, file.checksum), None)
 
-    def may_have_seen(self, checked: Checked) -> bool:
+    def may_have_seen(self, plan: Plan) -> bool:
         """Whether a file that would be open by default may have the bytes of one in these versions."""
-        algorithm, files = checked.rules.algorithm, [file for each in checked.versions for file in _unstated(each)]
+        algorithm, files = plan.rules.algorithm, [file for each in plan.versions for file in _unstated(each)]
         if self._algorithms - {algorithm} or any(is_archive(file.path) for file in files):
             return True
         return any(hash((algorithm, file.content.checksum(algorithm))) in self._seen for file in files)
@@ -104,9 +104,9 @@ class ClosedBytes:
                     return
 
 
-def needs_history(checked: Checked) -> bool:
+def needs_history(plan: Plan) -> bool:
     """Whether the dataset's earlier versions could make a difference to `check_closed`."""
-    return any(map(_unstated, checked.versions))
+    return any(map(_unstated, plan.versions))
 
 
 def earlier_numbers(versions: list[Version], current: Version) -> list[str]:
@@ -115,25 +115,25 @@ def earlier_numbers(versions: list[Version], current: Version) -> list[str]:
     return [number for number in last.values() if number != current.number]
 
 
-def check_closed(checked: Checked, history: ClosedBytes | None = None) -> None:
+def check_closed(plan: Plan, history: ClosedBytes | None = None) -> None:
     """`history` has learnt the versions before the dataset's present one."""
     # After a file that could not be read, what seems to be unsaid may well be said.
-    versions = list(itertools.takewhile(lambda each: not each.instructions.unreadable, checked.versions))
+    versions = list(itertools.takewhile(lambda each: not each.instructions.unreadable, plan.versions))
     for planned in versions:
-        ask_about_open_files(planned, checked.report)
-    if checked.rules.files.forgiving or not needs_history(checked):
+        ask_about_open_files(planned, plan.report)
+    if plan.rules.files.forgiving or not needs_history(plan):
         return
     history = history or ClosedBytes()
     for planned in versions:
         history.learn(planned.before)
         if not (files := _unstated(planned)):
             continue
-        openings = [*history.opened_by(files), *_copies(planned, files, checked.rules.algorithm)]
-        openings += _packed(planned, files, history, checked)
+        openings = [*history.opened_by(files), *_copies(planned, files, plan.rules.algorithm)]
+        openings += _packed(planned, files, history, plan)
         if any(isinstance(edit, MirrorFolder) for edit in planned.instructions.file_edits):
             additions = [file for file in files if not file.origin]
             openings += [*_successors(planned, additions), *_in_closed_folders(planned, additions)]
-        _report(openings, checked.report)
+        _report(openings, plan.report)
 
 
 def _unstated(planned: Planned) -> list[WantedFile]:
@@ -171,19 +171,19 @@ def _closed_by(planned: Planned, algorithm: str) -> Iterator[RemoteFile]:
             yield structs.replace(stored, path=file.path, restricted=file.restricted, embargo=file.embargo)
 
 
-def _packed(planned: Planned, files: list[WantedFile], history: ClosedBytes, checked: Checked) -> Iterator[_Opening]:
+def _packed(planned: Planned, files: list[WantedFile], history: ClosedBytes, plan: Plan) -> Iterator[_Opening]:
     """Archives that hold the bytes of a file which this version or an earlier one closes."""
     if not (archives := [file for file in files if is_archive(file.path)]):
         return
     closed = history.copy()
-    closed.learn(Version(files=list(_closed_by(planned, checked.rules.algorithm))))
+    closed.learn(Version(files=list(_closed_by(planned, plan.rules.algorithm))))
     for file in archives:
         try:
             yield from closed.packed_in(file)
         except TooMuchToRead:
             cause = "is too large or oddly packed to be searched for the dataset's closed files, and would be open"
             message = f"{cause}; {how_to_answer(file.old_path or file.path)}"
-            checked.report.ask("archive-not-searched", file.content.location, message)
+            plan.report.ask("archive-not-searched", file.content.location, message)
 
 
 def _successors(planned: Planned, additions: list[WantedFile]) -> Iterator[_Opening]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.folder import OnProgress
 from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.curation.cache import InspectionCache
@@ -19,32 +19,32 @@ from dataverse_ingest.plan.file_table import WantedFile
 _STRONGEST_FIRST = ("sha256", "sha512", "sha1", "md5")
 
 
-def check_content(checked: Checked, checks: Checks, cache: InspectionCache, on_progress: OnProgress) -> str:
+def check_content(plan: Plan, checks: Checks, cache: InspectionCache, on_progress: OnProgress) -> str:
     """Adds to the report, and returns the draft of a README if that is missing. It blocks while files are read."""
-    draft, problems = "", list(checked.report.problems)
-    for planned, dataset in zip(checked.versions, curated_versions(checked), strict=True):
+    draft, problems = "", list(plan.report.problems)
+    for planned, dataset in zip(plan.versions, curated_versions(plan), strict=True):
         findings, inspections = run_checklist(dataset, checks, cache, on_progress)
         planned.instructions.findings = findings
-        checked.report.add(*findings)
+        plan.report.add(*findings)
         if any(each.code == "readme-missing" for each in findings):
             # While the deposit has a problem or a question, it may be in doubt which files are closed.
-            doubts = [each for each in checked.report.warnings if each.severity == "question"] + problems
+            doubts = [each for each in plan.report.warnings if each.severity == "question"] + problems
             draft = draft_readme(dataset, inspections, ranges=not doubts)
     return draft
 
 
-def curated_versions(checked: Checked) -> Iterator[CuratedDataset]:
+def curated_versions(plan: Plan) -> Iterator[CuratedDataset]:
     """Without a server, the fields and files that an update leaves alone are not known."""
-    stated = [each.metadata for each in checked.spec.versions if each.metadata]
+    stated = [each.metadata for each in plan.spec.versions if each.metadata]
     answers = [answer for each in stated for answer in each.answers]
-    algorithm = checked.rules.algorithm
+    algorithm = plan.rules.algorithm
     sent: dict[str, Payload] = {}  # By an earlier bag. A later one may lift a restriction.
-    for planned in checked.versions:
+    for planned in plan.versions:
         wanted = [*planned.wanted.files.values(), *planned.wanted.to_unpack]
         files = [_curated(file, algorithm, sent) for file in dict.fromkeys(wanted) if file.payload or file.origin]
-        is_last = planned is checked.versions[-1]
-        known = not (checked.rules.files.forgiving or planned.instructions.unreadable)
-        metadata = _metadata(planned, checked) if known else None
+        is_last = planned is plan.versions[-1]
+        known = not (plan.rules.files.forgiving or planned.instructions.unreadable)
+        metadata = _metadata(planned, plan) if known else None
         place = planned.instructions.metadata.place.file if planned.instructions.metadata else ""
         yield CuratedDataset(metadata, files, known and not planned.wanted.to_unpack, not is_last, answers, place)
         if not is_last:
@@ -67,12 +67,12 @@ def _curated(file: WantedFile, algorithm: str, sent: dict[str, Payload]) -> Cura
     )
 
 
-def _metadata(planned: Planned, checked: Checked) -> DatasetMetadata | None:
+def _metadata(planned: Planned, plan: Plan) -> DatasetMetadata | None:
     """Without a server's list of fields, they are taken as they were typed."""
     metadata = planned.wanted.metadata
-    if checked.rules.fields is None:
-        stated = [each.metadata.fields for each in checked.spec.versions if each.metadata and each.metadata.fields]
-        if stated and not any(each.field_edits for each in checked.spec.versions):
+    if plan.rules.fields is None:
+        stated = [each.metadata.fields for each in plan.spec.versions if each.metadata and each.metadata.fields]
+        if stated and not any(each.field_edits for each in plan.spec.versions):
             typed = {each.name: _as_typed(each.name, each.value.plain()) for each in stated[-1]}
             metadata = replace(metadata, fields=typed)
     return metadata if "title" in metadata.fields else None

@@ -13,7 +13,7 @@ from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.effects import Effect, digest, effects
 from dataverse_ingest.assessment.emit import emit
 from dataverse_ingest.assessment.identity import Identities
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.assessment.steps import step_lines
 from dataverse_ingest.common.errors import Failed, SettingsError
 from dataverse_ingest.common.findings import Finding
@@ -43,7 +43,7 @@ class Verdict:
     warnings: list[Finding] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)  # For the operator to mend.
     plan: list[str] = field(default_factory=list)
-    checked: Checked | None = field(default=None, repr=False)  # For our own commands.
+    checked: Plan | None = field(default=None, repr=False)  # For our own commands.
     refusals: list[Finding] = field(default_factory=list, repr=False)  # The problems, or else the faults.
     changes: list[Effect] = field(default_factory=list)  # To what the dataset holds, with the old and new values.
     digest: str | None = None  # Of the plan. A bag that carries it is rejected if its plan differs.

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.dataverse.records import DatasetMetadata, RemoteFile
 from dataverse_ingest.plan.compare import comparable, plain, visible_changes
 from dataverse_ingest.plan.file_table import WantedFile
@@ -41,16 +41,16 @@ class Effect(NamedTuple):
         return f"{self.kind} '{self.subject}': {values}"
 
 
-def effects(checked: Checked) -> Iterator[Effect]:
+def effects(plan: Plan) -> Iterator[Effect]:
     """The list stays the same while a bag is being sent."""
-    if checked.versions:
-        imported = checked.spec.import_as.pid if checked.spec.import_as else ""
-        updated = checked.versions[0].before.pid
-        new = Effect("dataset", f"a new one in {checked.collection}", "", imported)
+    if plan.versions:
+        imported = plan.spec.import_as.pid if plan.spec.import_as else ""
+        updated = plan.versions[0].before.pid
+        new = Effect("dataset", f"a new one in {plan.collection}", "", imported)
         yield Effect("dataset", updated) if updated else new
-    for planned in checked.versions:
+    for planned in plan.versions:
         yield from field_effects(planned)
-        yield from _file_effects(planned, checked.rules.algorithm)
+        yield from _file_effects(planned, plan.rules.algorithm)
         for (assignee, role), granted in planned.wanted.roles.items():
             yield Effect("role", assignee, *(("", role) if granted else (role, "")))
         if not planned.makes_no_version():

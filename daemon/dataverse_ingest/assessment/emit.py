@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.common.folder import Folder
 from dataverse_ingest.common.text import quoted
@@ -23,16 +23,16 @@ _LISTS = (
 )
 
 
-def emit(checked: Checked, folder: Path) -> None:
+def emit(plan: Plan, folder: Path) -> None:
     """The folder gets what a bag's root needs beside the payload. Several bags each get a folder in it."""
-    if checked.dataset is None and (checked.spec.updates or checked.spec.versions[0].expect_state == "released"):
+    if plan.dataset is None and (plan.spec.updates or plan.spec.versions[0].expect_state == "released"):
         message = "the instructions for an update depend on what the dataset holds; name an area, to ask its server"
         raise Failed(message, code="cannot-emit")
-    for planned in checked.versions:
-        root = folder / planned.instructions.bag if len(checked.spec.versions) > 1 else folder
+    for planned in plan.versions:
+        root = folder / planned.instructions.bag if len(plan.spec.versions) > 1 else folder
         documents = {
-            "init": {"init": _init(checked, planned)},
-            "dataset": _dataset(checked, planned),
+            "init": {"init": _init(plan, planned)},
+            "dataset": _dataset(plan, planned),
             "edit-files": {"editFiles": _FileLists(planned).lists},
             "edit-permissions": {
                 "editPermissions": {
@@ -45,8 +45,8 @@ def emit(checked: Checked, folder: Path) -> None:
         root.mkdir(parents=True, exist_ok=True)
         for name, document in documents.items():
             content = dump_yaml(document).decode()
-            if name == "init" and checked.dataset:
-                content = f"# deposit.properties must have: updates-dataset = {checked.dataset.pid}\n{content}"
+            if name == "init" and plan.dataset:
+                content = f"# deposit.properties must have: updates-dataset = {plan.dataset.pid}\n{content}"
             Folder(root).write(f"{name}.yml", content.encode())
         for file in planned.wanted.files.values():
             if isinstance(file.payload, Generated):
@@ -58,15 +58,15 @@ def _role(role: RoleGrant | None) -> dict[str, str] | None:
     return {"assignee": role.assignee, "role": role.role} if role else None
 
 
-def _init(checked: Checked, planned: Planned) -> dict[str, Any]:
-    stated, import_as = planned.instructions, checked.spec.import_as
+def _init(plan: Plan, planned: Planned) -> dict[str, Any]:
+    stated, import_as = planned.instructions, plan.spec.import_as
     expect = {
         "state": stated.expect_state,
         "dataverseRoleAssignment": _role(stated.expect_collection_role),
         "datasetRoleAssignment": _role(stated.expect_dataset_role),
     }
     init: dict[str, Any] = {"expect": {key: value for key, value in expect.items() if value}}
-    if import_as and checked.dataset is None and planned is checked.versions[0]:
+    if import_as and plan.dataset is None and planned is plan.versions[0]:
         init["create"] = {"importPid": import_as.pid}
     return init
 
@@ -79,12 +79,12 @@ def _state(finish: Finish) -> dict[str, Any]:
     return {"draft": {}, "review": {"submitForReview": True}}.get(finish.action, {"publish": finish.action})
 
 
-def _dataset(checked: Checked, planned: Planned) -> dict[str, Any]:
+def _dataset(plan: Plan, planned: Planned) -> dict[str, Any]:
     version, stated, extras = planned.wanted.metadata.as_json(), planned.instructions.metadata, planned.wanted.extras
-    for licence in checked.rules.licences or ():
+    for licence in plan.rules.licences or ():
         if licence.name == version.get("license"):
             version["license"] = {"name": licence.name, "uri": licence.uri}
-    if checked.rules.fields is None:  # Only a server knows the fields' types, so this takes the short form.
+    if plan.rules.fields is None:  # Only a server knows the fields' types, so this takes the short form.
         del version["metadataBlocks"]
         version["fields"] = {field.name: field.value.plain() for field in (stated and stated.fields) or ()}
     if extras.version_note:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from dataverse_ingest.assessment.ownership import uuid_is_foreign
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.common.text import printable, quoted
 from dataverse_ingest.config import Area, Destination
 from dataverse_ingest.deposit.deposit import Deposit
@@ -88,16 +88,16 @@ class Identities:
                 return entry.deposit
         return None
 
-    def check_new_dataset(self, record: FolderRecord, checked: Checked, destination: Destination) -> None:
+    def check_new_dataset(self, record: FolderRecord, plan: Plan, destination: Destination) -> None:
         """Reports what suggests that the depositor meant a new version, and would get a second DOI."""
-        if checked.spec.updates:
+        if plan.spec.updates:
             return
-        title = _subject(checked)
+        title = _subject(plan)
         namesakes = self._titled(title, destination) if title else []
         source = self.journal.entry(record.made_from, destination.name)
         made = source.pid and self._own([source]) and self.has_made_version(source.deposit)
         if made and (record.reused or source.pid in namesakes or (source.folder and source.folder.subject == title)):
-            checked.report.problem(
+            plan.report.problem(
                 "folder-changed-after-publishing",
                 "dataset.yml",
                 f"this folder became {source.pid}, and has changed since; for a new version of that dataset, add the "
@@ -108,7 +108,7 @@ class Identities:
         elif namesakes:
             earlier = f"the earlier dataset {namesakes[0]} has the same title, {quoted(title)}"
             advice = f"if this is a new version of it, add the line 'updates: {namesakes[0]}'"
-            checked.report.warn("same-title", "dataset.yml", f"{earlier}, and this makes a second dataset; {advice}")
+            plan.report.warn("same-title", "dataset.yml", f"{earlier}, and this makes a second dataset; {advice}")
 
     def _titled(self, title: str, destination: Destination) -> list[str]:
         """Datasets of this area or its collection, the latest first."""
@@ -123,12 +123,12 @@ class Identities:
         return [each for each in entries if (each.pid or each.creating) and self.journal.areas.owns(self.area, each)]
 
 
-def folder_entry(deposit: Deposit, checked: Checked) -> FolderEntry:
-    return FolderEntry(fingerprint(deposit), printable(deposit.folder.path.name), _subject(checked))
+def folder_entry(deposit: Deposit, plan: Plan) -> FolderEntry:
+    return FolderEntry(fingerprint(deposit), printable(deposit.folder.path.name), _subject(plan))
 
 
-def _subject(checked: Checked) -> str:
+def _subject(plan: Plan) -> str:
     """What a folder is about: the dataset that it updates, or else its title."""
-    if checked.spec.updates:
-        return checked.spec.updates.pid.lower()
-    return (title_of(checked.versions[0].wanted.metadata) if checked.versions else None) or ""
+    if plan.spec.updates:
+        return plan.spec.updates.pid.lower()
+    return (title_of(plan.versions[0].wanted.metadata) if plan.versions else None) or ""

@@ -5,7 +5,7 @@ import posixpath
 import re
 
 from dataverse_ingest.assessment.effects import digest, effects
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.deposit.deposit import Deposit
@@ -20,21 +20,21 @@ _BOILERPLATE = re.compile(r"readme|licen[cs]e|copying|citation", re.IGNORECASE) 
 _NEXT_TO_NONE = 0.1
 
 
-def check_plan_digest(deposit: Deposit, checked: Checked) -> None:
+def check_plan_digest(deposit: Deposit, plan: Plan) -> None:
     """A deposit may carry the digests that `check` gave for it, one for each repository."""
     typed = [(each, deposit.properties.place(PLAN_DIGEST)) for each in deposit.properties.all(PLAN_DIGEST)]
     typed += [(tag.value, tag.place) for bag in deposit.bags for tag in bag.tags("Plan-Digest")]
     stated = [each for text, _ in typed for each in re.findall(r"\w+", text.lower())]
-    checked.bound = bool(typed)
-    if typed and (found := digest(effects(checked))) not in stated:
+    plan.bound = bool(typed)
+    if typed and (found := digest(effects(plan))) not in stated:
         cause = f"its plan is not the one that was checked (the digest is now {found}), so nothing was sent"
         advice = "the dataset, the deposit or a setting has changed, so check it again and give it the new digest"
         deposit.report.problem("plan-changed", typed[0][1] or PROPERTIES, f"{cause}; {advice}")
 
 
-def check_same_study(checked: Checked) -> None:
+def check_same_study(plan: Plan) -> None:
     """A folder that was copied as a template may still say that it updates the dataset of the original."""
-    if not (checked.versions and checked.spec.updates) or not (planned := checked.versions[0]).before.id:
+    if not (plan.versions and plan.spec.updates) or not (planned := plan.versions[0]).before.id:
         return
     before, stated = planned.before, planned.instructions.metadata
     old, new = title_of(before.metadata) or "", title_of(planned.wanted.metadata) or ""
@@ -42,9 +42,9 @@ def check_same_study(checked: Checked) -> None:
     confirmed = stated.replaces_version.text().strip().lower() if stated and stated.replaces_version else ""
     if _words(old) == _words(new) or version in (confirmed, f"v{confirmed}") or _shares_files(planned):
         return
-    checked.report.ask(
+    plan.report.ask(
         ANOTHER_STUDY,
-        Place(stated.place.file) if stated else checked.spec.updates.place,
+        Place(stated.place.file) if stated else plan.spec.updates.place,
         f"this looks like another study than {before.pid}: the title changes from {quoted(old)} to {quoted(new)}, and "
         f"next to none of its content is among that dataset's {counted(len(before.files), 'file')}; for a dataset of "
         f"its own, remove 'updates'; for a new version of that one, add the line 'replacesVersion: {version}' to "

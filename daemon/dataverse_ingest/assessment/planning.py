@@ -36,7 +36,9 @@ class Planned(NamedTuple):
 
 
 @dataclass
-class Checked:
+class Plan:
+    """What a deposit would do to one dataset, version by version. effects.py lists it as values."""
+
     spec: DepositSpec
     report: Report
     rules: Rules
@@ -48,10 +50,10 @@ class Checked:
 
 
 def plan_versions(
-    checked: Checked, todo: list[Instructions], before: Version, *, major: bool, begun: BagRecord | None = None
+    plan: Plan, todo: list[Instructions], before: Version, *, major: bool, begun: BagRecord | None = None
 ) -> None:
-    """Fills in `checked.versions`. `major`: whatever the first bag does, its version cannot be minor."""
-    rules, report = checked.rules, checked.report
+    """Fills in `plan.versions`. `major`: whatever the first bag does, its version cannot be minor."""
+    rules, report = plan.rules, plan.report
     judged: set[str] = set()  # Unlisted terms that the server has judged by the time anything is published.
     for number, instructions in enumerate(todo):
         if instructions.unreadable:  # What seems to be absent from here on may be in the file that was not read.
@@ -59,7 +61,7 @@ def plan_versions(
         version = wanted(before, instructions, rules, report, begun.unpacked if begun and not number else None)
         major = major or _changes_files(version, before)
         planned = Planned(instructions, before, version, major)
-        checked.versions.append(planned)
+        plan.versions.append(planned)
         if not rules.files.forgiving:
             _check_version(planned, rules, report, new=not (number or before.id or before.metadata.fields))
         for term in version.unlisted:
@@ -70,7 +72,7 @@ def plan_versions(
         if number + 1 < len(todo):
             released = planned.publishes or planned.makes_no_version()
             before, major = version.outcome(rules.algorithm, released=released), major and not released
-    for problem in [each for each in report.problems if each.file == checked.spec.defaults_file]:
+    for problem in [each for each in report.problems if each.file == plan.spec.defaults_file]:
         report.problems.remove(problem)
         report.fault("setting-invalid", f"the area's defaults need mending: {problem}")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dataverse_ingest.assessment.effects import Effect, field_effects, file_details
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.text import counted, printable, quoted
 from dataverse_ingest.common.yamlfile import Node
 from dataverse_ingest.dataverse.records import DatasetMetadata
@@ -29,22 +29,22 @@ class Cut(NamedTuple):
     whole: str
 
 
-def preview(checked: Checked, collection: str | None = None, cut: Cut | None = None) -> list[str]:
+def preview(plan: Plan, collection: str | None = None, cut: Cut | None = None) -> list[str]:
     """`collection` is the one that a new dataset goes into, if no server was asked."""
-    dataset, first = checked.dataset, next(iter(checked.versions), None)
-    target = (dataset or checked.spec.updates) if not first or first.before.id or checked.spec.updates else None
-    planned_for = None if target else checked.collection or collection
+    dataset, first = plan.dataset, next(iter(plan.versions), None)
+    target = (dataset or plan.spec.updates) if not first or first.before.id or plan.spec.updates else None
+    planned_for = None if target else plan.collection or collection
     collection = dataset.collections[0] if dataset and dataset.collections else planned_for
     lines = [_entry("Dataset", f"a new version of {target.pid}" if target else "a new one")]
     if collection:
         lines.append(_entry("Collection", collection))
     if target and not dataset:
         lines.append("The server was not asked, so what the dataset holds already is not shown.")
-    for planned in checked.versions:
-        if len(checked.spec.versions) > 1:
+    for planned in plan.versions:
+        if len(plan.spec.versions) > 1:
             lines += ["", _entry("Bag", planned.instructions.bag)]
         lines += _description(planned)
-        if checked.rules.fields is not None and (fields := list(map(_field, field_effects(planned)))):
+        if plan.rules.fields is not None and (fields := list(map(_field, field_effects(planned)))):
             lines += ["", "Fields and terms:", *_rows(fields, cut)]
         lines += ["", *_files(planned, cut, known=bool(dataset or not target))]
     return list(map(printable, lines))

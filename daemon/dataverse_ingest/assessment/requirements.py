@@ -1,6 +1,6 @@
 """Checks a deposit against what the site and the collection demand, as far as that can be read beforehand."""
 
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.findings import Place
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area
@@ -10,10 +10,10 @@ from dataverse_ingest.plan.compare import changed_names, hides_emails
 from dataverse_ingest.plan.terms import keeps_own_terms
 
 
-def dataset_type(checked: Checked, todo: list[Instructions]) -> str:
+def dataset_type(plan: Plan, todo: list[Instructions]) -> str:
     """The type that the dataset has, or will get."""
     stated = next((each.metadata.dataset_type for each in todo if each.metadata and each.metadata.dataset_type), None)
-    return (checked.dataset and checked.dataset.dataset_type) or stated or DEFAULT_TYPE
+    return (plan.dataset and plan.dataset.dataset_type) or stated or DEFAULT_TYPE
 
 
 def language_code(typed: str | None, languages: dict[str, str]) -> str | None:
@@ -29,12 +29,12 @@ def language_choices(languages: dict[str, str]) -> str:
 class SiteRequirements:
     """`alias` is the collection that the dataset is in, or will be."""
 
-    def __init__(self, site: Site, area: Area, alias: str, checked: Checked) -> None:
-        self.site, self.area, self.alias, self.checked, self.report = site, area, alias, checked, checked.report
+    def __init__(self, site: Site, area: Area, alias: str, plan: Plan) -> None:
+        self.site, self.area, self.alias, self.plan, self.report = site, area, alias, plan, plan.report
 
     async def check(self) -> None:
         """Also settles the language that a new dataset is created with."""
-        dataset, versions = self.checked.dataset, self.checked.versions
+        dataset, versions = self.plan.dataset, self.plan.versions
         kind = dataset.dataset_type if dataset else None
         if versions and not dataset and not versions[0].instructions.unreadable:
             first = versions[0].wanted
@@ -83,7 +83,7 @@ class SiteRequirements:
         if kind and stated and stated != kind:
             message = f"the dataset's type is '{kind}', and Dataverse cannot change it to {quoted(stated)}"
             self.report.problem("dataset-type", _place(planned), f"{message}; leave datasetType out")
-        is_offered = any(each.name == licence for each in self.checked.rules.licences or ())
+        is_offered = any(each.name == licence for each in self.plan.rules.licences or ())
         if kind and is_offered and licence != planned.before.metadata.licence:
             allowed = await self.site.type_licences(kind)
             if allowed and licence not in allowed:
@@ -116,7 +116,7 @@ class SiteRequirements:
 
     def _check_hidden_emails(self, planned: Planned) -> None:
         """Saving metadata would erase the addresses that we cannot read, unless the bag gives them anew."""
-        stated, before, rules = planned.instructions.metadata, planned.before.metadata, self.checked.rules
+        stated, before, rules = planned.instructions.metadata, planned.before.metadata, self.plan.rules
         if rules.shows_hidden_emails or not hides_emails(before):
             return
         given = {edit.field.name.lower() for edit in planned.instructions.field_edits if edit.action == "replace"}

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.deposit.model import Finish, Instructions
 from dataverse_ingest.following.store import IS_OPEN, Followed, following_store
 
 
-def keep_reserved_draft(checked: Checked, todo: Sequence[Instructions], state_dir: Path) -> None:
+def keep_reserved_draft(plan: Plan, todo: Sequence[Instructions], state_dir: Path) -> None:
     """A revision that has lost its line `publish: draft` leaves the draft a draft, whatever the area's setting."""
-    draft, target = checked.dataset, checked.spec.updates
+    draft, target = plan.dataset, plan.spec.updates
     if not (draft and target) or draft.released or not is_reserved(draft, state_dir):
         return
     for version in (each for each in todo if each.finish.action != "draft"):
@@ -23,7 +23,7 @@ def keep_reserved_draft(checked: Checked, todo: Sequence[Instructions], state_di
         version.finish = Finish("draft")
         advice = "add 'publish: draft' to dataset.yml, or the day of publication, or 'publish: now'"
         message = f"{draft.pid} was reserved, and stays a draft since this does not say when to publish it; {advice}"
-        checked.report.ask("draft-stays-reserved", target.place, message)
+        plan.report.ask("draft-stays-reserved", target.place, message)
 
 
 def is_reserved(draft: Version, state_dir: Path) -> bool:

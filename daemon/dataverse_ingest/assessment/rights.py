@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
-from dataverse_ingest.assessment.planning import Checked, Planned
+from dataverse_ingest.assessment.planning import Plan, Planned
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.client import Dataverse
@@ -32,39 +32,39 @@ async def rights_faults(dataverse: Dataverse, dataset: int, versions: list[Plann
     return [Finding.at("not-permitted", "", each, "fault") for each in faults]
 
 
-async def check_rights(dataverse: Dataverse, checked: Checked, alias: str) -> None:
-    account, collection, report = await dataverse.site.account(), await dataverse.site.collection(alias), checked.report
-    publishes = any(each.publishes for each in checked.versions)
+async def check_rights(dataverse: Dataverse, plan: Plan, alias: str) -> None:
+    account, collection, report = await dataverse.site.account(), await dataverse.site.collection(alias), plan.report
+    publishes = any(each.publishes for each in plan.versions)
     if publishes and not collection.released:
         message = f"collection '{alias}' is not published, so its datasets cannot be; publish it first"
         report.fault("collection-unusable", message)
-    if any(each.instructions.finish.action == "migrated" for each in checked.versions) and not account.superuser:
+    if any(each.instructions.finish.action == "migrated" for each in plan.versions) and not account.superuser:
         message = f"releaseMigrated takes a superuser's token, and {account.identifier} is none; {_ADVICE}"
         report.fault("not-permitted", message)
-    if checked.dataset:
-        report.faults += await rights_faults(dataverse, checked.dataset.dataset_id, checked.versions)
+    if plan.dataset:
+        report.faults += await rights_faults(dataverse, plan.dataset.dataset_id, plan.versions)
         return
     if not collection.may_add:
         message = f"{account.identifier} may not add datasets to '{alias}'; give it the curator role there"
         report.fault("not-permitted", message)
     elif publishes and (refused := dataverse.publishing_refused_on.get(alias)) and await dataverse.find(refused):
         # Only a dataset shows this right, so the one that showed it last is asked again.
-        report.faults += await rights_faults(dataverse, refused, checked.versions)
-    if import_as := checked.spec.import_as:
+        report.faults += await rights_faults(dataverse, refused, plan.versions)
+    if import_as := plan.spec.import_as:
         if not account.superuser:
             cause = f"importing {import_as.pid} takes a superuser's token, and {account.identifier} is none"
             report.fault("not-permitted", f"{cause}; {_ADVICE}")
         elif await dataverse.find(import_as.pid):
             message = f"{import_as.pid} exists already; to update it, name it in Updates-Dataset instead"
-            checked.report.problem("pid-taken", import_as.place, message)
+            plan.report.problem("pid-taken", import_as.place, message)
 
 
 class RoleChecker:
     """Follows the dataset's roles from bag to bag. `alias` is the area's collection."""
 
-    def __init__(self, dataverse: Dataverse, checked: Checked, alias: str) -> None:
-        self.dataverse, self.site, self.checked, self.alias = dataverse, dataverse.site, checked, alias
-        self.report, self.dataset = checked.report, checked.dataset
+    def __init__(self, dataverse: Dataverse, plan: Plan, alias: str) -> None:
+        self.dataverse, self.site, self.plan, self.alias = dataverse, dataverse.site, plan, alias
+        self.report, self.dataset = plan.report, plan.dataset
         self.edited: dict[tuple[str, str], bool] = {}
         self._listed: dict[str, list[Assignment] | None] = {}
 

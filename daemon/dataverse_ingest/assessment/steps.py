@@ -1,7 +1,7 @@
 """A plan as the requests that would carry it out, a line for each, as `check` prints them."""
 
 from dataverse_ingest.assessment.context import Context
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.assessment.preview import access_notes
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.plan.steps import describe, forecast
@@ -15,12 +15,12 @@ _FINISHES = {
 }
 
 
-async def step_lines(checked: Checked, context: Context) -> list[str]:
-    dataset, imported = checked.dataset, f" under {checked.spec.import_as.pid}" if checked.spec.import_as else ""
-    plan = [f"update {dataset.pid}" if dataset else f"create a dataset in '{checked.collection}'{imported}"]
-    needs_roles = any(each.wanted.roles for each in checked.versions)
+async def step_lines(plan: Plan, context: Context) -> list[str]:
+    dataset, imported = plan.dataset, f" under {plan.spec.import_as.pid}" if plan.spec.import_as else ""
+    told = [f"update {dataset.pid}" if dataset else f"create a dataset in '{plan.collection}'{imported}"]
+    needs_roles = any(each.wanted.roles for each in plan.versions)
     roles = await context.dataverse.roles(dataset.dataset_id) if dataset and needs_roles else []
-    for number, planned in enumerate(checked.versions):
+    for number, planned in enumerate(plan.versions):
         before = planned.before if dataset or number else Version(metadata=planned.wanted.metadata)
         lines = [describe(step) for step in forecast(planned.wanted, before, roles)]
         lines += access_notes(planned)
@@ -29,5 +29,5 @@ async def step_lines(checked: Checked, context: Context) -> list[str]:
             lines.append("no new version: nothing changes")
         else:
             lines.append(_FINISHES["major" if action == "minor" and planned.must_be_major else action])
-        plan += [f"{bag}: {line}" if (bag := planned.instructions.bag) else line for line in lines]
-    return plan
+        told += [f"{bag}: {line}" if (bag := planned.instructions.bag) else line for line in lines]
+    return told

@@ -2,7 +2,7 @@
 
 from dataverse_ingest.assessment.context import Context
 from dataverse_ingest.assessment.ownership import made_by, may_update
-from dataverse_ingest.assessment.planning import PUBLISHING, Checked
+from dataverse_ingest.assessment.planning import PUBLISHING, Plan
 from dataverse_ingest.assessment.reserved import unfinished_drafts
 from dataverse_ingest.assessment.rights import RoleChecker
 from dataverse_ingest.assessment.task_logs import check_done_bags, distrust_skipped_edits
@@ -35,8 +35,8 @@ class TargetChecker:
         self.area, self.destination, self.journal = context.area, context.destination, context.journal
         self.dataverse, self.entry = context.dataverse, entry
 
-    async def find(self, checked: Checked, with_files: bool) -> Version | None:
-        target, report = checked.spec.updates, checked.report
+    async def find(self, plan: Plan, with_files: bool) -> Version | None:
+        target, report = plan.spec.updates, plan.report
         pid, place = self.entry.pid or (target.pid if target else ""), target.place if target else Place()
         # What is begun may be finished, also if the operator has changed the area since.
         rule = "any" if self.entry.pid else self.area.updates
@@ -72,8 +72,8 @@ class TargetChecker:
                 message = f"{pid} {outside}; check the PID, or use the inbox of its own collection"
                 report.problem("update-not-allowed", place, message)
                 return None
-        if found and any(each.resumed for each in checked.spec.versions):
-            await self._verify_resumed(checked, found)
+        if found and any(each.resumed for each in plan.spec.versions):
+            await self._verify_resumed(plan, found)
         return found
 
     async def _has_unfinished_draft(self, pid: str) -> bool:
@@ -83,25 +83,25 @@ class TargetChecker:
             return False
         return any(each.version_id == latest.id for each in unfinished_drafts(pid, self.journal.database.path.parent))
 
-    async def _verify_resumed(self, checked: Checked, dataset: Version) -> None:
+    async def _verify_resumed(self, plan: Plan, dataset: Version) -> None:
         """The next bag is judged by the dataset as it was when we began it, so that each attempt decides alike."""
         records = self.journal.bags(self.entry)
         begun = records[-1].before if records and not records[-1].outcome else None
-        todo = checked.spec.versions[sum(bool(each.outcome) for each in records) :]
+        todo = plan.spec.versions[sum(bool(each.outcome) for each in records) :]
         if bag := next((each for each in todo if not each.done), None):
-            await in_thread(distrust_skipped_edits, bag, begun or dataset, checked.rules)
+            await in_thread(distrust_skipped_edits, bag, begun or dataset, plan.rules)
 
-    async def check_expectations(self, checked: Checked, begun: BagRecord | None) -> None:
-        dataset, roles = checked.dataset, RoleChecker(self.dataverse, checked, checked.collection)
-        check_major_versions(checked, self.area)
-        if dataset and any(each.done for each in checked.spec.versions):
+    async def check_expectations(self, plan: Plan, begun: BagRecord | None) -> None:
+        dataset, roles = plan.dataset, RoleChecker(self.dataverse, plan, plan.collection)
+        check_major_versions(plan, self.area)
+        if dataset and any(each.done for each in plan.spec.versions):
             recorded = sum(bool(each.outcome) for each in self.journal.bags(self.entry))
-            await check_done_bags(checked, dataset, self.dataverse, first=recorded)
-        if dataset and checked.versions and not (begun or dataset.released or self._may_take_over(checked, dataset)):
+            await check_done_bags(plan, dataset, self.dataverse, first=recorded)
+        if dataset and plan.versions and not (begun or dataset.released or self._may_take_over(plan, dataset)):
             return
-        if dataset and checked.versions and begun and self.entry.status in ("failed", "rejected"):
-            self._check_idle_draft(checked, dataset, begun)
-        for number, planned in enumerate(checked.versions):
+        if dataset and plan.versions and begun and self.entry.status in ("failed", "rejected"):
+            self._check_idle_draft(plan, dataset, begun)
+        for number, planned in enumerate(plan.versions):
             instructions, exists = planned.instructions, bool(dataset or number)
             under_way = instructions.resumed or bool(begun and not number)
             await roles.check(planned, under_way=under_way, exists=exists)
@@ -111,39 +111,39 @@ class TargetChecker:
             if instructions.expect_state not in (None, state):
                 expects = f"bag {quoted(instructions.bag)} expects a dataset that is {instructions.expect_state}"
                 found = f"it is {state}; publish, open or discard a draft" if exists else "it is new; name the dataset"
-                checked.report.fault("state-not-expected", f"{expects}, but {found}, and try again")
+                plan.report.fault("state-not-expected", f"{expects}, but {found}, and try again")
             elif dataset and not number and state == "draft" and not instructions.expect_state:
-                self._check_draft(checked, dataset)
+                self._check_draft(plan, dataset)
 
-    def _may_take_over(self, checked: Checked, draft: Version) -> bool:
+    def _may_take_over(self, plan: Plan, draft: Version) -> bool:
         """A curator's bag can ask for any draft, with expect.state or a _tasks.yml. A depositor's cannot."""
         if self.area.trust != "depositor" or self.journal.database.is_stand_in:
             return True
         left, entry = self.journal.last_left(draft.pid), self.journal.last_entry(draft.pid)
         if left and entry and left.id == draft.id and self.journal.areas.owns(self.area, entry):
             return True
-        target = checked.spec.updates
+        target = plan.spec.updates
         message = (
             f"{draft.pid} has a draft that this area did not make, and a depositor's inbox (trust: depositor) does not "
             "take that over; have a curator publish or discard it, and put this deposit back"
         )
-        checked.report.problem("foreign-draft", target.place if target else Place(), message)
+        plan.report.problem("foreign-draft", target.place if target else Place(), message)
         return False
 
-    def _check_idle_draft(self, checked: Checked, draft: Version, begun: BagRecord) -> None:
+    def _check_idle_draft(self, plan: Plan, draft: Version, begun: BagRecord) -> None:
         """The engine would stop at an edit that it must undo, so `check` and the report say that beforehand."""
-        undone = not draft.released and not resembles(checked.versions[0].wanted.metadata, draft.metadata)
+        undone = not draft.released and not resembles(plan.versions[0].wanted.metadata, draft.metadata)
         if undone and begun.before and is_foreign_edit(draft.metadata, begun, begun.before, lay_idle=True):
-            checked.report.fault("foreign-edit", METADATA_EDITED)
+            plan.report.fault("foreign-edit", METADATA_EDITED)
 
-    def _check_draft(self, checked: Checked, draft: Version) -> None:
+    def _check_draft(self, plan: Plan, draft: Version) -> None:
         left = self.journal.last_left(draft.pid)
         if left and left.id == draft.id and not differences(left, draft):
             return
-        versions = checked.spec.versions
-        position = versions.index(checked.versions[0].instructions)
+        versions = plan.spec.versions
+        position = versions.index(plan.versions[0].instructions)
         if position and versions[position - 1].done and versions[position - 1].finish.action not in PUBLISHING:
             return
         advice = "publish or discard it and try again, or set expect.state: draft in init.yml"
         cause = f"{draft.pid} has a draft that is not ours, or that someone has edited"
-        checked.report.fault("foreign-draft", f"{cause}; {advice}")
+        plan.report.fault("foreign-draft", f"{cause}; {advice}")

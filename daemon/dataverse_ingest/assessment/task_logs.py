@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from dataverse_ingest.assessment.planning import PUBLISHING, Checked
+from dataverse_ingest.assessment.planning import PUBLISHING, Plan
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import quoted
@@ -41,9 +41,9 @@ def distrust_skipped_edits(bag: Instructions, dataset: Version, rules: Rules) ->
             bag.file_edits = bag.all_file_edits
 
 
-async def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataverse, first: int) -> None:
+async def check_done_bags(plan: Plan, dataset: Version, dataverse: Dataverse, first: int) -> None:
     """Each bag from position `first` on that is said to be done must show in some version of the dataset."""
-    bags = checked.spec.versions
+    bags = plan.spec.versions
     if not any(bag.done for bag in bags[first:]):
         return
     listed = await dataverse.versions(dataset.dataset_id)
@@ -59,14 +59,14 @@ async def check_done_bags(checked: Checked, dataset: Version, dataverse: Dataver
                 with suppress(NotFound):
                     number = ":draft" if each.state == "DRAFT" else each.number or ""
                     version = await dataverse.version(dataset.dataset_id, number, size=len(dataset.files))
-                    if not (found := await in_thread(_what_lacks, bag, later, version, checked.rules)):
+                    if not (found := await in_thread(_what_lacks, bag, later, version, plan.rules)):
                         break
                     lacks = lacks or found
         else:
             shown = f"says that the bag is done, but no version of {dataset.pid} shows that"
             advice = "if the file was copied from another bag, remove it; to update that dataset, use Updates-Dataset"
             message = f"{shown} ({lacks or 'none is published'}); {advice}"
-            checked.report.problem("task-log-untrue", f"{bag.bag}/_tasks.yml", message)
+            plan.report.problem("task-log-untrue", f"{bag.bag}/_tasks.yml", message)
 
 
 def _what_lacks(bag: Instructions, later: list[Instructions], version: Version, rules: Rules) -> str | None:

@@ -1,6 +1,6 @@
 """What a bag may not ask for in an area with `trust: depositor`. docs/trust.md says who can do what."""
 
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.common.findings import Report
 from dataverse_ingest.config import Area
 from dataverse_ingest.dans.layout import DATASET_XML, LEAVE_DRAFT
@@ -29,12 +29,12 @@ def check_trust(spec: DepositSpec, area: Area, report: Report, *, new: bool, don
             _check_roles(version, report)
 
 
-def check_major_versions(checked: Checked, area: Area) -> None:
+def check_major_versions(plan: Plan, area: Area) -> None:
     """Apart from the rest, because only the plan shows whether a version could be a minor one."""
     if area.trust == "depositor" and area.publish == "minor":
-        for planned in checked.versions:
+        for planned in plan.versions:
             if planned.instructions.finish.action == "major" and not planned.must_be_major:
-                _refuse_finish(planned.instructions, area, checked.report)
+                _refuse_finish(planned.instructions, area, plan.report)
 
 
 def _check_finish(version: Instructions, area: Area, report: Report) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import javaproperties
 
 from dataverse_ingest.assessment.effects import Effect
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.assessment.preview import preview
 from dataverse_ingest.bagging.bags import timestamp
 from dataverse_ingest.common.errors import Failed, Rejected, raise_problems
@@ -113,28 +113,28 @@ def make_deposit(
                 advice = "" if contents.updates else "; this makes a second dataset, where --updates makes a version"
                 report.warn("deposited-before", "", f"the same content was deposited before, as {earlier}{advice}")
         folder = deliver(copy, copy.base) if copy else None
-    checked, collection = verdicts[0].checked, known.area.collection if known else None
+    plan, collection = verdicts[0].checked, known.area.collection if known else None
     return NewDeposit(
         id=folder.name if folder else None,
         folder=folder,
         files=len(contents.payload),
         size=contents.size,
         warnings=list(dict.fromkeys(report.warnings)),
-        preview=preview(checked, collection) if checked else [],
-        stays=_staying(checked) if checked and parts.folder and contents.updates else [],
+        preview=preview(plan, collection) if plan else [],
+        stays=_staying(plan) if plan and parts.folder and contents.updates else [],
         outbox=known.area.outbox if known else None,
         changes=verdicts[0].changes,
     )
 
 
-def _staying(checked: Checked) -> list[str] | None:
-    edits = checked.spec.versions[0].file_edits
+def _staying(plan: Plan) -> list[str] | None:
+    edits = plan.spec.versions[0].file_edits
     if any(isinstance(edit, MirrorFolder) for edit in edits):
         return []
-    if not (checked.dataset and checked.versions):
+    if not (plan.dataset and plan.versions):
         return None
     sent = {written(edit.path) for edit in edits if isinstance(edit, Send)}
-    kept = (each for each in checked.versions[0].wanted.files.values() if each.origin and not each.payload)
+    kept = (each for each in plan.versions[0].wanted.files.values() if each.origin and not each.payload)
     return sorted(each.path for each in kept if sent.isdisjoint([written(nfc(each.path)), *other_names(each)]))
 
 

@@ -19,7 +19,7 @@ from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import WITH_EMAILS, Dataverse, locate
 from dataverse_ingest.dataverse.connection import Response, TransportError
-from dataverse_ingest.dataverse.errors import GuestbookRequired, NotFound, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import GuestbookRequired, NotFound, Outage, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.retries import repeat_download
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, Account, FieldType, Licence
@@ -147,9 +147,11 @@ class Access:
                 await self._fetch(path, params, receiver, held, on_progress, size)
                 if held and size and receiver.size() != size:  # What came as the whole file was only a part.
                     await self._fetch(path, params, receiver, 0, on_progress)
-            except Refused as error:
+            except RequestRefused as error:
                 if error.says(sentences.NOT_AUTHORIZED):  # Its own advice is to look for typos.
-                    raise Refused(error.status, "it is restricted, under embargo or past its retention") from None
+                    raise RequestRefused(
+                        error.status, "it is restricted, under embargo or past its retention"
+                    ) from None
                 if book := error.says(sentences.GUESTBOOK):
                     raise GuestbookRequired(error.status, f"guestbook {book[1]} demands a response") from None
                 if not held or not (error.status == 416 or error.says(sentences.BAD_RANGE)):
@@ -182,7 +184,7 @@ class Access:
 
         try:
             self._patiently(ask)
-        except Refused as error:
+        except RequestRefused as error:
             return bool(error.says(sentences.GUESTBOOK))
         return True
 
@@ -219,12 +221,12 @@ class Access:
             async with self._connection.storage.stream("GET", signed, headers=headers, follow_redirects=True) as answer:
                 status = answer.status_code
                 if status in (404, 416):
-                    raise Refused(status, "its store does not give the file")
+                    raise RequestRefused(status, "its store does not give the file")
                 if not answer.is_success:  # A 403 is mostly a URL that expired, and the next try gets a new one.
                     raise Outage(f"the store answered HTTP {status}")
                 await _save(answer, answer.aiter_raw(), target, start, on_progress)
         except httpx.TooManyRedirects:
-            raise Refused(404, "its store redirects without end") from None
+            raise RequestRefused(404, "its store redirects without end") from None
         except TransportError as error:
             raise Outage(f"the connection to the store broke ({type(error).__name__})") from None
 
@@ -237,7 +239,7 @@ async def _save(
 ) -> None:
     rest = answer.status_code == 206
     if rest and not answer.headers.get("content-range", "").startswith(f"bytes {start}-"):
-        raise Refused(416, "another range came than was asked for")
+        raise RequestRefused(416, "another range came than was asked for")
     if not rest and answer.status_code != 200:
         raise ServerFault(f"HTTP {answer.status_code} in place of the file")
     # Dataverse 5.9 to 5.11 send the range that was asked for, but call it a 200.

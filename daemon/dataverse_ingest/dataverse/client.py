@@ -17,7 +17,7 @@ from dataverse_ingest.dataverse import records
 from dataverse_ingest.dataverse.answers import DatasetJson, RawObject, version_record
 from dataverse_ingest.dataverse.batches import ZipLimits
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, Refused
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, NotPermitted, Outage, RequestRefused
 from dataverse_ingest.dataverse.listing import phrase
 from dataverse_ingest.dataverse.site import Limits, Site, segment
 
@@ -59,7 +59,7 @@ class Dataverse:
             await self.connection.read("/users/:me")
         except Outage as outage:
             return outage
-        except Refused as refusal:
+        except RequestRefused as refusal:
             return Outage(str(refusal))
         return None
 
@@ -148,7 +148,7 @@ class Dataverse:
             return None, None
         try:
             told = (await self.connection.read(f"/datasets/{dataset}/uploadlimits")).get("uploadLimits", {})
-        except Refused:
+        except RequestRefused:
             return None, None
         self.has_quotas |= "storageQuotaRemaining" in told
         if (files := told.get("numberOfFilesRemaining")) is not None and files < 0:
@@ -167,7 +167,7 @@ class Dataverse:
         if not (described := await self.site.collection(collection)).curates:
             asked = {"q": "*", "type": "dataset", "subtree": described.alias, "fq": "publicationStatus:Unpublished"}
             asked |= {"sort": "date", "order": "desc", "per_page": "1000", "show_entity_ids": "true"}
-            with suppress(Refused):
+            with suppress(RequestRefused):
                 hits = (await self.connection.read("/search", **asked))["items"]
                 ids |= {hit["entity_id"] for hit in hits if hit["identifier_of_dataverse"] == described.alias}
         return sorted(ids, reverse=True)

@@ -131,7 +131,7 @@ class Connection:
                 yield response
             self._timeout_factors.pop(call, None)
         except httpx.InvalidURL:  # A depositor's text can be part of it.
-            raise errors.Refused(414, "a name in the request is too long") from None
+            raise errors.RequestRefused(414, "a name in the request is too long") from None
         except (httpx.TransportError, httpx.DecodingError) as failure:
             raise (error := self._outage(failure, call, timeout)) from None
         finally:
@@ -176,7 +176,7 @@ class Connection:
             return errors.ServerFault(cause, server_finished=True)
         if told is None and status in (405, 413):
             cause = f"{response.reason_phrase}, from something that is not Dataverse, such as a proxy"
-            return errors.Refused(status, cause)
+            return errors.RequestRefused(status, cause)
         return _refusal(status, message or response.reason_phrase)
 
     def _trust(self, *, system: bool) -> ssl.SSLContext:
@@ -198,14 +198,14 @@ class Connection:
         return Client(transport=Transport(trust, proxy, limits), trust_env=False, headers=headers, timeout=timeout)
 
 
-def _refusal(status: int, message: str) -> errors.Refused:
+def _refusal(status: int, message: str) -> errors.RequestRefused:
     if status in (404, 405) and sentences.find(sentences.NO_SUCH_CALL, message):
         return errors.NoSuchCall(status, message)
     if status == 401 or sentences.find(sentences.NOT_PERMITTED, message):
         return errors.NotPermitted(status, message)
     if status == 404 or sentences.find(sentences.UNREADABLE_PID, message):
         return errors.NotFound(status, message)
-    return errors.Refused(status, message)
+    return errors.RequestRefused(status, message)
 
 
 def _cause(failure: BaseException) -> str:

@@ -16,7 +16,7 @@ from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.answers import checksum_type
 from dataverse_ingest.dataverse.batches import Outgoing
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE, Dataverse
-from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault, StoreFault, Throttled
+from dataverse_ingest.dataverse.errors import NotFound, Outage, RequestRefused, ServerFault, StoreFault, Throttled
 from dataverse_ingest.dataverse.store import Expired, put_part
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND, file_json
 
@@ -92,7 +92,7 @@ class DirectUpload:
         """The call for many files refuses to fill the last place under a limit on files. The call for one fills it."""
         try:
             await self._register("addFiles", files, {}, size)
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if not (refusal.says(sentences.TOO_MANY_FILES) and all(self._key(each) in self.stored for each in files)):
                 raise
             if files[:-1]:
@@ -105,7 +105,7 @@ class DirectUpload:
 
     async def abort(self, paths: Sequence[str]) -> None:
         for path in paths:
-            with suppress(Refused, ServerFault):  # It was completed or aborted already.
+            with suppress(RequestRefused, ServerFault):  # It was completed or aborted already.
                 await self.connection.request("DELETE", path)
         if paths:
             self._unfinished = []
@@ -188,15 +188,15 @@ class DirectUpload:
             if not outage.outcome_unknown:
                 self.stored.update(taken)
             raise
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if refusal.says(sentences.TOO_MANY_FILES):
                 self.stored.update(taken)
             raise
         if refusals := [each["errorMessage"] for each in answer.get("Files", ()) if "errorMessage" in each]:
-            raise _entry_error(Refused(400, printable(refusals[0])))
+            raise _entry_error(RequestRefused(400, printable(refusals[0])))
 
 
-def _entry_error(refusal: Refused) -> Exception:
+def _entry_error(refusal: RequestRefused) -> Exception:
     """The call answers 200 whatever became of its entries, so only the sentence tells who must act."""
     if refusal.says(sentences.RATE_LIMIT):
         return Throttled(refusal.message)

@@ -44,7 +44,7 @@ class Replan(Exception):
     """Nothing was written, but the answer showed that the request must take another form, such as a smaller zip."""
 
 
-class Refused(Failed):
+class RequestRefused(Failed):
     """Dataverse understood, and said no. A caller that knows who is at fault raises something else instead."""
 
     def __init__(self, status: int, message: str) -> None:
@@ -59,17 +59,17 @@ class Refused(Failed):
         return sentences.find("|".join(reasons), self.message)
 
 
-class NotFound(Refused):
+class NotFound(RequestRefused):
     pass
 
 
-class NotPermitted(Refused):
+class NotPermitted(RequestRefused):
     """The token is good, but its account lacks a right."""
 
 
-class NoSuchCall(Refused):
+class NoSuchCall(RequestRefused):
     """Dataverse itself says that it has no such call. It may be too old for it."""
 
 
-class GuestbookRequired(Refused):
+class GuestbookRequired(RequestRefused):
     """The file may be downloaded only after a response to the dataset's guestbook."""

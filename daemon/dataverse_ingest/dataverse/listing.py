@@ -8,7 +8,7 @@ import msgspec
 
 from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.dataverse.answers import DatasetJson
-from dataverse_ingest.dataverse.errors import Refused, ServerFault
+from dataverse_ingest.dataverse.errors import RequestRefused, ServerFault
 
 # `Access.read`, or `Access.read_once`.
 Read = Callable[..., Any]
@@ -49,7 +49,7 @@ def datasets_in(
         for child in (entry for entry in listed if entry.type == "dataverse"):
             try:
                 yield from walk(child.id, (*path, read(f"/dataverses/{child.id}")["alias"]))
-            except (Refused, ServerFault) as error:
+            except (RequestRefused, ServerFault) as error:
                 on_unreadable(child.title, error)
 
     return walk(collection, ())

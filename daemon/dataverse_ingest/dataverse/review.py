@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from dataverse_ingest.dataverse.client import Dataverse, locate
-from dataverse_ingest.dataverse.errors import NotFound, Refused
+from dataverse_ingest.dataverse.errors import NotFound, RequestRefused
 
 IN_REVIEW = "InReview"  # The lock's name.
 _NOT_OFFERED = 406
@@ -32,7 +32,7 @@ async def preview_link(dataverse: Dataverse, pid: str, *, published_before: bool
         try:
             made = await dataverse.connection.write("POST", path, _Link, params=params | {"anonymizedAccess": "true"})
             return PreviewLink(made.link, anonymised=True)
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if refusal.status != _NOT_OFFERED:
                 raise
     made = await dataverse.connection.write("POST", path, _Link, params=params)

@@ -15,7 +15,7 @@ from weakref import WeakValueDictionary
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.answers import hashlib_name
 from dataverse_ingest.dataverse.connection import Connection
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, RequestRefused
 from dataverse_ingest.dataverse.records import Assignment
 
 T = TypeVar("T")
@@ -267,7 +267,7 @@ class Site:
         """None if the admin API is closed. Raises NotFound if there is no such user."""
         try:
             answer = await self._read_if_open(f"/admin/authenticatedUsers/{segment(user)}")
-        except Refused as error:
+        except RequestRefused as error:
             raise NotFound(error.status, error.message) from None
         return answer and Contact(answer["displayName"], answer["email"], answer.get("affiliation"))
 
@@ -284,7 +284,7 @@ class Site:
         async def ask() -> Any:
             try:
                 return await self._connection.read(path)
-            except Refused:
+            except RequestRefused:
                 return None
 
         return await self._remembered((path,), ask)
@@ -293,17 +293,17 @@ class Site:
         async def ask() -> bool:
             try:
                 await self._read_if_open(path, **params)
-            except Refused:
+            except RequestRefused:
                 return True
             return False
 
         return await self._remembered((path, *params.values()), ask)
 
     async def _read_if_open(self, path: str, **params: str) -> Any:
-        """For a call that a site may have closed, in any of many ways. Raises Refused only for "not found"."""
+        """For a call that a site may have closed, in any of many ways. Only "not found" raises."""
         try:
             return await self._connection.read(path, optional=True, **params)
-        except Refused as error:
+        except RequestRefused as error:
             if error.status in (400, 404) and re.search(r"(role|user)\b.*not found", error.message, re.IGNORECASE):
                 raise
         except Outage:

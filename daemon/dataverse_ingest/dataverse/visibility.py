@@ -6,7 +6,7 @@ from functools import cached_property
 
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.client import locate
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.listing import search
 
 
@@ -34,6 +34,6 @@ class Visibility:
     @cached_property
     def _marked_in_index(self) -> set[str]:
         """The chosen users may be an IP group that we are in, and then we see the dataset without a token too."""
-        with suppress(Refused, ServerFault):
+        with suppress(RequestRefused, ServerFault):
             return {hit.pid.lower() for hit in search(self._access.read, "*", fq="locallyFair_b:true")}
         return set()

@@ -6,7 +6,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from dataverse_ingest.common.folder import Folder
-from dataverse_ingest.dataverse.errors import Refused
+from dataverse_ingest.dataverse.errors import RequestRefused
 from dataverse_ingest.dataverse.review import PreviewLink, preview_link
 from dataverse_ingest.deposit.label import owner
 from dataverse_ingest.drafts.session import Session
@@ -36,7 +36,7 @@ def give_link(session: Session, draft: Followed, deposit: DraftDeposit) -> None:
         else:
             note = _leave_file(session.folder_of(deposit), lines)
         log.info("draft.link_given", repository=draft.repository, pid=draft.pid, deposit=deposit.deposit)
-    except (Refused, _NoPlace) as error:
+    except (RequestRefused, _NoPlace) as error:
         note = f"There is no preview link for you ({error}); ask the archive for it."
         log.warning("draft.link_not_given", repository=draft.repository, pid=draft.pid, cause=str(error))
         advice = f"Its depositor asked for a preview link to {draft.pid}; make it in Dataverse, and pass it on."

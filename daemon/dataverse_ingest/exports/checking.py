@@ -15,7 +15,7 @@ from dataverse_ingest.assessment.reserved import is_reserved
 from dataverse_ingest.common.findings import Finding, Report
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.compose import KnownArea
-from dataverse_ingest.dataverse.errors import Refused, ServerFault
+from dataverse_ingest.dataverse.errors import RequestRefused, ServerFault
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.exports import instructions
@@ -79,7 +79,7 @@ class EditChecker:
         found, report = EditVerdict.of(rows), Report()
         try:
             version = snapshot(self._access, found.pid).version
-        except (Refused, ServerFault) as error:
+        except (RequestRefused, ServerFault) as error:
             report.problem("dataset-unknown", found.place, why_unreadable(found.pid, error))
         else:
             self._check(version, rows, found, report)
@@ -141,7 +141,7 @@ class EditChecker:
         """The mark has only the start of a long text. If it was published, the dataset's history has all of it."""
         mark = next((row.mark for row in rows if row.mark.file is None), None)
         if mark and (cut := [each for each in found if not mark.shows(each.column, mark.exported(each.column))]):
-            with suppress(Refused, ServerFault):
+            with suppress(RequestRefused, ServerFault):
                 history = [dataset_texts(each) for each in earlier_metadata(self._access, mark.pid)]
                 for each in cut:
                     texts = (old[each.column] for old in history if mark.shows(each.column, old.get(each.column, "")))

@@ -14,7 +14,7 @@ from dataverse_ingest.common.text import counted, quoted
 from dataverse_ingest.config import Area, Repository
 from dataverse_ingest.config.checks import Checks
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.dataverse.errors import Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import Outage, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE, FieldType
 from dataverse_ingest.exports import layout
 from dataverse_ingest.exports.checkpoint import Checkpoint
@@ -74,7 +74,7 @@ class Export:
         def read(access: Access, pid: str) -> Snapshot | str:
             try:
                 return snapshot(access, pid, review=self.with_inventory)
-            except (Refused, ServerFault) as error:
+            except (RequestRefused, ServerFault) as error:
                 return why_unreadable(pid, error)
 
         reading = side_by_side(read, pids, lambda: connect(self.repository), self.repository.concurrency)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from dataverse_ingest.common.errors import Rejected
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.dataverse.errors import Refused
+from dataverse_ingest.dataverse.errors import RequestRefused
 from dataverse_ingest.dataverse.records import CUSTOM_TERMS, Field
 from dataverse_ingest.dataverse.site import FieldType
 from dataverse_ingest.exports.marks import MARK
@@ -32,7 +32,7 @@ OF_FILES = tuple(
 
 def fields_in(access: Access, collection: str, dataset_type: str) -> dict[str, FieldType]:
     """None at all for a collection that this account may not see, or that is gone."""
-    with suppress(Refused):
+    with suppress(RequestRefused):
         return access.fields(collection, dataset_type)
     return {}
 

@@ -6,7 +6,7 @@ from dataverse_ingest.config import Repository
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import RawObject, version_record
 from dataverse_ingest.dataverse.client import WITH_EMAILS, locate
-from dataverse_ingest.dataverse.errors import NotFound, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.records import DatasetMetadata, Version
 
 _PATIENCE_SECONDS = 600  # For a server that throttles.
@@ -45,7 +45,7 @@ def earlier_metadata(access: Access, pid: str) -> list[DatasetMetadata]:
     return [version_record(each).metadata for each in versions]
 
 
-def why_unreadable(pid: str, error: Refused | ServerFault) -> str:
+def why_unreadable(pid: str, error: RequestRefused | ServerFault) -> str:
     if isinstance(error, NotFound):
         return f"this Dataverse has no dataset {pid}, or does not show it to this account; check the PID"
     return f"{pid} cannot be read ({error}); ask the archive"

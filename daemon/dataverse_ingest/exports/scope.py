@@ -11,7 +11,7 @@ from dataverse_ingest.common.pid import parse_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.config import Area, Repository, Settings
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.listing import datasets_in, search
 from dataverse_ingest.dataverse.site import segment
 from dataverse_ingest.tables.table import read_grids
@@ -95,7 +95,7 @@ def _owned(alias: str, access: Access, report: Report) -> list[str]:
             f"the collection {quoted(alias)} cannot be read ({error.message}); {advice}", code="collection-unusable"
         ) from None
     harvested: set[str] = set()  # They belong to another repository, and only the index tells them apart.
-    with suppress(Refused, ServerFault):
+    with suppress(RequestRefused, ServerFault):
         harvested = {hit.pid.lower() for hit in search(access.read, "*", subtree=top["alias"], fq="isHarvested:true")}
     pids = (each.entry.pid for each in datasets_in(access.read, top["id"], on_unreadable))
     return [pid for pid in pids if pid.lower() not in harvested]

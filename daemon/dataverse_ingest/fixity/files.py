@@ -12,7 +12,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import RawObject, VersionJson, checksum_type, files_of
 from dataverse_ingest.dataverse.client import locate
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.listing import datasets_in, search
 from dataverse_ingest.dataverse.site import segment
 from dataverse_ingest.fixity.ledger import StoredItem
@@ -32,7 +32,7 @@ class StoredFiles:
         except (NotFound, NotPermitted) as error:
             raise Failed(f"the collection {quoted(alias)} cannot be read ({error.message}); check its alias") from None
         harvested = set()
-        with suppress(Refused, ServerFault):
+        with suppress(RequestRefused, ServerFault):
             hits = search(self._access.read, "*", subtree=top["alias"], fq="isHarvested:true")
             harvested = {hit.pid.lower() for hit in hits}
         listed = datasets_in(self._access.read, top["id"], on_unreadable)
@@ -65,7 +65,7 @@ class StoredFiles:
         digest = _Digest(algorithm)
         try:
             self._access.download(int(item.id), digest, original=item.is_table, on_progress=on_progress)
-        except Refused as error:
+        except RequestRefused as error:
             if error.status == 404:
                 return f"its bytes are missing; {_REPAIR}"
             raise Failed(f"{error.message}; use a token that may edit the dataset") from None

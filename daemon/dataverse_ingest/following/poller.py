@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataverse_ingest.common.errors import SettingsError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.dataverse.errors import NotFound, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, Outage, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.review import IN_REVIEW
 from dataverse_ingest.following import schedule
 from dataverse_ingest.following.adoption import ADOPTED
@@ -43,7 +43,7 @@ class Poller:
         for draft in due:
             try:
                 await self._look(settings, journal, server(draft.repository), draft)
-            except (Refused, ServerFault, SettingsError) as error:
+            except (RequestRefused, ServerFault, SettingsError) as error:
                 log.warning("draft.not_followed", repository=draft.repository, pid=draft.pid, cause=str(error))
                 with following_store(settings.state_dir) as store:
                     store.update(draft, due=now + _AFTER_REFUSAL_SECONDS)
@@ -58,7 +58,7 @@ class Poller:
         state, version = await self._state(dataverse, draft)
         cited = draft.citation
         if state == "published" and version and not cited:
-            with suppress(Refused):
+            with suppress(RequestRefused):
                 await self._pace()
                 cited = await dataverse.citation(draft.pid, version)
         now = time.time()
@@ -94,7 +94,7 @@ class Poller:
             await self._pace()
             if versions and (await dataverse.rights(versions[0].dataset_id)).edit:
                 return "deleted", None
-            raise Refused(401, "the account may no longer see this version; give it a role on the dataset")
+            raise RequestRefused(401, "the account may no longer see this version; give it a role on the dataset")
         if found.state != "DRAFT":
             return "published" if found.released else "deaccessioned", found.number
         if IN_REVIEW in locks:

@@ -11,7 +11,7 @@ from dataverse_ingest.assessment.planning import Planned
 from dataverse_ingest.common.errors import Rejected, Stopped
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, RequestRefused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.site import DEFAULT_TYPE
 from dataverse_ingest.deposit.model import Target
@@ -42,7 +42,7 @@ async def create(ingest: Ingest, planned: Planned, record: BagRecord, import_as:
         if not (isinstance(error, Outage) and error.outcome_unknown):
             _drop_intent(ingest)
         raise
-    except Refused as refusal:
+    except RequestRefused as refusal:
         _drop_intent(ingest)
         site.forget()  # Its settings may have changed since the check.
         if pid and refusal.says(sentences.BAD_PID):
@@ -87,7 +87,7 @@ async def _request(ingest: Ingest, wanted: Wanted, pid: str | None, *, tells_lan
         without = extras._replace(language=None)
         try:
             return await ingest.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, without, pid))
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if not refusal.says(sentences.LANGUAGE_NEEDED):
                 raise
     return await ingest.write(_CREATE, lambda: dataverse.create(collection, wanted.metadata, extras, pid))

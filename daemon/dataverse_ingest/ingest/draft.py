@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import msgspec
 
-from dataverse_ingest.assessment.planning import Checked, Planned, later_own_terms
+from dataverse_ingest.assessment.planning import Plan, Planned, later_own_terms
 from dataverse_ingest.assessment.target import METADATA_EDITED
 from dataverse_ingest.common.errors import Failed, raise_problems
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.batches import unpacked_paths
-from dataverse_ingest.dataverse.errors import NotFound, Refused, Replan
+from dataverse_ingest.dataverse.errors import NotFound, Replan, RequestRefused
 from dataverse_ingest.dataverse.records import RemoteFile, Version
 from dataverse_ingest.dataverse.retries import FRESH_SECONDS
 from dataverse_ingest.ingest.authorship import Authorship
@@ -51,18 +51,18 @@ _TRIAL: Hashable = "trial"
 
 
 class Draft:
-    """The draft that one bag is made into. `checked` has that bag's plan first."""
+    """The draft that one bag is made into. `plan` has that bag's plan first."""
 
-    def __init__(self, ingest: Ingest, record: BagRecord, checked: Checked) -> None:
-        self.ingest, self.record, self.checked = ingest, record, checked
-        self.planned = planned = checked.versions[0]
+    def __init__(self, ingest: Ingest, record: BagRecord, plan: Plan) -> None:
+        self.ingest, self.record, self.plan = ingest, record, plan
+        self.planned = planned = plan.versions[0]
         self.instructions, self.before, self.wanted = planned.instructions, planned.before, planned.wanted
         self.known: Version | None = None  # What the dataset holds, if the stage before this one could tell.
         self.earlier = {file.id for file in self.before.files}
         # An update was checked for room, but other deposits may have used up a quota since.
-        self.room_checked = bool(checked.dataset and not record.before and not ingest.dataverse.has_quotas)
-        self.terms_to_try = None if ingest.observed.takes_own_terms else later_own_terms(checked.versions)
-        self.refusal: Refused | None = None
+        self.room_checked = bool(plan.dataset and not record.before and not ingest.dataverse.has_quotas)
+        self.terms_to_try = None if ingest.observed.takes_own_terms else later_own_terms(plan.versions)
+        self.refusal: RequestRefused | None = None
         self.may_be_locked = True
         self.has_turn = False  # Whether it has waited so long for a slot that it had to read the draft again.
         self.looked_at, self.slept_at_look = 0.0, ingest.runner.seconds_slept
@@ -70,13 +70,13 @@ class Draft:
     async def converge(self) -> None:
         """Reads the draft and edits it until it is as wanted. The last reading is kept as `record.after`."""
         observed, self.known, record = self.known, None, self.record
-        seen = bool(self.checked.dataset)  # False while `observed` is only inferred from the answers to our writes.
+        seen = bool(self.plan.dataset)  # False while `observed` is only inferred from the answers to our writes.
         self.may_be_locked = observed is None
         while True:  # `Retries.edit` bounds this.
             if observed is None:
                 observed, seen = await self._read_draft(), True
-            plan, discard = await self._what_is_left(observed, seen=seen)
-            if await self._await_lost_request(plan, discard):
+            todo, discard = await self._what_is_left(observed, seen=seen)
+            if await self._await_lost_request(todo, discard):
                 observed, self.may_be_locked = None, True
             elif discard:
                 await self._discard(observed)
@@ -84,8 +84,8 @@ class Draft:
             elif self.terms_to_try and (not observed.released or observed.id == self.before.id):
                 await self._try_terms(self.terms_to_try)
                 observed = self.terms_to_try = None
-            elif plan:
-                observed, seen = await self._act(plan, observed, seen=seen), False
+            elif todo:
+                observed, seen = await self._act(todo, observed, seen=seen), False
             elif seen:
                 break
             else:
@@ -98,7 +98,7 @@ class Draft:
     async def _what_is_left(self, observed: Version, *, seen: bool) -> tuple[list[Step], bool]:
         """The steps to take, or else whether to discard the draft."""
         try:
-            plan = await self._plan(observed)
+            todo = await self._plan(observed)
         except FileGone:
             # A corrected bag may keep a file that its first form had deleted. Only a new draft brings that back.
             if not (self.record.corrected and self._is_our_own_draft(observed)):
@@ -109,14 +109,14 @@ class Draft:
                 self._forget_answer(observed)
                 raise
             return [], True  # No one must publish what the server made of it.
-        if plan or not seen:
-            return plan, False
+        if todo or not seen:
+            return todo, False
         # The server may have tidied our metadata into what it had already. Such a bag makes no version.
         return ([], True) if self._changes_nothing(observed) else (self._note_steps(observed), False)
 
     async def _update_wanted(self) -> None:
         """Works out the wanted version again, once Dataverse has unpacked an archive."""
-        rules, report = self.checked.rules, self.checked.report
+        rules, report = self.plan.rules, self.plan.report
         self.wanted = await in_thread(wanted, self.before, self.instructions, rules, report, self.record.unpacked)
         raise_problems(report)
 
@@ -137,7 +137,7 @@ class Draft:
         put = partial(ingest.dataverse.put_metadata, ingest.dataset, trial, self.wanted.extras, len(self.before.files))
         try:
             kept = await ingest.write([_TRIAL], put)
-        except Refused:  # This bag's own writes will meet the cause, and name it.
+        except RequestRefused:  # This bag's own writes will meet the cause, and name it.
             return
         if kept.licence:
             if self._is_our_own_draft(observed := await self._read_draft()):
@@ -176,10 +176,10 @@ class Draft:
             return False  # An address may have been corrected.
         return self.before.released and not observed.released and not differences(self.before, observed)
 
-    async def _await_lost_request(self, plan: list[Step], discard: bool) -> bool:
+    async def _await_lost_request(self, todo: list[Step], discard: bool) -> bool:
         if not self.ingest.retries.lost:
             return False
-        undone = [part for step in plan for part in subjects(step)] + [_DISCARD] * discard
+        undone = [part for step in todo for part in subjects(step)] + [_DISCARD] * discard
         undone += [_TRIAL] * bool(self.terms_to_try)
         # A request that was made for the bag's earlier form does not show in this plan.
         return await self.ingest.retries.await_lost(undone + ["earlier form"] * self.record.corrected, self.looked_at)
@@ -208,14 +208,14 @@ class Draft:
         roles = await self.ingest.dataverse.roles(self.ingest.dataset) if wanted.roles else []
         if observed.released and not untouched:
             return self._after_foreign_release(wanted, observed, earlier)
-        plan = steps(wanted, observed, earlier, roles, authorship.sent)
-        if any(isinstance(step, PutMetadata) for step in plan):
+        todo = steps(wanted, observed, earlier, roles, authorship.sent)
+        if any(isinstance(step, PutMetadata) for step in todo):
             if authorship.edited_by_another(observed.metadata):
                 raise Failed(METADATA_EDITED, code="foreign-edit")
             await self._insist_kept()
-        if not plan and untouched and self.instructions.finish.always:
+        if not todo and untouched and self.instructions.finish.always:
             return [PutMetadata([])]  # This opens the draft.
-        return plan
+        return todo
 
     def _after_foreign_release(self, wanted: Wanted, observed: Version, earlier: set[int]) -> list[Step]:
         """Someone published while we were at work. That is harmless only if the version was complete."""
@@ -248,25 +248,25 @@ class Draft:
         discard = partial(self.ingest.dataverse.discard_draft, self.ingest.dataset, len(observed.files))
         await self._edit([_DISCARD], discard, "discard the draft")
 
-    async def _act(self, plan: list[Step], observed: Version, *, seen: bool) -> Version | None:
+    async def _act(self, todo: list[Step], observed: Version, *, seen: bool) -> Version | None:
         """Sends the plan's writes. Returns what the dataset must now hold, or None if the answers do not tell."""
         files: list[RemoteFile] | None = list(observed.files)
         writer = self._writer(max(len(observed.files), len(self.wanted.files)))
         # Editing single fields has more traps than saving them all, so only a deposit with a plan digest does it.
-        if seen and self.checked.bound and self.checked.dataset and isinstance(plan[0], PutMetadata):
+        if seen and self.plan.bound and self.plan.dataset and isinstance(todo[0], PutMetadata):
             writer.last_read = observed
-        sending = [file for step in plan for file in _outgoing(step)]
+        sending = [file for step in todo for file in _outgoing(step)]
         bytes_left, files_left = sum(file.content.size for file in sending), len(sending)
         if bytes_left:
             self.ingest.runner.status.bytes_done, self.ingest.runner.status.bytes_total = 0, bytes_left
-        writes = [write for step in plan for write in await writer.writes(step)]
+        writes = [write for step in todo for write in await writer.writes(step)]
         for done, write in enumerate(writes):
             action, outgoing = describe(write.step), _outgoing(write.step)
             size = sum(file.content.size for file in outgoing)
             await self._take_turn(action, large=is_large(bytes_left, files_left, len(writes) - done))
             bytes_left, files_left = bytes_left - size, files_left - len(outgoing)
             if outgoing and not self.room_checked:
-                await insist_on_room(self.ingest, self.checked, sending)
+                await insist_on_room(self.ingest, self.plan, sending)
                 self.room_checked = True
             # Adding files to a draft of ours overwrites nothing that someone may have done meanwhile.
             harmless = isinstance(write.step, AddFiles) and (done or not observed.released)
@@ -278,7 +278,7 @@ class Draft:
                 added = await self._edit(subjects(write.step), write.send, action, upload=bool(outgoing))
             except Replan:
                 return msgspec.structs.replace(observed, files=files) if files is not None else None
-            except Refused as refusal:
+            except RequestRefused as refusal:
                 await self._after_refusal(write, refusal)
                 return None
             self.refusal = None
@@ -314,7 +314,7 @@ class Draft:
         with self.ingest.retries.edit(parts, failure, upload=upload):
             return await self.ingest.write(parts, send)
 
-    async def _after_refusal(self, write: Write, refusal: Refused) -> None:
+    async def _after_refusal(self, write: Write, refusal: RequestRefused) -> None:
         if verdict := final_verdict(refusal, self.instructions, _outgoing(write.step)):
             self.ingest.dataverse.site.forget()  # Its settings may have changed since the check.
             raise verdict from None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from dataverse_ingest.assessment.assess import New, Resume, draft_was_deleted
 from dataverse_ingest.assessment.checker import Checker
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.common.errors import Changed, IngestError, raise_problems
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.deposit.deposit import Deposit
@@ -24,7 +24,7 @@ from dataverse_ingest.ingest.writes import direct_upload
 from dataverse_ingest.journal.records import BagRecord, JournalEntry, Status, recalled, stored
 
 
-class Outcome(NamedTuple):
+class RepositoryOutcome(NamedTuple):
     """How a deposit ended in one repository."""
 
     status: Status
@@ -54,28 +54,28 @@ async def settle_intents(ingest: Ingest) -> None:
         await settle_lost_finish(ingest, records[-1])
 
 
-async def carry_out(ingest: Ingest, assessment: New | Resume) -> Outcome:
-    checked, deposit = _begin(ingest, assessment), assessment.deposit
+async def carry_out(ingest: Ingest, assessment: New | Resume) -> RepositoryOutcome:
+    plan, deposit = _begin(ingest, assessment), assessment.deposit
     records = ingest.journal.bags(ingest.entry)
-    for position, instructions in enumerate(checked.spec.versions):
+    for position, instructions in enumerate(plan.spec.versions):
         record = _record_of(instructions, position, records)
         if record.outcome:
             continue
         if instructions.done:
-            record_as_done(ingest, record, checked)
+            record_as_done(ingest, record, plan)
         else:
-            if not checked.versions:
-                checked = await _plan_next_bag(ingest, checked, records)
-            draft = await open_draft(ingest, record, checked)
+            if not plan.versions:
+                plan = await _plan_next_bag(ingest, plan, records)
+            draft = await open_draft(ingest, record, plan)
             await draft.converge()
             await finish(ingest, draft)
-            checked.versions.clear()  # The others were forecasts; each is planned anew on what the server has.
-            checked.report.add(*recalled(record.warnings))
+            plan.versions.clear()  # The others were forecasts; each is planned anew on what the server has.
+            plan.report.add(*recalled(record.warnings))
         records[position:] = [record]
     return await _accept(ingest, deposit, records)
 
 
-def _begin(ingest: Ingest, assessment: New | Resume) -> Checked:
+def _begin(ingest: Ingest, assessment: New | Resume) -> Plan:
     assert assessment.plan
     entry, spec, bags = ingest.entry, assessment.plan.spec, assessment.deposit.bags
     if entry.pid != assessment.entry.pid:
@@ -96,14 +96,14 @@ def _record_of(instructions: Instructions, position: int, records: list[BagRecor
     return record
 
 
-async def _plan_next_bag(ingest: Ingest, last: Checked, records: list[BagRecord]) -> Checked:
+async def _plan_next_bag(ingest: Ingest, last: Plan, records: list[BagRecord]) -> Plan:
     await unlocked(ingest, ingest.entry.pid or "", apart_from="InReview")
-    checked = await Checker(ingest.context, ingest.entry).check(last.spec, last.report, records, most=1)
-    raise_problems(checked.report)
-    return checked
+    plan = await Checker(ingest.context, ingest.entry).check(last.spec, last.report, records, most=1)
+    raise_problems(plan.report)
+    return plan
 
 
-async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) -> Outcome:
+async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) -> RepositoryOutcome:
     await ingest.insist_unchanged()
     for record in records:
         if record.outcome == "unchanged":
@@ -122,5 +122,5 @@ async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) ->
     return accepted_outcome(entry)
 
 
-def accepted_outcome(entry: JournalEntry) -> Outcome:
-    return Outcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn, entry.citation)
+def accepted_outcome(entry: JournalEntry) -> RepositoryOutcome:
+    return RepositoryOutcome("accepted", [], recalled(entry.warnings), entry.pid, entry.urn, entry.citation)

@@ -7,7 +7,7 @@ from typing import Self
 from dataverse_ingest.common.errors import Failed, IngestError, Stopped
 from dataverse_ingest.dataverse import sentences
 from dataverse_ingest.dataverse.client import REGISTER_SECONDS, SECONDS_PER_FILE
-from dataverse_ingest.dataverse.errors import NotFound, Refused
+from dataverse_ingest.dataverse.errors import NotFound, RequestRefused
 from dataverse_ingest.dataverse.records import Version
 from dataverse_ingest.dataverse.retries import FRESH_SECONDS, PATIENCE_SECONDS, backoff
 from dataverse_ingest.dataverse.upload import SLOWEST_BYTES_PER_SECOND
@@ -102,7 +102,7 @@ class Publication:
     def _lists_files(self) -> bool:
         return self._size <= _FEW_FILES or self.ingest.retries.ever_lost
 
-    async def _request(self, *, indexed: bool) -> Refused | None:
+    async def _request(self, *, indexed: bool) -> RequestRefused | None:
         dataset, kind, date = self.ingest.dataset, self.record.finishing, self.record.release_date
 
         async def send() -> None:
@@ -120,11 +120,11 @@ class Publication:
         try:
             await self.ingest.write(FINISH, send)
             self._asking_seconds = time.monotonic() - began
-        except Refused as refusal:
+        except RequestRefused as refusal:
             return refusal
         return None
 
-    async def _raise_unless_locked(self, refusal: Refused, instructions: Instructions) -> None:
+    async def _raise_unless_locked(self, refusal: RequestRefused, instructions: Instructions) -> None:
         if verdict := final_verdict(refusal, instructions):
             raise verdict
         if not await unlocked(self.ingest, self.ingest.dataset) and not refusal.says(sentences.LOCKED_OR_DONE):

@@ -7,7 +7,7 @@ from dataverse_ingest.common.errors import Failed, IngestError, Rejected
 from dataverse_ingest.common.findings import Finding
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse import sentences
-from dataverse_ingest.dataverse.errors import NotPermitted, Refused
+from dataverse_ingest.dataverse.errors import NotPermitted, RequestRefused
 from dataverse_ingest.dataverse.records import DatasetMetadata
 from dataverse_ingest.deposit.model import Instructions
 from dataverse_ingest.plan.compare import comparable
@@ -34,7 +34,7 @@ class NotKept(Rejected):
 
 
 def final_verdict(
-    refusal: Refused, instructions: Instructions, sending: Sequence[WantedFile] = ()
+    refusal: RequestRefused, instructions: Instructions, sending: Sequence[WantedFile] = ()
 ) -> IngestError | None:
     """The error that ends the deposit; None if a lock or a race may be the cause, so that a retry can help."""
     told = refusal.message.rstrip(". ")

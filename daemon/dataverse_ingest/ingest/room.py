@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.assessment.room import Load, load, room_faults
 from dataverse_ingest.common.errors import Failed
 from dataverse_ingest.dataverse.batches import LARGE
@@ -16,10 +16,10 @@ from dataverse_ingest.plan.file_table import WantedFile
 _FEW_FILES = 1000
 
 
-async def insist_on_room(ingest: Ingest, checked: Checked, sending: Sequence[WantedFile]) -> None:
-    more = load(sending, checked.versions[1:], ingest.dataverse)
+async def insist_on_room(ingest: Ingest, plan: Plan, sending: Sequence[WantedFile]) -> None:
+    more = load(sending, plan.versions[1:], ingest.dataverse)
     ask: Callable[[], Awaitable[Limits]] = partial(ingest.dataverse.files_left, ingest.dataset)
-    if not checked.dataset:
+    if not plan.dataset:
         is_small = more.size <= LARGE and more.files <= _FEW_FILES  # A refusal would leave little behind.
         ask = partial(ingest.dataverse.site.upload_limits, ingest.collection, ask, afresh=not is_small)
     freed = sum(file.origin.size for file in sending if file.origin and not file.origin.released)

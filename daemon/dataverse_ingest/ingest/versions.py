@@ -3,7 +3,7 @@
 import time
 from contextlib import AbstractAsyncContextManager, nullcontext
 
-from dataverse_ingest.assessment.planning import Checked
+from dataverse_ingest.assessment.planning import Plan
 from dataverse_ingest.assessment.rights import check_rights, rights_faults
 from dataverse_ingest.common.errors import Failed, raise_problems
 from dataverse_ingest.dataverse.client import SECONDS_PER_FILE
@@ -20,21 +20,21 @@ from dataverse_ingest.plan.compare import departures
 _EXPORT_SECONDS = 20
 
 
-async def open_draft(ingest: Ingest, record: BagRecord, checked: Checked) -> Draft:
+async def open_draft(ingest: Ingest, record: BagRecord, plan: Plan) -> Draft:
     """Creates the dataset, or takes the one that the deposit updates, for the first of the checked versions."""
-    draft, before = Draft(ingest, record, checked), checked.versions[0].before
+    draft, before = Draft(ingest, record, plan), plan.versions[0].before
     if record.before:  # An earlier attempt has opened it.
         return draft
     waited = before.released and await _await_export(ingest, before)
     await ingest.insist_unchanged()
     record.before = before
-    if checked.dataset:
-        _take_dataset(ingest, record, checked.dataset)
+    if plan.dataset:
+        _take_dataset(ingest, record, plan.dataset)
         was_locked = ingest.observed.in_review and await unlocked(ingest, ingest.dataset)
-        is_old = time.monotonic() - checked.read_at > FRESH_SECONDS  # As after the checks of much content.
+        is_old = time.monotonic() - plan.read_at > FRESH_SECONDS  # As after the checks of much content.
         draft.known = None if was_locked or waited or is_old else before
     else:
-        created = await _create(ingest, record, checked)
+        created = await _create(ingest, record, plan)
         # A site that allows no other terms gives its default licence, which must show before any file is sent.
         draft.known = created if draft.wanted.metadata.licence else None
     return draft
@@ -65,35 +65,35 @@ async def settle_lost_finish(ingest: Ingest, record: BagRecord) -> None:
         await _await_finish(ingest, publication, answered=False)
 
 
-def record_as_done(ingest: Ingest, record: BagRecord, checked: Checked) -> None:
+def record_as_done(ingest: Ingest, record: BagRecord, plan: Plan) -> None:
     """Records a bag as done without sending it, because another service has finished it."""
-    assert checked.dataset
-    _take_dataset(ingest, record, checked.dataset)
+    assert plan.dataset
+    _take_dataset(ingest, record, plan.dataset)
     _end(ingest, record, "earlier")
 
 
-async def _create(ingest: Ingest, record: BagRecord, checked: Checked) -> Version:
+async def _create(ingest: Ingest, record: BagRecord, plan: Plan) -> Version:
     """Creates the dataset. Only a dataset shows whether we may publish, so a collection's first is made alone."""
     dataverse, collection = ingest.dataverse, ingest.collection
 
     def in_doubt() -> bool:
         granted = dataverse.publishing_refused_on.get(collection, 0) is None
-        return not granted and any(each.publishes for each in checked.versions)
+        return not granted and any(each.publishes for each in plan.versions)
 
     alone: AbstractAsyncContextManager[None] = ingest.shared.first_create if in_doubt() else nullcontext()
     was_asked = collection in dataverse.publishing_refused_on
     async with alone:
         if in_doubt():
             if not was_asked and collection in dataverse.publishing_refused_on:  # Refused since this one was checked.
-                await check_rights(dataverse, checked, collection)
-                raise_problems(checked.report)
-            created = await create(ingest, checked.versions[0], record, checked.spec.import_as)
-            faults = await rights_faults(dataverse, ingest.dataset, checked.versions)
+                await check_rights(dataverse, plan, collection)
+                raise_problems(plan.report)
+            created = await create(ingest, plan.versions[0], record, plan.spec.import_as)
+            faults = await rights_faults(dataverse, ingest.dataset, plan.versions)
             dataverse.publishing_refused_on[collection] = ingest.dataset if faults else None
             if faults:
                 raise Failed(*faults)
             return created
-    return await create(ingest, checked.versions[0], record, checked.spec.import_as)
+    return await create(ingest, plan.versions[0], record, plan.spec.import_as)
 
 
 async def _await_export(ingest: Ingest, released: Version) -> bool:

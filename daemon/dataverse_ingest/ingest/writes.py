@@ -13,7 +13,7 @@ from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse import sentences, upload
 from dataverse_ingest.dataverse.batches import LARGE, batches
 from dataverse_ingest.dataverse.direct import DirectUpload, NotOffered
-from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Refused, Replan, StoreAway, StoreFault
+from dataverse_ingest.dataverse.errors import NoSuchCall, NotFound, Replan, RequestRefused, StoreAway, StoreFault
 from dataverse_ingest.dataverse.records import FileChange, RemoteFile, Version
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.journal.records import BagRecord
@@ -102,7 +102,7 @@ class Writer:
         if (own_terms or guard) and (fields := replaceable_fields(metadata, changed)):
             try:
                 record.tidied = await self.dataverse.replace_fields(self.dataset, fields, self.size, guard)
-            except Refused as refusal:
+            except RequestRefused as refusal:
                 record.tidied, record.tidied_from = known  # So that the next look tells another's edit from ours.
                 self.ingest.save(record)
                 if guard and refusal.says(sentences.OUTDATED):
@@ -162,7 +162,7 @@ class Writer:
         try:
             async with self._noticing_rate_limit():
                 stored = await upload.add(self.dataverse.connection, self.dataset, batch, self.size)
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if len(batch) > 1 and (refusal.status == 413 or refusal.says(sentences.FILE_TOO_LARGE, *_ZIP_REFUSED)):
                 self.stated_limits.learn(refusal.message)
                 if self.stated_limits.admit(batch):
@@ -198,7 +198,7 @@ class Writer:
                 raise
             self.dataverse.without_direct_upload.add(self.ingest.collection)
             raise Replan("the collection takes no direct uploads") from None
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if not (has_choice and refusal.says(sentences.TOO_MANY_FILES)):
                 raise
             self.ingest.observed.bypasses_store = True  # Through Dataverse, a file can be replaced even at the limit.
@@ -212,7 +212,7 @@ class Writer:
             raise Replan(str(trouble)) from None
         self.dataverse.store_has_worked = True
         if locks := await self.dataverse.locks(self.dataset):  # Registering would lift someone's EditInProgress lock.
-            raise Refused(409, f"the dataset has a {locks[0]} lock")
+            raise RequestRefused(409, f"the dataset has a {locks[0]} lock")
 
     async def _unpack(self, archive: WantedFile) -> None:
         key = self.record.unpacking = unpack_key(archive)
@@ -220,7 +220,7 @@ class Writer:
         try:
             async with self._noticing_rate_limit():
                 members = await upload.add_to_unpack(self.dataverse.connection, self.dataset, archive, self.size)
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if refusal.says(*_ZIP_REFUSED):
                 message = f"Dataverse cannot unpack {quoted(archive.path)} ({refusal.message}); add it as it is instead"
                 raise Rejected(Finding(message, archive.content.location, code="cannot-unpack")) from None
@@ -232,9 +232,9 @@ class Writer:
         """Finds out, by an edit of no fields, whether a rate limit is why an upload was not saved."""
         try:
             yield
-        except Refused as refusal:
+        except RequestRefused as refusal:
             if refusal.says(sentences.NOT_SAVED) and not await self.dataverse.locks(self.dataset):
-                with suppress(Refused):
+                with suppress(RequestRefused):
                     await self.dataverse.replace_fields(self.dataset, [], self.size)
             raise
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from dataverse_ingest.common.errors import Failed, Stopped
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import FileJson
-from dataverse_ingest.dataverse.errors import Refused, ServerFault
+from dataverse_ingest.dataverse.errors import RequestRefused, ServerFault
 from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.migrate.plan import MigrationPlan
 
@@ -125,7 +125,7 @@ class Transfer:
             access.download(file.id, target, original=file.tabular, size=size, on_progress=self._count_bytes)
         except ServerFault as error:
             raise Failed(f"the source fails on {file.path} ({error}); see its log") from None
-        except Refused as error:
+        except RequestRefused as error:
             advice = "see the source's log" if error.status == 404 else "use a token that may edit the dataset"
             if file.data_file.retention:
                 advice += ", or run this again tomorrow if its retention period has just ended"

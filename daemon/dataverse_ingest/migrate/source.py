@@ -10,7 +10,7 @@ from dataverse_ingest.common.pid import same_pid
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import DatasetJson
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Outage, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.listing import ListedDataset, SearchHit, datasets_in, phrase, search
 from dataverse_ingest.dataverse.site import segment
 from dataverse_ingest.dataverse.visibility import Visibility
@@ -27,7 +27,7 @@ def read_entry(access: Access, pid: str) -> DatasetJson:
 
 def is_harvested(access: Access, pid: str) -> bool:
     """False if the index cannot be asked."""
-    with suppress(Refused, ServerFault):
+    with suppress(RequestRefused, ServerFault):
         hits = search(access.read, phrase("dsPersistentId", pid), fq="isHarvested:true")
         return any(same_pid(pid, hit.pid) for hit in hits)
     return False
@@ -63,7 +63,7 @@ class Source:
         for pid in pids:
             try:
                 entry = read_entry(self.access, pid)
-            except (Refused, ServerFault) as error:
+            except (RequestRefused, ServerFault) as error:
                 self.report.skip(pid, f"the source does not show it ({error}); check the PID and the token")
                 continue
             if entry.id in seen:
@@ -86,7 +86,7 @@ class Source:
 
     @cached_property
     def _is_superuser(self) -> bool:
-        with suppress(Refused):
+        with suppress(RequestRefused):
             return not self.access.repository.anonymous and self.access.account().superuser
         return False
 
@@ -133,7 +133,7 @@ class Source:
         try:
             hits = search(self.access.read, query, **filters) if self._searchable else ()
             return {hit.pid.lower(): hit for hit in hits}
-        except (Refused, ServerFault) as error:
+        except (RequestRefused, ServerFault) as error:
             self.report.note(f"the source cannot be searched ({error}), so harvested and linked datasets are not named")
             self._searchable = False
             return {}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import DatasetJson, FileJson, RawObject, VersionJson, files_of
 from dataverse_ingest.dataverse.client import WITH_EMAILS
-from dataverse_ingest.dataverse.errors import NotFound, Refused
+from dataverse_ingest.dataverse.errors import NotFound, RequestRefused
 from dataverse_ingest.dataverse.published import PublishedVersion
 
 
@@ -78,7 +78,7 @@ class SourceVersions:
     def _may_edit(self) -> bool:
         """False before 6.1, which does not tell."""
         if not self.access.repository.anonymous:
-            with suppress(Refused):
+            with suppress(RequestRefused):
                 return self.access.read(f"/datasets/{self.entry.id}/userPermissions").get("canEditDataset") is True
         return False
 
@@ -95,7 +95,7 @@ class SourceVersions:
         """Adds deaccessioned minor versions that leave no gap in the numbers. Since 6.1 anyone may ask for those."""
         for version, following in itertools.pairwise([*versions, *versions[-1:]]):
             yield version
-            with suppress(Refused):
+            with suppress(RequestRefused):
                 while version.version_number != following.version_number:
                     number = f"{version.version_number}.{version.version_minor_number + 1}"
                     path = f"/datasets/{self.entry.id}/versions/{number}"

@@ -20,7 +20,7 @@ from dataverse_ingest.curation.dataset import CuratedDataset, CuratedFile, FileU
 from dataverse_ingest.curation.metadata import texts
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.client import locate
-from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import NotFound, NotPermitted, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.listing import datasets_in, phrase, search
 from dataverse_ingest.dataverse.records import RemoteFile
 from dataverse_ingest.dataverse.review import IN_REVIEW
@@ -81,7 +81,7 @@ def check_datasets(
             except (NotFound, NotPermitted):
                 cause = f"{repository.url} has no such dataset, or does not show it to this account"
                 verdict.report.fault("dataset-unknown", f"{cause}; check the PID, and the account's role")
-            except (Refused, ServerFault) as error:
+            except (RequestRefused, ServerFault) as error:
                 verdict.report.fault("server-error", f"the dataset cannot be read ({error}); see the server's log")
             yield verdict
 
@@ -141,6 +141,6 @@ def _downloaded(access: Access, file: RemoteFile) -> BinaryIO:
     with tempfile.TemporaryDirectory(prefix="dataverse-ingest-") as folder:
         try:
             access.download(file.id, target := Path(folder, "file"), size=file.size)
-        except (Refused, ServerFault) as error:
+        except (RequestRefused, ServerFault) as error:
             raise FileUnavailable(f"Dataverse does not give it ({error})") from None
         return target.open("rb", buffering=0)

@@ -10,7 +10,7 @@ from dataverse_ingest.common.errors import IngestError
 from dataverse_ingest.config import Settings
 from dataverse_ingest.config.archives import Archive
 from dataverse_ingest.dataverse.access import Access
-from dataverse_ingest.dataverse.errors import Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import Outage, RequestRefused, ServerFault
 from dataverse_ingest.dataverse.listing import search
 from dataverse_ingest.dataverse.retries import backoff
 from dataverse_ingest.logs import log
@@ -111,7 +111,7 @@ class Archivist:
                 problem = self._find_versions(watch, ledger, access)
             watch.reachable, watch.may_report, watch.next_poll = True, True, time.monotonic() + archive.every
         except IngestError as error:
-            advice = "; check the archive's collection and query" if isinstance(error, Refused) else ""
+            advice = "; check the archive's collection and query" if isinstance(error, RequestRefused) else ""
             problem = f"{error}{advice}"
             self._pause(watch)
         if problem and problem != watch.problem:
@@ -137,7 +137,7 @@ class Archivist:
             if sweep or not ledger.knows(archive.name, hit.pid, f"{hit.major}.{hit.minor}"):
                 try:
                     ledger.add(archive.name, hit.pid, access.released_versions(hit.pid))
-                except (Refused, Outage) as error:
+                except (RequestRefused, Outage) as error:
                     access.check_alive()
                     problem = f"the versions of {hit.pid} cannot be listed: {error}"
         if sweep:
@@ -174,7 +174,7 @@ class Archivist:
         try:
             with watch.connect() as access:
                 access.check_alive()
-                with suppress(Refused, Outage):
+                with suppress(RequestRefused, Outage):
                     return entry.version not in access.released_versions(entry.pid)
         except IngestError:
             self._pause(watch)
@@ -191,12 +191,12 @@ class Archivist:
                 with watch.connect() as access:
                     access.set_archival_status(entry.pid, entry.version, status, message)
             except IngestError as error:
-                forbidden = isinstance(error, Refused) and error.status in (401, 403)
+                forbidden = isinstance(error, RequestRefused) and error.status in (401, 403)
                 cause = f"{error}{'; use the token of a superuser, or set report: false' if forbidden else ''}"
                 log.warning("package.unreported", archive=entry.archive, pid=entry.pid, cause=cause)
                 if isinstance(error, ServerFault):
                     continue
-                if forbidden or not isinstance(error, Refused):
+                if forbidden or not isinstance(error, RequestRefused):
                     watch.may_report = False
                     return
             ledger.record_report(entry)  # Also if this one version was refused: asking again would not help.

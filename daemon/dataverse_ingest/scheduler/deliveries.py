@@ -9,7 +9,7 @@ from dataverse_ingest.common.text import printable
 from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.config import Destination
 from dataverse_ingest.dataverse.client import Dataverse
-from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.ingest.pipeline import RepositoryOutcome
 from dataverse_ingest.ingest.slots import is_large
 from dataverse_ingest.journal.database import JournalUnavailable
 from dataverse_ingest.logs import log
@@ -28,12 +28,12 @@ class Deliveries:
     def __init__(self, queue: Queue, servers: Mapping[str, Dataverse], note_alive: OnProgress) -> None:
         self._queue, self._servers, self._note_alive = queue, servers, note_alive
         self.listeners: list[Callable[[Submission, str], None]] = []  # Told each moved deposit, and its status.
-        self.outcomes: dict[Submission, dict[str, Outcome]] = {}  # By destination.
+        self.outcomes: dict[Submission, dict[str, RepositoryOutcome]] = {}  # By destination.
         self.stuck: dict[Submission, str] = {}  # With why. The first is tried next.
         self._unlisted: set[Submission] = set()  # Stuck ones that have not been listed since the last try.
         self._retry_at = 0.0
 
-    def record(self, submission: Submission, destination: Destination, outcome: Outcome) -> None:
+    def record(self, submission: Submission, destination: Destination, outcome: RepositoryOutcome) -> None:
         self._queue.holds.note_outcome(submission, destination, failed=outcome.status == "failed", pid=outcome.pid)
         outcomes = self.outcomes.setdefault(submission, {})
         outcomes[destination.name] = outcome

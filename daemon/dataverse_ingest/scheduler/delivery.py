@@ -16,7 +16,7 @@ from dataverse_ingest.deposit.label import read_label
 from dataverse_ingest.deposit.own_files import remove_signed, signed_name, write_signed
 from dataverse_ingest.deposit.properties import Properties, update_properties
 from dataverse_ingest.folders.submission import PlainSubmission
-from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.ingest.pipeline import RepositoryOutcome
 from dataverse_ingest.journal.backfill import result_of
 from dataverse_ingest.journal.logbook import DepositResult
 from dataverse_ingest.journal.records import JournalEntry
@@ -40,7 +40,11 @@ class Delivery:
     """Writes one deposit's receipt and moves it. A method that raises OSError can be called again."""
 
     def __init__(
-        self, submission: Submission, outcomes: Mapping[str, Outcome], queue: Queue, servers: Mapping[str, Dataverse]
+        self,
+        submission: Submission,
+        outcomes: Mapping[str, RepositoryOutcome],
+        queue: Queue,
+        servers: Mapping[str, Dataverse],
     ) -> None:
         self.submission, self.outcomes, self.queue = submission, outcomes, queue
         self.folder = Folder(submission.area.inbox, submission.path)

@@ -11,7 +11,7 @@ from dataverse_ingest.dataverse.client import Dataverse
 from dataverse_ingest.dataverse.records import RemoteFile
 from dataverse_ingest.deposit.label import Label
 from dataverse_ingest.deposit.properties import Properties
-from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.ingest.pipeline import RepositoryOutcome
 from dataverse_ingest.journal.journal import Journal
 from dataverse_ingest.journal.logbook import title_of
 from dataverse_ingest.journal.records import BagRecord
@@ -29,13 +29,13 @@ def provenance(properties: Properties) -> dict[str, str]:
 def repository_record(
     submission: Submission,
     destination: Destination,
-    outcome: Outcome | None,
+    outcome: RepositoryOutcome | None,
     label: Label,
     journal: Journal,
     server: Dataverse,
 ) -> RepositoryRecord:
     entry = own_entry(submission.id, submission.area, destination, journal)
-    outcome = outcome or Outcome("submitted", [], [], entry.pid)
+    outcome = outcome or RepositoryOutcome("submitted", [], [], entry.pid)
     accepted = outcome.status == "accepted"
     # A dataset that an earlier deposit with this UUID made is not this one's copy.
     pid = entry.pid if accepted or entry.status != "accepted" else None

@@ -21,7 +21,7 @@ from dataverse_ingest.dataverse.retries import Pause, doubled
 from dataverse_ingest.folders.report import Preview
 from dataverse_ingest.folders.submission import PlainSubmission
 from dataverse_ingest.folders.waiting import Waiting
-from dataverse_ingest.ingest.pipeline import Outcome
+from dataverse_ingest.ingest.pipeline import RepositoryOutcome
 from dataverse_ingest.ingest.runner import Runner
 from dataverse_ingest.ingest.slots import Slot, Slots, is_slow_to_check
 from dataverse_ingest.ingest.state import Creates, Ingest, RepositoryState
@@ -290,12 +290,12 @@ class Scheduler:
         self._wake()
 
     def _handle(self, submission: Submission, destination: Destination, result: TurnResult | BaseException) -> None:
-        if not isinstance(result, Outcome | Preview):
+        if not isinstance(result, RepositoryOutcome | Preview):
             self.queue.note_begun(submission)
         if isinstance(result, Identified | HalfCopied | NoAccess | ScannerDown | Withheld | Changed):
             self._drop(submission)  # It starts over in all its repositories.
         match result:
-            case Outcome():
+            case RepositoryOutcome():
                 self.deliveries.record(submission, destination, result)
                 self.previews.renew([result.pid] if result.pid and result.status == "accepted" else [])
             case Preview() if isinstance(submission, PlainSubmission):

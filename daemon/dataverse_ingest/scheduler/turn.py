@@ -16,7 +16,7 @@ from dataverse_ingest.deposit.deposit import Deposit
 from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.folders.report import Preview, write_sending_report
 from dataverse_ingest.ingest.locks import note_locks, unlocked
-from dataverse_ingest.ingest.pipeline import Outcome, accepted_outcome, carry_out, settle_intents
+from dataverse_ingest.ingest.pipeline import RepositoryOutcome, accepted_outcome, carry_out, settle_intents
 from dataverse_ingest.ingest.slots import is_slow_to_check
 from dataverse_ingest.ingest.state import Ingest
 from dataverse_ingest.journal.database import JournalUnavailable
@@ -70,7 +70,7 @@ class Withheld:
     reasons: list[str]
 
 
-TurnResult = Outcome | Preview | Requeued | Identified | HalfCopied | NoAccess | Held | Withheld
+TurnResult = RepositoryOutcome | Preview | Requeued | Identified | HalfCopied | NoAccess | Held | Withheld
 # Asked before a plan is carried out. It returns what the deposit must wait for, if anything, or raises Rejected.
 Gate = Callable[[Ingest, Assessment], Awaitable[str | None]]
 
@@ -91,7 +91,7 @@ class Turn:
         try:
             with self.ingest.runner.running():
                 result = await self._sorting_errors()
-                if isinstance(result, Outcome | Preview):
+                if isinstance(result, RepositoryOutcome | Preview):
                     self.ingest.shared.pause.note_progress(written=False)
                     self.ingest.runner.note_progress()
                 return result
@@ -148,7 +148,7 @@ class Turn:
             entry.status, entry.locked_since = status, None
             self.ingest.save()
         warnings = list(dict.fromkeys(deposit.report.warnings)) if deposit else []
-        return Outcome(status, problems, warnings, entry.pid or self._updates)
+        return RepositoryOutcome(status, problems, warnings, entry.pid or self._updates)
 
     async def read(self) -> Deposit:
         ingest, site = self.ingest, self.ingest.dataverse.site

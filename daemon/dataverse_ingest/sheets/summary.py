@@ -74,7 +74,7 @@ class Summary:
             elif self.preview or each.changes:
                 title = f"{quoted(each.traits.title)}: " if each.traits.title else ""
                 yield f"row {each.row.line.number}: {title}{self._plan(each)}"
-            yield from (printable(f"  change: {change}") for change in each.changes)
+            yield from (printable(f"  value: {change}") for change in each.changes)
         due = [self.sizes[each.row] for each in self.decisions if each.status in SENT]
         left = Counter(_LEFT[each.status] for each in self.decisions if each.status not in SENT)
         yield from (f"{counted(number, 'row')} {words}." for words, number in left.items())

@@ -13,7 +13,7 @@ from dataverse_ingest.common.limits import MIB
 from dataverse_ingest.common.text import quoted
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import FileJson
-from dataverse_ingest.dataverse.errors import Refused, ServerFault
+from dataverse_ingest.dataverse.errors import RequestRefused, ServerFault
 from dataverse_ingest.preserve.records import Item, Package, PremisEvent, Use
 from dataverse_ingest.preserve.steps.fingerprints import check_unf
 
@@ -39,7 +39,7 @@ def open_bundle(access: Access, file: FileJson, folder: Path) -> "Bundle | str":
             with zipfile.ZipFile(kept) as archive:
                 if archive.testzip() is None:
                     return Bundle(file, kept, archive.infolist())
-        except (Refused, ServerFault) as error:
+        except (RequestRefused, ServerFault) as error:
             return str(error)
         except (zipfile.BadZipFile, zlib.error, EOFError):
             pass

@@ -10,7 +10,7 @@ from dataverse_ingest.common.errors import Deferred, Failed
 from dataverse_ingest.common.text import counted, printable
 from dataverse_ingest.dataverse.access import Access
 from dataverse_ingest.dataverse.answers import FileJson
-from dataverse_ingest.dataverse.errors import GuestbookRequired, Outage, Refused, ServerFault
+from dataverse_ingest.dataverse.errors import GuestbookRequired, Outage, RequestRefused, ServerFault
 from dataverse_ingest.deposit.payload import checksums
 from dataverse_ingest.preserve.records import Item, Omission, Package, PremisEvent, hashing
 from dataverse_ingest.preserve.steps.bundle import Bundle, open_bundle
@@ -30,7 +30,7 @@ def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -
     for file in files:
         try:
             _receive(package, access, file, paths[file.id], bundles)
-        except Refused as error:
+        except RequestRefused as error:
             (package.objects / paths[file.id]).unlink(missing_ok=True)
             if partial:
                 package.omitted.append(Omission(file.id, file.path, str(error)))
@@ -45,7 +45,7 @@ def receive(package: Package, access: Access, bundles: Path, *, partial: bool) -
     _keep_only(package.objects, {item.path for item in package.items})
 
 
-def _advice(file: FileJson, refusal: Refused) -> str:
+def _advice(file: FileJson, refusal: RequestRefused) -> str:
     if file.retention_ended:
         return "nobody may download a file after its retention date, so ask for a partial package"
     if isinstance(refusal, GuestbookRequired):
@@ -115,7 +115,7 @@ def _receive(package: Package, access: Access, file: FileJson, path: str, bundle
     try:
         table.unlink(missing_ok=True)  # It has no checksum, so an earlier try's bytes cannot be trusted.
         access.download(file.id, table, original=False)
-    except (Refused, ServerFault) as error:
+    except (RequestRefused, ServerFault) as error:
         package.warn(file.path, f"only its original could be had ({error})")
         return
     table_path = package.layout.claim(posixpath.dirname(path), f"{file.stem}.tab")
