@@ -44,6 +44,11 @@ def memory_will_do():
     return found.f_bavail * found.f_frsize > ROOM and not found.f_flag & os.ST_NOEXEC
 
 
+def pytest_collection_modifyitems(items):
+    """The demo takes longest and mostly waits. At the end of a run, all the other workers would wait for it."""
+    items.sort(key=lambda item: item.path.name != "test_demo.py")
+
+
 def pytest_collection_finish():
     """The modules and tests stay to the end, so the garbage collector need not go through them again and again."""
     gc.freeze()
