@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from dataverse_ingest.config.checks import PLUGINS, Checks
-from dataverse_ingest.curation import checklist, libraries, worker
+from dataverse_ingest.curation import checklist, inspector, libraries, worker
 from dataverse_ingest.curation.cache import InspectionCache
 from dataverse_ingest.curation.checklist import run_checklist
 from dataverse_ingest.doctor import checks as doctor
@@ -88,6 +88,14 @@ def test_a_missing_library_is_told(site, monkeypatch):
     site.area["checks"] = {"personal-data": "reject"}
     result = site.cli("doctor")
     assert result.exit_code == 1 and "python-stdnum" in result.output and "[curation]" in result.output
+
+
+def test_many_files_are_read_side_by_side_with_the_same_result(monkeypatch):
+    monkeypatch.setattr(inspector, "_MANY_FILES", 2)
+    dataset = curated({f"{number}.csv": PEOPLE + "\n" * number for number in range(5)})
+    alone = run_checklist(dataset, Checks(), InspectionCache(None))
+    dataset.local = True
+    assert run_checklist(dataset, Checks(), InspectionCache(None)) == alone and len(alone.inspections) == 5
 
 
 def test_a_file_is_read_once_and_the_cache_holds_no_value(tmp_path):

@@ -46,7 +46,9 @@ def curated_versions(plan: Plan) -> Iterator[CuratedDataset]:
         known = not (plan.rules.files.forgiving or planned.instructions.unreadable)
         metadata = _metadata(planned, plan) if known else None
         place = planned.instructions.metadata.place.file if planned.instructions.metadata else ""
-        yield CuratedDataset(metadata, files, known and not planned.wanted.to_unpack, not is_last, answers, place)
+        yield CuratedDataset(
+            metadata, files, known and not planned.wanted.to_unpack, not is_last, answers, place, local=True
+        )
         if not is_last:
             sent |= {file.payload.checksum(algorithm): file.payload for file in wanted if file.payload}
 

@@ -35,7 +35,7 @@ def run_checklist(
     dataset: CuratedDataset, checks: Checks, cache: InspectionCache, on_progress: OnProgress = lambda _: None
 ) -> ChecklistResult:
     """Raises ScannerDown, and whatever opening a file or `on_progress` raises."""
-    inspector = Inspector(checks, cache, on_progress)
+    inspector = Inspector(checks, cache, on_progress, dataset.local)
     seen = list(inspector.scan_for_viruses(dataset.files)) if checks.level("virus") != "off" else []
     read = inspector.read(dataset.files) if checks.any_on((*CONTENT_CODES, *GROUPS["documentation"])) else {}
     seen += _in_files(dataset, read)

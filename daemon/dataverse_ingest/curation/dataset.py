@@ -30,3 +30,4 @@ class CuratedDataset:
     superseded: bool = False  # The same deposit makes a later version, so advice on this one would only repeat.
     answers: list[DepositorAnswer] | None = None  # None for a dataset that is no deposit.
     metadata_file: str = ""  # Where the depositor wrote the metadata.
+    local: bool = False  # Its files are on disk, so several threads may open them.

@@ -4,6 +4,7 @@ import functools
 import posixpath
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,6 +28,7 @@ CONTENT_CODES = (
 )
 _KEPT, _FAILURE_KEPT = 30 * DAY, 3600
 _BATCH = 200
+_MANY_FILES = 500  # More are read by two children.
 _MOST_PROFILES = 200  # After so many files, a table is remembered only if its columns are new.
 _PACKED = 5  # About how much text a byte of an archive holds.
 
@@ -35,13 +37,16 @@ _Work = Callable[[CuratedFile, BinaryIO], tuple[Inspection, float]]
 
 
 class Inspector:
-    def __init__(self, checks: Checks, cache: InspectionCache, on_progress: OnProgress) -> None:
-        self.checks, self.cache, self.on_progress = checks, cache, on_progress
+    def __init__(
+        self, checks: Checks, cache: InspectionCache, on_progress: OnProgress, side_by_side: bool = False
+    ) -> None:
+        self.checks, self.cache, self.on_progress, self.side_by_side = checks, cache, on_progress, side_by_side
 
     def read(self, files: Sequence[CuratedFile]) -> dict[str, Inspection]:
         checks = self.checks
         sizes = [_text_size(file) for file in files if file.open]
         most = file_kinds.sample_size(sizes, checks.sample_mib * MIB)
+        many = self.side_by_side and len(sizes) > _MANY_FILES
         rules = f"{_edition()} {checks.file_timeout} {checks.memory_mib}"
 
         def key(file: CuratedFile) -> str:
@@ -54,12 +59,17 @@ class Inspector:
         def work(file: CuratedFile, stream: BinaryIO) -> tuple[Inspection, float]:
             request = FileRequest(checks.file_timeout, posixpath.basename(file.path), file.size, most)
             try:
-                return ask_child(request, stream, checks.memory_mib, self.on_progress), _KEPT
+                return ask_child(request, stream, checks.memory_mib, self.on_progress, at_once=many), _KEPT
             except NoAnswer as failure:
                 remedy = "see that it opens, and split it if it is large" if failure.lasting else "tell an operator"
                 return _failed(failure, remedy, CONTENT_CODES), _FAILURE_KEPT if failure.lasting else 0
 
-        return self._each(files, key, work, CONTENT_CODES)
+        if not many:
+            return self._each(files, key, work, CONTENT_CODES)
+        with ThreadPoolExecutor(2) as pool:
+            even, odd = pool.map(lambda half: self._each(half, key, work, CONTENT_CODES), (files[::2], files[1::2]))
+        both = even | odd
+        return {file.path: both[file.path] for file in files if file.path in both}
 
     def scan_for_viruses(self, files: Sequence[CuratedFile]) -> Iterator[Observation]:
         """A verdict counts until the scanner has new signatures."""

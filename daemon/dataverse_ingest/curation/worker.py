@@ -93,11 +93,12 @@ class _Children:
         self._changed, self._count, self._sweeping = threading.Condition(), 0, False
         self._idle: list[_Child] = []
 
-    def take(self, memory_mib: int, tick: OnProgress) -> _Child:
+    def take(self, memory_mib: int, tick: OnProgress, patience: float) -> _Child:
         with self._changed:
-            while not self._changed.wait_for(lambda: self._idle or not self._count, _PATIENCE):
+            while not self._changed.wait_for(lambda: self._idle or not self._count, patience):
                 if self._count < _MOST_CHILDREN:
                     break
+                patience = _PATIENCE
                 tick(0)
             child = self._idle.pop() if self._idle else None
             self._count += not child
@@ -151,10 +152,15 @@ def ask_child(
     memory_mib: int,
     tick: OnProgress,
     open_file: Callable[[int], BinaryIO] | None = None,
+    *,
+    at_once: bool = False,
 ) -> Inspection:
-    """Raises NoAnswer. `tick` is called while it waits, and may raise. `open_file` serves a plug-in."""
+    """Raises NoAnswer. `tick` is called while it waits, and may raise. `open_file` serves a plug-in.
+
+    `at_once`: there is work enough to start another child instead of waiting for a busy one.
+    """
     children = _pools[type(request)]
-    child, keep = children.take(memory_mib, tick), False
+    child, keep = children.take(memory_mib, tick, 0 if at_once else _PATIENCE), False
     deadline = time.monotonic() + request.seconds
     try:
         reply = child.exchange(request, stream, deadline, tick)
