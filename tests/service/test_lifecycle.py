@@ -136,7 +136,7 @@ def test_archives_are_filled_by_run_once_and_after_a_reload(site, box):
     pytest.importorskip("pygfried")
     site.ingest(first_bag({"a.txt": "a"}))
     archive = {"repository": "main", "collection": "stock", "format": "dir", "every": "0.2s"}
-    with site.daemon() as process:
+    with site.daemon(fresh=True) as process:
         site.settings["archives"] = {"vault": archive | {"folder": "vault"}}
         reload(site, process, "settings.reloaded")
         eventually(lambda: site.daemon_log("package.stored"))
@@ -160,7 +160,7 @@ def test_daemon_loads_only_what_the_settings_need(site):
 
 
 def test_refused_settings_stand_in_the_status_line_until_good_ones_come(site, systemd):
-    with site.daemon() as process:
+    with site.daemon(fresh=True) as process:
         systemd.wait_for("STATUS=")
         site.area["publish"] = "someday"
         reload(site, process, "settings.refused")

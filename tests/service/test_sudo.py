@@ -90,7 +90,7 @@ def test_daemon_under_sudo_keeps_the_token_over_a_reload(installed, monkeypatch)
     (site.state_dir / "journal.sqlite").touch()
     for each in (site.root, site.inbox, site.state_dir, site.state_dir / "journal.sqlite"):
         os.chown(each, user.pw_uid, user.pw_gid)
-    with site.daemon() as process:
+    with site.daemon(fresh=True) as process:
         process.send_signal(signal.SIGHUP)
         eventually(lambda: site.daemon_log("settings.reloaded") or site.daemon_log("settings.refused"))
     assert not site.daemon_log("settings.refused") and owners(site.state_dir) == {user.pw_uid}

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 from dataverse_ingest.cli import main
 from support.deposits import as_yaml, write_deposit
 from support.findings import told
+from support.forked import Forked
 from support.server import eventually
 
 
@@ -140,9 +141,13 @@ class Site:
             return subprocess.Popen(command, stderr=log, stdin=subprocess.DEVNULL, **options)
 
     @contextlib.contextmanager
-    def daemon(self, **options):
+    def daemon(self, *, fresh=False, **options):
+        """It is a new interpreter if it must be `fresh`, or if there are `options` for Popen; else a fork."""
         starts = len(self.daemon_log("service.started"))
-        process = self.start("run", **options)
+        if fresh or options:
+            process = self.start("run", **options)
+        else:
+            process = Forked(["--config", str(self.config), "run"], self.root / "daemon.log")
         try:
             eventually(lambda: len(self.daemon_log("service.started")) > starts or process.poll() is not None)
             assert process.poll() is None, (self.root / "daemon.log").read_text()
