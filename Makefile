@@ -6,13 +6,13 @@ BIN := .venv/bin
 demo: .venv/.demo
 	$(BIN)/dataverse-ingest demo
 
-# The tests mostly wait, so more workers than cores pay off. On one shared server they would see each other's datasets.
+# Tests often wait, so more workers than cores pay off. On one shared server they would see each other's datasets.
 # The linters run beside them, and are shown at the end. Collecting once leaves the bytecode for all the workers.
 test: .venv/.test
 	@$(MAKE) --no-print-directory lint >.venv/lint.log 2>&1 & linters=$$!; \
 	unset PYTHONDONTWRITEBYTECODE; \
 	$(BIN)/pytest --collect-only >/dev/null 2>&1; \
-	$(BIN)/pytest -q -n $(if $(DATAVERSE_URL),0,6) --dist worksteal $(ARGS); tests=$$?; \
+	$(BIN)/pytest -q -n $(if $(DATAVERSE_URL),0,4) --dist worksteal $(ARGS); tests=$$?; \
 	wait $$linters; lint=$$?; \
 	cat .venv/lint.log; \
 	[ $$tests = 0 ] && [ $$lint = 0 ]

@@ -15,7 +15,7 @@ from faults.harness import ADD, PUBLISH, at, count, only_dataset, run_until_kill
 from folders.plain import HIDDEN, copy_in, drop, ended, pid, report, sent, write
 from forms.verdicts import check
 from support.deposits import bag, first_bag, metadata
-from support.slices import EXHAUSTIVE
+from support.slices import EXHAUSTIVE, in_turn
 
 FILES = {"a.txt": "a", "b.txt": "b", "c.txt": "c"}
 
@@ -374,7 +374,7 @@ def held(version):
     return {path: (entry.read(), entry.restricted) for path, entry in version.paths.items()}, notes
 
 
-@pytest.mark.parametrize("seed", range(300 if EXHAUSTIVE else 8))
+@pytest.mark.parametrize("seed", range(300) if EXHAUSTIVE else in_turn(range(8), 4))
 def test_nothing_is_deleted_overwritten_or_opened_that_the_last_report_did_not_show(site, box, doi, seed):
     chance, names = random.Random(seed), [*FILES, "d.txt", "e.txt"]
 

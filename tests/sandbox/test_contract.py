@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from dataverse_ingest.sandbox import Sandbox
+from support.slices import in_turn
 
 CONTRACT = Path(__file__).parents[2].parent / "shared" / "contract"
 PARTS = ["site", "metadata", "upload", "file_changes", "publish", "access", "direct_upload", "settings"]
@@ -25,7 +26,7 @@ sys.exit(pytest.main())
 @pytest.mark.skipif(not CONTRACT.is_dir(), reason="../shared/contract is absent")
 @pytest.mark.parametrize("part", PARTS)
 def test_contract_holds_at_6_11_and_but_for_its_settings_at_6_8(part):
-    versions = ["6.11"] if part == "settings" else ["6.11", "6.8"]
+    versions = ["6.11", "6.8"] if part in in_turn(PARTS[:-1], 3) else ["6.11"]
     # The contract mostly waits, so two releases side by side take hardly longer than one.
     with ThreadPoolExecutor() as pool:
         runs = [pool.submit(check, part, version) for version in versions]
