@@ -105,6 +105,15 @@ def test_metadata_may_be_a_dict_and_an_update_needs_no_folder(site, server, tide
     assert (fields["notesText"], fields["author"], fields["subject"]) == (text, authors, ["Law", "Physics"])
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts a job in the background with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_interrupted_run_has_stopped_when_it_raises_and_the_next_goes_on(site, box):
     def interrupt(_):
         box.on_request = None
