@@ -16,11 +16,11 @@ from harness import HERE, installation, sandbox
 from workloads import COMPARED
 
 START_UP_SECONDS = 1
-TARGETS = {"small": 1.2, "files": 1.15, "described": 1.15, "large": 1.15}
+TARGETS = {"small": 1.35, "files": 1.1, "described": 1.1, "large": 1.1}
 ROUND_TRIP_MS = 100  # For `small`.
 FAIR_SECONDS = 5
 PHASES = {"hashing": ("deposit.started", "deposit.checked"), "upload": ("dataset.created", "dataset.edited")}
-MOST_MIB = 100
+MOST_MIB = 80
 ROW = "{:<10} {:<6} {:>8} {:>6} {:>9} {:>7} {:>6} {:>9}  {}"
 
 

@@ -12,7 +12,6 @@ counts = {"requests": 0, "writes": 0, "uploads": 0}
 
 
 def count_requests():
-    sys.modules["rich"] = None  # As in the daemon: httpx would load it for a command that no one uses.
     import httpx
 
     send, send_async = httpx.Client.send, httpx.AsyncClient.send
