@@ -54,7 +54,8 @@ async def settle_intents(ingest: Ingest) -> None:
         await settle_lost_finish(ingest, records[-1])
 
 
-async def carry_out(ingest: Ingest, assessment: New | Resume) -> RepositoryOutcome:
+async def carry_out(ingest: Ingest, assessment: New | Resume, *, cite: bool) -> RepositoryOutcome:
+    """`cite`: the outcome is to have the citation, which takes one more request."""
     plan, deposit = _begin(ingest, assessment), assessment.deposit
     records = ingest.journal.bags(ingest.entry)
     for position, instructions in enumerate(plan.spec.versions):
@@ -72,6 +73,10 @@ async def carry_out(ingest: Ingest, assessment: New | Resume) -> RepositoryOutco
             plan.versions.clear()  # The others were forecasts; each is planned anew on what the server has.
             plan.report.add(*recalled(record.warnings))
         records[position:] = [record]
+    if cite:
+        with suppress(IngestError):  # It is a courtesy, so an outage does not hold the deposit back for it.
+            number = records[-1].after.number if records[-1].after else None
+            ingest.entry.citation = await ingest.dataverse.citation(ingest.dataset, number or ":latest") or None
     return await _accept(ingest, deposit, records)
 
 
@@ -110,9 +115,6 @@ async def _accept(ingest: Ingest, deposit: Deposit, records: list[BagRecord]) ->
             message = "changes no file or metadata, so it makes no new version"
             deposit.report.warn("nothing-changes", record.bag, message)
     entry, warnings = ingest.entry, list(dict.fromkeys(deposit.report.warnings))
-    number = records[-1].after.number if records[-1].after else None
-    with suppress(IngestError):  # The citation is a courtesy, so an outage does not hold the deposit back for it.
-        entry.citation = await ingest.dataverse.citation(ingest.dataset, number or ":latest") or None
     entry.status, entry.busy, entry.accepted_at = "accepted", False, time.time()
     entry.fingerprint, entry.warnings = fingerprint(deposit), stored(warnings)
     # DANS's servers give a dataset a URN when they publish it.

@@ -73,6 +73,7 @@ async def open_scheduler(settings: Settings, wake: Callable[[], None]) -> AsyncI
         inboxes.claim()
         inspections = stack.enter_context(closing(InspectionCache(settings.state_dir)))
         scheduler = Scheduler(servers, state, queue, inboxes, inspections, wake)
+        scheduler.mails = bool(settings.mail)
         stack.push_async_callback(scheduler.stop)
         yield scheduler
 
@@ -98,6 +99,7 @@ class Scheduler:
         self.approvals = Approvals(state.path, queue)
         self.deliveries.listeners.append(self.approvals.delivered)
         self.may_start: Callable[[Submission], bool] = lambda submission: submission.area.mode == "watch"
+        self.mails = False
         self.running: dict[Turn, asyncio.Task[None]] = {}
         creates = defaultdict[str, Creates](Creates)  # By URL.
         self.repositories = {
@@ -263,7 +265,9 @@ class Scheduler:
         here = (turn for turn in self.running if turn.ingest.dataverse.repository.url == url)
         unread = [turn for turn in here if not turn.knows_dataset]
         kind = FolderTurn if isinstance(submission, PlainSubmission) else Turn
-        turn = kind(Ingest(submission, context, shared, runner), self.queue, unread, self.approvals.gate)
+        turn = kind(
+            Ingest(submission, context, shared, runner), self.queue, unread, self.approvals.gate, mails=self.mails
+        )
         if submission.sending:
             runner.event("deposit.started", area=area.name, path=printable(submission.path))
         runner.show()

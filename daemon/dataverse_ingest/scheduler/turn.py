@@ -13,6 +13,7 @@ from dataverse_ingest.common.threads import in_thread
 from dataverse_ingest.dans.reader import is_dans
 from dataverse_ingest.dataverse.retries import backoff
 from dataverse_ingest.deposit.deposit import Deposit
+from dataverse_ingest.deposit.label import SOURCE
 from dataverse_ingest.deposit.own_files import REPORT
 from dataverse_ingest.folders.report import Preview, write_sending_report
 from dataverse_ingest.ingest.locks import note_locks, unlocked
@@ -76,15 +77,18 @@ Gate = Callable[[Ingest, Assessment], Awaitable[str | None]]
 
 
 class Turn:
-    def __init__(self, ingest: Ingest, queue: Queue, unread: list["Turn"], gate: Gate) -> None:
-        """`unread` are the turns on the same server that have not yet found out which dataset they are for."""
+    def __init__(self, ingest: Ingest, queue: Queue, unread: list["Turn"], gate: Gate, *, mails: bool) -> None:
+        """`unread` are the turns on the same server that have not yet found out which dataset they are for.
+
+        `mails`: whether depositors are told their outcome by mail.
+        """
         self.ingest, self.submission, self.queue, self._gate = ingest, ingest.submission, queue, gate
         self.folder = self.submission.folder(ingest.runner.count_bytes)
         self.knows_dataset = False
         self.names_only_a_token = self.submission.names_only_a_token  # As it started.
         self._unread, self._reserved = unread, set(self.submission.keys)
         self._updates: str | None = None  # Its dataset, once that is known to exist.
-        self._asked_anew = False
+        self._asked_anew, self._mails = False, mails
 
     async def take(self) -> TurnResult:
         """Raises Changed, Stopped or JournalUnavailable if the turn is cut short."""
@@ -121,7 +125,8 @@ class Turn:
             return wait
         match assessment:
             case New() | Resume():
-                return await self.before_sending(assessment) or await carry_out(self.ingest, assessment)
+                cite = self._mails or _is_read_by_a_person(assessment)
+                return await self.before_sending(assessment) or await carry_out(self.ingest, assessment, cite=cite)
             case AlreadyAccepted(entry=entry):
                 return accepted_outcome(entry)
             case OutOfTurn():
@@ -262,3 +267,10 @@ class Turn:
         finally:
             asking.cancel()
             await asyncio.gather(asking, return_exceptions=True)
+
+
+def _is_read_by_a_person(assessment: Assessment) -> bool:
+    """A script's batch of bags does without citations, which would add a fifth to its requests."""
+    deposit, plan = assessment.deposit, assessment.plan
+    stays_a_draft = plan and plan.versions and not plan.versions[-1].publishes
+    return bool(deposit.is_plain or deposit.properties.get(SOURCE) or stays_a_draft)
