@@ -71,6 +71,7 @@ def idle():
             site.write("waiting")
             with site.daemon() as daemon:
                 await_event(daemon, "repository.paused")
+                time.sleep(IDLE_SECONDS)  # The first scan of the inbox goes on meanwhile.
                 print(f"10,000 deposits wait out an outage, {label}: {idle_cost(daemon)}")
 
 
