@@ -13,13 +13,12 @@ from dataverse_ingest.deposit.patterns import folders_above
 from dataverse_ingest.deposit.payload import Payload
 from dataverse_ingest.deposit.recognise import CLOSING
 from dataverse_ingest.deposit.tags import tidy_path
-from dataverse_ingest.tables.file_columns import FILE_COLUMNS, FOLDER, file_entry
+from dataverse_ingest.tables.file_columns import FILE_COLUMNS, FILE_HEADINGS, FOLDER, file_entry
 from dataverse_ingest.tables.grid import MOST_BYTES, Grid
-from dataverse_ingest.tables.headings import Headings, TableColumn, plain
+from dataverse_ingest.tables.headings import plain
 from dataverse_ingest.tables.table import HeadedTable, TableRow, only_table, read_grids
 
 _NAME = re.compile(r"files(\.([ct]sv|xlsx|ods))+(\.txt)?", re.IGNORECASE)  # An editor may add its own extension.
-_HEADINGS = Headings((TableColumn(FOLDER), *FILE_COLUMNS))
 _DESCRIBING = {plain(name) for each in FILE_COLUMNS if each.name != "path" for name in (each.name, *each.aliases)}
 _HEAD_BYTES = 65_536
 
@@ -37,7 +36,7 @@ def is_file_list(file: Payload, payload: Collection[str] | None) -> bool:
     if not head.startswith(b"PK") and b"path" not in head.replace(b"\0", b"").lower():
         return False
     names = None if payload is None else {step.lower() for path in payload for step in path.split("/")}
-    tables = (HeadedTable.find(grid, _HEADINGS) for grid in sample(file))
+    tables = (HeadedTable.find(grid, FILE_HEADINGS) for grid in sample(file))
     return any(_is_for_us(table, names) for table in tables if table)
 
 
@@ -48,7 +47,7 @@ def read_file_list(file: Payload, name: str, payload: Collection[str], report: R
         with file.open() as stream:
             grids = read_grids(name, found, stream)
         named = [grid for grid in grids if grid.worksheet.strip().lower() == "files"]
-        rows = list(only_table(name, named or grids, _HEADINGS, "path, restrict").lines(found))
+        rows = list(only_table(name, named or grids, FILE_HEADINGS, "path, restrict").lines(found))
     except Rejected as error:
         report.add(*error.problems)
         return None
@@ -80,7 +79,7 @@ def _is_for_us(table: HeadedTable, names: Collection[str] | None) -> bool:
     headings = set(map(plain, header))
     if "path" not in headings:
         return False
-    all_known = all(map(_HEADINGS.knows, header))
+    all_known = all(map(FILE_HEADINGS.knows, header))
     typed = (tidy_path(text.replace("\\", "/")).lower().rpartition("/")[2] for text in table.texts_under("path"))
     names_a_file = names is None or any(last in names or last.startswith("*") for last in typed)
     if any(CLOSING.match(bare(each)) for each in headings):

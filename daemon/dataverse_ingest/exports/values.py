@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from dataverse_ingest.common.text import NOT_XML
 from dataverse_ingest.dataverse.records import ACCESS_TERMS, CUSTOM_TERMS, DatasetMetadata, Field, RemoteFile
 from dataverse_ingest.tables.cells import as_cell, split_cell
 
@@ -12,7 +13,6 @@ Texts = dict[str, str]
 
 LICENCE, ACCESS_REQUESTS = "license", "fileAccessRequest"
 TERM_COLUMNS = (LICENCE, ACCESS_REQUESTS, *ACCESS_TERMS, *CUSTOM_TERMS)
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def dataset_texts(metadata: DatasetMetadata) -> Texts:
@@ -33,7 +33,7 @@ def file_texts(file: RemoteFile) -> Texts:
 
 def join(values: Iterable[str], multiple: bool = False) -> str:
     """The text of a cell. An empty value keeps its position, so that the parts of a compound field pair up."""
-    cleaned = [_NOT_IN_XML.sub(" ", re.sub(r"\r\n?", "\n", each)).strip() for each in values]
+    cleaned = [NOT_XML.sub(" ", re.sub(r"\r\n?", "\n", each)).strip() for each in values]
     while cleaned and not cleaned[-1]:
         cleaned.pop()
     return as_cell(cleaned) if multiple else "; ".join(cleaned).replace("\\|", "\\\\|")

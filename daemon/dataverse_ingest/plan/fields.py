@@ -2,14 +2,13 @@
 
 import itertools
 import json
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from dataverse_ingest.common.findings import Place, Report
 from dataverse_ingest.common.markup import vanishing_text
-from dataverse_ingest.common.text import nearest, quoted, suggestion
+from dataverse_ingest.common.text import NOT_XML, nearest, quoted, suggestion
 from dataverse_ingest.common.values import box_fault, format_fault, language_term, read_value
 from dataverse_ingest.common.yamlfile import MOST_STRAYS, SURE, Node
 from dataverse_ingest.dataverse.records import Field
@@ -19,8 +18,6 @@ from dataverse_ingest.deposit.model import FieldEdit, TypedField
 from dataverse_ingest.plan.compare import plain
 from dataverse_ingest.plan.hints import blank_line
 
-# Dataverse drops some of these in silence, and the rest break its XML exports.
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # The server also takes spellings of these that its list leaves out, such as USA.
 _OPEN_VOCABULARIES = ("language", "country")
 
@@ -53,7 +50,7 @@ def check_markup(text: str, place: Place, report: Report) -> None:
 
 def check_characters(text: str, place: Place, report: Report) -> str:
     check_markup(text, place, report)
-    if found := _CONTROL.search(text):
+    if found := NOT_XML.search(text):  # Dataverse drops some of these in silence; the rest break its XML exports.
         message = f"{quoted(text)} holds the control character {quoted(found[0])}; remove it"
         report.problem("control-character", place, message)
     return text

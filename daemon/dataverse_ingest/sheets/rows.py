@@ -20,13 +20,12 @@ from dataverse_ingest.common.yamlfile import Node, parse_yaml
 from dataverse_ingest.compose import BAG, InstructionFile, Parts
 from dataverse_ingest.deposit.tags import tidy_path
 from dataverse_ingest.sheets.columns import COLLECTION, DATASET_TYPE, DIFFERENT_FROM, UPDATES
-from dataverse_ingest.tables.file_columns import FILE_COLUMNS, FOLDER, closes, file_entry
+from dataverse_ingest.tables.file_columns import FILE_HEADINGS, FOLDER, closes, file_entry
 from dataverse_ingest.tables.grid import MOST_DATASETS, Grid
-from dataverse_ingest.tables.headings import Headings, TableColumn
+from dataverse_ingest.tables.headings import Headings
 from dataverse_ingest.tables.table import HeadedTable, TableRow, only_table, read_grids, refusal
 
 FROM_ROW, FROM_FILES = "the row", "the table of files"  # What messages call its dataset.yml and files.yml.
-_FILE_HEADINGS = Headings((TableColumn(FOLDER), *FILE_COLUMNS))
 _ABSENT, _MEND = "is not beside the sheet", "put it there, or mend the name"
 _LINE_TO_ADD = re.compile(r"add the line '(\w+): ([^']+)'( to dataset\.yml)?")
 _NAMED_KEY = re.compile(r"(?<=')\w+(?=')|\b[a-z]+[A-Z]\w+")  # In quotes, or in camel case.
@@ -115,7 +114,7 @@ def read_sheet(
         raise refusal(sheet, "has no rows below its header; fill in one for each dataset")
     _check_overlaps(rows, report)
     of_files = [grid for grid in of_files if any(map(any, grid.rows))]
-    tables = own = [only_table(sheet, [grid], _FILE_HEADINGS, "folder, path, restrict") for grid in of_files]
+    tables = own = [only_table(sheet, [grid], FILE_HEADINGS, "folder, path, restrict") for grid in of_files]
     if files:
         given = _table_of_files(files, report)
         tables = [given] if files.samefile(sheet) else [*tables, given]
@@ -128,14 +127,14 @@ def read_sheet(
 def _table_of_files(path: Path, report: Report) -> HeadedTable:
     grids = read_grids(path, report)
     named = [grid for grid in grids if _lists_files(grid)]
-    return only_table(path, named or grids, _FILE_HEADINGS, "folder, path, restrict")
+    return only_table(path, named or grids, FILE_HEADINGS, "folder, path, restrict")
 
 
 def _lists_files(grid: Grid) -> bool:
     """Judged by name and by columns: to miss a worksheet "Files (2)" could publish a restricted file as open."""
     if not grid.worksheet:
         return False
-    table = HeadedTable.find(grid, _FILE_HEADINGS)
+    table = HeadedTable.find(grid, FILE_HEADINGS)
     header = {cell.strip(" *").lower() for cell in grid.rows[table.header]} if table else set()
     has_columns = bool(table and table.known > 1 and "title" not in header and header & {"path", "restrict", "embargo"})
     return has_columns or grid.worksheet.strip().lower() == "files"

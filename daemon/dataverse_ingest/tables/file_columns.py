@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dataverse_ingest.tables.headings import TableColumn
+from dataverse_ingest.tables.headings import Headings, TableColumn
 from dataverse_ingest.tables.table import TableRow
 
 FOLDER = "folder"  # Where one table describes the files of many datasets, this column tells them apart.
@@ -13,6 +13,7 @@ FILE_COLUMNS = (
     TableColumn("restrict", "FLAG", aliases=("restricted",)),
     TableColumn("embargo", "DATE"),
 )
+FILE_HEADINGS = Headings((TableColumn(FOLDER), *FILE_COLUMNS))
 
 
 def closes(line: TableRow) -> bool:
